@@ -1,0 +1,87 @@
+"""`solve`: a case goes in, and an audited study comes out."""
+
+from __future__ import annotations
+
+import platform
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from scuc_lab import __version__
+from scuc_lab.audit import audit_study
+from scuc_lab.benders.loop import Loop
+from scuc_lab.benders.market import clear_market
+from scuc_lab.benders.paper import PaperMethod
+from scuc_lab.benders.results import Iteration, Run
+from scuc_lab.benders.stopping import Clock
+from scuc_lab.case.case import Case
+from scuc_lab.case.folder import load_case
+from scuc_lab.market.shortage import shortages
+from scuc_lab.model.slave import Formulation
+from scuc_lab.options import Options
+from scuc_lab.progress import progress_bar
+from scuc_lab.study.study import Study
+from scuc_lab.study.tables import study_tables
+
+
+def solve(
+    case: Case | str | Path,
+    *,
+    method: str = Options.method,
+    epsilon: float = Options.epsilon,
+    network: str = Options.network,
+    contingencies: Any = "case",
+    without: Iterable[str] = (),
+    islands: str = Options.islands,
+    time_limit: float | None = None,
+    max_iterations: int = Options.max_iterations,
+    on_iteration: Callable[[Iteration], None] | None = None,
+    progress: bool | None = None,
+) -> Study:
+    """Schedule a case, and audit the result. docs/usage.md describes each option.
+
+    A limit or Ctrl-C gives the best schedule so far, with the status "stopped". Bad input raises InputError.
+    """
+    options = Options(method, epsilon, network, islands, time_limit, max_iterations)
+    case = load_case(case)
+    if without or not (isinstance(contingencies, str) and contingencies == "case"):
+        case = case.with_contingencies(contingencies, without=without)
+    clock = Clock(time_limit)
+    with progress_bar(case.name, epsilon, progress) as show, clock.catching_interrupts():
+
+        def report(row: Iteration) -> None:
+            show(row)
+            if on_iteration:
+                on_iteration(row)
+
+        run = _run(case, options, clock, report)
+        study = _study(case, options, run)
+        if run.schedule and network != "none":
+            study = replace(study, audit=audit_study(study))
+    return replace(study, seconds=clock.seconds)
+
+
+def _run(case: Case, options: Options, clock: Clock, report: Callable[[Iteration], None]) -> Run:
+    system = case.system
+    if options.network == "none" or case.network is None:
+        return clear_market(system, options.epsilon, clock, report)
+    form = Formulation(system.hours[0].block_mw.shape[1], options.islands == "governor")
+    return Loop(system, PaperMethod(system, form, clock), options, clock, report).run()
+
+
+def _study(case: Case, options: Options, run: Run) -> Study:
+    tables = study_tables(case.system, run)
+    messages = [*run.messages, *shortages(tables["fictitious"])]
+    if run.status == "infeasible" and run.schedule is None:
+        messages.append("No commitment meets the reserve, the minimum times and the ramps together.")
+    cost = run.schedule.total_cost if run.schedule else None
+    return Study(case, options, run.status, cost, 0.0, (*messages, *case.notes), _versions(), **tables)
+
+
+@cache
+def _versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in ("pyomo", "highspy", "casadi", "pandapower")}
+    return {"scuc_lab": __version__, "python": platform.python_version(), **libraries}

@@ -1,0 +1,123 @@
+"""What needs no power flow: unit limits, ramps, minimum times, reserve and cost."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import groupby
+
+import numpy as np
+
+from scuc_lab.audit.findings import Findings
+from scuc_lab.case.system import BASE, Array, System
+from scuc_lab.study.study import Study
+
+
+def check_tables(study: Study, findings: Findings) -> None:
+    """Every value that the other checks rely on must be there, once."""
+    plant, ac = study.case.system.plant, has_ac_state(study)
+    for kind, names, read, columns in (
+        ("unit ", plant.units.names, study.by_unit, ["on", "p_mw", *["q_mvar"] * ac]),
+        ("shunt ", plant.shunts.names, study.by_shunt, ["on"]),
+        ("", plant.grid.branches.names, study.by_branch, ["tap_ratio"]),
+    ):
+        for column in columns:
+            values = read(column)
+            usable = np.isin(values, (0, 1)) if column == "on" else np.isfinite(values)
+            for t, i in np.argwhere(~usable | ((values <= 0) & (column == "tap_ratio"))):
+                findings.add(t + 1, BASE, f"{column} is missing or impossible", kind + names[i])
+    sizes = {"schedule": plant.units.names, "buses": plant.grid.node_of, "shunts": plant.shunts.names}
+    for name, members in {**sizes, "branches": plant.grid.branches.names}.items():
+        rows = len(members) * len(study.case.hours)
+        findings.equal("number of rows", [f"{name}.csv"], len(getattr(study, name)), "", rows, hour=0)
+
+
+def has_ac_state(study: Study) -> bool:
+    """Was the study meant to state voltages and reactive power?"""
+    return study.options.network == "ac" and study.case.network is not None
+
+
+def check_units(study: Study, findings: Findings) -> None:
+    system, on, p_mw = study.case.system, study.by_unit("on"), study.by_unit("p_mw")
+    units = system.plant.units
+    names = [f"unit {name}" for name in units.names]
+    findings.within("output limit", names, p_mw, "MW", on * system.p_min, on * system.p_max)
+    findings.within(
+        "reactive limit", names, study.by_unit("q_mvar"), "Mvar", on * units.q_min, on * units.q_max
+    )
+    findings.equal("forced state", names, on, "", system.forced)
+    _check_ramps(system, names, on, p_mw, findings)
+    _check_minimum_times(system, names, on, findings)
+    _check_reserve(study, on, findings)
+    if not has_ac_state(study):  # then there are no losses
+        load = system.net_load_mw.sum(axis=1, keepdims=True)
+        if study.options.network == "none" or study.case.network is None:
+            findings.equal("real power balance", ["the system"], p_mw.sum(axis=1, keepdims=True), "MW", load)
+    cost = float(bid_costs(system, on, p_mw).sum())
+    slack = 1e-7 * abs(cost)
+    findings.within(
+        "total cost", ["summary.json"], study.total_cost or 0.0, "$", cost - slack, cost + slack, hour=0
+    )
+
+
+def _check_ramps(system: System, names: list[str], on: Array, p_mw: Array, findings: Findings) -> None:
+    rules = system.rules
+    was_on = np.vstack([np.where(rules.initial_h == 0, on[0], rules.initial_h > 0), on[:-1]]) == 1
+    before, now_on = np.vstack([rules.initial_mw, p_mw[:-1]]), on == 1
+    change = np.where(was_on & now_on, p_mw - before, np.nan)
+    findings.within("ramp limit", names, change, "MW", -rules.ramp_down, rules.ramp_up)
+    findings.within(
+        "start-up limit", names, np.where(now_on & ~was_on, p_mw, np.nan), "MW", high=rules.startup_mw
+    )
+    findings.within(
+        "shut-down limit", names, np.where(was_on & ~now_on, before, np.nan), "MW", high=rules.shutdown_mw
+    )
+
+
+def _changes(states: Array, initial_h: int) -> Iterator[tuple[int, bool, int, bool]]:
+    """Each start or stop: its hour from 0, the state it ends, how long that lasted, and if that is all of it."""
+    hour = 0
+    runs = [(bool(state), len(list(run))) for state, run in groupby(states)]
+    if initial_h and runs[0][0] != (initial_h > 0):
+        runs.insert(0, (initial_h > 0, 0))
+    for position, (state, length) in enumerate(runs[:-1]):
+        hour += length
+        yield hour, state, length + (abs(initial_h) if position == 0 else 0), position > 0 or initial_h != 0
+
+
+def _check_minimum_times(system: System, names: list[str], on: Array, findings: Findings) -> None:
+    rules = system.rules
+    for k, name in enumerate(names):
+        for t, was_on, hours, known in _changes(on[:, k], rules.initial_h[k]):
+            check, least = (
+                ("minimum up time", rules.min_up) if was_on else ("minimum down time", rules.min_down)
+            )
+            if known:
+                findings.within(check, [name], hours, "h", low=least[k], hour=t + 1)
+
+
+def bid_costs(system: System, on: Array, p_mw: Array) -> Array:
+    """By hour and unit: the accepted bids, with no-load, start-up and shut-down costs."""
+    rules = system.rules
+    cost = on * rules.no_load_cost
+    for t, hour in enumerate(system.hours):
+        cost[t] += (hour.accepted(p_mw[t]) * hour.block_price).sum(axis=1)
+    for k in range(on.shape[1]):
+        for t, was_on, hours, _ in _changes(on[:, k], rules.initial_h[k]):
+            start = rules.cold_startup_cost if hours > rules.cold_after[k] else rules.startup_cost
+            cost[t, k] += (rules.shutdown_cost if was_on else start)[k]
+    return cost
+
+
+def _check_reserve(study: Study, on: Array, findings: Findings) -> None:
+    system, shunt_on = study.case.system, study.by_shunt("on")
+    units, shunts = system.plant.units, system.plant.shunts
+    everywhere = np.ones(system.plant.grid.size, bool)
+    areas = [("the system", everywhere, system.reserve_mw, 0.0 if system.reactive_reserve else np.nan)]
+    areas += [(f"zone {zone.name}", zone.nodes, zone.reserve_mw, zone.reserve_mvar) for zone in system.zones]
+    for name, nodes, reserve_mw, reserve_mvar in areas:
+        inside = on * nodes[units.node]
+        spare = (inside * system.p_max).sum(axis=1) - system.net_load_mw[:, nodes].sum(axis=1)
+        findings.within("reserve", [name], spare[:, None], "MW", low=np.c_[reserve_mw])
+        spare = inside @ units.q_max + shunt_on @ (shunts.mvar * nodes[shunts.node])
+        spare -= system.net_load_mvar[:, nodes].sum(axis=1)
+        findings.within("reactive reserve", [name], spare[:, None], "Mvar", low=np.c_[reserve_mvar])

@@ -1,0 +1,62 @@
+"""Solving a master problem, and adding cuts to it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from pyomo.core import Binary, UnitInterval, value
+
+from scuc_lab.benders.results import Commitment, Proposal
+from scuc_lab.case.system import Array
+from scuc_lab.model.master import Cut, add_cut
+from scuc_lab.solvers.highs import Milp
+
+
+class Master:
+    def __init__(self, model: Any, should_stop: Callable[[], bool] = lambda: False) -> None:
+        self.model, self.milp = model, Milp(model, should_stop)
+        self.binaries = [*model.is_on.values(), *model.shunt_on.values()]
+        self.relaxed = False
+
+    def add_cuts(self, cuts: Iterable[tuple[int, Cut]]) -> None:
+        """Each with its hour, counted from 0."""
+        self.milp.add([add_cut(self.model, hour, cut) for hour, cut in cuts])
+
+    def relax(self, relaxed: bool) -> None:
+        """Let units be partly on, or stop letting them."""
+        if relaxed != self.relaxed:
+            for binary in self.binaries:
+                binary.domain = UnitInterval if relaxed else Binary
+            self.milp.refresh(self.binaries)
+            self.relaxed = relaxed
+
+    def fix(self) -> None:
+        """Keep the last commitment. What is left is a linear program, which has duals."""
+        for binary in self.binaries:
+            state = round(binary.value or 0)
+            binary.domain, binary.bounds = UnitInterval, (state, state)
+        self.milp.refresh(self.binaries)
+
+    def solve(self, gap: float = 0.0) -> Proposal | None:
+        """None if it is infeasible or was interrupted: `outcome` says which."""
+        m = self.model
+        self.outcome = outcome = self.milp.solve(gap)
+        if outcome.objective is None:
+            return None
+        on, shunt_on = (
+            self._by_hour(var).round(7 if self.relaxed else 0) + 0.0 for var in (m.is_on, m.shunt_on)
+        )
+        commitment_cost = sum(value(cost) for cost in m.commitment_cost.values())
+        return Proposal(
+            Commitment(on, shunt_on),
+            commitment_cost,
+            outcome.objective - commitment_cost,
+            floor=-np.inf if outcome.bound is None else outcome.bound,
+            p_mw=self._by_hour(m.p) if len(m.dispatched) == len(m.units) else None,
+        )
+
+    def _by_hour(self, variable: Any) -> Array:
+        values = np.array([entry.value or 0.0 for entry in variable.values()])
+        return values.reshape(-1, len(self.model.hours)).T

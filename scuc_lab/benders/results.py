@@ -1,0 +1,109 @@
+"""What the master, the slaves and the loop hand back. In MW, Mvar and $, by position."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from scuc_lab.case.system import Array, Outage
+
+FICTITIOUS_TOLERANCE = 1e-4  # MW and Mvar in an hour; less is the solver's rounding
+
+
+@dataclass(frozen=True, eq=False)
+class Commitment:
+    on: Array  # [hour, unit]
+    shunt_on: Array  # [hour, shunt]
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """A solution of the master."""
+
+    commitment: Commitment
+    commitment_cost: float  # the same in master and slave
+    operating_estimate: float  # Σ α
+    floor: float  # the master's optimum is no lower. No proof: the slaves are not convex
+    p_mw: Array | None = None
+
+    @property
+    def total(self) -> float:
+        return self.commitment_cost + self.operating_estimate
+
+
+@dataclass(frozen=True, eq=False)
+class HourResult:
+    """A converged slave. Arrays with a leading state have the base case first, then `outages`."""
+
+    outages: tuple[Outage, ...]
+    operating_cost: float  # (28), without the penalty
+    penalty: float
+    p_mw: Array  # [unit]
+    q_mvar: Array  # [state, unit]
+    share: Array  # [state, unit]: κ of the unit's island; 0 for a unit that does not respond
+    tap: Array  # [branch]
+    vm: Array  # [state, node]
+    va: Array
+    live: Array
+    price_mw: Array  # [state, node]: the duals of the balances
+    price_mvar: Array
+    short_mw: Array  # [state, node]: fictitious injection; negative where power is dumped
+    short_mvar: Array
+
+    @property
+    def fictitious(self) -> float:
+        total = float(np.abs(self.short_mw).sum() + np.abs(self.short_mvar).sum())
+        return total if total > FICTITIOUS_TOLERANCE else 0.0
+
+    @property
+    def cost(self) -> float:
+        """α(U) of (27)."""
+        return self.operating_cost + self.penalty * self.fictitious
+
+    @property
+    def lmp(self) -> Array:
+        """A MW more load must be served in every state, so the spot price adds up their duals."""
+        return self.price_mw.sum(axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    commitment: Commitment
+    commitment_cost: float
+    hours: Sequence[HourResult]
+
+    @property
+    def total_cost(self) -> float:
+        return self.commitment_cost + sum(hour.operating_cost for hour in self.hours)
+
+    @property
+    def fictitious(self) -> float:
+        return sum(hour.fictitious for hour in self.hours)
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """A row of the paper's Table 2."""
+
+    iteration: int
+    master_total_cost: float
+    master_operating_cost: float
+    slave_operating_cost: float  # with the penalties
+    cc: float  # (30)
+    fictitious_mw: float  # over all hours and states
+    fictitious_mvar: float
+    best_cost: float  # of the best secure schedule so far; NaN before there is one
+    relaxed: bool  # units could be partly on
+    master_seconds: float
+    slave_seconds: float
+    seconds: float  # since the start
+
+
+@dataclass
+class Run:
+    status: str  # solved, infeasible or stopped
+    schedule: Schedule | None = None
+    iterations: list[Iteration] = field(default_factory=list)
+    messages: list[str] = field(default_factory=list)

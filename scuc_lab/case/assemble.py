@@ -1,0 +1,210 @@
+"""From checked tables and a network to the arrays of a System."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import fields, replace
+
+import numpy as np
+import pandas as pd
+
+from scuc_lab.case.bids import Bids
+from scuc_lab.case.checks import Tables
+from scuc_lab.case.network import Network, column
+from scuc_lab.case.outages import Catalogue
+from scuc_lab.case.settings import Settings
+from scuc_lab.case.system import (
+    BASE_MVA,
+    Array,
+    Branches,
+    BusName,
+    Grid,
+    Hour,
+    Outage,
+    Plant,
+    Rules,
+    Shunts,
+    System,
+    Units,
+    Zone,
+)
+from scuc_lab.case.tables import Problems
+
+LONG_AGO_H = 10_000
+
+
+def one_bus_grid(tables: Tables) -> Grid:
+    """Without a network, all the buses that the tables name are one node."""
+    buses = list(dict.fromkeys([*tables["units"].bus.dropna(), *tables["load"].bus.dropna()])) or [1]
+    none: dict = {f.name: () if "tuple" in str(f.type) else np.zeros(0, int) for f in fields(Branches)}
+    vm, zero = np.ones((1, 2)), np.zeros(1, complex)
+    return Grid((buses[0],), dict.fromkeys(buses, 0), 0, Branches(**none), zero, zero, vm, vm, np.zeros(1))
+
+
+def assemble(
+    tables: Tables, bids: Bids, settings: Settings, network: Network | None, catalogue: Catalogue
+) -> System:
+    horizon = len(bids.mw)
+    grid = one_bus_grid(tables) if network is None else _equipped(network, tables, settings, catalogue)
+    plant = Plant(grid, _units(tables["units"], bids, grid), _shunts(tables["shunts"], grid, network))
+    load = np.zeros((horizon, grid.size), complex)
+    np.add.at(
+        load, (slice(None), list(grid.node_of.values())), _bus_load(tables["load"], grid, settings, network)
+    )
+    return System(
+        plant=plant,
+        rules=_rules(tables["units"]),
+        hours=tuple(map(Hour, bids.mw, bids.price, load.real.copy(), load.imag.copy())),
+        outages=_outages(tables["contingencies"], catalogue, horizon),
+        reserve_mw=tables["load"].groupby("hour").reserve_mw.max().fillna(0).to_numpy(),
+        reactive_reserve=settings.reactive_reserve,
+        zones=tuple(_zones(tables, grid, horizon)),
+        forced=_forced(tables, horizon),
+    )
+
+
+def _equipped(network: Network, tables: Tables, settings: Settings, catalogue: Catalogue) -> Grid:
+    """The network's grid, with the ratings, taps, shunts and voltage limits that the case states."""
+    grid = network.grid
+    names = ("normal_mva", "emergency_mva", "tap_min", "tap_max")
+    stated = {name: getattr(grid.branches, name).copy() for name in names}
+    for row in tables["branches"].itertuples():
+        at = list(catalogue.find(row.branch).branches)
+        for name in names:
+            if not np.isnan(value := getattr(row, name)):
+                stated[name][at] = value or np.inf
+        if np.isnan(row.emergency_mva) and not np.isnan(row.normal_mva):
+            stated["emergency_mva"][at] = stated["normal_mva"][at]
+    shunt = grid.shunt.copy()
+    for bus in tables["shunts"].bus[tables["shunts"].mvar.isna()]:
+        shunt[grid.node_of[bus]] -= 1j * network.shunt_mvar(bus) / BASE_MVA
+    normal, emergency, buses = grid.normal_vm.copy(), grid.emergency_vm.copy(), list(grid.node_of.values())
+    normal[buses] = settings.normal_voltage or normal[buses]
+    # An outage never tightens the limits unless the case says so.
+    widest = np.c_[np.minimum(normal, emergency)[:, 0], np.maximum(normal, emergency)[:, 1]]
+    emergency[buses] = settings.emergency_voltage or widest[buses]
+    branches = replace(grid.branches, **stated)
+    return replace(grid, branches=branches, shunt=shunt, normal_vm=normal, emergency_vm=emergency)
+
+
+def _nodes(buses: tuple[BusName, ...], grid: Grid) -> Array:
+    return np.array([grid.node_of[bus] for bus in buses], dtype=int)
+
+
+def _units(table: pd.DataFrame, bids: Bids, grid: Grid) -> Units:
+    buses = tuple(grid.node_names[0] if bus is None else bus for bus in table.bus)
+    capacity = bids.mw.sum(axis=2).max(axis=0)
+    q_min, q_max = table.q_min_mvar.to_numpy(), table.q_max_mvar.to_numpy()
+    return Units(
+        names=tuple(table.unit),
+        buses=buses,
+        node=_nodes(buses, grid),
+        q_min=np.where(np.isnan(q_min), np.fmin(-capacity, q_max), q_min),
+        q_max=np.where(np.isnan(q_max), np.fmax(capacity, q_min), q_max),
+        responds=column(table, "responds", 1) > 0,
+        capacity=capacity,
+    )
+
+
+def _rules(table: pd.DataFrame) -> Rules:
+    implied = np.sign(table.initial_mw).map({1.0: LONG_AGO_H})  # a unit that was producing was on
+    initial_h = table.initial_h.fillna(implied).fillna(0).to_numpy(int)
+    return Rules(
+        min_up=np.maximum(column(table, "min_up_h", 1), 1).astype(int),
+        min_down=np.maximum(column(table, "min_down_h", 1), 1).astype(int),
+        ramp_up=column(table, "ramp_up_mw", np.inf),
+        ramp_down=column(table, "ramp_down_mw", np.inf),
+        startup_mw=table.startup_mw.fillna(table.ramp_up_mw).fillna(np.inf).to_numpy(),
+        shutdown_mw=table.shutdown_mw.fillna(table.ramp_down_mw).fillna(np.inf).to_numpy(),
+        initial_h=initial_h,
+        initial_mw=np.select([initial_h > 0, initial_h < 0], [table.initial_mw, 0.0], np.nan),
+        no_load_cost=column(table, "no_load_cost", 0),
+        startup_cost=column(table, "startup_cost", 0),
+        cold_startup_cost=table.cold_startup_cost.fillna(table.startup_cost).fillna(0).to_numpy(),
+        cold_after=column(table, "cold_after_h", 0).astype(int),
+        shutdown_cost=column(table, "shutdown_cost", 0),
+    )
+
+
+def _shunts(table: pd.DataFrame, grid: Grid, network: Network | None) -> Shunts:
+    buses = tuple(table.bus)
+    mvar = [
+        network.shunt_mvar(bus) if network and np.isnan(size) else size
+        for bus, size in zip(buses, table.mvar, strict=True)
+    ]
+    return Shunts(tuple(table.shunt), buses, _nodes(buses, grid), np.array(mvar, dtype=float))
+
+
+def _bus_load(table: pd.DataFrame, grid: Grid, settings: Settings, network: Network | None) -> Array:
+    """Complex load by hour and bus."""
+    own = network.load_mva.to_numpy() if network else np.eye(1, len(grid.node_of), dtype=complex)[0]
+    if settings.power_factor is None:
+        mvar_per_mw = np.divide(own.imag, own.real, out=np.zeros(len(own)), where=own.real != 0)
+    else:
+        mvar_per_mw = np.full(len(own), np.tan(np.arccos(settings.power_factor)))
+        own = own.real * (1 + 1j * mvar_per_mw)
+    position = {bus: i for i, bus in enumerate(grid.node_of)}
+    load = np.zeros((int(table.hour.max()), len(own)), complex)
+    for hour, mw, bus, mvar in table[["hour", "load_mw", "bus", "load_mvar"]].itertuples(index=False):
+        if bus is not None:
+            i = position[bus]
+            load[int(hour) - 1, i] += mw + 1j * (mw * mvar_per_mw[i] if np.isnan(mvar) else mvar)
+        elif np.isnan(mvar):
+            load[int(hour) - 1] = own * mw / own.real.sum()
+        else:
+            shape = own.imag if abs(own.imag.sum()) > 1e-9 else own.real
+            load[int(hour) - 1] = own.real * mw / own.real.sum() + 1j * shape * mvar / shape.sum()
+    return load
+
+
+def _hours_of(hour: float) -> slice:
+    return slice(None) if np.isnan(hour) else slice(int(hour) - 1, int(hour))
+
+
+def _general_first(table: pd.DataFrame) -> pd.DataFrame:
+    """So that a row with an hour overrides one without."""
+    return table.sort_values("hour", na_position="first", kind="stable")
+
+
+def _outages(table: pd.DataFrame, catalogue: Catalogue, horizon: int) -> tuple[tuple[Outage, ...], ...]:
+    listed: list[set[str]] = [set() for _ in range(horizon)]
+    for name, hour in zip(table.outage, table.hour, strict=True):
+        for names in listed[_hours_of(hour)]:
+            names.add(name)
+    return tuple(tuple(outage for outage in catalogue.outages if outage.name in names) for names in listed)
+
+
+def _zones(tables: Tables, grid: Grid, horizon: int) -> Iterator[Zone]:
+    for name, rows in _general_first(tables["reserves"]).groupby("zone"):
+        nodes = np.zeros(grid.size, bool)
+        nodes[_nodes(tuple(tables["zones"].bus[tables["zones"].zone == name]), grid)] = True
+        reserve = np.full((horizon, 2), np.nan)
+        for hour, *asked in rows[["hour", "reserve_mw", "reserve_mvar"]].itertuples(index=False):
+            reserve[_hours_of(hour)] = np.where(np.isnan(asked), reserve[_hours_of(hour)], asked)
+        yield Zone(name, nodes, reserve[:, 0], reserve[:, 1])
+
+
+def _forced(tables: Tables, horizon: int) -> Array:
+    forced = np.tile(np.where(tables["units"].must_run == 1, 1.0, np.nan), (horizon, 1))
+    position = {name: k for k, name in enumerate(tables["units"].unit)}
+    for row in _general_first(tables["forced"]).itertuples():
+        forced[_hours_of(row.hour), position[row.unit]] = row.on
+    return forced
+
+
+def check_supply(system: System, tables: Tables, problems: Problems) -> None:
+    """Load that no schedule could serve, whatever the network does."""
+    plant, load = system.plant, tables["load"]
+    islands = plant.islands()
+    for island in islands:
+        demand = system.net_load_mw[:, island.nodes].sum(axis=1)
+        capacity = system.p_max[:, np.isin(plant.units.node, island.nodes)].sum(axis=1)
+        where = (
+            "" if len(islands) == 1 else f" on the island of bus {plant.grid.node_names[island.reference]}"
+        )
+        for t in np.flatnonzero(demand > capacity + 1e-9):
+            cause = (
+                f"the load of hour {t + 1}{where}, {demand[t]:,.1f} MW, is above the capacity of all units"
+                f"{' there' if where else ''}, {capacity[t]:,.1f} MW. Lower the load or add bids."
+            )
+            problems.add("load", load.index[load.hour == t + 1][0], "load_mw", cause)

@@ -1,0 +1,210 @@
+"""A case: everything that a study is about, checked once and never changed."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from copy import deepcopy
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scuc_lab.case import checks
+from scuc_lab.case.assemble import assemble, check_supply, one_bus_grid
+from scuc_lab.case.bids import check_bids, check_start_limits, expand_bids
+from scuc_lab.case.network import Network
+from scuc_lab.case.outages import Catalogue
+from scuc_lab.case.schema import TABLES
+from scuc_lab.case.settings import Settings
+from scuc_lab.case.sheets import Sheet, from_frame, read_csv
+from scuc_lab.case.system import System, digest
+from scuc_lab.case.tables import Problems, read_table, tidy
+from scuc_lab.errors import InputError, suggestion
+
+
+def _table(name: str) -> Any:
+    return property(lambda case: case.tables[name].copy(), doc=f"A copy of the {name} table.")
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Case:
+    """Made by `load_case` or `make_case`. To vary one, use `replace` or a `with_` method."""
+
+    settings: Settings
+    tables: Mapping[str, pd.DataFrame]
+    network: Network | None
+    system: System
+    catalogue: Catalogue
+    notes: tuple[str, ...] = ()  # what was assumed or left out in reading it
+
+    units = _table("units")
+    bids = _table("bids")
+    load = _table("load")
+    contingencies = _table("contingencies")
+    branches = _table("branches")
+    buses = _table("buses")
+    shunts = _table("shunts")
+    zones = _table("zones")
+    reserves = _table("reserves")
+    forced = _table("forced")
+
+    @property
+    def name(self) -> str:
+        return self.settings.name
+
+    @property
+    def net(self) -> Any:
+        """A copy of the pandapower network, or None for a one-bus system."""
+        return self.network and deepcopy(self.network.net)
+
+    @property
+    def hours(self) -> range:
+        return range(1, len(self.system.hours) + 1)
+
+    @property
+    def outages(self) -> list[str]:
+        """Every branch and unit that could be listed as a contingency."""
+        return [outage.name for outage in self.catalogue.outages] if self.network else []
+
+    @cached_property
+    def key(self) -> str:
+        """A hash of all that decides a solve."""
+        return digest(self.system)
+
+    def __repr__(self) -> str:
+        plant, listed = self.system.plant, self.tables["contingencies"].outage.nunique()
+        return (
+            f"Case({self.name!r}: {len(plant.grid.node_of)} buses, {len(plant.units.names)} units, "
+            f"{len(self.hours)} hours, {listed} outages)"
+        )
+
+    def replace(self, **changes: Any) -> Case:
+        """A new case with other tables, `net` or settings, checked like any other."""
+        settings = {field.name for field in dataclasses.fields(Settings)}
+        _reject_unknown(changes, [*TABLES, *settings, "net"])
+        network = self.network
+        if "net" in changes:
+            network = None if changes["net"] is None else Network(changes["net"])
+        frames = {name: changes.get(name, self.tables[name]) for name in TABLES}
+        new_settings = dataclasses.replace(
+            self.settings, **{k: changes[k] for k in changes.keys() & settings}
+        )
+        return build_case(new_settings, _sheets(frames), network, self.notes)
+
+    def with_contingencies(self, outages: Any = "case", *, without: Iterable[str] = ()) -> Case:
+        """`outages` is "case", "none", "all", a CSV file, a table, or names to list in every hour."""
+        if isinstance(outages, str) and outages in ("case", "none", "all"):
+            outages = {"case": self.contingencies, "none": [], "all": self.outages}[outages]
+        elif isinstance(outages, str) and outages.startswith(("line ", "unit ")):
+            outages = [outages]
+        if isinstance(outages, str | Path):
+            sheets = {**_sheets(self.tables), "contingencies": read_csv(Path(outages))}
+            case = build_case(self.settings, sheets, self.network, self.notes)
+        else:
+            is_table = isinstance(outages, pd.DataFrame | dict)
+            case = self.replace(contingencies=outages if is_table else {"outage": list(outages)})
+        try:
+            left_out = [
+                self.catalogue.find(n).name for n in ([without] if isinstance(without, str) else without)
+            ]
+        except ValueError as error:
+            raise InputError(f"Cannot leave out an outage: {error}") from None
+        table = case.contingencies
+        return case.replace(contingencies=table[~table.outage.isin(left_out)]) if left_out else case
+
+    def with_load(self, factor: float) -> Case:
+        """Every load, real and reactive, times `factor`."""
+        load = self.load
+        return self.replace(
+            load=load.assign(load_mw=load.load_mw * factor, load_mvar=load.load_mvar * factor)
+        )
+
+    def with_reserve(self, mw: float) -> Case:
+        """The same reserve in every hour."""
+        return self.replace(load=self.load.assign(reserve_mw=mw))
+
+    def with_hours(self, hours: Iterable[int]) -> Case:
+        """Only these hours, renumbered from 1. Initial states stay as they are."""
+        new = {old: position + 1 for position, old in enumerate(hours)}
+        if unknown := [hour for hour in new if hour not in self.hours]:
+            raise InputError(f"The case has no hour {unknown[0]}. Its hours are 1 to {len(self.hours)}.")
+        kept = {name: t[t.hour.isna() | t.hour.isin(new)] for name, t in self.tables.items() if "hour" in t}
+        return self.replace(**{name: t.assign(hour=t.hour.map(new)) for name, t in kept.items()})
+
+    def with_forced(self, unit: str, on: bool, hours: Iterable[int] | None = None) -> Case:
+        """Force a unit on or off, in the given hours or in all. This overrides `must_run`."""
+        rows = [(unit, hour, int(on)) for hour in (self.hours if hours is None else hours)]
+        old = list(self.forced[["unit", "hour", "on"]].astype(object).itertuples(index=False))
+        table = pd.DataFrame([*old, *rows], columns=["unit", "hour", "on"])
+        return self.replace(forced=table.drop_duplicates(["unit", "hour"], keep="last"))
+
+    def save(self, folder: str | Path) -> Path:
+        """Write the case to a new or empty folder."""
+        from scuc_lab.case.folder import save_case
+
+        return save_case(self, Path(folder))
+
+
+def make_case(name: str = "case", *, net: Any = None, **tables_and_settings: Any) -> Case:
+    """A case from DataFrames (`units`, `bids`, `load`, ...), a pandapower `net` and settings."""
+    settings = {field.name for field in dataclasses.fields(Settings)}
+    _reject_unknown(tables_and_settings, [*TABLES, *settings])
+    return build_case(
+        Settings(name, **{key: value for key, value in tables_and_settings.items() if key in settings}),
+        _sheets({key: value for key, value in tables_and_settings.items() if key in TABLES}),
+        None if net is None else Network(net),
+    )
+
+
+def _reject_unknown(given: Iterable[str], known: list[str]) -> None:
+    if unknown := [name for name in given if name not in known]:
+        raise InputError(*(f"A case has no '{name}'.{suggestion(name, known)}" for name in unknown))
+
+
+def _sheets(frames: Mapping[str, Any]) -> dict[str, Sheet]:
+    return {name: from_frame(frame, f"{name}.csv") for name, frame in frames.items() if frame is not None}
+
+
+def build_case(
+    settings: Settings,
+    sheets: Mapping[str, Sheet],
+    network: Network | None,
+    notes: Iterable[str] = (),
+    first_hour: int | None = None,
+    problems: Problems | None = None,
+) -> Case:
+    """Read and check every table. Raises one InputError with all that is wrong."""
+    problems = problems or Problems()
+    tables = {name: read_table(name, sheets.get(name), problems) for name in TABLES}
+    checks.check_hours(tables, first_hour, problems)
+    grid = network.grid if network else one_bus_grid(tables)
+    catalogue = Catalogue(grid.branches, tables["units"].unit)
+    checks.check_units(tables["units"], problems)
+    names_are_sound = "units" not in problems.damaged or not tables["units"].unit.duplicated().any()
+    checks.check_names(tables, network, catalogue, problems)
+    checks.check_load(tables["load"], network, problems)
+    checks.check_equipment(tables, network, catalogue, problems)
+
+    # The bids can be checked as long as they and the horizon could be read.
+    if "bids" in problems.damaged or not names_are_sound or tables["units"].empty:
+        problems.raise_any()
+    horizon = int(np.nanmax([1, tables["load"].hour.max(), tables["bids"].hour.max()]))
+    bids = expand_bids(tables["bids"], tables["units"], horizon, problems)
+    check_bids(bids, tables["units"], problems)
+    check_start_limits(bids, tables["units"], problems)
+    if problems.damaged:
+        problems.raise_any()
+    system = assemble(tables, bids, settings, network, catalogue)
+    check_supply(system, tables, problems)
+    problems.raise_any()
+
+    all_notes = [
+        *notes,
+        *(n for sheet in sheets.values() for n in sheet.notes),
+        *(network.notes if network else ()),
+    ]
+    clean = {name: tidy(name, table) for name, table in tables.items()}
+    return Case(settings, clean, network, system, catalogue, tuple(dict.fromkeys(all_notes)))

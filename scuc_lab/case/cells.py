@@ -1,0 +1,102 @@
+"""One cell to one value. Each reader raises ValueError with the cause, as the end of a sentence."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from numbers import Real
+
+import numpy as np
+
+from scuc_lab.case import limits
+
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: a thousand, or one and a bit?
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?")
+_TRUE, _FALSE = {"1", "true", "yes", "y", "on"}, {"0", "false", "no", "n", "off"}
+
+
+def text(cell: object) -> str:
+    if isinstance(cell, float) and cell.is_integer():
+        cell = int(cell)
+    cleaned = unicodedata.normalize("NFC", re.sub("[\u200b\ufeff]", "", str(cell)))
+    return " ".join(cleaned.split())
+
+
+def bus(cell: object) -> int | str:
+    """A bus keeps the number or the name that the user knows."""
+    name = text(cell)
+    whole = re.fullmatch(r"(-?\d{1,15})([.,]0{1,2})?", name, re.ASCII)
+    return int(whole[1]) if whole else name
+
+
+def _digits(cell: str) -> str:
+    return text(cell).replace("−", "-").removeprefix("'")
+
+
+def decimal_mark(cells: Iterable[object], delimiter: str) -> str | None:
+    """The decimal mark that a table's numbers reveal, or None if they leave it open."""
+    seen = set()
+    for cell in cells:
+        if isinstance(cell, str) and ("," in cell or "." in cell) and not _EITHER.fullmatch(_digits(cell)):
+            grouped = _GROUPED.fullmatch(_digits(cell))
+            if grouped and grouped[1] in ".,":
+                seen.add("," if grouped[1] == "." else ".")
+            elif mark := re.search(r"([.,])\d+([eE][+-]?\d+)?$", _digits(cell)):
+                seen.add(mark[1])
+    if len(seen) == 1:
+        return seen.pop()
+    return "unquoted" if delimiter == "," and not seen else None
+
+
+def number(cell: object, mark: str | None) -> float:
+    """`mark` comes from `decimal_mark`. 'unquoted' takes a point as decimal and leaves a comma open."""
+    if isinstance(cell, Real) and not isinstance(cell, bool):
+        value = float(cell)
+    else:
+        digits = _digits(cell) if isinstance(cell, str) else ""
+        if _EITHER.fullmatch(digits):
+            decimal = "." if mark == "unquoted" and "." in digits else mark
+            if decimal not in (".", ","):
+                whole = re.sub("[.,]", "", digits)
+                raise ValueError(
+                    f"'{digits}' could be {whole} or a decimal fraction. Write {whole} or {digits}0."
+                )
+            digits = digits if decimal in digits else re.sub("[.,]", "", digits)
+        elif grouped := _GROUPED.fullmatch(digits):
+            digits = digits.replace(grouped[1], "")
+        digits = digits.replace(",", ".")
+        if not _PLAIN.fullmatch(digits):
+            raise ValueError(f"'{text(cell)[:40]}' is not a number.")
+        value = float(digits)
+    if not math.isfinite(value) or abs(value) > limits.MAX_NUMBER:
+        raise ValueError(f"{text(cell)[:40]} is too large. For no limit, leave the cell empty.")
+    return value
+
+
+def whole(cell: object, mark: str | None) -> float:
+    value = number(cell, mark)
+    if not value.is_integer():
+        raise ValueError(f"{value:g} is not a whole number.")
+    return value
+
+
+def hour(cell: object, mark: str | None) -> float:
+    """7, T7, H7 or 07:00."""
+    written = re.fullmatch(r"(?:t|h|hour) ?(\d{1,4})|(\d\d?):00(?::00)?", text(cell), re.IGNORECASE)
+    try:
+        value = float(written[1] or written[2]) if written else whole(cell, mark)
+    except ValueError:
+        raise ValueError(f"'{text(cell)[:40]}' is not an hour. Write 7 or T7.") from None
+    if not 0 <= value <= limits.MAX_HOURS:
+        raise ValueError(f"hour {value:g} is outside the limit of 1 to {limits.MAX_HOURS} hours.")
+    return value
+
+
+def flag(cell: object) -> float:
+    word = str(bool(cell) if isinstance(cell, np.bool_) else bus(cell)).lower()
+    if word not in _TRUE | _FALSE:
+        raise ValueError(f"'{text(cell)[:40]}' is neither yes nor no. Write 1 or 0.")
+    return float(word in _TRUE)

@@ -1,0 +1,180 @@
+"""What must hold within and between the tables. Nothing here stops at the first problem."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+import pandas as pd
+
+from scuc_lab.case import limits
+from scuc_lab.case.network import Network
+from scuc_lab.case.outages import Catalogue
+from scuc_lab.case.system import BusName
+from scuc_lab.case.tables import Problems
+from scuc_lab.errors import suggestion
+
+Tables = dict[str, pd.DataFrame]
+
+
+def check_hours(tables: Tables, first_hour: int | None, problems: Problems) -> None:
+    """Make hours count from 1. The load table sets the horizon."""
+    stated = tables["load"].hour.dropna()
+    if stated.empty:
+        return
+    first = int(stated.min() > 0) if first_hour is None else first_hour
+    horizon = int(stated.max()) + 1 - first
+    if horizon > limits.MAX_HOURS:
+        problems.unreadable("load", None, "hour", f"{horizon} hours exceed the limit of {limits.MAX_HOURS}.")
+    missing = sorted(set(range(first, first + horizon)) - set(stated))
+    if missing and "load" not in problems.damaged:
+        cause = f"there is no row for hour {', '.join(map(str, missing[:10]))}. Give every hour its load."
+        problems.unreadable("load", None, "hour", cause)
+    for name, table in tables.items():
+        if "hour" not in table or table.hour.isna().all():
+            continue
+        hours, start = set(table.hour.dropna()), first
+        if first_hour is None and hours in (set(range(horizon)), set(range(1, horizon + 1))):
+            start = int(min(hours))
+        elif first_hour is None and first == 0 and 0 not in hours:
+            cause = (
+                f"{problems.source('load')} counts hours from 0, and it is unclear whether this table does. "
+                "If so, add first_hour = 0 to case.toml. If not, count the load's hours from 1."
+            )
+            problems.unreadable(name, None, "hour", cause)
+            continue
+        for row, hour in table.hour[(table.hour < start) | (table.hour >= start + horizon)].items():
+            cause = f"hour {hour:g} is outside the load's hours, {first} to {first + horizon - 1}."
+            problems.unreadable(name, row, "hour", cause)
+        table["hour"] += 1 - start
+
+
+def check_names(tables: Tables, network: Network | None, catalogue: Catalogue, problems: Problems) -> None:
+    """Every unit, bus, zone and outage must exist. Each is rewritten to its one spelling."""
+
+    def resolve(name: str, column: str, find: Callable[[str], object]) -> None:
+        table, found = tables[name], {}
+        for value in table[column].dropna().unique():
+            try:
+                found[value] = find(value)
+            except ValueError as error:
+                for row in table.index[table[column] == value]:
+                    problems.unreadable(name, row, column, str(error))
+            if len(problems.found) > 500:  # suggestions are slow, and nobody reads further
+                problems.raise_any()
+        table[column] = pd.Series([found.get(v, v) for v in table[column]], table.index, dtype=object)
+
+    def find_branch(name: str) -> str:
+        if (outage := catalogue.find(name)).unit is not None:
+            raise ValueError(f"'{name}' is not a branch. Write 'line 7-8'.")
+        return outage.name
+
+    has_units = len(tables["units"]) > 0
+    if has_units:
+        for name in ("bids", "forced"):
+            resolve(
+                name,
+                "unit",
+                _finder(tables["units"].unit.dropna(), f"{problems.source('units')} has no unit"),
+            )
+    resolve(
+        "reserves", "zone", _finder(tables["zones"].zone.dropna(), f"{problems.source('zones')} has no zone")
+    )
+    if "network" in problems.damaged:
+        return
+    if has_units:
+        resolve("contingencies", "outage", lambda name: catalogue.find(name).name)
+    resolve("branches", "branch", find_branch)
+    if network is None:
+        for name in ("shunts", "zones", "contingencies"):
+            if len(tables[name]):
+                problems.add(name, None, None, "this table needs a network. Name one in case.toml.")
+        return
+    for name in ("units", "load", "shunts", "zones", "buses"):
+        resolve(name, "bus", _finder(network.grid.node_of, "the network has in service no bus"))
+    if "units" not in problems.damaged:
+        for row, unit in tables["units"].unit[tables["units"].bus.isna()].items():
+            problems.unreadable("units", row, "bus", f"unit {unit} needs a bus.")
+
+
+def _finder(known: Iterable[BusName], complaint: str) -> Callable[[str], BusName]:
+    exact = {str(name): name for name in known}
+    loose = {key.lower(): name for key, name in exact.items()}
+
+    def find(name: str) -> BusName:
+        if (found := exact.get(str(name), loose.get(str(name).lower()))) is None:
+            raise ValueError(f"{complaint} {name}.{suggestion(name, exact) if isinstance(name, str) else ''}")
+        return found
+
+    return find
+
+
+def check_units(units: pd.DataFrame, problems: Problems) -> None:
+    if len(units) > limits.MAX_UNITS:
+        problems.unreadable(
+            "units", None, None, f"{len(units):,} units exceed the limit of {limits.MAX_UNITS:,}."
+        )
+    faults = (
+        (units.q_min_mvar > units.q_max_mvar, "q_min_mvar", "has a reactive minimum above its maximum."),
+        (
+            units.initial_h == 0,
+            "initial_h",
+            "was on or off for 0 hours. Give + for on, − for off, or nothing.",
+        ),
+        (
+            (units.initial_h < 0) & (units.initial_mw > 0),
+            "initial_mw",
+            "starts off, so its output must be 0.",
+        ),
+        (
+            units.cold_startup_cost < units.startup_cost,
+            "cold_startup_cost",
+            "starts more cheaply cold than hot. Give at least its startup_cost.",
+        ),
+        (
+            (units.cold_startup_cost > units.startup_cost.fillna(0)) & units.cold_after_h.isna(),
+            "cold_after_h",
+            "has a cold start-up cost. Say after how many hours off it applies.",
+        ),
+    )
+    for rows, column, cause in faults:
+        for row, unit in units.unit[rows].items():
+            problems.add("units", row, column, f"unit {unit} {cause}")
+
+
+def check_load(load: pd.DataFrame, network: Network | None, problems: Problems) -> None:
+    if "load" in problems.damaged:
+        return
+    for hour, rows in load.groupby("hour"):
+        if rows.bus.isna().any() and len(rows) > 1:
+            cause = f"hour {hour:g} has both a system total and loads by bus. Give one or the other."
+            problems.unreadable("load", rows.index[rows.bus.isna()][0], "bus", cause)
+        if rows.reserve_mw.nunique() > 1:
+            cause = f"hour {hour:g} has different reserves. Reserve is for the whole system: state it once."
+            problems.add("load", rows.reserve_mw.last_valid_index(), "reserve_mw", cause)
+    totals = load[load.bus.isna()]
+    if network is not None and len(totals) and not network.load_mva.to_numpy().real.sum() > 0:
+        cause = "the network has no load to scale to this total. Give the load by bus."
+        problems.unreadable("load", totals.index[0], "bus", cause)
+
+
+def check_equipment(
+    tables: Tables, network: Network | None, catalogue: Catalogue, problems: Problems
+) -> None:
+    if network is None or problems.damaged & {"branches", "shunts"}:
+        return
+    branches, shunts = tables["branches"], tables["shunts"]
+    for row in branches.index[branches.branch.duplicated()]:
+        problems.add("branches", row, "branch", f"{branches.branch[row]} stands twice. Keep one row.")
+    for row, name, low, high in branches[["branch", "tap_min", "tap_max"]].itertuples():
+        if np.isnan(low) and np.isnan(high):
+            continue
+        if not low <= high:
+            problems.add("branches", row, "tap_min", f"{name} needs a tap_min no higher than its tap_max.")
+        if network.grid.branches.elements[catalogue.find(name).branches[0]][0] != "trafo":
+            problems.add("branches", row, "tap_min", f"{name} is no two-winding transformer, and has no tap.")
+    taken_over = shunts[shunts.mvar.isna()]
+    for (row, bus), repeated in zip(taken_over.bus.items(), taken_over.bus.duplicated(), strict=True):
+        if repeated or network.shunt_mvar(bus) == 0:
+            cause = f"the network has no shunt at bus {bus} left to switch. Give this one's size in Mvar."
+            problems.add("shunts", row, "mvar", cause)

@@ -1,0 +1,158 @@
+"""A case on disk: a folder of CSV files, or of one workbook, beside case.toml."""
+
+from __future__ import annotations
+
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import tomli_w
+
+from scuc_lab.case.case import Case, build_case
+from scuc_lab.case.network import Network
+from scuc_lab.case.network_files import COLLECTION, network_from_collection, read_net
+from scuc_lab.case.schema import TABLES
+from scuc_lab.case.settings import FORMAT_VERSION, Settings, flatten, nest
+from scuc_lab.case.sheets import Sheet, decode, read_bytes, read_csv, read_workbook, write_csv
+from scuc_lab.case.tables import Problems, plain_name
+from scuc_lab.errors import InputError, suggestion
+from scuc_lab.files import bundled, replacing_folder
+
+NOTES_FILE = "assumptions.txt"
+
+
+def built_in_cases() -> list[str]:
+    return sorted(path.parent.name for path in bundled("cases").glob("*/case.toml"))
+
+
+def load_case(source: str | Path | Case) -> Case:
+    """A built-in case by name, or a case folder."""
+    if isinstance(source, Case):
+        return source
+    path = Path(source).expanduser()
+    if path.name.lower() == "case.toml":
+        path = path.parent
+    if not (path / "case.toml").exists() and str(source) in built_in_cases():
+        path = bundled("cases") / str(source)
+    if not path.is_dir():
+        names = built_in_cases()
+        raise InputError(
+            f"'{source}' is neither a case folder nor a built-in case ({', '.join(names)})."
+            f"{suggestion(source, names)}"
+        )
+    return _read_folder(path)
+
+
+@contextmanager
+def _collecting(problems: Problems, part: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        problems.found += error.problems
+        problems.damaged.add(part)
+
+
+def _read_folder(folder: Path) -> Case:
+    files = {
+        path.name.lower(): path for path in sorted(folder.iterdir()) if not path.name.startswith((".", "~$"))
+    }
+    if "case.toml" not in files:
+        raise InputError(f"{folder} is not a case folder: it has no case.toml.")
+    keys = _read_toml(files["case.toml"])
+    problems, settings, network = Problems(), Settings(folder.name or "case"), None
+    with _collecting(problems, "settings"):
+        settings = Settings.from_keys(keys)
+    with _collecting(problems, "network"):
+        network = _read_network(folder, keys.get("network"))
+    notes = decode(read_bytes(files[NOTES_FILE]), NOTES_FILE)[0].splitlines() if NOTES_FILE in files else []
+    tables = [path for path in files.values() if path.name != keys.get("network")]
+    sheets = _read_sheets(tables, keys.get("encoding"), problems, notes)
+    return build_case(settings, sheets, network, filter(None, notes), keys.get("first_hour"), problems)
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        keys = flatten(tomllib.loads(decode(read_bytes(path), path.name)[0].replace("\r\n", "\n")))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"case.toml is not valid TOML: {error}.") from None
+    if keys.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
+        raise InputError(f"case.toml: format {keys['format_version']} needs a newer scuc-lab. Upgrade it.")
+    if keys.get("first_hour") not in (None, 0, 1):
+        raise InputError("case.toml: first_hour must be 0 or 1.")
+    for key in ("network", "encoding"):
+        if not isinstance(keys.get(key, ""), str):
+            raise InputError(f"case.toml: {key} must be text in quotes.")
+    return keys
+
+
+def _read_network(folder: Path, name: str | None) -> Network | None:
+    if not name:
+        return None
+    if name.startswith(COLLECTION):
+        return network_from_collection(name.removeprefix(COLLECTION))
+    if "\0" in name or not (folder / name).resolve().is_relative_to(folder.resolve()):
+        raise InputError(f"case.toml: the network '{name}' lies outside the case folder. Copy it in.")
+    return Network(read_net(folder / name), name)
+
+
+def _read_sheets(
+    paths: list[Path], encoding: str | None, problems: Problems, notes: list[str]
+) -> dict[str, Sheet]:
+    sheets: dict[str, Sheet] = {}
+
+    def table_called(title: str, source: str) -> str | None:
+        name = plain_name(title)
+        if name in sheets:
+            problems.found.append(f"{source}: {sheets[name].source} is the {name} table already. Keep one.")
+        elif name in TABLES:
+            return name
+        elif advice := suggestion(name, TABLES.keys() - present, cutoff=0.8):
+            problems.found.append(f"{source} is not the name of a table.{advice}")
+        else:
+            notes.append(f"{source} is not one of a case's tables, and was not read.")
+        return None
+
+    present = {plain_name(path.stem) for path in paths}
+    for path in paths:
+        with _collecting(problems, plain_name(path.stem)):
+            if path.suffix.lower() == ".csv" and (name := table_called(path.stem, path.name)):
+                sheets[name] = read_csv(path, encoding)
+            elif path.suffix.lower() == ".xlsx":
+                book = {title: sheet for title, sheet in read_workbook(path).items() if sheet.rows}
+                present |= {plain_name(title) for title in book}
+                for title, sheet in book.items():
+                    alone = len(book) == 1 and plain_name(path.stem) in TABLES
+                    if name := table_called(path.stem if alone else title, sheet.source):
+                        sheets[name] = sheet
+    return sheets
+
+
+def tables_in_use(case: Case) -> dict[str, pd.DataFrame]:
+    """Without empty tables and empty columns."""
+    return {
+        name: table.dropna(axis="columns", how="all") for name, table in case.tables.items() if len(table)
+    }
+
+
+def write_case(case: Case, folder: Path) -> None:
+    """Into a folder that exists and is empty."""
+    keys = {"format_version": FORMAT_VERSION, **case.settings.to_keys()}
+    if case.network:
+        keys["network"] = "network.json"
+        (folder / "network.json").write_text(case.network.json, encoding="utf-8")
+    (folder / "case.toml").write_text(tomli_w.dumps(nest(keys)), encoding="utf-8")
+    for name, table in tables_in_use(case).items():
+        write_csv(table, folder / f"{name}.csv")
+    if notes := [note for note in case.notes if not (case.network and note in case.network.notes)]:
+        (folder / NOTES_FILE).write_text("\n".join(notes) + "\n", encoding="utf-8")
+
+
+def save_case(case: Case, folder: Path) -> Path:
+    if folder.is_dir() and any(folder.iterdir()):
+        raise InputError(f"{folder} is not empty, and a case never overwrites files. Name a new folder.")
+    with replacing_folder(folder) as new:
+        write_case(case, new)
+    return folder

@@ -1,0 +1,13 @@
+"""The largest input that is accepted. Past these, reading stops at once with a message."""
+
+MAX_HOURS = 168
+MAX_BUSES = 20_000
+MAX_UNITS = 10_000
+MAX_BLOCKS = 200
+MAX_BID_CELLS = 20_000_000  # hours × units × blocks
+MAX_ROWS = 1_000_000
+MAX_COLUMNS = 200
+MAX_NUMBER = 1e12
+MAX_FILE_BYTES = 50 * 2**20
+MAX_UNPACKED_BYTES = 200 * 2**20
+MAX_ARCHIVE_MEMBERS = 1_000

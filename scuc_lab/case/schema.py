@@ -1,0 +1,92 @@
+"""The tables of a case and their columns. docs/case-format.md says what each one means."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+Kind = Literal["text", "bus", "number", "whole", "hour", "flag"]
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: Kind = "number"
+    required: bool = False
+    minimum: float | None = None
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    columns: tuple[Column, ...]
+    key: tuple[str, ...]  # no two rows may agree in all of these
+    required: bool = False
+
+
+UNIT = Column("unit", "text", required=True)
+HOUR = Column("hour", "hour")
+NOTE = Column("note", "text")
+
+_UNITS = (
+    UNIT,
+    Column("bus", "bus"),
+    Column("q_min_mvar"),
+    Column("q_max_mvar"),
+    Column("min_up_h", "whole", minimum=0),
+    Column("min_down_h", "whole", minimum=0),
+    Column("ramp_up_mw", minimum=0),
+    Column("ramp_down_mw", minimum=0),
+    Column("startup_mw", minimum=0),
+    Column("shutdown_mw", minimum=0),
+    Column("initial_h", "whole"),
+    Column("initial_mw", minimum=0),
+    Column("must_run", "flag"),
+    Column("no_load_cost"),
+    Column("startup_cost", minimum=0),
+    Column("cold_startup_cost", minimum=0),
+    Column("cold_after_h", "whole", minimum=0),
+    Column("shutdown_cost", minimum=0),
+    Column("responds", "flag"),
+)
+_BIDS = (
+    UNIT,
+    Column("block", "whole", required=True, minimum=1),
+    Column("mw", required=True, minimum=0),
+    Column("price", required=True),
+    HOUR,
+)
+_LOAD = (
+    Column("hour", "hour", required=True),
+    Column("load_mw", required=True),
+    Column("reserve_mw", minimum=0),
+    Column("bus", "bus"),
+    Column("load_mvar"),
+)
+_BRANCHES = (
+    Column("branch", "text", required=True),
+    Column("normal_mva", minimum=0),
+    Column("emergency_mva", minimum=0),
+    Column("tap_min", minimum=0.5),
+    Column("tap_max", minimum=0.5),
+)
+_SHUNTS = (Column("shunt", "text", required=True), Column("bus", "bus", required=True), Column("mvar"))
+_BUSES = (Column("bus", "bus", required=True), Column("x", required=True), Column("y", required=True))
+_ZONE = Column("zone", "text", required=True)
+_RESERVES = (_ZONE, HOUR, Column("reserve_mw"), Column("reserve_mvar"))
+
+TABLES = {
+    table.name: table
+    for table in (
+        Table("units", _UNITS, ("unit",), required=True),
+        Table("bids", _BIDS, ("unit", "block", "hour"), required=True),
+        Table("load", _LOAD, ("hour", "bus"), required=True),
+        Table("contingencies", (Column("outage", "text", required=True), HOUR), ()),
+        Table("branches", _BRANCHES, ("branch",)),
+        Table("buses", _BUSES, ("bus",)),
+        Table("shunts", _SHUNTS, ("shunt",)),
+        Table("zones", (_ZONE, Column("bus", "bus", required=True)), ("zone", "bus")),
+        Table("reserves", _RESERVES, ("zone", "hour")),
+        Table("forced", (UNIT, HOUR, Column("on", "flag", required=True)), ("unit", "hour")),
+    )
+}

@@ -1,0 +1,289 @@
+"""A case as plain arrays, in MW and by position. Needs only NumPy, so solver workers start quickly."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, is_dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+BusName = int | str
+
+BASE_MVA = 100.0
+BASE = "base"  # the state with nothing out
+
+
+def digest(*values: object) -> str:
+    """A hash that depends on content alone."""
+    hasher = hashlib.sha256()
+    for value in values:
+        if is_dataclass(value):
+            value = digest(*(getattr(value, field.name) for field in fields(value)))
+        elif isinstance(value, tuple | list) and any(
+            is_dataclass(v) or isinstance(v, np.ndarray) for v in value
+        ):
+            value = digest(*value)
+        elif isinstance(value, np.ndarray):
+            value = (value.shape, hashlib.sha256((value + 0.0).tobytes()).hexdigest())
+        hasher.update(repr(value).encode() + b"\0")
+    return hasher.hexdigest()[:32]
+
+
+@dataclass(frozen=True)
+class Outage:
+    """The loss of one branch (all windings of a three-winding transformer) or of one unit."""
+
+    name: str
+    branches: tuple[int, ...] = ()
+    unit: int | None = None
+
+
+NO_OUTAGE = Outage(BASE)
+
+
+@dataclass(frozen=True, eq=False)
+class Branches:
+    """π models in per unit, at a tap ratio of 1. As in MATPOWER, the tap sits at the from end."""
+
+    names: tuple[str, ...]  # `line 7-8`; the windings of a three-winding transformer share a name
+    elements: tuple[tuple[str, int, str, str], ...]  # pandapower's table, index, from side and to side
+    from_bus: tuple[BusName, ...]
+    to_bus: tuple[BusName, ...]
+    from_node: Array
+    to_node: Array
+    y_ff: Array
+    y_ft: Array
+    y_tf: Array
+    y_tt: Array
+    reactance: Array
+    shift: Array  # radians; already part of y_ft and y_tf
+    tap: Array  # as the network states it
+    tap_min: Array
+    tap_max: Array
+    normal_mva: Array  # infinite where there is no rating
+    emergency_mva: Array
+    angle_min: Array  # radians, from end minus to end
+    angle_max: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Nodes and branches. Closed switches join buses into one node; a transformer's star adds a node."""
+
+    node_names: tuple[BusName, ...]
+    node_of: dict[BusName, int]
+    reference: int
+    branches: Branches
+    shunt: Array  # fixed admittance to earth, per unit
+    fixed_mva: Array  # constant complex injection: static generators and equivalents
+    normal_vm: Array  # [node, (low, high)]
+    emergency_vm: Array
+    no_load_angle: Array  # radians: what phase shifts alone make of each node's angle
+
+    @property
+    def size(self) -> int:
+        return len(self.node_names)
+
+    def islands(self, lost: Sequence[int] = ()) -> Array:
+        """For each node, the first node of its island once the `lost` branches are out."""
+        first = list(range(self.size))
+
+        def root(node: int) -> int:
+            while first[node] != node:
+                first[node] = first[first[node]]
+                node = first[node]
+            return node
+
+        ends = np.delete(np.c_[self.branches.from_node, self.branches.to_node], list(lost), axis=0)
+        for one, other in ends.tolist():
+            low, high = sorted((root(one), root(other)))
+            first[high] = low
+        return np.array([root(node) for node in range(self.size)])
+
+    def flows(self, voltage: Array, tap: Array) -> tuple[Array, Array]:
+        """Complex power into each branch at its from and to end, in MVA."""
+        b = self.branches
+        near, far = voltage[b.from_node] / tap, voltage[b.to_node]
+        return (
+            BASE_MVA * near * np.conj(b.y_ff * near + b.y_ft * far),
+            BASE_MVA * far * np.conj(b.y_tf * near + b.y_tt * far),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """What the network sees of each unit."""
+
+    names: tuple[str, ...]
+    buses: tuple[BusName, ...]
+    node: Array
+    q_min: Array
+    q_max: Array
+    responds: Array  # takes its share of the imbalance after an outage
+    capacity: Array  # the largest maximum output of any hour
+
+    @property
+    def regulates(self) -> Array:
+        """A unit with no reactive range cannot hold a voltage."""
+        return self.q_max > self.q_min
+
+
+@dataclass(frozen=True, eq=False)
+class Rules:
+    """What ties a unit's hours together, and what it costs besides its bids. Defaults are filled in."""
+
+    min_up: Array
+    min_down: Array
+    ramp_up: Array  # infinite where there is no limit
+    ramp_down: Array
+    startup_mw: Array
+    shutdown_mw: Array
+    initial_h: Array  # 0: the first hour is free
+    initial_mw: Array  # NaN: unknown
+    no_load_cost: Array
+    startup_cost: Array
+    cold_startup_cost: Array
+    cold_after: Array
+    shutdown_cost: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Shunts:
+    """Switchable reactors and capacitors."""
+
+    names: tuple[str, ...]
+    buses: tuple[BusName, ...]
+    node: Array
+    mvar: Array  # injected at 1 pu, so negative for a reactor
+
+
+@dataclass(frozen=True, eq=False)
+class Zone:
+    name: str
+    nodes: Array  # a mask
+    reserve_mw: Array  # by hour; NaN where none is asked for
+    reserve_mvar: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Island:
+    nodes: Array
+    reference: int
+    cut_off: bool  # the outage split it from a part with more capacity
+
+
+@dataclass(frozen=True, eq=False)
+class Plant:
+    """All that is the same in every hour."""
+
+    grid: Grid
+    units: Units
+    shunts: Shunts
+
+    @cached_property
+    def key(self) -> str:
+        return digest(self)
+
+    @cached_property
+    def _islands(self) -> dict[tuple[int, ...], list[Island]]:
+        return {}
+
+    def islands(self, outage: Outage = NO_OUTAGE) -> list[Island]:
+        """The connected parts of the network after an outage."""
+        if outage.branches not in self._islands:
+            self._islands[outage.branches] = self._find_islands(outage.branches)
+        return self._islands[outage.branches]
+
+    def _find_islands(self, lost: tuple[int, ...]) -> list[Island]:
+        before, after = self.grid.islands(), self.grid.islands(lost)
+        capacity = np.bincount(after[self.units.node], self.units.capacity, self.grid.size)
+        size = np.bincount(after, minlength=self.grid.size)
+        islands = []
+        for first in np.unique(after):
+            main = max(np.unique(after[before == before[first]]), key=lambda i: (capacity[i], size[i]))
+            reference = self.grid.reference if after[self.grid.reference] == first else int(first)
+            islands.append(Island(np.flatnonzero(after == first), reference, bool(first != main)))
+        return islands
+
+    def by_node(self, per_unit: Array) -> Array:
+        """Add up the units' values at each node."""
+        return np.bincount(self.units.node, per_unit, self.grid.size)
+
+
+@dataclass(frozen=True, eq=False)
+class Hour:
+    """The bids and the load of one hour."""
+
+    block_mw: Array  # [unit, block]; block 0 is the indivisible minimum output
+    block_price: Array
+    load_mw: Array  # by node
+    load_mvar: Array
+
+    @cached_property
+    def key(self) -> str:
+        return digest(self)
+
+    @property
+    def p_min(self) -> Array:
+        return self.block_mw[:, 0]
+
+    @cached_property
+    def p_max(self) -> Array:
+        return self.block_mw.sum(axis=1)
+
+    def accepted(self, p_mw: Array) -> Array:
+        """The MW taken from each block when the units produce `p_mw`."""
+        start = np.cumsum(self.block_mw, axis=1) - self.block_mw
+        return np.clip(p_mw[:, None] - start, 0, self.block_mw)
+
+    def operating_cost(self, p_mw: Array) -> Array:
+        """(28) for each unit: its bids above the first block."""
+        return (self.accepted(p_mw) * self.block_price)[:, 1:].sum(axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """A whole case. Hours count from 0 here, and from 1 in all that users see."""
+
+    plant: Plant
+    rules: Rules
+    hours: tuple[Hour, ...]
+    outages: tuple[tuple[Outage, ...], ...]  # by hour
+    reserve_mw: Array
+    reactive_reserve: bool
+    zones: tuple[Zone, ...]
+    forced: Array  # [hour, unit]: 1 on, 0 off, NaN free
+
+    @cached_property
+    def p_min(self) -> Array:
+        return np.array([hour.p_min for hour in self.hours])
+
+    @cached_property
+    def p_max(self) -> Array:
+        return np.array([hour.p_max for hour in self.hours])
+
+    @cached_property
+    def net_load_mw(self) -> Array:
+        """[hour, node]: the load less the fixed injections."""
+        return np.array([hour.load_mw for hour in self.hours]) - self.plant.grid.fixed_mva.real
+
+    @cached_property
+    def net_load_mvar(self) -> Array:
+        return np.array([hour.load_mvar for hour in self.hours]) - self.plant.grid.fixed_mva.imag
+
+    @cached_property
+    def ramp_limited(self) -> Array:
+        """By unit: can a ramp, start-up or shut-down limit ever bind?"""
+        rules = self.rules
+        most = np.fmax(self.p_max.max(axis=0), rules.initial_mw)
+        least = np.fmin(self.p_min.min(axis=0), np.where(rules.initial_h > 0, rules.initial_mw, np.nan))
+        ramp, step = (
+            np.minimum(rules.ramp_up, rules.ramp_down),
+            np.minimum(rules.startup_mw, rules.shutdown_mw),
+        )
+        return (ramp < most - least) | (step < most)

@@ -1,0 +1,32 @@
+"""The one error that users are meant to see."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+MOST_PROBLEMS_SHOWN = 50
+
+
+class InputError(ValueError):
+    """Input that cannot be used. Each of `problems` says where, what, and what to do."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        hidden = len(self.problems) - MOST_PROBLEMS_SHOWN
+        shown = list(self.problems[:MOST_PROBLEMS_SHOWN])
+        return "\n".join([*shown, f"... and {hidden} more."] if hidden > 0 else shown)
+
+    def _render_traceback_(self) -> list[str]:
+        """IPython shows these lines in place of a traceback."""
+        return str(self).splitlines()
+
+
+def suggestion(word: object, known: Iterable[object], cutoff: float = 0.6) -> str:
+    """' Did you mean ...?' if a known word is close, else nothing."""
+    by_lower_case = {str(name).lower(): name for name in known}
+    close = get_close_matches(str(word).lower()[:100], list(by_lower_case), n=1, cutoff=cutoff)
+    return f" Did you mean '{by_lower_case[close[0]]}'?" if close else ""

@@ -1,0 +1,1 @@
+"""What a study means: prices, settlement and explanations."""

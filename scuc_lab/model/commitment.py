@@ -1,0 +1,155 @@
+"""The master's on/off decisions: minimum times, reserve, feasibility cuts and what being on costs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from pyomo.core import Binary, Constraint, NonNegativeReals, RangeSet, Set, UnitInterval, Var
+
+from scuc_lab.case.system import Array, System
+
+Model = Any
+
+
+def declare_commitment(m: Model, system: System) -> None:
+    m.hours = RangeSet(0, len(system.hours) - 1)
+    m.units = RangeSet(0, len(system.plant.units.names) - 1)
+    m.shunts = Set(initialize=range(len(system.plant.shunts.names)))
+    m.is_on = Var(m.units, m.hours, within=Binary)
+    m.shunt_on = Var(m.shunts, m.hours, within=Binary)
+    m.starts = Var(m.units, m.hours, within=UnitInterval)
+    m.stops = Var(m.units, m.hours, within=UnitInterval)
+    initial_h = system.rules.initial_h
+
+    @m.Constraint(m.units, m.hours)
+    def transition(m: Model, unit: int, hour: int) -> Any:
+        """Starts and stops make (8) and (9) linear. A free first hour has neither."""
+        if hour == 0 and initial_h[unit] == 0:
+            return m.starts[unit, 0] + m.stops[unit, 0] == 0
+        was_on = m.is_on[unit, hour - 1] if hour else int(initial_h[unit] > 0)
+        return m.starts[unit, hour] - m.stops[unit, hour] == m.is_on[unit, hour] - was_on
+
+    @m.Constraint([(int(k), int(t)) for t, k in np.argwhere(~np.isnan(system.forced))])
+    def forced_state(m: Model, unit: int, hour: int) -> Any:
+        return m.is_on[unit, hour] == system.forced[hour, unit]
+
+
+def last_hours(hour: int, count: int) -> range:
+    return range(max(hour - count + 1, 0), hour + 1)
+
+
+def add_minimum_times(m: Model, system: System, groups: Sequence[Sequence[int]]) -> None:
+    """Identical units may form a group, which is only counted. Otherwise each unit is its own group."""
+    rules = system.rules
+    group_of = {group[0]: group for group in groups}
+
+    def running(unit: int, hour: int) -> Any:
+        return sum(m.is_on[k, hour] for k in group_of[unit])
+
+    @m.Constraint(list(group_of), m.hours)
+    def minimum_up_time(m: Model, unit: int, hour: int) -> Any:
+        """(8): a unit that started within its minimum up time is still on."""
+        recent = last_hours(hour, rules.min_up[unit])
+        return sum(m.starts[k, t] for k in group_of[unit] for t in recent) <= running(unit, hour)
+
+    @m.Constraint(list(group_of), m.hours)
+    def minimum_down_time(m: Model, unit: int, hour: int) -> Any:
+        """(9): a unit that stopped within its minimum down time is still off."""
+        recent = last_hours(hour, rules.min_down[unit])
+        idle = len(group_of[unit]) - running(unit, hour)
+        return sum(m.stops[k, t] for k in group_of[unit] for t in recent) <= idle
+
+    @m.Constraint(m.units, m.hours)
+    def initial_state(m: Model, unit: int, hour: int) -> Any:
+        """(8), (9) for a start or stop before the first hour."""
+        since = rules.initial_h[unit]
+        minimum = rules.min_up[unit] if since > 0 else rules.min_down[unit]
+        if since == 0 or abs(since) + hour >= minimum:
+            return Constraint.Skip
+        return m.is_on[unit, hour] == int(since > 0)
+
+    @m.Constraint([pair for group in groups for pair in zip(group, group[1:], strict=False)], m.hours)
+    def identical_order(m: Model, unit: int, twin: int, hour: int) -> Any:
+        """If n units of a group run, they are its first n. Real units are assigned afterwards."""
+        return m.is_on[unit, hour] >= m.is_on[twin, hour]
+
+
+def _committed(m: Model, hour: int, by_unit: Array, by_shunt: Array | None = None) -> Any:
+    total = sum(float(by_unit[k]) * m.is_on[k, hour] for k in m.units if by_unit[k])
+    if by_shunt is not None:
+        total += sum(float(by_shunt[j]) * m.shunt_on[j, hour] for j in m.shunts if by_shunt[j])
+    # A row with no variable must still be a row, so that the solver can find it infeasible.
+    return m.zero if isinstance(total, int) else total
+
+
+def add_reserve(m: Model, system: System, reactive: bool) -> None:
+    units, shunts = system.plant.units, system.plant.shunts
+    load_mw, load_mvar = system.net_load_mw, system.net_load_mvar
+    m.zero = Var(bounds=(0, 0))
+
+    @m.Constraint(m.hours)
+    def real_reserve(m: Model, hour: int) -> Any:
+        """(10), (31)"""
+        return _committed(m, hour, system.p_max[hour]) >= load_mw[hour].sum() + system.reserve_mw[hour]
+
+    @m.Constraint(m.hours)
+    def minimum_output_fits(m: Model, hour: int) -> Any:
+        """(31)"""
+        return _committed(m, hour, system.p_min[hour]) <= load_mw[hour].sum()
+
+    @m.Constraint(m.hours if reactive and system.reactive_reserve else [])
+    def reactive_reserve(m: Model, hour: int) -> Any:
+        """(10), (32)"""
+        return _committed(m, hour, units.q_max, shunts.mvar) >= load_mvar[hour].sum()
+
+    @m.Constraint(m.hours if reactive and system.reactive_reserve else [])
+    def minimum_reactive_fits(m: Model, hour: int) -> Any:
+        """(32)"""
+        return _committed(m, hour, units.q_min, shunts.mvar) <= load_mvar[hour].sum()
+
+    @m.Constraint(range(len(system.zones)), m.hours)
+    def zonal_real_reserve(m: Model, position: int, hour: int) -> Any:
+        """(10) within a zone."""
+        zone = system.zones[position]
+        if np.isnan(zone.reserve_mw[hour]):
+            return Constraint.Skip
+        capacity = _committed(m, hour, system.p_max[hour] * zone.nodes[units.node])
+        return capacity >= load_mw[hour, zone.nodes].sum() + zone.reserve_mw[hour]
+
+    @m.Constraint(range(len(system.zones) * reactive), m.hours)
+    def zonal_reactive_reserve(m: Model, position: int, hour: int) -> Any:
+        zone = system.zones[position]
+        if np.isnan(zone.reserve_mvar[hour]):
+            return Constraint.Skip
+        inside = units.q_max * zone.nodes[units.node], shunts.mvar * zone.nodes[shunts.node]
+        return _committed(m, hour, *inside) >= load_mvar[hour, zone.nodes].sum() + zone.reserve_mvar[hour]
+
+
+def add_commitment_cost(m: Model, system: System) -> None:
+    rules = system.rules
+    extra_when_cold = rules.cold_startup_cost - rules.startup_cost
+    m.cooling_units = Set(initialize=np.flatnonzero(extra_when_cold > 0).tolist())
+    m.starts_cold = Var(m.cooling_units, m.hours, within=NonNegativeReals)
+
+    @m.Constraint(m.cooling_units, m.hours)
+    def cold_start(m: Model, unit: int, hour: int) -> Any:
+        """A start is cold unless the unit ran within the last `cold_after` + 1 hours."""
+        warm_for = rules.cold_after[unit]
+        if hour + max(-rules.initial_h[unit], 0) <= warm_for:
+            return Constraint.Skip
+        ran = sum(m.is_on[unit, t] for t in last_hours(hour - 1, warm_for + 1))
+        return m.starts_cold[unit, hour] >= m.starts[unit, hour] - ran
+
+    @m.Expression(m.hours)
+    def commitment_cost(m: Model, hour: int) -> Any:
+        """The first term of (2) and (26), the first block, with no-load, start and stop costs."""
+        bids = system.hours[hour]
+        terms = (
+            (bids.block_price[:, 0] * bids.p_min + rules.no_load_cost, m.is_on),
+            (rules.startup_cost, m.starts),
+            (extra_when_cold, m.starts_cold),
+            (rules.shutdown_cost, m.stops),
+        )
+        return sum(float(cost[k]) * var[k, hour] for cost, var in terms for k in m.units if cost[k])

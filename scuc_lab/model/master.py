@@ -1,0 +1,86 @@
+"""The mixed-integer problems: the Benders master, and the market without a network."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyomo.core import ConcreteModel, ConstraintList, Objective, Var
+
+from scuc_lab.case.system import Array, System
+from scuc_lab.model.commitment import add_commitment_cost, add_minimum_times, add_reserve, declare_commitment
+from scuc_lab.model.dispatch import add_dispatch, add_ramp_limits
+
+Model = Any
+Groups = Sequence[Sequence[int]]
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """α ≥ constant + slopes · decisions, for one hour."""
+
+    constant: float
+    unit_slopes: Array  # $ for each unit that is on
+    shunt_slopes: Array
+
+    def value(self, on: Array, shunt_on: Array) -> float:
+        return float(self.constant + self.unit_slopes @ on + self.shunt_slopes @ shunt_on)
+
+
+def build_master(system: System) -> Model:
+    """The paper's master: a commitment, and an estimate α of what each hour then costs to operate."""
+    m = _unit_commitment(system, _singles(system), reactive=True)
+    add_dispatch(m, system, _hard_to_follow(system))
+    add_ramp_limits(m, system)
+    cheapest = [float(np.minimum(h.block_price * h.block_mw, 0)[:, 1:].sum()) for h in system.hours]
+    m.alpha = Var(m.hours, bounds=lambda _, hour: (cheapest[hour], None))
+    m.benders_cuts = ConstraintList()  # (27)
+    m.total_cost = Objective(expr=sum(m.commitment_cost[t] + m.alpha[t] for t in m.hours))  # (26)
+    return m
+
+
+def build_market(system: System, groups: Groups) -> Model:
+    """The market without network constraints: (2)-(10)."""
+    m = _unit_commitment(system, groups, reactive=True)
+    add_dispatch(m, system, list(m.units))  # (3)-(5)
+    add_ramp_limits(m, system)  # (7)
+
+    @m.Constraint(m.hours)
+    def energy_balance(m: Model, hour: int) -> Any:
+        return sum(m.p[k, hour] for k in m.units) == system.net_load_mw[hour].sum()
+
+    m.total_cost = Objective(expr=sum(m.commitment_cost[t] + m.dispatch_cost[t] for t in m.hours))  # (2)
+    return m
+
+
+def add_cut(m: Model, hour: int, cut: Cut) -> Any:
+    """(27)"""
+    terms = ((cut.unit_slopes, m.is_on), (cut.shunt_slopes, m.shunt_on))
+    plane = sum(
+        s * var[k, hour] for slopes, var in terms for k, s in enumerate(slopes.tolist()) if abs(s) > 1e-7
+    )
+    return m.benders_cuts.add(m.alpha[hour] >= cut.constant + plane)
+
+
+def _unit_commitment(system: System, groups: Groups, reactive: bool) -> Model:
+    m = ConcreteModel()
+    declare_commitment(m, system)
+    add_minimum_times(m, system, groups)  # (8), (9)
+    add_reserve(m, system, reactive)  # (10), (31), (32)
+    add_commitment_cost(m, system)
+    return m
+
+
+def _singles(system: System) -> Groups:
+    return [[unit] for unit in range(len(system.plant.units.names))]
+
+
+def _hard_to_follow(system: System) -> list[int]:
+    """Units whose own ramps rule some commitments out, which no slave could mend.
+
+    Any other unit can follow any commitment by staying at its minimum output.
+    """
+    varies = (np.ptp(system.p_min, axis=0) > 0) | (system.rules.initial_h > 0)
+    return np.flatnonzero(varies & system.ramp_limited).tolist()

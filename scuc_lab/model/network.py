@@ -1,0 +1,120 @@
+"""The AC network of a slave. The base case is one more state."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+from pyomo.core import Constraint, Expression, Set, Var, cos, inequality, sin
+
+from scuc_lab.case.system import BASE, BASE_MVA, Outage, Plant
+
+Model = Any
+ENDS = ("from", "to")
+
+
+def add_voltage_limits(m: Model, plant: Plant, states: dict[str, Outage]) -> None:
+    grid, branches = plant.grid, plant.grid.branches
+    references = {(s, island.reference) for s, outage in states.items() for island in plant.islands(outage)}
+    m.taps = Set(initialize=np.flatnonzero(branches.tap_min < branches.tap_max).tolist())
+    m.tap = Var(m.taps, initialize=lambda _, b: (branches.tap_min[b] + branches.tap_max[b]) / 2)
+
+    @m.Constraint(m.taps)
+    def tap_limits(m: Model, branch: int) -> Any:
+        """(14)"""
+        return inequality(float(branches.tap_min[branch]), m.tap[branch], float(branches.tap_max[branch]))
+
+    @m.Constraint(m.states, m.nodes)
+    def voltage_limits(m: Model, state: str, node: int) -> Any:
+        """(16), (23)"""
+        low, high = (grid.normal_vm if state == BASE else grid.emergency_vm)[node].tolist()
+        return inequality(low, m.vm[state, node], high)
+
+    @m.Constraint(m.states, m.nodes)
+    def angle_limits(m: Model, state: str, node: int) -> Any:
+        """(17), (25), with a reference in every island."""
+        centre, swing = float(grid.no_load_angle[node]), 0 if (state, node) in references else math.pi
+        return inequality(centre - swing, m.va[state, node], centre + swing)
+
+    @m.Constraint(np.flatnonzero(np.isfinite(branches.angle_min) | np.isfinite(branches.angle_max)).tolist())
+    def angle_difference(m: Model, branch: int) -> Any:
+        """Not in the paper: the limit that a network file may set, before any outage."""
+        low, high = np.clip([branches.angle_min[branch], branches.angle_max[branch]], -7, 7).tolist()
+        return inequality(
+            low, m.va[BASE, branches.from_node[branch]] - m.va[BASE, branches.to_node[branch]], high
+        )
+
+
+def add_flows(m: Model, plant: Plant, states: dict[str, Outage]) -> None:
+    """The power that enters each branch at each end: the terms of (11) and (12), branch by branch."""
+    b = plant.grid.branches
+    in_service = [
+        (s, i) for s, outage in states.items() for i in range(len(b.names)) if i not in outage.branches
+    ]
+    m.ends = Set(dimen=3, initialize=[(state, branch, end) for state, branch in in_service for end in ENDS])
+    p_flow, q_flow = {}, {}
+    for state, branch in in_service:
+        start, finish = int(b.from_node[branch]), int(b.to_node[branch])
+        tap = m.tap[branch] if branch in m.taps else float(b.tap_min[branch])
+        v_from, v_to = m.vm[state, start] / tap, m.vm[state, finish]
+        angle, product = m.va[state, start] - m.va[state, finish], v_from * v_to
+        c, s = product * cos(angle), product * sin(angle)
+        for end, square, own, mutual, sign in (
+            ("from", v_from**2, complex(b.y_ff[branch]), complex(b.y_ft[branch]), 1),
+            ("to", v_to**2, complex(b.y_tt[branch]), complex(b.y_tf[branch]), -1),
+        ):
+            p_flow[state, branch, end] = own.real * square + mutual.real * c + sign * mutual.imag * s
+            q_flow[state, branch, end] = -own.imag * square - mutual.imag * c + sign * mutual.real * s
+    m.p_flow, m.q_flow = Expression(m.ends, initialize=p_flow), Expression(m.ends, initialize=q_flow)
+
+
+def add_power_balance(m: Model, plant: Plant) -> None:
+    """Written as supply − demand = 0, so that the dual is the price."""
+    grid = plant.grid
+    units_at = [np.flatnonzero(plant.units.node == node).tolist() for node in m.nodes]
+    shunts_at = [np.flatnonzero(plant.shunts.node == node).tolist() for node in m.nodes]
+    ends_at = defaultdict(list)
+    for state, branch, end in m.ends:
+        node = (grid.branches.from_node if end == "from" else grid.branches.to_node)[branch]
+        ends_at[state, node].append((state, branch, end))
+    fixed, shunt = (grid.fixed_mva / BASE_MVA).tolist(), grid.shunt.tolist()
+
+    @m.Expression(m.states, m.shunts)
+    def shunt_injection(m: Model, state: str, j: int) -> Any:
+        """(15), (21)"""
+        return m.shunt_on[j] * float(plant.shunts.mvar[j] / BASE_MVA) * m.vm[state, plant.shunts.node[j]] ** 2
+
+    @m.Constraint(m.states, m.nodes)
+    def real_balance(m: Model, state: str, node: int) -> Any:
+        """(11), (18). On a dead island only a fictitious source can meet the load, which is lost."""
+        at = state, node
+        supply = sum(m.p_in_state[state, k] for k in units_at[node]) + m.p_source[at] - m.p_sink[at]
+        drawn = (
+            sum(m.p_flow[end] for end in ends_at[at]) + shunt[node].real * m.vm[at] ** 2 - fixed[node].real
+        )
+        return supply - m.p_load[node] - m.is_live[at] * drawn == 0
+
+    @m.Constraint(m.states, m.nodes)
+    def reactive_balance(m: Model, state: str, node: int) -> Any:
+        """(12), (19)"""
+        at = state, node
+        supply = sum(m.q[state, k] for k in units_at[node]) + m.q_source[at] - m.q_sink[at]
+        injected = (
+            sum(m.shunt_injection[state, j] for j in shunts_at[node]) + shunt[node].imag * m.vm[at] ** 2
+        )
+        drawn = sum(m.q_flow[end] for end in ends_at[at]) - injected - fixed[node].imag
+        return supply - m.is_live[at] * (m.q_load[node] + drawn) == 0
+
+
+def add_flow_limits(m: Model, plant: Plant) -> None:
+    branches = plant.grid.branches
+
+    @m.Constraint(m.ends)
+    def flow_limit(m: Model, state: str, branch: int, end: str) -> Any:
+        """(13), (20), at both ends, squared and as a share of the rating."""
+        rating = float((branches.normal_mva if state == BASE else branches.emergency_mva)[branch]) / BASE_MVA
+        if math.isinf(rating):
+            return Constraint.Skip
+        return (m.p_flow[state, branch, end] ** 2 + m.q_flow[state, branch, end] ** 2) / rating**2 <= 1

@@ -1,0 +1,135 @@
+"""One hour's security-constrained AC optimal power flow, for a given commitment. Per unit throughout.
+
+The model is built once for a list of outages. Hour, commitment and penalty are mutable parameters.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyomo.core import ConcreteModel, NonNegativeReals, Objective, Param, Set, Var
+
+from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Hour, Outage, Plant
+from scuc_lab.model.network import add_flow_limits, add_flows, add_power_balance, add_voltage_limits
+from scuc_lab.model.security import add_preventive_control
+from scuc_lab.model.units import add_bid_blocks, add_reactive_limits
+
+Model = Any
+
+
+@dataclass(frozen=True)
+class Formulation:
+    """With the plant and the outages, this fixes the shape of a slave."""
+
+    blocks: int
+    governor: bool = False  # an island that is cut off has its own κ
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """What the master and the neighbouring hours decide for a slave."""
+
+    hour: Hour
+    on: Array  # U of (29), by unit
+    shunt_on: Array
+    low_mw: Array  # the window that ramps leave each unit
+    high_mw: Array
+    penalty: float  # $ for each fictitious MW or Mvar
+
+
+def build_slave(plant: Plant, outages: Sequence[Outage], form: Formulation) -> Model:
+    m = ConcreteModel()
+    add_hour(m, plant, outages, form)
+    m.objective = Objective(expr=m.operating_cost + m.penalty_cost)
+    return m
+
+
+def add_hour(m: Model, plant: Plant, outages: Sequence[Outage], form: Formulation) -> None:
+    states = {outage.name: outage for outage in (NO_OUTAGE, *outages)}
+    declare_slave(m, plant, states, form)
+    add_bid_blocks(m)  # (3)-(5), (7)
+    add_reactive_limits(m, plant, states)  # (6), (24)
+    add_voltage_limits(m, plant, states)  # (14), (16), (17), (23), (25)
+    add_preventive_control(m, plant, states, form.governor)  # (22), held voltages
+    add_flows(m, plant, states)
+    add_power_balance(m, plant)  # (11), (12), (15), (18), (19), (21)
+    add_flow_limits(m, plant)  # (13), (20)
+    add_operating_cost(m)  # (28)
+
+
+def declare_slave(m: Model, plant: Plant, states: dict[str, Outage], form: Formulation) -> None:
+    m.states = Set(initialize=list(states))
+    m.nodes = Set(initialize=range(plant.grid.size))
+    m.units = Set(initialize=range(len(plant.units.names)))
+    m.shunts = Set(initialize=range(len(plant.shunts.names)))
+    m.blocks = Set(initialize=range(1, form.blocks))
+
+    def parameter(*index: Any) -> Any:
+        return Param(*index, mutable=True, initialize=0.0)
+
+    m.is_on, m.shunt_on = parameter(m.units), parameter(m.shunts)  # (29)
+    m.p_min, m.p_max, m.p_low, m.p_high = (parameter(m.units) for _ in range(4))
+    m.block_size, m.block_price = parameter(m.units, m.blocks), parameter(m.units, m.blocks)
+    m.p_load, m.q_load = parameter(m.nodes), parameter(m.nodes)
+    m.is_live = parameter(m.states, m.nodes)  # 0 on an island with no running unit
+    m.is_held = parameter(m.states, m.nodes)  # 1 where a running unit holds the voltage
+    m.penalty = parameter()
+
+    m.p = Var(m.units, initialize=0.0)
+    m.p_block = Var(m.units, m.blocks, within=NonNegativeReals, initialize=0.0)
+    m.q = Var(m.states, m.units, initialize=0.0)
+    m.vm = Var(m.states, m.nodes, initialize=1.0)
+    m.va = Var(m.states, m.nodes, initialize=lambda _, state, node: plant.grid.no_load_angle[node])
+    # The fictitious sources of section 4.4 keep every slave solvable.
+    m.p_source, m.p_sink, m.q_source, m.q_sink = (
+        Var(m.states, m.nodes, within=NonNegativeReals, initialize=0.0) for _ in range(4)
+    )
+
+
+def add_operating_cost(m: Model) -> None:
+    @m.Expression()
+    def operating_cost(m: Model) -> Any:
+        """(28)"""
+        return BASE_MVA * sum(m.block_price[i] * m.p_block[i] for i in m.p_block)
+
+    @m.Expression()
+    def penalty_cost(m: Model) -> Any:
+        fictitious = (m.p_source, m.p_sink, m.q_source, m.q_sink)
+        return BASE_MVA * m.penalty * sum(power for var in fictitious for power in var.values())
+
+
+def parameter_values(plant: Plant, outages: Sequence[Outage], setting: Setting) -> dict[str, Array]:
+    """Each parameter of the slave by name, in the order of its index."""
+    hour = setting.hour
+    live, held = zip(*(energised(plant, outage, setting.on) for outage in (NO_OUTAGE, *outages)), strict=True)
+    return {
+        "is_on": setting.on,
+        "shunt_on": setting.shunt_on,
+        "p_min": hour.p_min / BASE_MVA,
+        "p_max": hour.p_max / BASE_MVA,
+        "p_low": setting.low_mw / BASE_MVA,
+        "p_high": setting.high_mw / BASE_MVA,
+        "block_size": hour.block_mw[:, 1:] / BASE_MVA,
+        "block_price": hour.block_price[:, 1:],
+        "p_load": hour.load_mw / BASE_MVA,
+        "q_load": hour.load_mvar / BASE_MVA,
+        "is_live": np.array(live, dtype=float),
+        "is_held": np.array(held, dtype=float),
+        "penalty": np.array(setting.penalty),
+    }
+
+
+def energised(plant: Plant, outage: Outage, on: Array) -> tuple[Array, Array]:
+    """By node, after an outage: is it live, and is its voltage held?"""
+    on = np.where(np.arange(len(on)) == outage.unit, 0, on)
+    running = plant.by_node(on) > 1e-6
+    held = plant.by_node(on * plant.units.regulates) > 0.5
+    live = np.zeros(plant.grid.size, bool)
+    for island in plant.islands(outage):
+        live[island.nodes] = running[island.nodes].any()
+        if not plant.by_node(on * plant.units.regulates)[island.nodes].any():
+            held[island.nodes] = running[island.nodes]  # something must set the island's voltage
+    return live, held

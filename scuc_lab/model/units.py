@@ -1,0 +1,44 @@
+"""The units in a slave."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from pyomo.core import inequality
+
+from scuc_lab.case.system import BASE_MVA, Outage, Plant
+
+Model = Any
+
+
+def add_bid_blocks(m: Model) -> None:
+    @m.Constraint(m.units, m.blocks)
+    def block_limit(m: Model, unit: int, block: int) -> Any:
+        """(3)"""
+        return m.p_block[unit, block] <= m.is_on[unit] * m.block_size[unit, block]
+
+    @m.Constraint(m.units)
+    def output(m: Model, unit: int) -> Any:
+        """(4)"""
+        return m.p[unit] == m.is_on[unit] * m.p_min[unit] + sum(m.p_block[unit, b] for b in m.blocks)
+
+    @m.Constraint(m.units)
+    def output_limits(m: Model, unit: int) -> Any:
+        """(5)"""
+        return inequality(m.is_on[unit] * m.p_min[unit], m.p[unit], m.is_on[unit] * m.p_max[unit])
+
+    @m.Constraint(m.units)
+    def ramp_window(m: Model, unit: int) -> Any:
+        """(7), as limits that move from hour to hour."""
+        return inequality(m.p_low[unit], m.p[unit], m.p_high[unit])
+
+
+def add_reactive_limits(m: Model, plant: Plant, states: dict[str, Outage]) -> None:
+    q_min, q_max = (plant.units.q_min / BASE_MVA).tolist(), (plant.units.q_max / BASE_MVA).tolist()
+
+    @m.Constraint(m.states, m.units)
+    def reactive_limits(m: Model, state: str, unit: int) -> Any:
+        """(6), (24)"""
+        if unit == states[state].unit:
+            return m.q[state, unit] == 0
+        return inequality(m.is_on[unit] * q_min[unit], m.q[state, unit], m.is_on[unit] * q_max[unit])

@@ -1,0 +1,38 @@
+"""How a case is solved."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from scuc_lab.errors import InputError
+
+CHOICES = {"method": ("paper",), "network": ("ac", "none"), "islands": ("balanced", "governor")}
+
+
+@dataclass(frozen=True)
+class Options:
+    method: str = "paper"
+    epsilon: float = 1e-3  # the tolerance of (30)
+    network: str = "ac"
+    islands: str = "balanced"  # an island must balance beforehand, or has its own "governor" response
+    time_limit: float | None = None  # seconds
+    max_iterations: int = 60
+
+    def __post_init__(self) -> None:
+        problems = [
+            f"{name} is '{getattr(self, name)}'. Choose {' or '.join(choices)}."
+            for name, choices in CHOICES.items()
+            if getattr(self, name) not in choices
+        ]
+        if not (isinstance(self.epsilon, Real) and 0 < self.epsilon < 1):
+            problems.append(f"epsilon is {self.epsilon}. Give a number above 0 and below 1, such as 1e-3.")
+        if self.time_limit is not None and not (
+            isinstance(self.time_limit, Real) and 0 < self.time_limit < math.inf
+        ):
+            problems.append(f"The time limit is {self.time_limit}. Give a number of seconds above 0.")
+        if not (isinstance(self.max_iterations, Integral) and self.max_iterations >= 1):
+            problems.append(f"The iteration limit is {self.max_iterations}. Give a whole number from 1.")
+        if problems:
+            raise InputError(*problems)

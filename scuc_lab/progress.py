@@ -1,0 +1,32 @@
+"""A progress bar for `solve`, in a terminal or a notebook."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from scuc_lab.benders.results import Iteration
+
+
+@contextmanager
+def progress_bar(name: str, epsilon: float, show: bool | None) -> Iterator[Callable[[Iteration], None]]:
+    """The bar is the way from CC = 1 down to ε, on a log scale. With `show` None, it shows if someone watches."""
+    if not (show or (show is None and ("ipykernel" in sys.modules or sys.stderr.isatty()))):
+        yield lambda _: None
+        return
+    from tqdm.auto import tqdm
+
+    with tqdm(
+        total=1.0, desc=f"Solving {name}", bar_format="{desc} {bar} {elapsed}{postfix}", leave=False
+    ) as bar:
+
+        def update(row: Iteration) -> None:
+            if not math.isnan(row.cc):
+                bar.n = max(0.0, math.log(max(row.cc, epsilon)) / math.log(epsilon)) * (
+                    0.5 if row.relaxed else 1
+                )
+            bar.set_postfix_str(f"iteration {row.iteration}, CC {row.cc:.2g}")
+
+        yield update

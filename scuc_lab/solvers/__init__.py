@@ -1,0 +1,1 @@
+"""HiGHS and Ipopt, behind two small classes that take Pyomo models."""

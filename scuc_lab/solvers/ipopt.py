@@ -1,0 +1,179 @@
+"""Ipopt on a Pyomo model that is translated once and solved many times."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import casadi
+import numpy as np
+from numpy.typing import NDArray
+from pyomo.core import Constraint, Objective, Param, Var, minimize
+
+from scuc_lab.solvers.translate import UnknownExpression, translate
+
+Array = NDArray[np.float64]
+
+_COMMON = {
+    "print_level": 0,
+    "sb": "yes",
+    "tol": 1e-9,
+    "constr_viol_tol": 1e-8,
+    # "Acceptable" is still far tighter than the audit, so such a point counts as converged.
+    "acceptable_tol": 1e-7,
+    "acceptable_constr_viol_tol": 1e-7,
+    "acceptable_compl_inf_tol": 1e-4,
+    "acceptable_iter": 5,
+    "bound_relax_factor": 1e-10,
+    "honor_original_bounds": "yes",
+    "max_iter": 400,
+}
+_STRATEGIES: dict[str, dict[str, Any]] = {
+    "cold": {"mu_strategy": "adaptive"},
+    "careful": {"mu_strategy": "monotone", "mu_init": 1.0, "max_iter": 1500, "mumps_pivtol": 1e-4},
+}
+_CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
+
+
+class NotConverged(RuntimeError):
+    """Ipopt failed from every start."""
+
+
+@cache
+def _load_ipopt() -> None:
+    """Its BLAS reads the thread count as it loads. More than one only makes workers fight for cores."""
+    unset = [name for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS") if name not in os.environ]
+    os.environ.update(dict.fromkeys(unset, "1"))
+    casadi.has_nlpsol("ipopt")
+    for name in unset:
+        del os.environ[name]
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A converged point, in CasADi's terms."""
+
+    x: Array
+    lam_x: Array
+    lam_g: Array
+
+
+class Nlp:
+    """A constraint on one bare variable becomes that variable's bound. Any other is a row."""
+
+    def __init__(self, model: Any) -> None:
+        self._span: dict[str, slice] = {}
+        self.variables, self.parameters = self._lay_out(model, Var), self._lay_out(model, Param)
+        constraints = self._lay_out(model, Constraint)
+        (objective,) = model.component_data_objects(Objective, active=True)
+        if objective.sense != minimize:
+            raise UnknownExpression("Only a minimum can be sought.")
+        column = {id(variable): i for i, variable in enumerate(self.variables)}
+        parts = [constraint.to_bounded_expression() for constraint in constraints]
+        self._column = np.array([column.get(id(body), -1) for _, body, _ in parts], dtype=int)
+        self._is_row = self._column < 0
+        x, p, (cost, rows, low, high) = translate(
+            self.variables,
+            self.parameters,
+            [objective.expr],
+            [body for _, body, _ in parts if id(body) not in column],
+            [-math.inf if low is None else low for low, _, _ in parts],
+            [math.inf if high is None else high for _, _, high in parts],
+        )
+        self.problem = {"x": x, "p": p, "f": cost, "g": rows}
+        self._limits = casadi.Function("limits", [p], [low, high])
+        self._entries = np.array(casadi.jacobian_sparsity(rows, x).get_triplet(), dtype=int)
+        own = [(v.value, v.value) if v.fixed else v.bounds for v in self.variables]
+        self._own_low, self._own_high = np.array(own, dtype=float).T  # None becomes NaN
+        self.start = np.array([variable.value or 0.0 for variable in self.variables])
+        self.values = np.array([parameter.value for parameter in self.parameters], dtype=float)
+        self._solvers: dict[str, Any] = {}
+
+    def _lay_out(self, model: Any, kind: type) -> list[Any]:
+        members: list[Any] = []
+        for component in model.component_objects(kind, active=True):
+            if kind is not Param or component.mutable:
+                self._span[component.name] = slice(len(members), len(members) + len(component))
+                members += component.values()
+        return members
+
+    def set(self, values: Mapping[str, Any], prefix: str = "") -> None:
+        """Set whole mutable parameters by name, each from an array in the order of its index."""
+        for name, value in values.items():
+            self.values[self._span[prefix + name]] = np.ravel(value)
+
+    def bounds(self) -> dict[str, Array]:
+        low, high = (np.array(limit.nonzeros()) for limit in self._limits(self.values))
+        lbx, ubx = np.fmax(self._own_low, -np.inf), np.fmin(self._own_high, np.inf)
+        np.maximum.at(lbx, self._column[~self._is_row], low[~self._is_row])
+        np.minimum.at(ubx, self._column[~self._is_row], high[~self._is_row])
+        lbx = np.where(np.abs(ubx - lbx) < 1e-9, ubx, lbx)
+        # A row whose variables are all fixed (those of a unit that is off) would make Ipopt's matrix singular.
+        row, column = self._entries
+        moves = np.bincount(row, (lbx < ubx)[column], self._is_row.sum()) > 0
+        lbg, ubg = np.where(moves, low[self._is_row], -np.inf), np.where(moves, high[self._is_row], np.inf)
+        return {"lbx": lbx, "ubx": ubx, "lbg": lbg, "ubg": ubg}
+
+    def solve(self) -> Solution:
+        bounds, statuses = self.bounds(), []
+        if (bounds["lbx"] > bounds["ubx"]).any():
+            raise NotConverged("a lower limit lies above its upper limit")
+        for strategy, start in self._attempts():
+            solver = self._solver(strategy)
+            found = solver(p=self.values, **bounds, **start)
+            statuses.append(solver.stats()["return_status"])
+            if statuses[-1] in _CONVERGED:
+                point = Point(*(np.array(found[name].nonzeros()) for name in ("x", "lam_x", "lam_g")))
+                return Solution(self, point, float(found["f"]), solver.stats()["iter_count"])
+        raise NotConverged(", ".join(statuses))
+
+    def _attempts(self) -> Iterator[tuple[str, dict[str, Array]]]:
+        yield "cold", {"x0": self.start}
+        for seed in range(2):
+            yield "careful", {"x0": self.start + np.random.default_rng(seed).normal(0, 0.01, len(self.start))}
+
+    def _solver(self, strategy: str) -> Any:
+        if strategy not in self._solvers:
+            _load_ipopt()
+            options = {
+                "print_time": False,
+                "show_eval_warnings": False,
+                "calc_lam_p": False,
+                "no_nlp_grad": True,
+            }
+            for first in list(self._solvers.values())[:1]:  # derive only once
+                options |= {name: first.get_function(f"nlp_{name}") for name in ("grad_f", "jac_g")}
+                options["hess_lag"] = first.get_function("nlp_hess_l")
+            options["ipopt"] = _COMMON | _STRATEGIES[strategy]
+            self._solvers[strategy] = casadi.nlpsol("nlp", "ipopt", self.problem, options)
+        return self._solvers[strategy]
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    nlp: Nlp
+    point: Point
+    objective: float
+    iterations: int
+
+    def value(self, variable: Any) -> Array:
+        """A whole Pyomo variable, in the order of its index."""
+        return self.point.x[self.nlp._span[variable.name]]
+
+    def dual(self, constraint: Any) -> Array:
+        """How the objective changes as each right-hand side rises. Limits on one variable share one dual."""
+        nlp = self.nlp
+        multipliers = self.point.lam_x[nlp._column]
+        multipliers[nlp._is_row] = self.point.lam_g
+        return -multipliers[nlp._span[constraint.name]]
+
+    def load(self) -> None:
+        """Write the parameters and the solution into the Pyomo model, to be printed there."""
+        for parameter, value in zip(self.nlp.parameters, self.nlp.values.tolist(), strict=True):
+            parameter.set_value(value)
+        for variable, value in zip(self.nlp.variables, self.point.x.tolist(), strict=True):
+            variable.set_value(value, skip_validation=True)

@@ -1,0 +1,50 @@
+"""The tables of a study and their columns. docs/results.md says what each one means."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+TABLES = {
+    "schedule": ["hour", "unit", "bus", "on", "p_mw", "q_mvar"],
+    "buses": ["hour", "bus", "vm_pu", "va_degree", "load_mw", "load_mvar", "lmp", "lmp_q"],
+    "branches": [
+        *("hour", "branch", "from_bus", "to_bus", "tap_ratio"),
+        *("p_from_mw", "q_from_mvar", "p_to_mw", "q_to_mvar", "loading_percent"),
+    ],
+    "shunts": ["hour", "shunt", "bus", "on", "q_mvar"],
+    "fictitious": ["hour", "outage", "bus", "p_mw", "q_mvar", "lost_load"],
+    "iterations": [
+        *("iteration", "master_total_cost", "master_operating_cost", "slave_operating_cost", "cc"),
+        *(
+            "fictitious_mw",
+            "fictitious_mvar",
+            "best_cost",
+            "relaxed",
+            "master_seconds",
+            "slave_seconds",
+            "seconds",
+        ),
+    ],
+}
+AUDIT_TABLES = {
+    "violations": ["hour", "outage", "check", "element", "value", "limit", "excess", "measure"],
+    "security": ["hour", "outage", "branch", "loading_percent", "vm_min_pu", "vm_max_pu"],
+}
+TEXT = {"unit", "shunt", "branch", "outage", "check", "element", "measure"}
+BUSES = {"bus", "from_bus", "to_bus"}
+WHOLE = {"hour", "on", "iteration", "relaxed", "lost_load"}
+
+
+def typed(name: str, data: Any = None) -> pd.DataFrame:
+    """The table with its columns in order and of their types, however it was made."""
+    frame = pd.DataFrame(data, columns=(TABLES | AUDIT_TABLES)[name]).reset_index(drop=True)
+    for column in frame:
+        if column in BUSES:
+            frame[column] = frame[column].astype(object).infer_objects()
+        else:
+            frame[column] = frame[column].astype(
+                object if column in TEXT else "int64" if column in WHOLE else float
+            )
+    return frame

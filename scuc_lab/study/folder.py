@@ -1,0 +1,134 @@
+"""A result folder: summary.json, one CSV file for each table, and the case as it was solved."""
+
+from __future__ import annotations
+
+import io
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scuc_lab.case import cells
+from scuc_lab.case.folder import load_case, write_case
+from scuc_lab.case.sheets import decode, read_bytes, unprotect, write_csv
+from scuc_lab.errors import InputError
+from scuc_lab.files import check_writable, replacing_folder
+from scuc_lab.options import Options
+from scuc_lab.study.columns import AUDIT_TABLES, BUSES, TABLES, TEXT, WHOLE, typed
+from scuc_lab.study.study import Audit, Study
+
+FORMAT_VERSION = 1
+WRITER = "scuc-lab"
+
+
+def summary(study: Study) -> dict[str, Any]:
+    return {
+        "written_by": WRITER,
+        "format_version": FORMAT_VERSION,
+        "case": study.case.name,
+        "status": study.status,
+        "total_cost": study.total_cost,
+        "iterations": len(study.iterations),
+        "seconds": study.seconds,
+        "audit": study.audit and study.audit.verdict,
+        "certified_bound": study.certified_bound,
+        "messages": list(study.messages),
+        "options": asdict(study.options),
+        "versions": study.versions,
+    }
+
+
+def all_tables(study: Study) -> dict[str, pd.DataFrame]:
+    tables = {name: getattr(study, name) for name in TABLES}
+    if not study.schedule.empty:
+        tables["prices"] = study.prices
+    return tables | {name: getattr(study.audit, name) for name in AUDIT_TABLES if study.audit}
+
+
+def replaceable_files(folder: Path) -> list[str]:
+    """The files of an earlier result in `folder`. Raises if a result may not be written there."""
+    check_writable(folder)
+    if not folder.is_dir() or not any(folder.iterdir()):
+        return []
+    try:
+        return list(_read_summary(folder)["files"])
+    except (InputError, KeyError, TypeError):
+        raise InputError(
+            f"{folder} holds files that are not a scuc-lab result. Name a new or empty folder."
+        ) from None
+
+
+def save_study(study: Study, folder: Path) -> Path:
+    with replacing_folder(folder, replaceable_files(folder)) as new:
+        (new / "case").mkdir()
+        write_case(study.case, new / "case")
+        for name, table in all_tables(study).items():
+            write_csv(table, new / f"{name}.csv")
+        files = [
+            "summary.json",
+            *sorted(p.relative_to(new).as_posix() for p in new.rglob("*") if p.is_file()),
+        ]
+        text = json.dumps({**summary(study), "files": files}, indent=2, ensure_ascii=False, default=float)
+        (new / "summary.json").write_text(text + "\n", encoding="utf-8")
+    return folder
+
+
+def load_study(folder: str | Path) -> Study:
+    """Open a result folder."""
+    folder = Path(folder).expanduser()
+    stated = _read_summary(folder)
+    tables = {name: _read_table(folder, name) for name in TABLES}
+    try:
+        audit = stated["audit"] and Audit(**{name: _read_table(folder, name) for name in AUDIT_TABLES})
+        cost, bound = (
+            None if stated[key] is None else float(stated[key]) for key in ("total_cost", "certified_bound")
+        )
+        facts = Options(**stated["options"]), stated["status"], cost, float(stated["seconds"])
+        rest = tuple(stated["messages"]), stated["versions"]
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{folder / 'summary.json'} is damaged: {error!r}.") from None
+    return Study(load_case(folder / "case"), *facts, *rest, **tables, audit=audit, certified_bound=bound)
+
+
+def _read_summary(folder: Path) -> dict[str, Any]:
+    path = folder / "summary.json"
+    if not path.is_file():
+        raise InputError(f"{folder} is not a result folder: it has no summary.json.")
+    try:
+        stated = json.loads(decode(read_bytes(path), path.name)[0])
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path} is not valid JSON: {error}.") from None
+    if not isinstance(stated, dict) or stated.get("written_by") != WRITER:
+        raise InputError(f"{path} was not written by scuc-lab.")
+    if stated.get("format_version") != FORMAT_VERSION:
+        raise InputError(f"{path}: format {stated.get('format_version')} needs a newer scuc-lab. Upgrade it.")
+    return stated
+
+
+def _read_table(folder: Path, name: str) -> pd.DataFrame:
+    path, columns = folder / f"{name}.csv", (TABLES | AUDIT_TABLES)[name]
+    try:
+        text = io.StringIO(decode(path.read_bytes(), path.name)[0])
+        frame = pd.read_csv(text, dtype=str, keep_default_na=False).fillna("")
+    except (OSError, pd.errors.ParserError, pd.errors.EmptyDataError) as error:
+        raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', error)}.") from None
+    if missing := [column for column in columns if column not in frame]:
+        raise InputError(f"{path}: the header lacks {', '.join(missing)}.")
+    for column in columns:
+        values = frame[column]
+        if column in TEXT | BUSES:
+            read = cells.bus if column in BUSES else str
+            frame[column] = values.map({cell: read(unprotect(cell)) for cell in values.unique()})
+            continue
+        numbers = pd.to_numeric(values, errors="coerce")
+        bad = (numbers % 1 != 0) if column in WHOLE else (numbers.isna() & (values != ""))
+        if bad.any():
+            row, kind = int(bad.argmax()), "a whole number" if column in WHOLE else "a number"
+            raise InputError(f"{path}, row {row + 2}, column {column}: '{values[row]}' is not {kind}.")
+        frame[column] = np.array([float(cell or "nan") for cell in values])  # to_numeric loses the last digit
+    return typed(name, frame)

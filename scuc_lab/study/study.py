@@ -1,0 +1,152 @@
+"""The result of a solve."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from scuc_lab.case.case import Case
+from scuc_lab.case.system import Array
+from scuc_lab.errors import InputError
+from scuc_lab.options import Options
+from scuc_lab.text import counted, dollars, state_phrase
+
+if TYPE_CHECKING:
+    from scuc_lab.plots import Plots
+
+ACCEPTED_MW = 1e-3  # less of a block than this is the solver's rounding
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Audit:
+    violations: pd.DataFrame
+    security: pd.DataFrame  # the worst loading and voltages of each hour and outage
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.violations.empty)
+
+    @property
+    def verdict(self) -> str:
+        return "passed" if self.passed else "failed"
+
+    def findings(self, most: int = 10) -> list[str]:
+        """As sentences: the worst of each kind first, then the second worst, and so on."""
+        rank = self.violations.groupby("check").excess.rank(method="first", ascending=False, na_option="top")
+        lines = []
+        for row in self.violations.loc[rank.sort_values(kind="stable").index[:most]].itertuples():
+            when = f"Hour {row.hour}, {state_phrase(row.outage)}" if row.hour else "All hours"
+            amount = f"{row.value:.6g} against {row.limit:.6g}, by {row.excess:.3g} {row.measure}"
+            lines.append(
+                f"{when}: {row.element}, {row.check}{'' if np.isnan(row.excess) else ': ' + amount}."
+            )
+        hidden = len(self.violations) - most
+        return [*lines, f"... and {hidden:,} more."] if hidden > 0 else lines
+
+    def __repr__(self) -> str:
+        found = counted(len(self.violations), "violation")
+        return "\n".join(
+            [
+                f"Audit {self.verdict}: {found} in {counted(len(self.security), 'power flow')}.",
+                *self.findings(),
+            ]
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    case: Case
+    options: Options
+    status: str  # solved, infeasible or stopped
+    total_cost: float | None  # never includes a penalty; None without a schedule
+    seconds: float
+    messages: tuple[str, ...]
+    versions: dict[str, str]
+    schedule: pd.DataFrame
+    buses: pd.DataFrame
+    branches: pd.DataFrame
+    shunts: pd.DataFrame
+    fictitious: pd.DataFrame
+    iterations: pd.DataFrame
+    audit: Audit | None = None
+    certified_bound: float | None = None
+
+    @property
+    def plot(self) -> Plots:
+        from scuc_lab.plots import Plots
+
+        return Plots(self)
+
+    def save(self, folder: str | Path) -> Path:
+        """Write a result folder, whole or not at all. Only an earlier result's files are replaced."""
+        from scuc_lab.study.folder import save_study
+
+        return save_study(self, Path(folder))
+
+    def by_unit(self, column: str) -> Array:
+        """A column of the schedule, as [hour, unit]."""
+        return self._matrix(self.schedule, "unit", self.case.system.plant.units.names, column)
+
+    def by_bus(self, column: str) -> Array:
+        return self._matrix(self.buses, "bus", list(self.case.system.plant.grid.node_of), column)
+
+    def by_shunt(self, column: str) -> Array:
+        return self._matrix(self.shunts, "shunt", self.case.system.plant.shunts.names, column)
+
+    def by_branch(self, column: str) -> Array:
+        branches = self.case.system.plant.grid.branches
+        keys = [str(key) for key in zip(branches.names, branches.from_bus, branches.to_bus, strict=True)]
+        table = self.branches
+        labels = [
+            str(key) for key in zip(table.branch, table.from_bus.tolist(), table.to_bus.tolist(), strict=True)
+        ]
+        return self._matrix(table.assign(key=labels), "key", keys, column)
+
+    def _matrix(self, table: pd.DataFrame, label: str, names: Any, column: str) -> Array:
+        """NaN where the table has no row."""
+        if self.schedule.empty:
+            raise InputError(f"This study is {self.status} and has no schedule. {' '.join(self.messages)}")
+        matrix = np.full((len(self.case.hours), len(names)), np.nan)
+        hour, position = table.hour.to_numpy() - 1, pd.Index(names, dtype=object).get_indexer(table[label])
+        known = (position >= 0) & (hour >= 0) & (hour < len(matrix))
+        matrix[hour[known], position[known]] = table[column].to_numpy(float)[known]
+        return matrix
+
+    @cached_property
+    def prices(self) -> pd.DataFrame:
+        """By hour, the dearest accepted bid block and whose it is: the price of the paper's Figure 2."""
+        units, rows = self.case.system.plant.units, []
+        for t, (hour, p_mw) in enumerate(
+            zip(self.case.system.hours, self.by_unit("p_mw"), strict=True), start=1
+        ):
+            accepted = np.where(hour.accepted(p_mw) > ACCEPTED_MW, hour.block_price, np.nan)
+            if np.isnan(accepted).all():
+                rows.append((t, np.nan, None, None, None))
+            else:
+                k, b = np.unravel_index(np.nanargmax(accepted), accepted.shape)
+                rows.append((t, accepted[k, b], units.names[k], units.buses[k], b + 1))
+        return pd.DataFrame(rows, columns=["hour", "price", "unit", "bus", "block"])
+
+    def __repr__(self) -> str:
+        lines = [
+            f"{self.case.name}: {self.status} after {counted(len(self.iterations), 'iteration')}, in {self.seconds:.1f} s."
+        ]
+        if self.total_cost is not None:
+            caveat = "" if self.fictitious.empty else " (not a secure schedule: it needs fictitious power)"
+            lines.append(f"Total cost {dollars(self.total_cost, 2)}{caveat}.")
+        if self.buses.lmp.notna().any():
+            top = self.buses.loc[self.buses.lmp.idxmax()]
+            where = (
+                f" at bus {self.buses.bus[top.name]}"
+                if self.options.network != "none" and self.case.network
+                else ""
+            )
+            lines.append(
+                f"Spot prices {self.buses.lmp.min():.2f} to {top.lmp:.2f} $/MWh, highest{where} in hour {int(top.hour)}."
+            )
+        return "\n".join([*lines, *([repr(self.audit)] if self.audit else []), *self.messages])

@@ -1,0 +1,108 @@
+"""From the arrays of a run to the tables of a study."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scuc_lab.benders.results import FICTITIOUS_TOLERANCE, HourResult, Run
+from scuc_lab.case.system import BASE, Array, Hour, Plant, System
+from scuc_lab.study.columns import TABLES, typed
+
+Columns = dict[str, Any]
+
+
+def study_tables(system: System, run: Run) -> dict[str, pd.DataFrame]:
+    parts: dict[str, list[Columns]] = {name: [] for name in TABLES if name != "iterations"}
+    plant = system.plant
+    for t, result in enumerate(run.schedule.hours if run.schedule else ()):
+        assert run.schedule is not None
+        commitment = run.schedule.commitment
+        of_hour = {
+            "schedule": [_units(plant, commitment.on[t], result)],
+            "buses": [_buses(plant, system.hours[t], result)],
+            "branches": [_branches(plant, result)],
+            "shunts": [_shunts(plant, commitment.shunt_on[t], result)],
+            "fictitious": list(_fictitious(plant, result)),
+        }
+        for name, pieces in of_hour.items():
+            parts[name] += [{"hour": [t + 1] * len(next(iter(piece.values()))), **piece} for piece in pieces]
+    tables = {name: typed(name, _stacked(pieces)) for name, pieces in parts.items()}
+    return {**tables, "iterations": typed("iterations", [asdict(row) for row in run.iterations])}
+
+
+def _stacked(pieces: list[Columns]) -> Columns | None:
+    return (
+        {column: [value for piece in pieces for value in piece[column]] for column in pieces[0]}
+        if pieces
+        else None
+    )
+
+
+def _units(plant: Plant, on: Array, result: HourResult) -> Columns:
+    units = plant.units
+    return {
+        "unit": units.names,
+        "bus": units.buses,
+        "on": on,
+        "p_mw": result.p_mw * on,
+        "q_mvar": result.q_mvar[0] * on + 0.0,
+    }
+
+
+def _buses(plant: Plant, hour: Hour, result: HourResult) -> Columns:
+    nodes = np.array(list(plant.grid.node_of.values()))
+    # Buses that switches join share a node, whose load is shown at the first of them.
+    first = np.array([plant.grid.node_names[node] == bus for bus, node in plant.grid.node_of.items()])
+    live = np.where(result.live[0], 1.0, np.nan)
+    priced = live * (np.nan if result.fictitious else 1.0)  # a penalty is not a price
+    return {
+        "bus": list(plant.grid.node_of),
+        "vm_pu": (result.vm[0] * live)[nodes],
+        "va_degree": np.degrees(result.va[0] * live)[nodes],
+        "load_mw": hour.load_mw[nodes] * first,
+        "load_mvar": hour.load_mvar[nodes] * first,
+        "lmp": (result.lmp * priced)[nodes],
+        "lmp_q": (result.price_mvar.sum(axis=0) * priced)[nodes],
+    }
+
+
+def _branches(plant: Plant, result: HourResult) -> Columns:
+    branches = plant.grid.branches
+    at_from, at_to = plant.grid.flows(result.vm[0] * result.live[0] * np.exp(1j * result.va[0]), result.tap)
+    return {
+        "branch": branches.names,
+        "from_bus": branches.from_bus,
+        "to_bus": branches.to_bus,
+        "tap_ratio": result.tap,
+        "p_from_mw": at_from.real,
+        "q_from_mvar": at_from.imag,
+        "p_to_mw": at_to.real,
+        "q_to_mvar": at_to.imag,
+        "loading_percent": 100 * np.maximum(abs(at_from), abs(at_to)) / branches.normal_mva,
+    }
+
+
+def _shunts(plant: Plant, on: Array, result: HourResult) -> Columns:
+    shunts = plant.shunts
+    q_mvar = on * shunts.mvar * (result.vm[0] ** 2 * result.live[0])[shunts.node] + 0.0
+    return {"shunt": shunts.names, "bus": shunts.buses, "on": on, "q_mvar": q_mvar}
+
+
+def _fictitious(plant: Plant, result: HourResult) -> Iterator[Columns]:
+    if not result.fictitious:
+        return
+    size = np.abs(result.short_mw) + np.abs(result.short_mvar)
+    states, nodes = np.nonzero(size >= min(FICTITIOUS_TOLERANCE, size.max()))
+    names = [BASE, *(outage.name for outage in result.outages)]
+    yield {
+        "outage": [names[state] for state in states],
+        "bus": [plant.grid.node_names[node] for node in nodes],
+        "p_mw": result.short_mw[states, nodes],
+        "q_mvar": result.short_mvar[states, nodes],
+        "lost_load": ~result.live[states, nodes],
+    }

@@ -1,0 +1,36 @@
+"""Small pieces of sentences."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from itertools import groupby
+
+
+def hours_phrase(hours: Iterable[int]) -> str:
+    """'hour 3', or 'hours 1-7, 23'."""
+    ordered = sorted({int(hour) for hour in hours})
+    runs = [
+        [hour for _, hour in run] for _, run in groupby(enumerate(ordered), lambda pair: pair[1] - pair[0])
+    ]
+    spans = ", ".join(str(run[0]) if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs)
+    return f"hour {spans}" if len(ordered) == 1 else f"hours {spans}"
+
+
+def state_phrase(outage: str) -> str:
+    return "with nothing out" if outage == "base" else f"after the loss of {outage}"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def dollars(amount: float, decimals: int = 0) -> str:
+    return f"{'−' if round(amount, decimals) < 0 else ''}${abs(amount):,.{decimals}f}"
+
+
+def listed(names: Iterable[object], most: int = 6) -> str:
+    """'a, b and c', or 'a, b and 7 more'."""
+    words = [str(name) for name in names]
+    if len(words) > most:
+        words[most - 1 :] = [f"{len(words) - most + 1} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
