@@ -12,6 +12,9 @@ from typing import Any
 
 from scuc_lab import __version__
 from scuc_lab.audit import audit_study
+from scuc_lab.benders.fast import FastMethod
+from scuc_lab.benders.memory import memory_for
+from scuc_lab.benders.workers import pool_for
 from scuc_lab.benders.loop import Loop
 from scuc_lab.benders.market import clear_market
 from scuc_lab.benders.paper import PaperMethod
@@ -38,6 +41,9 @@ def solve(
     islands: str = Options.islands,
     time_limit: float | None = None,
     max_iterations: int = Options.max_iterations,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    reuse: bool = True,
     on_iteration: Callable[[Iteration], None] | None = None,
     progress: bool | None = None,
 ) -> Study:
@@ -45,7 +51,7 @@ def solve(
 
     A limit or Ctrl-C gives the best schedule so far, with the status "stopped". Bad input raises InputError.
     """
-    options = Options(method, epsilon, network, islands, time_limit, max_iterations)
+    options = Options(method, epsilon, network, islands, time_limit, max_iterations, workers, scheduler)
     case = load_case(case)
     if without or not (isinstance(contingencies, str) and contingencies == "case"):
         case = case.with_contingencies(contingencies, without=without)
@@ -57,19 +63,22 @@ def solve(
             if on_iteration:
                 on_iteration(row)
 
-        run = _run(case, options, clock, report)
+        run = _run(case, options, clock, report, reuse)
         study = _study(case, options, run)
         if run.schedule and network != "none":
             study = replace(study, audit=audit_study(study))
     return replace(study, seconds=clock.seconds)
 
 
-def _run(case: Case, options: Options, clock: Clock, report: Callable[[Iteration], None]) -> Run:
+def _run(case: Case, options: Options, clock: Clock, report: Callable[[Iteration], None], reuse: bool) -> Run:
     system = case.system
     if options.network == "none" or case.network is None:
         return clear_market(system, options.epsilon, clock, report)
     form = Formulation(system.hours[0].block_mw.shape[1], options.islands == "governor")
-    return Loop(system, PaperMethod(system, form, clock), options, clock, report).run()
+    if options.method == "paper":
+        return Loop(system, PaperMethod(system, form, clock), options, clock, report).run()
+    with pool_for(system, options, clock) as pool, memory_for(system.plant, form, reuse) as memory:
+        return Loop(system, FastMethod(system, form, pool, memory), options, clock, report).run()
 
 
 def _study(case: Case, options: Options, run: Run) -> Study:

@@ -72,6 +72,8 @@ def _parser() -> argparse.ArgumentParser:
         choices=CHOICES["islands"],
         help="the rule for a part that is cut off (default: %(default)s)",
     )
+    add("--workers", type=int, metavar="N", help="processes for the hours (default: one for each core)")
+    add("--scheduler", metavar="ADDRESS", help="send the hours to this Dask scheduler")
     add("--time-limit", type=float, metavar="SECONDS", help="then return the best schedule so far")
     add("--max-iterations", type=int, metavar="N", help="default: %(default)s")
 
@@ -83,6 +85,10 @@ def _parser() -> argparse.ArgumentParser:
 
 def _solve(args: argparse.Namespace) -> int:
     options = Options(**{field.name: getattr(args, field.name) for field in fields(Options)})
+
+    from scuc_lab.benders.workers import warm_up
+
+    warm_up(options)  # the workers load their solvers while this process loads pandapower
 
     from scuc_lab.api import solve
     from scuc_lab.case.folder import load_case

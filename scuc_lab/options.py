@@ -8,17 +8,19 @@ from numbers import Integral, Real
 
 from scuc_lab.errors import InputError
 
-CHOICES = {"method": ("paper",), "network": ("ac", "none"), "islands": ("balanced", "governor")}
+CHOICES = {"method": ("fast", "paper"), "network": ("ac", "none"), "islands": ("balanced", "governor")}
 
 
 @dataclass(frozen=True)
 class Options:
-    method: str = "paper"
+    method: str = "fast"
     epsilon: float = 1e-3  # the tolerance of (30)
     network: str = "ac"
     islands: str = "balanced"  # an island must balance beforehand, or has its own "governor" response
     time_limit: float | None = None  # seconds
     max_iterations: int = 60
+    workers: int | None = None  # processes for the hours; None: one for each core
+    scheduler: str | None = None  # the address of a Dask scheduler, to send the hours there
 
     def __post_init__(self) -> None:
         problems = [
@@ -34,5 +36,11 @@ class Options:
             problems.append(f"The time limit is {self.time_limit}. Give a number of seconds above 0.")
         if not (isinstance(self.max_iterations, Integral) and self.max_iterations >= 1):
             problems.append(f"The iteration limit is {self.max_iterations}. Give a whole number from 1.")
+        if self.workers is not None and not (isinstance(self.workers, Integral) and 1 <= self.workers <= 256):
+            problems.append(f"The number of workers is {self.workers}. Give a whole number from 1 to 256.")
+        if self.scheduler and self.method == "paper":
+            problems.append(
+                "The paper's method solves its hours in sequence. A scheduler needs the fast method."
+            )
         if problems:
             raise InputError(*problems)

@@ -6,14 +6,14 @@ from the nodal prices instead: it is minus what the unit would earn in the slave
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from scuc_lab.benders.results import HourResult
-from scuc_lab.case.system import Array, Plant
+from scuc_lab.case.system import NO_OUTAGE, Array, Outage, Plant, System
 from scuc_lab.model.master import Cut
-from scuc_lab.model.slave import Setting
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,28 +25,69 @@ class Earnings:
     by_shunt: Array
 
 
-def earnings(plant: Plant, setting: Setting, result: HourResult) -> Earnings:
-    units, shunts = plant.units, plant.shunts
-    survives = np.ones_like(result.share)
-    for state, outage in enumerate(result.outages, start=1):
-        if outage.unit is not None:
-            survives[state, outage.unit] = 0
-    real, reactive = result.price_mw[:, units.node] * survives, result.price_mvar[:, units.node] * survives
+def earnings(plant: Plant, result: HourResult) -> Earnings:
+    units, shunts, hour, duals = plant.units, plant.shunts, result.setting.hour, result.duals
+    survives = np.arange(len(units.names)) != np.c_[[outage.unit for outage in (NO_OUTAGE, *result.outages)]]
+    real = duals.mw[:, units.node] * survives + duals.island_minimum
+    reactive = duals.mvar[:, units.node] * survives
     for_reactive = np.maximum(reactive * units.q_min, reactive * units.q_max)
-    by_shunt = (result.price_mvar * result.live * result.vm**2)[:, shunts.node] * shunts.mvar
+    for_headroom = real * result.share * hour.p_max - duals.island_minimum * hour.p_min
+    by_shunt = (duals.mvar * result.live * result.vm**2)[:, shunts.node] * shunts.mvar
     return Earnings(
-        per_mw=(real * (1 - result.share)).sum(axis=0),
-        for_running=(for_reactive + real * result.share * setting.hour.p_max).sum(axis=0),
-        by_shunt=by_shunt.sum(axis=0),
+        (real * (1 - result.share)).sum(axis=0),
+        (for_reactive + for_headroom).sum(axis=0),
+        by_shunt.sum(axis=0),
     )
 
 
-def commitment_cut(plant: Plant, setting: Setting, result: HourResult) -> Cut:
+def commitment_cut(plant: Plant, result: HourResult) -> Cut:
     """(27): the slave's cost as a plane in the commitment alone."""
-    hour, earned = setting.hour, earnings(plant, setting, result)
+    setting, hour, earned = result.setting, result.setting.hour, earnings(plant, result)
     in_merit = hour.block_price[:, 1:] < earned.per_mw[:, None]
     wanted = hour.p_min + (hour.block_mw[:, 1:] * in_merit).sum(axis=1)
     best = np.where(setting.on > 0, np.clip(wanted, setting.low_mw, setting.high_mw), wanted)
     slopes = hour.operating_cost(best) - earned.per_mw * best - earned.for_running
     constant = result.cost - slopes @ setting.on + earned.by_shunt @ setting.shunt_on
     return Cut(float(constant), slopes, -earned.by_shunt)
+
+
+def dispatch_cut(plant: Plant, result: HourResult) -> Cut:
+    """What the network adds to the bids' cost, as a plane in commitment and output.
+
+    Bids and ramps play no part in it, so it holds whatever ramp window the slave had.
+    """
+    setting, earned = result.setting, earnings(plant, result)
+    paid = earned.per_mw @ result.p_mw + earned.for_running @ setting.on + earned.by_shunt @ setting.shunt_on
+    return Cut(
+        float(result.cost - result.operating_cost + paid),
+        -earned.for_running,
+        -earned.by_shunt,
+        -earned.per_mw,
+    )
+
+
+def balance_cuts(system: System, t: int, outage: Outage, governor: bool, penalty: float) -> Iterator[Cut]:
+    """What one state asks of any dispatch, without a slave: each island must cover its load.
+
+    Losses only add to the load, so what is missing is fictitious power, and costs the penalty.
+    """
+    plant, hour = system.plant, system.hours[t]
+    grid, units, no_shunts = plant.grid, plant.units, np.zeros(len(plant.shunts.names))
+    if not grid.is_passive:
+        return
+    for island in plant.islands(outage):
+        here = np.isin(units.node, island.nodes) & (np.arange(len(units.names)) != outage.unit)
+        if not (outage == NO_OUTAGE or island.cut_off or outage.unit is not None):
+            continue
+        responds = here & units.responds & (outage != NO_OUTAGE and (governor or not island.cut_off))
+        load = float(system.net_load_mw[t, island.nodes].sum())
+        covered_by_reserve = outage.unit is not None and hour.p_max[outage.unit] <= system.reserve_mw[t]
+        if not covered_by_reserve:
+            yield Cut(
+                penalty * load, -penalty * responds * hour.p_max, no_shunts, -penalty * (here & ~responds)
+            )
+        lossless = len(island.nodes) == 1 and not (
+            grid.shunt[island.nodes].real.any() or grid.fixed_mva[island.nodes].any()
+        )
+        if lossless and here.any() and not responds.any():
+            yield Cut(-penalty * load, np.zeros(len(here)), no_shunts, penalty * here)

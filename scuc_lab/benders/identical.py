@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -66,10 +67,13 @@ def _reordered(hour: HourResult, place: Array, names: Sequence[str]) -> HourResu
         o if o.unit is None else Outage(f"unit {names[real[o.unit]]}", unit=real[o.unit])
         for o in hour.outages
     ]
+
+    def moved(owner: Any, *arrays: str) -> Any:
+        return replace(owner, **{name: getattr(owner, name)[..., place] for name in arrays})
+
     return replace(
-        hour,
+        moved(hour, "p_mw", "q_mvar", "share"),
+        setting=moved(hour.setting, "on", "low_mw", "high_mw"),
+        duals=moved(hour.duals, "island_minimum"),
         outages=tuple(outages),
-        p_mw=hour.p_mw[place],
-        q_mvar=hour.q_mvar[:, place],
-        share=hour.share[:, place],
     )

@@ -17,15 +17,20 @@ from scuc_lab.options import Options
 PENALTY_OVER_PRICE = 20  # fictitious power first costs this many times the dearest bid
 PENALTY_STEP = 30  # and this many times more whenever the loop settles on using some,
 PENALTY_RAISES = 2  # up to this often
+RELAXED_CC = 0.005  # a method that starts with units partly on does so until CC is this small,
+MOST_RELAXED = 8  # or for this many iterations
 LOOSEST_GAP = 0.01  # of the master, while its cuts are still far from the truth
 
 
 class Method(Protocol):
     master: Master
+    lowers_cuts: bool  # that a slave has shown to be too high
 
-    def operate(self, proposal: Proposal, penalty: float) -> list[HourResult | None]: ...
+    def operate(self, proposal: Proposal, penalty: float) -> list[HourResult | None]:
+        """Solve every hour and add its cut. An hour on which Ipopt fails is None, and gives no cut."""
 
-    def finish(self, schedule: Schedule) -> Schedule: ...
+    def finish(self, schedule: Schedule) -> Schedule:
+        """Make the best schedule ready to be shown."""
 
 
 def first_penalty(system: System) -> float:
@@ -83,13 +88,12 @@ class Loop:
         proposed = self.clock.seconds
         results = self.method.operate(proposal, self.penalty)
         hours = [result for result in results if result is not None]
-        schedule = None
         if failed := [t + 1 for t, result in enumerate(results) if result is None]:
             self.messages.append(
                 f"Iteration {len(self.iterations) + 1}: Ipopt failed from every start on hour "
                 f"{', '.join(map(str, failed))}, which gave no cut."
             )
-        else:
+        elif not self.method.master.relaxed:
             schedule = Schedule(proposal.commitment, proposal.commitment_cost, hours)
             self.best = min(filter(None, [self.best, schedule]), key=lambda s: (s.fictitious, s.total_cost))
         slave_cost = math.nan if failed else sum(hour.cost for hour in hours)
@@ -110,6 +114,10 @@ class Loop:
             )
         )
         self.report(row)
+        if row.relaxed:
+            self.method.master.relax(row.cc > RELAXED_CC and len(self.iterations) < MOST_RELAXED)
+            self.gap = max(self.tightest_gap, min(self.gap, row.cc / 20))
+            return None
         return self._judge(proposal, row)
 
     def _judge(self, proposal: Proposal, row: Iteration) -> str | None:
@@ -123,6 +131,8 @@ class Loop:
             """(30) takes the master to be solved exactly. It has a gap, so its floor is checked too."""
             return cost - proposal.floor <= epsilon * max(abs(cost), abs(row.slave_operating_cost), 1.0)
 
+        if row.cc < -epsilon and self.method.lowers_cuts and not repeated:
+            return None  # the cuts were too high, and may have hidden a better commitment
         if row.cc <= epsilon and within_epsilon(self.best_cost):
             return "solved"
         settled = row.cc <= epsilon and within_epsilon(proposal.commitment_cost + row.slave_operating_cost)

@@ -8,9 +8,12 @@ import numpy as np
 
 from scuc_lab.benders.identical import identical_groups, with_real_units
 from scuc_lab.benders.master import Master
-from scuc_lab.benders.results import HourResult, Iteration, Run, Schedule
+from scuc_lab.benders.results import Duals, HourResult, Iteration, Proposal, Run, Schedule
 from scuc_lab.benders.stopping import Clock, Stopped
-from scuc_lab.case.system import Array, Hour, Plant, System
+from scuc_lab.case.system import System
+from scuc_lab.model.slave import Setting
+from scuc_lab.benders.pricing import TRACE_MW
+from scuc_lab.benders.ramps import reachable
 from scuc_lab.model.master import build_market
 
 
@@ -31,8 +34,7 @@ def clear_market(system: System, epsilon: float, clock: Clock, report: Callable[
     master.fix()  # the price is what a MW more costs with this commitment
     proposal = master.solve()
     assert proposal is not None and proposal.p_mw is not None
-    prices = master.milp.duals(master.model.energy_balance)
-    hours = [_hour(system.plant, *hour) for hour in zip(system.hours, proposal.p_mw, prices, strict=True)]
+    hours = [_hour(system, proposal, t, price) for t, price in enumerate(_prices(system, master, proposal))]
     run.schedule = with_real_units(
         system, Schedule(proposal.commitment, proposal.commitment_cost, hours), groups
     )
@@ -44,21 +46,38 @@ def clear_market(system: System, epsilon: float, clock: Clock, report: Callable[
     return run
 
 
-def _hour(plant: Plant, hour: Hour, p_mw: Array, price: float) -> HourResult:
-    by_node, by_unit = np.zeros((1, plant.grid.size)), np.zeros((1, len(p_mw)))
+def _prices(system: System, master: Master, proposal: Proposal) -> list[float]:
+    """At the edge of a block any price between two bids is a dual. A trace more load picks the next MW's."""
+    m = master.model
+    prices = master.milp.duals(m.energy_balance)
+    spare = reachable(system, proposal.commitment.on)[1].sum(axis=1) - system.net_load_mw.sum(axis=1)
+    for t, extra in m.extra_load.items():
+        extra.bounds = (TRACE_MW if spare[t] > TRACE_MW else -TRACE_MW,) * 2  # at full output, the last MW's
+    master.milp.refresh(m.extra_load.values())
+    return master.milp.duals(m.energy_balance) if master.solve() else prices
+
+
+def _hour(system: System, proposal: Proposal, t: int, price: float) -> HourResult:
+    assert proposal.p_mw is not None
+    hour, on, p_mw, tap = (
+        system.hours[t],
+        proposal.commitment.on[t],
+        proposal.p_mw[t],
+        system.plant.grid.branches.tap,
+    )
+    by_node, by_unit = np.zeros((1, system.plant.grid.size)), np.zeros((1, len(p_mw)))
     return HourResult(
+        setting=Setting(hour, on, proposal.commitment.shunt_on[t], on * hour.p_min, on * hour.p_max, 0.0),
         outages=(),
         operating_cost=float(hour.operating_cost(p_mw).sum()),
-        penalty=0.0,
         p_mw=np.maximum(p_mw, 0),
         q_mvar=by_unit + np.nan,
         share=by_unit,
-        tap=plant.grid.branches.tap,
+        tap=tap,
         vm=by_node + np.nan,
         va=by_node + np.nan,
         live=by_node == 0,
-        price_mw=by_node + price,
-        price_mvar=by_node + np.nan,
+        duals=Duals(by_node + price, by_node + np.nan, np.zeros((1, len(tap), 2)), by_node, 0 * tap, by_unit),
         short_mw=by_node,
         short_mvar=by_node,
     )

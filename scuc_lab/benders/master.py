@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -18,11 +18,23 @@ class Master:
     def __init__(self, model: Any, should_stop: Callable[[], bool] = lambda: False) -> None:
         self.model, self.milp = model, Milp(model, should_stop)
         self.binaries = [*model.is_on.values(), *model.shunt_on.values()]
+        self.has_dispatch = len(model.dispatched) == len(model.units)
         self.relaxed = False
+        self._rows: dict[tuple[int, Cut], Any] = {}
 
     def add_cuts(self, cuts: Iterable[tuple[int, Cut]]) -> None:
         """Each with its hour, counted from 0."""
-        self.milp.add([add_cut(self.model, hour, cut) for hour, cut in cuts])
+        rows = {key: add_cut(self.model, *key) for key in dict.fromkeys(cuts) if key not in self._rows}
+        self.milp.add(rows.values())
+        self._rows |= rows
+
+    def set_cuts(self, cuts: Collection[tuple[int, Cut]]) -> None:
+        """Add these, and drop all others."""
+        dropped = [self._rows.pop(key) for key in [key for key in self._rows if key not in cuts]]
+        self.milp.remove(dropped)
+        for row in dropped:
+            del self.model.benders_cuts[row.index()]
+        self.add_cuts(cuts)
 
     def relax(self, relaxed: bool) -> None:
         """Let units be partly on, or stop letting them."""
@@ -42,7 +54,7 @@ class Master:
     def solve(self, gap: float = 0.0) -> Proposal | None:
         """None if it is infeasible or was interrupted: `outcome` says which."""
         m = self.model
-        self.outcome = outcome = self.milp.solve(gap)
+        self.outcome = outcome = self.milp.solve(gap, round_first=self.has_dispatch and not self.relaxed and gap > 0)
         if outcome.objective is None:
             return None
         on, shunt_on = (
@@ -54,7 +66,7 @@ class Master:
             commitment_cost,
             outcome.objective - commitment_cost,
             floor=-np.inf if outcome.bound is None else outcome.bound,
-            p_mw=self._by_hour(m.p) if len(m.dispatched) == len(m.units) else None,
+            p_mw=self._by_hour(m.p) if self.has_dispatch else None,
         )
 
     def _by_hour(self, variable: Any) -> Array:

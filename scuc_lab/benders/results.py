@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from scuc_lab.case.system import Array, Outage
+from scuc_lab.model.slave import Setting
 
 FICTITIOUS_TOLERANCE = 1e-4  # MW and Mvar in an hour; less is the solver's rounding
 
@@ -34,12 +35,24 @@ class Proposal:
 
 
 @dataclass(frozen=True, eq=False)
+class Duals:
+    """How a slave's cost changes as each right-hand side rises."""
+
+    mw: Array  # [state, node]: $ for each MW of load
+    mvar: Array
+    rating: Array  # [state, branch, end]: $ for each MVA
+    vm: Array  # [state, node]: $ for each pu; positive at the lower limit
+    angle: Array  # [branch]: $ for each radian
+    island_minimum: Array  # [state, unit]: $ for each MW
+
+
+@dataclass(frozen=True, eq=False)
 class HourResult:
     """A converged slave. Arrays with a leading state have the base case first, then `outages`."""
 
-    outages: tuple[Outage, ...]
+    setting: Setting
+    outages: tuple[Outage, ...]  # those in the model; screening may have cleared more
     operating_cost: float  # (28), without the penalty
-    penalty: float
     p_mw: Array  # [unit]
     q_mvar: Array  # [state, unit]
     share: Array  # [state, unit]: κ of the unit's island; 0 for a unit that does not respond
@@ -47,8 +60,7 @@ class HourResult:
     vm: Array  # [state, node]
     va: Array
     live: Array
-    price_mw: Array  # [state, node]: the duals of the balances
-    price_mvar: Array
+    duals: Duals
     short_mw: Array  # [state, node]: fictitious injection; negative where power is dumped
     short_mvar: Array
 
@@ -60,12 +72,12 @@ class HourResult:
     @property
     def cost(self) -> float:
         """α(U) of (27)."""
-        return self.operating_cost + self.penalty * self.fictitious
+        return self.operating_cost + self.setting.penalty * self.fictitious
 
     @property
     def lmp(self) -> Array:
         """A MW more load must be served in every state, so the spot price adds up their duals."""
-        return self.price_mw.sum(axis=0)
+        return self.duals.mw.sum(axis=0)
 
 
 @dataclass(frozen=True, eq=False)

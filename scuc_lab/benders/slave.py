@@ -1,4 +1,4 @@
-"""Solving one hour's slave."""
+"""Solving a slave: one hour, or several that ramps join."""
 
 from __future__ import annotations
 
@@ -7,66 +7,90 @@ from typing import Any
 
 import numpy as np
 
-from scuc_lab.benders.results import HourResult
+from scuc_lab.benders.results import Duals, HourResult
 from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Outage, Plant
+from scuc_lab.model.network import ENDS
 from scuc_lab.model.security import responding_units
-from scuc_lab.model.slave import Formulation, Setting, build_slave, parameter_values
-from scuc_lab.solvers.ipopt import Nlp, Solution
+from scuc_lab.model.slave import Formulation, Setting, build_joined_slave, build_slave, parameter_values
+from scuc_lab.solvers.ipopt import Nlp, Point, Solution
 
 
 class Slave:
-    """The slave for one list of outages. It is built once, and serves any hour and commitment."""
+    """Built once, it serves any load, bids and commitment, and any lists of outages of the same `shape`."""
 
-    def __init__(self, plant: Plant, outages: Sequence[Outage], form: Formulation) -> None:
-        self.plant, self.outages, self.form = plant, tuple(outages), form
-        self.model = build_slave(plant, outages, form)
+    def __init__(self, plant: Plant, outages: Sequence[Sequence[Outage]], form: Formulation) -> None:
+        self.plant, self.form = plant, form
+        joined = len(outages) > 1
+        self.model = (
+            build_joined_slave(plant, outages, form) if joined else build_slave(plant, outages[0], form)
+        )
+        self._hours = list(self.model.hour.values()) if joined else [self.model]
         self.nlp = Nlp(self.model)
 
-    def solve(self, setting: Setting) -> HourResult:
-        """Raises NotConverged if Ipopt fails from every start."""
-        values = parameter_values(self.plant, self.outages, setting)
-        self.nlp.set(values)
-        self.solution = self.nlp.solve()
-        return read_hour(
-            self.model, self.solution, self.plant, self.outages, self.form, setting, values["is_live"]
+    def solve(
+        self, settings: Sequence[Setting], outages: Sequence[tuple[Outage, ...]], ramps: tuple[Array, Array] | None = None, near: Point | None = None
+    ) -> tuple[list[HourResult], Solution]:
+        """`ramps` are the units' limits up and down, in MW. Raises NotConverged if Ipopt fails from every start."""
+        values = [parameter_values(self.plant, *hour) for hour in zip(outages, settings, strict=True)]
+        for block, of_hour in zip(self._hours, values, strict=True):
+            self.nlp.set(of_hour, prefix="" if block is self.model else f"{block.name}.")
+        if len(settings) > 1 and ramps:
+            on = np.array([setting.on > 0 for setting in settings])
+            rise, fall = (np.where(on[:-1] & on[1:], limit / BASE_MVA, np.inf) for limit in ramps)
+            self.nlp.set({"most_rise": rise, "most_fall": fall})
+        solution = self.nlp.solve(near)
+        parts = zip(self._hours, outages, settings, values, strict=True)
+        return [self._read(solution, *hour) for hour in parts], solution
+
+    def _read(
+        self,
+        solution: Solution,
+        m: Any,
+        outages: tuple[Outage, ...],
+        setting: Setting,
+        values: dict[str, Array],
+    ) -> HourResult:
+        states = (NO_OUTAGE, *outages)
+
+        def by_state(variable: Any) -> Array:
+            return solution.value(variable).reshape(len(states), -1)
+
+        kappa = dict(zip(m.responses, solution.value(m.kappa), strict=True))
+        share = np.zeros((len(states), len(m.units)))
+        for s, state in enumerate(states):
+            for unit, island in responding_units(self.plant, state, self.form.governor).items():
+                share[s, unit] = kappa[s, island]
+        tap = self.plant.grid.branches.tap_min.astype(float)
+        tap[list(m.taps)] = solution.value(m.tap)
+        p_mw = solution.value(m.p) * BASE_MVA
+        return HourResult(
+            setting=setting,
+            outages=outages,
+            operating_cost=float(solution.value(m.p_block) @ values["block_price"].ravel() * BASE_MVA),
+            p_mw=p_mw,
+            q_mvar=by_state(m.q) * BASE_MVA,
+            share=share,
+            tap=tap,
+            vm=by_state(m.vm),
+            va=by_state(m.va),
+            live=values["is_live"] > 0,
+            duals=self._duals(solution, m),
+            short_mw=(by_state(m.p_source) - by_state(m.p_sink)) * BASE_MVA,
+            short_mvar=(by_state(m.q_source) - by_state(m.q_sink)) * BASE_MVA,
         )
 
-
-def read_hour(
-    m: Any,
-    solution: Solution,
-    plant: Plant,
-    outages: tuple[Outage, ...],
-    form: Formulation,
-    setting: Setting,
-    live: Array,
-) -> HourResult:
-    states = (NO_OUTAGE, *outages)
-
-    def by_state(variable: Any) -> Array:
-        return solution.value(variable).reshape(len(states), -1)
-
-    kappa = dict(zip(m.responses, solution.value(m.kappa), strict=True))
-    share = np.zeros((len(states), len(m.units)))
-    for s, state in enumerate(states):
-        for unit, island in responding_units(plant, state, form.governor).items():
-            share[s, unit] = kappa[state.name, island]
-    tap = plant.grid.branches.tap_min.astype(float)
-    tap[list(m.taps)] = solution.value(m.tap)
-    blocks = solution.value(m.p_block).reshape(len(m.units), -1) * BASE_MVA
-    return HourResult(
-        outages=outages,
-        operating_cost=float((blocks * setting.hour.block_price[:, 1:]).sum()),
-        penalty=setting.penalty,
-        p_mw=solution.value(m.p) * BASE_MVA,
-        q_mvar=by_state(m.q) * BASE_MVA,
-        share=share,
-        tap=tap,
-        vm=by_state(m.vm),
-        va=by_state(m.va),
-        live=live > 0,
-        price_mw=solution.dual(m.real_balance).reshape(live.shape) / BASE_MVA,
-        price_mvar=solution.dual(m.reactive_balance).reshape(live.shape) / BASE_MVA,
-        short_mw=(by_state(m.p_source) - by_state(m.p_sink)) * BASE_MVA,
-        short_mvar=(by_state(m.q_source) - by_state(m.q_sink)) * BASE_MVA,
-    )
+    def _duals(self, solution: Solution, m: Any) -> Duals:
+        branches, states = self.plant.grid.branches, len(m.states)
+        rating, angle = np.zeros((states, len(branches.names), 2)), np.zeros(len(branches.names))
+        for (state, b, end), dual in zip(m.flow_limit, solution.dual(m.flow_limit), strict=True):
+            mva = (branches.emergency_mva if state else branches.normal_mva)[b]
+            rating[state, b, ENDS.index(end)] = 2 * dual / mva  # the row is (flow / rating)² ≤ 1
+        angle[list(m.angle_difference)] = solution.dual(m.angle_difference)
+        minimum = np.zeros((states, len(m.units)))
+        for (state, unit), dual in zip(m.island_minimum, solution.dual(m.island_minimum), strict=True):
+            minimum[state, unit] = dual / BASE_MVA
+        mw, mvar, vm = (
+            solution.dual(rows).reshape(states, -1)
+            for rows in (m.real_balance, m.reactive_balance, m.voltage_limits)
+        )
+        return Duals(mw / BASE_MVA, mvar / BASE_MVA, rating, vm, angle, minimum)

@@ -20,7 +20,7 @@ from scuc_lab.case.outages import Catalogue
 from scuc_lab.case.schema import TABLES
 from scuc_lab.case.settings import Settings
 from scuc_lab.case.sheets import Sheet, from_frame, read_csv
-from scuc_lab.case.system import System, digest
+from scuc_lab.case.system import BusName, Outage, System, digest
 from scuc_lab.case.tables import Problems, read_table, tidy
 from scuc_lab.errors import InputError, suggestion
 
@@ -81,6 +81,23 @@ class Case:
             f"{len(self.hours)} hours, {listed} outages)"
         )
 
+    def hour_position(self, hour: int) -> int:
+        if hour not in self.hours:
+            raise InputError(f"The case has no hour {hour}. Its hours are 1 to {len(self.hours)}.")
+        return int(hour) - 1
+
+    def bus_position(self, bus: BusName) -> int:
+        return _position(bus, self.system.plant.grid.node_of, "bus")
+
+    def unit_position(self, unit: str) -> int:
+        return _position(unit, self.system.plant.units.names, "unit")
+
+    def outage(self, name: str) -> Outage:
+        try:
+            return self.catalogue.find(name)
+        except ValueError as error:
+            raise InputError(f"Unknown outage: {error}") from None
+
     def replace(self, **changes: Any) -> Case:
         """A new case with other tables, `net` or settings, checked like any other."""
         settings = {field.name for field in dataclasses.fields(Settings)}
@@ -106,12 +123,7 @@ class Case:
         else:
             is_table = isinstance(outages, pd.DataFrame | dict)
             case = self.replace(contingencies=outages if is_table else {"outage": list(outages)})
-        try:
-            left_out = [
-                self.catalogue.find(n).name for n in ([without] if isinstance(without, str) else without)
-            ]
-        except ValueError as error:
-            raise InputError(f"Cannot leave out an outage: {error}") from None
+        left_out = [self.outage(name).name for name in ([without] if isinstance(without, str) else without)]
         table = case.contingencies
         return case.replace(contingencies=table[~table.outage.isin(left_out)]) if left_out else case
 
@@ -128,9 +140,7 @@ class Case:
 
     def with_hours(self, hours: Iterable[int]) -> Case:
         """Only these hours, renumbered from 1. Initial states stay as they are."""
-        new = {old: position + 1 for position, old in enumerate(hours)}
-        if unknown := [hour for hour in new if hour not in self.hours]:
-            raise InputError(f"The case has no hour {unknown[0]}. Its hours are 1 to {len(self.hours)}.")
+        new = {self.hour_position(old) + 1: position + 1 for position, old in enumerate(hours)}
         kept = {name: t[t.hour.isna() | t.hour.isin(new)] for name, t in self.tables.items() if "hour" in t}
         return self.replace(**{name: t.assign(hour=t.hour.map(new)) for name, t in kept.items()})
 
@@ -157,6 +167,13 @@ def make_case(name: str = "case", *, net: Any = None, **tables_and_settings: Any
         _sheets({key: value for key, value in tables_and_settings.items() if key in TABLES}),
         None if net is None else Network(net),
     )
+
+
+def _position(name: object, names: Iterable[object], kind: str) -> int:
+    known = [str(name) for name in names]
+    if str(name) not in known:
+        raise InputError(f"The case has no {kind} {name}.{suggestion(name, known)}")
+    return known.index(str(name))
 
 
 def _reject_unknown(given: Iterable[str], known: list[str]) -> None:

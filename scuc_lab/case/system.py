@@ -89,6 +89,18 @@ class Grid:
     def size(self) -> int:
         return len(self.node_names)
 
+    @cached_property
+    def is_passive(self) -> bool:
+        """Can no branch or shunt make real power? A negative resistance could."""
+        b = self.branches
+        coupling = np.abs(b.y_ft + np.conj(b.y_tf)) / 2
+        lossy = (
+            (b.y_ff.real >= -1e-9)
+            & (b.y_tt.real >= -1e-9)
+            & (b.y_ff.real * b.y_tt.real >= coupling**2 * (1 - 1e-9) - 1e-12)
+        )
+        return bool(lossy.all() and (self.shunt.real >= 0).all())
+
     def islands(self, lost: Sequence[int] = ()) -> Array:
         """For each node, the first node of its island once the `lost` branches are out."""
         first = list(range(self.size))
@@ -108,7 +120,7 @@ class Grid:
     def flows(self, voltage: Array, tap: Array) -> tuple[Array, Array]:
         """Complex power into each branch at its from and to end, in MVA."""
         b = self.branches
-        near, far = voltage[b.from_node] / tap, voltage[b.to_node]
+        near, far = voltage[..., b.from_node] / tap, voltage[..., b.to_node]
         return (
             BASE_MVA * near * np.conj(b.y_ff * near + b.y_ft * far),
             BASE_MVA * far * np.conj(b.y_tf * near + b.y_tt * far),
@@ -198,6 +210,9 @@ class Plant:
         if outage.branches not in self._islands:
             self._islands[outage.branches] = self._find_islands(outage.branches)
         return self._islands[outage.branches]
+
+    def splits(self, outage: Outage) -> bool:
+        return len(self.islands(outage)) > len(self.islands())
 
     def _find_islands(self, lost: tuple[int, ...]) -> list[Island]:
         before, after = self.grid.islands(), self.grid.islands(lost)

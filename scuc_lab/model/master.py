@@ -24,9 +24,11 @@ class Cut:
     constant: float
     unit_slopes: Array  # $ for each unit that is on
     shunt_slopes: Array
+    output_slopes: Array | None = None  # $ for each MW; only where the master has outputs
 
-    def value(self, on: Array, shunt_on: Array) -> float:
-        return float(self.constant + self.unit_slopes @ on + self.shunt_slopes @ shunt_on)
+    def value(self, on: Array, shunt_on: Array, p_mw: Array | None = None) -> float:
+        for_output = 0.0 if self.output_slopes is None or p_mw is None else self.output_slopes @ p_mw
+        return float(self.constant + self.unit_slopes @ on + self.shunt_slopes @ shunt_on + for_output)
 
 
 def build_master(system: System) -> Model:
@@ -41,15 +43,30 @@ def build_master(system: System) -> Model:
     return m
 
 
+def build_dispatch_master(system: System, groups: Groups) -> Model:
+    """The fast master. It has the bids and the ramps, so α is only what the network adds to their cost."""
+    m = _unit_commitment(system, groups, reactive=True)
+    add_dispatch(m, system, list(m.units))  # (3)-(5)
+    add_ramp_limits(m, system)  # (7)
+    m.alpha = Var(m.hours, bounds=(0, None))
+    m.benders_cuts = ConstraintList()
+    m.total_cost = Objective(
+        expr=sum(m.commitment_cost[t] + m.dispatch_cost[t] + m.alpha[t] for t in m.hours)
+    )
+    return m
+
+
 def build_market(system: System, groups: Groups) -> Model:
     """The market without network constraints: (2)-(10)."""
     m = _unit_commitment(system, groups, reactive=True)
     add_dispatch(m, system, list(m.units))  # (3)-(5)
     add_ramp_limits(m, system)  # (7)
 
+    m.extra_load = Var(m.hours, bounds=(0, 0))  # raised by a trace to find the price
+
     @m.Constraint(m.hours)
     def energy_balance(m: Model, hour: int) -> Any:
-        return sum(m.p[k, hour] for k in m.units) == system.net_load_mw[hour].sum()
+        return sum(m.p[k, hour] for k in m.units) - m.extra_load[hour] == system.net_load_mw[hour].sum()
 
     m.total_cost = Objective(expr=sum(m.commitment_cost[t] + m.dispatch_cost[t] for t in m.hours))  # (2)
     return m
@@ -57,7 +74,9 @@ def build_market(system: System, groups: Groups) -> Model:
 
 def add_cut(m: Model, hour: int, cut: Cut) -> Any:
     """(27)"""
-    terms = ((cut.unit_slopes, m.is_on), (cut.shunt_slopes, m.shunt_on))
+    terms = [(cut.unit_slopes, m.is_on), (cut.shunt_slopes, m.shunt_on)]
+    if cut.output_slopes is not None:
+        terms.append((cut.output_slopes, m.p))
     plane = sum(
         s * var[k, hour] for slopes, var in terms for k, s in enumerate(slopes.tolist()) if abs(s) > 1e-7
     )

@@ -4,20 +4,21 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from pyomo.core import Constraint, Expression, Set, Var, cos, inequality, sin
 
-from scuc_lab.case.system import BASE, BASE_MVA, Outage, Plant
+from scuc_lab.case.system import BASE_MVA, Outage, Plant
 
 Model = Any
 ENDS = ("from", "to")
 
 
-def add_voltage_limits(m: Model, plant: Plant, states: dict[str, Outage]) -> None:
+def add_voltage_limits(m: Model, plant: Plant, states: Sequence[Outage]) -> None:
     grid, branches = plant.grid, plant.grid.branches
-    references = {(s, island.reference) for s, outage in states.items() for island in plant.islands(outage)}
+    references = {(s, island.reference) for s, outage in enumerate(states) for island in plant.islands(outage)}
     m.taps = Set(initialize=np.flatnonzero(branches.tap_min < branches.tap_max).tolist())
     m.tap = Var(m.taps, initialize=lambda _, b: (branches.tap_min[b] + branches.tap_max[b]) / 2)
 
@@ -27,13 +28,13 @@ def add_voltage_limits(m: Model, plant: Plant, states: dict[str, Outage]) -> Non
         return inequality(float(branches.tap_min[branch]), m.tap[branch], float(branches.tap_max[branch]))
 
     @m.Constraint(m.states, m.nodes)
-    def voltage_limits(m: Model, state: str, node: int) -> Any:
+    def voltage_limits(m: Model, state: int, node: int) -> Any:
         """(16), (23)"""
-        low, high = (grid.normal_vm if state == BASE else grid.emergency_vm)[node].tolist()
+        low, high = (grid.normal_vm if state == 0 else grid.emergency_vm)[node].tolist()
         return inequality(low, m.vm[state, node], high)
 
     @m.Constraint(m.states, m.nodes)
-    def angle_limits(m: Model, state: str, node: int) -> Any:
+    def angle_limits(m: Model, state: int, node: int) -> Any:
         """(17), (25), with a reference in every island."""
         centre, swing = float(grid.no_load_angle[node]), 0 if (state, node) in references else math.pi
         return inequality(centre - swing, m.va[state, node], centre + swing)
@@ -43,22 +44,20 @@ def add_voltage_limits(m: Model, plant: Plant, states: dict[str, Outage]) -> Non
         """Not in the paper: the limit that a network file may set, before any outage."""
         low, high = np.clip([branches.angle_min[branch], branches.angle_max[branch]], -7, 7).tolist()
         return inequality(
-            low, m.va[BASE, branches.from_node[branch]] - m.va[BASE, branches.to_node[branch]], high
+            low, m.va[0, branches.from_node[branch]] - m.va[0, branches.to_node[branch]], high
         )
 
 
-def add_flows(m: Model, plant: Plant, states: dict[str, Outage]) -> None:
+def add_flows(m: Model, plant: Plant) -> None:
     """The power that enters each branch at each end: the terms of (11) and (12), branch by branch."""
     b = plant.grid.branches
-    in_service = [
-        (s, i) for s, outage in states.items() for i in range(len(b.names)) if i not in outage.branches
-    ]
-    m.ends = Set(dimen=3, initialize=[(state, branch, end) for state, branch in in_service for end in ENDS])
+    m.ends = Set(dimen=3, initialize=list(m.states * m.branches * ENDS))
     p_flow, q_flow = {}, {}
-    for state, branch in in_service:
+    for state, branch in m.states * m.branches:
         start, finish = int(b.from_node[branch]), int(b.to_node[branch])
         tap = m.tap[branch] if branch in m.taps else float(b.tap_min[branch])
-        v_from, v_to = m.vm[state, start] / tap, m.vm[state, finish]
+        connected = m.in_service[state, branch]
+        v_from, v_to = connected * m.vm[state, start] / tap, connected * m.vm[state, finish]
         angle, product = m.va[state, start] - m.va[state, finish], v_from * v_to
         c, s = product * cos(angle), product * sin(angle)
         for end, square, own, mutual, sign in (
@@ -82,12 +81,12 @@ def add_power_balance(m: Model, plant: Plant) -> None:
     fixed, shunt = (grid.fixed_mva / BASE_MVA).tolist(), grid.shunt.tolist()
 
     @m.Expression(m.states, m.shunts)
-    def shunt_injection(m: Model, state: str, j: int) -> Any:
+    def shunt_injection(m: Model, state: int, j: int) -> Any:
         """(15), (21)"""
         return m.shunt_on[j] * float(plant.shunts.mvar[j] / BASE_MVA) * m.vm[state, plant.shunts.node[j]] ** 2
 
     @m.Constraint(m.states, m.nodes)
-    def real_balance(m: Model, state: str, node: int) -> Any:
+    def real_balance(m: Model, state: int, node: int) -> Any:
         """(11), (18). On a dead island only a fictitious source can meet the load, which is lost."""
         at = state, node
         supply = sum(m.p_in_state[state, k] for k in units_at[node]) + m.p_source[at] - m.p_sink[at]
@@ -97,7 +96,7 @@ def add_power_balance(m: Model, plant: Plant) -> None:
         return supply - m.p_load[node] - m.is_live[at] * drawn == 0
 
     @m.Constraint(m.states, m.nodes)
-    def reactive_balance(m: Model, state: str, node: int) -> Any:
+    def reactive_balance(m: Model, state: int, node: int) -> Any:
         """(12), (19)"""
         at = state, node
         supply = sum(m.q[state, k] for k in units_at[node]) + m.q_source[at] - m.q_sink[at]
@@ -112,9 +111,9 @@ def add_flow_limits(m: Model, plant: Plant) -> None:
     branches = plant.grid.branches
 
     @m.Constraint(m.ends)
-    def flow_limit(m: Model, state: str, branch: int, end: str) -> Any:
+    def flow_limit(m: Model, state: int, branch: int, end: str) -> Any:
         """(13), (20), at both ends, squared and as a share of the rating."""
-        rating = float((branches.normal_mva if state == BASE else branches.emergency_mva)[branch]) / BASE_MVA
+        rating = float((branches.normal_mva if state == 0 else branches.emergency_mva)[branch]) / BASE_MVA
         if math.isinf(rating):
             return Constraint.Skip
         return (m.p_flow[state, branch, end] ** 2 + m.q_flow[state, branch, end] ** 2) / rating**2 <= 1

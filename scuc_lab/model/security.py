@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 from pyomo.core import Set, Var, inequality
@@ -24,35 +25,30 @@ def responding_units(plant: Plant, outage: Outage, governor: bool) -> dict[int, 
     }
 
 
-def add_preventive_control(m: Model, plant: Plant, states: dict[str, Outage], governor: bool) -> None:
+def add_preventive_control(m: Model, plant: Plant, states: Sequence[Outage], governor: bool) -> None:
     """Taps and shunts have one value for all states, so they are held without a constraint."""
-    island_of = {state: responding_units(plant, outage, governor) for state, outage in states.items()}
+    island_of = [responding_units(plant, outage, governor) for outage in states]
     m.responses = Set(
-        dimen=2, initialize=[(s, i) for s in states for i in sorted(set(island_of[s].values()))]
+        dimen=2, initialize=[(s, i) for s in m.states for i in sorted(set(island_of[s].values()))]
     )
     # Below −1 only a governor could go, and `island_minimum` stops it. The bound keeps Ipopt from drifting.
     m.kappa = Var(m.responses, bounds=(-1e3 if governor else -1, 1), initialize=0.0)
 
     @m.Expression(m.states, m.units)
-    def p_in_state(m: Model, state: str, unit: int) -> Any:
+    def p_in_state(m: Model, state: int, unit: int) -> Any:
         """(22): every responding unit gives the same share κ of its headroom."""
-        if unit == states[state].unit:
-            return 0
-        if unit not in island_of[state]:
-            return m.p[unit]
-        return m.p[unit] + m.kappa[state, island_of[state][unit]] * (
-            m.is_on[unit] * m.p_max[unit] - m.p[unit]
-        )
+        kappa = m.kappa[state, island_of[state][unit]] if unit in island_of[state] else 0
+        return m.survives[state, unit] * (m.p[unit] + kappa * (m.is_on[unit] * m.p_max[unit] - m.p[unit]))
 
-    cut_off = {(s, i.reference) for s, outage in states.items() for i in plant.islands(outage) if i.cut_off}
+    cut_off = {(s, i.reference) for s, outage in enumerate(states) for i in plant.islands(outage) if i.cut_off}
 
-    @m.Constraint([(s, unit) for s in states for unit, i in island_of[s].items() if (s, i) in cut_off])
-    def island_minimum(m: Model, state: str, unit: int) -> Any:
-        """A governor cannot take a unit below its minimum output."""
-        return m.p_in_state[state, unit] - m.is_on[unit] * m.p_min[unit] >= 0
+    @m.Constraint([(s, unit) for s in m.states for unit, i in island_of[s].items() if (s, i) in cut_off])
+    def island_minimum(m: Model, state: int, unit: int) -> Any:
+        """A governor cannot take a unit below its minimum output. For a unit that is off, the row is slack."""
+        return m.p_in_state[state, unit] - m.is_on[unit] * m.p_min[unit] >= m.is_on[unit] - 1
 
-    @m.Constraint(list(states)[1:], sorted(set(plant.units.node.tolist())))
-    def held_voltage(m: Model, state: str, node: int) -> Any:
+    @m.Constraint(list(m.states)[1:], sorted(set(plant.units.node.tolist())))
+    def held_voltage(m: Model, state: int, node: int) -> Any:
         """A bus that still has a running unit keeps its voltage."""
         freedom = 1 - m.is_held[state, node]
-        return inequality(-freedom, m.vm[state, node] - m.vm[BASE, node], freedom)
+        return inequality(-freedom, m.vm[state, node] - m.vm[0, node], freedom)

@@ -1,6 +1,6 @@
 """One hour's security-constrained AC optimal power flow, for a given commitment. Per unit throughout.
 
-The model is built once for a list of outages. Hour, commitment and penalty are mutable parameters.
+The model is built once. Hour, commitment, penalty and what each state has lost are mutable parameters.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pyomo.core import ConcreteModel, NonNegativeReals, Objective, Param, Set, Var
+from pyomo.core import Block, ConcreteModel, NonNegativeReals, Objective, Param, Set, Var, inequality
 
 from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Hour, Outage, Plant
 from scuc_lab.model.network import add_flow_limits, add_flows, add_power_balance, add_voltage_limits
@@ -18,6 +18,7 @@ from scuc_lab.model.security import add_preventive_control
 from scuc_lab.model.units import add_bid_blocks, add_reactive_limits
 
 Model = Any
+ANY_OUTAGE = Outage("any")
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,11 @@ class Setting:
     penalty: float  # $ for each fictitious MW or Mvar
 
 
+def shape(plant: Plant, outages: Sequence[Outage]) -> tuple[Outage, ...]:
+    """Lists of the same shape share a model: only an outage that splits the network changes its structure."""
+    return tuple(outage if plant.splits(outage) else ANY_OUTAGE for outage in outages)
+
+
 def build_slave(plant: Plant, outages: Sequence[Outage], form: Formulation) -> Model:
     m = ConcreteModel()
     add_hour(m, plant, outages, form)
@@ -47,21 +53,40 @@ def build_slave(plant: Plant, outages: Sequence[Outage], form: Formulation) -> M
     return m
 
 
+def build_joined_slave(plant: Plant, outages: Sequence[Sequence[Outage]], form: Formulation) -> Model:
+    """Consecutive hours as one problem, so that a ramp between them is paid for in both."""
+    m = ConcreteModel()
+    m.hour = Block(range(len(outages)), rule=lambda block, t: add_hour(block, plant, outages[t], form))
+    m.steps = Set(dimen=2, initialize=[(t, unit) for t in range(1, len(outages)) for unit in m.hour[0].units])
+    m.most_rise, m.most_fall = (Param(m.steps, mutable=True, initialize=0.0) for _ in range(2))
+
+    @m.Constraint(m.steps)
+    def ramp_limit(m: Model, t: int, unit: int) -> Any:
+        """(7)"""
+        return inequality(
+            -m.most_fall[t, unit], m.hour[t].p[unit] - m.hour[t - 1].p[unit], m.most_rise[t, unit]
+        )
+
+    m.objective = Objective(expr=sum(hour.operating_cost + hour.penalty_cost for hour in m.hour.values()))
+    return m
+
+
 def add_hour(m: Model, plant: Plant, outages: Sequence[Outage], form: Formulation) -> None:
-    states = {outage.name: outage for outage in (NO_OUTAGE, *outages)}
+    states = (NO_OUTAGE, *shape(plant, outages))
     declare_slave(m, plant, states, form)
     add_bid_blocks(m)  # (3)-(5), (7)
-    add_reactive_limits(m, plant, states)  # (6), (24)
+    add_reactive_limits(m, plant)  # (6), (24)
     add_voltage_limits(m, plant, states)  # (14), (16), (17), (23), (25)
     add_preventive_control(m, plant, states, form.governor)  # (22), held voltages
-    add_flows(m, plant, states)
+    add_flows(m, plant)
     add_power_balance(m, plant)  # (11), (12), (15), (18), (19), (21)
     add_flow_limits(m, plant)  # (13), (20)
     add_operating_cost(m)  # (28)
 
 
-def declare_slave(m: Model, plant: Plant, states: dict[str, Outage], form: Formulation) -> None:
-    m.states = Set(initialize=list(states))
+def declare_slave(m: Model, plant: Plant, states: Sequence[Outage], form: Formulation) -> None:
+    m.states = Set(initialize=range(len(states)))  # 0 is the base case
+    m.branches = Set(initialize=range(len(plant.grid.branches.names)))
     m.nodes = Set(initialize=range(plant.grid.size))
     m.units = Set(initialize=range(len(plant.units.names)))
     m.shunts = Set(initialize=range(len(plant.shunts.names)))
@@ -74,6 +99,7 @@ def declare_slave(m: Model, plant: Plant, states: dict[str, Outage], form: Formu
     m.p_min, m.p_max, m.p_low, m.p_high = (parameter(m.units) for _ in range(4))
     m.block_size, m.block_price = parameter(m.units, m.blocks), parameter(m.units, m.blocks)
     m.p_load, m.q_load = parameter(m.nodes), parameter(m.nodes)
+    m.in_service, m.survives = parameter(m.states, m.branches), parameter(m.states, m.units)
     m.is_live = parameter(m.states, m.nodes)  # 0 on an island with no running unit
     m.is_held = parameter(m.states, m.nodes)  # 1 where a running unit holds the voltage
     m.penalty = parameter()
@@ -103,8 +129,8 @@ def add_operating_cost(m: Model) -> None:
 
 def parameter_values(plant: Plant, outages: Sequence[Outage], setting: Setting) -> dict[str, Array]:
     """Each parameter of the slave by name, in the order of its index."""
-    hour = setting.hour
-    live, held = zip(*(energised(plant, outage, setting.on) for outage in (NO_OUTAGE, *outages)), strict=True)
+    hour, states = setting.hour, (NO_OUTAGE, *outages)
+    live, held = zip(*(energised(plant, outage, setting.on) for outage in states), strict=True)
     return {
         "is_on": setting.on,
         "shunt_on": setting.shunt_on,
@@ -116,6 +142,8 @@ def parameter_values(plant: Plant, outages: Sequence[Outage], setting: Setting) 
         "block_price": hour.block_price[:, 1:],
         "p_load": hour.load_mw / BASE_MVA,
         "q_load": hour.load_mvar / BASE_MVA,
+        "in_service": np.array([~np.isin(np.arange(len(plant.grid.branches.names)), s.branches) for s in states]),
+        "survives": np.array([np.arange(len(setting.on)) != state.unit for state in states]),
         "is_live": np.array(live, dtype=float),
         "is_held": np.array(held, dtype=float),
         "penalty": np.array(setting.penalty),

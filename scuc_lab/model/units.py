@@ -6,7 +6,7 @@ from typing import Any
 
 from pyomo.core import inequality
 
-from scuc_lab.case.system import BASE_MVA, Outage, Plant
+from scuc_lab.case.system import BASE_MVA, Plant
 
 Model = Any
 
@@ -33,12 +33,11 @@ def add_bid_blocks(m: Model) -> None:
         return inequality(m.p_low[unit], m.p[unit], m.p_high[unit])
 
 
-def add_reactive_limits(m: Model, plant: Plant, states: dict[str, Outage]) -> None:
+def add_reactive_limits(m: Model, plant: Plant) -> None:
     q_min, q_max = (plant.units.q_min / BASE_MVA).tolist(), (plant.units.q_max / BASE_MVA).tolist()
 
     @m.Constraint(m.states, m.units)
-    def reactive_limits(m: Model, state: str, unit: int) -> Any:
+    def reactive_limits(m: Model, state: int, unit: int) -> Any:
         """(6), (24)"""
-        if unit == states[state].unit:
-            return m.q[state, unit] == 0
-        return inequality(m.is_on[unit] * q_min[unit], m.q[state, unit], m.is_on[unit] * q_max[unit])
+        running = m.is_on[unit] * m.survives[state, unit]
+        return inequality(running * q_min[unit], m.q[state, unit], running * q_max[unit])

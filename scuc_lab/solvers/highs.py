@@ -7,9 +7,11 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from pyomo.contrib.solver.common.results import TerminationCondition
 from pyomo.contrib.solver.solvers.highs import Highs
 
+_FEASIBLE = 2  # kSolutionStatusFeasible
 _INFEASIBLE = (TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded)
 
 # Pyomo warns that it does not know the status of a solve that we interrupted ourselves.
@@ -28,10 +30,10 @@ class Outcome:
 
 
 class Milp:
-    """The model is handed over once. Tell of each change with `add` or `refresh`."""
+    """The model is handed over once. Tell of each change with `add`, `remove` or `refresh`."""
 
     def __init__(self, model: Any, should_stop: Callable[[], bool] = lambda: False) -> None:
-        self.model, self._solver = model, Highs()
+        self.model, self.should_stop, self._solver = model, should_stop, Highs()
         config = self._solver.config
         config.load_solutions = config.raise_exception_on_nonoptimal_result = False
         for check in config.auto_updates:
@@ -39,26 +41,60 @@ class Milp:
         self._solver.set_instance(model)
 
         def interrupt(event: Any) -> None:
-            if should_stop():
-                event.interrupt()
+            event.interrupt(self.should_stop())
 
         self._highs = self._solver._solver_model  # Pyomo has no public way to interrupt a solve
+        for heuristic in ("feasibility_jump", "root_reduced_cost"):  # they cost seconds here and find nothing
+            self._highs.setOptionValue(f"mip_heuristic_run_{heuristic}", False)
         self._highs.cbMipInterrupt.subscribe(interrupt)
 
     def add(self, constraints: Iterable[Any]) -> None:
         self._solver.add_constraints(list(constraints))
 
+    def remove(self, constraints: Iterable[Any]) -> None:
+        self._solver.remove_constraints(list(constraints))
+
     def refresh(self, variables: Iterable[Any]) -> None:
         """After their bounds or domains changed."""
         self._solver.update_variables(list(variables))
 
-    def solve(self, gap: float = 0.0, **options: Any) -> Outcome:
+    def solve(self, gap: float = 0.0, round_first: bool = False) -> Outcome:
+        """`round_first` is for a model whose relaxation is nearly integral: rounding it gives a start."""
+        started = round_first and self._start_from_relaxation(gap)
+        # With a good start there is little to search, and presolving would take longer than the rest.
+        options = {"presolve": "off" if started else "choose"}
         self._results = results = self._solver.solve(self.model, rel_gap=gap, solver_options=options)
         if results.incumbent_objective is not None:
             results.solution_loader.load_vars()
         condition = results.termination_condition
         finished = condition == TerminationCondition.convergenceCriteriaSatisfied or condition in _INFEASIBLE
         return Outcome(results.incumbent_objective, results.objective_bound, finished)
+
+    def _start_from_relaxation(self, gap: float) -> bool:
+        """Fix the integers that the relaxation leaves whole, and solve for the few others."""
+        highs, lp = self._highs, self._highs.getLp()
+        integers = np.flatnonzero([int(kind) for kind in lp.integrality_]).astype(np.int32)
+        highs.setOptionValue("log_to_console", False)
+        highs.setOptionValue("mip_rel_gap", gap / 2)
+
+        def run(**options: Any) -> Any:
+            for name, value in options.items():
+                highs.setOptionValue(name, value)
+            highs.run()
+            return highs.getSolution() if highs.getInfo().primal_solution_status == _FEASIBLE else None
+
+        relaxed = run(solve_relaxation=True, presolve="choose")
+        highs.setOptionValue("solve_relaxation", False)
+        if relaxed is None:
+            return False
+        x = np.array(relaxed.col_value)
+        whole = integers[np.abs(x[integers] - x[integers].round()) < 1e-6]
+        highs.changeColsBounds(len(whole), whole, x[whole].round(), x[whole].round())
+        start = run()
+        highs.changeColsBounds(len(whole), whole, np.array(lp.col_lower_)[whole], np.array(lp.col_upper_)[whole])
+        if start is not None:
+            highs.setSolution(start)
+        return start is not None
 
     def duals(self, constraint: Any) -> list[float]:
         """After a solve without integers: how the objective changes as each right-hand side rises."""

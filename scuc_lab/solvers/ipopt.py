@@ -6,7 +6,7 @@ import math
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import casadi
@@ -32,8 +32,22 @@ _COMMON = {
     "honor_original_bounds": "yes",
     "max_iter": 400,
 }
+_QUICK = {
+    "mu_strategy": "adaptive",
+    "mumps_pivot_order": 0,
+    "mumps_scaling": 0,
+    "mumps_permuting_scaling": 0,
+    "min_refinement_steps": 0,
+}
+_WARM_START_MARGINS = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
 _STRATEGIES: dict[str, dict[str, Any]] = {
-    "cold": {"mu_strategy": "adaptive"},
+    "warm": {
+        **_QUICK,
+        "warm_start_init_point": "yes",
+        "max_iter": 60,
+        **{f"warm_start_{name}": 1e-6 for name in _WARM_START_MARGINS},
+    },
+    "cold": _QUICK,
     "careful": {"mu_strategy": "monotone", "mu_init": 1.0, "max_iter": 1500, "mumps_pivtol": 1e-4},
 }
 _CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
@@ -44,7 +58,7 @@ class NotConverged(RuntimeError):
 
 
 @cache
-def _load_ipopt() -> None:
+def load_ipopt() -> None:
     """Its BLAS reads the thread count as it loads. More than one only makes workers fight for cores."""
     unset = [name for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS") if name not in os.environ]
     os.environ.update(dict.fromkeys(unset, "1"))
@@ -118,11 +132,11 @@ class Nlp:
         lbg, ubg = np.where(moves, low[self._is_row], -np.inf), np.where(moves, high[self._is_row], np.inf)
         return {"lbx": lbx, "ubx": ubx, "lbg": lbg, "ubg": ubg}
 
-    def solve(self) -> Solution:
+    def solve(self, near: Point | None = None) -> Solution:
         bounds, statuses = self.bounds(), []
         if (bounds["lbx"] > bounds["ubx"]).any():
             raise NotConverged("a lower limit lies above its upper limit")
-        for strategy, start in self._attempts():
+        for strategy, start in self._attempts(near):
             solver = self._solver(strategy)
             found = solver(p=self.values, **bounds, **start)
             statuses.append(solver.stats()["return_status"])
@@ -131,14 +145,16 @@ class Nlp:
                 return Solution(self, point, float(found["f"]), solver.stats()["iter_count"])
         raise NotConverged(", ".join(statuses))
 
-    def _attempts(self) -> Iterator[tuple[str, dict[str, Array]]]:
+    def _attempts(self, near: Point | None) -> Iterator[tuple[str, dict[str, Array]]]:
+        if near is not None:
+            yield "warm", {"x0": near.x, "lam_x0": near.lam_x, "lam_g0": near.lam_g}
         yield "cold", {"x0": self.start}
         for seed in range(2):
             yield "careful", {"x0": self.start + np.random.default_rng(seed).normal(0, 0.01, len(self.start))}
 
     def _solver(self, strategy: str) -> Any:
         if strategy not in self._solvers:
-            _load_ipopt()
+            load_ipopt()
             options = {
                 "print_time": False,
                 "show_eval_warnings": False,
@@ -166,10 +182,13 @@ class Solution:
 
     def dual(self, constraint: Any) -> Array:
         """How the objective changes as each right-hand side rises. Limits on one variable share one dual."""
-        nlp = self.nlp
-        multipliers = self.point.lam_x[nlp._column]
-        multipliers[nlp._is_row] = self.point.lam_g
-        return -multipliers[nlp._span[constraint.name]]
+        return self._duals[self.nlp._span[constraint.name]]
+
+    @cached_property
+    def _duals(self) -> Array:
+        multipliers = self.point.lam_x[self.nlp._column]
+        multipliers[self.nlp._is_row] = self.point.lam_g
+        return -multipliers
 
     def load(self) -> None:
         """Write the parameters and the solution into the Pyomo model, to be printed there."""

@@ -67,7 +67,7 @@ def _buses(plant: Plant, hour: Hour, result: HourResult) -> Columns:
         "load_mw": hour.load_mw[nodes] * first,
         "load_mvar": hour.load_mvar[nodes] * first,
         "lmp": (result.lmp * priced)[nodes],
-        "lmp_q": (result.price_mvar.sum(axis=0) * priced)[nodes],
+        "lmp_q": (result.duals.mvar.sum(axis=0) * priced)[nodes],
     }
 
 

@@ -1,0 +1,87 @@
+"""The fast method: the same loop and equations as the paper's, with a master that knows more."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from scuc_lab.benders.cuts import balance_cuts, dispatch_cut
+from scuc_lab.benders.identical import identical_groups, with_real_units
+from scuc_lab.benders.loop import first_penalty
+from scuc_lab.benders.master import Master
+from scuc_lab.benders.memory import KeptCut, Memory, cut_key
+from scuc_lab.benders.pricing import with_marginal_prices
+from scuc_lab.benders.ramps import reachable
+from scuc_lab.benders.results import Commitment, HourResult, Proposal, Schedule
+from scuc_lab.benders.spans import Spans
+from scuc_lab.benders.watch import binding_outages
+from scuc_lab.benders.workers import Pool
+from scuc_lab.case.system import NO_OUTAGE, System, digest
+from scuc_lab.model.master import build_dispatch_master
+from scuc_lab.model.slave import Formulation, Setting
+
+LOWER_BEYOND = 0.01  # $
+
+
+class FastMethod:
+    lowers_cuts = True
+
+    def __init__(self, system: System, form: Formulation, pool: Pool, memory: Memory) -> None:
+        self.system, self.form, self.memory = system, form, memory
+        self.groups, self.spans = identical_groups(system), Spans(system, form, pool, memory)
+        self.keys = [cut_key(hour) for hour in system.hours]
+        self.joined: dict[Commitment, list[range]] = {}
+
+        built_from = digest(replace(system, outages=()), self.groups)
+        if memory.master is None or memory.master[0] != built_from:
+            memory.master = built_from, Master(build_dispatch_master(system, self.groups))
+        self.master = memory.master[1]
+        self.master.milp.should_stop = pool.clock.should_stop
+
+        self.penalty = first_penalty(system)
+        self.balances = [
+            (t, cut)
+            for t, outages in enumerate(system.outages)
+            for outage in (NO_OUTAGE, *outages)
+            for cut in balance_cuts(system, t, outage, form.governor, self.penalty)
+        ]
+        with_cuts = self._update_master()
+        # With units partly on the master is a linear program, so the first cuts come cheaply.
+        self.master.relax(2 * with_cuts < len(system.hours))
+
+    def _valid_cuts(self, t: int) -> list[KeptCut]:
+        listed = set(self.system.outages[t])
+        return [kept for kept in self.memory.cuts[self.keys[t]] if kept.outages <= listed and kept.penalty <= self.penalty]
+
+    def _update_master(self) -> int:
+        """Returns the number of hours that have a cut from a slave."""
+        learned = [(t, kept.cut) for t in range(len(self.keys)) for kept in self._valid_cuts(t)]
+        self.master.set_cuts(dict.fromkeys([*self.balances, *learned]))
+        return len({t for t, _ in learned})
+
+    def operate(self, proposal: Proposal, penalty: float) -> list[HourResult | None]:
+        system, commitment, relaxed = self.system, proposal.commitment, self.master.relaxed
+        on, self.penalty = commitment.on, penalty
+        windows = (on * system.p_min, on * system.p_max) if relaxed else reachable(system, on)
+        by_hour = zip(system.hours, on, commitment.shunt_on, *windows, strict=True)
+        results, self.joined[commitment] = self.spans.solve([Setting(*h, penalty) for h in by_hour], exact=not relaxed)
+        for t, result in enumerate(results):
+            if result is not None:
+                self._learn(t, result, secure=not (relaxed or result.fictitious))
+        self._update_master()
+        return results
+
+    def _learn(self, t: int, result: HourResult, secure: bool) -> None:
+        """The slave is not convex, so a cut can rule out a secure dispatch. Such a cut is lowered to admit it."""
+        kept_cuts = self.memory.cuts[self.keys[t]]
+        if not any(kept.source is result for kept in kept_cuts):
+            cut = dispatch_cut(self.system.plant, result)
+            kept_cuts.append(KeptCut(cut, frozenset(binding_outages(result)), self.penalty, result))
+        for kept in self._valid_cuts(t) if secure else ():
+            if (excess := kept.cut.value(result.setting.on, result.setting.shunt_on, result.p_mw)) > LOWER_BEYOND:
+                kept.cut = replace(kept.cut, constant=kept.cut.constant - excess)
+
+    def finish(self, schedule: Schedule) -> Schedule:
+        plant, ramps = self.system.plant, self.spans.ramps
+        together = [schedule.hours[span.start : span.stop] for span in self.joined[schedule.commitment]]
+        priced = [hour for hours in together for hour in with_marginal_prices(plant, self.form, hours, ramps)]
+        return with_real_units(self.system, replace(schedule, hours=priced), self.groups)

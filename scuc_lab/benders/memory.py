@@ -1,0 +1,66 @@
+"""What one solve leaves for the next on the same network and units."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from scuc_lab.benders.master import Master
+from scuc_lab.benders.results import HourResult
+from scuc_lab.benders.tasks import Outages
+from scuc_lab.case.system import Hour, Outage, Plant, digest
+from scuc_lab.model.master import Cut
+from scuc_lab.model.slave import Formulation
+from scuc_lab.solvers.ipopt import Point
+
+MOST_KEPT = 1_500  # entries of each kind between solves
+
+
+@dataclass(eq=False)
+class KeptCut:
+    """More outages or a higher penalty only raise a slave's cost, so the cut still holds with them."""
+
+    cut: Cut
+    outages: frozenset[Outage]
+    penalty: float
+    source: HourResult
+
+
+@dataclass
+class Memory:
+    solved: dict[str, list[HourResult]] = field(default_factory=dict)  # by settings and listed outages
+    cuts: dict[str, list[KeptCut]] = field(default_factory=lambda: defaultdict(list))  # by `cut_key`
+    watched: dict[int, list[Outage]] = field(default_factory=dict)  # by hour: the outages that were in its slave
+    points: dict[tuple[Outages, ...], dict[int, Point]] = field(default_factory=lambda: defaultdict(dict))
+    master: tuple[str, Master] | None = None  # with a hash of what it was built from
+
+    def trim(self) -> None:
+        """Forget the oldest."""
+        for store in (self.solved, self.cuts):
+            for key in list(store)[:-MOST_KEPT]:
+                del store[key]
+        for kept in self.cuts.values():
+            del kept[:-40]
+        for outages in list(self.points)[:-20]:
+            del self.points[outages]
+
+
+def cut_key(hour: Hour) -> str:
+    """A cut depends on the load and the units' sizes, but not on the prices bid."""
+    return digest(hour.load_mw, hour.load_mvar, hour.p_min, hour.p_max)
+
+
+_last: dict[tuple[str, Formulation], Memory] = {}
+
+
+@contextmanager
+def memory_for(plant: Plant, form: Formulation, reuse: bool) -> Iterator[Memory]:
+    """A solve takes the memory out while it runs, so two threads never share one."""
+    key = plant.key, form
+    memory = (_last.pop(key, None) if reuse else None) or Memory()
+    yield memory
+    memory.trim()
+    _last.clear()
+    _last[key] = memory

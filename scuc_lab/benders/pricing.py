@@ -1,0 +1,55 @@
+"""Prices where the dual is not unique."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from scuc_lab.benders.results import HourResult
+from scuc_lab.benders.tasks import Task, run_task
+from scuc_lab.case.system import NO_OUTAGE, Array, Plant
+from scuc_lab.model.slave import Formulation
+
+TRACE_MW = 1e-3
+
+
+def with_marginal_prices(
+    plant: Plant, form: Formulation, hours: Sequence[HourResult], ramps: tuple[Array, Array] | None = None
+) -> Sequence[HourResult]:
+    """Of hours that were solved together.
+
+    If every unit of an island sits at the edge of a block, a whole range of prices are duals, and Ipopt
+    returns one from the middle. A trace more load picks the cost of the next MW or, if there is no next,
+    a trace less picks that of the last. Only the duals are taken from that solve.
+    """
+    traces = [_without_marginal_unit(plant, form, hour) * TRACE_MW for hour in hours]
+    if not np.any(traces) or any(hour.fictitious for hour in hours):
+        return hours
+    for sign in (1, -1):
+        settings = tuple(
+            replace(h.setting, hour=replace(h.setting.hour, load_mw=h.setting.hour.load_mw + sign * trace))
+            for h, trace in zip(hours, traces, strict=True)
+        )
+        answer = run_task(Task(plant, form, settings, tuple(hour.outages for hour in hours), ramps=ramps))
+        if answer and not any(nudged.fictitious for nudged in answer.hours):
+            return [
+                replace(hour, duals=nudged.duals) for hour, nudged in zip(hours, answer.hours, strict=True)
+            ]
+    return hours
+
+
+def _without_marginal_unit(plant: Plant, form: Formulation, result: HourResult) -> Array:
+    """A mask of the reference nodes of such islands."""
+    setting, p_mw, edge = result.setting, result.p_mw, TRACE_MW / 10
+    accepted = setting.hour.accepted(p_mw)
+    inside_block = ((accepted > edge) & (accepted < setting.hour.block_mw - edge)).any(axis=1)
+    marginal = inside_block & (p_mw > setting.low_mw + edge) & (p_mw < setting.high_mw - edge)
+    has_marginal, running = plant.by_node(marginal), plant.by_node(setting.on)
+    mask = np.zeros(plant.grid.size)
+    for outage in (NO_OUTAGE, *(() if form.governor else result.outages)):
+        for island in plant.islands(outage):
+            if running[island.nodes].any() and not has_marginal[island.nodes].any():
+                mask[island.reference] = 1
+    return mask

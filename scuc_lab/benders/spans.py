@@ -1,0 +1,83 @@
+"""The fast method's slaves: hours in parallel, outages screened, and hours joined where a ramp binds."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from scuc_lab.benders.memory import Memory
+from scuc_lab.benders.results import HourResult
+from scuc_lab.benders.tasks import Outages, Task, run_task
+from scuc_lab.benders.watch import WatchList
+from scuc_lab.benders.workers import Pool
+from scuc_lab.case.system import System, digest
+from scuc_lab.model.slave import Formulation, Setting, shape
+
+RAMP_TOLERANCE_MW = 1e-4
+
+
+class Spans:
+    """A span is a range of hours that are solved as one problem. Most are one hour long."""
+
+    def __init__(self, system: System, form: Formulation, pool: Pool, memory: Memory) -> None:
+        self.system, self.form, self.pool, self.memory = system, form, pool, memory
+        self.ramps = system.rules.ramp_up, system.rules.ramp_down
+        self.watch = WatchList(system, memory.watched)
+
+    def solve(self, settings: Sequence[Setting], exact: bool) -> tuple[list[HourResult | None], list[range]]:
+        spans = [range(t, t + 1) for t in range(len(settings))]
+        while True:
+            results = self._solve_spans(settings, spans, exact)
+            joined = spans[:1]
+            for before, span in pairwise(spans):
+                if exact and self._breaks_a_ramp(results[before[-1]], results[span[0]]):
+                    joined[-1] = range(joined[-1].start, span.stop)
+                else:
+                    joined.append(span)
+            if joined == spans:
+                return results, spans
+            spans = joined
+
+    def _breaks_a_ramp(self, before: HourResult | None, after: HourResult | None) -> bool:
+        if before is None or after is None:
+            return False
+        change = (after.p_mw - before.p_mw) * before.setting.on * after.setting.on
+        return bool(np.any(np.maximum(change - self.ramps[0], -change - self.ramps[1]) > RAMP_TOLERANCE_MW))
+
+    def _solve_spans(self, settings: Sequence[Setting], spans: list[range], exact: bool) -> list[HourResult | None]:
+        """Solve, screen, add what is violated, and repeat until each span is secure against its whole list.
+
+        A slave that lacks outages gives a valid cut too. So there is no repeat unless the result could be final.
+        """
+        solved, listed, ramps = self.memory.solved, self.system.outages, digest(*self.ramps)
+        keys = [digest([settings[t] for t in s], [listed[t] for t in s], len(s) > 1 and ramps) for s in spans]
+        found = {key: solved[key] for key in keys if key in solved}
+        self.watch.start_iteration()
+        while waiting := {key: span for key, span in zip(keys, spans, strict=True) if key not in found}:
+            tasks = {key: self._task(settings, span) for key, span in waiting.items()}
+            # The largest first, so that no worker is left with one at the end.
+            order = sorted(tasks, key=lambda key: -sum(len(outages) + 1 for outages in tasks[key].modelled))
+            for key, answer in zip(order, self.pool.map(run_task, [tasks[key] for key in order]), strict=True):
+                if answer is None:
+                    found[key] = None
+                    continue
+                self.memory.points[self._shape(tasks[key].modelled)][waiting[key].start] = answer.point
+                for t, result, violated in zip(waiting[key], answer.hours, answer.violated, strict=True):
+                    self.watch.update(t, result, violated)
+                if not any(answer.violated):
+                    found[key] = solved[key] = answer.hours
+                elif not exact or any(hour.fictitious for hour in answer.hours):
+                    found[key] = answer.hours
+        return [hour for key, span in zip(keys, spans, strict=True) for hour in found[key] or [None] * len(span)]
+
+    def _shape(self, modelled: Sequence[Outages]) -> tuple[Outages, ...]:
+        return tuple(shape(self.system.plant, outages) for outages in modelled)
+
+    def _task(self, settings: Sequence[Setting], span: range) -> Task:
+        modelled = tuple(self.watch.modelled(t) for t in span)
+        screened = tuple(tuple(o for o in self.system.outages[t] if o not in m) for t, m in zip(span, modelled, strict=True))
+        points = self.memory.points[self._shape(modelled)]
+        near = points[min(points, key=lambda t: abs(t - span.start))] if points else None
+        return Task(self.system.plant, self.form, tuple(settings[t] for t in span), modelled, screened, self.ramps, near)

@@ -1,0 +1,63 @@
+"""The unit of work that goes to a worker. A task carries all it needs, so any worker can run it, or run it again."""
+
+from __future__ import annotations
+
+import threading
+from collections import OrderedDict
+from dataclasses import dataclass
+
+from scuc_lab.benders.results import HourResult
+from scuc_lab.benders.screening import violated
+from scuc_lab.benders.slave import Slave
+from scuc_lab.case.system import Array, Outage, Plant
+from scuc_lab.model.slave import Formulation, Setting, shape
+from scuc_lab.solvers.ipopt import NotConverged, Point
+
+KEPT_VARIABLES = 60_000  # built models are kept up to this size in all, some 500 MB
+
+Outages = tuple[Outage, ...]
+_local = threading.local()
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """One hour, or consecutive hours that ramps join."""
+
+    plant: Plant
+    form: Formulation
+    settings: tuple[Setting, ...]
+    modelled: tuple[Outages, ...]  # by hour: the outages in the slave
+    screened: tuple[Outages, ...] = ()  # by hour: those that are only checked
+    ramps: tuple[Array, Array] | None = None
+    near: Point | None = None  # a solution of the same model, to start from
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    hours: list[HourResult]
+    violated: list[list[Outage]]  # by hour: the screened outages that break some limit worst, the worst first
+    point: Point
+
+
+def run_task(task: Task) -> Answer | None:
+    """None if Ipopt fails from every start."""
+    try:
+        hours, solution = _slave(task).solve(task.settings, task.modelled, task.ramps, task.near)
+    except NotConverged:
+        return None
+    broken = [
+        violated(task.plant, hour, outages, task.form.governor)
+        for hour, outages in zip(hours, task.screened or [()] * len(hours), strict=True)
+    ]
+    return Answer(hours, broken, solution.point)
+
+
+def _slave(task: Task) -> Slave:
+    kept: OrderedDict[object, Slave] = vars(_local).setdefault("slaves", OrderedDict())
+    key = task.plant.key, task.form, tuple(shape(task.plant, outages) for outages in task.modelled)
+    if key not in kept:
+        kept[key] = Slave(task.plant, task.modelled, task.form)
+    kept.move_to_end(key)
+    while len(kept) > 1 and (len(kept) > 64 or sum(len(s.nlp.variables) for s in kept.values()) > KEPT_VARIABLES):
+        kept.popitem(last=False)
+    return kept[key]

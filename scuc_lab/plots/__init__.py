@@ -1,0 +1,39 @@
+"""From a study to a Plotly figure, as plain functions. `study.plot` offers them as methods."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+import plotly.graph_objects as go
+
+from scuc_lab.plots import convergence, map, prices, schedule, security
+from scuc_lab.study.study import Study
+
+
+def _method(function: Callable[..., go.Figure]) -> Callable[..., go.Figure]:
+    @wraps(function)
+    def method(plots: Plots, *args: Any, **kwargs: Any) -> go.Figure:
+        return function(plots.study, *args, **kwargs)
+
+    return method
+
+
+class Plots:
+    def __init__(self, study: Study) -> None:
+        self.study = study
+
+    def convergence(self) -> go.Figure:
+        """The paper's Table 2."""
+        return convergence.convergence(self.study.iterations, self.study.options.epsilon)
+
+    market_price = _method(prices.market_price)
+    lmp_by_bus = _method(prices.lmp_by_bus)
+    lmp_over_time = _method(prices.lmp_over_time)
+    lmp_map = _method(map.lmp_map)
+    commitment = _method(schedule.commitment)
+    dispatch = _method(schedule.dispatch)
+    voltages = _method(security.voltages)
+    taps_and_shunts = _method(security.taps_and_shunts)
+    loading = _method(security.loading)

@@ -1,0 +1,50 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import scuc_lab as sl
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=25, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    os.environ["SCUC_LAB_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(scope="session")
+def reference_data():
+    folder = Path(__file__).parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the reference data is not beside this checkout")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def three_bus():
+    return sl.load_case("three_bus")
+
+
+@pytest.fixture(scope="session")
+def three_bus_study(three_bus):
+    return sl.solve(three_bus, reuse=False)
+
+
+@pytest.fixture(scope="session")
+def rts24():
+    return sl.load_case("rts24")
+
+
+@pytest.fixture(scope="session")
+def rts24_study(rts24):
+    return sl.solve(rts24, reuse=False)
+
+
+@pytest.fixture
+def case_folder(three_bus, tmp_path):
+    return three_bus.save(tmp_path / "case")

@@ -1,0 +1,97 @@
+"""The audit must fail when it should."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+import pytest
+from cases import case_of, triangle, unit
+
+import scuc_lab as sl
+from scuc_lab.audit.flows import PowerFlows
+from scuc_lab.cli import main
+
+
+def test_a_schedule_solved_without_contingencies_fails(three_bus):
+    careless = sl.solve(three_bus, contingencies="none")
+    found = sl.audit_study(replace(careless, case=three_bus)).violations.query("check == 'flow limit'")
+    assert found[["hour", "outage", "element"]].to_numpy().tolist() == [[3, "line 1-3", "line 2-3"]]
+    assert found.excess.iloc[0] == pytest.approx(40, abs=1)
+
+
+def test_rts24_without_contingencies_fails_on_the_island_of_bus_7(rts24):
+    case = rts24.with_hours([2, 18])
+    found = sl.audit_study(replace(sl.solve(case, contingencies="none"), case=case)).violations
+    assert {(1, "line 7-8", "bus 7"), (2, "line 7-8", "bus 7")} <= set(zip(found.hour, found.outage, found.element, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("file", "row", "column", "change", "check"),
+    [
+        ("buses", "bus == 3", "vm_pu", 0.001, "stated voltage"),
+        ("buses", "bus == 23", "vm_pu", -0.001, "stated reactive output"),
+        ("buses", "bus == 3", "va_degree", 0.1, "stated angle"),
+        ("buses", "bus == 3", "vm_pu", np.nan, "the voltage is missing"),
+        ("schedule", "unit == 'G22'", "p_mw", -0.5, "real power balance of its island"),
+        ("schedule", "unit == 'G22'", "q_mvar", -1, "stated reactive output"),
+        ("schedule", "unit == 'G22'", "on", -1, "output limit"),
+        ("schedule", "unit == 'G1'", "on", 1, "output limit"),
+        ("schedule", "unit == 'SC14'", "on", -1, "reactive limit"),
+        ("schedule", "unit == 'G1'", "on", 2, "on is missing or impossible"),
+        ("shunts", "bus == 6", "on", -1, "voltage limit"),
+        ("branches", "branch == 'line 3-24'", "tap_ratio", 0.005, "stated voltage"),
+        ("branches", "branch == 'line 1-2'", "p_to_mw", 1, "stated flow"),
+    ],
+)
+def test_one_altered_cell_fails(rts24_study, tmp_path, capsys, file, row, column, change, check):
+    path = rts24_study.save(tmp_path / "result") / f"{file}.csv"
+    table = pd.read_csv(path)
+    table.loc[table.eval(f"hour == 18 and {row}"), column] += change
+    table.to_csv(path, index=False)
+    assert main(["audit", str(path.parent)]) == 3
+    assert any(line.startswith("Hour 18") and check in line for line in capsys.readouterr().out.splitlines())
+
+
+def test_an_untouched_folder_passes(rts24_study, tmp_path):
+    assert main(["audit", str(rts24_study.save(tmp_path / "result"))]) == 0
+
+
+@pytest.mark.parametrize(
+    ("rule", "hour", "check", "excess"),
+    [
+        ({"min_up_h": 3}, 4, "minimum up time", 1),
+        ({"min_down_h": 4, "initial_h": -1}, 2, "minimum down time", 2),
+        ({"ramp_up_mw": 25}, 3, "ramp limit", 15),
+        ({"startup_mw": 15}, 2, "start-up limit", 5),
+        ({"shutdown_mw": 50}, 4, "shut-down limit", 10),
+        ({"must_run": 1}, 1, "forced state", 1),
+        ({"startup_cost": 7}, 0, "total cost", 7),
+    ],
+)
+def test_a_broken_unit_rule_is_named(rule, hour, check, excess):
+    """B produces 0, 20, 60 and 0 MW."""
+    loose, strict = (case_of([unit("A"), unit("B", price=50, least=10, **r)], [50, 120, 160, 50]) for r in ({}, rule))
+    first = sl.audit_study(replace(sl.solve(loose), case=strict)).violations.iloc[0]
+    assert (first.hour, first.check, first.excess) == (hour, check, pytest.approx(excess, abs=0.01))
+
+
+def test_missing_reserve_and_rows_are_named(three_bus, three_bus_study):
+    found = sl.audit_study(replace(three_bus_study, case=three_bus.with_reserve(65))).violations
+    assert found[["hour", "check", "excess"]].to_numpy().tolist() == [[1, "reserve", pytest.approx(5)]]
+    assert not sl.audit_study(replace(three_bus_study, schedule=three_bus_study.schedule[1:])).passed
+
+
+def test_sharing_the_imbalance_equals_pandapowers_distributed_slack():
+    units = [unit("A", 1, 10, 120), unit("B", 2, 20, 150, 10, must_run=1), unit("C", 3, 30, 90, 10, must_run=1)]
+    case = case_of(units, [150], triangle(0.02, 0.06), ["unit A"])
+    study = sl.solve(case)
+    (ours,) = PowerFlows(study).solve([(0, case.outage("unit A"))])
+
+    net, p_mw, vm = case.net, study.by_unit("p_mw")[0], study.by_bus("vm_pu")[0]
+    net.ext_grid["in_service"], net.load["p_mw"] = False, 150.0
+    for k, most in ((1, 150), (2, 90)):
+        pp.create_gen(net, k + 1, p_mw[k], vm[k], slack=k == 1, slack_weight=most - p_mw[k])
+    pp.runpp(net, distributed_slack=True, numba=False)
+    assert ours.p_mw[1:] == pytest.approx(net.res_gen.p_mw.to_numpy(), abs=1e-3)
+    assert ours.vm == pytest.approx(net.res_bus.vm_pu.to_numpy(), abs=1e-6)

@@ -1,0 +1,79 @@
+"""Whatever ends a solve early, the best schedule so far comes back, and is not called solved."""
+
+import signal
+
+import pytest
+from cases import operate, setting_of
+
+import scuc_lab as sl
+from scuc_lab.benders import paper, stopping, tasks
+from scuc_lab.benders.master import Master
+from scuc_lab.solvers import ipopt
+
+# The paper's method on three_bus has its first secure schedule in iteration 2, and stops in iteration 4.
+
+
+def assert_stopped_with_a_secure_schedule(study, reason):
+    assert (study.status, study.audit.passed) == ("stopped", True)
+    assert study.total_cost == study.iterations.best_cost.min()
+    assert reason in " ".join(study.messages)
+
+
+def test_the_iteration_limit(three_bus):
+    assert_stopped_with_a_secure_schedule(sl.solve(three_bus, method="paper", max_iterations=2), "iteration limit")
+
+
+def test_ctrl_c(three_bus):
+    def interrupt(row):
+        if row.iteration == 2:
+            signal.raise_signal(signal.SIGINT)
+
+    study = sl.solve(three_bus, method="paper", on_iteration=interrupt)
+    assert_stopped_with_a_secure_schedule(study, "interrupted")
+    assert len(study.iterations) == 2
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_the_time_limit(three_bus, monkeypatch):
+    rows = []
+    monkeypatch.setattr(stopping.Clock, "seconds", property(lambda _: 10.0 * len(rows)))
+    study = sl.solve(three_bus, method="paper", time_limit=15, on_iteration=rows.append)
+    assert_stopped_with_a_secure_schedule(study, "time limit")
+
+
+@pytest.mark.parametrize("options", [{"method": "paper"}, {"method": "fast"}, {"network": "none"}])
+def test_a_stop_before_any_schedule_still_gives_a_folder(rts24, tmp_path, options):
+    loaded = sl.load_study(sl.solve(rts24, time_limit=1e-9, **options).save(tmp_path / "result"))
+    assert loaded.status == "stopped"
+    assert loaded.schedule.empty == (loaded.total_cost is None)
+
+
+def test_a_repeated_commitment(three_bus, monkeypatch):
+    monkeypatch.setattr(Master, "add_cuts", lambda *_: None)
+    assert_stopped_with_a_secure_schedule(sl.solve(three_bus, method="paper", contingencies="none"), "same commitment")
+
+
+def test_a_schedule_with_fictitious_power_has_no_prices_in_those_hours(three_bus):
+    study = sl.solve(three_bus, method="paper", max_iterations=1)
+    assert (study.status, study.audit.passed) == ("stopped", False)
+    assert set(study.buses.hour[study.buses.lmp.isna()]) == set(study.fictitious.hour) == {3}
+    assert study.total_cost < 7000
+
+
+def test_ipopt_is_tried_again_from_another_start(three_bus, monkeypatch):
+    monkeypatch.setitem(ipopt._STRATEGIES, "cold", {"max_iter": 1})
+    monkeypatch.setattr(tasks, "_local", type(tasks._local)())
+    (result,) = operate(three_bus, [setting_of(three_bus, 0, [1, 0, 0])], [0])
+    assert result.operating_cost == pytest.approx(60 * 10)
+
+
+@pytest.mark.parametrize("method", ["paper", "fast"])
+def test_an_unconverged_slave_gives_no_cut(three_bus, monkeypatch, method):
+    for strategy in ipopt._STRATEGIES:
+        monkeypatch.setitem(ipopt._STRATEGIES, strategy, {"max_iter": 1})
+    monkeypatch.setattr(tasks, "_local", type(tasks._local)())
+    for name in (f"{paper.__name__}.commitment_cut", "scuc_lab.benders.fast.dispatch_cut"):
+        monkeypatch.setattr(name, lambda *_: pytest.fail("a cut was made"))
+    study = sl.solve(three_bus, method=method, reuse=False)
+    assert (study.status, study.total_cost) == ("stopped", None)
+    assert "Ipopt failed" in study.messages[0]

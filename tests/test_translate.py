@@ -1,0 +1,63 @@
+"""The translation to CasADi against Pyomo's own evaluation."""
+
+import casadi
+import numpy as np
+import pyomo.core as pyo
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from scuc_lab.model.slave import Formulation, build_slave
+from scuc_lab.solvers.ipopt import Nlp
+from scuc_lab.solvers.translate import UnknownExpression, translate
+
+
+def assert_same_values(variables, parameters, expressions, seed):
+    x, p, (column,) = translate(variables, parameters, expressions)
+    rng = np.random.default_rng(seed)
+    values = [rng.uniform(0.5, 1.5, len(group)) for group in (variables, parameters)]
+    for member, value in zip([*variables, *parameters], np.concatenate(values), strict=True):
+        member.set_value(float(value))
+    ours = casadi.Function("f", [x, p], [column])(*values).full().ravel()
+    assert ours == pytest.approx([pyo.value(e) for e in expressions], rel=1e-9, abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_whole_slave_agrees_at_random_points(rts24, seed):
+    model = build_slave(rts24.system.plant, rts24.system.outages[0], Formulation(5, governor=True))
+    nlp = Nlp(model)
+    parts = [part for c in model.component_data_objects(pyo.Constraint) for part in c.to_bounded_expression()]
+    assert_same_values(nlp.variables, nlp.parameters, [model.objective.expr, *(p for p in parts if p is not None)], seed)
+
+
+@given(st.data())
+def test_random_expressions_agree(data):
+    m = pyo.ConcreteModel()
+    m.x, m.p = pyo.Var(range(3)), pyo.Param(range(2), mutable=True, initialize=1.0)
+    unary = [pyo.sin, pyo.cos, lambda a: -a, lambda a: pyo.sqrt(1 + a**2), lambda a: pyo.log(2 + pyo.exp(pyo.sin(a)))]
+    binary = [lambda a, b: a + b, lambda a, b: a - b, lambda a, b: a * b, lambda a, b: a / (1 + b**2)]
+    pool = [*m.x.values(), *m.p.values(), 2.5, -3]
+    for _ in range(12):
+        a, b = (pool[data.draw(st.integers(0, len(pool) - 1))] for _ in range(2))
+        pool += [data.draw(st.sampled_from(unary))(a), data.draw(st.sampled_from(binary))(a, b)]
+    assert_same_values(list(m.x.values()), list(m.p.values()), pool, 0)
+
+
+@pytest.mark.parametrize("make", [abs, pyo.floor, pyo.tanh, lambda x: pyo.Expr_if(x >= 0, x, 0)])
+def test_an_unknown_expression_is_refused(make):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var()
+    with pytest.raises(UnknownExpression):
+        translate([m.x], [], [1 + make(m.x)])
+
+
+def test_duals_have_the_sign_of_a_rising_right_hand_side():
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(), pyo.Var()
+    m.total = pyo.Constraint(expr=m.x + m.y == 4)
+    m.cap = pyo.Constraint(expr=m.x <= 1)
+    m.objective = pyo.Objective(expr=m.x**2 + m.y**2)
+    solution = Nlp(m).solve()
+    solution.load()
+    assert [m.x.value, m.y.value] == pytest.approx([1, 3])
+    assert [*solution.dual(m.total), *solution.dual(m.cap)] == pytest.approx([6, -4])
