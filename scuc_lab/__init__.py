@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from scuc_lab.api import solve as solve
+    from scuc_lab.api import write_report as write_report
     from scuc_lab.audit import audit_study as audit_study
     from scuc_lab.case.case import Case as Case
     from scuc_lab.case.case import make_case as make_case
     from scuc_lab.case.folder import built_in_cases as built_in_cases
     from scuc_lab.case.folder import load_case as load_case
     from scuc_lab.errors import InputError as InputError
+    from scuc_lab.market.compare import compare as compare
     from scuc_lab.study.folder import load_study as load_study
     from scuc_lab.study.study import Study as Study
 
@@ -27,6 +29,8 @@ _HOMES = {
     "built_in_cases": "case.folder",
     "load_case": "case.folder",
     "InputError": "errors",
+    "compare": "market.compare",
+    "write_report": "api",
     "load_study": "study.folder",
     "Study": "study.study",
 }

@@ -24,6 +24,9 @@ from scuc_lab.case.case import Case
 from scuc_lab.case.folder import load_case
 from scuc_lab.market.shortage import shortages
 from scuc_lab.model.slave import Formulation
+from scuc_lab.errors import InputError
+from scuc_lab.files import write_file
+from scuc_lab.study.folder import is_report
 from scuc_lab.options import Options
 from scuc_lab.progress import progress_bar
 from scuc_lab.study.study import Study
@@ -70,6 +73,19 @@ def solve(
     return replace(study, seconds=clock.seconds)
 
 
+def write_report(study: Study, path: str | Path) -> Path:
+    """One HTML file that works offline. The market without constraints is solved, to compare with."""
+    from scuc_lab.plots.report import report_html
+
+    path = Path(path)
+    if path.exists() and not is_report(path):
+        raise InputError(f"{path} is not a scuc-lab report, and is left as it is. Name another file.")
+    constrained = study.options.network != "none" and study.case.network and not study.schedule.empty
+    market = solve(study.case, network="none", epsilon=study.options.epsilon, progress=False) if constrained else None
+    write_file(path, report_html(study, market).encode())
+    return path
+
+
 def _run(case: Case, options: Options, clock: Clock, report: Callable[[Iteration], None], reuse: bool) -> Run:
     system = case.system
     if options.network == "none" or case.network is None:
@@ -87,10 +103,10 @@ def _study(case: Case, options: Options, run: Run) -> Study:
     if run.status == "infeasible" and run.schedule is None:
         messages.append("No commitment meets the reserve, the minimum times and the ramps together.")
     cost = run.schedule.total_cost if run.schedule else None
-    return Study(case, options, run.status, cost, 0.0, (*messages, *case.notes), _versions(), **tables)
+    return Study(case, options, run.status, cost, 0.0, (*messages, *case.notes), versions(), **tables)
 
 
 @cache
-def _versions() -> dict[str, str]:
+def versions() -> dict[str, str]:
     libraries = {name: version(name) for name in ("pyomo", "highspy", "casadi", "pandapower")}
     return {"scuc_lab": __version__, "python": platform.python_version(), **libraries}

@@ -45,6 +45,16 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"scuc-lab {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
+    app = commands.add_parser("app", help="open the dashboard")
+    app.set_defaults(run=_app)
+    app.add_argument("case", metavar="CASE", nargs="?", default="rts24", help=CASE_HELP)
+    lab = commands.add_parser("lab", help="open JupyterLab on your own copy of the course")
+    lab.set_defaults(run=_lab)
+    lab.add_argument("folder", metavar="FOLDER", nargs="?", type=Path, default="scuc-course", help="default: %(default)s")
+    for server in (app, lab):
+        server.add_argument("--port", type=int, metavar="N")
+        server.add_argument("--no-browser", dest="browser", action="store_false", help="only print the address")
+
     solve = commands.add_parser("solve", help="schedule a case and audit the result")
     solve.set_defaults(run=_solve, **vars(Options()))
     add = solve.add_argument
@@ -80,7 +90,34 @@ def _parser() -> argparse.ArgumentParser:
     audit = commands.add_parser("audit", help="check a result folder again, with pandapower alone")
     audit.set_defaults(run=_audit)
     audit.add_argument("folder", metavar="FOLDER", type=Path)
+
+    report = commands.add_parser("report", help="write a result folder as one HTML file")
+    report.set_defaults(run=_report)
+    report.add_argument("folder", metavar="FOLDER", type=Path)
+    report.add_argument("--out", metavar="FILE", type=Path, help="default: FOLDER/report.html")
     return parser
+
+
+def _app(args: argparse.Namespace) -> int:
+    from scuc_lab.servers import serve_dashboard
+
+    serve_dashboard(args.case, args.port, args.browser)
+    return OK
+
+
+def _lab(args: argparse.Namespace) -> int:
+    from scuc_lab.servers import serve_lab
+
+    serve_lab(args.folder, args.port, args.browser)
+    return OK
+
+
+def _report(args: argparse.Namespace) -> int:
+    from scuc_lab.api import write_report
+    from scuc_lab.study.folder import REPORT, load_study
+
+    print(f"Written to {write_report(load_study(args.folder), args.out or args.folder / REPORT)}")
+    return OK
 
 
 def _solve(args: argparse.Namespace) -> int:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import io
 import shutil
 import tempfile
-from collections.abc import Collection, Iterator
+import zipfile
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -68,6 +70,16 @@ def _carry_over(old: Path, new: Path, replaceable: Collection[str]) -> None:
                 raise InputError(f"{path} was not written by scuc-lab. Move it, or name another folder.")
             (new / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy2(path, new / name, follow_symlinks=False)
+
+
+def zipped(write: Callable[[Path], Path]) -> bytes:
+    """The folder that `write` makes, as a zip file."""
+    buffer = io.BytesIO()
+    with tempfile.TemporaryDirectory() as scratch, zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+        folder = write(Path(scratch) / "folder")
+        for path in sorted(folder.rglob("*")):
+            archive.write(path, path.relative_to(folder))
+    return buffer.getvalue()
 
 
 def write_file(path: Path, content: bytes) -> None:

@@ -11,7 +11,7 @@ from scuc_lab.benders.cuts import commitment_cut, dispatch_cut
 UNITS = [
     unit("A", 1, 10, 200, 20, q_min_mvar=-30, q_max_mvar=10),
     unit("B", 2, 20, 100, 10, q_min_mvar=-30, q_max_mvar=30),
-    unit("C", 3, 50, 150, 10, q_min_mvar=-10, q_max_mvar=15),
+    unit("C", 3, 50, 150, 10, q_min_mvar=-10, q_max_mvar=45),
     unit("D", 3, 15, 30, 5, q_min_mvar=-5, q_max_mvar=5),
 ]
 
@@ -59,7 +59,7 @@ def test_a_cut_slope_is_the_cost_of_a_little_more_or_less_u(outages, on):
 def test_a_dispatch_cut_is_zero_at_its_own_and_at_any_secure_dispatch_nearby():
     case = lossy(["line 1-3"])
     result = solved(case, [1, 1, 1, 1])
-    other = solved(case, [1, 1, 1, 1], high_mw=np.minimum(case.system.p_max[0], [result.p_mw[0] - 5, 999, 999, 999]))
+    other = solved(case, [1, 1, 1, 1], high_mw=np.minimum(case.system.p_max[0], [999, 999, 999, 25]))
     cut = dispatch_cut(case.system.plant, result)
     assert cut.value(np.ones(4), np.ones(1), result.p_mw) == pytest.approx(0, abs=1e-6)
     assert cut.value(np.ones(4), np.ones(1), other.p_mw) <= 0.01

@@ -57,7 +57,7 @@ def test_a_schedule_with_fictitious_power_has_no_prices_in_those_hours(three_bus
     study = sl.solve(three_bus, method="paper", max_iterations=1)
     assert (study.status, study.audit.passed) == ("stopped", False)
     assert set(study.buses.hour[study.buses.lmp.isna()]) == set(study.fictitious.hour) == {3}
-    assert study.total_cost < 7000
+    assert "total cost" not in set(study.audit.violations.check), "the cost is that of the bids, with no penalty"
 
 
 def test_ipopt_is_tried_again_from_another_start(three_bus, monkeypatch):

@@ -28,16 +28,31 @@ class Earnings:
 def earnings(plant: Plant, result: HourResult) -> Earnings:
     units, shunts, hour, duals = plant.units, plant.shunts, result.setting.hour, result.duals
     survives = np.arange(len(units.names)) != np.c_[[outage.unit for outage in (NO_OUTAGE, *result.outages)]]
-    real = duals.mw[:, units.node] * survives + duals.island_minimum
+    price, share = _if_units_ran(plant, result, survives)
+    real = price[:, units.node] * survives + duals.island_minimum
     reactive = duals.mvar[:, units.node] * survives
     for_reactive = np.maximum(reactive * units.q_min, reactive * units.q_max)
-    for_headroom = real * result.share * hour.p_max - duals.island_minimum * hour.p_min
+    for_headroom = real * share * hour.p_max - duals.island_minimum * hour.p_min
     by_shunt = (duals.mvar * result.live * result.vm**2)[:, shunts.node] * shunts.mvar
     return Earnings(
-        (real * (1 - result.share)).sum(axis=0),
+        (real * (1 - share)).sum(axis=0),
         (for_reactive + for_headroom).sum(axis=0),
         by_shunt.sum(axis=0),
     )
+
+
+def _if_units_ran(plant: Plant, result: HourResult, survives: Array) -> tuple[Array, Array]:
+    """Prices and shares κ, mended where the slave leaves them open in a way that would hide a unit's worth."""
+    price, share, setting = result.duals.mw.copy(), result.share.copy(), result.setting
+    headroom = (setting.on * setting.hour.p_max - result.p_mw) * survives * plant.units.responds
+    for s, outage in enumerate((NO_OUTAGE, *result.outages) if result.fictitious else ()):
+        for island in plant.islands(outage):
+            if not result.live[s, island.reference]:  # a unit anywhere on a dead island could serve all of it
+                price[s, island.nodes] = price[s, island.nodes].max()
+            here = np.isin(plant.units.node, island.nodes) & result.responding[s]
+            if headroom[s, here].sum() < 1e-4 and price[s, island.reference] > 0:  # any κ does, until there is some
+                share[s, here] = 1
+    return price, share
 
 
 def commitment_cut(plant: Plant, result: HourResult) -> Cut:

@@ -72,7 +72,7 @@ def _reordered(hour: HourResult, place: Array, names: Sequence[str]) -> HourResu
         return replace(owner, **{name: getattr(owner, name)[..., place] for name in arrays})
 
     return replace(
-        moved(hour, "p_mw", "q_mvar", "share"),
+        moved(hour, "p_mw", "q_mvar", "responding", "share"),
         setting=moved(hour.setting, "on", "low_mw", "high_mw"),
         duals=moved(hour.duals, "island_minimum"),
         outages=tuple(outages),

@@ -72,6 +72,7 @@ def _hour(system: System, proposal: Proposal, t: int, price: float) -> HourResul
         operating_cost=float(hour.operating_cost(p_mw).sum()),
         p_mw=np.maximum(p_mw, 0),
         q_mvar=by_unit + np.nan,
+        responding=by_unit != 0,
         share=by_unit,
         tap=tap,
         vm=by_node + np.nan,

@@ -55,6 +55,7 @@ class HourResult:
     operating_cost: float  # (28), without the penalty
     p_mw: Array  # [unit]
     q_mvar: Array  # [state, unit]
+    responding: Array  # [state, unit]
     share: Array  # [state, unit]: κ of the unit's island; 0 for a unit that does not respond
     tap: Array  # [branch]
     vm: Array  # [state, node]

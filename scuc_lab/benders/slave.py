@@ -56,7 +56,7 @@ class Slave:
             return solution.value(variable).reshape(len(states), -1)
 
         kappa = dict(zip(m.responses, solution.value(m.kappa), strict=True))
-        share = np.zeros((len(states), len(m.units)))
+        share = np.full((len(states), len(m.units)), np.nan)
         for s, state in enumerate(states):
             for unit, island in responding_units(self.plant, state, self.form.governor).items():
                 share[s, unit] = kappa[s, island]
@@ -69,7 +69,8 @@ class Slave:
             operating_cost=float(solution.value(m.p_block) @ values["block_price"].ravel() * BASE_MVA),
             p_mw=p_mw,
             q_mvar=by_state(m.q) * BASE_MVA,
-            share=share,
+            responding=~np.isnan(share),
+            share=np.nan_to_num(share),
             tap=tap,
             vm=by_state(m.vm),
             va=by_state(m.va),

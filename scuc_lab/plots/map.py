@@ -12,7 +12,7 @@ from scuc_lab.audit.network import loading_percent
 from scuc_lab.case.case import Case
 from scuc_lab.case.system import BASE, NO_OUTAGE, Array, Outage
 from scuc_lab.plots.layout import layout
-from scuc_lab.plots.theme import GREY, INK, ORANGE, PRICE, RED, colour_bar, figure, hover, plain
+from scuc_lab.plots.theme import GREY, INK, ORANGE, PRICE, RED, SKY, colour_bar, figure, hover, plain
 from scuc_lab.study.study import Study
 from scuc_lab.text import state_phrase
 
@@ -138,6 +138,20 @@ class MapStates:
 
     def figure(self, hour: int, outage: str = BASE) -> go.Figure:
         return map_figure(self.title(self.case.hour_position(hour) + 1, outage), self.traces(hour, outage))
+
+
+def outage_map(case: Case, listed: list[str]) -> go.Figure:
+    """The network, with the listed branches dotted and the buses of listed units filled."""
+    plant = case.system.plant
+    branches, units = plant.grid.branches.names, [(f"unit {name}", bus) for name, bus in zip(plant.units.names, plant.units.buses, strict=True)]
+    at_bus = [[name for name, at in units if at == bus] for bus in plant.grid.node_of]
+    bus_texts = ["<br>".join(map(plain, [f"Bus {bus}", *names])) for bus, names in zip(plant.grid.node_of, at_bus, strict=True)]
+    traces = diagram(case, np.where(np.isin(branches, listed), np.inf, 0), [plain(name) for name in branches], bus_texts)
+    for trace in traces:
+        trace["showlegend"] = False
+    traces[BRANCH_TRACE]["marker"]["size"] = 8
+    traces[BUS_TRACE]["marker"]["color"] = [SKY if set(names) & set(listed) else "white" for names in at_bus]
+    return map_figure("Click a branch, or a bus for its units", traces).update_layout(margin={"t": 36})
 
 
 def map_figure(title: str, traces: list[dict[str, Any]]) -> go.Figure:

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from scuc_lab.case import cells
+from scuc_lab.case.case import Case
 from scuc_lab.case.folder import load_case, write_case
 from scuc_lab.case.sheets import decode, read_bytes, unprotect, write_csv
 from scuc_lab.errors import InputError
@@ -22,6 +23,7 @@ from scuc_lab.study.study import Audit, Study
 
 FORMAT_VERSION = 1
 WRITER = "scuc-lab"
+REPORT, REPORT_MARK = "report.html", '<meta name="generator" content="scuc-lab">'
 
 
 def summary(study: Study) -> dict[str, Any]:
@@ -48,13 +50,27 @@ def all_tables(study: Study) -> dict[str, pd.DataFrame]:
     return tables | {name: getattr(study.audit, name) for name in AUDIT_TABLES if study.audit}
 
 
+def workbook_tables(study: Study) -> dict[str, pd.DataFrame]:
+    facts = {key: value for key, value in summary(study).items() if not isinstance(value, list | dict)}
+    rows = [*facts.items(), *asdict(study.options).items(), *(("message", text) for text in study.messages)]
+    return {"summary": pd.DataFrame(rows, columns=["item", "value"]), **all_tables(study)}
+
+
+def is_report(path: Path) -> bool:
+    """Is this file a report of ours, which a newer one may replace?"""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return REPORT_MARK.encode() in file.read(200)
+
+
 def replaceable_files(folder: Path) -> list[str]:
     """The files of an earlier result in `folder`. Raises if a result may not be written there."""
     check_writable(folder)
     if not folder.is_dir() or not any(folder.iterdir()):
         return []
     try:
-        return list(_read_summary(folder)["files"])
+        return [*_read_summary(folder)["files"], *[REPORT] * is_report(folder / REPORT)]
     except (InputError, KeyError, TypeError):
         raise InputError(
             f"{folder} holds files that are not a scuc-lab result. Name a new or empty folder."
@@ -76,8 +92,8 @@ def save_study(study: Study, folder: Path) -> Path:
     return folder
 
 
-def load_study(folder: str | Path) -> Study:
-    """Open a result folder."""
+def load_study(folder: str | Path, *, case: Case | None = None) -> Study:
+    """Open a result folder. A caller that has its `case` already saves the time of reading that."""
     folder = Path(folder).expanduser()
     stated = _read_summary(folder)
     tables = {name: _read_table(folder, name) for name in TABLES}
@@ -92,7 +108,7 @@ def load_study(folder: str | Path) -> Study:
         raise
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{folder / 'summary.json'} is damaged: {error!r}.") from None
-    return Study(load_case(folder / "case"), *facts, *rest, **tables, audit=audit, certified_bound=bound)
+    return Study(case or load_case(folder / "case"), *facts, *rest, **tables, audit=audit, certified_bound=bound)
 
 
 def _read_summary(folder: Path) -> dict[str, Any]:

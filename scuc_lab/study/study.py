@@ -13,6 +13,8 @@ import pandas as pd
 from scuc_lab.case.case import Case
 from scuc_lab.case.system import Array
 from scuc_lab.errors import InputError
+from scuc_lab.case.sheets import workbook_bytes
+from scuc_lab.files import write_file
 from scuc_lab.options import Options
 from scuc_lab.text import counted, dollars, state_phrase
 
@@ -87,6 +89,13 @@ class Study:
         from scuc_lab.study.folder import save_study
 
         return save_study(self, Path(folder))
+
+    def to_excel(self, path: str | Path) -> Path:
+        """Write the summary and every table to one workbook."""
+        from scuc_lab.study.folder import workbook_tables
+
+        write_file(Path(path), workbook_bytes(workbook_tables(self)))
+        return Path(path)
 
     def by_unit(self, column: str) -> Array:
         """A column of the schedule, as [hour, unit]."""

@@ -1,0 +1,30 @@
+"""The dashboard, and its panels for use in a notebook.
+
+Each panel takes a Study, or a Session that several panels share.
+"""
+
+from scuc_lab.app.dashboard import Dashboard
+from scuc_lab.app.panels.charts import ConvergencePanel, MarketPricePanel, SchedulePanel, SecurityPanel
+from scuc_lab.app.panels.compare import ComparePanel
+from scuc_lab.app.panels.contingencies import ContingencyPanel
+from scuc_lab.app.panels.controls import ControlPanel, DownloadPanel
+from scuc_lab.app.panels.headline import HeadlinePanel
+from scuc_lab.app.panels.prices import BusPricePanel, MapPanel, PriceOverTimePanel
+from scuc_lab.app.session import Session
+
+__all__ = [
+    "BusPricePanel",
+    "ComparePanel",
+    "ContingencyPanel",
+    "ControlPanel",
+    "ConvergencePanel",
+    "Dashboard",
+    "DownloadPanel",
+    "HeadlinePanel",
+    "MapPanel",
+    "MarketPricePanel",
+    "PriceOverTimePanel",
+    "SchedulePanel",
+    "SecurityPanel",
+    "Session",
+]

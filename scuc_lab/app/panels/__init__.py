@@ -1,0 +1,1 @@
+"""Panels: each shows one thing about a session, and redraws when that changes."""

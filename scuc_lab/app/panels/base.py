@@ -1,0 +1,119 @@
+"""What all panels have in common."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import ipywidgets as w
+import plotly.graph_objects as go
+
+from scuc_lab.app.session import Session
+from scuc_lab.app.widgets import Chart, Page
+from scuc_lab.case.case import Case
+from scuc_lab.plots.theme import notice
+from scuc_lab.study.study import Study
+
+Source = Session | Study | Case | str | Path
+
+
+class Panel(w.VBox):
+    """`build` makes the widgets once. `draw` fills them whenever a trait in `follows` changes."""
+
+    follows: tuple[str, ...] = ("study",)
+    shows_results = True  # and so fades when they are stale
+
+    def __init__(self, source: Source, *, shown: bool = True) -> None:
+        super().__init__()
+        self.session, self._shown, self._behind, self._drawing = Session.of(source), shown, True, False
+        self.add_class("scuc-panel")
+        self.children = [*self.build(), *([Page()] if shown else [])]
+        self.session.observe(self.refresh, list(self.follows))
+        self.session.observe(self._fade, ["stale", "activity"])
+        self._fade()
+        self.refresh()
+
+    def build(self) -> list[w.Widget]:
+        raise NotImplementedError
+
+    def draw(self) -> None:
+        raise NotImplementedError
+
+    def set_shown(self, shown: bool) -> None:
+        """A panel on a hidden tab puts off drawing."""
+        self._shown = shown
+        if self._behind:
+            self.refresh()
+
+    def refresh(self, _: Any = None) -> None:
+        if self._drawing:  # it is setting its own controls
+            return
+        self._behind = not self._shown
+        if self._shown:
+            with self._while_drawing(), self.session.reporting():
+                self.draw()
+
+    def on_change(self, widget: w.Widget, trait: str) -> None:
+        """What the user, but not `draw`, puts into the widget goes to the session."""
+        widget.observe(lambda change: self._drawing or setattr(self.session, trait, change.new), "value")
+
+    def button(self, label: str, action: Any, **more: Any) -> w.Button:
+        def pressed(_: Any) -> None:
+            with self.session.reporting():
+                action()
+
+        button = w.Button(description=label, **more)
+        button.on_click(pressed)
+        return button
+
+    def has_schedule(self, *charts: Chart) -> bool:
+        """If not, the charts say so."""
+        study = self.session.study
+        if study is not None and not study.schedule.empty:
+            return True
+        for chart in charts:
+            chart.show(waiting("No schedule yet." if study is None else "This study has no schedule."))
+        return False
+
+    def is_faded(self) -> bool:
+        return self.shows_results and self.session.stale
+
+    def _fade(self, _: Any = None) -> None:
+        (self.add_class if self.is_faded() else self.remove_class)("scuc-stale")
+
+    @contextmanager
+    def _while_drawing(self) -> Iterator[None]:
+        self._drawing = True
+        try:
+            yield
+        finally:
+            self._drawing = False
+
+
+def waiting(sentence: str) -> go.Figure:
+    return notice("", sentence)
+
+
+def row(*widgets: w.Widget) -> w.HBox:
+    """Controls side by side."""
+    return w.HBox(widgets).add_class("scuc-row")
+
+
+def split(*widgets: w.Widget) -> w.HBox:
+    """Equal columns."""
+    return w.HBox(widgets).add_class("scuc-split")
+
+
+def stack(*widgets: w.Widget) -> w.VBox:
+    """Equal rows."""
+    return w.VBox(widgets).add_class("scuc-stack")
+
+
+def set_choices(dropdown: w.Dropdown, choices: list[Any], preferred: Any = None) -> None:
+    """Choices are values or (label, value). The selection stays if it can."""
+    values = [choice[1] if isinstance(choice, tuple) else choice for choice in choices]
+    chosen = next((value for value in (preferred, dropdown.value) if value in values), values[0] if values else None)
+    dropdown.options = choices
+    dropdown.value = chosen

@@ -1,0 +1,73 @@
+"""The few widgets that ipywidgets lacks. Their browser sides are in static/."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import anywidget
+import plotly.graph_objects as go
+import traitlets as t
+from plotly.io.json import to_json_plotly
+from plotly.offline import get_plotlyjs
+
+from scuc_lab.plots import markup
+
+
+def _static(name: str) -> str:
+    return (Path(__file__).parent / "static" / name).read_text(encoding="utf-8")
+
+
+class Chart(anywidget.AnyWidget):
+    """A Plotly figure. Plotly's own FigureWidget sends 5 MB of script with every chart; this sends it once a page."""
+
+    _esm = _static("chart.js")
+    figure = t.Unicode("{}").tag(sync=True)
+
+    def __init__(self, on_click: Callable[[int, int], None] | None = None) -> None:
+        super().__init__()
+        self.on_click = on_click  # with the positions of the trace and the point
+        self.add_class("scuc-chart")
+        self.on_msg(self._receive)
+
+    def show(self, figure: go.Figure | dict[str, Any]) -> None:
+        self.figure = to_json_plotly(figure)
+
+    def _receive(self, _: Any, message: dict[str, Any], buffers: Any) -> None:
+        if "plotly" in message:
+            self.send({"plotly": True}, [get_plotlyjs().encode()])
+        elif self.on_click:
+            self.on_click(message["trace"], message["point"])
+
+
+class OutageGrid(anywidget.AnyWidget):
+    """Outages × hours as one widget, however many cells there are."""
+
+    _esm = _static("grid.js")
+    hours = t.Int(24).tag(sync=True)
+    value = t.Dict().tag(sync=True)  # the hours of each outage
+
+
+class Download(anywidget.AnyWidget):
+    """A button that makes its file when it is pressed."""
+
+    _esm = _static("download.js")
+    label = t.Unicode().tag(sync=True)
+    disabled = t.Bool().tag(sync=True)
+
+    def __init__(self, label: str, make: Callable[[], tuple[str, bytes] | None]) -> None:
+        super().__init__(label=label)
+
+        def answer(*_: Any) -> None:
+            name, content = make() or (None, b"")
+            self.send({"name": name}, [content])
+
+        self.on_msg(answer)
+
+
+class Page(anywidget.AnyWidget):
+    """Brings the style sheet, and tells when a browser has drawn it."""
+
+    _esm = "export default { render({ model, el }) { el.style.display = 'none'; model.send({}); } };"
+    _css = markup.STYLE + _static("app.css")

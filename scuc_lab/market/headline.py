@@ -1,0 +1,41 @@
+"""The few figures that open the dashboard and the report."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from scuc_lab.study.study import Study
+from scuc_lab.text import counted, dollars
+
+
+@dataclass(frozen=True)
+class Figure:
+    label: str
+    value: str = "–"
+    note: str = ""
+    tone: str = ""  # good, bad or nothing
+
+
+LABELS = ("Total cost", "Network and security", "Iterations", "Time", "Audit")
+
+
+def headline(study: Study, unconstrained: Study | None = None) -> list[Figure]:
+    cost, extra, iterations, time, audit = LABELS
+    solved = study.status == "solved"
+    total = "–" if study.total_cost is None else dollars(study.total_cost)
+    figures = [Figure(cost, total, study.status + ("" if study.fictitious.empty else ", not secure"), "" if solved else "bad")]
+    if study.total_cost is not None and study.fictitious.empty and unconstrained and unconstrained.total_cost:
+        more = study.total_cost - unconstrained.total_cost
+        figures.append(Figure(extra, dollars(more), f"{100 * more / abs(unconstrained.total_cost):.1f} % over no constraints"))
+    else:
+        figures.append(Figure(extra))
+    last = f"CC {study.iterations.cc.iloc[-1]:z.5f}" if len(study.iterations) else ""
+    figures += [
+        Figure(iterations, str(len(study.iterations)), last),
+        Figure(time, f"{study.seconds:.1f} s", f"{study.options.method} method"),
+    ]
+    if study.audit is None:
+        return [*figures, Figure(audit, "–", "no power flows")]
+    if study.audit.passed:
+        return [*figures, Figure(audit, "✓ passed", counted(len(study.audit.security), "power flow"), "good")]
+    return [*figures, Figure(audit, "✗ failed", counted(len(study.audit.violations), "violation"), "bad")]

@@ -1,0 +1,43 @@
+"""HTML pieces that the report and the dashboard share. Every text is escaped here."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Iterable
+from pathlib import Path
+
+import pandas as pd
+
+from scuc_lab.market.headline import Figure
+
+STYLE = (Path(__file__).parent / "markup.css").read_text(encoding="utf-8")
+
+
+def escape(text: object) -> str:
+    """A dollar sign gets an element of its own, or Jupyter would read what lies between two as LaTeX."""
+    return html.escape(str(text)).replace("$", "<span>$</span>")
+
+
+def tiles(figures: Iterable[Figure]) -> str:
+    parts = (
+        f'<div class="scuc-tile {f.tone}"><span>{escape(f.label)}</span><b>{escape(f.value)}</b><span>{escape(f.note)}</span></div>'
+        for f in figures
+    )
+    return f'<div class="scuc-tiles">{"".join(parts)}</div>'
+
+
+def sentences(lines: Iterable[object], tone: str = "") -> str:
+    paragraphs = "".join(f"<p>{escape(line)}</p>" for line in lines)
+    return paragraphs and f'<div class="scuc-text {tone}">{paragraphs}</div>'
+
+
+def table(frame: pd.DataFrame, most: int = 200, decimals: int = 2) -> str:
+    def cell(value: object) -> str:
+        if isinstance(value, float):
+            return f'<td class="number">{"" if pd.isna(value) else format(value, f"z,.{decimals}f")}</td>'
+        return f"<td>{'' if pd.isna(value) else escape(value)}</td>"
+
+    head = "".join(f'<th class="{"number" * (frame[name].dtype == float)}">{escape(name)}</th>' for name in frame)
+    rows = "".join(f"<tr>{''.join(map(cell, row))}</tr>" for row in frame.head(most).astype(object).to_numpy())
+    more = sentences([f"The first {most} of {len(frame):,} rows."] if len(frame) > most else [])
+    return f'<div class="scuc-table"><table><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table></div>{more}'

@@ -1,0 +1,57 @@
+"""A study as one HTML file that needs no network."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Iterator
+from dataclasses import asdict
+
+import plotly.graph_objects as go
+from plotly.offline import get_plotlyjs
+
+from scuc_lab.market.headline import headline
+from scuc_lab.plots import markup
+from scuc_lab.plots.theme import FONT, INK
+from scuc_lab.study.folder import REPORT_MARK
+from scuc_lab.study.study import Study
+
+_PAGE = f"""
+body {{ max-width: 1280px; margin: 24px auto; padding: 0 20px; font: 14px {FONT}; color: {INK}; }}
+h1 {{ margin-bottom: 4px; }} h2 {{ margin: 28px 0 8px; border-bottom: 1px solid #E4E7EB; }}
+.scuc-tiles {{ margin: 12px 0; flex-wrap: wrap; }}
+.charts {{ display: grid; grid-template-columns: repeat(auto-fit, minmax(min(520px, 100%), 1fr)); gap: 12px; }}
+"""
+
+
+def report_html(study: Study, unconstrained: Study | None = None) -> str:
+    return (
+        f'<!doctype html><html lang="en"><head>{REPORT_MARK}<meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
+        f"<title>{html.escape(study.case.name)}: scuc-lab report</title><style>{_PAGE}{markup.STYLE}</style>"
+        f"<script>{get_plotlyjs()}</script></head><body>{''.join(_body(study, unconstrained))}</body></html>"
+    )
+
+
+def _charts(*figures: go.Figure) -> str:
+    drawn = (f.to_html(full_html=False, include_plotlyjs=False, auto_play=False, config={"displaylogo": False}) for f in figures)
+    return f'<div class="charts">{"".join(drawn)}</div>'
+
+
+def _body(study: Study, unconstrained: Study | None) -> Iterator[str]:
+    plot = study.plot
+    yield f"<h1>{markup.escape(study.case.name)}</h1>"
+    yield markup.sentences(filter(None, [study.case.settings.description]))
+    yield markup.tiles(headline(study, unconstrained))
+    yield markup.sentences(study.messages, "warning")
+    if not study.schedule.empty:
+        yield "<h2>Prices</h2>" + _charts(plot.market_price(unconstrained), plot.lmp_over_time())
+        if study.case.network:
+            yield _charts(plot.lmp_map(), plot.lmp_by_bus())
+        yield "<h2>Schedule</h2>" + _charts(plot.commitment(), plot.dispatch())
+    if study.audit:
+        yield "<h2>Security</h2>" + markup.sentences(repr(study.audit).splitlines())
+        if study.case.network:
+            yield _charts(plot.loading(), plot.voltages()) + _charts(plot.taps_and_shunts())
+    yield "<h2>The solve</h2>" + _charts(plot.convergence())
+    facts = {**asdict(study.options), **study.versions}
+    yield markup.sentences([", ".join(f"{name} {value}" for name, value in facts.items() if value is not None)], "quiet")
