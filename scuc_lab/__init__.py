@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from scuc_lab.case.case import make_case as make_case
     from scuc_lab.case.folder import built_in_cases as built_in_cases
     from scuc_lab.case.folder import load_case as load_case
+    from scuc_lab.case.importing import import_case as import_case
     from scuc_lab.errors import InputError as InputError
     from scuc_lab.market.compare import compare as compare
     from scuc_lab.study.folder import load_study as load_study
@@ -28,6 +29,7 @@ _HOMES = {
     "make_case": "case.case",
     "built_in_cases": "case.folder",
     "load_case": "case.folder",
+    "import_case": "case.importing",
     "InputError": "errors",
     "compare": "market.compare",
     "write_report": "api",

@@ -21,6 +21,8 @@ from scuc_lab.benders.paper import PaperMethod
 from scuc_lab.benders.results import Iteration, Run
 from scuc_lab.benders.stopping import Clock
 from scuc_lab.case.case import Case
+from scuc_lab.case.dc import real_power_only
+from scuc_lab.case.system import System
 from scuc_lab.case.folder import load_case
 from scuc_lab.market.shortage import shortages
 from scuc_lab.model.slave import Formulation
@@ -66,8 +68,12 @@ def solve(
             if on_iteration:
                 on_iteration(row)
 
-        run = _run(case, options, clock, report, reuse)
-        study = _study(case, options, run)
+        system = real_power_only(case.system) if network == "dc" and case.network else case.system
+        if network == "none" or case.network is None:
+            run = clear_market(system, epsilon, clock, report)
+        else:
+            run = _decompose(system, options, clock, report, reuse)
+        study = _study(case, system, options, run)
         if run.schedule and network != "none":
             study = replace(study, audit=audit_study(study))
     return replace(study, seconds=clock.seconds)
@@ -86,19 +92,16 @@ def write_report(study: Study, path: str | Path) -> Path:
     return path
 
 
-def _run(case: Case, options: Options, clock: Clock, report: Callable[[Iteration], None], reuse: bool) -> Run:
-    system = case.system
-    if options.network == "none" or case.network is None:
-        return clear_market(system, options.epsilon, clock, report)
+def _decompose(system: System, options: Options, clock: Clock, report: Callable[[Iteration], None], reuse: bool) -> Run:
     form = Formulation(system.hours[0].block_mw.shape[1], options.islands == "governor")
     if options.method == "paper":
         return Loop(system, PaperMethod(system, form, clock), options, clock, report).run()
     with pool_for(system, options, clock) as pool, memory_for(system.plant, form, reuse) as memory:
-        return Loop(system, FastMethod(system, form, pool, memory), options, clock, report).run()
+        return Loop(system, FastMethod(system, form, pool, memory, options.epsilon), options, clock, report).run()
 
 
-def _study(case: Case, options: Options, run: Run) -> Study:
-    tables = study_tables(case.system, run)
+def _study(case: Case, system: System, options: Options, run: Run) -> Study:
+    tables = study_tables(system, run)
     messages = [*run.messages, *shortages(tables["fictitious"])]
     if run.status == "infeasible" and run.schedule is None:
         messages.append("No commitment meets the reserve, the minimum times and the ramps together.")

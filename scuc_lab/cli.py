@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from scuc_lab.benders.results import Iteration
 
 OK, BAD_INPUT, NOT_SOLVED = 0, 2, 3
-CASE_HELP = "a built-in case (rts24, three_bus) or a case folder"
+CASE_HELP = "a built-in case (rts24, ieee118, three_bus) or a case folder"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -91,10 +91,18 @@ def _parser() -> argparse.ArgumentParser:
     audit.set_defaults(run=_audit)
     audit.add_argument("folder", metavar="FOLDER", type=Path)
 
+    importer = commands.add_parser("import", help="make a case folder from a MATPOWER or pandapower file")
+    importer.set_defaults(run=_import)
+    add = importer.add_argument
+    add("file", metavar="FILE", type=Path, help=".m, .mat, .json or .xlsx")
+    add("--out", metavar="CASE", type=Path, required=True, help="a new folder")
+    add("--snapshot", action="store_true", help="the file's own problem: one hour, with every unit running")
+    add("--blocks", type=int, metavar="N", default=5, help="bid blocks for each cost curve (default: %(default)s)")
+
     report = commands.add_parser("report", help="write a result folder as one HTML file")
     report.set_defaults(run=_report)
     report.add_argument("folder", metavar="FOLDER", type=Path)
-    report.add_argument("--out", metavar="FILE", type=Path, help="default: FOLDER/report.html")
+    report.add_argument("--out", metavar="FILE", type=Path, help=".html or .xlsx (default: FOLDER/report.html)")
     return parser
 
 
@@ -112,11 +120,23 @@ def _lab(args: argparse.Namespace) -> int:
     return OK
 
 
+def _import(args: argparse.Namespace) -> int:
+    from scuc_lab.case.importing import import_case
+
+    case = import_case(args.file, snapshot=args.snapshot, blocks=args.blocks)
+    case.save(args.out)
+    print(f"{case!r}", "Assumed:", *(f"- {note}" for note in case.notes), f"Written to {args.out}", sep="\n")
+    return OK
+
+
 def _report(args: argparse.Namespace) -> int:
     from scuc_lab.api import write_report
     from scuc_lab.study.folder import REPORT, load_study
 
-    print(f"Written to {write_report(load_study(args.folder), args.out or args.folder / REPORT)}")
+    study, path = load_study(args.folder), args.out or args.folder / REPORT
+    if path.suffix.lower() == ".xlsx" and path.exists():
+        raise InputError(f"{path} exists, and is left as it is. Name another file.")
+    print(f"Written to {study.to_excel(path) if path.suffix.lower() == '.xlsx' else write_report(study, path)}")
     return OK
 
 
@@ -128,6 +148,7 @@ def _solve(args: argparse.Namespace) -> int:
     warm_up(options)  # the workers load their solvers while this process loads pandapower
 
     from scuc_lab.api import solve
+    from scuc_lab.audit import is_sound
     from scuc_lab.case.folder import load_case
     from scuc_lab.study.folder import replaceable_files
 
@@ -143,7 +164,7 @@ def _solve(args: argparse.Namespace) -> int:
     )
     print(f"\n{study!r}")
     print(f"Written to {study.save(args.out)}" if args.out else "Add --out FOLDER to keep the result.")
-    return OK if study.status == "solved" and (study.audit is None or study.audit.passed) else NOT_SOLVED
+    return OK if study.status == "solved" and is_sound(study, study.audit) else NOT_SOLVED
 
 
 def _print_iteration(row: Iteration) -> None:
@@ -160,7 +181,7 @@ def _print_iteration(row: Iteration) -> None:
 
 
 def _audit(args: argparse.Namespace) -> int:
-    from scuc_lab.audit import audit_study
+    from scuc_lab.audit import audit_study, is_sound
     from scuc_lab.study.folder import load_study
 
     study = load_study(args.folder)
@@ -169,4 +190,4 @@ def _audit(args: argparse.Namespace) -> int:
         return NOT_SOLVED
     audit = audit_study(study)
     print(repr(audit))
-    return OK if audit.passed else NOT_SOLVED
+    return OK if is_sound(study, audit) else NOT_SOLVED

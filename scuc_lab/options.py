@@ -8,7 +8,7 @@ from numbers import Integral, Real
 
 from scuc_lab.errors import InputError
 
-CHOICES = {"method": ("fast", "paper"), "network": ("ac", "none"), "islands": ("balanced", "governor")}
+CHOICES = {"method": ("fast", "paper"), "network": ("ac", "dc", "none"), "islands": ("balanced", "governor")}
 
 
 @dataclass(frozen=True)

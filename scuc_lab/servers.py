@@ -15,6 +15,7 @@ from scuc_lab.files import bundled
 
 LOOPBACK = "127.0.0.1"
 CASE_VARIABLE = "SCUC_LAB_CASE"  # how the dashboard's notebook learns which case to open
+WEBSOCKET = {"websocket_max_message_size": 2 * MAX_FILE_BYTES, "websocket_ping_timeout": 30}  # room for uploads
 APP = Path(__file__).parent / "app"
 
 
@@ -44,11 +45,11 @@ def serve_dashboard(case: str, port: int | None, browser: bool) -> None:
         case = str(Path(case).expanduser().resolve())
     port = _port(port, 8866)
     os.environ[CASE_VARIABLE] = case
+    os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, [str(APP / "jupyter"), os.environ.get("JUPYTER_PATH")]))
 
     from voila.app import Voila
 
     _prepare("The dashboard", port, "")
-    settings = {"websocket_max_message_size": 2 * MAX_FILE_BYTES}
     Voila.launch_instance(
         [
             str(APP / "dashboard.ipynb"),
@@ -57,12 +58,13 @@ def serve_dashboard(case: str, port: int | None, browser: bool) -> None:
             "--Voila.port_retries=0",
             "--token",
             f"--Voila.open_browser={browser}",
-            f"--Voila.tornado_settings={settings}",
+            "--template=scuc",
             "--Voila.log_level=ERROR",
             # A tab that closes says so. This is for one that crashes.
             "--MappingKernelManager.cull_idle_timeout=120",
             "--MappingKernelManager.cull_interval=15",
-        ]
+        ],
+        tornado_settings=WEBSOCKET,
     )
 
 
@@ -94,11 +96,10 @@ def serve_lab(folder: Path, port: int | None, browser: bool) -> None:
         "--ServerApp.port_retries=0",
         "--ServerApp.allow_root=True",
         f"--LabApp.open_browser={browser}",
-        f"--ServerApp.tornado_settings={ {'websocket_max_message_size': 2 * MAX_FILE_BYTES} }",
         "--ServerApp.log_level=ERROR",
         # These would ask the internet.
         "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
         "--LabApp.news_url=None",
         "--LabApp.extension_manager=readonly",
     ]
-    LabApp.launch_instance()
+    LabApp.launch_instance(tornado_settings=WEBSOCKET)

@@ -7,7 +7,6 @@ import pandapower as pp
 import pandapower.networks
 import pandas as pd
 
-import scuc_lab as sl
 from scuc_lab.case.network import Network
 
 HERE = Path(__file__).parent
@@ -29,12 +28,12 @@ units = units.sort_values("bus")
 bids = pd.DataFrame(bids, columns=["unit", "block", "mw", "price"]).set_index("unit").loc[units.unit].reset_index()
 capacity = bids.groupby("unit").mw.sum()
 
-load = sl.load_case("rts24").load[["hour", "load_mw"]]
-load = load.assign(load_mw=load.load_mw / load.load_mw.max() * net.load.p_mw.sum(), reserve_mw=capacity.max())
+load = pd.read_csv(HERE.parent / "daily_profile.csv")
+load = load.assign(load_mw=load.pop("percent_of_peak") / 100 * net.load.p_mw.sum(), reserve_mw=capacity.max())
 
 grid = network.grid
-voltage = net.res_bus.vm_pu.to_numpy() * np.exp(1j * np.radians(net.res_bus.va_degree.to_numpy()))
-flow = np.abs(grid.flows(voltage, grid.branches.tap)).max(axis=0)
+voltage = net.res_bus.vm_pu.to_numpy(), np.radians(net.res_bus.va_degree.to_numpy())
+flow = np.abs(grid.flows(*voltage, grid.branches.tap)).max(axis=0)
 normal = np.maximum(150, 25 * np.ceil(1.2 * flow / 25))
 tapped = np.where(grid.branches.tap != 1, 1, np.nan)
 branches = pd.DataFrame({"branch": grid.branches.names, "normal_mva": normal, "emergency_mva": 1.3 * normal})

@@ -170,11 +170,8 @@ class PowerFlows:
             rows = stack.rows("trafo", [branches.elements[b][1] for b in tapped]).ravel()
             net.trafo.loc[rows, "vn_hv_kv"] *= (self.tap[hours][:, tapped] / branches.tap[tapped]).ravel()
         if shunts.names:
-            built_in = (
-                self.study.case.tables["shunts"].mvar.isna().to_numpy()
-            )  # already in the network, and on
             buses = stack.rows("bus", [self.buses[np.searchsorted(self.nodes, node)] for node in shunts.node])
-            pp.create_shunts(net, buses.ravel(), ((built_in - self.shunt_on[hours]) * shunts.mvar).ravel())
+            pp.create_shunts(net, buses.ravel(), ((shunts.in_network - self.shunt_on[hours]) * shunts.mvar).ravel())
         return stack
 
     def _branch_flows(self, stack: Stack) -> Array:

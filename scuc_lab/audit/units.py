@@ -8,7 +8,7 @@ from itertools import groupby
 import numpy as np
 
 from scuc_lab.audit.findings import Findings
-from scuc_lab.case.system import BASE, Array, System
+from scuc_lab.case.system import BASE, BASE_MVA, Array, System
 from scuc_lab.study.study import Study
 
 
@@ -49,9 +49,9 @@ def check_units(study: Study, findings: Findings) -> None:
     _check_minimum_times(system, names, on, findings)
     _check_reserve(study, on, findings)
     if not has_ac_state(study):  # then there are no losses
-        load = system.net_load_mw.sum(axis=1, keepdims=True)
-        if study.options.network == "none" or study.case.network is None:
-            findings.equal("real power balance", ["the system"], p_mw.sum(axis=1, keepdims=True), "MW", load)
+        in_shunts = BASE_MVA * system.plant.grid.shunt.real.sum() * (study.options.network == "dc")
+        load = system.net_load_mw.sum(axis=1, keepdims=True) + in_shunts
+        findings.equal("real power balance", ["the system"], p_mw.sum(axis=1, keepdims=True), "MW", load)
     cost = float(bid_costs(system, on, p_mw).sum())
     slack = 1e-7 * abs(cost)
     findings.within(

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
 from scuc_lab.benders.cuts import balance_cuts, dispatch_cut
 from scuc_lab.benders.identical import identical_groups, with_real_units
 from scuc_lab.benders.loop import first_penalty
@@ -19,20 +21,24 @@ from scuc_lab.case.system import NO_OUTAGE, System, digest
 from scuc_lab.model.master import build_dispatch_master
 from scuc_lab.model.slave import Formulation, Setting
 
+NEAR_FLOOR, SETTLED = 0.9, 0.3  # shares of ε
 LOWER_BEYOND = 0.01  # $
 
 
 class FastMethod:
     lowers_cuts = True
 
-    def __init__(self, system: System, form: Formulation, pool: Pool, memory: Memory) -> None:
-        self.system, self.form, self.memory = system, form, memory
+    def __init__(self, system: System, form: Formulation, pool: Pool, memory: Memory, epsilon: float) -> None:
+        self.system, self.form, self.memory, self.epsilon = system, form, memory, epsilon
+        self.floor = -np.inf
         self.groups, self.spans = identical_groups(system), Spans(system, form, pool, memory)
         self.keys = [cut_key(hour) for hour in system.hours]
+        self.hour_keys = [digest(hour.key, outages) for hour, outages in zip(system.hours, system.outages, strict=True)]
         self.joined: dict[Commitment, list[range]] = {}
 
         built_from = digest(replace(system, outages=()), self.groups)
         if memory.master is None or memory.master[0] != built_from:
+            memory.settled = None
             memory.master = built_from, Master(build_dispatch_master(system, self.groups))
         self.master = memory.master[1]
         self.master.milp.should_stop = pool.clock.should_stop
@@ -58,6 +64,32 @@ class FastMethod:
         self.master.set_cuts(dict.fromkeys([*self.balances, *learned]))
         return len({t for t, _ in learned})
 
+    def propose(self, gap: float) -> Proposal | None:
+        """Any commitment within ε of the master's floor will do, so one that changes few hours is tried first.
+
+        The other hours' slaves are then solved already, and the master does not wander among near ties.
+        """
+        settled = self.memory.settled
+        hours = [t for t, key in enumerate(self.hour_keys) if settled and settled[1].get(t) == key]
+        if settled and hours and not self.master.relaxed:
+            self.floor = max(self.floor, self.master.milp.relaxed_bound())
+            self.master.fix(settled[0], hours)
+            proposal = self.master.solve(gap / 2)
+            self.master.fix()
+            if proposal and proposal.total - self.floor <= NEAR_FLOOR * self.epsilon * abs(proposal.total):
+                return replace(proposal, floor=self.floor)
+        proposal = self.master.solve(gap)
+        if proposal is not None:
+            self.floor = proposal.floor
+        return proposal
+
+    def _settle(self, proposal: Proposal, results: list[HourResult | None]) -> None:
+        """Note the hours that came out as the master expected, up to a small part of ε in all."""
+        gaps = np.array([r.cost if r and not r.fictitious else np.inf for r in results]) - proposal.estimates
+        order = np.argsort(gaps)
+        close = order[np.cumsum(np.maximum(gaps[order], 0)) <= SETTLED * self.epsilon * abs(proposal.total)]
+        self.memory.settled = proposal.commitment, {t: self.hour_keys[t] for t in close.tolist()}
+
     def operate(self, proposal: Proposal, penalty: float) -> list[HourResult | None]:
         system, commitment, relaxed = self.system, proposal.commitment, self.master.relaxed
         on, self.penalty = commitment.on, penalty
@@ -68,6 +100,8 @@ class FastMethod:
             if result is not None:
                 self._learn(t, result, secure=not (relaxed or result.fictitious))
         self._update_master()
+        if not relaxed:
+            self._settle(proposal, results)
         return results
 
     def _learn(self, t: int, result: HourResult, secure: bool) -> None:
@@ -79,6 +113,7 @@ class FastMethod:
         for kept in self._valid_cuts(t) if secure else ():
             if (excess := kept.cut.value(result.setting.on, result.setting.shunt_on, result.p_mw)) > LOWER_BEYOND:
                 kept.cut = replace(kept.cut, constant=kept.cut.constant - excess)
+                self.floor -= excess
 
     def finish(self, schedule: Schedule) -> Schedule:
         plant, ramps = self.system.plant, self.spans.ramps

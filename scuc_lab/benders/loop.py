@@ -17,7 +17,8 @@ from scuc_lab.options import Options
 PENALTY_OVER_PRICE = 20  # fictitious power first costs this many times the dearest bid
 PENALTY_STEP = 30  # and this many times more whenever the loop settles on using some,
 PENALTY_RAISES = 2  # up to this often
-RELAXED_CC = 0.005  # a method that starts with units partly on does so until CC is this small,
+RELAXED_CC = 0.01  # a method that starts with units partly on does so until CC is this small,
+STALLED = 0.001  # or its estimate rises by less than this share,
 MOST_RELAXED = 8  # or for this many iterations
 LOOSEST_GAP = 0.01  # of the master, while its cuts are still far from the truth
 
@@ -25,6 +26,9 @@ LOOSEST_GAP = 0.01  # of the master, while its cuts are still far from the truth
 class Method(Protocol):
     master: Master
     lowers_cuts: bool  # that a slave has shown to be too high
+
+    def propose(self, gap: float) -> Proposal | None:
+        """Solve the master."""
 
     def operate(self, proposal: Proposal, penalty: float) -> list[HourResult | None]:
         """Solve every hour and add its cut. An hour on which Ipopt fails is None, and gives no cut."""
@@ -54,7 +58,7 @@ class Loop:
     ) -> None:
         self.method, self.options, self.clock, self.report = method, options, clock, report
         self.penalty, self.raises = first_penalty(system), 0
-        self.tightest_gap = options.epsilon / 4
+        self.tightest_gap = options.epsilon / 2
         self.gap = max(LOOSEST_GAP, self.tightest_gap)
         self.seen: set[str] = set()
         self.best: Schedule | None = None  # the cheapest secure one, else that with least fictitious power
@@ -79,7 +83,7 @@ class Loop:
 
     def _iterate(self) -> str | None:
         started = self.clock.seconds
-        proposal = self.method.master.solve(self.gap)
+        proposal = self.method.propose(self.gap)
         self.clock.check()
         if proposal is None:
             if self.method.master.outcome.infeasible and self.best is None:
@@ -115,8 +119,10 @@ class Loop:
         )
         self.report(row)
         if row.relaxed:
-            self.method.master.relax(row.cc > RELAXED_CC and len(self.iterations) < MOST_RELAXED)
-            self.gap = max(self.tightest_gap, min(self.gap, row.cc / 20))
+            rise = row.master_total_cost - self.iterations[-2].master_total_cost if row.iteration > 2 else math.inf
+            stalled = not row.fictitious_mw + row.fictitious_mvar and rise < STALLED * abs(row.master_total_cost)
+            self.method.master.relax(row.cc > RELAXED_CC and not stalled and row.iteration < MOST_RELAXED)
+            self.gap = self.tightest_gap
             return None
         return self._judge(proposal, row)
 

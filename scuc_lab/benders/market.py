@@ -31,7 +31,9 @@ def clear_market(system: System, epsilon: float, clock: Clock, report: Callable[
     if found is None:
         return run
 
-    master.fix()  # the price is what a MW more costs with this commitment
+    master.relax(True)
+    master.fix(found.commitment, range(len(system.hours)))  # the price is what a MW more costs with this commitment
+    master.milp.should_stop = lambda: False
     proposal = master.solve()
     assert proposal is not None and proposal.p_mw is not None
     hours = [_hour(system, proposal, t, price) for t, price in enumerate(_prices(system, master, proposal))]

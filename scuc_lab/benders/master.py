@@ -44,27 +44,24 @@ class Master:
             self.milp.refresh(self.binaries)
             self.relaxed = relaxed
 
-    def fix(self) -> None:
-        """Keep the last commitment. What is left is a linear program, which has duals."""
-        for binary in self.binaries:
-            state = round(binary.value or 0)
-            binary.domain, binary.bounds = UnitInterval, (state, state)
+    def fix(self, commitment: Commitment | None = None, hours: Collection[int] = ()) -> None:
+        """Hold a commitment in these hours, and free all others."""
+        for variable, name in ((self.model.is_on, "on"), (self.model.shunt_on, "shunt_on")):
+            for (k, t), binary in variable.items():
+                binary.bounds = (getattr(commitment, name)[t, k],) * 2 if t in hours else (0, 1)
         self.milp.refresh(self.binaries)
 
     def solve(self, gap: float = 0.0) -> Proposal | None:
         """None if it is infeasible or was interrupted: `outcome` says which."""
         m = self.model
-        self.outcome = outcome = self.milp.solve(gap, round_first=self.has_dispatch and not self.relaxed and gap > 0)
+        self.outcome = outcome = self.milp.solve(gap, round_first=self.has_dispatch and not self.relaxed)
         if outcome.objective is None:
             return None
-        on, shunt_on = (
-            self._by_hour(var).round(7 if self.relaxed else 0) + 0.0 for var in (m.is_on, m.shunt_on)
-        )
-        commitment_cost = sum(value(cost) for cost in m.commitment_cost.values())
+        on, shunt_on = (self._by_hour(var).round(7 if self.relaxed else 0) + 0.0 for var in (m.is_on, m.shunt_on))
         return Proposal(
             Commitment(on, shunt_on),
-            commitment_cost,
-            outcome.objective - commitment_cost,
+            commitment_cost=sum(value(cost) for cost in m.commitment_cost.values()),
+            estimates=np.array([value(cost) for cost in m.operating_cost.values()], dtype=float),
             floor=-np.inf if outcome.bound is None else outcome.bound,
             p_mw=self._by_hour(m.p) if self.has_dispatch else None,
         )

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from scuc_lab.benders.master import Master
-from scuc_lab.benders.results import HourResult
+from scuc_lab.benders.results import Commitment, HourResult
 from scuc_lab.benders.tasks import Outages
 from scuc_lab.case.system import Hour, Outage, Plant, digest
 from scuc_lab.model.master import Cut
@@ -34,6 +34,7 @@ class Memory:
     cuts: dict[str, list[KeptCut]] = field(default_factory=lambda: defaultdict(list))  # by `cut_key`
     watched: dict[int, list[Outage]] = field(default_factory=dict)  # by hour: the outages that were in its slave
     points: dict[tuple[Outages, ...], dict[int, Point]] = field(default_factory=lambda: defaultdict(dict))
+    settled: tuple[Commitment, dict[int, str]] | None = None  # with a hash of each hour in which it is good
     master: tuple[str, Master] | None = None  # with a hash of what it was built from
 
     def trim(self) -> None:

@@ -26,6 +26,9 @@ class PaperMethod:
         self.master = Master(build_master(system), clock.should_stop)
         self.solved: dict[str, HourResult | None] = {}
 
+    def propose(self, gap: float) -> Proposal | None:
+        return self.master.solve(gap)
+
     def operate(self, proposal: Proposal, penalty: float) -> list[HourResult | None]:
         system, on = self.system, proposal.commitment.on
         lows, highs = reachable(system, on)

@@ -25,9 +25,13 @@ class Proposal:
 
     commitment: Commitment
     commitment_cost: float  # the same in master and slave
-    operating_estimate: float  # Σ α
+    estimates: Array  # by hour: α, what it will cost to operate
     floor: float  # the master's optimum is no lower. No proof: the slaves are not convex
     p_mw: Array | None = None
+
+    @property
+    def operating_estimate(self) -> float:
+        return float(self.estimates.sum())
 
     @property
     def total(self) -> float:

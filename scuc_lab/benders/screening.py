@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from scuc_lab.benders.injections import Injections
 from scuc_lab.benders.results import HourResult
 from scuc_lab.case.system import BASE_MVA, Array, Outage, Plant
 from scuc_lab.model.security import responding_units
@@ -28,35 +29,6 @@ def violated(plant: Plant, result: HourResult, outages: Sequence[Outage], govern
     worst = excess.max(axis=0)
     limits = np.argsort(-worst)[: np.count_nonzero(worst > TOLERANCE_PU)]
     return [outages[state] for state in dict.fromkeys(excess.argmax(axis=0)[limits])]
-
-
-def admittance(plant: Plant, result: HourResult, in_service: Array) -> sparse.csr_array:
-    """One block on the diagonal for each row of `in_service`, which is [state, branch]."""
-    grid, b, tap = plant.grid, plant.grid.branches, result.tap
-    switched = (
-        np.bincount(plant.shunts.node, result.setting.shunt_on * plant.shunts.mvar, grid.size) / BASE_MVA
-    )
-    nodes, offset = np.arange(grid.size), grid.size * np.arange(len(in_service))[:, None]
-    rows = np.r_[b.from_node, b.from_node, b.to_node, b.to_node, nodes] + offset
-    columns = np.r_[b.from_node, b.to_node, b.from_node, b.to_node, nodes] + offset
-    values = np.r_[b.y_ff / tap**2, b.y_ft / tap, b.y_tf / tap, b.y_tt, grid.shunt + 1j * switched]
-    values = values * np.c_[np.tile(in_service, 4), np.ones((len(in_service), grid.size))]
-    return sparse.csr_array((values.ravel(), (rows.ravel(), columns.ravel())))
-
-
-def jacobian(y: sparse.csr_array, voltage: Array) -> sparse.coo_array:
-    """Of the injections (P, then Q) with respect to the voltages (angles, then magnitudes)."""
-    entries, n = y.tocoo(), len(voltage)
-    own, term = (
-        voltage * np.conj(y @ voltage),
-        voltage[entries.row] * np.conj(entries.data * voltage[entries.col]),
-    )
-    i, j = np.r_[entries.row, :n], np.r_[entries.col, :n]
-    by_angle, by_size = 1j * np.r_[-term, own], np.r_[term, own] / np.abs(voltage[j])
-    values = np.r_[by_angle.real, by_size.real, by_angle.imag, by_size.imag]
-    return sparse.coo_array(
-        (values, (np.r_[i, i, i + n, i + n], np.r_[j, j + n, j, j + n])), shape=(2 * n, 2 * n)
-    )
 
 
 class _States:
@@ -101,36 +73,36 @@ class _States:
         ]  # of each node's island
         is_reference = self.reference.ravel() == np.arange(headroom.size)
         weight = np.where(most.ravel() > 1e-9, headroom / np.maximum(most.ravel(), 1e-9), is_reference)
-        voltage, shared, q, mismatch = self._newton(weight, is_reference & self.live.ravel())
+        vm, va, shared, q, mismatch = self._newton(weight, is_reference & self.live.ravel())
 
         def outside(value: Array, low: Array, high: Array) -> Array:
             return np.maximum(low - value, value - high)
 
         by_node = [
-            outside(np.abs(voltage), *grid.emergency_vm.T),
+            outside(vm, *grid.emergency_vm.T),
             outside(q, self.q_min, self.q_max),
             outside(shared, -most, most),
             mismatch,
         ]
         by_node = [np.where(self.live, part, np.abs(setting.hour.load_mw) / BASE_MVA) for part in by_node]
-        mva = np.abs(grid.flows(voltage * self.live, self.result.tap)).max(axis=0) * self.in_service
+        mva = np.abs(grid.flows(vm * self.live, va, self.result.tap)).max(axis=0) * self.in_service
         kappa = np.divide(shared, most, out=np.zeros(shape), where=most > 1e-9)[:, self.plant.units.node]
         too_low = (
             setting.on * setting.hour.p_min / BASE_MVA - self.p - kappa * self.headroom
         ) * self.governed
         return np.hstack([*by_node, (mva - grid.branches.emergency_mva) / BASE_MVA, too_low])
 
-    def _newton(self, weight: Array, is_reference: Array) -> tuple[Array, Array, Array, Array]:
+    def _newton(self, weight: Array, is_reference: Array) -> tuple[Array, ...]:
         """At an island's reference, the unknown is not the angle but the imbalance that its units share."""
         shape, live, n = self.live.shape, self.live.ravel(), self.live.size
-        y, reference = admittance(self.plant, self.result, self.in_service), self.reference.ravel()
+        equations, reference = Injections(self.plant, self.result, self.in_service), self.reference.ravel()
         wanted = (self._by_node(self.p) + 1j * self.q_min - self.load).ravel()  # Q counts only where not held
         va, vm, shared = (
             np.tile(self.result.va[0], shape[0]),
             np.tile(self.result.vm[0], shape[0]),
             np.zeros(n),
         )
-        solved = np.r_[live, live & ~self.held.ravel()]  # equations, and as many unknowns
+        solved = np.r_[live, live & ~self.held.ravel() & (not self.plant.grid.dc)]  # equations, and as many unknowns
         moves = solved & ~np.r_[is_reference, np.zeros(n, bool)]
         extra = np.r_[-weight[live], np.ones((~solved).sum())]
         extra_at = (
@@ -138,15 +110,14 @@ class _States:
             np.r_[reference[live], np.flatnonzero(~solved)],
         )
         for _ in range(12):
-            voltage = vm * np.exp(1j * va)
-            injected = voltage * np.conj(y @ voltage)
+            injected = equations.at(vm, va)
             error = (
                 np.r_[(injected - wanted).real - weight * shared[reference], (injected - wanted).imag]
                 * solved
             )
             if np.abs(error).max() < TOLERANCE_PU / 100:
                 break
-            j = jacobian(y, voltage)
+            j = equations.jacobian(vm, va)
             keep = solved[j.row] & moves[j.col]
             at = np.r_[j.row[keep], extra_at[0]], np.r_[j.col[keep], extra_at[1]]
             try:
@@ -158,4 +129,4 @@ class _States:
             vm = np.clip(vm + step[n:], 0.3, 2)
         q = (injected.reshape(shape) + self.load).imag
         mismatch = np.abs(error).reshape(2, *shape).max(axis=0)
-        return voltage.reshape(shape), shared[self.reference], q, mismatch
+        return vm.reshape(shape), va.reshape(shape), shared[self.reference], q, mismatch

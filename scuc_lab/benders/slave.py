@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Outage, Plant
 from scuc_lab.model.network import ENDS
 from scuc_lab.model.security import responding_units
 from scuc_lab.model.slave import Formulation, Setting, build_joined_slave, build_slave, parameter_values
-from scuc_lab.solvers.ipopt import Nlp, Point, Solution
+from scuc_lab.solvers.ipopt import Nlp, NotConverged, Point, Solution
 
 
 class Slave:
@@ -28,9 +29,12 @@ class Slave:
         self.nlp = Nlp(self.model)
 
     def solve(
-        self, settings: Sequence[Setting], outages: Sequence[tuple[Outage, ...]], ramps: tuple[Array, Array] | None = None, near: Point | None = None
+        self, settings: Sequence[Setting], outages: Sequence[tuple[Outage, ...]], ramps: tuple[Array, Array] | None = None, near: Point | None = None, hopeful: bool = False
     ) -> tuple[list[HourResult], Solution]:
-        """`ramps` are the units' limits up and down, in MW. Raises NotConverged if Ipopt fails from every start."""
+        """`ramps` are the units' limits up and down, in MW. Raises NotConverged if Ipopt fails from every start.
+
+        If `hopeful`, it is first tried without fictitious sources, which takes a third less time.
+        """
         values = [parameter_values(self.plant, *hour) for hour in zip(outages, settings, strict=True)]
         for block, of_hour in zip(self._hours, values, strict=True):
             self.nlp.set(of_hour, prefix="" if block is self.model else f"{block.name}.")
@@ -38,9 +42,19 @@ class Slave:
             on = np.array([setting.on > 0 for setting in settings])
             rise, fall = (np.where(on[:-1] & on[1:], limit / BASE_MVA, np.inf) for limit in ramps)
             self.nlp.set({"most_rise": rise, "most_fall": fall})
-        solution = self.nlp.solve(near)
-        parts = zip(self._hours, outages, settings, values, strict=True)
-        return [self._read(solution, *hour) for hour in parts], solution
+
+        def read(solution: Solution) -> tuple[list[HourResult], Solution]:
+            parts = zip(self._hours, outages, settings, values, strict=True)
+            return [self._read(solution, *hour) for hour in parts], solution
+
+        if hopeful and near is not None:
+            sources = [var for m in self._hours for var in (m.p_source, m.p_sink, m.q_source, m.q_sink)]
+            with suppress(NotConverged):
+                hours, solution = read(self.nlp.solve(near, at_zero=sources))
+                # No price is above the penalty, so the fictitious sources would not have been used.
+                if all(np.abs([h.duals.mw, h.duals.mvar]).max() < h.setting.penalty for h in hours):
+                    return hours, solution
+        return read(self.nlp.solve(near))
 
     def _read(
         self,

@@ -24,6 +24,7 @@ class Spans:
     def __init__(self, system: System, form: Formulation, pool: Pool, memory: Memory) -> None:
         self.system, self.form, self.pool, self.memory = system, form, pool, memory
         self.ramps = system.rules.ramp_up, system.rules.ramp_down
+        self.sound: set[int] = set()  # hours whose last slave needed no fictitious power
         self.watch = WatchList(system, memory.watched)
 
     def solve(self, settings: Sequence[Setting], exact: bool) -> tuple[list[HourResult | None], list[range]]:
@@ -66,6 +67,7 @@ class Spans:
                 self.memory.points[self._shape(tasks[key].modelled)][waiting[key].start] = answer.point
                 for t, result, violated in zip(waiting[key], answer.hours, answer.violated, strict=True):
                     self.watch.update(t, result, violated)
+                    (self.sound.discard if result.fictitious else self.sound.add)(t)
                 if not any(answer.violated):
                     found[key] = solved[key] = answer.hours
                 elif not exact or any(hour.fictitious for hour in answer.hours):
@@ -80,4 +82,4 @@ class Spans:
         screened = tuple(tuple(o for o in self.system.outages[t] if o not in m) for t, m in zip(span, modelled, strict=True))
         points = self.memory.points[self._shape(modelled)]
         near = points[min(points, key=lambda t: abs(t - span.start))] if points else None
-        return Task(self.system.plant, self.form, tuple(settings[t] for t in span), modelled, screened, self.ramps, near)
+        return Task(self.system.plant, self.form, tuple(settings[t] for t in span), modelled, screened, self.ramps, near, self.sound.issuperset(span))

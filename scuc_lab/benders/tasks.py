@@ -30,6 +30,7 @@ class Task:
     screened: tuple[Outages, ...] = ()  # by hour: those that are only checked
     ramps: tuple[Array, Array] | None = None
     near: Point | None = None  # a solution of the same model, to start from
+    hopeful: bool = False  # these hours needed no fictitious power last time
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,7 @@ class Answer:
 def run_task(task: Task) -> Answer | None:
     """None if Ipopt fails from every start."""
     try:
-        hours, solution = _slave(task).solve(task.settings, task.modelled, task.ramps, task.near)
+        hours, solution = _slave(task).solve(task.settings, task.modelled, task.ramps, task.near, task.hopeful)
     except NotConverged:
         return None
     broken = [

@@ -9,7 +9,7 @@ import numpy as np
 from scuc_lab.benders.results import HourResult
 from scuc_lab.case.system import Outage, System
 
-SIZES = (0, 1, 2, 3, 5, 7, 10, 14, 20, 28, 40, 56)  # lists are filled up to one of these, so few models are built
+SIZES = (0, 2, 4, 7, 11, 16, 24, 36, 54)  # lists are filled up to one of these, so few models are built
 ADDED_AT_ONCE = 3
 BINDING_PRICE = 1e-4
 

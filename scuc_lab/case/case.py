@@ -109,7 +109,7 @@ class Case:
         new_settings = dataclasses.replace(
             self.settings, **{k: changes[k] for k in changes.keys() & settings}
         )
-        return build_case(new_settings, _sheets(frames), network, self.notes)
+        return build_case(new_settings, sheets_of(frames), network, self.notes)
 
     def with_contingencies(self, outages: Any = "case", *, without: Iterable[str] = ()) -> Case:
         """`outages` is "case", "none", "all", a CSV file, a table, or names to list in every hour."""
@@ -118,7 +118,7 @@ class Case:
         elif isinstance(outages, str) and outages.startswith(("line ", "unit ")):
             outages = [outages]
         if isinstance(outages, str | Path):
-            sheets = {**_sheets(self.tables), "contingencies": read_csv(Path(outages))}
+            sheets = {**sheets_of(self.tables), "contingencies": read_csv(Path(outages))}
             case = build_case(self.settings, sheets, self.network, self.notes)
         else:
             is_table = isinstance(outages, pd.DataFrame | dict)
@@ -164,7 +164,7 @@ def make_case(name: str = "case", *, net: Any = None, **tables_and_settings: Any
     _reject_unknown(tables_and_settings, [*TABLES, *settings])
     return build_case(
         Settings(name, **{key: value for key, value in tables_and_settings.items() if key in settings}),
-        _sheets({key: value for key, value in tables_and_settings.items() if key in TABLES}),
+        sheets_of({key: value for key, value in tables_and_settings.items() if key in TABLES}),
         None if net is None else Network(net),
     )
 
@@ -181,7 +181,7 @@ def _reject_unknown(given: Iterable[str], known: list[str]) -> None:
         raise InputError(*(f"A case has no '{name}'.{suggestion(name, known)}" for name in unknown))
 
 
-def _sheets(frames: Mapping[str, Any]) -> dict[str, Sheet]:
+def sheets_of(frames: Mapping[str, Any]) -> dict[str, Sheet]:
     return {name: from_frame(frame, f"{name}.csv") for name, frame in frames.items() if frame is not None}
 
 

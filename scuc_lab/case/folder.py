@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import tempfile
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import pandas as pd
@@ -13,10 +14,10 @@ import tomli_w
 
 from scuc_lab.case.case import Case, build_case
 from scuc_lab.case.network import Network
-from scuc_lab.case.network_files import COLLECTION, network_from_collection, read_net
+from scuc_lab.case.formats import COLLECTION, network_from_collection, read_network_file
 from scuc_lab.case.schema import TABLES
 from scuc_lab.case.settings import FORMAT_VERSION, Settings, flatten, nest
-from scuc_lab.case.sheets import Sheet, decode, read_bytes, read_csv, read_workbook, write_csv
+from scuc_lab.case.sheets import Sheet, decode, open_archive, read_bytes, read_csv, read_workbook, write_csv
 from scuc_lab.case.tables import Problems, plain_name
 from scuc_lab.errors import InputError, suggestion
 from scuc_lab.files import bundled, replacing_folder
@@ -29,7 +30,7 @@ def built_in_cases() -> list[str]:
 
 
 def load_case(source: str | Path | Case) -> Case:
-    """A built-in case by name, or a case folder."""
+    """A built-in case by name, a case folder, a zip of one, or a workbook of a system without a network."""
     if isinstance(source, Case):
         return source
     path = Path(source).expanduser()
@@ -37,6 +38,8 @@ def load_case(source: str | Path | Case) -> Case:
         path = path.parent
     if not (path / "case.toml").exists() and str(source) in built_in_cases():
         path = bundled("cases") / str(source)
+    if path.is_file():
+        return _read_file(path)
     if not path.is_dir():
         names = built_in_cases()
         raise InputError(
@@ -44,6 +47,38 @@ def load_case(source: str | Path | Case) -> Case:
             f"{suggestion(source, names)}"
         )
     return _read_folder(path)
+
+
+def _read_file(path: Path) -> Case:
+    if path.suffix.lower() == ".zip":
+        with tempfile.TemporaryDirectory() as scratch:
+            return _read_folder(_unpack(path, Path(scratch)))
+    if path.suffix.lower() != ".xlsx" or "bus" in read_workbook(path):
+        raise InputError(f"{path.name} is not a case. To make one from a network file, use: scuc-lab import")
+    problems, notes = Problems(), list[str]()
+    sheets = read_sheets([path], None, problems, notes)
+    notes.append(f"{path.name} names no network, so all its buses are one. To add one, put a case.toml beside it.")
+    return build_case(Settings(path.stem), sheets, None, notes, problems=problems)
+
+
+def _unpack(path: Path, scratch: Path) -> Path:
+    """Only the plain files at and below case.toml are written, under names that stay inside `scratch`."""
+    with open_archive(read_bytes(path), path.name) as archive:
+        members = {PurePosixPath(m.filename.replace("\\", "/")): m for m in archive.infolist() if not m.is_dir()}
+        if outside := [n for n in members if n.is_absolute() or ".." in n.parts or ":" in str(n)]:
+            raise InputError(f"{path.name} holds '{outside[0]}', which points outside the case. It is refused.")
+        roots = [name.parent for name in members if name.name.lower() == "case.toml"]
+        if len(roots) != 1:
+            raise InputError(f"{path.name} holds {len(roots)} files called case.toml. A zipped case has one.")
+        for name in (name for name in members if name.is_relative_to(roots[0])):
+            try:
+                target = scratch / name.relative_to(roots[0])
+                target.parent.mkdir(parents=True, exist_ok=True)
+                with archive.open(members[name]) as packed:
+                    target.write_bytes(packed.read(members[name].file_size))
+            except Exception as error:  # damaged, encrypted, or packed by an unknown method
+                raise InputError(f"{path.name}: {name} cannot be unpacked ({error}).") from None
+    return scratch
 
 
 @contextmanager
@@ -65,11 +100,11 @@ def _read_folder(folder: Path) -> Case:
     problems, settings, network = Problems(), Settings(folder.name or "case"), None
     with _collecting(problems, "settings"):
         settings = Settings.from_keys(keys)
-    with _collecting(problems, "network"):
-        network = _read_network(folder, keys.get("network"))
     notes = decode(read_bytes(files[NOTES_FILE]), NOTES_FILE)[0].splitlines() if NOTES_FILE in files else []
+    with _collecting(problems, "network"):
+        network = _read_network(folder, keys.get("network"), notes)
     tables = [path for path in files.values() if path.name != keys.get("network")]
-    sheets = _read_sheets(tables, keys.get("encoding"), problems, notes)
+    sheets = read_sheets(tables, keys.get("encoding"), problems, notes)
     return build_case(settings, sheets, network, filter(None, notes), keys.get("first_hour"), problems)
 
 
@@ -88,17 +123,19 @@ def _read_toml(path: Path) -> dict[str, Any]:
     return keys
 
 
-def _read_network(folder: Path, name: str | None) -> Network | None:
+def _read_network(folder: Path, name: str | None, notes: list[str]) -> Network | None:
     if not name:
         return None
     if name.startswith(COLLECTION):
         return network_from_collection(name.removeprefix(COLLECTION))
     if "\0" in name or not (folder / name).resolve().is_relative_to(folder.resolve()):
         raise InputError(f"case.toml: the network '{name}' lies outside the case folder. Copy it in.")
-    return Network(read_net(folder / name), name)
+    contents = read_network_file(folder / name)
+    notes += contents.notes
+    return Network(contents.net, name)
 
 
-def _read_sheets(
+def read_sheets(
     paths: list[Path], encoding: str | None, problems: Problems, notes: list[str]
 ) -> dict[str, Sheet]:
     sheets: dict[str, Sheet] = {}

@@ -7,6 +7,7 @@ MAX_BLOCKS = 200
 MAX_BID_CELLS = 20_000_000  # hours × units × blocks
 MAX_ROWS = 1_000_000
 MAX_COLUMNS = 200
+MAX_ARITHMETIC = 20_000_000  # cells that the statements of a MATLAB file may compute
 MAX_NUMBER = 1e12
 MAX_FILE_BYTES = 50 * 2**20
 MAX_UNPACKED_BYTES = 200 * 2**20

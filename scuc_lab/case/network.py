@@ -9,7 +9,7 @@ import warnings
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import networkx as nx
@@ -64,6 +64,18 @@ def quietly() -> Iterator[None]:
             yield
     finally:
         logger.setLevel(level)
+
+
+def empty_net(base_mva: float) -> Any:
+    net = copy.deepcopy(_blank_net())
+    net.sn_mva = base_mva
+    return net
+
+
+@cache
+def _blank_net() -> Any:
+    """Making one takes ten times as long as copying it."""
+    return pp.create_empty_network(add_stdtypes=False)
 
 
 def column(table: pd.DataFrame, name: str, default: float) -> Array:

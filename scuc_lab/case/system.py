@@ -84,6 +84,7 @@ class Grid:
     normal_vm: Array  # [node, (low, high)]
     emergency_vm: Array
     no_load_angle: Array  # radians: what phase shifts alone make of each node's angle
+    dc: bool = False  # flows are linear in the angles, and lose nothing
 
     @property
     def size(self) -> int:
@@ -117,9 +118,12 @@ class Grid:
             first[high] = low
         return np.array([root(node) for node in range(self.size)])
 
-    def flows(self, voltage: Array, tap: Array) -> tuple[Array, Array]:
-        """Complex power into each branch at its from and to end, in MVA."""
-        b = self.branches
+    def flows(self, vm: Array, va: Array, tap: Array) -> tuple[Array, Array]:
+        """Complex power into each branch at its from and to end, in MVA. Voltages may have a leading state."""
+        b, voltage = self.branches, vm * np.exp(1j * va)
+        if self.dc:
+            mw = BASE_MVA * (va[..., b.from_node] - va[..., b.to_node] - b.shift) / (b.reactance * tap)
+            return mw * vm[..., b.from_node] + 0j, -mw * vm[..., b.from_node] + 0j
         near, far = voltage[..., b.from_node] / tap, voltage[..., b.to_node]
         return (
             BASE_MVA * near * np.conj(b.y_ff * near + b.y_ft * far),
@@ -172,6 +176,7 @@ class Shunts:
     buses: tuple[BusName, ...]
     node: Array
     mvar: Array  # injected at 1 pu, so negative for a reactor
+    in_network: Array  # it is one of the network's own, which has it switched on
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pyomo.core import ConcreteModel, ConstraintList, Objective, Var
+from pyomo.core import ConcreteModel, ConstraintList, Expression, Objective, Var
 
 from scuc_lab.case.system import Array, System
 from scuc_lab.model.commitment import add_commitment_cost, add_minimum_times, add_reserve, declare_commitment
@@ -39,7 +39,7 @@ def build_master(system: System) -> Model:
     cheapest = [float(np.minimum(h.block_price * h.block_mw, 0)[:, 1:].sum()) for h in system.hours]
     m.alpha = Var(m.hours, bounds=lambda _, hour: (cheapest[hour], None))
     m.benders_cuts = ConstraintList()  # (27)
-    m.total_cost = Objective(expr=sum(m.commitment_cost[t] + m.alpha[t] for t in m.hours))  # (26)
+    _minimise(m, lambda _, t: m.alpha[t])  # (26)
     return m
 
 
@@ -50,9 +50,7 @@ def build_dispatch_master(system: System, groups: Groups) -> Model:
     add_ramp_limits(m, system)  # (7)
     m.alpha = Var(m.hours, bounds=(0, None))
     m.benders_cuts = ConstraintList()
-    m.total_cost = Objective(
-        expr=sum(m.commitment_cost[t] + m.dispatch_cost[t] + m.alpha[t] for t in m.hours)
-    )
+    _minimise(m, lambda _, t: m.dispatch_cost[t] + m.alpha[t])
     return m
 
 
@@ -68,7 +66,7 @@ def build_market(system: System, groups: Groups) -> Model:
     def energy_balance(m: Model, hour: int) -> Any:
         return sum(m.p[k, hour] for k in m.units) - m.extra_load[hour] == system.net_load_mw[hour].sum()
 
-    m.total_cost = Objective(expr=sum(m.commitment_cost[t] + m.dispatch_cost[t] for t in m.hours))  # (2)
+    _minimise(m, lambda _, t: m.dispatch_cost[t])  # (2)
     return m
 
 
@@ -90,6 +88,11 @@ def _unit_commitment(system: System, groups: Groups, reactive: bool) -> Model:
     add_reserve(m, system, reactive)  # (10), (31), (32)
     add_commitment_cost(m, system)
     return m
+
+
+def _minimise(m: Model, operating_cost: Callable[[Model, int], Any]) -> None:
+    m.operating_cost = Expression(m.hours, rule=operating_cost)
+    m.total_cost = Objective(expr=sum(m.commitment_cost[t] + m.operating_cost[t] for t in m.hours))
 
 
 def _singles(system: System) -> Groups:

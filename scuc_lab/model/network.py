@@ -57,6 +57,12 @@ def add_flows(m: Model, plant: Plant) -> None:
         start, finish = int(b.from_node[branch]), int(b.to_node[branch])
         tap = m.tap[branch] if branch in m.taps else float(b.tap_min[branch])
         connected = m.in_service[state, branch]
+        if plant.grid.dc:
+            across = m.va[state, start] - m.va[state, finish] - float(b.shift[branch])
+            for end, sign in zip(ENDS, (1, -1), strict=True):
+                p_flow[state, branch, end] = sign * connected * across / float(b.reactance[branch] * tap)
+                q_flow[state, branch, end] = 0
+            continue
         v_from, v_to = connected * m.vm[state, start] / tap, connected * m.vm[state, finish]
         angle, product = m.va[state, start] - m.va[state, finish], v_from * v_to
         c, s = product * cos(angle), product * sin(angle)

@@ -112,8 +112,7 @@ def _cc_axis(epsilon: float, **more: object) -> dict:
         "CC (per unit)",
         type="log",
         range=[np.log10(epsilon / 80), 0.45],
-        dtick=1,
-        exponentformat="power",
+        tickvals=[1, 0.01, 1e-4, 1e-6], ticktext=["1", "0.01", "0.0001", "0.000001"],
         **more,
     )
 

@@ -65,6 +65,7 @@ def _price_steps(study: Study, name: str, colour: str, position: str, dash: str)
         "name": name,
         "mode": "lines+markers+text",
         "text": labels,
+        "cliponaxis": False,
         "textposition": position,
         "textfont": {"color": colour},
         "line": {"shape": "hvh", "color": colour, "dash": dash},

@@ -70,27 +70,28 @@ class Milp:
         finished = condition == TerminationCondition.convergenceCriteriaSatisfied or condition in _INFEASIBLE
         return Outcome(results.incumbent_objective, results.objective_bound, finished)
 
+    def relaxed_bound(self) -> float:
+        """The optimum without integers."""
+        solved = self._run(solve_relaxation=True, presolve="choose") is not None
+        self._highs.setOptionValue("solve_relaxation", False)
+        return float(self._highs.getInfo().objective_function_value) if solved else -np.inf
+
+    def _run(self, **options: Any) -> Any:
+        for name, value in {"log_to_console": False, **options}.items():
+            self._highs.setOptionValue(name, value)
+        self._highs.run()
+        return self._highs.getSolution() if self._highs.getInfo().primal_solution_status == _FEASIBLE else None
+
     def _start_from_relaxation(self, gap: float) -> bool:
         """Fix the integers that the relaxation leaves whole, and solve for the few others."""
         highs, lp = self._highs, self._highs.getLp()
-        integers = np.flatnonzero([int(kind) for kind in lp.integrality_]).astype(np.int32)
-        highs.setOptionValue("log_to_console", False)
-        highs.setOptionValue("mip_rel_gap", gap / 2)
-
-        def run(**options: Any) -> Any:
-            for name, value in options.items():
-                highs.setOptionValue(name, value)
-            highs.run()
-            return highs.getSolution() if highs.getInfo().primal_solution_status == _FEASIBLE else None
-
-        relaxed = run(solve_relaxation=True, presolve="choose")
-        highs.setOptionValue("solve_relaxation", False)
-        if relaxed is None:
+        if self.relaxed_bound() == -np.inf:
             return False
-        x = np.array(relaxed.col_value)
+        x = np.array(highs.getSolution().col_value)
+        integers = np.flatnonzero([int(kind) for kind in lp.integrality_]).astype(np.int32)
         whole = integers[np.abs(x[integers] - x[integers].round()) < 1e-6]
         highs.changeColsBounds(len(whole), whole, x[whole].round(), x[whole].round())
-        start = run()
+        start = self._run(mip_rel_gap=gap / 2)
         highs.changeColsBounds(len(whole), whole, np.array(lp.col_lower_)[whole], np.array(lp.col_upper_)[whole])
         if start is not None:
             highs.setSolution(start)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import islice
 from typing import Any
 
 import casadi
@@ -37,7 +38,7 @@ _QUICK = {
     "mumps_pivot_order": 0,
     "mumps_scaling": 0,
     "mumps_permuting_scaling": 0,
-    "min_refinement_steps": 0,
+    "min_refinement_steps": 0, "fast_step_computation": "yes",
 }
 _WARM_START_MARGINS = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
 _STRATEGIES: dict[str, dict[str, Any]] = {
@@ -45,6 +46,7 @@ _STRATEGIES: dict[str, dict[str, Any]] = {
         **_QUICK,
         "warm_start_init_point": "yes",
         "max_iter": 60,
+        "expect_infeasible_problem": "yes",
         **{f"warm_start_{name}": 1e-6 for name in _WARM_START_MARGINS},
     },
     "cold": _QUICK,
@@ -132,11 +134,14 @@ class Nlp:
         lbg, ubg = np.where(moves, low[self._is_row], -np.inf), np.where(moves, high[self._is_row], np.inf)
         return {"lbx": lbx, "ubx": ubx, "lbg": lbg, "ubg": ubg}
 
-    def solve(self, near: Point | None = None) -> Solution:
+    def solve(self, near: Point | None = None, at_zero: Sequence[Any] = ()) -> Solution:
+        """With variables held `at_zero` there is one short attempt, since the problem may have no solution."""
         bounds, statuses = self.bounds(), []
+        for variable in at_zero:
+            bounds["ubx"][self._span[variable.name]] = 0
         if (bounds["lbx"] > bounds["ubx"]).any():
             raise NotConverged("a lower limit lies above its upper limit")
-        for strategy, start in self._attempts(near):
+        for strategy, start in islice(self._attempts(near), 1 if at_zero else None):
             solver = self._solver(strategy)
             found = solver(p=self.values, **bounds, **start)
             statuses.append(solver.stats()["return_status"])

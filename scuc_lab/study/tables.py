@@ -14,6 +14,12 @@ from scuc_lab.case.system import BASE, Array, Hour, Plant, System
 from scuc_lab.study.columns import TABLES, typed
 
 Columns = dict[str, Any]
+AC_ONLY = {
+    "schedule": ["q_mvar"],
+    "buses": ["vm_pu", "load_mvar", "lmp_q"],
+    "branches": ["q_from_mvar", "q_to_mvar"],
+    "shunts": ["q_mvar"],
+}
 
 
 def study_tables(system: System, run: Run) -> dict[str, pd.DataFrame]:
@@ -32,6 +38,9 @@ def study_tables(system: System, run: Run) -> dict[str, pd.DataFrame]:
         for name, pieces in of_hour.items():
             parts[name] += [{"hour": [t + 1] * len(next(iter(piece.values()))), **piece} for piece in pieces]
     tables = {name: typed(name, _stacked(pieces)) for name, pieces in parts.items()}
+    if plant.grid.dc:  # it says nothing of voltages and reactive power
+        for name, columns in AC_ONLY.items():
+            tables[name][columns] = np.nan
     return {**tables, "iterations": typed("iterations", [asdict(row) for row in run.iterations])}
 
 
@@ -73,7 +82,7 @@ def _buses(plant: Plant, hour: Hour, result: HourResult) -> Columns:
 
 def _branches(plant: Plant, result: HourResult) -> Columns:
     branches = plant.grid.branches
-    at_from, at_to = plant.grid.flows(result.vm[0] * result.live[0] * np.exp(1j * result.va[0]), result.tap)
+    at_from, at_to = plant.grid.flows(result.vm[0] * result.live[0], result.va[0], result.tap)
     return {
         "branch": branches.names,
         "from_bus": branches.from_bus,
@@ -89,6 +98,7 @@ def _branches(plant: Plant, result: HourResult) -> Columns:
 
 def _shunts(plant: Plant, on: Array, result: HourResult) -> Columns:
     shunts = plant.shunts
+    on = shunts.in_network if plant.grid.dc else on
     q_mvar = on * shunts.mvar * (result.vm[0] ** 2 * result.live[0])[shunts.node] + 0.0
     return {"shunt": shunts.names, "bus": shunts.buses, "on": on, "q_mvar": q_mvar}
 

@@ -19,7 +19,7 @@ from scuc_lab.plots import markup
 from scuc_lab.plots.report import report_html
 from scuc_lab.study.folder import workbook_tables
 
-LABELS = {"ac": "AC", "dc": "DC", "balanced": "balanced beforehand", "governor": "own governor"}
+LABELS = {"ac": "AC", "dc": "DC", "none": "none (market only)"}
 
 
 class ControlPanel(Panel):
