@@ -17,6 +17,10 @@ if TYPE_CHECKING:
     from scuc_lab.case.importing import import_case as import_case
     from scuc_lab.errors import InputError as InputError
     from scuc_lab.market.compare import compare as compare
+    from scuc_lab.market.price import why_price as why_price
+    from scuc_lab.scenarios import sweep as sweep
+    from scuc_lab.whatif import rank_outages as rank_outages
+    from scuc_lab.whatif import why_on as why_on
     from scuc_lab.study.folder import load_study as load_study
     from scuc_lab.study.study import Study as Study
 
@@ -31,6 +35,10 @@ _HOMES = {
     "load_case": "case.folder",
     "import_case": "case.importing",
     "InputError": "errors",
+    "why_price": "market.price",
+    "why_on": "whatif",
+    "rank_outages": "whatif",
+    "sweep": "scenarios",
     "compare": "market.compare",
     "write_report": "api",
     "load_study": "study.folder",

@@ -12,25 +12,20 @@ from typing import Any
 
 from scuc_lab import __version__
 from scuc_lab.audit import audit_study
-from scuc_lab.benders.fast import FastMethod
-from scuc_lab.benders.memory import memory_for
-from scuc_lab.benders.workers import pool_for
-from scuc_lab.benders.loop import Loop
-from scuc_lab.benders.market import clear_market
-from scuc_lab.benders.paper import PaperMethod
-from scuc_lab.benders.results import Iteration, Run
+from scuc_lab.benders.results import Iteration
+from scuc_lab.benders.run import formulation, run
 from scuc_lab.benders.stopping import Clock
 from scuc_lab.case.case import Case
 from scuc_lab.case.dc import real_power_only
-from scuc_lab.case.system import System
 from scuc_lab.case.folder import load_case
-from scuc_lab.market.shortage import shortages
-from scuc_lab.model.slave import Formulation
 from scuc_lab.errors import InputError
 from scuc_lab.files import write_file
-from scuc_lab.study.folder import is_report
+from scuc_lab.market.infeasibility import explain_causes
+from scuc_lab.market.reasons import Reasons
+from scuc_lab.market.settlement import settle
 from scuc_lab.options import Options
 from scuc_lab.progress import progress_bar
+from scuc_lab.study.folder import is_report
 from scuc_lab.study.study import Study
 from scuc_lab.study.tables import study_tables
 
@@ -48,6 +43,7 @@ def solve(
     max_iterations: int = Options.max_iterations,
     workers: int | None = None,
     scheduler: str | None = None,
+    certify: bool = False,
     reuse: bool = True,
     on_iteration: Callable[[Iteration], None] | None = None,
     progress: bool | None = None,
@@ -56,11 +52,14 @@ def solve(
 
     A limit or Ctrl-C gives the best schedule so far, with the status "stopped". Bad input raises InputError.
     """
-    options = Options(method, epsilon, network, islands, time_limit, max_iterations, workers, scheduler)
+    options = Options(
+        method, epsilon, network, islands, time_limit, max_iterations, workers, scheduler, certify
+    )
     case = load_case(case)
     if without or not (isinstance(contingencies, str) and contingencies == "case"):
         case = case.with_contingencies(contingencies, without=without)
-    clock = Clock(time_limit)
+    system = real_power_only(case.system) if network == "dc" and case.network else case.system
+    networked, clock = network != "none" and case.network is not None, Clock(time_limit)
     with progress_bar(case.name, epsilon, progress) as show, clock.catching_interrupts():
 
         def report(row: Iteration) -> None:
@@ -68,14 +67,31 @@ def solve(
             if on_iteration:
                 on_iteration(row)
 
-        system = real_power_only(case.system) if network == "dc" and case.network else case.system
-        if network == "none" or case.network is None:
-            run = clear_market(system, epsilon, clock, report)
-        else:
-            run = _decompose(system, options, clock, report, reuse)
-        study = _study(case, system, options, run)
-        if run.schedule and network != "none":
+        found = run(system, options, networked, clock, report, reuse)
+        tables = study_tables(system, found, networked)
+        messages = (
+            *found.messages,
+            *explain_causes(tables["causes"], found.status == "infeasible"),
+            *case.notes,
+        )
+        cost = found.schedule.total_cost if found.schedule else None
+        study = Study(
+            case,
+            options,
+            found.status,
+            cost,
+            0.0,
+            messages,
+            versions(),
+            **tables,
+            certified_bound=found.bound,
+        )
+        if found.schedule and network != "none":
             study = replace(study, audit=audit_study(study))
+        if found.schedule and not found.schedule.fictitious:
+            study = replace(
+                study, **settle(study), reasons=Reasons(study, system, formulation(system, options)).table()
+            )
     return replace(study, seconds=clock.seconds)
 
 
@@ -87,26 +103,13 @@ def write_report(study: Study, path: str | Path) -> Path:
     if path.exists() and not is_report(path):
         raise InputError(f"{path} is not a scuc-lab report, and is left as it is. Name another file.")
     constrained = study.options.network != "none" and study.case.network and not study.schedule.empty
-    market = solve(study.case, network="none", epsilon=study.options.epsilon, progress=False) if constrained else None
+    market = (
+        solve(study.case, network="none", epsilon=study.options.epsilon, progress=False)
+        if constrained
+        else None
+    )
     write_file(path, report_html(study, market).encode())
     return path
-
-
-def _decompose(system: System, options: Options, clock: Clock, report: Callable[[Iteration], None], reuse: bool) -> Run:
-    form = Formulation(system.hours[0].block_mw.shape[1], options.islands == "governor")
-    if options.method == "paper":
-        return Loop(system, PaperMethod(system, form, clock), options, clock, report).run()
-    with pool_for(system, options, clock) as pool, memory_for(system.plant, form, reuse) as memory:
-        return Loop(system, FastMethod(system, form, pool, memory, options.epsilon), options, clock, report).run()
-
-
-def _study(case: Case, system: System, options: Options, run: Run) -> Study:
-    tables = study_tables(system, run)
-    messages = [*run.messages, *shortages(tables["fictitious"])]
-    if run.status == "infeasible" and run.schedule is None:
-        messages.append("No commitment meets the reserve, the minimum times and the ramps together.")
-    cost = run.schedule.total_cost if run.schedule else None
-    return Study(case, options, run.status, cost, 0.0, (*messages, *case.notes), versions(), **tables)
 
 
 @cache

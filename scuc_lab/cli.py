@@ -50,10 +50,14 @@ def _parser() -> argparse.ArgumentParser:
     app.add_argument("case", metavar="CASE", nargs="?", default="rts24", help=CASE_HELP)
     lab = commands.add_parser("lab", help="open JupyterLab on your own copy of the course")
     lab.set_defaults(run=_lab)
-    lab.add_argument("folder", metavar="FOLDER", nargs="?", type=Path, default="scuc-course", help="default: %(default)s")
+    lab.add_argument(
+        "folder", metavar="FOLDER", nargs="?", type=Path, default="scuc-course", help="default: %(default)s"
+    )
     for server in (app, lab):
         server.add_argument("--port", type=int, metavar="N")
-        server.add_argument("--no-browser", dest="browser", action="store_false", help="only print the address")
+        server.add_argument(
+            "--no-browser", dest="browser", action="store_false", help="only print the address"
+        )
 
     solve = commands.add_parser("solve", help="schedule a case and audit the result")
     solve.set_defaults(run=_solve, **vars(Options()))
@@ -85,6 +89,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--workers", type=int, metavar="N", help="processes for the hours (default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="send the hours to this Dask scheduler")
     add("--time-limit", type=float, metavar="SECONDS", help="then return the best schedule so far")
+    add("--certify", action="store_true", help="also prove a lower bound on the cost")
     add("--max-iterations", type=int, metavar="N", help="default: %(default)s")
 
     audit = commands.add_parser("audit", help="check a result folder again, with pandapower alone")
@@ -97,12 +102,20 @@ def _parser() -> argparse.ArgumentParser:
     add("file", metavar="FILE", type=Path, help=".m, .mat, .json or .xlsx")
     add("--out", metavar="CASE", type=Path, required=True, help="a new folder")
     add("--snapshot", action="store_true", help="the file's own problem: one hour, with every unit running")
-    add("--blocks", type=int, metavar="N", default=5, help="bid blocks for each cost curve (default: %(default)s)")
+    add(
+        "--blocks",
+        type=int,
+        metavar="N",
+        default=5,
+        help="bid blocks for each cost curve (default: %(default)s)",
+    )
 
     report = commands.add_parser("report", help="write a result folder as one HTML file")
     report.set_defaults(run=_report)
     report.add_argument("folder", metavar="FOLDER", type=Path)
-    report.add_argument("--out", metavar="FILE", type=Path, help=".html or .xlsx (default: FOLDER/report.html)")
+    report.add_argument(
+        "--out", metavar="FILE", type=Path, help=".html or .xlsx (default: FOLDER/report.html)"
+    )
     return parser
 
 
@@ -136,7 +149,9 @@ def _report(args: argparse.Namespace) -> int:
     study, path = load_study(args.folder), args.out or args.folder / REPORT
     if path.suffix.lower() == ".xlsx" and path.exists():
         raise InputError(f"{path} exists, and is left as it is. Name another file.")
-    print(f"Written to {study.to_excel(path) if path.suffix.lower() == '.xlsx' else write_report(study, path)}")
+    print(
+        f"Written to {study.to_excel(path) if path.suffix.lower() == '.xlsx' else write_report(study, path)}"
+    )
     return OK
 
 

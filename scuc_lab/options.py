@@ -21,6 +21,7 @@ class Options:
     max_iterations: int = 60
     workers: int | None = None  # processes for the hours; None: one for each core
     scheduler: str | None = None  # the address of a Dask scheduler, to send the hours there
+    certify: bool = False  # also prove a lower bound
 
     def __post_init__(self) -> None:
         problems = [

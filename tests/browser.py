@@ -12,7 +12,13 @@ from contextlib import contextmanager, suppress
 import psutil
 from playwright.sync_api import sync_playwright
 
-FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
+FLAGS = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
 
 
 def chromium():
@@ -71,7 +77,9 @@ def browser(width=1366, height=768):
 
         def open_tab(address):
             page = context.new_page()
-            page.on("console", lambda m: m.type == "error" and faults.append(f"{m.text} {m.location.get('url')}"))
+            page.on(
+                "console", lambda m: m.type == "error" and faults.append(f"{m.text} {m.location.get('url')}")
+            )
             page.on("pageerror", lambda error: faults.append(str(error)))
             page.goto(address)
             return page

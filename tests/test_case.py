@@ -23,9 +23,19 @@ def edit(folder, file, old, new):
         ("units.csv", "Gas,2", "Gas,9", "units.csv, row 3, column bus: the network has in service no bus 9"),
         ("units.csv", "Gas,2", "Coal,2", "units.csv, row 3: it repeats the unit of row 2"),
         ("units.csv", "q_max_mvar", "q_max_mvr", "Did you mean 'q_max_mvar'?"),
-        ("contingencies.csv", "line 1-3", "line 1-4", "contingencies.csv, row 2, column outage: the case has no"),
+        (
+            "contingencies.csv",
+            "line 1-3",
+            "line 1-4",
+            "contingencies.csv, row 2, column outage: the case has no",
+        ),
         ("contingencies.csv", "line 1-3", "3-Jan", "Write 'line 7-8' or 'unit G9'"),
-        ("bids.csv", "Gas,1,", "Coal,3,5,9\nGas,1,", "row 4, column price: unit Coal bids block 3 at 9, below block 2 at 10"),
+        (
+            "bids.csv",
+            "Gas,1,",
+            "Coal,3,5,9\nGas,1,",
+            "row 4, column price: unit Coal bids block 3 at 9, below block 2 at 10",
+        ),
         ("bids.csv", "Gas,2,", "Gas,3,", "unit Gas bids block 3 but no block 2"),
         ("bids.csv", "Gas,2,", "Gaz,2,", "Did you mean 'Gas'?"),
         ("bids.csv", "Gas,2,80.0", "Gas,2,-80", "bids.csv, row 5, column mw"),
@@ -45,7 +55,9 @@ def test_a_fault_is_named_with_exit_code_2(case_folder, tmp_path, capsys, file, 
 
 @pytest.mark.parametrize("column", ["startup_mw", "ramp_up_mw"])
 def test_a_start_up_limit_below_the_minimum_output(column):
-    with pytest.raises(sl.InputError, match=r"row 2, column startup_mw: unit A .* 30 MW.* minimum output of 40 MW"):
+    with pytest.raises(
+        sl.InputError, match=r"row 2, column startup_mw: unit A .* 30 MW.* minimum output of 40 MW"
+    ):
         case_of([unit("A", least=40, **{column: 30})], [50])
 
 
@@ -56,12 +68,22 @@ def test_all_faults_are_reported_together(case_folder):
     edit(case_folder, "contingencies.csv", "line 1-3", "unit Oil")
     with pytest.raises(sl.InputError) as error:
         sl.load_case(case_folder)
-    assert sorted(p.split(",")[0] for p in error.value.problems) == ["bids.csv", "contingencies.csv", "load.csv", "units.csv"]
+    assert sorted(p.split(",")[0] for p in error.value.problems) == [
+        "bids.csv",
+        "contingencies.csv",
+        "load.csv",
+        "units.csv",
+    ]
 
 
 @pytest.mark.parametrize(
     "arguments",
-    [["nowhere"], ["three_bus", "--epsilon", "0"], ["three_bus", "--except", "line 9-9"], ["three_bus", "--contingencies", "x.csv"]],
+    [
+        ["nowhere"],
+        ["three_bus", "--epsilon", "0"],
+        ["three_bus", "--except", "line 9-9"],
+        ["three_bus", "--contingencies", "x.csv"],
+    ],
 )
 def test_bad_options(arguments, capsys):
     assert main(["solve", *arguments, "--workers", "1"]) == 2
@@ -79,7 +101,13 @@ def test_a_case_cannot_be_changed_through_its_tables(three_bus):
 
 @pytest.mark.parametrize(
     ("written", "meant"),
-    [("line 8-7", "line 7-8"), ("Line 24 – 3", "line 3-24"), ("line 21-15#2", "line 15-21#2"), ("line 15-21#1", "line 15-21"), ("UNIT g9", "unit G9")],
+    [
+        ("line 8-7", "line 7-8"),
+        ("Line 24 – 3", "line 3-24"),
+        ("line 21-15#2", "line 15-21#2"),
+        ("line 15-21#1", "line 15-21"),
+        ("UNIT g9", "unit G9"),
+    ],
 )
 def test_outage_spellings(rts24, written, meant):
     assert rts24.outage(written).name == meant

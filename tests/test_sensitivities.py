@@ -53,7 +53,9 @@ def test_a_cut_slope_is_the_cost_of_a_little_more_or_less_u(outages, on):
         change = -step if on[k] else step
         slope = (solved(case, on + change * np.eye(4)[k]).cost - result.cost) / change
         assert cut.unit_slopes[k] == pytest.approx(slope, rel=2e-3, abs=0.1)
-    assert cut.shunt_slopes[0] == pytest.approx((result.cost - solved(case, on, [1 - step]).cost) / step, rel=2e-3, abs=0.1)
+    assert cut.shunt_slopes[0] == pytest.approx(
+        (result.cost - solved(case, on, [1 - step]).cost) / step, rel=2e-3, abs=0.1
+    )
 
 
 def test_a_dispatch_cut_is_zero_at_its_own_and_at_any_secure_dispatch_nearby():

@@ -40,7 +40,10 @@ class Dashboard(w.HBox):
         self._show_tab()
         page = Page()
         page.on_msg(self._start)
-        title = w.HTML("<h1>scuc_lab</h1>" + markup.sentences(["Day-ahead scheduling on an AC network, secure against N-1 outages"], "quiet"))
+        title = w.HTML(
+            "<h1>scuc_lab</h1>"
+            + markup.sentences(["Day-ahead scheduling on an AC network, secure against N-1 outages"], "quiet")
+        )
         side = w.VBox([title, ControlPanel(self.session), DownloadPanel(self.session)]).add_class("scuc-side")
         self.children = [page, side, w.VBox([HeadlinePanel(self.session), self.tabs]).add_class("scuc-main")]
         for name in ("scuc-panel", "scuc-dashboard", *["scuc-full"] * full_window):

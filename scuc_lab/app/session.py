@@ -111,13 +111,27 @@ class Session(t.HasTraits):
         self.error = self.notice = ""
         with self.reporting():
             asked, (case, options) = self._asked(), self.request()
-            if (study := cache.cached(case, options)) and (market := cache.cached(*cache.unconstrained(case, options))):
+            if (study := cache.cached(case, options)) and (
+                market := cache.cached(*cache.unconstrained(case, options))
+            ):
                 self._show(asked, study, market)
             else:
-                self.run("Solving", lambda found: self._show(asked, *found), cache.solve_with_market, case, options, wait=wait)
+                self.run(
+                    "Solving",
+                    lambda found: self._show(asked, *found),
+                    cache.solve_with_market,
+                    case,
+                    options,
+                    wait=wait,
+                )
 
     def run(
-        self, activity: str, then: Callable[[Any], None], function: Callable[..., Any], *arguments: Any, wait: bool = False
+        self,
+        activity: str,
+        then: Callable[[Any], None],
+        function: Callable[..., Any],
+        *arguments: Any,
+        wait: bool = False,
     ) -> None:
         """Call a function in the background process, and `then` with its result."""
         self.cancel()
@@ -167,7 +181,10 @@ class Session(t.HasTraits):
         return typed("iterations", [asdict(row) for row in self.iterations])
 
     def _show(self, asked: list[Any], study: Study, market: Study | None) -> None:
-        same_case = self.study is not None and self.study.case.system.plant.grid.node_of == study.case.system.plant.grid.node_of
+        same_case = (
+            self.study is not None
+            and self.study.case.system.plant.grid.node_of == study.case.system.plant.grid.node_of
+        )
         with self.hold_trait_notifications():
             self._answered, self.unconstrained, self.study = asked, market, study
             if not same_case or self.hour not in study.case.hours:
@@ -180,7 +197,11 @@ class Session(t.HasTraits):
         return {name: sorted(hours) for name, hours in self.outages.items() if hours}
 
     def _asked(self) -> list[Any]:
-        exact = {"outages": self._listed(), "epsilon": f"{self.epsilon:.3g}", "case": self.case and self.case.key}
+        exact = {
+            "outages": self._listed(),
+            "epsilon": f"{self.epsilon:.3g}",
+            "case": self.case and self.case.key,
+        }
         return [exact.get(name, getattr(self, name)) for name in CONTROLS]
 
     def _mark_stale(self, _: Any = None) -> None:

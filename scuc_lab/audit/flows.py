@@ -171,7 +171,9 @@ class PowerFlows:
             net.trafo.loc[rows, "vn_hv_kv"] *= (self.tap[hours][:, tapped] / branches.tap[tapped]).ravel()
         if shunts.names:
             buses = stack.rows("bus", [self.buses[np.searchsorted(self.nodes, node)] for node in shunts.node])
-            pp.create_shunts(net, buses.ravel(), ((shunts.in_network - self.shunt_on[hours]) * shunts.mvar).ravel())
+            pp.create_shunts(
+                net, buses.ravel(), ((shunts.in_network - self.shunt_on[hours]) * shunts.mvar).ravel()
+            )
         return stack
 
     def _branch_flows(self, stack: Stack) -> Array:

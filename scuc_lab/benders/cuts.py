@@ -50,7 +50,9 @@ def _if_units_ran(plant: Plant, result: HourResult, survives: Array) -> tuple[Ar
             if not result.live[s, island.reference]:  # a unit anywhere on a dead island could serve all of it
                 price[s, island.nodes] = price[s, island.nodes].max()
             here = np.isin(plant.units.node, island.nodes) & result.responding[s]
-            if headroom[s, here].sum() < 1e-4 and price[s, island.reference] > 0:  # any κ does, until there is some
+            if (
+                headroom[s, here].sum() < 1e-4 and price[s, island.reference] > 0
+            ):  # any κ does, until there is some
                 share[s, here] = 1
     return price, share
 

@@ -74,6 +74,6 @@ def _reordered(hour: HourResult, place: Array, names: Sequence[str]) -> HourResu
     return replace(
         moved(hour, "p_mw", "q_mvar", "responding", "share"),
         setting=moved(hour.setting, "on", "low_mw", "high_mw"),
-        duals=moved(hour.duals, "island_minimum"),
+        duals=moved(hour.duals, "island_minimum", "ramp"),
         outages=tuple(outages),
     )

@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from scuc_lab.benders.master import Master
-from scuc_lab.benders.results import HourResult, Iteration, Proposal, Run, Schedule
+from scuc_lab.benders.results import Cause, HourResult, Iteration, Proposal, Run, Schedule
 from scuc_lab.benders.stopping import Clock, Stopped
 from scuc_lab.case.system import System, digest
 from scuc_lab.options import Options
@@ -17,8 +17,7 @@ from scuc_lab.options import Options
 PENALTY_OVER_PRICE = 20  # fictitious power first costs this many times the dearest bid
 PENALTY_STEP = 30  # and this many times more whenever the loop settles on using some,
 PENALTY_RAISES = 2  # up to this often
-RELAXED_CC = 0.01  # a method that starts with units partly on does so until CC is this small,
-STALLED = 0.001  # or its estimate rises by less than this share,
+RELAXED_CC = 0.008  # a method that starts with units partly on does so until CC is this small,
 MOST_RELAXED = 8  # or for this many iterations
 LOOSEST_GAP = 0.01  # of the master, while its cuts are still far from the truth
 
@@ -27,8 +26,8 @@ class Method(Protocol):
     master: Master
     lowers_cuts: bool  # that a slave has shown to be too high
 
-    def propose(self, gap: float) -> Proposal | None:
-        """Solve the master."""
+    def propose(self, gap: float, best_cost: float) -> Proposal | None:
+        """Solve the master. `best_cost` is NaN until there is a secure schedule."""
 
     def operate(self, proposal: Proposal, penalty: float) -> list[HourResult | None]:
         """Solve every hour and add its cut. An hour on which Ipopt fails is None, and gives no cut."""
@@ -55,11 +54,13 @@ class Loop:
         options: Options,
         clock: Clock,
         report: Callable[[Iteration], None],
+        hopeless: Callable[[list[HourResult | None]], list[Cause]],
     ) -> None:
         self.method, self.options, self.clock, self.report = method, options, clock, report
+        self.hopeless, self.causes = hopeless, list[Cause]()
         self.penalty, self.raises = first_penalty(system), 0
-        self.tightest_gap = options.epsilon / 2
-        self.gap = max(LOOSEST_GAP, self.tightest_gap)
+        self.usual_gap, self.tightest_gap = options.epsilon * 0.7, options.epsilon / 4
+        self.gap = max(LOOSEST_GAP, self.usual_gap)
         self.seen: set[str] = set()
         self.best: Schedule | None = None  # the cheapest secure one, else that with least fictitious power
         self.iterations: list[Iteration] = []
@@ -75,7 +76,9 @@ class Loop:
         except Stopped as reason:
             status = "stopped"
             self.messages.append(str(reason))
-        return Run(status, self.best and self.method.finish(self.best), self.iterations, self.messages)
+        return Run(
+            status, self.best and self.method.finish(self.best), self.iterations, self.messages, self.causes
+        )
 
     @property
     def best_cost(self) -> float:
@@ -83,7 +86,7 @@ class Loop:
 
     def _iterate(self) -> str | None:
         started = self.clock.seconds
-        proposal = self.method.propose(self.gap)
+        proposal = self.method.propose(self.gap, self.best_cost)
         self.clock.check()
         if proposal is None:
             if self.method.master.outcome.infeasible and self.best is None:
@@ -118,11 +121,12 @@ class Loop:
             )
         )
         self.report(row)
+        if math.isnan(self.best_cost) and (causes := self.hopeless(results)):
+            self.causes = causes
+            return "infeasible"
         if row.relaxed:
-            rise = row.master_total_cost - self.iterations[-2].master_total_cost if row.iteration > 2 else math.inf
-            stalled = not row.fictitious_mw + row.fictitious_mvar and rise < STALLED * abs(row.master_total_cost)
-            self.method.master.relax(row.cc > RELAXED_CC and not stalled and row.iteration < MOST_RELAXED)
-            self.gap = self.tightest_gap
+            self.method.master.relax(row.cc > RELAXED_CC and row.iteration < MOST_RELAXED)
+            self.gap = self.usual_gap
             return None
         return self._judge(proposal, row)
 
@@ -150,5 +154,5 @@ class Loop:
                     return "infeasible"
                 raise Stopped("The master kept preferring fictitious power to the best secure schedule.")
             self.penalty, self.raises = self.penalty * PENALTY_STEP, self.raises + 1
-        self.gap = self.tightest_gap if repeated else max(self.tightest_gap, min(self.gap, row.cc / 20))
+        self.gap = self.tightest_gap if repeated else min(self.gap, max(self.usual_gap, row.cc / 20))
         return None

@@ -31,8 +31,13 @@ def clear_market(system: System, epsilon: float, clock: Clock, report: Callable[
     if found is None:
         return run
 
+    run.bound = (
+        found.floor if np.isfinite(found.floor) else None
+    )  # this problem is linear, so that is a proof
     master.relax(True)
-    master.fix(found.commitment, range(len(system.hours)))  # the price is what a MW more costs with this commitment
+    master.fix(
+        found.commitment, range(len(system.hours))
+    )  # the price is what a MW more costs with this commitment
     master.milp.should_stop = lambda: False
     proposal = master.solve()
     assert proposal is not None and proposal.p_mw is not None
@@ -80,7 +85,16 @@ def _hour(system: System, proposal: Proposal, t: int, price: float) -> HourResul
         vm=by_node + np.nan,
         va=by_node + np.nan,
         live=by_node == 0,
-        duals=Duals(by_node + price, by_node + np.nan, np.zeros((1, len(tap), 2)), by_node, 0 * tap, by_unit),
+        duals=Duals(
+            by_node + price,
+            by_node + np.nan,
+            np.zeros((1, len(tap), 2)),
+            by_node,
+            0 * tap,
+            by_unit,
+            0 * tap,
+            by_unit[0],
+        ),
         short_mw=by_node,
         short_mvar=by_node,
     )

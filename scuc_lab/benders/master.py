@@ -57,7 +57,9 @@ class Master:
         self.outcome = outcome = self.milp.solve(gap, round_first=self.has_dispatch and not self.relaxed)
         if outcome.objective is None:
             return None
-        on, shunt_on = (self._by_hour(var).round(7 if self.relaxed else 0) + 0.0 for var in (m.is_on, m.shunt_on))
+        on, shunt_on = (
+            self._by_hour(var).round(7 if self.relaxed else 0) + 0.0 for var in (m.is_on, m.shunt_on)
+        )
         return Proposal(
             Commitment(on, shunt_on),
             commitment_cost=sum(value(cost) for cost in m.commitment_cost.values()),

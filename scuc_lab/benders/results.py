@@ -48,6 +48,8 @@ class Duals:
     vm: Array  # [state, node]: $ for each pu; positive at the lower limit
     angle: Array  # [branch]: $ for each radian
     island_minimum: Array  # [state, unit]: $ for each MW
+    tap: Array  # [branch]: $ for each pu
+    ramp: Array  # [unit]: $ for each MW
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,9 +120,25 @@ class Iteration:
     seconds: float  # since the start
 
 
+@dataclass(frozen=True)
+class Cause:
+    """What cannot be met in an hour, which counts from 1."""
+
+    hour: int
+    outage: str
+    kind: str
+    element: str
+    amount: float
+    measure: str
+    obstacle: str = ""  # the branch that is full, or the rule that stands in the way
+    proved: bool = False  # that no schedule can meet it
+
+
 @dataclass
 class Run:
     status: str  # solved, infeasible or stopped
     schedule: Schedule | None = None
     iterations: list[Iteration] = field(default_factory=list)
     messages: list[str] = field(default_factory=list)
+    causes: list[Cause] = field(default_factory=list)
+    bound: float | None = None  # proved

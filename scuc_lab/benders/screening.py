@@ -25,7 +25,9 @@ def violated(plant: Plant, result: HourResult, outages: Sequence[Outage], govern
         return []
     size = max(NODES_AT_ONCE // plant.grid.size, 1)
     batches = [outages[start : start + size] for start in range(0, len(outages), size)]
-    excess = np.nan_to_num(np.vstack([_States(plant, result, batch, governor).excess() for batch in batches]), nan=1e9)
+    excess = np.nan_to_num(
+        np.vstack([_States(plant, result, batch, governor).excess() for batch in batches]), nan=1e9
+    )
     worst = excess.max(axis=0)
     limits = np.argsort(-worst)[: np.count_nonzero(worst > TOLERANCE_PU)]
     return [outages[state] for state in dict.fromkeys(excess.argmax(axis=0)[limits])]
@@ -58,7 +60,9 @@ class _States:
             self._by_node(survives * on * q / BASE_MVA) for q in (units.q_min, units.q_max)
         )
         hour = result.setting.hour
-        fictitious = result.short_mw[0] + 1j * result.short_mvar[0]  # kept, so that the base case stays a power flow
+        fictitious = (
+            result.short_mw[0] + 1j * result.short_mvar[0]
+        )  # kept, so that the base case stays a power flow
         self.load = (hour.load_mw + 1j * hour.load_mvar - grid.fixed_mva - fictitious) / BASE_MVA
 
     def _by_node(self, by_unit: Array) -> Array:
@@ -102,7 +106,9 @@ class _States:
             np.tile(self.result.vm[0], shape[0]),
             np.zeros(n),
         )
-        solved = np.r_[live, live & ~self.held.ravel() & (not self.plant.grid.dc)]  # equations, and as many unknowns
+        solved = np.r_[
+            live, live & ~self.held.ravel() & (not self.plant.grid.dc)
+        ]  # equations, and as many unknowns
         moves = solved & ~np.r_[is_reference, np.zeros(n, bool)]
         extra = np.r_[-weight[live], np.ones((~solved).sum())]
         extra_at = (

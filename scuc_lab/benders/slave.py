@@ -29,7 +29,12 @@ class Slave:
         self.nlp = Nlp(self.model)
 
     def solve(
-        self, settings: Sequence[Setting], outages: Sequence[tuple[Outage, ...]], ramps: tuple[Array, Array] | None = None, near: Point | None = None, hopeful: bool = False
+        self,
+        settings: Sequence[Setting],
+        outages: Sequence[tuple[Outage, ...]],
+        ramps: tuple[Array, Array] | None = None,
+        near: Point | None = None,
+        hopeful: bool = False,
     ) -> tuple[list[HourResult], Solution]:
         """`ramps` are the units' limits up and down, in MW. Raises NotConverged if Ipopt fails from every start.
 
@@ -89,12 +94,12 @@ class Slave:
             vm=by_state(m.vm),
             va=by_state(m.va),
             live=values["is_live"] > 0,
-            duals=self._duals(solution, m),
+            duals=self._duals(solution, m, setting),
             short_mw=(by_state(m.p_source) - by_state(m.p_sink)) * BASE_MVA,
             short_mvar=(by_state(m.q_source) - by_state(m.q_sink)) * BASE_MVA,
         )
 
-    def _duals(self, solution: Solution, m: Any) -> Duals:
+    def _duals(self, solution: Solution, m: Any, setting: Setting) -> Duals:
         branches, states = self.plant.grid.branches, len(m.states)
         rating, angle = np.zeros((states, len(branches.names), 2)), np.zeros(len(branches.names))
         for (state, b, end), dual in zip(m.flow_limit, solution.dual(m.flow_limit), strict=True):
@@ -108,4 +113,10 @@ class Slave:
             solution.dual(rows).reshape(states, -1)
             for rows in (m.real_balance, m.reactive_balance, m.voltage_limits)
         )
-        return Duals(mw / BASE_MVA, mvar / BASE_MVA, rating, vm, angle, minimum)
+        tap = np.zeros(len(branches.names))
+        tap[list(m.taps)] = solution.dual(m.tap_limits)
+        ramp, hour, on = solution.dual(m.ramp_window), setting.hour, setting.on
+        ramp = ramp * np.where(ramp < 0, setting.high_mw < on * hour.p_max, setting.low_mw > on * hour.p_min)
+        if m is not self.model and m.index() > 0:
+            ramp += solution.dual(self.model.ramp_limit).reshape(-1, len(on))[m.index() - 1]
+        return Duals(mw / BASE_MVA, mvar / BASE_MVA, rating, vm, angle, minimum, tap, ramp / BASE_MVA)

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import threading
 from collections import OrderedDict
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, TypeVar
 
 from scuc_lab.benders.results import HourResult
 from scuc_lab.benders.screening import violated
@@ -16,6 +18,7 @@ from scuc_lab.solvers.ipopt import NotConverged, Point
 KEPT_VARIABLES = 60_000  # built models are kept up to this size in all, some 500 MB
 
 Outages = tuple[Outage, ...]
+Built = TypeVar("Built")
 _local = threading.local()
 
 
@@ -43,7 +46,9 @@ class Answer:
 def run_task(task: Task) -> Answer | None:
     """None if Ipopt fails from every start."""
     try:
-        hours, solution = _slave(task).solve(task.settings, task.modelled, task.ramps, task.near, task.hopeful)
+        hours, solution = _slave(task).solve(
+            task.settings, task.modelled, task.ramps, task.near, task.hopeful
+        )
     except NotConverged:
         return None
     broken = [
@@ -54,11 +59,18 @@ def run_task(task: Task) -> Answer | None:
 
 
 def _slave(task: Task) -> Slave:
-    kept: OrderedDict[object, Slave] = vars(_local).setdefault("slaves", OrderedDict())
     key = task.plant.key, task.form, tuple(shape(task.plant, outages) for outages in task.modelled)
+    return kept_model(key, lambda: Slave(task.plant, task.modelled, task.form))
+
+
+def kept_model(key: object, build: Callable[[], Built]) -> Built:
+    """Built once in each thread, and kept while it is among those last used."""
+    kept: OrderedDict[object, Any] = vars(_local).setdefault("models", OrderedDict())
     if key not in kept:
-        kept[key] = Slave(task.plant, task.modelled, task.form)
+        kept[key] = build()
     kept.move_to_end(key)
-    while len(kept) > 1 and (len(kept) > 64 or sum(len(s.nlp.variables) for s in kept.values()) > KEPT_VARIABLES):
+    while len(kept) > 1 and (
+        len(kept) > 64 or sum(len(m.nlp.variables) for m in kept.values()) > KEPT_VARIABLES
+    ):
         kept.popitem(last=False)
     return kept[key]

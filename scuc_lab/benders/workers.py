@@ -128,7 +128,11 @@ def open_pool(workers: int | None, scheduler: str | None, clock: Clock) -> Itera
 
 def pool_for(system: System, options: Options, clock: Clock) -> Any:
     small = system.plant.grid.size * len(system.hours) < WORTH_SHARING or len(system.hours) == 1
-    return open_pool(options.workers or (1 if small else None), options.scheduler, clock)
+    return open_pool(
+        1 if options.method == "paper" else options.workers or (1 if small else None),
+        options.scheduler,
+        clock,
+    )
 
 
 @contextmanager

@@ -132,7 +132,13 @@ def _shunts(table: pd.DataFrame, grid: Grid, network: Network | None) -> Shunts:
         network.shunt_mvar(bus) if network and np.isnan(size) else size
         for bus, size in zip(buses, table.mvar, strict=True)
     ]
-    return Shunts(tuple(table.shunt), buses, _nodes(buses, grid), np.array(mvar, dtype=float), table.mvar.isna().to_numpy())
+    return Shunts(
+        tuple(table.shunt),
+        buses,
+        _nodes(buses, grid),
+        np.array(mvar, dtype=float),
+        table.mvar.isna().to_numpy(),
+    )
 
 
 def _bus_load(table: pd.DataFrame, grid: Grid, settings: Settings, network: Network | None) -> Array:

@@ -23,6 +23,9 @@ from scuc_lab.case.sheets import Sheet, from_frame, read_csv
 from scuc_lab.case.system import BusName, Outage, System, digest
 from scuc_lab.case.tables import Problems, read_table, tidy
 from scuc_lab.errors import InputError, suggestion
+from scuc_lab.text import listed
+
+LEFT_OUT = "Left out of the contingencies, so the schedule need not survive their loss:"
 
 
 def _table(name: str) -> Any:
@@ -75,10 +78,10 @@ class Case:
         return digest(self.system)
 
     def __repr__(self) -> str:
-        plant, listed = self.system.plant, self.tables["contingencies"].outage.nunique()
+        plant, outages = self.system.plant, self.tables["contingencies"].outage.nunique()
         return (
             f"Case({self.name!r}: {len(plant.grid.node_of)} buses, {len(plant.units.names)} units, "
-            f"{len(self.hours)} hours, {listed} outages)"
+            f"{len(self.hours)} hours, {outages} outages)"
         )
 
     def hour_position(self, hour: int) -> int:
@@ -125,7 +128,14 @@ class Case:
             case = self.replace(contingencies=outages if is_table else {"outage": list(outages)})
         left_out = [self.outage(name).name for name in ([without] if isinstance(without, str) else without)]
         table = case.contingencies
-        return case.replace(contingencies=table[~table.outage.isin(left_out)]) if left_out else case
+        if dropped := [name for name in dict.fromkeys(left_out) if name in set(table.outage)]:
+            return case.replace(contingencies=table[~table.outage.isin(dropped)]).noting_left_out(dropped)
+        return case
+
+    def noting_left_out(self, outages: Iterable[str]) -> Case:
+        """So that every result of it says what it is not secure against."""
+        note = f"{LEFT_OUT} {listed(outages, 30)}."
+        return dataclasses.replace(self, notes=tuple(dict.fromkeys([*self.notes, note])))
 
     def with_load(self, factor: float) -> Case:
         """Every load, real and reactive, times `factor`."""

@@ -57,16 +57,22 @@ def _read_file(path: Path) -> Case:
         raise InputError(f"{path.name} is not a case. To make one from a network file, use: scuc-lab import")
     problems, notes = Problems(), list[str]()
     sheets = read_sheets([path], None, problems, notes)
-    notes.append(f"{path.name} names no network, so all its buses are one. To add one, put a case.toml beside it.")
+    notes.append(
+        f"{path.name} names no network, so all its buses are one. To add one, put a case.toml beside it."
+    )
     return build_case(Settings(path.stem), sheets, None, notes, problems=problems)
 
 
 def _unpack(path: Path, scratch: Path) -> Path:
     """Only the plain files at and below case.toml are written, under names that stay inside `scratch`."""
     with open_archive(read_bytes(path), path.name) as archive:
-        members = {PurePosixPath(m.filename.replace("\\", "/")): m for m in archive.infolist() if not m.is_dir()}
+        members = {
+            PurePosixPath(m.filename.replace("\\", "/")): m for m in archive.infolist() if not m.is_dir()
+        }
         if outside := [n for n in members if n.is_absolute() or ".." in n.parts or ":" in str(n)]:
-            raise InputError(f"{path.name} holds '{outside[0]}', which points outside the case. It is refused.")
+            raise InputError(
+                f"{path.name} holds '{outside[0]}', which points outside the case. It is refused."
+            )
         roots = [name.parent for name in members if name.name.lower() == "case.toml"]
         if len(roots) != 1:
             raise InputError(f"{path.name} holds {len(roots)} files called case.toml. A zipped case has one.")

@@ -27,13 +27,17 @@ ASSUMED_PRICE = 30.0
 PROFILE = bundled("cases") / "daily_profile.csv"
 
 
-def import_case(source: str | Path | Any, *, snapshot: bool = False, blocks: int = 5, name: str | None = None) -> Case:
+def import_case(
+    source: str | Path | Any, *, snapshot: bool = False, blocks: int = 5, name: str | None = None
+) -> Case:
     """A case from a MATPOWER or pandapower file, or a pandapower net. `case.notes` lists the assumptions.
 
     A `snapshot` is the file's own problem: one hour, every unit running, and no reserve.
     """
     if not (isinstance(blocks, Integral) and 2 <= blocks <= limits.MAX_BLOCKS):
-        raise InputError(f"The number of blocks is {blocks}. Give a whole number from 2 to {limits.MAX_BLOCKS}.")
+        raise InputError(
+            f"The number of blocks is {blocks}. Give a whole number from 2 to {limits.MAX_BLOCKS}."
+        )
     if isinstance(source, str | Path):
         path = Path(source).expanduser()
         contents = read_network_file(path)
@@ -50,21 +54,43 @@ def import_case(source: str | Path | Any, *, snapshot: bool = False, blocks: int
     for g in generators:
         sizes, prices, no_load = _bids(g, blocks, notes)
         bids += [(g.name, block, *bid) for block, bid in enumerate(zip(sizes, prices, strict=True), start=1)]
-        units.append({"unit": g.name, "bus": g.bus, "q_min_mvar": g.q_min, "q_max_mvar": g.q_max, "no_load_cost": no_load})
-        units[-1] |= {"must_run": 1} if snapshot else {"startup_cost": g.startup_cost, "shutdown_cost": g.shutdown_cost}
+        units.append(
+            {
+                "unit": g.name,
+                "bus": g.bus,
+                "q_min_mvar": g.q_min,
+                "q_max_mvar": g.q_max,
+                "no_load_cost": no_load,
+            }
+        )
+        units[-1] |= (
+            {"must_run": 1}
+            if snapshot
+            else {"startup_cost": g.startup_cost, "shutdown_cost": g.shutdown_cost}
+        )
     notes.append(
         f"Each cost curve is bid in up to {blocks} blocks: the minimum output, then slices at their average "
         "incremental cost. What is left at zero output is the no-load cost."
     )
     if snapshot:
-        notes.append("This is a snapshot: one hour of the file's load, with every unit running and no reserve.")
+        notes.append(
+            "This is a snapshot: one hour of the file's load, with every unit running and no reserve."
+        )
     else:
-        notes.append("The file's load is the peak of the IEEE RTS winter weekday profile. There is no reserve.")
+        notes.append(
+            "The file's load is the peak of the IEEE RTS winter weekday profile. There is no reserve."
+        )
         notes.append("Units have no minimum times and no ramps, and the first hour is free.")
     notes.append("Taps and shunts stay as the file sets them, and no outages are listed.")
-    notes.append("The paper's system-wide reactive reserve is switched off: the power flows see to reactive power.")
+    notes.append(
+        "The paper's system-wide reactive reserve is switched off: the power flows see to reactive power."
+    )
     shares = [1.0] if snapshot else (pd.read_csv(PROFILE).percent_of_peak / 100).tolist()
-    tables = {"units": units, "bids": pd.DataFrame(bids, columns=["unit", "block", "mw", "price"]), "load": _load(network, shares)}
+    tables = {
+        "units": units,
+        "bids": pd.DataFrame(bids, columns=["unit", "block", "mw", "price"]),
+        "load": _load(network, shares),
+    }
     sheets = {table: from_frame(rows, f"{network.source}, as {table}.csv") for table, rows in tables.items()}
     return build_case(Settings(name, reactive_reserve=False), sheets, network, notes)
 
@@ -81,17 +107,31 @@ def _completed(contents: Contents, load_mva: float, notes: list[str]) -> list[Ge
         if np.isnan(g.p_max) and g.p_mw > 0:
             g = assume("no maximum output, so the present output is taken for it", p_max=g.p_mw)
         if np.isnan(g.p_max):
-            g = assume("no maximum output, so twice the network's load is taken for it", p_max=np.ceil(2 * load_mva))
+            g = assume(
+                "no maximum output, so twice the network's load is taken for it", p_max=np.ceil(2 * load_mva)
+            )
         if g.p_min < 0:
-            g = assume("drawing power is not modelled, so the minimum output is 0", p_min=0.0, p_max=max(g.p_max, 0.0))
+            g = assume(
+                "drawing power is not modelled, so the minimum output is 0",
+                p_min=0.0,
+                p_max=max(g.p_max, 0.0),
+            )
         if np.isnan(g.p_min):
             g = assume("no minimum output, so it is 0", p_min=0.0)
         if np.isnan(g.q_min) or np.isnan(g.q_max):
             reach = g.p_max or np.ceil(load_mva)
-            q_min, q_max = (stated if stated == stated else sign * reach for stated, sign in ((g.q_min, -1), (g.q_max, 1)))
-            g = assume("a reactive limit is missing, so it is as large as the maximum output", q_min=min(q_min, q_max), q_max=q_max)
+            q_min, q_max = (
+                stated if stated == stated else sign * reach for stated, sign in ((g.q_min, -1), (g.q_max, 1))
+            )
+            g = assume(
+                "a reactive limit is missing, so it is as large as the maximum output",
+                q_min=min(q_min, q_max),
+                q_max=q_max,
+            )
         if g.cost is None:
-            g = assume(f"no cost, so {ASSUMED_PRICE:g} $/MWh is bid", cost=Cost(polynomial=(ASSUMED_PRICE, 0)))
+            g = assume(
+                f"no cost, so {ASSUMED_PRICE:g} $/MWh is bid", cost=Cost(polynomial=(ASSUMED_PRICE, 0))
+            )
         if g.p_min > g.p_max:
             raise InputError(f"Generator {g.name} has a minimum output above its maximum.")
         completed.append(g)

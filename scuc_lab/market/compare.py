@@ -21,12 +21,18 @@ class Comparison:
 
     def __repr__(self) -> str:
         more, fewer = (int((self.commitment == change).to_numpy().sum()) for change in (1, -1))
-        cost = "The cost is the same." if abs(self.cost) < 0.5 else f"The cost {'rises' if self.cost > 0 else 'falls'} by {dollars(abs(self.cost))}."
+        cost = (
+            "The cost is the same."
+            if abs(self.cost) < 0.5
+            else f"The cost {'rises' if self.cost > 0 else 'falls'} by {dollars(abs(self.cost))}."
+        )
         sentences = [cost, f"{counted(more, 'unit-hour')} switched on, and {fewer} off."]
         changes = self.prices.stack()
         if len(changes) and changes.abs().max() >= 0.005:
             bus, hour = changes.abs().idxmax()
-            sentences.append(f"The largest price change is {changes[bus, hour]:+.2f} $/MWh, at bus {bus} in hour {hour}.")
+            sentences.append(
+                f"The largest price change is {changes[bus, hour]:+.2f} $/MWh, at bus {bus} in hour {hour}."
+            )
         return " ".join(sentences)
 
 
@@ -35,8 +41,13 @@ def compare(earlier: Study, later: Study) -> Comparison:
         raise InputError("Only two studies that both have a schedule can be compared.")
 
     def change(table: str, label: str, column: str) -> pd.DataFrame:
-        old, new = (getattr(s, table).pivot_table(column, label, "hour", sort=False, dropna=False) for s in (earlier, later))
+        old, new = (
+            getattr(s, table).pivot_table(column, label, "hour", sort=False, dropna=False)
+            for s in (earlier, later)
+        )
         old, new = old.align(new, join="inner")
         return new - old
 
-    return Comparison(later.total_cost - earlier.total_cost, change("schedule", "unit", "on"), change("buses", "bus", "lmp"))
+    return Comparison(
+        later.total_cost - earlier.total_cost, change("schedule", "unit", "on"), change("buses", "bus", "lmp")
+    )

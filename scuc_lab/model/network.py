@@ -18,7 +18,9 @@ ENDS = ("from", "to")
 
 def add_voltage_limits(m: Model, plant: Plant, states: Sequence[Outage]) -> None:
     grid, branches = plant.grid, plant.grid.branches
-    references = {(s, island.reference) for s, outage in enumerate(states) for island in plant.islands(outage)}
+    references = {
+        (s, island.reference) for s, outage in enumerate(states) for island in plant.islands(outage)
+    }
     m.taps = Set(initialize=np.flatnonzero(branches.tap_min < branches.tap_max).tolist())
     m.tap = Var(m.taps, initialize=lambda _, b: (branches.tap_min[b] + branches.tap_max[b]) / 2)
 
@@ -43,36 +45,65 @@ def add_voltage_limits(m: Model, plant: Plant, states: Sequence[Outage]) -> None
     def angle_difference(m: Model, branch: int) -> Any:
         """Not in the paper: the limit that a network file may set, before any outage."""
         low, high = np.clip([branches.angle_min[branch], branches.angle_max[branch]], -7, 7).tolist()
-        return inequality(
-            low, m.va[0, branches.from_node[branch]] - m.va[0, branches.to_node[branch]], high
-        )
+        return inequality(low, m.va[0, branches.from_node[branch]] - m.va[0, branches.to_node[branch]], high)
+
+
+def end_flows(own: complex, mutual: complex, square: Any, cosine: Any, sine: Any) -> tuple[Any, Any]:
+    """P and Q into one end of a branch, from its V², and V V cos δ and V V sin δ across the branch."""
+    return (
+        own.real * square + mutual.real * cosine + mutual.imag * sine,
+        -own.imag * square - mutual.imag * cosine + mutual.real * sine,
+    )
+
+
+def dc_flow(m: Model, plant: Plant, state: int, branch: int, end: str) -> Any:
+    b = plant.grid.branches
+    across = m.va[state, b.from_node[branch]] - m.va[state, b.to_node[branch]] - float(b.shift[branch])
+    return (
+        (1 if end == "from" else -1)
+        * m.in_service[state, branch]
+        * across
+        / float(b.reactance[branch] * b.tap[branch])
+    )
 
 
 def add_flows(m: Model, plant: Plant) -> None:
     """The power that enters each branch at each end: the terms of (11) and (12), branch by branch."""
     b = plant.grid.branches
     m.ends = Set(dimen=3, initialize=list(m.states * m.branches * ENDS))
+    if plant.grid.dc:
+        m.p_flow = Expression(
+            m.ends, rule=lambda m, state, branch, end: dc_flow(m, plant, state, branch, end)
+        )
+        m.q_flow = Expression(m.ends, initialize=0)
+        return
     p_flow, q_flow = {}, {}
     for state, branch in m.states * m.branches:
-        start, finish = int(b.from_node[branch]), int(b.to_node[branch])
+        start, finish, connected = (
+            int(b.from_node[branch]),
+            int(b.to_node[branch]),
+            m.in_service[state, branch],
+        )
         tap = m.tap[branch] if branch in m.taps else float(b.tap_min[branch])
-        connected = m.in_service[state, branch]
-        if plant.grid.dc:
-            across = m.va[state, start] - m.va[state, finish] - float(b.shift[branch])
-            for end, sign in zip(ENDS, (1, -1), strict=True):
-                p_flow[state, branch, end] = sign * connected * across / float(b.reactance[branch] * tap)
-                q_flow[state, branch, end] = 0
-            continue
         v_from, v_to = connected * m.vm[state, start] / tap, connected * m.vm[state, finish]
         angle, product = m.va[state, start] - m.va[state, finish], v_from * v_to
-        c, s = product * cos(angle), product * sin(angle)
-        for end, square, own, mutual, sign in (
-            ("from", v_from**2, complex(b.y_ff[branch]), complex(b.y_ft[branch]), 1),
-            ("to", v_to**2, complex(b.y_tt[branch]), complex(b.y_tf[branch]), -1),
+        cosine, sine = product * cos(angle), product * sin(angle)
+        for end, own, mutual, terms in (
+            ("from", b.y_ff, b.y_ft, (v_from**2, cosine, sine)),
+            ("to", b.y_tt, b.y_tf, (v_to**2, cosine, -sine)),
         ):
-            p_flow[state, branch, end] = own.real * square + mutual.real * c + sign * mutual.imag * s
-            q_flow[state, branch, end] = -own.imag * square - mutual.imag * c + sign * mutual.real * s
+            at = state, branch, end
+            p_flow[at], q_flow[at] = end_flows(complex(own[branch]), complex(mutual[branch]), *terms)
     m.p_flow, m.q_flow = Expression(m.ends, initialize=p_flow), Expression(m.ends, initialize=q_flow)
+
+
+def ends_by_node(m: Model, plant: Plant) -> dict[tuple[int, int], list[tuple[int, int, str]]]:
+    branches, ends_at = plant.grid.branches, defaultdict(list)
+    for state, branch, end in m.ends:
+        ends_at[state, (branches.from_node if end == "from" else branches.to_node)[branch]].append(
+            (state, branch, end)
+        )
+    return ends_at
 
 
 def add_power_balance(m: Model, plant: Plant) -> None:
@@ -80,10 +111,7 @@ def add_power_balance(m: Model, plant: Plant) -> None:
     grid = plant.grid
     units_at = [np.flatnonzero(plant.units.node == node).tolist() for node in m.nodes]
     shunts_at = [np.flatnonzero(plant.shunts.node == node).tolist() for node in m.nodes]
-    ends_at = defaultdict(list)
-    for state, branch, end in m.ends:
-        node = (grid.branches.from_node if end == "from" else grid.branches.to_node)[branch]
-        ends_at[state, node].append((state, branch, end))
+    ends_at = ends_by_node(m, plant)
     fixed, shunt = (grid.fixed_mva / BASE_MVA).tolist(), grid.shunt.tolist()
 
     @m.Expression(m.states, m.shunts)

@@ -25,14 +25,18 @@ def responding_units(plant: Plant, outage: Outage, governor: bool) -> dict[int, 
     }
 
 
+def least_kappa(governor: bool) -> float:
+    """It keeps Ipopt from drifting. Only a governor could go below −1, and `island_minimum` stops that."""
+    return -1e3 if governor else -1.0
+
+
 def add_preventive_control(m: Model, plant: Plant, states: Sequence[Outage], governor: bool) -> None:
     """Taps and shunts have one value for all states, so they are held without a constraint."""
     island_of = [responding_units(plant, outage, governor) for outage in states]
     m.responses = Set(
         dimen=2, initialize=[(s, i) for s in m.states for i in sorted(set(island_of[s].values()))]
     )
-    # Below −1 only a governor could go, and `island_minimum` stops it. The bound keeps Ipopt from drifting.
-    m.kappa = Var(m.responses, bounds=(-1e3 if governor else -1, 1), initialize=0.0)
+    m.kappa = Var(m.responses, bounds=(least_kappa(governor), 1), initialize=0.0)
 
     @m.Expression(m.states, m.units)
     def p_in_state(m: Model, state: int, unit: int) -> Any:
@@ -40,7 +44,9 @@ def add_preventive_control(m: Model, plant: Plant, states: Sequence[Outage], gov
         kappa = m.kappa[state, island_of[state][unit]] if unit in island_of[state] else 0
         return m.survives[state, unit] * (m.p[unit] + kappa * (m.is_on[unit] * m.p_max[unit] - m.p[unit]))
 
-    cut_off = {(s, i.reference) for s, outage in enumerate(states) for i in plant.islands(outage) if i.cut_off}
+    cut_off = {
+        (s, i.reference) for s, outage in enumerate(states) for i in plant.islands(outage) if i.cut_off
+    }
 
     @m.Constraint([(s, unit) for s in m.states for unit, i in island_of[s].items() if (s, i) in cut_off])
     def island_minimum(m: Model, state: int, unit: int) -> Any:

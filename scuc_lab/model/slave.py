@@ -39,6 +39,7 @@ class Setting:
     low_mw: Array  # the window that ramps leave each unit
     high_mw: Array
     penalty: float  # $ for each fictitious MW or Mvar
+    holds_voltage: bool = True  # False only to ask what any commitment could do
 
 
 def shape(plant: Plant, outages: Sequence[Outage]) -> tuple[Outage, ...]:
@@ -142,10 +143,12 @@ def parameter_values(plant: Plant, outages: Sequence[Outage], setting: Setting) 
         "block_price": hour.block_price[:, 1:],
         "p_load": hour.load_mw / BASE_MVA,
         "q_load": hour.load_mvar / BASE_MVA,
-        "in_service": np.array([~np.isin(np.arange(len(plant.grid.branches.names)), s.branches) for s in states]),
+        "in_service": np.array(
+            [~np.isin(np.arange(len(plant.grid.branches.names)), s.branches) for s in states]
+        ),
         "survives": np.array([np.arange(len(setting.on)) != state.unit for state in states]),
         "is_live": np.array(live, dtype=float),
-        "is_held": np.array(held, dtype=float),
+        "is_held": np.array(held, dtype=float) * setting.holds_voltage,
         "penalty": np.array(setting.penalty),
     }
 

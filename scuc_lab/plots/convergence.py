@@ -112,7 +112,8 @@ def _cc_axis(epsilon: float, **more: object) -> dict:
         "CC (per unit)",
         type="log",
         range=[np.log10(epsilon / 80), 0.45],
-        tickvals=[1, 0.01, 1e-4, 1e-6], ticktext=["1", "0.01", "0.0001", "0.000001"],
+        tickvals=[1, 0.01, 1e-4, 1e-6],
+        ticktext=["1", "0.01", "0.0001", "0.000001"],
         **more,
     )
 

@@ -143,10 +143,18 @@ class MapStates:
 def outage_map(case: Case, listed: list[str]) -> go.Figure:
     """The network, with the listed branches dotted and the buses of listed units filled."""
     plant = case.system.plant
-    branches, units = plant.grid.branches.names, [(f"unit {name}", bus) for name, bus in zip(plant.units.names, plant.units.buses, strict=True)]
+    branches, units = (
+        plant.grid.branches.names,
+        [(f"unit {name}", bus) for name, bus in zip(plant.units.names, plant.units.buses, strict=True)],
+    )
     at_bus = [[name for name, at in units if at == bus] for bus in plant.grid.node_of]
-    bus_texts = ["<br>".join(map(plain, [f"Bus {bus}", *names])) for bus, names in zip(plant.grid.node_of, at_bus, strict=True)]
-    traces = diagram(case, np.where(np.isin(branches, listed), np.inf, 0), [plain(name) for name in branches], bus_texts)
+    bus_texts = [
+        "<br>".join(map(plain, [f"Bus {bus}", *names]))
+        for bus, names in zip(plant.grid.node_of, at_bus, strict=True)
+    ]
+    traces = diagram(
+        case, np.where(np.isin(branches, listed), np.inf, 0), [plain(name) for name in branches], bus_texts
+    )
     for trace in traces:
         trace["showlegend"] = False
     traces[BRANCH_TRACE]["marker"]["size"] = 8

@@ -37,7 +37,11 @@ def table(frame: pd.DataFrame, most: int = 200, decimals: int = 2) -> str:
             return f'<td class="number">{"" if pd.isna(value) else format(value, f"z,.{decimals}f")}</td>'
         return f"<td>{'' if pd.isna(value) else escape(value)}</td>"
 
-    head = "".join(f'<th class="{"number" * (frame[name].dtype == float)}">{escape(name)}</th>' for name in frame)
-    rows = "".join(f"<tr>{''.join(map(cell, row))}</tr>" for row in frame.head(most).astype(object).to_numpy())
+    head = "".join(
+        f'<th class="{"number" * (frame[name].dtype == float)}">{escape(name)}</th>' for name in frame
+    )
+    rows = "".join(
+        f"<tr>{''.join(map(cell, row))}</tr>" for row in frame.head(most).astype(object).to_numpy()
+    )
     more = sentences([f"The first {most} of {len(frame):,} rows."] if len(frame) > most else [])
     return f'<div class="scuc-table"><table><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table></div>{more}'

@@ -33,7 +33,10 @@ def report_html(study: Study, unconstrained: Study | None = None) -> str:
 
 
 def _charts(*figures: go.Figure) -> str:
-    drawn = (f.to_html(full_html=False, include_plotlyjs=False, auto_play=False, config={"displaylogo": False}) for f in figures)
+    drawn = (
+        f.to_html(full_html=False, include_plotlyjs=False, auto_play=False, config={"displaylogo": False})
+        for f in figures
+    )
     return f'<div class="charts">{"".join(drawn)}</div>'
 
 
@@ -54,4 +57,6 @@ def _body(study: Study, unconstrained: Study | None) -> Iterator[str]:
             yield _charts(plot.loading(), plot.voltages()) + _charts(plot.taps_and_shunts())
     yield "<h2>The solve</h2>" + _charts(plot.convergence())
     facts = {**asdict(study.options), **study.versions}
-    yield markup.sentences([", ".join(f"{name} {value}" for name, value in facts.items() if value is not None)], "quiet")
+    yield markup.sentences(
+        [", ".join(f"{name} {value}" for name, value in facts.items() if value is not None)], "quiet"
+    )

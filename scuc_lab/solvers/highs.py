@@ -80,7 +80,9 @@ class Milp:
         for name, value in {"log_to_console": False, **options}.items():
             self._highs.setOptionValue(name, value)
         self._highs.run()
-        return self._highs.getSolution() if self._highs.getInfo().primal_solution_status == _FEASIBLE else None
+        return (
+            self._highs.getSolution() if self._highs.getInfo().primal_solution_status == _FEASIBLE else None
+        )
 
     def _start_from_relaxation(self, gap: float) -> bool:
         """Fix the integers that the relaxation leaves whole, and solve for the few others."""
@@ -91,8 +93,11 @@ class Milp:
         integers = np.flatnonzero([int(kind) for kind in lp.integrality_]).astype(np.int32)
         whole = integers[np.abs(x[integers] - x[integers].round()) < 1e-6]
         highs.changeColsBounds(len(whole), whole, x[whole].round(), x[whole].round())
-        start = self._run(mip_rel_gap=gap / 2)
-        highs.changeColsBounds(len(whole), whole, np.array(lp.col_lower_)[whole], np.array(lp.col_upper_)[whole])
+        start = self._run(mip_rel_gap=gap / 2, mip_max_nodes=50)
+        highs.setOptionValue("mip_max_nodes", 2**31 - 1)
+        highs.changeColsBounds(
+            len(whole), whole, np.array(lp.col_lower_)[whole], np.array(lp.col_upper_)[whole]
+        )
         if start is not None:
             highs.setSolution(start)
         return start is not None

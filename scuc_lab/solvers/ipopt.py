@@ -38,7 +38,8 @@ _QUICK = {
     "mumps_pivot_order": 0,
     "mumps_scaling": 0,
     "mumps_permuting_scaling": 0,
-    "min_refinement_steps": 0, "fast_step_computation": "yes",
+    "min_refinement_steps": 0,
+    "fast_step_computation": "yes",
 }
 _WARM_START_MARGINS = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
 _STRATEGIES: dict[str, dict[str, Any]] = {

@@ -6,15 +6,32 @@ from typing import Any
 
 import pandas as pd
 
+PRICE_PARTS = ("energy", "loss", "congestion", "voltage", "security")
 TABLES = {
     "schedule": ["hour", "unit", "bus", "on", "p_mw", "q_mvar"],
-    "buses": ["hour", "bus", "vm_pu", "va_degree", "load_mw", "load_mvar", "lmp", "lmp_q"],
+    "buses": [
+        "hour",
+        "bus",
+        "vm_pu",
+        "va_degree",
+        "load_mw",
+        "load_mvar",
+        "lmp",
+        *(f"lmp_{part}" for part in PRICE_PARTS),
+        "lmp_q",
+    ],
     "branches": [
         *("hour", "branch", "from_bus", "to_bus", "tap_ratio"),
         *("p_from_mw", "q_from_mvar", "p_to_mw", "q_to_mvar", "loading_percent"),
     ],
     "shunts": ["hour", "shunt", "bus", "on", "q_mvar"],
     "fictitious": ["hour", "outage", "bus", "p_mw", "q_mvar", "lost_load"],
+    "limits": ["hour", "outage", "kind", "element", "side", "shadow_price", "measure"],
+    "drivers": ["hour", "bus", "outage", "kind", "element", "side", "price"],
+    "reasons": ["hour", "unit", "loss", "reason", "detail"],
+    "causes": ["hour", "outage", "kind", "element", "amount", "measure", "obstacle", "proved"],
+    "unit_settlement": ["rule", "unit", "bus", "energy_mwh", "revenue", "bid_cost", "make_whole", "profit"],
+    "load_settlement": ["rule", "bus", "energy_mwh", "for_energy", "for_make_whole", "payment"],
     "iterations": [
         *("iteration", "master_total_cost", "master_operating_cost", "slave_operating_cost", "cc"),
         *(
@@ -33,8 +50,9 @@ AUDIT_TABLES = {
     "security": ["hour", "outage", "branch", "loading_percent", "vm_min_pu", "vm_max_pu"],
 }
 TEXT = {"unit", "shunt", "branch", "outage", "check", "element", "measure"}
+TEXT |= {"kind", "side", "reason", "detail", "obstacle", "rule"}
 BUSES = {"bus", "from_bus", "to_bus"}
-WHOLE = {"hour", "on", "iteration", "relaxed", "lost_load"}
+WHOLE = {"hour", "on", "iteration", "relaxed", "lost_load", "proved"}
 
 
 def typed(name: str, data: Any = None) -> pd.DataFrame:

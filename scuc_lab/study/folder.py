@@ -37,6 +37,7 @@ def summary(study: Study) -> dict[str, Any]:
         "seconds": study.seconds,
         "audit": study.audit and study.audit.verdict,
         "certified_bound": study.certified_bound,
+        "proved_gap": study.proved_gap,
         "messages": list(study.messages),
         "options": asdict(study.options),
         "versions": study.versions,
@@ -46,7 +47,7 @@ def summary(study: Study) -> dict[str, Any]:
 def all_tables(study: Study) -> dict[str, pd.DataFrame]:
     tables = {name: getattr(study, name) for name in TABLES}
     if not study.schedule.empty:
-        tables["prices"] = study.prices
+        tables |= {"prices": study.prices, "settlement": study.settlement}
     return tables | {name: getattr(study.audit, name) for name in AUDIT_TABLES if study.audit}
 
 
@@ -108,7 +109,9 @@ def load_study(folder: str | Path, *, case: Case | None = None) -> Study:
         raise
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{folder / 'summary.json'} is damaged: {error!r}.") from None
-    return Study(case or load_case(folder / "case"), *facts, *rest, **tables, audit=audit, certified_bound=bound)
+    return Study(
+        case or load_case(folder / "case"), *facts, *rest, **tables, audit=audit, certified_bound=bound
+    )
 
 
 def _read_summary(folder: Path) -> dict[str, Any]:

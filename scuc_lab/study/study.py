@@ -75,8 +75,31 @@ class Study:
     shunts: pd.DataFrame
     fictitious: pd.DataFrame
     iterations: pd.DataFrame
+    limits: pd.DataFrame
+    drivers: pd.DataFrame
+    reasons: pd.DataFrame
+    causes: pd.DataFrame
+    unit_settlement: pd.DataFrame
+    load_settlement: pd.DataFrame
     audit: Audit | None = None
     certified_bound: float | None = None
+
+    @property
+    def proved_gap(self) -> float | None:
+        """The most by which any secure schedule could be cheaper, as a share of this one's cost."""
+        if self.certified_bound is None or self.total_cost is None:
+            return None
+        return max(self.total_cost - self.certified_bound, 0.0) / max(abs(self.total_cost), 1.0)
+
+    @cached_property
+    def settlement(self) -> pd.DataFrame:
+        """The totals under each rule, in $."""
+        totals = self.unit_settlement.groupby("rule", sort=False)[
+            ["revenue", "make_whole", "bid_cost", "profit"]
+        ].sum()
+        paid = self.load_settlement.groupby("rule").payment.sum().reindex(totals.index, fill_value=0.0)
+        totals.insert(0, "loads_pay", paid)
+        return totals.assign(operator_surplus=paid - totals.revenue - totals.make_whole).reset_index()
 
     @property
     def plot(self) -> Plots:
@@ -103,6 +126,13 @@ class Study:
 
     def by_bus(self, column: str) -> Array:
         return self._matrix(self.buses, "bus", list(self.case.system.plant.grid.node_of), column)
+
+    def by_node(self, column: str) -> Array:
+        """For a column that buses joined by switches agree in."""
+        grid, by_bus = self.case.system.plant.grid, self.by_bus(column)
+        matrix = np.full((len(by_bus), grid.size), np.nan)
+        matrix[:, list(grid.node_of.values())] = by_bus
+        return matrix
 
     def by_shunt(self, column: str) -> Array:
         return self._matrix(self.shunts, "shunt", self.case.system.plant.shunts.names, column)
@@ -148,6 +178,11 @@ class Study:
         if self.total_cost is not None:
             caveat = "" if self.fictitious.empty else " (not a secure schedule: it needs fictitious power)"
             lines.append(f"Total cost {dollars(self.total_cost, 2)}{caveat}.")
+        if self.certified_bound is not None and self.proved_gap is not None:
+            lines.append(
+                f"No secure schedule costs less than {dollars(self.certified_bound, 2)}: a proved gap of "
+                f"{100 * self.proved_gap:.3f} %, beside a CC of {100 * self.iterations.cc.iloc[-1]:z.3f} %."
+            )
         if self.buses.lmp.notna().any():
             top = self.buses.loc[self.buses.lmp.idxmax()]
             where = (

@@ -9,10 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scuc_lab.benders.attribution import Term, attribute
 from scuc_lab.benders.results import FICTITIOUS_TOLERANCE, HourResult, Run
 from scuc_lab.case.system import BASE, Array, Hour, Plant, System
-from scuc_lab.study.columns import TABLES, typed
+from scuc_lab.study.columns import PRICE_PARTS, TABLES, typed
 
+BINDING = 1e-3  # $: a smaller shadow price is not listed
+DRIVERS, LEAST_DRIVER = 3, 0.005  # for each bus and hour, and in $/MWh
 Columns = dict[str, Any]
 AC_ONLY = {
     "schedule": ["q_mvar"],
@@ -22,17 +25,22 @@ AC_ONLY = {
 }
 
 
-def study_tables(system: System, run: Run) -> dict[str, pd.DataFrame]:
-    parts: dict[str, list[Columns]] = {name: [] for name in TABLES if name != "iterations"}
+def study_tables(system: System, run: Run, networked: bool) -> dict[str, pd.DataFrame]:
+    parts: dict[str, list[Columns]] = {name: [] for name in TABLES}
     plant = system.plant
     for t, result in enumerate(run.schedule.hours if run.schedule else ()):
         assert run.schedule is not None
         commitment = run.schedule.commitment
+        price_parts, terms = (
+            attribute(plant, result) if networked and not result.fictitious else ({"energy": result.lmp}, [])
+        )
         of_hour = {
             "schedule": [_units(plant, commitment.on[t], result)],
-            "buses": [_buses(plant, system.hours[t], result)],
+            "buses": [_buses(plant, system.hours[t], result, price_parts)],
             "branches": [_branches(plant, result)],
             "shunts": [_shunts(plant, commitment.shunt_on[t], result)],
+            "limits": [_limits(terms)],
+            "drivers": [_drivers(plant, terms)],
             "fictitious": list(_fictitious(plant, result)),
         }
         for name, pieces in of_hour.items():
@@ -41,7 +49,8 @@ def study_tables(system: System, run: Run) -> dict[str, pd.DataFrame]:
     if plant.grid.dc:  # it says nothing of voltages and reactive power
         for name, columns in AC_ONLY.items():
             tables[name][columns] = np.nan
-    return {**tables, "iterations": typed("iterations", [asdict(row) for row in run.iterations])}
+    rows: dict[str, list[Any]] = {"iterations": run.iterations, "causes": run.causes}
+    return tables | {name: typed(name, [asdict(row) for row in of_table]) for name, of_table in rows.items()}
 
 
 def _stacked(pieces: list[Columns]) -> Columns | None:
@@ -63,7 +72,7 @@ def _units(plant: Plant, on: Array, result: HourResult) -> Columns:
     }
 
 
-def _buses(plant: Plant, hour: Hour, result: HourResult) -> Columns:
+def _buses(plant: Plant, hour: Hour, result: HourResult, parts: dict[str, Array]) -> Columns:
     nodes = np.array(list(plant.grid.node_of.values()))
     # Buses that switches join share a node, whose load is shown at the first of them.
     first = np.array([plant.grid.node_names[node] == bus for bus, node in plant.grid.node_of.items()])
@@ -76,6 +85,7 @@ def _buses(plant: Plant, hour: Hour, result: HourResult) -> Columns:
         "load_mw": hour.load_mw[nodes] * first,
         "load_mvar": hour.load_mvar[nodes] * first,
         "lmp": (result.lmp * priced)[nodes],
+        **{f"lmp_{part}": (parts.get(part, 0.0) * priced)[nodes] for part in PRICE_PARTS},
         "lmp_q": (result.duals.mvar.sum(axis=0) * priced)[nodes],
     }
 
@@ -101,6 +111,31 @@ def _shunts(plant: Plant, on: Array, result: HourResult) -> Columns:
     on = shunts.in_network if plant.grid.dc else on
     q_mvar = on * shunts.mvar * (result.vm[0] ** 2 * result.live[0])[shunts.node] + 0.0
     return {"shunt": shunts.names, "bus": shunts.buses, "on": on, "q_mvar": q_mvar}
+
+
+def _limits(terms: list[Term]) -> Columns:
+    binding = sorted(
+        (term for term in terms if term.shadow_price > BINDING), key=lambda term: -term.shadow_price
+    )
+    return {column: [getattr(term, column) for term in binding] for column in TABLES["limits"][1:]}
+
+
+def _drivers(plant: Plant, terms: list[Term]) -> Columns:
+    """The limits that move each price most. The losses with nothing out are a part of the price already."""
+    terms = [term for term in terms if term.adds is not None and term.part != "loss"]
+    adds = np.array([term.adds for term in terms]).reshape(-1, plant.grid.size)
+    largest = np.argsort(-np.abs(adds), axis=0)[:DRIVERS]
+    nodes = dict.fromkeys(plant.grid.node_of.values())
+    picks = [(i, node) for node in nodes for i in largest[:, node] if abs(adds[i, node]) >= LEAST_DRIVER]
+    named = {
+        column: [getattr(terms[i], column) for i, _ in picks]
+        for column in ("outage", "kind", "element", "side")
+    }
+    return {
+        "bus": [plant.grid.node_names[node] for _, node in picks],
+        **named,
+        "price": [adds[pick] for pick in picks],
+    }
 
 
 def _fictitious(plant: Plant, result: HourResult) -> Iterator[Columns]:

@@ -114,6 +114,8 @@ def stack(*widgets: w.Widget) -> w.VBox:
 def set_choices(dropdown: w.Dropdown, choices: list[Any], preferred: Any = None) -> None:
     """Choices are values or (label, value). The selection stays if it can."""
     values = [choice[1] if isinstance(choice, tuple) else choice for choice in choices]
-    chosen = next((value for value in (preferred, dropdown.value) if value in values), values[0] if values else None)
+    chosen = next(
+        (value for value in (preferred, dropdown.value) if value in values), values[0] if values else None
+    )
     dropdown.options = choices
     dropdown.value = chosen

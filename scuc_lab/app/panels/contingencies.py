@@ -26,9 +26,17 @@ class ContingencyPanel(Panel):
         self.add.observe(lambda change: self._drawing or self._toggle([change.new]), "value")
         self.on_change(self.grid, "outages")
         presets = (
-            self.button("The case's own", lambda: self._set(outage_grid(self.session.case)), tooltip="For rts24, the paper's Table 1"),
+            self.button(
+                "The case's own",
+                lambda: self._set(outage_grid(self.session.case)),
+                tooltip="For rts24, the paper's Table 1",
+            ),
             self.button("None", lambda: self._set({})),
-            self.button("All", lambda: self._set(self._always(self.session.case.outages)), tooltip="Every branch and unit"),
+            self.button(
+                "All",
+                lambda: self._set(self._always(self.session.case.outages)),
+                tooltip="Every branch and unit",
+            ),
         )
         help_text = w.HTML(markup.sentences([HELP], "quiet"))
         left = w.VBox([row(*presets, self.add), help_text, self.grid], layout={"flex": "1.3 1 0"})

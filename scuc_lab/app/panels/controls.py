@@ -39,8 +39,12 @@ class ControlPanel(Panel):
             "method": choice("method", "Method"),
             "network": choice("network", "Network"),
             "islands": choice("islands", "Islands"),
-            "epsilon": w.FloatLogSlider(1e-3, min=-5, max=-1, step=0.5, description="ε", readout_format=".0e"),
-            "load_percent": w.FloatSlider(100, min=50, max=130, step=1, description="Load %", readout_format=".0f"),
+            "epsilon": w.FloatLogSlider(
+                1e-3, min=-5, max=-1, step=0.5, description="ε", readout_format=".0e"
+            ),
+            "load_percent": w.FloatSlider(
+                100, min=50, max=130, step=1, description="Load %", readout_format=".0f"
+            ),
             "reserve_mw": w.BoundedFloatText(max=1e9, step=50, description="Reserve MW"),
         }
         for name, widget in self.inputs.items():
@@ -52,14 +56,18 @@ class ControlPanel(Panel):
 
     def draw(self) -> None:
         session = self.session
-        self.cases[session.case.name] = session.case if session.case.name not in built_in_cases() else session.case.name
+        self.cases[session.case.name] = (
+            session.case if session.case.name not in built_in_cases() else session.case.name
+        )
         set_choices(self.case, list(self.cases), session.case.name)
         for name, widget in self.inputs.items():
             widget.value = getattr(session, name)
         self.solve.disabled, self.cancel.disabled = bool(session.activity), not session.activity
         last = session.iterations[-1] if session.iterations else None
         progress = f" iteration {last.iteration}, {last.seconds:.0f} s" if last else ""
-        self.status.value = markup.sentences([f"{session.activity}…{progress}" if session.activity else session.notice or "Ready."])
+        self.status.value = markup.sentences(
+            [f"{session.activity}…{progress}" if session.activity else session.notice or "Ready."]
+        )
 
     def _case_chosen(self, change: Any) -> None:
         if not self._drawing:
@@ -82,8 +90,12 @@ class DownloadPanel(Panel):
         s = self.session
         self.buttons = [
             download(s, "Result folder (zip)", "-result.zip", lambda: zipped(s.study.save)),
-            download(s, "Result workbook (Excel)", "-result.xlsx", lambda: workbook_bytes(workbook_tables(s.study))),
-            download(s, "Report (HTML)", "-report.html", lambda: report_html(s.study, s.unconstrained).encode()),
+            download(
+                s, "Result workbook (Excel)", "-result.xlsx", lambda: workbook_bytes(workbook_tables(s.study))
+            ),
+            download(
+                s, "Report (HTML)", "-report.html", lambda: report_html(s.study, s.unconstrained).encode()
+            ),
         ]
         return [w.HTML(markup.sentences(["Download"], "quiet")), *self.buttons]
 

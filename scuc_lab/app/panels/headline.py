@@ -20,9 +20,13 @@ class HeadlinePanel(Panel):
 
     def draw(self) -> None:
         session, study = self.session, self.session.study
-        self.tiles.value = markup.tiles(headline(study, session.unconstrained) if study else map(Figure, LABELS))
+        self.tiles.value = markup.tiles(
+            headline(study, session.unconstrained) if study else map(Figure, LABELS)
+        )
         warnings = [STALE] if session.stale and not session.activity else []
         if study and not session.stale:
             warnings += [message for message in study.messages if message not in study.case.notes]
             warnings += study.audit.findings(5) if study.audit and study.fictitious.empty else []
-        self.messages.value = markup.sentences(session.error.splitlines(), "bad") + markup.sentences(warnings, "warning")
+        self.messages.value = markup.sentences(session.error.splitlines(), "bad") + markup.sentences(
+            warnings, "warning"
+        )

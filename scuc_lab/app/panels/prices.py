@@ -23,7 +23,9 @@ class MapPanel(Panel):
         self.chart, self.blank = Chart(self._clicked), map_figure("", []).to_dict()["layout"]
         self.slider = w.IntSlider(1, min=1, max=24, description="Hour", layout={"flex": "1 1 200px"})
         self.play = w.Play(1, min=1, max=24, interval=700, show_repeat=False)
-        self.state = w.Dropdown(layout={"width": "150px"}, tooltip="The state whose flows and voltages are shown")
+        self.state = w.Dropdown(
+            layout={"width": "150px"}, tooltip="The state whose flows and voltages are shown"
+        )
         w.link((self.slider, "value"), (self.play, "value"))
         self.on_change(self.slider, "hour")
         self.state.observe(self.refresh, "value")
@@ -43,9 +45,13 @@ class MapPanel(Panel):
         # Plain dictionaries, since Plotly's checks would take longer than the redraw.
         traces = self.states.traces(hour, self.state.value)
         buses = study.case.system.plant.grid.node_of
-        traces[BUS_TRACE]["marker"]["line"]["width"] = [3.5 if bus in self.session.buses else 1 for bus in buses]
+        traces[BUS_TRACE]["marker"]["line"]["width"] = [
+            3.5 if bus in self.session.buses else 1 for bus in buses
+        ]
         title = {"text": self.states.title(hour, self.state.value)}
-        self.chart.show({"data": traces, "layout": {**self.blank, "title": title, "uirevision": study.case.name}})
+        self.chart.show(
+            {"data": traces, "layout": {**self.blank, "title": title, "uirevision": study.case.name}}
+        )
 
     def _clicked(self, trace: int, point: int) -> None:
         if trace == BUS_TRACE:
@@ -91,6 +97,13 @@ class BusPricePanel(Panel):
         if self.has_schedule(self.chart):
             case = self.session.study.case
             if not self._started:
-                self._started, self.others.value = True, [int(case.system.net_load_mw.sum(axis=1).argmin()) + 1]
+                self._started, self.others.value = (
+                    True,
+                    [int(case.system.net_load_mw.sum(axis=1).argmin()) + 1],
+                )
             self.others.value = [hour for hour in self.others.value if hour in case.hours]
-            self.chart.show(self.session.study.plot.lmp_by_bus(list(dict.fromkeys([self.session.hour, *self.others.value]))))
+            self.chart.show(
+                self.session.study.plot.lmp_by_bus(
+                    list(dict.fromkeys([self.session.hour, *self.others.value]))
+                )
+            )

@@ -19,7 +19,9 @@ _CONSTANTS = {name: i for names in COLUMNS.values() for i, name in enumerate(nam
 _VALUES = {**_CONSTANTS, "pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan}
 _FUNCTIONS = {"sqrt": np.sqrt, "sin": np.sin, "cos": np.cos, "tan": np.tan, "acos": np.arccos, "abs": np.abs}
 _OPERATORS: dict[str, Any] = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
-_TOKEN = re.compile(r"(?:\d+(?:\.(?![*/^])\d*)?|\.\d+)(?:[eE][+-]?\d+)?|[A-Za-z]\w*(?:\.[A-Za-z]\w*)*|\.[*/^]|\S", re.ASCII)
+_TOKEN = re.compile(
+    r"(?:\d+(?:\.(?![*/^])\d*)?|\.\d+)(?:[eE][+-]?\d+)?|[A-Za-z]\w*(?:\.[A-Za-z]\w*)*|\.[*/^]|\S", re.ASCII
+)
 
 
 class Reader:
@@ -51,7 +53,9 @@ class Reader:
 
     def _expect(self, wanted: str) -> None:
         if self._take(wanted) is None:
-            raise ValueError(f"'{self.tokens[-1]}' is not understood" if self.tokens[-1] else "it ends too soon")
+            raise ValueError(
+                f"'{self.tokens[-1]}' is not understood" if self.tokens[-1] else "it ends too soon"
+            )
 
     def _spend(self, cells: int) -> None:
         self.budget[0] -= cells
@@ -64,7 +68,11 @@ class Reader:
         return table
 
     def _apply(self, operator: str, left: Array, right: Array) -> Array:
-        by_cell = operator in "+-" or operator.startswith(".") or (right.size == 1 and (operator != "^" or left.size == 1))
+        by_cell = (
+            operator in "+-"
+            or operator.startswith(".")
+            or (right.size == 1 and (operator != "^" or left.size == 1))
+        )
         if not (by_cell or (operator == "*" and left.size == 1)):
             raise ValueError("matrix algebra is not supported")
         self._spend(int(np.prod(np.broadcast_shapes(left.shape, right.shape))))

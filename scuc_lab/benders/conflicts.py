@@ -1,0 +1,96 @@
+"""Why no commitment exists, whatever the network does."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from pyomo.core import NonNegativeReals, Objective, VarList, value
+
+from scuc_lab.benders.results import Cause
+from scuc_lab.case.system import BASE, System
+from scuc_lab.model.master import build_market
+from scuc_lab.solvers.highs import Milp
+from scuc_lab.text import listed
+
+# What the system asks for. These rows may be missed, at a price.
+NEEDS = {
+    "real_reserve": ("reserve", "MW"),
+    "minimum_output_fits": ("minimum output", "MW"),
+    "reactive_reserve": ("reactive reserve", "Mvar"),
+    "minimum_reactive_fits": ("minimum reactive output", "Mvar"),
+    "zonal_real_reserve": ("reserve", "MW"),
+    "zonal_reactive_reserve": ("reactive reserve", "Mvar"),
+    "energy_balance": ("load", "MW"),
+}
+# What binds the units. Each is lifted in turn, to see if it stands in the way.
+RULES = {
+    "the initial state": ("initial_state",),
+    "the forced or must-run state": ("forced_state",),
+    "the minimum up time": ("minimum_up_time",),
+    "the minimum down time": ("minimum_down_time",),
+    "the ramp limits": ("ramp_up", "ramp_down", "startup_limit", "shutdown_limit"),
+}
+SMALL = 1e-4
+
+
+def conflicts(system: System, lossless: bool, should_stop: Callable[[], bool]) -> list[Cause]:
+    """The least that must give. Empty if the market without a network can be cleared."""
+    m = build_market(system, [[unit] for unit in range(len(system.plant.units.names))])
+    m.total_cost.deactivate()
+    m.missed = VarList(within=NonNegativeReals)
+    needs = {(name, index): _soften(m, row) for name in NEEDS for index, row in getattr(m, name).items()}
+    # Missing the load counts for more than missing the reserve above it.
+    m.shortfall = Objective(
+        expr=sum((10 if name == "energy_balance" else 1) * sum(pair) for (name, _), pair in needs.items())
+    )
+
+    def missed() -> dict[tuple[str, Any], float] | None:
+        if Milp(m, should_stop).solve(0.01).objective is None:
+            return None
+        amounts = {key: (under.value or 0) - (over.value or 0) for key, (under, over) in needs.items()}
+        return {key: amount for key, amount in amounts.items() if abs(amount) > SMALL}
+
+    first = missed()
+    if first == {} or should_stop():
+        return []
+    obstacle, hour = _obstacle(m, system, missed, first)
+    if first is None:
+        return [Cause(hour, BASE, "conflict", "the units", 0.0, "", obstacle, proved=True)]
+    causes: dict[int, Cause] = {}
+    for (name, index), amount in first.items():
+        zone, t = index if isinstance(index, tuple) else (None, index)
+        kind, measure = NEEDS[name]
+        kind = "minimum output" if name == "energy_balance" and amount < 0 else kind
+        element = "the system" if zone is None else f"zone {system.zones[zone].name}"
+        cause = Cause(t + 1, BASE, kind, element, abs(amount), measure, obstacle, proved=True)
+        # Losses could take up a surplus that only ramps cause.
+        causes.setdefault(t, replace(cause, proved=lossless or name != "energy_balance" or amount > 0))
+    return [causes[t] for t in sorted(causes)]
+
+
+def _soften(m: Any, row: Any) -> tuple[Any, Any]:
+    low, body, high = row.to_bounded_expression()
+    under, over = m.missed.add(), m.missed.add()
+    row.set_value(body + under - over == low if row.equality else (low, body + under - over, high))
+    return under, over
+
+
+def _obstacle(
+    m: Any, system: System, missed: Callable[[], dict | None], first: dict | None
+) -> tuple[str, int]:
+    """The first rule without which much less is missed, with the units that then break it, and the first hour."""
+    total = float("inf") if first is None else sum(map(abs, first.values()))
+    for rule, names in RULES.items():
+        rows = [row for name in names for row in getattr(m, name).values()]
+        for row in rows:
+            row.deactivate()
+        without = missed() if rows else None
+        for row in rows:
+            row.activate()
+        if without is not None and sum(map(abs, without.values())) < total / 2:
+            broken = [row.index() for row in rows if value(row.slack(), exception=False) < -SMALL]
+            units = dict.fromkeys(system.plant.units.names[unit] for unit, _ in broken)
+            return f"{rule} of {listed(units)}", min((t + 1 for _, t in broken), default=1)
+    return "", 1

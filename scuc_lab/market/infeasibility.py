@@ -1,0 +1,95 @@
+"""Why a case has no secure schedule, in sentences that say what would mend it."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from scuc_lab.case.system import BASE
+from scuc_lab.text import hours_phrase, state_phrase
+
+MOST_SENTENCES = 6
+# What is wrong, and what would mend it.
+WORDS = {
+    "reactive shortage": (
+        "there is a reactive shortage at {element}: {amount} more are needed to hold its voltage",
+        "add a capacitor or a unit near {element}, or widen the voltage limits",
+    ),
+    "reactive surplus": (
+        "there is a reactive surplus at {element}: {amount} too much push its voltage up",
+        "add a reactor near {element}, or widen the voltage limits",
+    ),
+    "real shortage": ("{element} is {amount} short", "add capacity near {element}, or lower the load"),
+    "real surplus": ("{element} has {amount} too much", "lower the minimum outputs near {element}"),
+    "island shortage": (
+        "{element} is on an island that is {amount} short",
+        "add capacity on the island, or a second line to it",
+    ),
+    "island surplus": (
+        "{element} is on an island whose units cannot come down by the last {amount}",
+        "lower their minimum outputs, or add a second line",
+    ),
+    "lost load": (
+        "{element} is cut off from every running unit, and {amount} of load are lost",
+        "add a unit there, or a second line",
+    ),
+    "flow limit": (
+        "{obstacle} is full, and {element} is left {amount} out of balance",
+        "raise the rating of {obstacle}, or add a unit beyond it",
+    ),
+    "reserve": (
+        "the units that can run in {element} are {amount} short of the load plus the reserve",
+        "lower the reserve, or add capacity",
+    ),
+    "load": ("the units' output is {amount} short of the load", "lower the load, or add capacity"),
+    "minimum output": (
+        "the minimum output of the units that must run is {amount} above the load",
+        "lower a minimum output, or the reserve",
+    ),
+    "reactive reserve": (
+        "the units and capacitors in {element} are {amount} short of the reactive load and reserve",
+        "add a capacitor, or switch the reactive reserve off in case.toml",
+    ),
+    "minimum reactive output": (
+        "the units' least reactive output is {amount} above the reactive load",
+        "lower a q_min_mvar",
+    ),
+    "conflict": (
+        "the rules of a unit contradict each other",
+        "check its forced hours against its initial state, minimum times and ramps",
+    ),
+}
+PROVED = "This is proved: no schedule exists."
+NOT_DISPROVED = "This is not proved, only not disproved: the AC network is not convex, and a local solver can miss a solution."
+
+
+def explain_causes(causes: pd.DataFrame, infeasible: bool) -> list[str]:
+    """One sentence for each kind of trouble, the largest first."""
+    sentences = []
+    for (outage, kind), rows in causes.sort_values("amount", ascending=False, kind="stable").groupby(
+        ["outage", "kind"], sort=False
+    ):
+        worst = next(rows.itertuples())
+        facts = {
+            "element": worst.element,
+            "amount": f"{worst.amount:,.4g} {worst.measure}",
+            "obstacle": worst.obstacle,
+        }
+        trouble, remedy = (words.format(**facts) for words in WORDS[kind])
+        when = hours_phrase(rows.hour) + (f" (worst in hour {worst.hour})" if rows.hour.nunique() > 1 else "")
+        if worst.obstacle and kind != "flow limit":
+            trouble, remedy = f"{trouble}, because of {worst.obstacle}", f"ease that, or {remedy}"
+        if outage != BASE:
+            when, remedy = (
+                f"{when}, {state_phrase(outage)}",
+                f"{remedy}, or leave {outage} out of the contingencies",
+            )
+        sentences.append(f"In {when}, {trouble}." + f" To mend it, {remedy}." * infeasible)
+    hidden = len(sentences) - MOST_SENTENCES
+    sentences[MOST_SENTENCES:] = [f"causes.csv has {hidden} more."] * (hidden > 0)
+    if infeasible:
+        sentences.append(PROVED if causes.proved.any() else NOT_DISPROVED)
+    return sentences
+
+
+def unsecurable_outages(causes: pd.DataFrame) -> list[str]:
+    return [outage for outage in causes.outage.unique() if outage != BASE]

@@ -1,0 +1,89 @@
+"""Why is this the price?"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scuc_lab.case.system import BASE, BusName
+from scuc_lab.errors import InputError
+from scuc_lab.study.columns import PRICE_PARTS
+from scuc_lab.study.study import Study
+from scuc_lab.text import state_phrase
+
+WORTH_SAYING = 0.01  # $/MWh
+SIGN = (
+    "A shadow price is the $ saved in that hour if the limit were eased by one unit of its measure: "
+    "an upper limit raised, or a lower one lowered. It is never negative."
+)
+_LIMITS = {
+    "flow": "the rating of {element}",
+    "angle": "the angle limit of {element}",
+    "voltage": "the {side} voltage limit at {element}",
+    "reactive": "the {side} reactive limit of the units at {element}",
+    "island": "the island that {element} must balance alone",
+    "losses": "the change in losses",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PriceExplanation:
+    bus: BusName
+    hour: int
+    lmp: float
+    parts: dict[str, float]  # energy, loss, congestion, voltage and security, in $/MWh
+    drivers: pd.DataFrame  # the limits that move this price most
+    text: str
+
+    def __repr__(self) -> str:
+        return self.text
+
+
+def limit_phrase(row: Any) -> str:
+    """For a row of `study.drivers`."""
+    limit = _LIMITS[row.kind].format(element=row.element, side=row.side)
+    return limit if row.outage == BASE else f"{limit} {state_phrase(row.outage)}"
+
+
+def drivers_at(study: Study, bus: BusName, hour: int) -> pd.DataFrame:
+    grid, table = study.case.system.plant.grid, study.drivers
+    rows = table[(table.hour == hour) & (table.bus == grid.node_names[grid.node_of[bus]])]
+    return rows.sort_values("price", key=abs, ascending=False, ignore_index=True)
+
+
+def why_price(study: Study, bus: BusName, hour: int) -> PriceExplanation:
+    case = study.case
+    t, position = case.hour_position(hour), case.bus_position(bus)
+    bus, lmp = list(case.system.plant.grid.node_of)[position], float(study.by_bus("lmp")[t, position])
+    if np.isnan(lmp):
+        why = "that hour needs fictitious power" if hour in set(study.fictitious.hour) else "no unit feeds it"
+        raise InputError(f"Bus {bus} has no price in hour {hour}: {why}.")
+    parts = {part: float(study.by_bus(f"lmp_{part}")[t, position]) for part in PRICE_PARTS}
+    drivers = drivers_at(study, bus, hour)
+
+    def moves(price: float) -> str:
+        return f"{'adds' if price > 0 else 'takes off'} {abs(price):.2f}"
+
+    sentences = [f"At bus {bus} in hour {hour} the price is {lmp:.2f} $/MWh."]
+    if study.options.network == "none" or case.network is None:
+        sentences.append("Without a network, that is the cost of the next MW anywhere.")
+    else:
+        grid = case.system.plant.grid
+        island = next(island for island in case.system.plant.islands() if grid.node_of[bus] in island.nodes)
+        sentences.append(
+            f"Energy costs {parts['energy']:.2f} at the reference, bus {grid.node_names[island.reference]}."
+        )
+        phrases = [f"The loss on the way {moves(parts['loss'])}."] * (abs(parts["loss"]) >= WORTH_SAYING)
+        named = [
+            f"{limit_phrase(row)} {moves(row.price)}."
+            for row in drivers.itertuples()
+            if abs(row.price) >= WORTH_SAYING
+        ]
+        sentences += [
+            *phrases,
+            *(phrase[0].upper() + phrase[1:] for phrase in named or ["no limit moves this price."]),
+        ]
+    return PriceExplanation(bus, hour, lmp, parts, drivers, " ".join(sentences))

@@ -1,0 +1,186 @@
+"""Why does a unit run out of merit?
+
+It does so in an hour if its bids cost more than its output is worth, either at its own bus's price or at
+that price without congestion, voltage and security.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import groupby, pairwise
+
+import numpy as np
+import pandas as pd
+
+from scuc_lab.benders.causes import describe, short_states
+from scuc_lab.benders.loop import first_penalty
+from scuc_lab.benders.results import HourResult
+from scuc_lab.benders.tasks import Task, run_task
+from scuc_lab.case.system import BASE, Array, System
+from scuc_lab.market.price import drivers_at, limit_phrase
+from scuc_lab.model.slave import Formulation, Setting
+from scuc_lab.study.columns import typed
+from scuc_lab.study.study import Study
+from scuc_lab.text import dollars, state_phrase
+
+Reason = tuple[str, str]  # its kind, and the end of a sentence that begins "It runs because"
+OUT_OF_MERIT = 0.01  # the share of its cost that a unit must lose
+
+
+class Reasons:
+    def __init__(self, study: Study, system: System, form: Formulation) -> None:
+        """`system` is the case as the study's network model sees it."""
+        self.study, self.system, self.form = study, system, form
+        self.on, self.p_mw = study.by_unit("on") == 1, study.by_unit("p_mw")
+        nodes = system.plant.units.node
+        self.local = study.by_node("lmp")[:, nodes]
+        self.price = np.fmin(self.local, (study.by_node("lmp_energy") + study.by_node("lmp_loss"))[:, nodes])
+        bids = [
+            (hour.accepted(p) * hour.block_price).sum(axis=1)
+            for hour, p in zip(system.hours, self.p_mw, strict=True)
+        ]
+        self.cost = np.array(bids) + self.on * system.rules.no_load_cost
+        self.loss = self.cost - self.price * self.p_mw
+
+    def table(self) -> pd.DataFrame:
+        names, rows = self.system.plant.units.names, []
+        out_of_merit = self.on & (self.loss > OUT_OF_MERIT * np.abs(self.cost) + 0.01)
+        for k in np.flatnonzero(out_of_merit.any(axis=0)).tolist():
+            reasons = {t: self._direct(t, k) for t in np.flatnonzero(out_of_merit[:, k]).tolist()}
+            for stretch in _stretches([t for t, reason in reasons.items() if reason is None]):
+                reasons |= dict.fromkeys(stretch, self._over_time(k, stretch) or self._by_trial(k, stretch))
+            rows += [(t + 1, names[k], self.loss[t, k], *reason) for t, reason in reasons.items() if reason]
+        return typed("reasons", sorted(rows, key=lambda row: row[0]))
+
+    def _direct(self, t: int, k: int) -> Reason | None:
+        """What the hour's own prices and margins tell."""
+        system, units = self.system, self.system.plant.units
+        if system.forced[t, k] == 1:
+            return "forced", "it is forced on, or must run"
+        drivers = drivers_at(self.study, units.buses[k], t + 1)
+        if (self.local[t, k] - self.price[t, k]) * self.p_mw[t, k] > self.loss[t, k] / 2 and (
+            drivers.price > 0
+        ).any():
+            top = next(drivers[drivers.price > 0].itertuples())
+            return _kind(top.outage, top.kind), f"of {limit_phrase(top)}"
+        others = self.on[t] & (np.arange(len(units.names)) != k)
+        areas = [
+            (
+                "the system",
+                np.ones(system.plant.grid.size, bool),
+                system.reserve_mw,
+                np.where(system.reactive_reserve, 0 * system.reserve_mw, np.nan),
+            )
+        ]
+        areas += [
+            (f"zone {zone.name}", zone.nodes, zone.reserve_mw, zone.reserve_mvar) for zone in system.zones
+        ]
+        for name, nodes, reserve_mw, reserve_mvar in areas:
+            inside = others & nodes[units.node]
+            short = system.net_load_mw[t, nodes].sum() + reserve_mw[t] - system.p_max[t, inside].sum()
+            if short > 1e-6:
+                what = "load plus reserve" if reserve_mw[t] else "load"
+                return "reserve" if reserve_mw[
+                    t
+                ] else "capacity", f"without it {name} is {short:,.4g} MW short of its {what}"
+            from_shunts = np.maximum(system.plant.shunts.mvar, 0) @ nodes[system.plant.shunts.node]
+            short = (
+                system.net_load_mvar[t, nodes].sum()
+                + reserve_mvar[t]
+                - units.q_max[inside].sum()
+                - from_shunts
+            )
+            if short > 1e-6:
+                return "reserve", f"without it {name} is {short:,.4g} Mvar short of its reactive reserve"
+        return None
+
+    def _over_time(self, k: int, stretch: list[int]) -> Reason | None:
+        """What keeps the unit from resting through these hours, and running in its others as it does."""
+        rules, first, last = self.system.rules, stretch[0], stretch[-1]
+        states = self.on[:, k].copy()
+        states[stretch] = False
+        since = int(rules.initial_h[k])
+        history = [since > 0] * min(
+            abs(since), int(max(rules.min_up[k], rules.min_down[k]))
+        ) + states.tolist()
+        runs = [(state, len(list(run))) for state, run in groupby(history)]
+        for state, length in runs[0 if since else 1 : -1]:
+            if state and length < rules.min_up[k]:
+                return "minimum time", f"once started it must run for {rules.min_up[k]} hours"
+            if not state and length < rules.min_down[k]:
+                return (
+                    "minimum time",
+                    f"once stopped it must rest for {rules.min_down[k]} hours, and it is needed sooner",
+                )
+        before = self.p_mw[first - 1, k] if first else rules.initial_mw[k]
+        after = self.p_mw[last + 1, k] if last + 1 < len(states) else 0
+        if before > rules.shutdown_mw[k] + 1e-6 or after > rules.startup_mw[k] + 1e-6:
+            return (
+                "ramp",
+                "its ramp limits do not let it stop or start at the output it has in the next or last hour",
+            )
+        saved = _switching_cost(self.system, k, states) - _switching_cost(self.system, k, self.on[:, k])
+        if saved >= self.loss[stretch, k].sum():
+            return (
+                "start-up cost",
+                f"stopping would cost {dollars(saved)} more in starts and stops than running on",
+            )
+        return None
+
+    def _by_trial(self, k: int, stretch: list[int]) -> Reason:
+        """Solve the stretch's worst hour without the unit."""
+        t = stretch[int(self.loss[stretch, k].argmax())]
+        networked = self.study.options.network != "none" and self.study.case.network is not None
+        if networked and (result := self._without(t, k)) is not None and (short := short_states(result)):
+            cause = describe(self.system.plant, t, result, max(short, key=short.__getitem__))
+            trouble = (
+                f"{cause.obstacle} is overloaded"
+                if cause.obstacle
+                else f"{cause.element} is {cause.amount:,.3g} {cause.measure} out of balance"
+            )
+            kind = _kind(
+                cause.outage,
+                "flow" if cause.obstacle else "voltage" if cause.measure == "Mvar" else "capacity",
+            )
+            return kind, f"without it, in hour {t + 1} and {state_phrase(cause.outage)}, {trouble}"
+        return (
+            "economy",
+            "its minimum output cannot be split, and doing without it would cost about as much or more",
+        )
+
+    def _without(self, t: int, k: int) -> HourResult | None:
+        system, hour = self.system, self.system.hours[t]
+        on = (self.on[t] & (np.arange(self.on.shape[1]) != k)).astype(float)
+        setting = Setting(
+            hour, on, self.study.by_shunt("on")[t], on * hour.p_min, on * hour.p_max, first_penalty(system)
+        )
+        modelled = tuple(filter(system.plant.splits, system.outages[t]))
+        for _ in range(4):
+            screened = tuple(outage for outage in system.outages[t] if outage not in modelled)
+            answer = run_task(Task(system.plant, self.form, (setting,), (modelled,), (screened,)))
+            if answer is None or answer.hours[0].fictitious or not answer.violated[0]:
+                break
+            modelled += tuple(answer.violated[0][:2])
+        return answer.hours[0] if answer else None
+
+
+def _kind(outage: str, limit: str) -> str:
+    kinds = {
+        "flow": "flow limit",
+        "angle": "flow limit",
+        "voltage": "voltage support",
+        "reactive": "voltage support",
+    }
+    return kinds.get(limit, limit) if outage == BASE else "outage"
+
+
+def _stretches(hours: list[int]) -> Iterator[list[int]]:
+    return ([t for _, t in run] for _, run in groupby(enumerate(hours), lambda pair: pair[1] - pair[0]))
+
+
+def _switching_cost(system: System, k: int, states: Array) -> float:
+    rules = system.rules
+    steps = pairwise([rules.initial_h[k] > 0 if rules.initial_h[k] else states[0], *states])
+    return float(
+        sum((rules.startup_cost if now else rules.shutdown_cost)[k] for was, now in steps if was != now)
+    )
