@@ -19,10 +19,10 @@ if TYPE_CHECKING:
     from scuc_lab.market.compare import compare as compare
     from scuc_lab.market.price import why_price as why_price
     from scuc_lab.scenarios import sweep as sweep
-    from scuc_lab.whatif import rank_outages as rank_outages
-    from scuc_lab.whatif import why_on as why_on
     from scuc_lab.study.folder import load_study as load_study
     from scuc_lab.study.study import Study as Study
+    from scuc_lab.whatif import rank_outages as rank_outages
+    from scuc_lab.whatif import why_on as why_on
 
 __version__ = "0.1.0"
 

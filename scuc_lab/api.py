@@ -52,9 +52,7 @@ def solve(
 
     A limit or Ctrl-C gives the best schedule so far, with the status "stopped". Bad input raises InputError.
     """
-    options = Options(
-        method, epsilon, network, islands, time_limit, max_iterations, workers, scheduler, certify
-    )
+    options = Options(method, epsilon, network, islands, time_limit, max_iterations, workers, scheduler, certify)
     case = load_case(case)
     if without or not (isinstance(contingencies, str) and contingencies == "case"):
         case = case.with_contingencies(contingencies, without=without)
@@ -69,22 +67,10 @@ def solve(
 
         found = run(system, options, networked, clock, report, reuse)
         tables = study_tables(system, found, networked)
-        messages = (
-            *found.messages,
-            *explain_causes(tables["causes"], found.status == "infeasible"),
-            *case.notes,
-        )
+        messages = (*found.messages, *explain_causes(tables["causes"], found.status == "infeasible"), *case.notes)
         cost = found.schedule.total_cost if found.schedule else None
         study = Study(
-            case,
-            options,
-            found.status,
-            cost,
-            0.0,
-            messages,
-            versions(),
-            **tables,
-            certified_bound=found.bound,
+            case, options, found.status, cost, 0.0, messages, versions(), **tables, certified_bound=found.bound
         )
         if found.schedule and network != "none":
             study = replace(study, audit=audit_study(study))
@@ -103,11 +89,7 @@ def write_report(study: Study, path: str | Path) -> Path:
     if path.exists() and not is_report(path):
         raise InputError(f"{path} is not a scuc-lab report, and is left as it is. Name another file.")
     constrained = study.options.network != "none" and study.case.network and not study.schedule.empty
-    market = (
-        solve(study.case, network="none", epsilon=study.options.epsilon, progress=False)
-        if constrained
-        else None
-    )
+    market = solve(study.case, network="none", epsilon=study.options.epsilon, progress=False) if constrained else None
     write_file(path, report_html(study, market).encode())
     return path
 

@@ -18,11 +18,7 @@ Listener = Callable[[str, Any], None]  # ("progress", value), then ("done", valu
 
 
 def sentence_for(error: Exception) -> str:
-    return (
-        str(error)
-        if isinstance(error, InputError)
-        else f"Something went wrong: {error} ({type(error).__name__})."
-    )
+    return str(error) if isinstance(error, InputError) else f"Something went wrong: {error} ({type(error).__name__})."
 
 
 class Background:
@@ -35,11 +31,7 @@ class Background:
     def start(self) -> subprocess.Popen[bytes]:
         if self.process is None or self.process.poll() is not None:
             command = [sys.executable, "-P", "-m", __name__]
-            pipes: dict[str, Any] = {
-                "stdin": subprocess.PIPE,
-                "stdout": subprocess.PIPE,
-                "stderr": subprocess.DEVNULL,
-            }
+            pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
             # In a session of its own, so that interrupting the kernel does not reach it.
             self.process = subprocess.Popen(command, **pipes, start_new_session=True)
         return self.process

@@ -40,10 +40,7 @@ def cached(case: Case, options: Options) -> Study | None:
 def _solve_once(case: Case, options: Options, report: Callable[[Iteration], None] | None = None) -> Study:
     if (study := cached(case, options)) is not None:
         return study
-    study, folder = (
-        solve(case, **asdict(options), on_iteration=report, progress=False),
-        _folder(case, options),
-    )
+    study, folder = (solve(case, **asdict(options), on_iteration=report, progress=False), _folder(case, options))
     if study.status != "stopped":
         with suppress(InputError, OSError):  # a full or read-only disk only costs time
             shutil.rmtree(folder, ignore_errors=True)
@@ -58,8 +55,6 @@ def unconstrained(case: Case, options: Options) -> tuple[Case, Options]:
     return case.with_contingencies("none"), replace(Options(), network="none", epsilon=options.epsilon)
 
 
-def solve_with_market(
-    report: Callable[[Iteration], None], case: Case, options: Options
-) -> tuple[Study, Study]:
+def solve_with_market(report: Callable[[Iteration], None], case: Case, options: Options) -> tuple[Study, Study]:
     """A study, and the unconstrained market to set it against."""
     return _solve_once(case, options, report), _solve_once(*unconstrained(case, options))

@@ -55,9 +55,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     for server in (app, lab):
         server.add_argument("--port", type=int, metavar="N")
-        server.add_argument(
-            "--no-browser", dest="browser", action="store_false", help="only print the address"
-        )
+        server.add_argument("--no-browser", dest="browser", action="store_false", help="only print the address")
 
     solve = commands.add_parser("solve", help="schedule a case and audit the result")
     solve.set_defaults(run=_solve, **vars(Options()))
@@ -67,25 +65,9 @@ def _parser() -> argparse.ArgumentParser:
     add("--method", choices=CHOICES["method"], help="default: %(default)s")
     add("--epsilon", type=float, help="the stopping tolerance (default: %(default)s)")
     add("--network", choices=CHOICES["network"], help="default: %(default)s")
-    add(
-        "--contingencies",
-        metavar="case|none|all|FILE",
-        default="case",
-        help="outages to secure (default: case)",
-    )
-    add(
-        "--except",
-        dest="without",
-        metavar="OUTAGE",
-        action="append",
-        default=[],
-        help="leave one out; repeatable",
-    )
-    add(
-        "--islands",
-        choices=CHOICES["islands"],
-        help="the rule for a part that is cut off (default: %(default)s)",
-    )
+    add("--contingencies", metavar="case|none|all|FILE", default="case", help="outages to secure (default: case)")
+    add("--except", dest="without", metavar="OUTAGE", action="append", default=[], help="leave one out; repeatable")
+    add("--islands", choices=CHOICES["islands"], help="the rule for a part that is cut off (default: %(default)s)")
     add("--workers", type=int, metavar="N", help="processes for the hours (default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="send the hours to this Dask scheduler")
     add("--time-limit", type=float, metavar="SECONDS", help="then return the best schedule so far")
@@ -102,20 +84,12 @@ def _parser() -> argparse.ArgumentParser:
     add("file", metavar="FILE", type=Path, help=".m, .mat, .json or .xlsx")
     add("--out", metavar="CASE", type=Path, required=True, help="a new folder")
     add("--snapshot", action="store_true", help="the file's own problem: one hour, with every unit running")
-    add(
-        "--blocks",
-        type=int,
-        metavar="N",
-        default=5,
-        help="bid blocks for each cost curve (default: %(default)s)",
-    )
+    add("--blocks", type=int, metavar="N", default=5, help="bid blocks for each cost curve (default: %(default)s)")
 
     report = commands.add_parser("report", help="write a result folder as one HTML file")
     report.set_defaults(run=_report)
     report.add_argument("folder", metavar="FOLDER", type=Path)
-    report.add_argument(
-        "--out", metavar="FILE", type=Path, help=".html or .xlsx (default: FOLDER/report.html)"
-    )
+    report.add_argument("--out", metavar="FILE", type=Path, help=".html or .xlsx (default: FOLDER/report.html)")
     return parser
 
 
@@ -149,9 +123,7 @@ def _report(args: argparse.Namespace) -> int:
     study, path = load_study(args.folder), args.out or args.folder / REPORT
     if path.suffix.lower() == ".xlsx" and path.exists():
         raise InputError(f"{path} exists, and is left as it is. Name another file.")
-    print(
-        f"Written to {study.to_excel(path) if path.suffix.lower() == '.xlsx' else write_report(study, path)}"
-    )
+    print(f"Written to {study.to_excel(path) if path.suffix.lower() == '.xlsx' else write_report(study, path)}")
     return OK
 
 
@@ -185,11 +157,7 @@ def _solve(args: argparse.Namespace) -> int:
 def _print_iteration(row: Iteration) -> None:
     layout = "{:>5} {:>16} {:>18} {:>10} {:>14} {:>8}  {}"
     if row.iteration == 1:
-        print(
-            layout.format(
-                "iter", "master total $", "slave operating $", "CC", "fictitious", "seconds", ""
-            ).rstrip()
-        )
+        print(layout.format("iter", "master total $", "slave operating $", "CC", "fictitious", "seconds", "").rstrip())
     costs = f"{row.master_total_cost:,.0f}", f"{row.slave_operating_cost:,.0f}", f"{row.cc:z.5f}"
     rest = f"{row.fictitious_mw + row.fictitious_mvar:,.1f}", f"{row.seconds:.1f}", "relaxed" * row.relaxed
     print(layout.format(row.iteration, *costs, *rest).rstrip(), flush=True)

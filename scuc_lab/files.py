@@ -75,10 +75,7 @@ def _carry_over(old: Path, new: Path, replaceable: Collection[str]) -> None:
 def zipped(write: Callable[[Path], Path]) -> bytes:
     """The folder that `write` makes, as a zip file."""
     buffer = io.BytesIO()
-    with (
-        tempfile.TemporaryDirectory() as scratch,
-        zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive,
-    ):
+    with tempfile.TemporaryDirectory() as scratch, zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
         folder = write(Path(scratch) / "folder")
         for path in sorted(folder.rglob("*")):
             archive.write(path, path.relative_to(folder))

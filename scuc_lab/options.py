@@ -31,17 +31,13 @@ class Options:
         ]
         if not (isinstance(self.epsilon, Real) and 0 < self.epsilon < 1):
             problems.append(f"epsilon is {self.epsilon}. Give a number above 0 and below 1, such as 1e-3.")
-        if self.time_limit is not None and not (
-            isinstance(self.time_limit, Real) and 0 < self.time_limit < math.inf
-        ):
+        if self.time_limit is not None and not (isinstance(self.time_limit, Real) and 0 < self.time_limit < math.inf):
             problems.append(f"The time limit is {self.time_limit}. Give a number of seconds above 0.")
         if not (isinstance(self.max_iterations, Integral) and self.max_iterations >= 1):
             problems.append(f"The iteration limit is {self.max_iterations}. Give a whole number from 1.")
         if self.workers is not None and not (isinstance(self.workers, Integral) and 1 <= self.workers <= 256):
             problems.append(f"The number of workers is {self.workers}. Give a whole number from 1 to 256.")
         if self.scheduler and self.method == "paper":
-            problems.append(
-                "The paper's method solves its hours in sequence. A scheduler needs the fast method."
-            )
+            problems.append("The paper's method solves its hours in sequence. A scheduler needs the fast method.")
         if problems:
             raise InputError(*problems)

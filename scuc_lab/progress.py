@@ -18,15 +18,11 @@ def progress_bar(name: str, epsilon: float, show: bool | None) -> Iterator[Calla
         return
     from tqdm.auto import tqdm
 
-    with tqdm(
-        total=1.0, desc=f"Solving {name}", bar_format="{desc} {bar} {elapsed}{postfix}", leave=False
-    ) as bar:
+    with tqdm(total=1.0, desc=f"Solving {name}", bar_format="{desc} {bar} {elapsed}{postfix}", leave=False) as bar:
 
         def update(row: Iteration) -> None:
             if not math.isnan(row.cc):
-                bar.n = max(0.0, math.log(max(row.cc, epsilon)) / math.log(epsilon)) * (
-                    0.5 if row.relaxed else 1
-                )
+                bar.n = max(0.0, math.log(max(row.cc, epsilon)) / math.log(epsilon)) * (0.5 if row.relaxed else 1)
             bar.set_postfix_str(f"iteration {row.iteration}, CC {row.cc:.2g}")
 
         yield update

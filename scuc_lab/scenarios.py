@@ -22,17 +22,7 @@ from scuc_lab.errors import InputError
 from scuc_lab.files import write_file
 from scuc_lab.options import Options
 
-COLUMNS = [
-    "status",
-    "total_cost",
-    "audit",
-    "iterations",
-    "seconds",
-    "lmp_mean",
-    "lmp_max",
-    "unit_hours",
-    "message",
-]
+COLUMNS = ["status", "total_cost", "audit", "iterations", "seconds", "lmp_mean", "lmp_max", "unit_hours", "message"]
 
 
 def sweep(
@@ -57,9 +47,7 @@ def sweep(
     sets = names if isinstance(names, Mapping) else {name: name for name in names}
     rows: list[dict[str, Any]] = []
     waiting: list[tuple[dict[str, Any], Case, Path | None]] = []
-    for (day, table), factor, (name, outages) in product(
-        (days or {"case": None}).items(), load, sets.items()
-    ):
+    for (day, table), factor, (name, outages) in product((days or {"case": None}).items(), load, sets.items()):
         rows.append(row := {"day": day, "load": factor, "contingencies": name})
         try:
             variant = case if table is None else case.replace(load=table, contingencies=_within(case, table))
@@ -79,9 +67,7 @@ def sweep(
         clock.catching_interrupts(),
         open_pool(1 if len(waiting) < 2 and not scheduler else workers, scheduler, clock) as pool,
     ):
-        for position, outcome in pool.as_finished(
-            _solve_scenario, [(variant, each) for _, variant, _ in waiting]
-        ):
+        for position, outcome in pool.as_finished(_solve_scenario, [(variant, each) for _, variant, _ in waiting]):
             row, _, path = waiting[position]
             row |= outcome
             if path and outcome["status"] != "stopped":
@@ -89,9 +75,7 @@ def sweep(
             if on_scenario:
                 on_scenario(row)
             clock.interrupted |= "was interrupted" in outcome["message"]
-    return pd.DataFrame(
-        [row for row in rows if "status" in row], columns=["day", "load", "contingencies", *COLUMNS]
-    )
+    return pd.DataFrame([row for row in rows if "status" in row], columns=["day", "load", "contingencies", *COLUMNS])
 
 
 def _within(case: Case, load: Any) -> pd.DataFrame:
@@ -105,17 +89,7 @@ def _solve_scenario(scenario: tuple[Case, dict[str, Any]]) -> dict[str, Any]:
     case, options = scenario
     study = solve(case, **options, reuse=False, progress=False)
     lmp, message = study.buses.lmp, " ".join(m for m in study.messages if m not in case.notes)
-    values = (
-        study.status,
-        study.total_cost,
-        study.audit and study.audit.verdict,
-        len(study.iterations),
-        study.seconds,
-    )
+    values = (study.status, study.total_cost, study.audit and study.audit.verdict, len(study.iterations), study.seconds)
     return dict(
-        zip(
-            COLUMNS,
-            (*values, float(lmp.mean()), float(lmp.max()), int(study.schedule.on.sum()), message),
-            strict=True,
-        )
+        zip(COLUMNS, (*values, float(lmp.mean()), float(lmp.max()), int(study.schedule.on.sum()), message), strict=True)
     )

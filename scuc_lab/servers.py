@@ -15,10 +15,7 @@ from scuc_lab.files import bundled
 
 LOOPBACK = "127.0.0.1"
 CASE_VARIABLE = "SCUC_LAB_CASE"  # how the dashboard's notebook learns which case to open
-WEBSOCKET = {
-    "websocket_max_message_size": 2 * MAX_FILE_BYTES,
-    "websocket_ping_timeout": 30,
-}  # room for uploads
+WEBSOCKET = {"websocket_max_message_size": 2 * MAX_FILE_BYTES, "websocket_ping_timeout": 30}  # room for uploads
 APP = Path(__file__).parent / "app"
 
 
@@ -36,13 +33,8 @@ def _port(wanted: int | None, usual: int) -> int:
 def _prepare(what: str, port: int, path: str) -> None:
     # In the environment, since other users can read a command line.
     os.environ["JUPYTER_TOKEN"] = token = secrets.token_hex(24)
-    os.environ["JUPYTER_PREFER_ENV_PATH"] = (
-        "1"  # this installation's kernel, not one of the same name elsewhere
-    )
-    print(
-        f"{what} is starting at\n\n    http://{LOOPBACK}:{port}/{path}?token={token}\n\nCtrl-C stops it.",
-        flush=True,
-    )
+    os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"  # this installation's kernel, not one of the same name elsewhere
+    print(f"{what} is starting at\n\n    http://{LOOPBACK}:{port}/{path}?token={token}\n\nCtrl-C stops it.", flush=True)
 
 
 def serve_dashboard(case: str, port: int | None, browser: bool) -> None:
@@ -53,9 +45,7 @@ def serve_dashboard(case: str, port: int | None, browser: bool) -> None:
         case = str(Path(case).expanduser().resolve())
     port = _port(port, 8866)
     os.environ[CASE_VARIABLE] = case
-    os.environ["JUPYTER_PATH"] = os.pathsep.join(
-        filter(None, [str(APP / "jupyter"), os.environ.get("JUPYTER_PATH")])
-    )
+    os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, [str(APP / "jupyter"), os.environ.get("JUPYTER_PATH")]))
 
     from voila.app import Voila
 

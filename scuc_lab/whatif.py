@@ -30,7 +30,7 @@ class UnitExplanation:
 
 
 def _again(study: Study, case: Case, **changes: Any) -> Study:
-    return solve(case, **asdict(study.options) | {"certify": False, "progress": False} | changes)
+    return solve(case, **asdict(replace(study.options, certify=False)) | changes, progress=False)
 
 
 def why_on(study: Study, unit: str, hour: int, confirm: bool = False) -> UnitExplanation:
@@ -52,9 +52,7 @@ def why_on(study: Study, unit: str, hour: int, confirm: bool = False) -> UnitExp
         text = f"{unit} produces no real power in hour {hour}, and costs nothing to keep on for its reactive power."
     for row in rows.itertuples():
         reason = row.reason
-        text = (
-            f"{unit} runs out of merit in hour {hour}, by {dollars(row.loss)}. It runs because {row.detail}."
-        )
+        text = f"{unit} runs out of merit in hour {hour}, by {dollars(row.loss)}. It runs because {row.detail}."
     explanation = UnitExplanation(unit, hour, reason, text)
     return _confirmed(study, explanation) if confirm else explanation
 
@@ -71,9 +69,7 @@ def _confirmed(study: Study, explanation: UnitExplanation) -> UnitExplanation:
     extra, t = other.total_cost - study.total_cost, explanation.hour - 1
     instead = np.array(study.case.system.plant.units.names)[other.by_unit("on")[t] > study.by_unit("on")[t]]
     text = f"With it forced off, the day costs {dollars(abs(extra))} {'less' if round(extra) < 0 else 'more'}"
-    text += ", which is within the solve's tolerance" * (
-        abs(extra) <= study.options.epsilon * abs(study.total_cost)
-    )
+    text += ", which is within the solve's tolerance" * (abs(extra) <= study.options.epsilon * abs(study.total_cost))
     text += f", and {listed(instead)} would run instead." if len(instead) else "."
     return replace(explanation, text=f"{explanation.text} {text}", extra_cost=extra, without=other)
 

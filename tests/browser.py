@@ -77,9 +77,7 @@ def browser(width=1366, height=768):
 
         def open_tab(address):
             page = context.new_page()
-            page.on(
-                "console", lambda m: m.type == "error" and faults.append(f"{m.text} {m.location.get('url')}")
-            )
+            page.on("console", lambda m: m.type == "error" and faults.append(f"{m.text} {m.location.get('url')}"))
             page.on("pageerror", lambda error: faults.append(str(error)))
             page.goto(address)
             return page

@@ -31,9 +31,7 @@ def network(lines, loads, slack=1):
 
 def triangle(r=0.0, x=0.01, mva=(999, 999, 999), loads=None, slack=1):
     pairs = (1, 2), (1, 3), (2, 3)
-    return network(
-        [(*pair, r, x, limit) for pair, limit in zip(pairs, mva, strict=True)], loads or {3: 100}, slack
-    )
+    return network([(*pair, r, x, limit) for pair, limit in zip(pairs, mva, strict=True)], loads or {3: 100}, slack)
 
 
 def unit(name, bus=1, price=20, most=100, least=0, **columns):
@@ -56,25 +54,14 @@ def random_case(seed, ramps=False, hours=3):
     """A lossy ring of four buses with a chord, three units, and a line and perhaps a unit outage."""
     rng = np.random.default_rng(seed)
     pairs = [(1, 2), (2, 3), (3, 4), (1, 4), (1, 3)]
-    lines = [
-        (*pair, rng.uniform(0.002, 0.02), rng.uniform(0.03, 0.1), rng.uniform(70, 140)) for pair in pairs
-    ]
+    lines = [(*pair, rng.uniform(0.002, 0.02), rng.uniform(0.03, 0.1), rng.uniform(70, 140)) for pair in pairs]
     units = []
     for k, bus in enumerate(rng.permutation(4)[:3] + 1):
         price, least = rng.uniform(10, 40), rng.uniform(10, 30)
         blocks = [(least, price * rng.uniform(1, 1.4)), (45, price), (45, price * rng.uniform(1, 1.5))]
-        rules = {
-            "min_up_h": rng.integers(1, 4),
-            "min_down_h": rng.integers(1, 3),
-            "initial_h": rng.choice([-2, 1, 5]),
-        }
+        rules = {"min_up_h": rng.integers(1, 4), "min_down_h": rng.integers(1, 3), "initial_h": rng.choice([-2, 1, 5])}
         if ramps:
-            rules |= {
-                "ramp_up_mw": rng.uniform(12, 30),
-                "ramp_down_mw": 35,
-                "startup_mw": 70,
-                "shutdown_mw": 70,
-            }
+            rules |= {"ramp_up_mw": rng.uniform(12, 30), "ramp_down_mw": 35, "startup_mw": 70, "shutdown_mw": 70}
         units.append(
             {"unit": f"U{k}", "bus": bus, "blocks": blocks, "q_min_mvar": -50, "q_max_mvar": 70, **rules}
             | {"startup_cost": rng.uniform(0, 200), "no_load_cost": rng.uniform(0, 100)}
@@ -87,9 +74,7 @@ def random_case(seed, ramps=False, hours=3):
 def setting_of(case, t, on, shunt_on=(), **changes):
     hour, on = case.system.hours[t], np.array(on, dtype=float)
     values = {"hour": hour, "on": on, "shunt_on": np.array(shunt_on, dtype=float), "low_mw": 0 * on}
-    return Setting(
-        **{**values, "high_mw": hour.p_max, "penalty": 100 * first_penalty(case.system), **changes}
-    )
+    return Setting(**{**values, "high_mw": hour.p_max, "penalty": 100 * first_penalty(case.system), **changes})
 
 
 def operate(case, settings, hours, governor=False):
@@ -134,8 +119,6 @@ def enumerated_optimum(case, ramps=False):
         padded = np.vstack([units.initial_h.to_numpy(int) > 0, on, on[-1]])
         high = np.where(padded[:-2] & padded[2:], system.p_max, 70)  # the start-up and shut-down limit
         best = min(
-            best,
-            fixed
-            + cost_of(operate(case, [setting_of(case, t, on[t], high_mw=high[t]) for t in hours], hours)),
+            best, fixed + cost_of(operate(case, [setting_of(case, t, on[t], high_mw=high[t]) for t in hours], hours))
         )
     return best

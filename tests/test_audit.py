@@ -6,9 +6,9 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
-from cases import case_of, triangle, unit
 
 import scuc_lab as sl
+from cases import case_of, triangle, unit
 from scuc_lab.audit.flows import PowerFlows
 from scuc_lab.cli import main
 
@@ -73,9 +73,7 @@ def test_an_untouched_folder_passes(rts24_study, tmp_path):
 )
 def test_a_broken_unit_rule_is_named(rule, hour, check, excess):
     """B produces 0, 20, 60 and 0 MW."""
-    loose, strict = (
-        case_of([unit("A"), unit("B", price=50, least=10, **r)], [50, 120, 160, 50]) for r in ({}, rule)
-    )
+    loose, strict = (case_of([unit("A"), unit("B", price=50, least=10, **r)], [50, 120, 160, 50]) for r in ({}, rule))
     first = sl.audit_study(replace(sl.solve(loose), case=strict)).violations.iloc[0]
     assert (first.hour, first.check, first.excess) == (hour, check, pytest.approx(excess, abs=0.01))
 
@@ -87,11 +85,7 @@ def test_missing_reserve_and_rows_are_named(three_bus, three_bus_study):
 
 
 def test_sharing_the_imbalance_equals_pandapowers_distributed_slack():
-    units = [
-        unit("A", 1, 10, 120),
-        unit("B", 2, 20, 150, 10, must_run=1),
-        unit("C", 3, 30, 90, 10, must_run=1),
-    ]
+    units = [unit("A", 1, 10, 120), unit("B", 2, 20, 150, 10, must_run=1), unit("C", 3, 30, 90, 10, must_run=1)]
     case = case_of(units, [150], triangle(0.02, 0.06), ["unit A"])
     study = sl.solve(case)
     (ours,) = PowerFlows(study).solve([(0, case.outage("unit A"))])

@@ -1,9 +1,9 @@
 """Bad input is named before any solve."""
 
 import pytest
-from cases import case_of, unit
 
 import scuc_lab as sl
+from cases import case_of, unit
 from scuc_lab.cli import main
 
 
@@ -23,12 +23,7 @@ def edit(folder, file, old, new):
         ("units.csv", "Gas,2", "Gas,9", "units.csv, row 3, column bus: the network has in service no bus 9"),
         ("units.csv", "Gas,2", "Coal,2", "units.csv, row 3: it repeats the unit of row 2"),
         ("units.csv", "q_max_mvar", "q_max_mvr", "Did you mean 'q_max_mvar'?"),
-        (
-            "contingencies.csv",
-            "line 1-3",
-            "line 1-4",
-            "contingencies.csv, row 2, column outage: the case has no",
-        ),
+        ("contingencies.csv", "line 1-3", "line 1-4", "contingencies.csv, row 2, column outage: the case has no"),
         ("contingencies.csv", "line 1-3", "3-Jan", "Write 'line 7-8' or 'unit G9'"),
         (
             "bids.csv",
@@ -55,9 +50,7 @@ def test_a_fault_is_named_with_exit_code_2(case_folder, tmp_path, capsys, file, 
 
 @pytest.mark.parametrize("column", ["startup_mw", "ramp_up_mw"])
 def test_a_start_up_limit_below_the_minimum_output(column):
-    with pytest.raises(
-        sl.InputError, match=r"row 2, column startup_mw: unit A .* 30 MW.* minimum output of 40 MW"
-    ):
+    with pytest.raises(sl.InputError, match=r"row 2, column startup_mw: unit A .* 30 MW.* minimum output of 40 MW"):
         case_of([unit("A", least=40, **{column: 30})], [50])
 
 

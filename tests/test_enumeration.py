@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from cases import enumerated_optimum, random_case
 
 import scuc_lab as sl
+from cases import enumerated_optimum, random_case
 
 EPSILON = 1e-3
 

@@ -6,11 +6,11 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
-from cases import case_of, network, triangle, unit
 from hypothesis import given
 from hypothesis import strategies as st
 
 import scuc_lab as sl
+from cases import case_of, network, triangle, unit
 from scuc_lab.benders.identical import identical_groups
 
 both_methods = pytest.mark.parametrize("method", ["paper", "fast"])
@@ -40,15 +40,11 @@ def test_one_outage_changes_the_commitment_of_three_bus(three_bus, method):
 @pytest.mark.parametrize("net", [None, triangle()], ids=["one bus", "lossless network"])
 class TestWithAndWithoutANetwork:
     def test_the_marginal_unit_sets_the_price_and_at_an_edge_the_next_one_does(self, net):
-        study = secure(
-            case_of([unit("A", price=20), unit("B", price=70, must_run=1)], [50, 150, 100, 200], net)
-        )
+        study = secure(case_of([unit("A", price=20), unit("B", price=70, must_run=1)], [50, 150, 100, 200], net))
         assert study.by_bus("lmp")[:, 0] == pytest.approx([20, 70, 70, 70], abs=0.01)
 
     def test_a_ramp_is_paid_for_in_the_hour_before(self, net):
-        study = secure(
-            case_of([unit("A", price=20, ramp_up_mw=20, must_run=1), unit("B", price=50)], [60, 110], net)
-        )
+        study = secure(case_of([unit("A", price=20, ramp_up_mw=20, must_run=1), unit("B", price=50)], [60, 110], net))
         assert study.by_bus("lmp")[:, 0] == pytest.approx([-10, 50], abs=0.01)
         assert study.total_cost == pytest.approx(140 * 20 + 30 * 50)
 
@@ -73,13 +69,7 @@ class TestWithAndWithoutANetwork:
         assert on(study, "B") == [0, 1]
 
     def test_start_and_stop_costs_and_a_cold_start(self, net):
-        costs = {
-            "startup_cost": 5,
-            "cold_startup_cost": 8,
-            "cold_after_h": 1,
-            "shutdown_cost": 2,
-            "no_load_cost": 1,
-        }
+        costs = {"startup_cost": 5, "cold_startup_cost": 8, "cold_after_h": 1, "shutdown_cost": 2, "no_load_cost": 1}
         units = [unit("A", price=0), unit("B", price=10, least=10, initial_h=-2, **costs)]
         study = secure(case_of(units, [110, 50, 110, 50, 50, 110], net))
         assert study.total_cost == pytest.approx(3 * 101 + (8 + 5 + 8) + 2 * 2, abs=1e-3)
@@ -105,8 +95,7 @@ class TestIslands:
     """Bus 4 hangs on one line, with 30 MW of load."""
 
     net = network(
-        [(1, 2, 0, 0.01, 999), (2, 3, 0, 0.01, 999), (1, 3, 0, 0.01, 999), (3, 4, 0, 0.01, 999)],
-        {3: 70, 4: 30},
+        [(1, 2, 0, 0.01, 999), (2, 3, 0, 0.01, 999), (1, 3, 0, 0.01, 999), (3, 4, 0, 0.01, 999)], {3: 70, 4: 30}
     )
     units = (unit("A", 1, 10, 200), unit("B", 4, 50, 60, 5))
 
@@ -136,9 +125,7 @@ def test_a_capacitor_is_switched_in_only_when_it_is_needed(method):
     """Over x = 0.25, a load of 60 MW and 45 Mvar drops the voltage by more than the band allows."""
     net = network([(1, 2, 0, 0.25, 999)], {2: (60, 45)})
     units = [unit("A", q_min_mvar=-10, q_max_mvar=100)]
-    study = secure(
-        case_of(units, [10, 60], net, shunts={"shunt": ["C"], "bus": [2], "mvar": [40]}), method=method
-    )
+    study = secure(case_of(units, [10, 60], net, shunts={"shunt": ["C"], "bus": [2], "mvar": [40]}), method=method)
     assert study.shunts.on.tolist() == [0, 1]
     assert study.shunts.q_mvar[1] == pytest.approx(40 * study.by_bus("vm_pu")[1, 1] ** 2)
 
@@ -148,9 +135,7 @@ def test_a_tap_lifts_the_voltage_that_a_fixed_ratio_could_not():
     pp.create_load(net, pp.create_bus(net, 20, index=3, name=3, min_vm_pu=0.95, max_vm_pu=1.05), 60, 45)
     pp.create_transformer_from_parameters(net, 2, 3, 100, 100, 20, 0, 25, 0, 0)
     assert sl.solve(case_of([unit("A")], [60], net)).status == "infeasible"
-    study = secure(
-        case_of([unit("A")], [60], net, branches={"branch": ["line 3-2"], "tap_min": 0.9, "tap_max": 1.1})
-    )
+    study = secure(case_of([unit("A")], [60], net, branches={"branch": ["line 3-2"], "tap_min": 0.9, "tap_max": 1.1}))
     assert 0.9 <= study.branches.tap_ratio[1] < 1
 
 
@@ -167,8 +152,7 @@ def test_counting_identical_units_is_exact(needed, min_up, min_down):
     costs = []
     for q_max in ([50] * 3, [50, 51, 52]):
         twins = [
-            unit(f"T{k}", least=20, min_up_h=min_up, min_down_h=min_down, q_max_mvar=q)
-            for k, q in enumerate(q_max)
+            unit(f"T{k}", least=20, min_up_h=min_up, min_down_h=min_down, q_max_mvar=q) for k, q in enumerate(q_max)
         ]
         case = case_of([unit("A", price=0, most=60), *twins], [60 + 90 * n for n in needed])
         assert len(identical_groups(case.system)) == 1 + len(set(q_max))

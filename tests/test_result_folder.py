@@ -2,9 +2,9 @@ import json
 
 import pandas as pd
 import pytest
-from cases import case_of, triangle, unit
 
 import scuc_lab as sl
+from cases import case_of, triangle, unit
 from scuc_lab.cli import main
 from scuc_lab.study import folder as result_folder
 
@@ -13,9 +13,7 @@ def assert_same(one, other):
     assert result_folder.summary(one) == result_folder.summary(other)
     assert one.case.key == other.case.key
     for name, table in result_folder.all_tables(one).items():
-        pd.testing.assert_frame_equal(
-            table, result_folder.all_tables(other)[name], check_exact=True, obj=name
-        )
+        pd.testing.assert_frame_equal(table, result_folder.all_tables(other)[name], check_exact=True, obj=name)
 
 
 def test_a_study_loads_again_to_the_last_digit(rts24_study, tmp_path):
@@ -37,10 +35,7 @@ def test_the_command_writes_the_documented_files(tmp_path, capsys):
     assert (stated["status"], stated["audit"], stated["certified_bound"]) == ("solved", "passed", None)
     assert stated["iterations"] == len(pd.read_csv(out / "iterations.csv"))
     assert list(pd.read_csv(out / "schedule.csv"))[:6] == ["hour", "unit", "bus", "on", "p_mw", "q_mvar"]
-    assert (
-        main(["solve", str(out / "case"), "--max-iterations", "1", "--method", "paper", "--out", str(out)])
-        == 3
-    )
+    assert main(["solve", str(out / "case"), "--max-iterations", "1", "--method", "paper", "--out", str(out)]) == 3
     assert sl.load_study(out).status == "stopped"
 
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from cases import case_of, operate, setting_of, triangle, unit
 
+from cases import case_of, operate, setting_of, triangle, unit
 from scuc_lab.benders.cuts import commitment_cut, dispatch_cut
 
 UNITS = [

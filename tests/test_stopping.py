@@ -3,9 +3,9 @@
 import signal
 
 import pytest
-from cases import operate, setting_of
 
 import scuc_lab as sl
+from cases import operate, setting_of
 from scuc_lab.benders import paper, stopping, tasks
 from scuc_lab.benders.master import Master
 from scuc_lab.solvers import ipopt
@@ -20,9 +20,7 @@ def assert_stopped_with_a_secure_schedule(study, reason):
 
 
 def test_the_iteration_limit(three_bus):
-    assert_stopped_with_a_secure_schedule(
-        sl.solve(three_bus, method="paper", max_iterations=2), "iteration limit"
-    )
+    assert_stopped_with_a_secure_schedule(sl.solve(three_bus, method="paper", max_iterations=2), "iteration limit")
 
 
 def test_ctrl_c(three_bus):
@@ -52,18 +50,14 @@ def test_a_stop_before_any_schedule_still_gives_a_folder(rts24, tmp_path, option
 
 def test_a_repeated_commitment(three_bus, monkeypatch):
     monkeypatch.setattr(Master, "add_cuts", lambda *_: None)
-    assert_stopped_with_a_secure_schedule(
-        sl.solve(three_bus, method="paper", contingencies="none"), "same commitment"
-    )
+    assert_stopped_with_a_secure_schedule(sl.solve(three_bus, method="paper", contingencies="none"), "same commitment")
 
 
 def test_a_schedule_with_fictitious_power_has_no_prices_in_those_hours(three_bus):
     study = sl.solve(three_bus, method="paper", max_iterations=1)
     assert (study.status, study.audit.passed) == ("stopped", False)
     assert set(study.buses.hour[study.buses.lmp.isna()]) == set(study.fictitious.hour) == {3}
-    assert "total cost" not in set(study.audit.violations.check), (
-        "the cost is that of the bids, with no penalty"
-    )
+    assert "total cost" not in set(study.audit.violations.check), "the cost is that of the bids, with no penalty"
 
 
 def test_ipopt_is_tried_again_from_another_start(three_bus, monkeypatch):

@@ -36,13 +36,7 @@ def test_a_whole_slave_agrees_at_random_points(rts24, seed):
 def test_random_expressions_agree(data):
     m = pyo.ConcreteModel()
     m.x, m.p = pyo.Var(range(3)), pyo.Param(range(2), mutable=True, initialize=1.0)
-    unary = [
-        pyo.sin,
-        pyo.cos,
-        lambda a: -a,
-        lambda a: pyo.sqrt(1 + a**2),
-        lambda a: pyo.log(2 + pyo.exp(pyo.sin(a))),
-    ]
+    unary = [pyo.sin, pyo.cos, lambda a: -a, lambda a: pyo.sqrt(1 + a**2), lambda a: pyo.log(2 + pyo.exp(pyo.sin(a)))]
     binary = [lambda a, b: a + b, lambda a, b: a - b, lambda a, b: a * b, lambda a, b: a / (1 + b**2)]
     pool = [*m.x.values(), *m.p.values(), 2.5, -3]
     for _ in range(12):

@@ -25,12 +25,7 @@ for cost in net.poly_cost.itertuples():
     bids += [(f"G{bus}", block, most / 5, price) for block, price in enumerate(prices, start=1)]
 units = pd.DataFrame(units, columns=["unit", "bus", "q_min_mvar", "q_max_mvar", "min_up_h", "min_down_h"])
 units = units.sort_values("bus")
-bids = (
-    pd.DataFrame(bids, columns=["unit", "block", "mw", "price"])
-    .set_index("unit")
-    .loc[units.unit]
-    .reset_index()
-)
+bids = pd.DataFrame(bids, columns=["unit", "block", "mw", "price"]).set_index("unit").loc[units.unit].reset_index()
 capacity = bids.groupby("unit").mw.sum()
 
 load = pd.read_csv(HERE.parent / "daily_profile.csv")
@@ -44,17 +39,11 @@ tapped = np.where(grid.branches.tap != 1, 1, np.nan)
 branches = pd.DataFrame({"branch": grid.branches.names, "normal_mva": normal, "emergency_mva": 1.3 * normal})
 branches = branches.assign(tap_min=0.9 * tapped, tap_max=1.1 * tapped)
 
-lines = [
-    b for b in np.argsort(-flow) if grid.branches.elements[b][0] == "line" and not grid.islands([b]).any()
-]
-outages = [grid.branches.names[b] for b in lines[:8]] + [
-    f"unit {name}" for name in capacity.nlargest(3).index
-]
+lines = [b for b in np.argsort(-flow) if grid.branches.elements[b][0] == "line" and not grid.islands([b]).any()]
+outages = [grid.branches.names[b] for b in lines[:8]] + [f"unit {name}" for name in capacity.nlargest(3).index]
 
 shunt_buses = net.shunt.bus.map(network.names)
-shunts = pd.DataFrame(
-    {"shunt": np.where(net.shunt.q_mvar > 0, "R", "C") + shunt_buses.astype(str), "bus": shunt_buses}
-)
+shunts = pd.DataFrame({"shunt": np.where(net.shunt.q_mvar > 0, "R", "C") + shunt_buses.astype(str), "bus": shunt_buses})
 
 tables = {"units": units, "bids": bids, "load": load, "branches": branches, "shunts": shunts}
 for name, table in {**tables, "contingencies": pd.DataFrame({"outage": outages})}.items():

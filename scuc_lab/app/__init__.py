@@ -4,16 +4,19 @@ Each panel takes a Study, or a Session that several panels share.
 """
 
 from scuc_lab.app.dashboard import Dashboard
+from scuc_lab.app.panels.case import CasePanel
 from scuc_lab.app.panels.charts import ConvergencePanel, MarketPricePanel, SchedulePanel, SecurityPanel
 from scuc_lab.app.panels.compare import ComparePanel
 from scuc_lab.app.panels.contingencies import ContingencyPanel
 from scuc_lab.app.panels.controls import ControlPanel, DownloadPanel
+from scuc_lab.app.panels.explain import SettlementPanel, WhyPricePanel, WhyUnitPanel
 from scuc_lab.app.panels.headline import HeadlinePanel
 from scuc_lab.app.panels.prices import BusPricePanel, MapPanel, PriceOverTimePanel
 from scuc_lab.app.session import Session
 
 __all__ = [
     "BusPricePanel",
+    "CasePanel",
     "ComparePanel",
     "ContingencyPanel",
     "ControlPanel",
@@ -27,4 +30,7 @@ __all__ = [
     "SchedulePanel",
     "SecurityPanel",
     "Session",
+    "SettlementPanel",
+    "WhyPricePanel",
+    "WhyUnitPanel",
 ]

@@ -7,10 +7,12 @@ from typing import Any
 import ipywidgets as w
 
 from scuc_lab.app.panels.base import Panel, Source, split, stack
+from scuc_lab.app.panels.case import CasePanel
 from scuc_lab.app.panels.charts import ConvergencePanel, MarketPricePanel, SchedulePanel, SecurityPanel
 from scuc_lab.app.panels.compare import ComparePanel
 from scuc_lab.app.panels.contingencies import ContingencyPanel
 from scuc_lab.app.panels.controls import ControlPanel, DownloadPanel
+from scuc_lab.app.panels.explain import SettlementPanel, WhyPricePanel, WhyUnitPanel
 from scuc_lab.app.panels.headline import HeadlinePanel
 from scuc_lab.app.panels.prices import BusPricePanel, MapPanel, PriceOverTimePanel
 from scuc_lab.app.session import Session
@@ -24,7 +26,11 @@ TABS: dict[str, list[list[type[Panel]]]] = {
     "Prices": [[MapPanel], [PriceOverTimePanel, BusPricePanel]],
     "Schedule": [[SchedulePanel]],
     "Security": [[SecurityPanel]],
+    "Why this price": [[MapPanel], [WhyPricePanel]],
+    "Why this unit": [[WhyUnitPanel]],
+    "Who pays": [[SettlementPanel]],
     "Compare": [[ComparePanel]],
+    "Case": [[CasePanel]],
 }
 
 

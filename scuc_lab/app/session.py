@@ -6,7 +6,7 @@ import asyncio
 import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +22,7 @@ from scuc_lab.plots.prices import extreme_buses
 from scuc_lab.study.columns import typed
 from scuc_lab.study.study import Study
 
-CONTROLS = ["case", "outages", "load_percent", "reserve_mw", "epsilon", "islands", "method", "network"]
+CONTROLS = ["case", "outages", "load_percent", "reserve_mw", "epsilon", "islands", "method", "network", "certify"]
 
 
 def outage_grid(case: Case) -> dict[str, list[int]]:
@@ -46,17 +46,20 @@ class Session(t.HasTraits):
     method = t.Unicode(Options.method)
     network = t.Unicode(Options.network)
 
+    certify = t.Bool()
+    left_out: Any = t.List()  # outages that could not be secured, and that the user chose to go on without
+
     study = t.Any()
     unconstrained = t.Any()
     pinned = t.Any()
-    iterations = t.List()  # of the solve that is running
+    iterations: Any = t.List()  # of the solve that is running
     activity = t.Unicode()  # what the background process is doing, if anything
     stale = t.Bool()  # the study no longer matches the controls
     notice = t.Unicode()
     error = t.Unicode()
 
     hour = t.Int(1)
-    buses = t.List()  # those chosen; the last is the one in focus
+    buses: Any = t.List()  # those chosen; the last is the one in focus
 
     def __init__(self, source: Case | Study | str | Path = "rts24") -> None:
         super().__init__()
@@ -89,8 +92,25 @@ class Session(t.HasTraits):
         """Another case, with its own outages, load and reserve."""
         case = load_case(source)
         with self.hold_trait_notifications():
-            self.case, self.outages, self.error = case, outage_grid(case), ""
+            self.case, self.outages, self.error, self.left_out = case, outage_grid(case), "", []
             self.load_percent, self.reserve_mw = 100, float(case.system.reserve_mw.max())
+
+    def edit(self, **tables: Any) -> None:
+        """Other tables for the same case. The controls stay, as far as they still apply."""
+        old, new = self.case, self.case.replace(**tables)
+        kept = {
+            name: [h for h in hours if h in new.hours] for name, hours in self.outages.items() if name in new.outages
+        }
+        with self.hold_trait_notifications():
+            if self.reserve_mw == old.system.reserve_mw.max():
+                self.reserve_mw = float(new.system.reserve_mw.max())
+            self.case, self.outages, self.error = new, kept, ""
+
+    def leave_out(self, outages: list[str]) -> None:
+        """Solve again without them. Every result says so until they are listed again."""
+        self.left_out = list(dict.fromkeys([*self.left_out, *outages]))
+        self.outages = {name: [] if name in outages else hours for name, hours in self.outages.items()}
+        self.solve()
 
     def request(self) -> tuple[Case, Options]:
         """The case and the options that the controls describe."""
@@ -102,8 +122,10 @@ class Session(t.HasTraits):
             case = case.with_load(self.load_percent / 100)
         if self.reserve_mw != case.system.reserve_mw.max():
             case = case.with_reserve(self.reserve_mw)
+        if left_out := [name for name in self.left_out if name not in self._listed()]:
+            case = case.noting_left_out(left_out)
         options = {name: getattr(self, name) for name in self._option_names()}
-        return case, Options(**options | {"epsilon": float(f"{self.epsilon:.3g}")})
+        return case, replace(Options(**options), epsilon=float(f"{self.epsilon:.3g}"))
 
     def solve(self, wait: bool = False) -> None:
         """Returns at once, unless told to `wait`. The panels follow as the solve goes on."""
@@ -111,9 +133,7 @@ class Session(t.HasTraits):
         self.error = self.notice = ""
         with self.reporting():
             asked, (case, options) = self._asked(), self.request()
-            if (study := cache.cached(case, options)) and (
-                market := cache.cached(*cache.unconstrained(case, options))
-            ):
+            if (study := cache.cached(case, options)) and (market := cache.cached(*cache.unconstrained(case, options))):
                 self._show(asked, study, market)
             else:
                 self.run(
@@ -182,8 +202,7 @@ class Session(t.HasTraits):
 
     def _show(self, asked: list[Any], study: Study, market: Study | None) -> None:
         same_case = (
-            self.study is not None
-            and self.study.case.system.plant.grid.node_of == study.case.system.plant.grid.node_of
+            self.study is not None and self.study.case.system.plant.grid.node_of == study.case.system.plant.grid.node_of
         )
         with self.hold_trait_notifications():
             self._answered, self.unconstrained, self.study = asked, market, study
@@ -197,11 +216,7 @@ class Session(t.HasTraits):
         return {name: sorted(hours) for name, hours in self.outages.items() if hours}
 
     def _asked(self) -> list[Any]:
-        exact = {
-            "outages": self._listed(),
-            "epsilon": f"{self.epsilon:.3g}",
-            "case": self.case and self.case.key,
-        }
+        exact = {"outages": self._listed(), "epsilon": f"{self.epsilon:.3g}", "case": self.case and self.case.key}
         return [exact.get(name, getattr(self, name)) for name in CONTROLS]
 
     def _mark_stale(self, _: Any = None) -> None:

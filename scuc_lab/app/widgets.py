@@ -12,6 +12,7 @@ import traitlets as t
 from plotly.io.json import to_json_plotly
 from plotly.offline import get_plotlyjs
 
+from scuc_lab.case.limits import MAX_FILE_BYTES
 from scuc_lab.plots import markup
 
 
@@ -25,7 +26,7 @@ class Chart(anywidget.AnyWidget):
     _esm = _static("chart.js")
     figure = t.Unicode("{}").tag(sync=True)
 
-    def __init__(self, on_click: Callable[[int, int], None] | None = None) -> None:
+    def __init__(self, on_click: Callable[[int, Any], None] | None = None) -> None:
         super().__init__()
         self.on_click = on_click  # with the positions of the trace and the point
         self.add_class("scuc-chart")
@@ -64,6 +65,35 @@ class Download(anywidget.AnyWidget):
             self.send({"name": name}, [content])
 
         self.on_msg(answer)
+
+
+class Upload(anywidget.AnyWidget):
+    """A button that checks a file's size in the browser, before sending it."""
+
+    _esm = _static("upload.js")
+    label = t.Unicode().tag(sync=True)
+    suffixes: Any = t.List().tag(sync=True)
+    most_bytes = t.Int(MAX_FILE_BYTES).tag(sync=True)
+
+    def __init__(
+        self, label: str, suffixes: list[str], take: Callable[[str, bytes], None], refuse: Callable[[str], None]
+    ) -> None:
+        super().__init__(label=label, suffixes=suffixes)
+
+        def receive(_: Any, message: dict[str, str], buffers: list[Any]) -> None:
+            if buffers:
+                take(message["name"], bytes(buffers[0]))
+            else:
+                refuse(f"{message['name']} is larger than the limit of {MAX_FILE_BYTES >> 20} MB.")
+
+        self.on_msg(receive)
+
+
+class TableEditor(anywidget.AnyWidget):
+    """Cells are text, which the case's own reader then checks."""
+
+    _esm = _static("editor.js")
+    table: Any = t.Dict({"columns": [], "data": []}).tag(sync=True)
 
 
 class Page(anywidget.AnyWidget):

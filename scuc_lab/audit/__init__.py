@@ -8,7 +8,6 @@ from scuc_lab.audit.units import check_tables, check_units, has_ac_state
 from scuc_lab.study.columns import typed
 from scuc_lab.study.study import Audit, Study
 
-
 # What a power flow finds in a schedule that was not made on the AC network is news, not a fault.
 AC_FINDINGS = "voltage|flow|angle|reactive|island|lost load"
 

@@ -40,7 +40,5 @@ class Findings:
             when = t + 1 if hour is None else hour
             self.rows.append((when, outage, check, elements[i], found, limit, excess[t, i], measure))
 
-    def equal(
-        self, check: str, elements: Sequence[str], value: Any, measure: str, expected: Any, **when: Any
-    ) -> None:
+    def equal(self, check: str, elements: Sequence[str], value: Any, measure: str, expected: Any, **when: Any) -> None:
         self.within(check, elements, value, measure, expected, expected, **when)

@@ -89,9 +89,7 @@ class PowerFlows:
 
     def _solve_together(self, states: Sequence[State]) -> list[Flow]:
         plant, hours = self.plant, [t for t, _ in states]
-        running = self.on[hours] & (
-            np.arange(self.on.shape[1]) != np.c_[[outage.unit for _, outage in states]]
-        )
+        running = self.on[hours] & (np.arange(self.on.shape[1]) != np.c_[[outage.unit for _, outage in states]])
         scheduled = np.where(running == self.on[hours], self.p_mw[hours], 0.0)
         held = np.zeros((len(states), plant.grid.size), bool)
         slack, responses = held.copy(), []
@@ -102,9 +100,7 @@ class PowerFlows:
                     holders = here & plant.units.regulates if (here & plant.units.regulates).any() else here
                     held[s, plant.units.node[holders]] = True
                     slack[s, node := plant.units.node[np.argmax(holders * (1 + plant.units.capacity))]] = True
-                    headroom = (
-                        np.maximum(self.system.p_max[t] - scheduled[s], 0) * here * plant.units.responds
-                    )
+                    headroom = np.maximum(self.system.p_max[t] - scheduled[s], 0) * here * plant.units.responds
                     if self._responds(outage, island) and headroom.sum() > NO_HEADROOM_MW:
                         responses.append(_Response(s, node, headroom))
 
@@ -117,9 +113,7 @@ class PowerFlows:
         )
         # The units' output is a negative load. A generator of 0 MW holds each voltage that is held.
         fixed_mvar = (running * ~plant.units.regulates * plant.units.q_min) @ to_nodes
-        pp.create_loads(
-            net, bus_rows[:, self.nodes].ravel(), 0.0, (load_mvar - fixed_mvar)[:, self.nodes].ravel()
-        )
+        pp.create_loads(net, bus_rows[:, self.nodes].ravel(), 0.0, (load_mvar - fixed_mvar)[:, self.nodes].ravel())
         dead = np.full(held.shape, np.nan)
         if not held.any():
             nothing = np.zeros(len(plant.grid.branches.names), complex)
@@ -133,12 +127,7 @@ class PowerFlows:
             net.load["p_mw"] = (load_mw - p_mw @ to_nodes)[:, self.nodes].ravel()
             reuse = {"recycle": {"bus_pq": True, "trafo": False, "gen": False}} if again else {}
             pp.runpp(
-                net,
-                numba=False,
-                calculate_voltage_angles=True,
-                voltage_depend_loads=False,
-                max_iteration=20,
-                **reuse,
+                net, numba=False, calculate_voltage_angles=True, voltage_depend_loads=False, max_iteration=20, **reuse
             )
             return _spread(net.res_gen.p_mw, held)
 
@@ -164,16 +153,14 @@ class PowerFlows:
         for s, (_, outage) in enumerate(states):
             for table, index, _, _ in (branches.elements[b] for b in outage.branches):
                 lost[table].append(s * len(stack.single[table]) + stack.single[table].index.get_loc(index))
-        for table, rows in lost.items():
-            net[table].loc[rows, "closed" if table == "switch" else "in_service"] = False
+        for table, out in lost.items():
+            net[table].loc[out, "closed" if table == "switch" else "in_service"] = False
         if tapped := [b for b, element in enumerate(branches.elements) if element[0] == "trafo"]:
             rows = stack.rows("trafo", [branches.elements[b][1] for b in tapped]).ravel()
             net.trafo.loc[rows, "vn_hv_kv"] *= (self.tap[hours][:, tapped] / branches.tap[tapped]).ravel()
         if shunts.names:
             buses = stack.rows("bus", [self.buses[np.searchsorted(self.nodes, node)] for node in shunts.node])
-            pp.create_shunts(
-                net, buses.ravel(), ((shunts.in_network - self.shunt_on[hours]) * shunts.mvar).ravel()
-            )
+            pp.create_shunts(net, buses.ravel(), ((shunts.in_network - self.shunt_on[hours]) * shunts.mvar).ravel())
         return stack
 
     def _branch_flows(self, stack: Stack) -> Array:
@@ -216,9 +203,7 @@ def _share_imbalances(
         left = unbalanced[state, slack]
         if before is not None:
             moved = shared - before[0]
-            slope = np.clip(
-                np.divide(before[1] - left, moved, out=slope, where=np.abs(moved) > SETTLED_MW), 0.5, 2
-            )
+            slope = np.clip(np.divide(before[1] - left, moved, out=slope, where=np.abs(moved) > SETTLED_MW), 0.5, 2)
         before, shared = (shared, left), np.minimum(shared + left / slope, most)  # κ ≤ 1
         if np.all(np.abs(shared - before[0]) < SETTLED_MW):
             break

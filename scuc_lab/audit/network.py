@@ -34,9 +34,7 @@ def check_network(study: Study, findings: Findings) -> list[tuple[Any, ...]]:
             checks.claims(t, flow)
         loading = np.r_[0, loading_percent(system.plant, outage, flow)]
         worst = ("", *system.plant.grid.branches.names)[loading.argmax()]
-        security.append(
-            (t + 1, outage.name, worst, loading.max(), np.fmin.reduce(flow.vm), np.fmax.reduce(flow.vm))
-        )
+        security.append((t + 1, outage.name, worst, loading.max(), np.fmin.reduce(flow.vm), np.fmax.reduce(flow.vm)))
     return security
 
 
@@ -46,42 +44,22 @@ class _Checks:
         self.governor = study.options.islands == "governor"
         self.nodes = [f"bus {name}" for name in self.plant.grid.node_names]
         self.units = [f"unit {name}" for name in self.plant.units.names]
-        self.vm, self.va, self.q_mvar = (
-            study.by_bus("vm_pu"),
-            study.by_bus("va_degree"),
-            study.by_unit("q_mvar"),
-        )
-        self.stated = {
-            c: study.by_branch(c) for c in ("tap_ratio", "p_from_mw", "q_from_mvar", "p_to_mw", "q_to_mvar")
-        }
+        self.vm, self.va, self.q_mvar = (study.by_bus("vm_pu"), study.by_bus("va_degree"), study.by_unit("q_mvar"))
+        self.stated = {c: study.by_branch(c) for c in ("tap_ratio", "p_from_mw", "q_from_mvar", "p_to_mw", "q_to_mvar")}
 
     def limits(self, t: int, outage: Outage, flow: Flow) -> None:
         plant, within = self.plant, self.findings.within
         grid, branches, base = plant.grid, plant.grid.branches, outage.name == BASE
         when: dict[str, Any] = {"hour": t + 1, "outage": outage.name}
-        within(
-            "voltage limit",
-            self.nodes,
-            flow.vm,
-            "pu",
-            *(grid.normal_vm if base else grid.emergency_vm).T,
-            **when,
-        )
+        within("voltage limit", self.nodes, flow.vm, "pu", *(grid.normal_vm if base else grid.emergency_vm).T, **when)
         mva, rating = (
             np.fmax(abs(flow.at_from), abs(flow.at_to)),
             branches.normal_mva if base else branches.emergency_mva,
         )
         within("flow limit", branches.names, mva, "MVA", high=rating, **when)
-        q_range = (
-            plant.by_node(flow.running * plant.units.q_min),
-            plant.by_node(flow.running * plant.units.q_max),
-        )
-        within(
-            "reactive limit", self.nodes, np.where(flow.held, flow.q_mvar, np.nan), "Mvar", *q_range, **when
-        )
-        self.findings.equal(
-            "real power balance of its island", self.nodes, flow.unbalanced_mw, "MW", 0.0, **when
-        )
+        q_range = (plant.by_node(flow.running * plant.units.q_min), plant.by_node(flow.running * plant.units.q_max))
+        within("reactive limit", self.nodes, np.where(flow.held, flow.q_mvar, np.nan), "Mvar", *q_range, **when)
+        self.findings.equal("real power balance of its island", self.nodes, flow.unbalanced_mw, "MW", 0.0, **when)
         self.findings.equal(
             "lost load", self.nodes, self.system.hours[t].load_mw * np.isnan(flow.vm), "MW", 0.0, **when
         )
@@ -112,13 +90,7 @@ class _Checks:
         grid, branches, findings = self.plant.grid, self.plant.grid.branches, self.findings
         at, buses = list(grid.node_of.values()), [f"bus {name}" for name in grid.node_of]
         findings.within(
-            "tap limit",
-            branches.names,
-            self.stated["tap_ratio"][t],
-            "pu",
-            branches.tap_min,
-            branches.tap_max,
-            t + 1,
+            "tap limit", branches.names, self.stated["tap_ratio"][t], "pu", branches.tap_min, branches.tap_max, t + 1
         )
         for i in np.flatnonzero(np.isfinite(flow.vm[at]) & ~np.isfinite(self.vm[t] + self.va[t])):
             findings.add(t + 1, BASE, "the voltage is missing", buses[i])
@@ -129,22 +101,12 @@ class _Checks:
             turned[inside] = _wrapped(turned[inside] - np.sort(turned[inside])[inside.sum() // 2 :][:1])
         findings.equal("stated angle", buses, self.va[t], "degrees", self.va[t] - turned, hour=t + 1)
         findings.equal(
-            "stated reactive output",
-            self.nodes,
-            self.plant.by_node(self.q_mvar[t]),
-            "Mvar",
-            flow.q_mvar,
-            hour=t + 1,
+            "stated reactive output", self.nodes, self.plant.by_node(self.q_mvar[t]), "Mvar", flow.q_mvar, hour=t + 1
         )
         for end, mva in (("from", flow.at_from), ("to", flow.at_to)):
-            for column, measure, found in (
-                (f"p_{end}_mw", "MW", mva.real),
-                (f"q_{end}_mvar", "Mvar", mva.imag),
-            ):
+            for column, measure, found in ((f"p_{end}_mw", "MW", mva.real), (f"q_{end}_mvar", "Mvar", mva.imag)):
                 found = np.where(np.isnan(mva), np.nan, found)
-                findings.equal(
-                    "stated flow", branches.names, self.stated[column][t], measure, found, hour=t + 1
-                )
+                findings.equal("stated flow", branches.names, self.stated[column][t], measure, found, hour=t + 1)
 
 
 def _wrapped(degrees: Array) -> Array:

@@ -41,9 +41,7 @@ def check_units(study: Study, findings: Findings) -> None:
     units = system.plant.units
     names = [f"unit {name}" for name in units.names]
     findings.within("output limit", names, p_mw, "MW", on * system.p_min, on * system.p_max)
-    findings.within(
-        "reactive limit", names, study.by_unit("q_mvar"), "Mvar", on * units.q_min, on * units.q_max
-    )
+    findings.within("reactive limit", names, study.by_unit("q_mvar"), "Mvar", on * units.q_min, on * units.q_max)
     findings.equal("forced state", names, on, "", system.forced)
     _check_ramps(system, names, on, p_mw, findings)
     _check_minimum_times(system, names, on, findings)
@@ -54,9 +52,7 @@ def check_units(study: Study, findings: Findings) -> None:
         findings.equal("real power balance", ["the system"], p_mw.sum(axis=1, keepdims=True), "MW", load)
     cost = float(bid_costs(system, on, p_mw).sum())
     slack = 1e-7 * abs(cost)
-    findings.within(
-        "total cost", ["summary.json"], study.total_cost or 0.0, "$", cost - slack, cost + slack, hour=0
-    )
+    findings.within("total cost", ["summary.json"], study.total_cost or 0.0, "$", cost - slack, cost + slack, hour=0)
 
 
 def _check_ramps(system: System, names: list[str], on: Array, p_mw: Array, findings: Findings) -> None:
@@ -65,12 +61,8 @@ def _check_ramps(system: System, names: list[str], on: Array, p_mw: Array, findi
     before, now_on = np.vstack([rules.initial_mw, p_mw[:-1]]), on == 1
     change = np.where(was_on & now_on, p_mw - before, np.nan)
     findings.within("ramp limit", names, change, "MW", -rules.ramp_down, rules.ramp_up)
-    findings.within(
-        "start-up limit", names, np.where(now_on & ~was_on, p_mw, np.nan), "MW", high=rules.startup_mw
-    )
-    findings.within(
-        "shut-down limit", names, np.where(was_on & ~now_on, before, np.nan), "MW", high=rules.shutdown_mw
-    )
+    findings.within("start-up limit", names, np.where(now_on & ~was_on, p_mw, np.nan), "MW", high=rules.startup_mw)
+    findings.within("shut-down limit", names, np.where(was_on & ~now_on, before, np.nan), "MW", high=rules.shutdown_mw)
 
 
 def _changes(states: Array, initial_h: int) -> Iterator[tuple[int, bool, int, bool]]:
@@ -88,9 +80,7 @@ def _check_minimum_times(system: System, names: list[str], on: Array, findings: 
     rules = system.rules
     for k, name in enumerate(names):
         for t, was_on, hours, known in _changes(on[:, k], rules.initial_h[k]):
-            check, least = (
-                ("minimum up time", rules.min_up) if was_on else ("minimum down time", rules.min_down)
-            )
+            check, least = ("minimum up time", rules.min_up) if was_on else ("minimum down time", rules.min_down)
             if known:
                 findings.within(check, [name], hours, "h", low=least[k], hour=t + 1)
 
@@ -111,10 +101,8 @@ def bid_costs(system: System, on: Array, p_mw: Array) -> Array:
 def _check_reserve(study: Study, on: Array, findings: Findings) -> None:
     system, shunt_on = study.case.system, study.by_shunt("on")
     units, shunts = system.plant.units, system.plant.shunts
-    everywhere = np.ones(system.plant.grid.size, bool)
-    areas = [("the system", everywhere, system.reserve_mw, 0.0 if system.reactive_reserve else np.nan)]
-    areas += [(f"zone {zone.name}", zone.nodes, zone.reserve_mw, zone.reserve_mvar) for zone in system.zones]
-    for name, nodes, reserve_mw, reserve_mvar in areas:
+    for area in system.reserve_areas:
+        name, nodes, reserve_mw, reserve_mvar = area.name, area.nodes, area.reserve_mw, area.reserve_mvar
         inside = on * nodes[units.node]
         spare = (inside * system.p_max).sum(axis=1) - system.net_load_mw[:, nodes].sum(axis=1)
         findings.within("reserve", [name], spare[:, None], "MW", low=np.c_[reserve_mw])

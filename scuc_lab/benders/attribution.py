@@ -19,13 +19,7 @@ from scuc_lab.case.system import BASE, BASE_MVA, NO_OUTAGE, Array, Outage, Plant
 from scuc_lab.model.slave import energised
 
 NOISE = 1e-7  # an interior-point solver leaves every multiplier slightly off zero
-_PART_OF = {
-    "losses": "loss",
-    "flow": "congestion",
-    "angle": "congestion",
-    "voltage": "voltage",
-    "reactive": "voltage",
-}
+_PART_OF = {"losses": "loss", "flow": "congestion", "angle": "congestion", "voltage": "voltage", "reactive": "voltage"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,15 +62,11 @@ def _side(dual: float) -> str:
     return "upper" if dual < 0 else "lower"
 
 
-def _state_terms(
-    plant: Plant, result: HourResult, s: int, outage: Outage, reference: Array
-) -> Iterator[Term]:
+def _state_terms(plant: Plant, result: HourResult, s: int, outage: Outage, reference: Array) -> Iterator[Term]:
     grid, n, duals, name = plant.grid, plant.grid.size, result.duals, outage.name
     live, held = energised(plant, outage, result.setting.on)
     in_service = ~np.isin(np.arange(len(grid.branches.names)), outage.branches)
-    transposed = (
-        Injections(plant, result, in_service[None]).jacobian(result.vm[s], result.va[s]).T * BASE_MVA
-    ).tocsc()
+    transposed = (Injections(plant, result, in_service[None]).jacobian(result.vm[s], result.va[s]).T * BASE_MVA).tocsc()
     references = [island.reference for island in plant.islands(outage)]
     unknown = np.flatnonzero(np.r_[live & ~np.isin(np.arange(n), references), live & ~held & (not grid.dc)])
     solver = splu(transposed[unknown][:, unknown].tocsc()) if len(unknown) else None
@@ -108,27 +98,19 @@ def _state_terms(
         if result.share[s, inside[plant.units.node]].max(initial=0) > 1 - 1e-5 and price > 0:
             yield Term(name, "headroom", "the responding units", "upper", price, "MW")
 
-    for b in np.flatnonzero(np.abs(duals.rating[s]).max(axis=1) > NOISE):
-        pull = sum(duals.rating[s, b, end] * _flow_gradient(plant, result, s, b, end) for end in (0, 1))
-        yield Term(
-            name, "flow", grid.branches.names[b], "upper", -duals.rating[s, b].sum(), "MVA", prices(pull)
-        )
+    for b in np.flatnonzero(np.abs(duals.rating[s]).max(axis=1) > NOISE).tolist():
+        pull = duals.rating[s, b] @ np.array([_flow_gradient(plant, result, s, b, end) for end in (0, 1)])
+        yield Term(name, "flow", grid.branches.names[b], "upper", -duals.rating[s, b].sum(), "MVA", prices(pull))
     for b in np.flatnonzero(np.abs(duals.angle) > NOISE) if s == 0 else ():
         dual = duals.angle[b]
         pull = only(grid.branches.from_node[b], dual) - only(grid.branches.to_node[b], dual)
-        yield Term(
-            name, "angle", grid.branches.names[b], _side(dual), np.radians(abs(dual)), "degree", prices(pull)
-        )
-    for node in np.flatnonzero(live & (not grid.dc)):
+        yield Term(name, "angle", grid.branches.names[b], _side(dual), np.radians(abs(dual)), "degree", prices(pull))
+    for node in np.flatnonzero(live & (not grid.dc)).tolist():
         bus, dual, price = f"bus {grid.node_names[node]}", duals.vm[s, node], duals.mvar[s, node]
         if abs(dual) > 100 * NOISE:
-            yield Term(
-                name, "voltage", bus, _side(dual), abs(dual) / 100, "0.01 pu", prices(only(n + node, dual))
-            )
+            yield Term(name, "voltage", bus, _side(dual), abs(dual) / 100, "0.01 pu", prices(only(n + node, dual)))
         if held[node] and abs(price) > NOISE:
-            yield Term(
-                name, "reactive", bus, _side(-price), abs(price), "Mvar", prices(given=only(n + node, price))
-            )
+            yield Term(name, "reactive", bus, _side(-price), abs(price), "Mvar", prices(given=only(n + node, price)))
 
 
 def _flow_gradient(plant: Plant, result: HourResult, s: int, b: int, end: int) -> Array:
@@ -138,21 +120,14 @@ def _flow_gradient(plant: Plant, result: HourResult, s: int, b: int, end: int) -
     gradient = np.zeros(2 * n)
     if plant.grid.dc:
         direction = np.sign(va[nodes[0]] - va[nodes[1]] - branches.shift[b])
-        gradient[nodes] = (
-            direction * BASE_MVA / abs(branches.reactance[b] * result.tap[b]) * np.array([1, -1])
-        )
+        gradient[nodes] = direction * BASE_MVA / abs(branches.reactance[b] * result.tap[b]) * np.array([1, -1])
         return gradient
     voltage = vm[nodes] * np.exp(1j * va[nodes]) / [result.tap[b], 1]
     y_own, y_mutual = ((branches.y_ff, branches.y_ft), (branches.y_tt, branches.y_tf))[end]
-    own, mutual = (
-        abs(voltage[end]) ** 2 * np.conj(y_own[b]),
-        voltage[end] * np.conj(y_mutual[b] * voltage[1 - end]),
-    )
+    own, mutual = (abs(voltage[end]) ** 2 * np.conj(y_own[b]), voltage[end] * np.conj(y_mutual[b] * voltage[1 - end]))
     near, far = nodes[end], nodes[1 - end]
     changes = np.array([1j * mutual, -1j * mutual, (2 * own + mutual) / vm[near], mutual / vm[far]])
-    gradient[[near, far, n + near, n + far]] = (
-        BASE_MVA * (changes * np.exp(-1j * np.angle(own + mutual))).real
-    )
+    gradient[[near, far, n + near, n + far]] = BASE_MVA * (changes * np.exp(-1j * np.angle(own + mutual))).real
     return gradient
 
 

@@ -75,9 +75,7 @@ def run_cone_task(task: Task) -> ConeResult | None:
     return ConeResult(float(hour.operating_cost(p_mw).sum() + penalty), float(fictitious), cut)
 
 
-def certified_bound(
-    system: System, form: Formulation, schedule: Schedule, pool: Pool, epsilon: float
-) -> float | None:
+def certified_bound(system: System, form: Formulation, schedule: Schedule, pool: Pool, epsilon: float) -> float | None:
     """No secure schedule costs less. Whenever the pool's clock ends the work, the bound so far holds."""
     penalty, bound = first_penalty(system), -math.inf
     master = Master(build_dispatch_master(system, identical_groups(system)), pool.clock.should_stop)
@@ -93,10 +91,7 @@ def certified_bound(
     def add_cuts(commitment: Commitment) -> float:
         tasks = [
             Task(
-                system.plant,
-                form,
-                (Setting(hour, on, shunt_on, on * hour.p_min, on * hour.p_max, penalty),),
-                (listed,),
+                system.plant, form, (Setting(hour, on, shunt_on, on * hour.p_min, on * hour.p_max, penalty),), (listed,)
             )
             for hour, on, shunt_on, listed in zip(
                 system.hours, commitment.on, commitment.shunt_on, outages, strict=True

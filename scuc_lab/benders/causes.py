@@ -25,12 +25,8 @@ PENALTY = 1000.0
 def short_states(result: HourResult) -> dict[Outage, float]:
     """The states that need fictitious power, with how much. A shortage with nothing out hides all others."""
     size = (np.abs(result.short_mw) + np.abs(result.short_mvar)).sum(axis=1)
-    short = {
-        o: float(s) for o, s in zip((NO_OUTAGE, *result.outages), size, strict=True) if s > size.max() / 100
-    }
-    return (
-        {} if not result.fictitious else {NO_OUTAGE: short[NO_OUTAGE]} if size[0] >= size.max() / 2 else short
-    )
+    short = {o: float(s) for o, s in zip((NO_OUTAGE, *result.outages), size, strict=True) if s > size.max() / 100}
+    return {} if not result.fictitious else {NO_OUTAGE: short[NO_OUTAGE]} if size[0] >= size.max() / 2 else short
 
 
 def describe(plant: Plant, t: int, result: HourResult, outage: Outage) -> Cause:
@@ -48,9 +44,7 @@ def describe(plant: Plant, t: int, result: HourResult, outage: Outage) -> Cause:
     elif real and island.cut_off:
         kind = f"island {kind.split()[1]}"
     amount = float(np.abs(short[short * short[node] > 0].sum()))
-    return Cause(
-        t + 1, outage.name, kind, f"bus {grid.node_names[node]}", amount, "MW" if real else "Mvar", branch
-    )
+    return Cause(t + 1, outage.name, kind, f"bus {grid.node_names[node]}", amount, "MW" if real else "Mvar", branch)
 
 
 class Unsecurable:
@@ -62,16 +56,9 @@ class Unsecurable:
         self.plant = _generous(system.plant)
 
     def after_iteration(self, results: Sequence[HourResult | None]) -> list[Cause]:
-        short = {
-            (t, o): size
-            for t, result in enumerate(results)
-            if result
-            for o, size in short_states(result).items()
-        }
+        short = {(t, o): size for t, result in enumerate(results) if result for o, size in short_states(result).items()}
         self.strikes.update(short.keys())
-        suspects = sorted(
-            (state for state in short if self.strikes[state] == SUSPECT_AFTER), key=short.__getitem__
-        )
+        suspects = sorted((state for state in short if self.strikes[state] == SUSPECT_AFTER), key=short.__getitem__)
         worst_hour = {outage: t for t, outage in suspects}
         hopeless = {cause.outage for cause in self.test([(t, outage) for outage, t in worst_hour.items()])}
         listed = [(t, o) for t, outages in enumerate(self.system.outages) for o in (NO_OUTAGE, *outages)]
@@ -87,9 +74,7 @@ class Unsecurable:
         most = np.r_[hour.p_max * (self.system.forced[t] != 0), np.zeros(count - len(hour.p_max))]
         hour = replace(hour, block_mw=np.c_[0 * most, most], block_price=np.zeros((count, 2)))
         for shunt_on in itertools.product((1.0, 0.0), repeat=len(self.plant.shunts.names)):
-            setting = Setting(
-                hour, np.ones(count), np.array(shunt_on), 0 * most, most, PENALTY, holds_voltage=False
-            )
+            setting = Setting(hour, np.ones(count), np.array(shunt_on), 0 * most, most, PENALTY, holds_voltage=False)
             yield Task(self.plant, self.form, (setting,), (() if outage == NO_OUTAGE else (outage,),))
 
 
@@ -101,9 +86,7 @@ def _test_state(trial: tuple[int, Outage, list[Task]]) -> Cause | None:
             return None
         results.append(answer.hours[0])
     # Of the shunt settings, one that is sound before the outage tells most about the outage.
-    best = min(
-        results, key=lambda r: (np.abs([r.short_mw[0], r.short_mvar[0]]).sum() > CLEARLY, r.fictitious)
-    )
+    best = min(results, key=lambda r: (np.abs([r.short_mw[0], r.short_mvar[0]]).sum() > CLEARLY, r.fictitious))
     short = short_states(best)
     cause = describe(tasks[0].plant, t, best, outage if outage in short else NO_OUTAGE)
     proved = all((relaxed := run_cone_task(task)) and relaxed.fictitious > CLEARLY for task in tasks)
@@ -117,8 +100,7 @@ def _generous(plant: Plant) -> Plant:
     if len(shunts.names) <= ENUMERATED_SHUNTS:
         return Plant(plant.grid, units, shunts)
     mvar, none = (
-        shunts.mvar
-        * max(plant.grid.emergency_vm[shunts.node].max(), plant.grid.normal_vm[shunts.node].max()) ** 2,
+        shunts.mvar * max(plant.grid.emergency_vm[shunts.node].max(), plant.grid.normal_vm[shunts.node].max()) ** 2,
         np.zeros(0, int),
     )
     both = Units(

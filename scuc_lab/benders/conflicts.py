@@ -77,9 +77,7 @@ def _soften(m: Any, row: Any) -> tuple[Any, Any]:
     return under, over
 
 
-def _obstacle(
-    m: Any, system: System, missed: Callable[[], dict | None], first: dict | None
-) -> tuple[str, int]:
+def _obstacle(m: Any, system: System, missed: Callable[[], dict | None], first: dict | None) -> tuple[str, int]:
     """The first rule without which much less is missed, with the units that then break it, and the first hour."""
     total = float("inf") if first is None else sum(map(abs, first.values()))
     for rule, names in RULES.items():

@@ -34,11 +34,7 @@ def earnings(plant: Plant, result: HourResult) -> Earnings:
     for_reactive = np.maximum(reactive * units.q_min, reactive * units.q_max)
     for_headroom = real * share * hour.p_max - duals.island_minimum * hour.p_min
     by_shunt = (duals.mvar * result.live * result.vm**2)[:, shunts.node] * shunts.mvar
-    return Earnings(
-        (real * (1 - share)).sum(axis=0),
-        (for_reactive + for_headroom).sum(axis=0),
-        by_shunt.sum(axis=0),
-    )
+    return Earnings((real * (1 - share)).sum(axis=0), (for_reactive + for_headroom).sum(axis=0), by_shunt.sum(axis=0))
 
 
 def _if_units_ran(plant: Plant, result: HourResult, survives: Array) -> tuple[Array, Array]:
@@ -50,9 +46,7 @@ def _if_units_ran(plant: Plant, result: HourResult, survives: Array) -> tuple[Ar
             if not result.live[s, island.reference]:  # a unit anywhere on a dead island could serve all of it
                 price[s, island.nodes] = price[s, island.nodes].max()
             here = np.isin(plant.units.node, island.nodes) & result.responding[s]
-            if (
-                headroom[s, here].sum() < 1e-4 and price[s, island.reference] > 0
-            ):  # any κ does, until there is some
+            if headroom[s, here].sum() < 1e-4 and price[s, island.reference] > 0:  # any κ does, until there is some
                 share[s, here] = 1
     return price, share
 
@@ -75,12 +69,7 @@ def dispatch_cut(plant: Plant, result: HourResult) -> Cut:
     """
     setting, earned = result.setting, earnings(plant, result)
     paid = earned.per_mw @ result.p_mw + earned.for_running @ setting.on + earned.by_shunt @ setting.shunt_on
-    return Cut(
-        float(result.cost - result.operating_cost + paid),
-        -earned.for_running,
-        -earned.by_shunt,
-        -earned.per_mw,
-    )
+    return Cut(float(result.cost - result.operating_cost + paid), -earned.for_running, -earned.by_shunt, -earned.per_mw)
 
 
 def balance_cuts(system: System, t: int, outage: Outage, governor: bool, penalty: float) -> Iterator[Cut]:
@@ -100,9 +89,7 @@ def balance_cuts(system: System, t: int, outage: Outage, governor: bool, penalty
         load = float(system.net_load_mw[t, island.nodes].sum())
         covered_by_reserve = outage.unit is not None and hour.p_max[outage.unit] <= system.reserve_mw[t]
         if not covered_by_reserve:
-            yield Cut(
-                penalty * load, -penalty * responds * hour.p_max, no_shunts, -penalty * (here & ~responds)
-            )
+            yield Cut(penalty * load, -penalty * responds * hour.p_max, no_shunts, -penalty * (here & ~responds))
         lossless = len(island.nodes) == 1 and not (
             grid.shunt[island.nodes].real.any() or grid.fixed_mva[island.nodes].any()
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -21,7 +22,7 @@ from scuc_lab.case.system import NO_OUTAGE, System, digest
 from scuc_lab.model.master import build_dispatch_master
 from scuc_lab.model.slave import Formulation, Setting
 
-NEAR_FLOOR, SETTLED, WORTHWHILE = 0.99, 0.2, 0.1  # shares of ε
+NEAR_FLOOR, SETTLED, WORTHWHILE = 0.99, 0.2, 0.3  # shares of ε
 LOWER_BEYOND = 0.01  # $
 
 
@@ -33,9 +34,7 @@ class FastMethod:
         self.floor = -np.inf
         self.groups, self.spans = identical_groups(system), Spans(system, form, pool, memory)
         self.keys = [cut_key(hour) for hour in system.hours]
-        self.hour_keys = [
-            digest(hour.key, outages) for hour, outages in zip(system.hours, system.outages, strict=True)
-        ]
+        self.hour_keys = [digest(hour.key, outages) for hour, outages in zip(system.hours, system.outages, strict=True)]
         self.joined: dict[Commitment, list[range]] = {}
 
         built_from = digest(replace(system, outages=()), self.groups)
@@ -59,9 +58,7 @@ class FastMethod:
     def _valid_cuts(self, t: int) -> list[KeptCut]:
         listed = set(self.system.outages[t])
         return [
-            kept
-            for kept in self.memory.cuts[self.keys[t]]
-            if kept.outages <= listed and kept.penalty <= self.penalty
+            kept for kept in self.memory.cuts[self.keys[t]] if kept.outages <= listed and kept.penalty <= self.penalty
         ]
 
     def _update_master(self) -> int:
@@ -70,31 +67,42 @@ class FastMethod:
         self.master.set_cuts(dict.fromkeys([*self.balances, *learned]))
         return len({t for t, _ in learned})
 
-    def propose(self, gap: float, best_cost: float) -> Proposal | None:
+    def propose(self, gap: float, best: Schedule | None) -> Proposal | None:
         """First with the hours that are settled left as they are, and only then as a whole.
 
         Those hours' slaves are solved already, and the master does not wander among near ties. The floor
         is always that of the whole master, so the solve still ends within ε of it.
         """
-        settled = self.memory.settled
+        settled, best_cost = self.memory.settled, best.total_cost if best else np.inf
+        # Anything dearer would not be worth finding.
+        target = best_cost - NEAR_FLOOR * self.epsilon * abs(best_cost) if best else np.inf
         hours = [t for t, key in enumerate(self.hour_keys) if settled and settled[1].get(t) == key]
         if settled and hours and not self.master.relaxed:
             self.floor = max(self.floor, self.master.milp.relaxed_bound())
-            self.master.fix(settled[0], hours)
-            proposal = self.master.solve(gap / 4)
-            self.master.fix()
+            proposal = self._keeping(settled[0], hours, gap / 4) if self.floor < target else None
             if proposal and self._is_worth_trying(proposal, best_cost):
-                return replace(proposal, floor=self.floor)
+                return proposal
+        if self.floor < target:
+            proposal = self.master.solve(gap, below=target)
+            if proposal is not None:
+                self.floor = max(self.floor, min(proposal.floor, target))
+            if proposal is not None or best is None or not self.master.outcome.finished:
+                return proposal and replace(proposal, floor=self.floor)
+            self.floor = target
+        # The master has nothing better by ε, so the best commitment solves it to that gap.
+        return self._keeping(best.commitment, range(len(self.keys)), 0.0) if best else None
+
+    def _keeping(self, commitment: Commitment, hours: Collection[int], gap: float) -> Proposal | None:
+        self.master.fix(commitment, hours)
         proposal = self.master.solve(gap)
-        if proposal is not None:
-            self.floor = proposal.floor
-        return proposal
+        self.master.fix()
+        return proposal and replace(proposal, floor=self.floor)
 
     def _is_worth_trying(self, proposal: Proposal, best_cost: float) -> bool:
         """It could end the solve, or it is new and promises a first secure schedule or a better one."""
         tolerance = self.epsilon * abs(proposal.total)
         is_new = all(digest(proposal.commitment) != digest(tried) for tried in self.joined)
-        promising = is_new and not proposal.total > best_cost - WORTHWHILE * tolerance
+        promising = is_new and proposal.total < best_cost - WORTHWHILE * tolerance
         return promising or proposal.total - self.floor <= NEAR_FLOOR * tolerance
 
     def _settle(self, proposal: Proposal, results: list[HourResult | None]) -> None:
@@ -109,9 +117,7 @@ class FastMethod:
         on, self.penalty = commitment.on, penalty
         windows = (on * system.p_min, on * system.p_max) if relaxed else reachable(system, on)
         by_hour = zip(system.hours, on, commitment.shunt_on, *windows, strict=True)
-        results, self.joined[commitment] = self.spans.solve(
-            [Setting(*h, penalty) for h in by_hour], exact=not relaxed
-        )
+        results, self.joined[commitment] = self.spans.solve([Setting(*h, penalty) for h in by_hour], exact=not relaxed)
         for t, result in enumerate(results):
             if result is not None:
                 self._learn(t, result, secure=not (relaxed or result.fictitious))
@@ -127,9 +133,7 @@ class FastMethod:
             cut = dispatch_cut(self.system.plant, result)
             kept_cuts.append(KeptCut(cut, frozenset(binding_outages(result)), self.penalty, result))
         for kept in self._valid_cuts(t) if secure else ():
-            if (
-                excess := kept.cut.value(result.setting.on, result.setting.shunt_on, result.p_mw)
-            ) > LOWER_BEYOND:
+            if (excess := kept.cut.value(result.setting.on, result.setting.shunt_on, result.p_mw)) > LOWER_BEYOND:
                 kept.cut = replace(kept.cut, constant=kept.cut.constant - excess)
                 self.floor -= excess
 

@@ -55,18 +55,14 @@ def with_real_units(system: System, schedule: Schedule, groups: Sequence[Sequenc
     place = assign_units(schedule.commitment.on, groups)
     on = np.take_along_axis(schedule.commitment.on, place, axis=1)
     hours = [
-        _reordered(hour, order, system.plant.units.names)
-        for hour, order in zip(schedule.hours, place, strict=True)
+        _reordered(hour, order, system.plant.units.names) for hour, order in zip(schedule.hours, place, strict=True)
     ]
     return Schedule(Commitment(on, schedule.commitment.shunt_on), schedule.commitment_cost, hours)
 
 
 def _reordered(hour: HourResult, place: Array, names: Sequence[str]) -> HourResult:
     real = np.argsort(place).tolist()
-    outages = [
-        o if o.unit is None else Outage(f"unit {names[real[o.unit]]}", unit=real[o.unit])
-        for o in hour.outages
-    ]
+    outages = [o if o.unit is None else Outage(f"unit {names[real[o.unit]]}", unit=real[o.unit]) for o in hour.outages]
 
     def moved(owner: Any, *arrays: str) -> Any:
         return replace(owner, **{name: getattr(owner, name)[..., place] for name in arrays})

@@ -25,9 +25,7 @@ class Injections:
             np.add.at(self.constant, np.r_[b.from_node, b.to_node] + offset, np.c_[-shifted, shifted])
         else:
             switched = np.bincount(plant.shunts.node, result.setting.shunt_on * plant.shunts.mvar, grid.size)
-            values = np.r_[
-                b.y_ff / tap**2, b.y_ft / tap, b.y_tf / tap, b.y_tt, grid.shunt + 1j * switched / BASE_MVA
-            ]
+            values = np.r_[b.y_ff / tap**2, b.y_ft / tap, b.y_tf / tap, b.y_tt, grid.shunt + 1j * switched / BASE_MVA]
         values = values * np.c_[np.tile(in_service, 4), np.ones((self.states, grid.size))]
         self.y = sparse.csr_array((values.ravel(), (rows.ravel(), columns.ravel())))
 
@@ -47,6 +45,4 @@ class Injections:
         i, j = np.r_[y.row, :n], np.r_[y.col, :n]
         by_angle, by_size = 1j * np.r_[-term, own], np.r_[term, own] / vm[j]
         values = np.r_[by_angle.real, by_size.real, by_angle.imag, by_size.imag]
-        return sparse.coo_array(
-            (values, (np.r_[i, i, i + n, i + n], np.r_[j, j + n, j, j + n])), shape=(2 * n, 2 * n)
-        )
+        return sparse.coo_array((values, (np.r_[i, i, i + n, i + n], np.r_[j, j + n, j, j + n])), shape=(2 * n, 2 * n))

@@ -26,8 +26,8 @@ class Method(Protocol):
     master: Master
     lowers_cuts: bool  # that a slave has shown to be too high
 
-    def propose(self, gap: float, best_cost: float) -> Proposal | None:
-        """Solve the master. `best_cost` is NaN until there is a secure schedule."""
+    def propose(self, gap: float, best: Schedule | None) -> Proposal | None:
+        """Solve the master. `best` is the best secure schedule so far."""
 
     def operate(self, proposal: Proposal, penalty: float) -> list[HourResult | None]:
         """Solve every hour and add its cut. An hour on which Ipopt fails is None, and gives no cut."""
@@ -76,9 +76,7 @@ class Loop:
         except Stopped as reason:
             status = "stopped"
             self.messages.append(str(reason))
-        return Run(
-            status, self.best and self.method.finish(self.best), self.iterations, self.messages, self.causes
-        )
+        return Run(status, self.best and self.method.finish(self.best), self.iterations, self.messages, self.causes)
 
     @property
     def best_cost(self) -> float:
@@ -86,7 +84,7 @@ class Loop:
 
     def _iterate(self) -> str | None:
         started = self.clock.seconds
-        proposal = self.method.propose(self.gap, self.best_cost)
+        proposal = self.method.propose(self.gap, None if math.isnan(self.best_cost) else self.best)
         self.clock.check()
         if proposal is None:
             if self.method.master.outcome.infeasible and self.best is None:

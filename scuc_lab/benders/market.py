@@ -8,13 +8,13 @@ import numpy as np
 
 from scuc_lab.benders.identical import identical_groups, with_real_units
 from scuc_lab.benders.master import Master
+from scuc_lab.benders.pricing import TRACE_MW
+from scuc_lab.benders.ramps import reachable
 from scuc_lab.benders.results import Duals, HourResult, Iteration, Proposal, Run, Schedule
 from scuc_lab.benders.stopping import Clock, Stopped
 from scuc_lab.case.system import System
-from scuc_lab.model.slave import Setting
-from scuc_lab.benders.pricing import TRACE_MW
-from scuc_lab.benders.ramps import reachable
 from scuc_lab.model.master import build_market
+from scuc_lab.model.slave import Setting
 
 
 def clear_market(system: System, epsilon: float, clock: Clock, report: Callable[[Iteration], None]) -> Run:
@@ -31,24 +31,16 @@ def clear_market(system: System, epsilon: float, clock: Clock, report: Callable[
     if found is None:
         return run
 
-    run.bound = (
-        found.floor if np.isfinite(found.floor) else None
-    )  # this problem is linear, so that is a proof
+    run.bound = found.floor if np.isfinite(found.floor) else None  # this problem is linear, so that is a proof
     master.relax(True)
-    master.fix(
-        found.commitment, range(len(system.hours))
-    )  # the price is what a MW more costs with this commitment
+    master.fix(found.commitment, range(len(system.hours)))  # the price is what a MW more costs with this commitment
     master.milp.should_stop = lambda: False
     proposal = master.solve()
     assert proposal is not None and proposal.p_mw is not None
     hours = [_hour(system, proposal, t, price) for t, price in enumerate(_prices(system, master, proposal))]
-    run.schedule = with_real_units(
-        system, Schedule(proposal.commitment, proposal.commitment_cost, hours), groups
-    )
+    run.schedule = with_real_units(system, Schedule(proposal.commitment, proposal.commitment_cost, hours), groups)
     cost, operating, seconds = proposal.total, proposal.operating_estimate, clock.seconds
-    run.iterations.append(
-        Iteration(1, cost, operating, operating, 0.0, 0.0, 0.0, cost, False, seconds, 0.0, seconds)
-    )
+    run.iterations.append(Iteration(1, cost, operating, operating, 0.0, 0.0, 0.0, cost, False, seconds, 0.0, seconds))
     report(run.iterations[0])
     return run
 
@@ -66,12 +58,7 @@ def _prices(system: System, master: Master, proposal: Proposal) -> list[float]:
 
 def _hour(system: System, proposal: Proposal, t: int, price: float) -> HourResult:
     assert proposal.p_mw is not None
-    hour, on, p_mw, tap = (
-        system.hours[t],
-        proposal.commitment.on[t],
-        proposal.p_mw[t],
-        system.plant.grid.branches.tap,
-    )
+    hour, on, p_mw, tap = (system.hours[t], proposal.commitment.on[t], proposal.p_mw[t], system.plant.grid.branches.tap)
     by_node, by_unit = np.zeros((1, system.plant.grid.size)), np.zeros((1, len(p_mw)))
     return HourResult(
         setting=Setting(hour, on, proposal.commitment.shunt_on[t], on * hour.p_min, on * hour.p_max, 0.0),

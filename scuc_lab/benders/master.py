@@ -51,15 +51,13 @@ class Master:
                 binary.bounds = (getattr(commitment, name)[t, k],) * 2 if t in hours else (0, 1)
         self.milp.refresh(self.binaries)
 
-    def solve(self, gap: float = 0.0) -> Proposal | None:
+    def solve(self, gap: float = 0.0, below: float = np.inf) -> Proposal | None:
         """None if it is infeasible or was interrupted: `outcome` says which."""
         m = self.model
-        self.outcome = outcome = self.milp.solve(gap, round_first=self.has_dispatch and not self.relaxed)
+        self.outcome = outcome = self.milp.solve(gap, round_first=self.has_dispatch and not self.relaxed, below=below)
         if outcome.objective is None:
             return None
-        on, shunt_on = (
-            self._by_hour(var).round(7 if self.relaxed else 0) + 0.0 for var in (m.is_on, m.shunt_on)
-        )
+        on, shunt_on = (self._by_hour(var).round(7 if self.relaxed else 0) + 0.0 for var in (m.is_on, m.shunt_on))
         return Proposal(
             Commitment(on, shunt_on),
             commitment_cost=sum(value(cost) for cost in m.commitment_cost.values()),

@@ -32,9 +32,7 @@ class KeptCut:
 class Memory:
     solved: dict[str, list[HourResult]] = field(default_factory=dict)  # by settings and listed outages
     cuts: dict[str, list[KeptCut]] = field(default_factory=lambda: defaultdict(list))  # by `cut_key`
-    watched: dict[int, list[Outage]] = field(
-        default_factory=dict
-    )  # by hour: the outages that were in its slave
+    watched: dict[int, list[Outage]] = field(default_factory=dict)  # by hour: the outages that were in its slave
     points: dict[tuple[Outages, ...], dict[int, Point]] = field(default_factory=lambda: defaultdict(dict))
     settled: tuple[Commitment, dict[int, str]] | None = None  # with a hash of each hour in which it is good
     master: tuple[str, Master] | None = None  # with a hash of what it was built from

@@ -26,7 +26,7 @@ class PaperMethod:
         self.master = Master(build_master(system), clock.should_stop)
         self.solved: dict[str, HourResult | None] = {}
 
-    def propose(self, gap: float, best_cost: float) -> Proposal | None:
+    def propose(self, gap: float, best: Schedule | None) -> Proposal | None:
         return self.master.solve(gap)
 
     def operate(self, proposal: Proposal, penalty: float) -> list[HourResult | None]:

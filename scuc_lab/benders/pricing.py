@@ -34,9 +34,7 @@ def with_marginal_prices(
         )
         answer = run_task(Task(plant, form, settings, tuple(hour.outages for hour in hours), ramps=ramps))
         if answer and not any(nudged.fictitious for nudged in answer.hours):
-            return [
-                replace(hour, duals=nudged.duals) for hour, nudged in zip(hours, answer.hours, strict=True)
-            ]
+            return [replace(hour, duals=nudged.duals) for hour, nudged in zip(hours, answer.hours, strict=True)]
     return hours
 
 

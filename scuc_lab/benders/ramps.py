@@ -23,9 +23,7 @@ def reachable(system: System, on: Array) -> tuple[Array, Array]:
     return low, high
 
 
-def narrowed(
-    system: System, low: Array, high: Array, previous_mw: Array, ran_on: Array
-) -> tuple[Array, Array]:
+def narrowed(system: System, low: Array, high: Array, previous_mw: Array, ran_on: Array) -> tuple[Array, Array]:
     """The part of a window that units which `ran_on` can reach from their previous output (NaN: unknown)."""
     previous_mw = np.where(ran_on, previous_mw, np.nan)
     high = np.fmax(np.fmin(high, previous_mw + system.rules.ramp_up), low)

@@ -28,12 +28,7 @@ def formulation(system: System, options: Options) -> Formulation:
 
 
 def run(
-    system: System,
-    options: Options,
-    networked: bool,
-    clock: Clock,
-    report: Callable[[Iteration], None],
-    reuse: bool,
+    system: System, options: Options, networked: bool, clock: Clock, report: Callable[[Iteration], None], reuse: bool
 ) -> Run:
     if not networked:
         found = clear_market(system, options.epsilon, clock, report)
@@ -44,18 +39,14 @@ def run(
     form, fast = formulation(system, options), options.method == "fast"
     with pool_for(system, options, clock) as pool, memory_for(system.plant, form, reuse and fast) as memory:
         method: Method = (
-            FastMethod(system, form, pool, memory, options.epsilon)
-            if fast
-            else PaperMethod(system, form, clock)
+            FastMethod(system, form, pool, memory, options.epsilon) if fast else PaperMethod(system, form, clock)
         )
         unsecurable = Unsecurable(system, form, pool)
         found = Loop(system, method, options, clock, report, unsecurable.after_iteration).run()
         if found.status == "infeasible" and not any(cause.outage != BASE for cause in found.causes):
             found.causes = conflicts(system, system.plant.grid.dc, clock.should_stop) or found.causes
         if found.schedule and found.schedule.fictitious and not found.causes:
-            found.causes = _shortages(
-                system, found.schedule, unsecurable if found.status == "infeasible" else None
-            )
+            found.causes = _shortages(system, found.schedule, unsecurable if found.status == "infeasible" else None)
         if options.certify and found.schedule and not found.schedule.fictitious and not clock.should_stop():
             budget = clock.seconds + max(CERTIFY_OVER_SOLVE * clock.seconds, LEAST_CERTIFY_SECONDS)
             clock.time_limit = min(budget, clock.time_limit or budget)

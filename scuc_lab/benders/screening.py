@@ -25,9 +25,7 @@ def violated(plant: Plant, result: HourResult, outages: Sequence[Outage], govern
         return []
     size = max(NODES_AT_ONCE // plant.grid.size, 1)
     batches = [outages[start : start + size] for start in range(0, len(outages), size)]
-    excess = np.nan_to_num(
-        np.vstack([_States(plant, result, batch, governor).excess() for batch in batches]), nan=1e9
-    )
+    excess = np.nan_to_num(np.vstack([_States(plant, result, batch, governor).excess() for batch in batches]), nan=1e9)
     worst = excess.max(axis=0)
     limits = np.argsort(-worst)[: np.count_nonzero(worst > TOLERANCE_PU)]
     return [outages[state] for state in dict.fromkeys(excess.argmax(axis=0)[limits])]
@@ -39,9 +37,7 @@ class _States:
     def __init__(self, plant: Plant, result: HourResult, outages: Sequence[Outage], governor: bool) -> None:
         self.plant, self.result = plant, result
         grid, units, on = plant.grid, plant.units, result.setting.on
-        self.live, self.held = map(
-            np.array, zip(*(energised(plant, outage, on) for outage in outages), strict=True)
-        )
+        self.live, self.held = map(np.array, zip(*(energised(plant, outage, on) for outage in outages), strict=True))
         self.in_service = np.ones((len(outages), len(grid.branches.names)), bool)
         self.reference = np.zeros(self.live.shape, int)  # of each node's island, counted over all states
         responds = np.zeros((len(outages), len(on)), bool)
@@ -56,13 +52,9 @@ class _States:
         survives = np.arange(len(on)) != np.c_[[outage.unit for outage in outages]]
         self.p = survives * result.p_mw / BASE_MVA
         self.headroom = responds * np.maximum(on * result.setting.hour.p_max - result.p_mw, 0) / BASE_MVA
-        self.q_min, self.q_max = (
-            self._by_node(survives * on * q / BASE_MVA) for q in (units.q_min, units.q_max)
-        )
+        self.q_min, self.q_max = (self._by_node(survives * on * q / BASE_MVA) for q in (units.q_min, units.q_max))
         hour = result.setting.hour
-        fictitious = (
-            result.short_mw[0] + 1j * result.short_mvar[0]
-        )  # kept, so that the base case stays a power flow
+        fictitious = result.short_mw[0] + 1j * result.short_mvar[0]  # kept, so that the base case stays a power flow
         self.load = (hour.load_mw + 1j * hour.load_mvar - grid.fixed_mva - fictitious) / BASE_MVA
 
     def _by_node(self, by_unit: Array) -> Array:
@@ -72,9 +64,7 @@ class _States:
         """[state, limit]"""
         grid, setting, shape = self.plant.grid, self.result.setting, self.live.shape
         headroom = self._by_node(self.headroom).ravel()
-        most = np.bincount(self.reference.ravel(), headroom, headroom.size)[
-            self.reference
-        ]  # of each node's island
+        most = np.bincount(self.reference.ravel(), headroom, headroom.size)[self.reference]  # of each node's island
         is_reference = self.reference.ravel() == np.arange(headroom.size)
         weight = np.where(most.ravel() > 1e-9, headroom / np.maximum(most.ravel(), 1e-9), is_reference)
         vm, va, shared, q, mismatch = self._newton(weight, is_reference & self.live.ravel())
@@ -91,9 +81,7 @@ class _States:
         by_node = [np.where(self.live, part, np.abs(setting.hour.load_mw) / BASE_MVA) for part in by_node]
         mva = np.abs(grid.flows(vm * self.live, va, self.result.tap)).max(axis=0) * self.in_service
         kappa = np.divide(shared, most, out=np.zeros(shape), where=most > 1e-9)[:, self.plant.units.node]
-        too_low = (
-            setting.on * setting.hour.p_min / BASE_MVA - self.p - kappa * self.headroom
-        ) * self.governed
+        too_low = (setting.on * setting.hour.p_min / BASE_MVA - self.p - kappa * self.headroom) * self.governed
         return np.hstack([*by_node, (mva - grid.branches.emergency_mva) / BASE_MVA, too_low])
 
     def _newton(self, weight: Array, is_reference: Array) -> tuple[Array, ...]:
@@ -101,14 +89,8 @@ class _States:
         shape, live, n = self.live.shape, self.live.ravel(), self.live.size
         equations, reference = Injections(self.plant, self.result, self.in_service), self.reference.ravel()
         wanted = (self._by_node(self.p) + 1j * self.q_min - self.load).ravel()  # Q counts only where not held
-        va, vm, shared = (
-            np.tile(self.result.va[0], shape[0]),
-            np.tile(self.result.vm[0], shape[0]),
-            np.zeros(n),
-        )
-        solved = np.r_[
-            live, live & ~self.held.ravel() & (not self.plant.grid.dc)
-        ]  # equations, and as many unknowns
+        va, vm, shared = (np.tile(self.result.va[0], shape[0]), np.tile(self.result.vm[0], shape[0]), np.zeros(n))
+        solved = np.r_[live, live & ~self.held.ravel() & (not self.plant.grid.dc)]  # equations, and as many unknowns
         moves = solved & ~np.r_[is_reference, np.zeros(n, bool)]
         extra = np.r_[-weight[live], np.ones((~solved).sum())]
         extra_at = (
@@ -117,10 +99,7 @@ class _States:
         )
         for _ in range(12):
             injected = equations.at(vm, va)
-            error = (
-                np.r_[(injected - wanted).real - weight * shared[reference], (injected - wanted).imag]
-                * solved
-            )
+            error = np.r_[(injected - wanted).real - weight * shared[reference], (injected - wanted).imag] * solved
             if np.abs(error).max() < TOLERANCE_PU / 100:
                 break
             j = equations.jacobian(vm, va)

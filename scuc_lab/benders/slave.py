@@ -22,9 +22,7 @@ class Slave:
     def __init__(self, plant: Plant, outages: Sequence[Sequence[Outage]], form: Formulation) -> None:
         self.plant, self.form = plant, form
         joined = len(outages) > 1
-        self.model = (
-            build_joined_slave(plant, outages, form) if joined else build_slave(plant, outages[0], form)
-        )
+        self.model = build_joined_slave(plant, outages, form) if joined else build_slave(plant, outages[0], form)
         self._hours = list(self.model.hour.values()) if joined else [self.model]
         self.nlp = Nlp(self.model)
 
@@ -62,12 +60,7 @@ class Slave:
         return read(self.nlp.solve(near))
 
     def _read(
-        self,
-        solution: Solution,
-        m: Any,
-        outages: tuple[Outage, ...],
-        setting: Setting,
-        values: dict[str, Array],
+        self, solution: Solution, m: Any, outages: tuple[Outage, ...], setting: Setting, values: dict[str, Array]
     ) -> HourResult:
         states = (NO_OUTAGE, *outages)
 
@@ -110,8 +103,7 @@ class Slave:
         for (state, unit), dual in zip(m.island_minimum, solution.dual(m.island_minimum), strict=True):
             minimum[state, unit] = dual / BASE_MVA
         mw, mvar, vm = (
-            solution.dual(rows).reshape(states, -1)
-            for rows in (m.real_balance, m.reactive_balance, m.voltage_limits)
+            solution.dual(rows).reshape(states, -1) for rows in (m.real_balance, m.reactive_balance, m.voltage_limits)
         )
         tap = np.zeros(len(branches.names))
         tap[list(m.taps)] = solution.dual(m.tap_limits)

@@ -47,26 +47,22 @@ class Spans:
         change = (after.p_mw - before.p_mw) * before.setting.on * after.setting.on
         return bool(np.any(np.maximum(change - self.ramps[0], -change - self.ramps[1]) > RAMP_TOLERANCE_MW))
 
-    def _solve_spans(
-        self, settings: Sequence[Setting], spans: list[range], exact: bool
-    ) -> list[HourResult | None]:
+    def _solve_spans(self, settings: Sequence[Setting], spans: list[range], exact: bool) -> list[HourResult | None]:
         """Solve, screen, add what is violated, and repeat until each span is secure against its whole list.
 
         A slave that lacks outages gives a valid cut too. So there is no repeat unless the result could be final.
         """
         solved, listed, ramps = self.memory.solved, self.system.outages, digest(*self.ramps)
         keys = [digest([settings[t] for t in s], [listed[t] for t in s], len(s) > 1 and ramps) for s in spans]
-        found = {key: solved[key] for key in keys if key in solved}
+        found: dict[str, Sequence[HourResult | None]] = {key: solved[key] for key in keys if key in solved}
         self.watch.start_iteration()
         while waiting := {key: span for key, span in zip(keys, spans, strict=True) if key not in found}:
             tasks = {key: self._task(settings, span) for key, span in waiting.items()}
             # The largest first, so that no worker is left with one at the end.
             order = sorted(tasks, key=lambda key: -sum(len(outages) + 1 for outages in tasks[key].modelled))
-            for key, answer in zip(
-                order, self.pool.map(run_task, [tasks[key] for key in order]), strict=True
-            ):
+            for key, answer in zip(order, self.pool.map(run_task, [tasks[key] for key in order]), strict=True):
                 if answer is None:
-                    found[key] = None
+                    found[key] = [None] * len(waiting[key])
                     continue
                 self.memory.points[self._shape(tasks[key].modelled)][waiting[key].start] = answer.point
                 for t, result, violated in zip(waiting[key], answer.hours, answer.violated, strict=True):
@@ -76,9 +72,7 @@ class Spans:
                     found[key] = solved[key] = answer.hours
                 elif not exact or any(hour.fictitious for hour in answer.hours):
                     found[key] = answer.hours
-        return [
-            hour for key, span in zip(keys, spans, strict=True) for hour in found[key] or [None] * len(span)
-        ]
+        return [hour for key in keys for hour in found[key]]
 
     def _shape(self, modelled: Sequence[Outages]) -> tuple[Outages, ...]:
         return tuple(shape(self.system.plant, outages) for outages in modelled)
@@ -86,8 +80,7 @@ class Spans:
     def _task(self, settings: Sequence[Setting], span: range) -> Task:
         modelled = tuple(self.watch.modelled(t) for t in span)
         screened = tuple(
-            tuple(o for o in self.system.outages[t] if o not in m)
-            for t, m in zip(span, modelled, strict=True)
+            tuple(o for o in self.system.outages[t] if o not in m) for t, m in zip(span, modelled, strict=True)
         )
         points = self.memory.points[self._shape(modelled)]
         near = points[min(points, key=lambda t: abs(t - span.start))] if points else None

@@ -46,9 +46,7 @@ class Answer:
 def run_task(task: Task) -> Answer | None:
     """None if Ipopt fails from every start."""
     try:
-        hours, solution = _slave(task).solve(
-            task.settings, task.modelled, task.ramps, task.near, task.hopeful
-        )
+        hours, solution = _slave(task).solve(task.settings, task.modelled, task.ramps, task.near, task.hopeful)
     except NotConverged:
         return None
     broken = [
@@ -69,8 +67,6 @@ def kept_model(key: object, build: Callable[[], Built]) -> Built:
     if key not in kept:
         kept[key] = build()
     kept.move_to_end(key)
-    while len(kept) > 1 and (
-        len(kept) > 64 or sum(len(m.nlp.variables) for m in kept.values()) > KEPT_VARIABLES
-    ):
+    while len(kept) > 1 and (len(kept) > 64 or sum(len(m.nlp.variables) for m in kept.values()) > KEPT_VARIABLES):
         kept.popitem(last=False)
     return kept[key]

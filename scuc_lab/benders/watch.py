@@ -17,9 +17,7 @@ BINDING_PRICE = 1e-4
 def binding_outages(result: HourResult) -> list[Outage]:
     """Those without which the slave would have the same solution and prices are left out."""
     price = np.abs(result.duals.mw).max(axis=1) + np.abs(result.duals.mvar).max(axis=1)
-    return [
-        outage for outage, of_state in zip(result.outages, price[1:], strict=True) if of_state > BINDING_PRICE
-    ]
+    return [outage for outage, of_state in zip(result.outages, price[1:], strict=True) if of_state > BINDING_PRICE]
 
 
 class WatchList:

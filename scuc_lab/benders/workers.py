@@ -74,9 +74,7 @@ def worker_count(workers: int | None) -> int:
 
 def local_executor(workers: int) -> Any:
     """Fresh interpreters on every system, which do not import the user's script, and outlive a solve."""
-    return loky.get_reusable_executor(
-        workers, timeout=IDLE_SECONDS, initializer=_start_worker, env=ONE_THREAD
-    )
+    return loky.get_reusable_executor(workers, timeout=IDLE_SECONDS, initializer=_start_worker, env=ONE_THREAD)
 
 
 def warm_up(options: Options) -> None:
@@ -87,9 +85,7 @@ def warm_up(options: Options) -> None:
 
 
 def _start_worker() -> None:
-    signal.signal(
-        signal.SIGINT, signal.SIG_IGN
-    )  # Ctrl-C is for the parent, which ends the solve in good order
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which ends the solve in good order
     exit_with_parent()
     loky.process_executor._MAX_MEMORY_LEAK_SIZE = 2**31  # kept models are no leak, and have their own limit
     importlib.import_module("scuc_lab.benders.tasks")
@@ -129,9 +125,7 @@ def open_pool(workers: int | None, scheduler: str | None, clock: Clock) -> Itera
 def pool_for(system: System, options: Options, clock: Clock) -> Any:
     small = system.plant.grid.size * len(system.hours) < WORTH_SHARING or len(system.hours) == 1
     return open_pool(
-        1 if options.method == "paper" else options.workers or (1 if small else None),
-        options.scheduler,
-        clock,
+        1 if options.method == "paper" else options.workers or (1 if small else None), options.scheduler, clock
     )
 
 
@@ -140,9 +134,7 @@ def _client(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError(
-            'A scheduler needs Dask. Install the extra, as in: pip install ".[cluster]"'
-        ) from None
+        raise InputError('A scheduler needs Dask. Install the extra, as in: pip install ".[cluster]"') from None
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -151,7 +143,5 @@ def _client(address: str) -> Iterator[Any]:
         try:
             client.wait_for_workers(1, timeout=30)
         except TimeoutError:
-            raise InputError(
-                f"The scheduler at {address} has no workers. Start one: dask worker {address}"
-            ) from None
+            raise InputError(f"The scheduler at {address} has no workers. Start one: dask worker {address}") from None
         yield client

@@ -41,16 +41,12 @@ def one_bus_grid(tables: Tables) -> Grid:
     return Grid((buses[0],), dict.fromkeys(buses, 0), 0, Branches(**none), zero, zero, vm, vm, np.zeros(1))
 
 
-def assemble(
-    tables: Tables, bids: Bids, settings: Settings, network: Network | None, catalogue: Catalogue
-) -> System:
+def assemble(tables: Tables, bids: Bids, settings: Settings, network: Network | None, catalogue: Catalogue) -> System:
     horizon = len(bids.mw)
     grid = one_bus_grid(tables) if network is None else _equipped(network, tables, settings, catalogue)
     plant = Plant(grid, _units(tables["units"], bids, grid), _shunts(tables["shunts"], grid, network))
     load = np.zeros((horizon, grid.size), complex)
-    np.add.at(
-        load, (slice(None), list(grid.node_of.values())), _bus_load(tables["load"], grid, settings, network)
-    )
+    np.add.at(load.T, list(grid.node_of.values()), _bus_load(tables["load"], grid, settings, network).T)
     return System(
         plant=plant,
         rules=_rules(tables["units"]),
@@ -133,11 +129,7 @@ def _shunts(table: pd.DataFrame, grid: Grid, network: Network | None) -> Shunts:
         for bus, size in zip(buses, table.mvar, strict=True)
     ]
     return Shunts(
-        tuple(table.shunt),
-        buses,
-        _nodes(buses, grid),
-        np.array(mvar, dtype=float),
-        table.mvar.isna().to_numpy(),
+        tuple(table.shunt), buses, _nodes(buses, grid), np.array(mvar, dtype=float), table.mvar.isna().to_numpy()
     )
 
 
@@ -205,9 +197,7 @@ def check_supply(system: System, tables: Tables, problems: Problems) -> None:
     for island in islands:
         demand = system.net_load_mw[:, island.nodes].sum(axis=1)
         capacity = system.p_max[:, np.isin(plant.units.node, island.nodes)].sum(axis=1)
-        where = (
-            "" if len(islands) == 1 else f" on the island of bus {plant.grid.node_names[island.reference]}"
-        )
+        where = "" if len(islands) == 1 else f" on the island of bus {plant.grid.node_names[island.reference]}"
         for t in np.flatnonzero(demand > capacity + 1e-9):
             cause = (
                 f"the load of hour {t + 1}{where}, {demand[t]:,.1f} MW, is above the capacity of all units"

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Iterable, Mapping
-from functools import cached_property
 from copy import deepcopy
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -109,9 +109,7 @@ class Case:
         if "net" in changes:
             network = None if changes["net"] is None else Network(changes["net"])
         frames = {name: changes.get(name, self.tables[name]) for name in TABLES}
-        new_settings = dataclasses.replace(
-            self.settings, **{k: changes[k] for k in changes.keys() & settings}
-        )
+        new_settings = dataclasses.replace(self.settings, **{k: changes[k] for k in changes.keys() & settings})
         return build_case(new_settings, sheets_of(frames), network, self.notes)
 
     def with_contingencies(self, outages: Any = "case", *, without: Iterable[str] = ()) -> Case:
@@ -140,9 +138,7 @@ class Case:
     def with_load(self, factor: float) -> Case:
         """Every load, real and reactive, times `factor`."""
         load = self.load
-        return self.replace(
-            load=load.assign(load_mw=load.load_mw * factor, load_mvar=load.load_mvar * factor)
-        )
+        return self.replace(load=load.assign(load_mw=load.load_mw * factor, load_mvar=load.load_mvar * factor))
 
     def with_reserve(self, mw: float) -> Case:
         """The same reserve in every hour."""
@@ -228,10 +224,6 @@ def build_case(
     check_supply(system, tables, problems)
     problems.raise_any()
 
-    all_notes = [
-        *notes,
-        *(n for sheet in sheets.values() for n in sheet.notes),
-        *(network.notes if network else ()),
-    ]
+    all_notes = [*notes, *(n for sheet in sheets.values() for n in sheet.notes), *(network.notes if network else ())]
     clean = {name: tidy(name, table) for name, table in tables.items()}
     return Case(settings, clean, network, system, catalogue, tuple(dict.fromkeys(all_notes)))

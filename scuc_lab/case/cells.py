@@ -61,9 +61,7 @@ def number(cell: object, mark: str | None) -> float:
             decimal = "." if mark == "unquoted" and "." in digits else mark
             if decimal not in (".", ","):
                 whole = re.sub("[.,]", "", digits)
-                raise ValueError(
-                    f"'{digits}' could be {whole} or a decimal fraction. Write {whole} or {digits}0."
-                )
+                raise ValueError(f"'{digits}' could be {whole} or a decimal fraction. Write {whole} or {digits}0.")
             digits = digits if decimal in digits else re.sub("[.,]", "", digits)
         elif grouped := _GROUPED.fullmatch(digits):
             digits = digits.replace(grouped[1], "")

@@ -72,14 +72,8 @@ def check_names(tables: Tables, network: Network | None, catalogue: Catalogue, p
     has_units = len(tables["units"]) > 0
     if has_units:
         for name in ("bids", "forced"):
-            resolve(
-                name,
-                "unit",
-                _finder(tables["units"].unit.dropna(), f"{problems.source('units')} has no unit"),
-            )
-    resolve(
-        "reserves", "zone", _finder(tables["zones"].zone.dropna(), f"{problems.source('zones')} has no zone")
-    )
+            resolve(name, "unit", _finder(tables["units"].unit.dropna(), f"{problems.source('units')} has no unit"))
+    resolve("reserves", "zone", _finder(tables["zones"].zone.dropna(), f"{problems.source('zones')} has no zone"))
     if "network" in problems.damaged:
         return
     if has_units:
@@ -111,21 +105,11 @@ def _finder(known: Iterable[BusName], complaint: str) -> Callable[[str], BusName
 
 def check_units(units: pd.DataFrame, problems: Problems) -> None:
     if len(units) > limits.MAX_UNITS:
-        problems.unreadable(
-            "units", None, None, f"{len(units):,} units exceed the limit of {limits.MAX_UNITS:,}."
-        )
+        problems.unreadable("units", None, None, f"{len(units):,} units exceed the limit of {limits.MAX_UNITS:,}.")
     faults = (
         (units.q_min_mvar > units.q_max_mvar, "q_min_mvar", "has a reactive minimum above its maximum."),
-        (
-            units.initial_h == 0,
-            "initial_h",
-            "was on or off for 0 hours. Give + for on, − for off, or nothing.",
-        ),
-        (
-            (units.initial_h < 0) & (units.initial_mw > 0),
-            "initial_mw",
-            "starts off, so its output must be 0.",
-        ),
+        (units.initial_h == 0, "initial_h", "was on or off for 0 hours. Give + for on, − for off, or nothing."),
+        ((units.initial_h < 0) & (units.initial_mw > 0), "initial_mw", "starts off, so its output must be 0."),
         (
             units.cold_startup_cost < units.startup_cost,
             "cold_startup_cost",
@@ -158,9 +142,7 @@ def check_load(load: pd.DataFrame, network: Network | None, problems: Problems) 
         problems.unreadable("load", totals.index[0], "bus", cause)
 
 
-def check_equipment(
-    tables: Tables, network: Network | None, catalogue: Catalogue, problems: Problems
-) -> None:
+def check_equipment(tables: Tables, network: Network | None, catalogue: Catalogue, problems: Problems) -> None:
     if network is None or problems.damaged & {"branches", "shunts"}:
         return
     branches, shunts = tables["branches"], tables["shunts"]

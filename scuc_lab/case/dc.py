@@ -28,9 +28,7 @@ def real_power_only(system: System) -> System:
     return replace(
         system,
         plant=Plant(
-            grid,
-            replace(units, q_min=0 * units.q_min, q_max=0 * units.q_max),
-            replace(shunts, mvar=0 * shunts.mvar),
+            grid, replace(units, q_min=0 * units.q_min, q_max=0 * units.q_max), replace(shunts, mvar=0 * shunts.mvar)
         ),
         hours=tuple(replace(hour, load_mvar=0 * hour.load_mvar) for hour in system.hours),
         reactive_reserve=False,

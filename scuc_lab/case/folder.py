@@ -13,8 +13,8 @@ import pandas as pd
 import tomli_w
 
 from scuc_lab.case.case import Case, build_case
-from scuc_lab.case.network import Network
 from scuc_lab.case.formats import COLLECTION, network_from_collection, read_network_file
+from scuc_lab.case.network import Network
 from scuc_lab.case.schema import TABLES
 from scuc_lab.case.settings import FORMAT_VERSION, Settings, flatten, nest
 from scuc_lab.case.sheets import Sheet, decode, open_archive, read_bytes, read_csv, read_workbook, write_csv
@@ -43,8 +43,7 @@ def load_case(source: str | Path | Case) -> Case:
     if not path.is_dir():
         names = built_in_cases()
         raise InputError(
-            f"'{source}' is neither a case folder nor a built-in case ({', '.join(names)})."
-            f"{suggestion(source, names)}"
+            f"'{source}' is neither a case folder nor a built-in case ({', '.join(names)}).{suggestion(source, names)}"
         )
     return _read_folder(path)
 
@@ -57,22 +56,16 @@ def _read_file(path: Path) -> Case:
         raise InputError(f"{path.name} is not a case. To make one from a network file, use: scuc-lab import")
     problems, notes = Problems(), list[str]()
     sheets = read_sheets([path], None, problems, notes)
-    notes.append(
-        f"{path.name} names no network, so all its buses are one. To add one, put a case.toml beside it."
-    )
+    notes.append(f"{path.name} names no network, so all its buses are one. To add one, put a case.toml beside it.")
     return build_case(Settings(path.stem), sheets, None, notes, problems=problems)
 
 
 def _unpack(path: Path, scratch: Path) -> Path:
     """Only the plain files at and below case.toml are written, under names that stay inside `scratch`."""
     with open_archive(read_bytes(path), path.name) as archive:
-        members = {
-            PurePosixPath(m.filename.replace("\\", "/")): m for m in archive.infolist() if not m.is_dir()
-        }
+        members = {PurePosixPath(m.filename.replace("\\", "/")): m for m in archive.infolist() if not m.is_dir()}
         if outside := [n for n in members if n.is_absolute() or ".." in n.parts or ":" in str(n)]:
-            raise InputError(
-                f"{path.name} holds '{outside[0]}', which points outside the case. It is refused."
-            )
+            raise InputError(f"{path.name} holds '{outside[0]}', which points outside the case. It is refused.")
         roots = [name.parent for name in members if name.name.lower() == "case.toml"]
         if len(roots) != 1:
             raise InputError(f"{path.name} holds {len(roots)} files called case.toml. A zipped case has one.")
@@ -97,9 +90,7 @@ def _collecting(problems: Problems, part: str) -> Iterator[None]:
 
 
 def _read_folder(folder: Path) -> Case:
-    files = {
-        path.name.lower(): path for path in sorted(folder.iterdir()) if not path.name.startswith((".", "~$"))
-    }
+    files = {path.name.lower(): path for path in sorted(folder.iterdir()) if not path.name.startswith((".", "~$"))}
     if "case.toml" not in files:
         raise InputError(f"{folder} is not a case folder: it has no case.toml.")
     keys = _read_toml(files["case.toml"])
@@ -141,9 +132,7 @@ def _read_network(folder: Path, name: str | None, notes: list[str]) -> Network |
     return Network(contents.net, name)
 
 
-def read_sheets(
-    paths: list[Path], encoding: str | None, problems: Problems, notes: list[str]
-) -> dict[str, Sheet]:
+def read_sheets(paths: list[Path], encoding: str | None, problems: Problems, notes: list[str]) -> dict[str, Sheet]:
     sheets: dict[str, Sheet] = {}
 
     def table_called(title: str, source: str) -> str | None:
@@ -175,9 +164,7 @@ def read_sheets(
 
 def tables_in_use(case: Case) -> dict[str, pd.DataFrame]:
     """Without empty tables and empty columns."""
-    return {
-        name: table.dropna(axis="columns", how="all") for name, table in case.tables.items() if len(table)
-    }
+    return {name: table.dropna(axis="columns", how="all") for name, table in case.tables.items() if len(table)}
 
 
 def write_case(case: Case, folder: Path) -> None:

@@ -27,17 +27,13 @@ ASSUMED_PRICE = 30.0
 PROFILE = bundled("cases") / "daily_profile.csv"
 
 
-def import_case(
-    source: str | Path | Any, *, snapshot: bool = False, blocks: int = 5, name: str | None = None
-) -> Case:
+def import_case(source: str | Path | Any, *, snapshot: bool = False, blocks: int = 5, name: str | None = None) -> Case:
     """A case from a MATPOWER or pandapower file, or a pandapower net. `case.notes` lists the assumptions.
 
     A `snapshot` is the file's own problem: one hour, every unit running, and no reserve.
     """
     if not (isinstance(blocks, Integral) and 2 <= blocks <= limits.MAX_BLOCKS):
-        raise InputError(
-            f"The number of blocks is {blocks}. Give a whole number from 2 to {limits.MAX_BLOCKS}."
-        )
+        raise InputError(f"The number of blocks is {blocks}. Give a whole number from 2 to {limits.MAX_BLOCKS}.")
     if isinstance(source, str | Path):
         path = Path(source).expanduser()
         contents = read_network_file(path)
@@ -55,36 +51,20 @@ def import_case(
         sizes, prices, no_load = _bids(g, blocks, notes)
         bids += [(g.name, block, *bid) for block, bid in enumerate(zip(sizes, prices, strict=True), start=1)]
         units.append(
-            {
-                "unit": g.name,
-                "bus": g.bus,
-                "q_min_mvar": g.q_min,
-                "q_max_mvar": g.q_max,
-                "no_load_cost": no_load,
-            }
+            {"unit": g.name, "bus": g.bus, "q_min_mvar": g.q_min, "q_max_mvar": g.q_max, "no_load_cost": no_load}
         )
-        units[-1] |= (
-            {"must_run": 1}
-            if snapshot
-            else {"startup_cost": g.startup_cost, "shutdown_cost": g.shutdown_cost}
-        )
+        units[-1] |= {"must_run": 1} if snapshot else {"startup_cost": g.startup_cost, "shutdown_cost": g.shutdown_cost}
     notes.append(
         f"Each cost curve is bid in up to {blocks} blocks: the minimum output, then slices at their average "
         "incremental cost. What is left at zero output is the no-load cost."
     )
     if snapshot:
-        notes.append(
-            "This is a snapshot: one hour of the file's load, with every unit running and no reserve."
-        )
+        notes.append("This is a snapshot: one hour of the file's load, with every unit running and no reserve.")
     else:
-        notes.append(
-            "The file's load is the peak of the IEEE RTS winter weekday profile. There is no reserve."
-        )
+        notes.append("The file's load is the peak of the IEEE RTS winter weekday profile. There is no reserve.")
         notes.append("Units have no minimum times and no ramps, and the first hour is free.")
     notes.append("Taps and shunts stay as the file sets them, and no outages are listed.")
-    notes.append(
-        "The paper's system-wide reactive reserve is switched off: the power flows see to reactive power."
-    )
+    notes.append("The paper's system-wide reactive reserve is switched off: the power flows see to reactive power.")
     shares = [1.0] if snapshot else (pd.read_csv(PROFILE).percent_of_peak / 100).tolist()
     tables = {
         "units": units,
@@ -97,25 +77,19 @@ def import_case(
 
 def _completed(contents: Contents, load_mva: float, notes: list[str]) -> list[Generator]:
     """With every gap filled, and each kind of filling named."""
-    completed, assumed = [], {}
+    completed, assumed = [], dict[str, list[str]]()
 
     def assume(sentence: str, **changes: Any) -> Generator:
-        assumed.setdefault(sentence, []).append(g.name)  # type: ignore[var-annotated]
+        assumed.setdefault(sentence, []).append(g.name)
         return replace(g, **changes)
 
     for g in contents.generators:
         if np.isnan(g.p_max) and g.p_mw > 0:
             g = assume("no maximum output, so the present output is taken for it", p_max=g.p_mw)
         if np.isnan(g.p_max):
-            g = assume(
-                "no maximum output, so twice the network's load is taken for it", p_max=np.ceil(2 * load_mva)
-            )
+            g = assume("no maximum output, so twice the network's load is taken for it", p_max=np.ceil(2 * load_mva))
         if g.p_min < 0:
-            g = assume(
-                "drawing power is not modelled, so the minimum output is 0",
-                p_min=0.0,
-                p_max=max(g.p_max, 0.0),
-            )
+            g = assume("drawing power is not modelled, so the minimum output is 0", p_min=0.0, p_max=max(g.p_max, 0.0))
         if np.isnan(g.p_min):
             g = assume("no minimum output, so it is 0", p_min=0.0)
         if np.isnan(g.q_min) or np.isnan(g.q_max):
@@ -129,9 +103,7 @@ def _completed(contents: Contents, load_mva: float, notes: list[str]) -> list[Ge
                 q_max=q_max,
             )
         if g.cost is None:
-            g = assume(
-                f"no cost, so {ASSUMED_PRICE:g} $/MWh is bid", cost=Cost(polynomial=(ASSUMED_PRICE, 0))
-            )
+            g = assume(f"no cost, so {ASSUMED_PRICE:g} $/MWh is bid", cost=Cost(polynomial=(ASSUMED_PRICE, 0)))
         if g.p_min > g.p_max:
             raise InputError(f"Generator {g.name} has a minimum output above its maximum.")
         completed.append(g)
@@ -153,8 +125,7 @@ def _bids(g: Generator, blocks: int, notes: list[str]) -> tuple[list[float], lis
     no_load = float(g.cost(np.zeros(1))[0])
     first = (cost[0] - no_load) / g.p_min if g.p_min else np.r_[prices, 0][0]
     # Rounded only as far as floating-point noise, to be readable in a spreadsheet.
-    sizes, prices = (np.round(values, 9).tolist() for values in (np.r_[g.p_min, sizes], np.r_[first, prices]))
-    return sizes, prices, round(no_load, 9)
+    return np.r_[g.p_min, sizes].round(9).tolist(), np.r_[first, prices].round(9).tolist(), round(no_load, 9)
 
 
 def _load(network: Network, shares: list[float]) -> list[dict[str, Any]]:

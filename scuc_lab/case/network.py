@@ -206,9 +206,7 @@ class Network:
             (table, int(index), *sides)
             for table in net._pd2ppc_lookups["branch"]
             for sides in _SIDES[table]
-            for index in (
-                net.switch.index[net._impedance_bb_switches] if table == "switch" else net[table].index
-            )
+            for index in (net.switch.index[net._impedance_bb_switches] if table == "switch" else net[table].index)
         ]
         buses = {table: _buses_by_side(net, table, self.names) for table in net._pd2ppc_lookups["branch"]}
         names = _branch_names(elements, buses)
@@ -218,10 +216,7 @@ class Network:
         impedance = np.hypot(data[:, idx_brch.BR_R], data[:, idx_brch.BR_X])
         if bad := [e for e, z in zip(elements, impedance, strict=True) if not z > 0]:
             raise InputError(
-                *(
-                    f"{self.source}: {names[e[:2]]} ({e[0]} {e[1]}) has no impedance. Give it one."
-                    for e in bad
-                )
+                *(f"{self.source}: {names[e[:2]]} ({e[0]} {e[1]}) has no impedance. Give it one." for e in bad)
             )
         tap = np.where(data[:, idx_brch.TAP] == 0, 1.0, data[:, idx_brch.TAP])
         data[:, idx_brch.TAP] = 1.0
@@ -302,10 +297,7 @@ def _passive(net: Any) -> Any:
 
 def _buses_by_side(net: Any, table: str, names: dict[int, BusName]) -> dict[str, dict[int, BusName]]:
     if table == "switch":
-        return {
-            "from": net.switch.bus.map(names).to_dict(),
-            "to": net.switch.element.map(names.get).to_dict(),
-        }
+        return {"from": net.switch.bus.map(names).to_dict(), "to": net.switch.element.map(names.get).to_dict()}
     sides = dict.fromkeys(side for pair in _SIDES[table] for side in pair if side != "star")
     return {side: {i: names[bus] for i, bus in net[table][f"{side}_bus"].items()} for side in sides}
 
@@ -317,9 +309,7 @@ def _branch_names(
     names: dict[tuple[str, int], str] = {}
     circuits: Counter[str] = Counter()
     for table, index in dict.fromkeys(element[:2] for element in elements):
-        ends = sorted(
-            (side[index] for side in buses[table].values()), key=lambda bus: (isinstance(bus, str), bus)
-        )
+        ends = sorted((side[index] for side in buses[table].values()), key=lambda bus: (isinstance(bus, str), bus))
         name = f"line {'-'.join(map(str, ends))}"
         circuits[name] += 1
         names[table, index] = name if circuits[name] == 1 else f"{name}#{circuits[name]}"
@@ -329,12 +319,7 @@ def _branch_names(
 def _stated_limits(net: Any, name: str) -> dict[str, dict[int, float]]:
     """Ratings in MVA by side, and angle limits in degrees, of each element of a table."""
     table = net[name]
-    share = (
-        column(table, "max_loading_percent", 100)
-        / 100
-        * column(table, "parallel", 1)
-        * column(table, "df", 1)
-    )
+    share = column(table, "max_loading_percent", 100) / 100 * column(table, "parallel", 1) * column(table, "df", 1)
     if name == "line":
         rated = {"from": np.sqrt(3) * column(table, "max_i_ka", 0) * net.bus.vn_kv[table.from_bus].to_numpy()}
     elif name == "trafo3w":
@@ -356,9 +341,7 @@ def _stated_limits(net: Any, name: str) -> dict[str, dict[int, float]]:
 def _no_load_angles(size: int, branches: Branches, reference: int) -> Array:
     """Follow a spanning tree that avoids phase shifts where it can."""
     graph = nx.empty_graph(size, nx.MultiGraph)
-    for start, end, shift in zip(
-        branches.from_node.tolist(), branches.to_node.tolist(), branches.shift, strict=True
-    ):
+    for start, end, shift in zip(branches.from_node.tolist(), branches.to_node.tolist(), branches.shift, strict=True):
         graph.add_edge(start, end, weight=abs(shift), start=start, shift=shift)
     tree, angle = nx.Graph(nx.minimum_spanning_tree(graph)), np.zeros(size)
     for island in nx.connected_components(tree):

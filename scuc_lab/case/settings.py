@@ -64,9 +64,7 @@ class Settings:
 
     def to_keys(self) -> dict[str, Any]:
         """Only what differs from the defaults."""
-        return {
-            key: getattr(self, f) for key, f in KEYS.items() if getattr(self, f) != getattr(Settings, f, None)
-        }
+        return {key: getattr(self, f) for key, f in KEYS.items() if getattr(self, f) != getattr(Settings, f, None)}
 
 
 def _rising(*values: Any) -> bool:

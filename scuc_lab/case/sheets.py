@@ -95,9 +95,7 @@ def _delimiter(text: str) -> str:
 
     def names(delimiter: str) -> tuple[int, int]:
         cells = [line.split(delimiter) for line in lines if delimiter in line]
-        words = [
-            sum(bool(re.fullmatch(r'[\s"]*[A-Za-z][\w ()\[\]-]*[\s"]*', c)) for c in row) for row in cells
-        ]
+        words = [sum(bool(re.fullmatch(r'[\s"]*[A-Za-z][\w ()\[\]-]*[\s"]*', c)) for c in row) for row in cells]
         return len(cells) * 2 >= len(lines), max(words, default=0)
 
     return max(DELIMITERS, key=names)
@@ -150,9 +148,7 @@ def read_workbook(path: Path) -> dict[str, Sheet]:
                 source = f"{path.name}, sheet {stored.title}"
                 stored.reset_dimensions()
                 written.reset_dimensions()
-                pairs = zip(
-                    stored.iter_rows(values_only=True), written.iter_rows(values_only=True), strict=True
-                )
+                pairs = zip(stored.iter_rows(values_only=True), written.iter_rows(values_only=True), strict=True)
                 sheets[stored.title] = Sheet(source, _numbered(itertools.starmap(_merged, pairs), source))
     except InputError:
         raise

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -24,9 +24,7 @@ def digest(*values: object) -> str:
     for value in values:
         if is_dataclass(value):
             value = digest(*(getattr(value, field.name) for field in fields(value)))
-        elif isinstance(value, tuple | list) and any(
-            is_dataclass(v) or isinstance(v, np.ndarray) for v in value
-        ):
+        elif isinstance(value, tuple | list) and any(is_dataclass(v) or isinstance(v, np.ndarray) for v in value):
             value = digest(*value)
         elif isinstance(value, np.ndarray):
             value = (value.shape, hashlib.sha256((value + 0.0).tobytes()).hexdigest())
@@ -297,13 +295,17 @@ class System:
         return np.array([hour.load_mvar for hour in self.hours]) - self.plant.grid.fixed_mva.imag
 
     @cached_property
+    def reserve_areas(self) -> tuple[Zone, ...]:
+        """The zones, after the whole system as one more."""
+        reactive = np.full(len(self.hours), 0.0 if self.reactive_reserve else np.nan)
+        whole = Zone("the system", np.ones(self.plant.grid.size, bool), self.reserve_mw, reactive)
+        return whole, *(replace(zone, name=f"zone {zone.name}") for zone in self.zones)
+
+    @cached_property
     def ramp_limited(self) -> Array:
         """By unit: can a ramp, start-up or shut-down limit ever bind?"""
         rules = self.rules
         most = np.fmax(self.p_max.max(axis=0), rules.initial_mw)
         least = np.fmin(self.p_min.min(axis=0), np.where(rules.initial_h > 0, rules.initial_mw, np.nan))
-        ramp, step = (
-            np.minimum(rules.ramp_up, rules.ramp_down),
-            np.minimum(rules.startup_mw, rules.shutdown_mw),
-        )
+        ramp, step = (np.minimum(rules.ramp_up, rules.ramp_down), np.minimum(rules.startup_mw, rules.shutdown_mw))
         return (ramp < most - least) | (step < most)

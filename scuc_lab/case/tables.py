@@ -92,9 +92,7 @@ def _split_header(
         elif not is_empty(cell):
             names = [column.name for column in known.values()]
             advice = suggestion(plain_name(cell), names) or f" The columns are {', '.join(names)}."
-            problems.unreadable(
-                table.name, number, None, f"unknown column '{cells.text(cell)[:40]}'.{advice}"
-            )
+            problems.unreadable(table.name, number, None, f"unknown column '{cells.text(cell)[:40]}'.{advice}")
     missing = [column.name for column in table.columns if column.required and column not in positions]
     if missing:
         problems.unreadable(table.name, number, None, f"the header lacks {' and '.join(missing)}.")
@@ -107,9 +105,7 @@ def _split_header(
         named.add(0)  # the index that pandas writes
     for row_number, row in rows:
         if stray := [cell for i, cell in enumerate(row) if i not in named and not is_empty(cell)]:
-            cause = (
-                f"'{cells.text(stray[0])[:40]}' stands under no column. Is a comma inside a number or name?"
-            )
+            cause = f"'{cells.text(stray[0])[:40]}' stands under no column. Is a comma inside a number or name?"
             problems.unreadable(table.name, row_number, None, cause)
     return positions, rows
 

@@ -18,9 +18,7 @@ from scuc_lab.errors import InputError
 def case_from_upload(name: str, content: bytes, current: Case) -> Case:
     """A zipped case or a network file makes a new case. Tables replace those of the `current` one."""
     with tempfile.TemporaryDirectory() as scratch:
-        path = Path(scratch) / (
-            re.sub(r"[^\w .-]", "_", re.split(r"[/\\]", name)[-1])[-100:].strip(". ") or "upload"
-        )
+        path = Path(scratch) / (re.sub(r"[^\w .-]", "_", re.split(r"[/\\]", name)[-1])[-100:].strip(". ") or "upload")
         path.write_bytes(content)
         suffix = path.suffix.lower()
         if suffix == ".zip":
@@ -31,15 +29,11 @@ def case_from_upload(name: str, content: bytes, current: Case) -> Case:
         sheets = read_sheets([path], None, problems, notes)
     problems.raise_any()
     if not sheets:
-        raise InputError(
-            f"{path.name} holds no table of a case. Name a file or sheet units, bids, load and so on."
-        )
+        raise InputError(f"{path.name} holds no table of a case. Name a file or sheet units, bids, load and so on.")
     whole = {"units", "bids", "load"} <= set(sheets)
     on_one_bus = whole and read_table("units", sheets["units"], Problems()).bus.isna().all()
     if not on_one_bus:
         notes.append(f"The tables of {path.name} are applied to the network and settings of {current.name}.")
-    settings = replace(
-        current.settings, name=plain_name(path.stem) if whole else current.name, description=""
-    )
+    settings = replace(current.settings, name=plain_name(path.stem) if whole else current.name, description="")
     kept = {} if whole else sheets_of(current.tables)
     return build_case(settings, kept | sheets, None if on_one_bus else current.network, notes)

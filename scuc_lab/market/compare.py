@@ -42,8 +42,7 @@ def compare(earlier: Study, later: Study) -> Comparison:
 
     def change(table: str, label: str, column: str) -> pd.DataFrame:
         old, new = (
-            getattr(s, table).pivot_table(column, label, "hour", sort=False, dropna=False)
-            for s in (earlier, later)
+            getattr(s, table).pivot_table(column, label, "hour", sort=False, dropna=False) for s in (earlier, later)
         )
         old, new = old.align(new, join="inner")
         return new - old

@@ -24,25 +24,17 @@ def headline(study: Study, unconstrained: Study | None = None) -> list[Figure]:
     solved = study.status == "solved"
     total = "–" if study.total_cost is None else dollars(study.total_cost)
     figures = [
-        Figure(
-            cost,
-            total,
-            study.status + ("" if study.fictitious.empty else ", not secure"),
-            "" if solved else "bad",
-        )
+        Figure(cost, total, study.status + ("" if study.fictitious.empty else ", not secure"), "" if solved else "bad")
     ]
     if study.total_cost is not None and study.fictitious.empty and unconstrained and unconstrained.total_cost:
         more = study.total_cost - unconstrained.total_cost
         figures.append(
-            Figure(
-                extra,
-                dollars(more),
-                f"{100 * more / abs(unconstrained.total_cost):.1f} % over no constraints",
-            )
+            Figure(extra, dollars(more), f"{100 * more / abs(unconstrained.total_cost):.1f} % over no constraints")
         )
     else:
         figures.append(Figure(extra))
     last = f"CC {study.iterations.cc.iloc[-1]:z.5f}" if len(study.iterations) else ""
+    last += "" if study.proved_gap is None else f", proved gap {100 * study.proved_gap:.2f} %"
     figures += [
         Figure(iterations, str(len(study.iterations)), last),
         Figure(time, f"{study.seconds:.1f} s", f"{study.options.method} method"),

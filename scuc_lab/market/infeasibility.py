@@ -59,7 +59,9 @@ WORDS = {
     ),
 }
 PROVED = "This is proved: no schedule exists."
-NOT_DISPROVED = "This is not proved, only not disproved: the AC network is not convex, and a local solver can miss a solution."
+NOT_DISPROVED = (
+    "This is not proved, only not disproved: the AC network is not convex, and a local solver can miss a solution."
+)
 
 
 def explain_causes(causes: pd.DataFrame, infeasible: bool) -> list[str]:
@@ -69,20 +71,13 @@ def explain_causes(causes: pd.DataFrame, infeasible: bool) -> list[str]:
         ["outage", "kind"], sort=False
     ):
         worst = next(rows.itertuples())
-        facts = {
-            "element": worst.element,
-            "amount": f"{worst.amount:,.4g} {worst.measure}",
-            "obstacle": worst.obstacle,
-        }
+        facts = {"element": worst.element, "amount": f"{worst.amount:,.4g} {worst.measure}", "obstacle": worst.obstacle}
         trouble, remedy = (words.format(**facts) for words in WORDS[kind])
         when = hours_phrase(rows.hour) + (f" (worst in hour {worst.hour})" if rows.hour.nunique() > 1 else "")
         if worst.obstacle and kind != "flow limit":
             trouble, remedy = f"{trouble}, because of {worst.obstacle}", f"ease that, or {remedy}"
         if outage != BASE:
-            when, remedy = (
-                f"{when}, {state_phrase(outage)}",
-                f"{remedy}, or leave {outage} out of the contingencies",
-            )
+            when, remedy = (f"{when}, {state_phrase(outage)}", f"{remedy}, or leave {outage} out of the contingencies")
         sentences.append(f"In {when}, {trouble}." + f" To mend it, {remedy}." * infeasible)
     hidden = len(sentences) - MOST_SENTENCES
     sentences[MOST_SENTENCES:] = [f"causes.csv has {hidden} more."] * (hidden > 0)

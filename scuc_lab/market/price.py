@@ -78,12 +78,7 @@ def why_price(study: Study, bus: BusName, hour: int) -> PriceExplanation:
         )
         phrases = [f"The loss on the way {moves(parts['loss'])}."] * (abs(parts["loss"]) >= WORTH_SAYING)
         named = [
-            f"{limit_phrase(row)} {moves(row.price)}."
-            for row in drivers.itertuples()
-            if abs(row.price) >= WORTH_SAYING
+            f"{limit_phrase(row)} {moves(row.price)}." for row in drivers.itertuples() if abs(row.price) >= WORTH_SAYING
         ]
-        sentences += [
-            *phrases,
-            *(phrase[0].upper() + phrase[1:] for phrase in named or ["no limit moves this price."]),
-        ]
+        sentences += [*phrases, *(phrase[0].upper() + phrase[1:] for phrase in named or ["no limit moves this price."])]
     return PriceExplanation(bus, hour, lmp, parts, drivers, " ".join(sentences))

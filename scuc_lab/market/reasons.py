@@ -36,8 +36,7 @@ class Reasons:
         self.local = study.by_node("lmp")[:, nodes]
         self.price = np.fmin(self.local, (study.by_node("lmp_energy") + study.by_node("lmp_loss"))[:, nodes])
         bids = [
-            (hour.accepted(p) * hour.block_price).sum(axis=1)
-            for hour, p in zip(system.hours, self.p_mw, strict=True)
+            (hour.accepted(p) * hour.block_price).sum(axis=1) for hour, p in zip(system.hours, self.p_mw, strict=True)
         ]
         self.cost = np.array(bids) + self.on * system.rules.no_load_cost
         self.loss = self.cost - self.price * self.p_mw
@@ -58,24 +57,12 @@ class Reasons:
         if system.forced[t, k] == 1:
             return "forced", "it is forced on, or must run"
         drivers = drivers_at(self.study, units.buses[k], t + 1)
-        if (self.local[t, k] - self.price[t, k]) * self.p_mw[t, k] > self.loss[t, k] / 2 and (
-            drivers.price > 0
-        ).any():
+        if (self.local[t, k] - self.price[t, k]) * self.p_mw[t, k] > self.loss[t, k] / 2 and (drivers.price > 0).any():
             top = next(drivers[drivers.price > 0].itertuples())
             return _kind(top.outage, top.kind), f"of {limit_phrase(top)}"
         others = self.on[t] & (np.arange(len(units.names)) != k)
-        areas = [
-            (
-                "the system",
-                np.ones(system.plant.grid.size, bool),
-                system.reserve_mw,
-                np.where(system.reactive_reserve, 0 * system.reserve_mw, np.nan),
-            )
-        ]
-        areas += [
-            (f"zone {zone.name}", zone.nodes, zone.reserve_mw, zone.reserve_mvar) for zone in system.zones
-        ]
-        for name, nodes, reserve_mw, reserve_mvar in areas:
+        for area in system.reserve_areas:
+            name, nodes, reserve_mw, reserve_mvar = area.name, area.nodes, area.reserve_mw, area.reserve_mvar
             inside = others & nodes[units.node]
             short = system.net_load_mw[t, nodes].sum() + reserve_mw[t] - system.p_max[t, inside].sum()
             if short > 1e-6:
@@ -84,12 +71,7 @@ class Reasons:
                     t
                 ] else "capacity", f"without it {name} is {short:,.4g} MW short of its {what}"
             from_shunts = np.maximum(system.plant.shunts.mvar, 0) @ nodes[system.plant.shunts.node]
-            short = (
-                system.net_load_mvar[t, nodes].sum()
-                + reserve_mvar[t]
-                - units.q_max[inside].sum()
-                - from_shunts
-            )
+            short = system.net_load_mvar[t, nodes].sum() + reserve_mvar[t] - units.q_max[inside].sum() - from_shunts
             if short > 1e-6:
                 return "reserve", f"without it {name} is {short:,.4g} Mvar short of its reactive reserve"
         return None
@@ -100,9 +82,7 @@ class Reasons:
         states = self.on[:, k].copy()
         states[stretch] = False
         since = int(rules.initial_h[k])
-        history = [since > 0] * min(
-            abs(since), int(max(rules.min_up[k], rules.min_down[k]))
-        ) + states.tolist()
+        history = [since > 0] * min(abs(since), int(max(rules.min_up[k], rules.min_down[k]))) + states.tolist()
         runs = [(state, len(list(run))) for state, run in groupby(history)]
         for state, length in runs[0 if since else 1 : -1]:
             if state and length < rules.min_up[k]:
@@ -115,16 +95,10 @@ class Reasons:
         before = self.p_mw[first - 1, k] if first else rules.initial_mw[k]
         after = self.p_mw[last + 1, k] if last + 1 < len(states) else 0
         if before > rules.shutdown_mw[k] + 1e-6 or after > rules.startup_mw[k] + 1e-6:
-            return (
-                "ramp",
-                "its ramp limits do not let it stop or start at the output it has in the next or last hour",
-            )
+            return ("ramp", "its ramp limits do not let it stop or start at the output it has in the next or last hour")
         saved = _switching_cost(self.system, k, states) - _switching_cost(self.system, k, self.on[:, k])
         if saved >= self.loss[stretch, k].sum():
-            return (
-                "start-up cost",
-                f"stopping would cost {dollars(saved)} more in starts and stops than running on",
-            )
+            return ("start-up cost", f"stopping would cost {dollars(saved)} more in starts and stops than running on")
         return None
 
     def _by_trial(self, k: int, stretch: list[int]) -> Reason:
@@ -139,14 +113,10 @@ class Reasons:
                 else f"{cause.element} is {cause.amount:,.3g} {cause.measure} out of balance"
             )
             kind = _kind(
-                cause.outage,
-                "flow" if cause.obstacle else "voltage" if cause.measure == "Mvar" else "capacity",
+                cause.outage, "flow" if cause.obstacle else "voltage" if cause.measure == "Mvar" else "capacity"
             )
             return kind, f"without it, in hour {t + 1} and {state_phrase(cause.outage)}, {trouble}"
-        return (
-            "economy",
-            "its minimum output cannot be split, and doing without it would cost about as much or more",
-        )
+        return ("economy", "its minimum output cannot be split, and doing without it would cost about as much or more")
 
     def _without(self, t: int, k: int) -> HourResult | None:
         system, hour = self.system, self.system.hours[t]
@@ -165,12 +135,7 @@ class Reasons:
 
 
 def _kind(outage: str, limit: str) -> str:
-    kinds = {
-        "flow": "flow limit",
-        "angle": "flow limit",
-        "voltage": "voltage support",
-        "reactive": "voltage support",
-    }
+    kinds = {"flow": "flow limit", "angle": "flow limit", "voltage": "voltage support", "reactive": "voltage support"}
     return kinds.get(limit, limit) if outage == BASE else "outage"
 
 
@@ -181,6 +146,4 @@ def _stretches(hours: list[int]) -> Iterator[list[int]]:
 def _switching_cost(system: System, k: int, states: Array) -> float:
     rules = system.rules
     steps = pairwise([rules.initial_h[k] > 0 if rules.initial_h[k] else states[0], *states])
-    return float(
-        sum((rules.startup_cost if now else rules.shutdown_cost)[k] for was, now in steps if was != now)
-    )
+    return float(sum((rules.startup_cost if now else rules.shutdown_cost)[k] for was, now in steps if was != now))

@@ -18,17 +18,11 @@ def settle(study: Study) -> dict[str, pd.DataFrame]:
     p_mw, load = study.by_unit("p_mw"), system.net_load_mw
     cost = bid_costs(system, study.by_unit("on"), p_mw).sum(axis=0)
     as_bid = np.array(
-        [
-            (hour.accepted(p) * hour.block_price).sum(axis=1)
-            for hour, p in zip(system.hours, p_mw, strict=True)
-        ]
+        [(hour.accepted(p) * hour.block_price).sum(axis=1) for hour, p in zip(system.hours, p_mw, strict=True)]
     )
     total = load.sum(axis=1)
     average = np.divide(as_bid.sum(axis=1), total, out=np.zeros(len(total)), where=total != 0)
-    spot, uniform = (
-        np.nan_to_num(study.by_node("lmp")),
-        np.nan_to_num(study.prices.price.to_numpy(float))[:, None],
-    )
+    spot, uniform = (np.nan_to_num(study.by_node("lmp")), np.nan_to_num(study.prices.price.to_numpy(float))[:, None])
     money = (
         (as_bid, load * average[:, None]),
         (p_mw * spot[:, plant.units.node], load * spot),
@@ -46,16 +40,6 @@ def settle(study: Study) -> dict[str, pd.DataFrame]:
         for n in loaded:
             for_energy = paid[:, n].sum()
             loads.append(
-                (
-                    rule,
-                    plant.grid.node_names[n],
-                    load[:, n].sum(),
-                    for_energy,
-                    uplift[n],
-                    for_energy + uplift[n],
-                )
+                (rule, plant.grid.node_names[n], load[:, n].sum(), for_energy, uplift[n], for_energy + uplift[n])
             )
-    return {
-        "unit_settlement": typed("unit_settlement", units),
-        "load_settlement": typed("load_settlement", loads),
-    }
+    return {"unit_settlement": typed("unit_settlement", units), "load_settlement": typed("load_settlement", loads)}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -70,7 +71,7 @@ def add_minimum_times(m: Model, system: System, groups: Sequence[Sequence[int]])
             return Constraint.Skip
         return m.is_on[unit, hour] == int(since > 0)
 
-    @m.Constraint([pair for group in groups for pair in zip(group, group[1:], strict=False)], m.hours)
+    @m.Constraint([pair for group in groups for pair in pairwise(group)], m.hours)
     def identical_order(m: Model, unit: int, twin: int, hour: int) -> Any:
         """If n units of a group run, they are its first n. Real units are assigned afterwards."""
         return m.is_on[unit, hour] >= m.is_on[twin, hour]

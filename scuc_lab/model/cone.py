@@ -59,22 +59,17 @@ def shunt_range(plant: Plant, state: int) -> Array:
 def _add_free_response(m: Model, plant: Plant, states: Sequence[Outage], governor: bool) -> None:
     """In place of (22), each responding unit may take any output that some κ would give it."""
     m.responders = Set(
-        dimen=2,
-        initialize=[(s, k) for s, o in enumerate(states) for k in responding_units(plant, o, governor)],
+        dimen=2, initialize=[(s, k) for s, o in enumerate(states) for k in responding_units(plant, o, governor)]
     )
     m.p_after, m.p_least = Var(m.responders, initialize=0.0), Param(m.units, mutable=True, initialize=0.0)
 
     @m.Constraint(m.responders)
     def response_limits(m: Model, state: int, unit: int) -> Any:
-        return inequality(
-            m.is_on[unit] * m.p_least[unit], m.p_after[state, unit], m.is_on[unit] * m.p_max[unit]
-        )
+        return inequality(m.is_on[unit] * m.p_least[unit], m.p_after[state, unit], m.is_on[unit] * m.p_max[unit])
 
     @m.Expression(m.states, m.units)
     def p_in_state(m: Model, state: int, unit: int) -> Any:
-        return (
-            m.p_after[state, unit] if (state, unit) in m.responders else m.survives[state, unit] * m.p[unit]
-        )
+        return m.p_after[state, unit] if (state, unit) in m.responders else m.survives[state, unit] * m.p[unit]
 
 
 def _add_squared_voltages(m: Model, plant: Plant) -> None:
@@ -129,9 +124,7 @@ def _add_cone_flows(m: Model, plant: Plant, states: Sequence[Outage]) -> None:
             ENDS, squares(state, i), (b.y_ff, b.y_tt), (b.y_ft, b.y_tf), (1, -1), strict=True
         ):
             terms = w, m.c[state, i], sign * m.s[state, i]
-            p_flow[state, i, end], q_flow[state, i, end] = end_flows(
-                complex(own[i]), complex(mutual[i]), *terms
-            )
+            p_flow[state, i, end], q_flow[state, i, end] = end_flows(complex(own[i]), complex(mutual[i]), *terms)
     m.p_flow, m.q_flow = Expression(m.ends, initialize=p_flow), Expression(m.ends, initialize=q_flow)
 
 
@@ -153,19 +146,13 @@ def _add_balance(m: Model, plant: Plant) -> None:
     def balance(m: Model, state: int, node: int, real: bool) -> Any:
         at, units = (state, node), np.flatnonzero(plant.units.node == node).tolist()
         if real:
-            supply = (
-                sum(m.p_in_state[state, k] for k in units) + m.p_source[at] - m.p_sink[at] + fixed[node].real
-            )
+            supply = sum(m.p_in_state[state, k] for k in units) + m.p_source[at] - m.p_sink[at] + fixed[node].real
             demand = m.p_load[node] + sum(m.p_flow[end] for end in ends_at[at]) + shunt[node].real * m.w[at]
         else:
             supply = sum(m.q[state, k] for k in units) + m.q_source[at] - m.q_sink[at] + fixed[node].imag
-            supply += sum(
-                m.shunt_injection[state, j] for j in np.flatnonzero(plant.shunts.node == node).tolist()
-            )
+            supply += sum(m.shunt_injection[state, j] for j in np.flatnonzero(plant.shunts.node == node).tolist())
             demand = m.q_load[node] + sum(m.q_flow[end] for end in ends_at[at]) - shunt[node].imag * m.w[at]
         return inequality(-m.freedom[at], supply - demand, m.freedom[at])
 
     m.real_balance = Constraint(m.states, m.nodes, rule=lambda m, state, node: balance(m, state, node, True))
-    m.reactive_balance = Constraint(
-        m.states, m.nodes, rule=lambda m, state, node: balance(m, state, node, False)
-    )
+    m.reactive_balance = Constraint(m.states, m.nodes, rule=lambda m, state, node: balance(m, state, node, False))

@@ -64,9 +64,7 @@ def add_ramp_limits(m: Model, system: System) -> None:
         if not rules.ramp_down[unit] < most_before[hour, unit] - system.p_min[hour, unit]:
             return Constraint.Skip
         at_stop = min(rules.shutdown_mw[unit], most_before[hour, unit]) * m.stops[unit, hour]
-        return (
-            before(unit, hour)[1] - m.p[unit, hour] <= rules.ramp_down[unit] * m.is_on[unit, hour] + at_stop
-        )
+        return before(unit, hour)[1] - m.p[unit, hour] <= rules.ramp_down[unit] * m.is_on[unit, hour] + at_stop
 
     @m.Constraint(m.dispatched, m.hours)
     def startup_limit(m: Model, unit: int, hour: int) -> Any:

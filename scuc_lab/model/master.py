@@ -75,9 +75,7 @@ def add_cut(m: Model, hour: int, cut: Cut) -> Any:
     terms = [(cut.unit_slopes, m.is_on), (cut.shunt_slopes, m.shunt_on)]
     if cut.output_slopes is not None:
         terms.append((cut.output_slopes, m.p))
-    plane = sum(
-        s * var[k, hour] for slopes, var in terms for k, s in enumerate(slopes.tolist()) if abs(s) > 1e-7
-    )
+    plane = sum(s * var[k, hour] for slopes, var in terms for k, s in enumerate(slopes.tolist()) if abs(s) > 1e-7)
     return m.benders_cuts.add(m.alpha[hour] >= cut.constant + plane)
 
 

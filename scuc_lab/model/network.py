@@ -18,9 +18,7 @@ ENDS = ("from", "to")
 
 def add_voltage_limits(m: Model, plant: Plant, states: Sequence[Outage]) -> None:
     grid, branches = plant.grid, plant.grid.branches
-    references = {
-        (s, island.reference) for s, outage in enumerate(states) for island in plant.islands(outage)
-    }
+    references = {(s, island.reference) for s, outage in enumerate(states) for island in plant.islands(outage)}
     m.taps = Set(initialize=np.flatnonzero(branches.tap_min < branches.tap_max).tolist())
     m.tap = Var(m.taps, initialize=lambda _, b: (branches.tap_min[b] + branches.tap_max[b]) / 2)
 
@@ -60,10 +58,7 @@ def dc_flow(m: Model, plant: Plant, state: int, branch: int, end: str) -> Any:
     b = plant.grid.branches
     across = m.va[state, b.from_node[branch]] - m.va[state, b.to_node[branch]] - float(b.shift[branch])
     return (
-        (1 if end == "from" else -1)
-        * m.in_service[state, branch]
-        * across
-        / float(b.reactance[branch] * b.tap[branch])
+        (1 if end == "from" else -1) * m.in_service[state, branch] * across / float(b.reactance[branch] * b.tap[branch])
     )
 
 
@@ -72,18 +67,12 @@ def add_flows(m: Model, plant: Plant) -> None:
     b = plant.grid.branches
     m.ends = Set(dimen=3, initialize=list(m.states * m.branches * ENDS))
     if plant.grid.dc:
-        m.p_flow = Expression(
-            m.ends, rule=lambda m, state, branch, end: dc_flow(m, plant, state, branch, end)
-        )
+        m.p_flow = Expression(m.ends, rule=lambda m, state, branch, end: dc_flow(m, plant, state, branch, end))
         m.q_flow = Expression(m.ends, initialize=0)
         return
     p_flow, q_flow = {}, {}
     for state, branch in m.states * m.branches:
-        start, finish, connected = (
-            int(b.from_node[branch]),
-            int(b.to_node[branch]),
-            m.in_service[state, branch],
-        )
+        start, finish, connected = (int(b.from_node[branch]), int(b.to_node[branch]), m.in_service[state, branch])
         tap = m.tap[branch] if branch in m.taps else float(b.tap_min[branch])
         v_from, v_to = connected * m.vm[state, start] / tap, connected * m.vm[state, finish]
         angle, product = m.va[state, start] - m.va[state, finish], v_from * v_to
@@ -100,9 +89,7 @@ def add_flows(m: Model, plant: Plant) -> None:
 def ends_by_node(m: Model, plant: Plant) -> dict[tuple[int, int], list[tuple[int, int, str]]]:
     branches, ends_at = plant.grid.branches, defaultdict(list)
     for state, branch, end in m.ends:
-        ends_at[state, (branches.from_node if end == "from" else branches.to_node)[branch]].append(
-            (state, branch, end)
-        )
+        ends_at[state, (branches.from_node if end == "from" else branches.to_node)[branch]].append((state, branch, end))
     return ends_at
 
 
@@ -124,9 +111,7 @@ def add_power_balance(m: Model, plant: Plant) -> None:
         """(11), (18). On a dead island only a fictitious source can meet the load, which is lost."""
         at = state, node
         supply = sum(m.p_in_state[state, k] for k in units_at[node]) + m.p_source[at] - m.p_sink[at]
-        drawn = (
-            sum(m.p_flow[end] for end in ends_at[at]) + shunt[node].real * m.vm[at] ** 2 - fixed[node].real
-        )
+        drawn = sum(m.p_flow[end] for end in ends_at[at]) + shunt[node].real * m.vm[at] ** 2 - fixed[node].real
         return supply - m.p_load[node] - m.is_live[at] * drawn == 0
 
     @m.Constraint(m.states, m.nodes)
@@ -134,9 +119,7 @@ def add_power_balance(m: Model, plant: Plant) -> None:
         """(12), (19)"""
         at = state, node
         supply = sum(m.q[state, k] for k in units_at[node]) + m.q_source[at] - m.q_sink[at]
-        injected = (
-            sum(m.shunt_injection[state, j] for j in shunts_at[node]) + shunt[node].imag * m.vm[at] ** 2
-        )
+        injected = sum(m.shunt_injection[state, j] for j in shunts_at[node]) + shunt[node].imag * m.vm[at] ** 2
         drawn = sum(m.q_flow[end] for end in ends_at[at]) - injected - fixed[node].imag
         return supply - m.is_live[at] * (m.q_load[node] + drawn) == 0
 

@@ -33,9 +33,7 @@ def least_kappa(governor: bool) -> float:
 def add_preventive_control(m: Model, plant: Plant, states: Sequence[Outage], governor: bool) -> None:
     """Taps and shunts have one value for all states, so they are held without a constraint."""
     island_of = [responding_units(plant, outage, governor) for outage in states]
-    m.responses = Set(
-        dimen=2, initialize=[(s, i) for s in m.states for i in sorted(set(island_of[s].values()))]
-    )
+    m.responses = Set(dimen=2, initialize=[(s, i) for s in m.states for i in sorted(set(island_of[s].values()))])
     m.kappa = Var(m.responses, bounds=(least_kappa(governor), 1), initialize=0.0)
 
     @m.Expression(m.states, m.units)
@@ -44,9 +42,7 @@ def add_preventive_control(m: Model, plant: Plant, states: Sequence[Outage], gov
         kappa = m.kappa[state, island_of[state][unit]] if unit in island_of[state] else 0
         return m.survives[state, unit] * (m.p[unit] + kappa * (m.is_on[unit] * m.p_max[unit] - m.p[unit]))
 
-    cut_off = {
-        (s, i.reference) for s, outage in enumerate(states) for i in plant.islands(outage) if i.cut_off
-    }
+    cut_off = {(s, i.reference) for s, outage in enumerate(states) for i in plant.islands(outage) if i.cut_off}
 
     @m.Constraint([(s, unit) for s in m.states for unit, i in island_of[s].items() if (s, i) in cut_off])
     def island_minimum(m: Model, state: int, unit: int) -> Any:

@@ -64,9 +64,7 @@ def build_joined_slave(plant: Plant, outages: Sequence[Sequence[Outage]], form: 
     @m.Constraint(m.steps)
     def ramp_limit(m: Model, t: int, unit: int) -> Any:
         """(7)"""
-        return inequality(
-            -m.most_fall[t, unit], m.hour[t].p[unit] - m.hour[t - 1].p[unit], m.most_rise[t, unit]
-        )
+        return inequality(-m.most_fall[t, unit], m.hour[t].p[unit] - m.hour[t - 1].p[unit], m.most_rise[t, unit])
 
     m.objective = Objective(expr=sum(hour.operating_cost + hour.penalty_cost for hour in m.hour.values()))
     return m
@@ -143,9 +141,7 @@ def parameter_values(plant: Plant, outages: Sequence[Outage], setting: Setting) 
         "block_price": hour.block_price[:, 1:],
         "p_load": hour.load_mw / BASE_MVA,
         "q_load": hour.load_mvar / BASE_MVA,
-        "in_service": np.array(
-            [~np.isin(np.arange(len(plant.grid.branches.names)), s.branches) for s in states]
-        ),
+        "in_service": np.array([~np.isin(np.arange(len(plant.grid.branches.names)), s.branches) for s in states]),
         "survives": np.array([np.arange(len(setting.on)) != state.unit for state in states]),
         "is_live": np.array(live, dtype=float),
         "is_held": np.array(held, dtype=float) * setting.holds_voltage,

@@ -30,10 +30,7 @@ def convergence(iterations: pd.DataFrame, epsilon: float, title: str = "Converge
             **hover(texts),
         }
 
-    traces = [
-        line("Slaves, with penalties", slaves, ORANGE, "solid"),
-        line("Master's estimate", master, BLUE, "dot"),
-    ]
+    traces = [line("Slaves, with penalties", slaves, ORANGE, "solid"), line("Master's estimate", master, BLUE, "dot")]
     traces.append({**_cc_trace(iterations, "iteration", epsilon, GREEN), "yaxis": "y2", "showlegend": False})
     spans_decades = master.min() > 0 and slaves.max() > 10 * master.min()
     scale = (
@@ -45,13 +42,7 @@ def convergence(iterations: pd.DataFrame, epsilon: float, title: str = "Converge
     return figure(
         title,
         traces,
-        xaxis=axis(
-            counted,
-            anchor="y2",
-            dtick=max(len(x) // 10, 1),
-            range=[0.5, max(len(x), 4) + 0.5],
-            showgrid=False,
-        ),
+        xaxis=axis(counted, anchor="y2", dtick=max(len(x) // 10, 1), range=[0.5, max(len(x), 4) + 0.5], showgrid=False),
         yaxis=axis("Total cost ($)", domain=[0.47, 1], tickformat="~s", **scale),
         yaxis2=_cc_axis(epsilon, domain=[0, 0.4]),
         **_tolerance(epsilon, "y2"),
@@ -61,12 +52,7 @@ def convergence(iterations: pd.DataFrame, epsilon: float, title: str = "Converge
 def race(runs: dict[str, pd.DataFrame], epsilon: float) -> go.Figure:
     """CC of several solves, against the iteration on the left and the clock on the right."""
     traces = [
-        {
-            **_cc_trace(rows, x, epsilon, colour),
-            "name": plain(name),
-            "xaxis": xaxis,
-            "showlegend": xaxis == "x",
-        }
+        {**_cc_trace(rows, x, epsilon, colour), "name": plain(name), "xaxis": xaxis, "showlegend": xaxis == "x"}
         for (name, rows), colour in zip(runs.items(), SERIES, strict=False)
         for x, xaxis in (("iteration", "x"), ("seconds", "x2"))
     ]
@@ -84,19 +70,13 @@ def _cc_trace(iterations: pd.DataFrame, x: str, epsilon: float, colour: str) -> 
     """CC can be zero or negative, which a log scale lacks. It is then drawn as a triangle at the floor."""
     floor = epsilon / 30
     shapes = np.where(iterations.cc < floor, "triangle-down", "circle")
-    symbols = [
-        shape + "-open" * bool(relaxed) for shape, relaxed in zip(shapes, iterations.relaxed, strict=True)
-    ]
+    symbols = [shape + "-open" * bool(relaxed) for shape, relaxed in zip(shapes, iterations.relaxed, strict=True)]
     texts = [
         f"Iteration {row.iteration}<br>CC {row.cc:.2g}<br>"
         f"Fictitious: {row.fictitious_mw:,.1f} MW, {row.fictitious_mvar:,.1f} Mvar"
         for row in iterations.itertuples()
     ]
-    points = {
-        "x": iterations[x].tolist(),
-        "y": iterations.cc.clip(lower=floor).tolist(),
-        "mode": "lines+markers",
-    }
+    points = {"x": iterations[x].tolist(), "y": iterations.cc.clip(lower=floor).tolist(), "mode": "lines+markers"}
     return {
         "type": "scatter",
         "name": "CC",
@@ -123,7 +103,5 @@ def _tolerance(epsilon: float, yref: str) -> dict:
     label = {"text": f"ε = {epsilon:.2g}", "xref": "paper", "x": 0, "yref": yref, "y": np.log10(epsilon)}
     return {
         "shapes": [{**line, "line": {"color": GREY, "dash": "dash", "width": 1}}],
-        "annotations": [
-            {**label, "showarrow": False, "xanchor": "left", "yanchor": "top", "font": {"color": GREY}}
-        ],
+        "annotations": [{**label, "showarrow": False, "xanchor": "left", "yanchor": "top", "font": {"color": GREY}}],
     }

@@ -35,9 +35,7 @@ def layout(case: Case) -> Layout:
     ends = np.c_[grid.branches.from_node, grid.branches.to_node]
     graph = nx.empty_graph(grid.size)
     graph.add_edges_from(ends.tolist())
-    nodes = _unit_square(
-        _placed(graph, dict(zip(known, _unit_square(np.array([*known.values()])), strict=True)))
-    )
+    nodes = _unit_square(_placed(graph, dict(zip(known, _unit_square(np.array([*known.values()])), strict=True))))
 
     lines, circuits = nodes[ends], defaultdict(list)
     for b, pair in enumerate(ends.tolist()):
@@ -46,10 +44,7 @@ def layout(case: Case) -> Layout:
         dx, dy = nodes[other] - nodes[one]
         for rank, b in enumerate(members):
             lines[b] += (
-                (rank - (len(members) - 1) / 2)
-                * CIRCUIT_SPACING
-                * np.array([-dy, dx])
-                / (np.hypot(dx, dy) or 1)
+                (rank - (len(members) - 1) / 2) * CIRCUIT_SPACING * np.array([-dy, dx]) / (np.hypot(dx, dy) or 1)
             )
     return Layout(nodes, lines)
 

@@ -35,37 +35,19 @@ def lmp_map(study: Study, hour: int | None = None, outage: str = BASE) -> go.Fig
     hours = study.case.hours
     drawn = states.figure(hours[0], outage)
     drawn.frames = [
-        {
-            "name": str(t),
-            "data": states.traces(t, outage),
-            "layout": {"title": {"text": states.title(t, outage)}},
-        }
+        {"name": str(t), "data": states.traces(t, outage), "layout": {"title": {"text": states.title(t, outage)}}}
         for t in hours
     ]
-    at_once = {
-        "mode": "immediate",
-        "transition": {"duration": 0},
-        "frame": {"duration": 500},
-        "fromcurrent": True,
-    }
+    at_once = {"mode": "immediate", "transition": {"duration": 0}, "frame": {"duration": 500}, "fromcurrent": True}
     steps = [{"label": str(t), "method": "animate", "args": [[str(t)], at_once]} for t in hours]
     buttons = [
         {"label": label, "method": "animate", "args": [frames, at_once]}
         for label, frames in (("Play", None), ("Pause", [None]))
     ]
     return drawn.update_layout(
-        sliders=[
-            {"steps": steps, "x": 0.2, "len": 0.8, "currentvalue": {"visible": False}, "pad": {"t": 10}}
-        ],
+        sliders=[{"steps": steps, "x": 0.2, "len": 0.8, "currentvalue": {"visible": False}, "pad": {"t": 10}}],
         updatemenus=[
-            {
-                "type": "buttons",
-                "direction": "left",
-                "buttons": buttons,
-                "x": 0,
-                "xanchor": "left",
-                "y": -0.03,
-            }
+            {"type": "buttons", "direction": "left", "buttons": buttons, "x": 0, "xanchor": "left", "y": -0.03}
         ],
         height=560,
     )
@@ -77,14 +59,10 @@ class MapStates:
     def __init__(self, study: Study) -> None:
         self.study, self.case, self.plant = study, study.case, study.case.system.plant
         self.lmp, self.on, self.p_mw = study.by_bus("lmp"), study.by_unit("on"), study.by_unit("p_mw")
-        self._flows = {
-            BASE: list(zip(study.by_bus("vm_pu"), study.by_branch("loading_percent"), strict=True))
-        }
+        self._flows = {BASE: list(zip(study.by_bus("vm_pu"), study.by_branch("loading_percent"), strict=True))}
         priced = self.lmp[np.isfinite(self.lmp)]
         # One scale for the whole day, which a few outliers do not stretch.
-        self.scale = (
-            np.percentile(priced, [0.5, 99.5]) + np.array([-0.01, 0.01]) if len(priced) else np.array([0, 1])
-        )
+        self.scale = np.percentile(priced, [0.5, 99.5]) + np.array([-0.01, 0.01]) if len(priced) else np.array([0, 1])
 
     def _outage(self, name: str) -> Outage:
         return NO_OUTAGE if name == BASE else self.case.outage(name)
@@ -131,9 +109,7 @@ class MapStates:
         colours = {"color": prices, "cmin": low, "cmax": high, "colorscale": "Viridis", "showscale": True}
         traces[BUS_TRACE]["marker"] |= {**colours, "colorbar": colour_bar(f"Spot price ({PRICE})")}
         bright = np.nan_to_num(self.lmp[t]) > low + 0.62 * (high - low)
-        traces[BUS_TRACE]["textfont"]["color"] = np.where(
-            bright | _labels_outside(self.case), INK, "white"
-        ).tolist()
+        traces[BUS_TRACE]["textfont"]["color"] = np.where(bright | _labels_outside(self.case), INK, "white").tolist()
         return traces
 
     def figure(self, hour: int, outage: str = BASE) -> go.Figure:
@@ -149,8 +125,7 @@ def outage_map(case: Case, listed: list[str]) -> go.Figure:
     )
     at_bus = [[name for name, at in units if at == bus] for bus in plant.grid.node_of]
     bus_texts = [
-        "<br>".join(map(plain, [f"Bus {bus}", *names]))
-        for bus, names in zip(plant.grid.node_of, at_bus, strict=True)
+        "<br>".join(map(plain, [f"Bus {bus}", *names])) for bus, names in zip(plant.grid.node_of, at_bus, strict=True)
     ]
     traces = diagram(
         case, np.where(np.isin(branches, listed), np.inf, 0), [plain(name) for name in branches], bus_texts
@@ -172,9 +147,7 @@ def _labels_outside(case: Case) -> bool:
     return max(len(str(bus)) for bus in case.system.plant.grid.node_of) > 3
 
 
-def diagram(
-    case: Case, loading: Array, branch_texts: list[str], bus_texts: list[str]
-) -> list[dict[str, Any]]:
+def diagram(case: Case, loading: Array, branch_texts: list[str], bus_texts: list[str]) -> list[dict[str, Any]]:
     """Branches by their loading, a point to click on each, and the buses. A square bus has units."""
     plant, places = case.system.plant, layout(case)
     band = np.searchsorted([least for _, _, least in BANDS], loading, side="right") - 1
@@ -185,27 +158,12 @@ def diagram(
             for i in (0, 1)
         )
         traces.append(
-            {
-                "type": "scatter",
-                "x": x,
-                "y": y,
-                "mode": "lines",
-                "name": name,
-                "line": style,
-                "hoverinfo": "skip",
-            }
+            {"type": "scatter", "x": x, "y": y, "mode": "lines", "name": name, "line": style, "hoverinfo": "skip"}
         )
     points = {"type": "scatter", "showlegend": False}
     x, y = places.branches.mean(axis=1).reshape(-1, 2).T.tolist()
     traces.append(
-        {
-            **points,
-            "x": x,
-            "y": y,
-            "mode": "markers",
-            "marker": {"size": 5, "color": GREY},
-            **hover(branch_texts),
-        }
+        {**points, "x": x, "y": y, "mode": "markers", "marker": {"size": 5, "color": GREY}, **hover(branch_texts)}
     )
     buses = plant.grid.node_of
     x, y = places.nodes[list(buses.values())].T.tolist()

@@ -20,7 +20,8 @@ def escape(text: object) -> str:
 
 def tiles(figures: Iterable[Figure]) -> str:
     parts = (
-        f'<div class="scuc-tile {f.tone}"><span>{escape(f.label)}</span><b>{escape(f.value)}</b><span>{escape(f.note)}</span></div>'
+        f'<div class="scuc-tile {f.tone}"><span>{escape(f.label)}</span>'
+        f"<b>{escape(f.value)}</b><span>{escape(f.note)}</span></div>"
         for f in figures
     )
     return f'<div class="scuc-tiles">{"".join(parts)}</div>'
@@ -31,6 +32,10 @@ def sentences(lines: Iterable[object], tone: str = "") -> str:
     return paragraphs and f'<div class="scuc-text {tone}">{paragraphs}</div>'
 
 
+def _heading(name: str) -> str:
+    return name.replace("_mwh", " (MWh)").replace("_", " ")
+
+
 def table(frame: pd.DataFrame, most: int = 200, decimals: int = 2) -> str:
     def cell(value: object) -> str:
         if isinstance(value, float):
@@ -38,10 +43,8 @@ def table(frame: pd.DataFrame, most: int = 200, decimals: int = 2) -> str:
         return f"<td>{'' if pd.isna(value) else escape(value)}</td>"
 
     head = "".join(
-        f'<th class="{"number" * (frame[name].dtype == float)}">{escape(name)}</th>' for name in frame
+        f'<th class="{"number" * (frame[name].dtype == float)}">{escape(_heading(name))}</th>' for name in frame
     )
-    rows = "".join(
-        f"<tr>{''.join(map(cell, row))}</tr>" for row in frame.head(most).astype(object).to_numpy()
-    )
+    rows = "".join(f"<tr>{''.join(map(cell, row))}</tr>" for row in frame.head(most).astype(object).to_numpy())
     more = sentences([f"The first {most} of {len(frame):,} rows."] if len(frame) > most else [])
     return f'<div class="scuc-table"><table><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table></div>{more}'

@@ -8,19 +8,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from scuc_lab.case.system import BusName
-from scuc_lab.plots.theme import (
-    BLUE,
-    GREY,
-    ORANGE,
-    PRICE,
-    SERIES,
-    axis,
-    figure,
-    hour_axis,
-    hover,
-    name_axis,
-    plain,
-)
+from scuc_lab.plots.theme import BLUE, GREY, ORANGE, PRICE, SERIES, axis, figure, hour_axis, hover, name_axis, plain
 from scuc_lab.study.study import Study
 
 MOST_LABELS = 8
@@ -85,10 +73,7 @@ def lmp_by_bus(study: Study, hours: Sequence[int] | None = None) -> go.Figure:
             "y": (row := lmp[study.case.hour_position(hour)]).tolist(),
             "name": f"Hour {hour}",
             **hover(
-                [
-                    f"Bus {plain(bus)}, hour {hour}: {price:.2f} {PRICE}"
-                    for bus, price in zip(names, row, strict=True)
-                ]
+                [f"Bus {plain(bus)}, hour {hour}: {price:.2f} {PRICE}" for bus, price in zip(names, row, strict=True)]
             ),
         }
         for hour in hours
@@ -101,17 +86,11 @@ def lmp_over_time(study: Study, buses: Sequence[BusName] | None = None) -> go.Fi
     """Figure 4, with the load behind it. By default, the dearest and the cheapest bus."""
     lmp, hours = study.by_bus("lmp"), list(study.case.hours)
     load = study.case.system.net_load_mw.sum(axis=1)
-    behind = {
-        "name": "Load",
-        "marker": {"color": GREY, "opacity": 0.15},
-        **hover([f"{mw:,.0f} MW" for mw in load]),
-    }
+    behind = {"name": "Load", "marker": {"color": GREY, "opacity": 0.15}, **hover([f"{mw:,.0f} MW" for mw in load])}
     traces = [{"type": "bar", "x": hours, "y": load.tolist(), **behind}]
     for i, bus in enumerate(extreme_buses(study) if buses is None else buses):
         prices = lmp[:, study.case.bus_position(bus)]
-        texts = [
-            f"Bus {plain(bus)}, hour {t}: {price:.2f} {PRICE}" for t, price in zip(hours, prices, strict=True)
-        ]
+        texts = [f"Bus {plain(bus)}, hour {t}: {price:.2f} {PRICE}" for t, price in zip(hours, prices, strict=True)]
         style = {"line": {"color": SERIES[i % len(SERIES)]}, "marker": {"symbol": SYMBOLS[i % len(SYMBOLS)]}}
         points = {"x": hours, "y": prices.tolist(), "yaxis": "y2", "mode": "lines+markers"}
         traces.append({"type": "scatter", "name": f"Bus {plain(bus)}", **points, **style, **hover(texts)})
@@ -120,9 +99,7 @@ def lmp_over_time(study: Study, buses: Sequence[BusName] | None = None) -> go.Fi
         traces,
         xaxis=hour_axis(len(hours)),
         yaxis=axis("Load (MW)", side="right", showgrid=False),
-        yaxis2=axis(
-            f"Spot price ({PRICE})", overlaying="y", side="left", rangemode="tozero", tickmode="auto"
-        ),
+        yaxis2=axis(f"Spot price ({PRICE})", overlaying="y", side="left", rangemode="tozero", tickmode="auto"),
     )
 
 

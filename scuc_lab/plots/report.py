@@ -10,10 +10,12 @@ import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
 from scuc_lab.market.headline import headline
+from scuc_lab.market.price import SIGN, why_price
 from scuc_lab.plots import markup
 from scuc_lab.plots.theme import FONT, INK
 from scuc_lab.study.folder import REPORT_MARK
 from scuc_lab.study.study import Study
+from scuc_lab.text import hours_phrase
 
 _PAGE = f"""
 body {{ max-width: 1280px; margin: 24px auto; padding: 0 20px; font: 14px {FONT}; color: {INK}; }}
@@ -40,6 +42,30 @@ def _charts(*figures: go.Figure) -> str:
     return f'<div class="charts">{"".join(drawn)}</div>'
 
 
+def _explanations(study: Study) -> Iterator[str]:
+    plot, buses = study.plot, study.buses
+    if study.case.network and study.options.network != "none":
+        yield "<h2>Why these prices</h2>"
+        picks = dict.fromkeys([buses.lmp.idxmax(), (buses.lmp - buses.lmp_energy).abs().idxmax()])
+        places = [(buses.bus[i], int(buses.hour[i])) for i in picks]
+        yield markup.sentences(["The highest price, and the one furthest from the energy price."], "quiet")
+        yield markup.sentences(why_price(study, *place) for place in places)
+        yield _charts(*(plot.price_waterfall(*place) for place in places))
+        yield markup.sentences([SIGN], "quiet") + markup.table(
+            study.limits.sort_values("shadow_price", ascending=False), most=50
+        )
+    yield "<h2>Why these units</h2>" + _charts(plot.reasons())
+    spells = study.reasons.groupby(["unit", "detail"], sort=False).hour
+    yield markup.sentences(
+        f"{unit} runs out of merit in {hours_phrase(hours)} because {why}." for (unit, why), hours in spells
+    )
+    yield (
+        "<h2>Who pays, who earns ($)</h2>"
+        + markup.table(study.settlement, decimals=0)
+        + _charts(plot.money(), plot.settlement())
+    )
+
+
 def _body(study: Study, unconstrained: Study | None) -> Iterator[str]:
     plot = study.plot
     yield f"<h1>{markup.escape(study.case.name)}</h1>"
@@ -51,11 +77,15 @@ def _body(study: Study, unconstrained: Study | None) -> Iterator[str]:
         if study.case.network:
             yield _charts(plot.lmp_map(), plot.lmp_by_bus())
         yield "<h2>Schedule</h2>" + _charts(plot.commitment(), plot.dispatch())
+    if not study.unit_settlement.empty:
+        yield from _explanations(study)
     if study.audit:
         yield "<h2>Security</h2>" + markup.sentences(repr(study.audit).splitlines())
         if study.case.network:
             yield _charts(plot.loading(), plot.voltages()) + _charts(plot.taps_and_shunts())
     yield "<h2>The solve</h2>" + _charts(plot.convergence())
+    if study.certified_bound is not None:
+        yield markup.sentences(line for line in repr(study).splitlines() if "proved gap" in line)
     facts = {**asdict(study.options), **study.versions}
     yield markup.sentences(
         [", ".join(f"{name} {value}" for name, value in facts.items() if value is not None)], "quiet"

@@ -37,9 +37,7 @@ def cells(values: np.ndarray, texts: list[list[str]]) -> dict:
 
 
 def unit_grid(title: str, trace: dict, names: list[str], hours: int) -> go.Figure:
-    rows = name_axis(
-        "Unit", names, range=[len(names) - 0.5, -0.5], tickfont={"size": 10 if len(names) > 20 else 12}
-    )
+    rows = name_axis("Unit", names, range=[len(names) - 0.5, -0.5], tickfont={"size": 10 if len(names) > 20 else 12})
     height = int(np.clip(110 + 13 * len(names), 300, 640))
     return figure(title, [trace], xaxis=hour_axis(hours), yaxis=rows, height=height, margin={"t": 44})
 
@@ -50,9 +48,7 @@ def dispatch(study: Study) -> go.Figure:
     p_mw, hours = study.by_unit("p_mw"), list(study.case.hours)
     by_bus = len(units.names) > len(MANY) and len(set(units.buses)) > 1
     labels = pd.Index([f"Bus {bus}" for bus in units.buses] if by_bus else units.names)
-    cost = sum(
-        (hour.accepted(p) * hour.block_price).sum(axis=1) for hour, p in zip(system.hours, p_mw, strict=True)
-    )
+    cost = sum((hour.accepted(p) * hour.block_price).sum(axis=1) for hour, p in zip(system.hours, p_mw, strict=True))
     energy = pd.Series(p_mw.sum(axis=0), labels).groupby(level=0).sum()
     if (energy > 0).sum() > len(MANY):
         labels = labels.where(labels.isin(energy.nlargest(len(MANY) - 1).index), "All others")
@@ -70,11 +66,7 @@ def dispatch(study: Study) -> go.Figure:
         for label, colour in zip(price.dropna().sort_values().index, MANY, strict=False)
     ]
     load = system.net_load_mw.sum(axis=1)
-    style = {
-        "mode": "lines",
-        "line": {"color": INK, "shape": "hvh"},
-        **hover([f"Load: {mw:,.1f} MW" for mw in load]),
-    }
+    style = {"mode": "lines", "line": {"color": INK, "shape": "hvh"}, **hover([f"Load: {mw:,.1f} MW" for mw in load])}
     return figure(
         "Dispatch, cheapest at the bottom",
         [*traces, {"type": "scatter", "x": hours, "y": load.tolist(), "name": "Load", **style}],

@@ -41,17 +41,11 @@ def voltages(study: Study, hour: int | None = None) -> go.Figure:
         points = {"x": x, "y": now.tolist(), "mode": "markers", "marker": {"color": BLUE}}
         traces.append({"type": "scatter", "name": f"Hour {hour}", **points, **hover(texts)})
     for side in (0, 1):
-        steps = {
-            "x": [-0.5, *x, len(x) - 0.5],
-            "y": np.pad(limits[:, side], 1, "edge").tolist(),
-            "mode": "lines",
-        }
+        steps = {"x": [-0.5, *x, len(x) - 0.5], "y": np.pad(limits[:, side], 1, "edge").tolist(), "mode": "lines"}
         style = {"line": {"color": RED, "dash": "dash", "shape": "hvh", "width": 1.5}, "hoverinfo": "y"}
         traces.append({"type": "scatter", "name": "Limits", "showlegend": side == 0, **steps, **style})
     reach = [limits.min() - 0.01, limits.max() + 0.01]
-    return figure(
-        title, traces, xaxis=name_axis("Bus", names, most=30), yaxis=axis("Voltage (pu)", range=reach)
-    )
+    return figure(title, traces, xaxis=name_axis("Bus", names, most=30), yaxis=axis("Voltage (pu)", range=reach))
 
 
 def taps_and_shunts(study: Study) -> go.Figure:
@@ -70,12 +64,7 @@ def taps_and_shunts(study: Study) -> go.Figure:
             "name": plain(name),
             "mode": "lines",
             "line": {"shape": "hvh"},
-            **hover(
-                [
-                    f"{plain(name)}, hour {t}: {v:{layout}} {measure}"
-                    for t, v in zip(hours, values, strict=True)
-                ]
-            ),
+            **hover([f"{plain(name)}, hour {t}: {v:{layout}} {measure}" for t, v in zip(hours, values, strict=True)]),
         }
         for members, yaxis, layout, measure in ((taps, "y", ".3f", "pu"), (shunts, "y2", ".1f", "Mvar"))
         for name, values in members
@@ -86,9 +75,7 @@ def taps_and_shunts(study: Study) -> go.Figure:
         traces,
         xaxis=hour_axis(len(hours), anchor="y2" if shunts else "y"),
         yaxis=axis("Tap ratio (pu)", domain=[min(split + 0.07, 0.99), 1], visible=bool(taps)),
-        yaxis2=axis(
-            "Injection (Mvar)", domain=[0, max(split, 0.01)], visible=bool(shunts), rangemode="tozero"
-        ),
+        yaxis2=axis("Injection (Mvar)", domain=[0, max(split, 0.01)], visible=bool(shunts), rangemode="tozero"),
         legend={"orientation": "v", "x": 1.01, "y": 1, "yanchor": "top"},
         showlegend=True,
         margin={"t": 44},
@@ -101,9 +88,7 @@ def loading(study: Study) -> go.Figure:
     if study.audit is None or study.audit.security.empty:
         return notice(title, "This study has no power flows.")
     table = study.audit.security
-    order = (
-        table.groupby("outage", sort=False).loading_percent.max().sort_values(ascending=False, kind="stable")
-    )
+    order = table.groupby("outage", sort=False).loading_percent.max().sort_values(ascending=False, kind="stable")
     row_of = {name: row for row, name in enumerate(dict.fromkeys([BASE, *order.index]))}
     names = ["nothing out", *list(row_of)[1:]]
     values, texts = np.full((len(names), hours), np.nan), [[""] * hours for _ in names]
@@ -114,14 +99,7 @@ def loading(study: Study) -> go.Figure:
             f"Hour {state.hour}, {plain(names[row])}<br>{plain(state.branch)} at {state.loading_percent:.0f} %<br>"
             f"Voltages {state.vm_min_pu:.3f} to {state.vm_max_pu:.3f} pu"
         )
-    scale = [
-        [0, "#F5F7FA"],
-        [0.4, SKY],
-        [0.7, ORANGE],
-        [100.5 / 120, RED],
-        [100.5 / 120, "#4A1500"],
-        [1, "#4A1500"],
-    ]
+    scale = [[0, "#F5F7FA"], [0.4, SKY], [0.7, ORANGE], [100.5 / 120, RED], [100.5 / 120, "#4A1500"], [1, "#4A1500"]]
     trace = {
         **cells(values, texts),
         "zmin": 0,

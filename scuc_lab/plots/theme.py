@@ -20,28 +20,11 @@ BLUE, ORANGE, GREEN, RED, SKY, PINK, YELLOW = (
 INK, GREY, PALE = "#1F2933", "#7B8794", "#E4E7EB"
 SERIES = [BLUE, ORANGE, GREEN, RED, SKY, PINK, INK]
 # Paul Tol's "muted" palette, for stacks of many parts
-MANY = [
-    "#332288",
-    "#88CCEE",
-    "#44AA99",
-    "#117733",
-    "#999933",
-    "#DDCC77",
-    "#CC6677",
-    "#882255",
-    "#AA4499",
-    "#BBBBBB",
-]
+MANY = ["#332288", "#88CCEE", "#44AA99", "#117733", "#999933", "#DDCC77", "#CC6677", "#882255", "#AA4499", "#BBBBBB"]
 FONT = "system-ui, -apple-system, 'Segoe UI', Roboto, 'DejaVu Sans', sans-serif"
 PRICE = "$/MWh"
 
-_AXIS = {
-    "gridcolor": PALE,
-    "zeroline": False,
-    "linecolor": GREY,
-    "automargin": True,
-    "title": {"standoff": 8},
-}
+_AXIS = {"gridcolor": PALE, "zeroline": False, "linecolor": GREY, "automargin": True, "title": {"standoff": 8}}
 TEMPLATE = go.layout.Template(
     layout={
         "font": {"family": FONT, "size": 12, "color": INK},
@@ -86,9 +69,7 @@ def hour_axis(hours: int, **more: Any) -> dict[str, Any]:
 def name_axis(title: str, names: list[Any], most: int = 40, **more: Any) -> dict[str, Any]:
     """For names at positions 0, 1, 2, ... Of many, only every so many is written."""
     shown = range(0, len(names), max(-(-len(names) // most), 1))
-    return axis(
-        title, tickvals=list(shown), ticktext=[plain(names[i]) for i in shown], showgrid=False, **more
-    )
+    return axis(title, tickvals=list(shown), ticktext=[plain(names[i]) for i in shown], showgrid=False, **more)
 
 
 def hover(texts: Any) -> dict[str, Any]:
@@ -101,17 +82,7 @@ def colour_bar(title: str, **more: Any) -> dict[str, Any]:
 
 def notice(title: str, sentence: str) -> go.Figure:
     """In place of a figure that has nothing to show."""
-    note = {
-        "text": sentence,
-        "showarrow": False,
-        "font": {"color": GREY, "size": 14},
-        "x": 0.5,
-        "xref": "paper",
-    }
+    note = {"text": sentence, "showarrow": False, "font": {"color": GREY, "size": 14}, "x": 0.5, "xref": "paper"}
     return figure(
-        title,
-        [],
-        annotations=[{**note, "y": 0.5, "yref": "paper"}],
-        xaxis={"visible": False},
-        yaxis={"visible": False},
+        title, [], annotations=[{**note, "y": 0.5, "yref": "paper"}], xaxis={"visible": False}, yaxis={"visible": False}
     )

@@ -58,16 +58,23 @@ class Milp:
         """After their bounds or domains changed."""
         self._solver.update_variables(list(variables))
 
-    def solve(self, gap: float = 0.0, round_first: bool = False) -> Outcome:
-        """`round_first` is for a model whose relaxation is nearly integral: rounding it gives a start."""
+    def solve(self, gap: float = 0.0, round_first: bool = False, below: float = np.inf) -> Outcome:
+        """`round_first` is for a model whose relaxation is nearly integral: rounding it gives a start.
+
+        With `below`, only cheaper solutions count. If there are none, that is the bound.
+        """
         started = round_first and self._start_from_relaxation(gap)
         # With a good start there is little to search, and presolving would take longer than the rest.
-        options = {"presolve": "off" if started else "choose"}
+        options = {"presolve": "off" if started else "choose", "objective_bound": below}
         self._results = results = self._solver.solve(self.model, rel_gap=gap, solver_options=options)
         if results.incumbent_objective is not None:
             results.solution_loader.load_vars()
         condition = results.termination_condition
         finished = condition == TerminationCondition.convergenceCriteriaSatisfied or condition in _INFEASIBLE
+        self._highs.setOptionValue("objective_bound", np.inf)
+        finished |= condition == TerminationCondition.objectiveLimit
+        if below < np.inf and finished and not (results.incumbent_objective or np.inf) < below:
+            return Outcome(None, below, True)
         return Outcome(results.incumbent_objective, results.objective_bound, finished)
 
     def relaxed_bound(self) -> float:
@@ -80,9 +87,7 @@ class Milp:
         for name, value in {"log_to_console": False, **options}.items():
             self._highs.setOptionValue(name, value)
         self._highs.run()
-        return (
-            self._highs.getSolution() if self._highs.getInfo().primal_solution_status == _FEASIBLE else None
-        )
+        return self._highs.getSolution() if self._highs.getInfo().primal_solution_status == _FEASIBLE else None
 
     def _start_from_relaxation(self, gap: float) -> bool:
         """Fix the integers that the relaxation leaves whole, and solve for the few others."""
@@ -95,9 +100,7 @@ class Milp:
         highs.changeColsBounds(len(whole), whole, x[whole].round(), x[whole].round())
         start = self._run(mip_rel_gap=gap / 2, mip_max_nodes=50)
         highs.setOptionValue("mip_max_nodes", 2**31 - 1)
-        highs.changeColsBounds(
-            len(whole), whole, np.array(lp.col_lower_)[whole], np.array(lp.col_upper_)[whole]
-        )
+        highs.changeColsBounds(len(whole), whole, np.array(lp.col_lower_)[whole], np.array(lp.col_upper_)[whole])
         if start is not None:
             highs.setSolution(start)
         return start is not None

@@ -161,7 +161,7 @@ class Nlp:
     def _solver(self, strategy: str) -> Any:
         if strategy not in self._solvers:
             load_ipopt()
-            options = {
+            options: dict[str, Any] = {
                 "print_time": False,
                 "show_eval_warnings": False,
                 "calc_lam_p": False,

@@ -34,15 +34,7 @@ TABLES = {
     "load_settlement": ["rule", "bus", "energy_mwh", "for_energy", "for_make_whole", "payment"],
     "iterations": [
         *("iteration", "master_total_cost", "master_operating_cost", "slave_operating_cost", "cc"),
-        *(
-            "fictitious_mw",
-            "fictitious_mvar",
-            "best_cost",
-            "relaxed",
-            "master_seconds",
-            "slave_seconds",
-            "seconds",
-        ),
+        *("fictitious_mw", "fictitious_mvar", "best_cost", "relaxed", "master_seconds", "slave_seconds", "seconds"),
     ],
 }
 AUDIT_TABLES = {
@@ -62,7 +54,5 @@ def typed(name: str, data: Any = None) -> pd.DataFrame:
         if column in BUSES:
             frame[column] = frame[column].astype(object).infer_objects()
         else:
-            frame[column] = frame[column].astype(
-                object if column in TEXT else "int64" if column in WHOLE else float
-            )
+            frame[column] = frame[column].astype(object if column in TEXT else "int64" if column in WHOLE else float)
     return frame

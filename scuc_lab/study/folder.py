@@ -73,9 +73,7 @@ def replaceable_files(folder: Path) -> list[str]:
     try:
         return [*_read_summary(folder)["files"], *[REPORT] * is_report(folder / REPORT)]
     except (InputError, KeyError, TypeError):
-        raise InputError(
-            f"{folder} holds files that are not a scuc-lab result. Name a new or empty folder."
-        ) from None
+        raise InputError(f"{folder} holds files that are not a scuc-lab result. Name a new or empty folder.") from None
 
 
 def save_study(study: Study, folder: Path) -> Path:
@@ -84,10 +82,7 @@ def save_study(study: Study, folder: Path) -> Path:
         write_case(study.case, new / "case")
         for name, table in all_tables(study).items():
             write_csv(table, new / f"{name}.csv")
-        files = [
-            "summary.json",
-            *sorted(p.relative_to(new).as_posix() for p in new.rglob("*") if p.is_file()),
-        ]
+        files = ["summary.json", *sorted(p.relative_to(new).as_posix() for p in new.rglob("*") if p.is_file())]
         text = json.dumps({**summary(study), "files": files}, indent=2, ensure_ascii=False, default=float)
         (new / "summary.json").write_text(text + "\n", encoding="utf-8")
     return folder
@@ -100,18 +95,14 @@ def load_study(folder: str | Path, *, case: Case | None = None) -> Study:
     tables = {name: _read_table(folder, name) for name in TABLES}
     try:
         audit = stated["audit"] and Audit(**{name: _read_table(folder, name) for name in AUDIT_TABLES})
-        cost, bound = (
-            None if stated[key] is None else float(stated[key]) for key in ("total_cost", "certified_bound")
-        )
+        cost, bound = (None if stated[key] is None else float(stated[key]) for key in ("total_cost", "certified_bound"))
         facts = Options(**stated["options"]), stated["status"], cost, float(stated["seconds"])
         rest = tuple(stated["messages"]), stated["versions"]
     except InputError:
         raise
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{folder / 'summary.json'} is damaged: {error!r}.") from None
-    return Study(
-        case or load_case(folder / "case"), *facts, *rest, **tables, audit=audit, certified_bound=bound
-    )
+    return Study(case or load_case(folder / "case"), *facts, *rest, **tables, audit=audit, certified_bound=bound)
 
 
 def _read_summary(folder: Path) -> dict[str, Any]:

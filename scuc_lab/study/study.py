@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from scuc_lab.case.case import Case
+from scuc_lab.case.sheets import workbook_bytes
 from scuc_lab.case.system import Array
 from scuc_lab.errors import InputError
-from scuc_lab.case.sheets import workbook_bytes
 from scuc_lab.files import write_file
 from scuc_lab.options import Options
 from scuc_lab.text import counted, dollars, state_phrase
@@ -44,19 +44,14 @@ class Audit:
         for row in self.violations.loc[rank.sort_values(kind="stable").index[:most]].itertuples():
             when = f"Hour {row.hour}, {state_phrase(row.outage)}" if row.hour else "All hours"
             amount = f"{row.value:.6g} against {row.limit:.6g}, by {row.excess:.3g} {row.measure}"
-            lines.append(
-                f"{when}: {row.element}, {row.check}{'' if np.isnan(row.excess) else ': ' + amount}."
-            )
+            lines.append(f"{when}: {row.element}, {row.check}{'' if np.isnan(row.excess) else ': ' + amount}.")
         hidden = len(self.violations) - most
         return [*lines, f"... and {hidden:,} more."] if hidden > 0 else lines
 
     def __repr__(self) -> str:
         found = counted(len(self.violations), "violation")
         return "\n".join(
-            [
-                f"Audit {self.verdict}: {found} in {counted(len(self.security), 'power flow')}.",
-                *self.findings(),
-            ]
+            [f"Audit {self.verdict}: {found} in {counted(len(self.security), 'power flow')}.", *self.findings()]
         )
 
 
@@ -94,9 +89,7 @@ class Study:
     @cached_property
     def settlement(self) -> pd.DataFrame:
         """The totals under each rule, in $."""
-        totals = self.unit_settlement.groupby("rule", sort=False)[
-            ["revenue", "make_whole", "bid_cost", "profit"]
-        ].sum()
+        totals = self.unit_settlement.groupby("rule", sort=False)[["revenue", "make_whole", "bid_cost", "profit"]].sum()
         paid = self.load_settlement.groupby("rule").payment.sum().reindex(totals.index, fill_value=0.0)
         totals.insert(0, "loads_pay", paid)
         return totals.assign(operator_surplus=paid - totals.revenue - totals.make_whole).reset_index()
@@ -141,9 +134,7 @@ class Study:
         branches = self.case.system.plant.grid.branches
         keys = [str(key) for key in zip(branches.names, branches.from_bus, branches.to_bus, strict=True)]
         table = self.branches
-        labels = [
-            str(key) for key in zip(table.branch, table.from_bus.tolist(), table.to_bus.tolist(), strict=True)
-        ]
+        labels = [str(key) for key in zip(table.branch, table.from_bus.tolist(), table.to_bus.tolist(), strict=True)]
         return self._matrix(table.assign(key=labels), "key", keys, column)
 
     def _matrix(self, table: pd.DataFrame, label: str, names: Any, column: str) -> Array:
@@ -159,10 +150,8 @@ class Study:
     @cached_property
     def prices(self) -> pd.DataFrame:
         """By hour, the dearest accepted bid block and whose it is: the price of the paper's Figure 2."""
-        units, rows = self.case.system.plant.units, []
-        for t, (hour, p_mw) in enumerate(
-            zip(self.case.system.hours, self.by_unit("p_mw"), strict=True), start=1
-        ):
+        units, rows = self.case.system.plant.units, list[tuple[Any, ...]]()
+        for t, (hour, p_mw) in enumerate(zip(self.case.system.hours, self.by_unit("p_mw"), strict=True), start=1):
             accepted = np.where(hour.accepted(p_mw) > ACCEPTED_MW, hour.block_price, np.nan)
             if np.isnan(accepted).all():
                 rows.append((t, np.nan, None, None, None))
@@ -173,7 +162,8 @@ class Study:
 
     def __repr__(self) -> str:
         lines = [
-            f"{self.case.name}: {self.status} after {counted(len(self.iterations), 'iteration')}, in {self.seconds:.1f} s."
+            f"{self.case.name}: {self.status} after {counted(len(self.iterations), 'iteration')}, "
+            f"in {self.seconds:.1f} s."
         ]
         if self.total_cost is not None:
             caveat = "" if self.fictitious.empty else " (not a secure schedule: it needs fictitious power)"
@@ -186,11 +176,10 @@ class Study:
         if self.buses.lmp.notna().any():
             top = self.buses.loc[self.buses.lmp.idxmax()]
             where = (
-                f" at bus {self.buses.bus[top.name]}"
-                if self.options.network != "none" and self.case.network
-                else ""
+                f" at bus {self.buses.bus[top.name]}" if self.options.network != "none" and self.case.network else ""
             )
             lines.append(
-                f"Spot prices {self.buses.lmp.min():.2f} to {top.lmp:.2f} $/MWh, highest{where} in hour {int(top.hour)}."
+                f"Spot prices {self.buses.lmp.min():.2f} to {top.lmp:.2f} $/MWh, "
+                f"highest{where} in hour {int(top.hour)}."
             )
         return "\n".join([*lines, *([repr(self.audit)] if self.audit else []), *self.messages])

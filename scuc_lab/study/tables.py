@@ -54,11 +54,7 @@ def study_tables(system: System, run: Run, networked: bool) -> dict[str, pd.Data
 
 
 def _stacked(pieces: list[Columns]) -> Columns | None:
-    return (
-        {column: [value for piece in pieces for value in piece[column]] for column in pieces[0]}
-        if pieces
-        else None
-    )
+    return {column: [value for piece in pieces for value in piece[column]] for column in pieces[0]} if pieces else None
 
 
 def _units(plant: Plant, on: Array, result: HourResult) -> Columns:
@@ -114,9 +110,7 @@ def _shunts(plant: Plant, on: Array, result: HourResult) -> Columns:
 
 
 def _limits(terms: list[Term]) -> Columns:
-    binding = sorted(
-        (term for term in terms if term.shadow_price > BINDING), key=lambda term: -term.shadow_price
-    )
+    binding = sorted((term for term in terms if term.shadow_price > BINDING), key=lambda term: -term.shadow_price)
     return {column: [getattr(term, column) for term in binding] for column in TABLES["limits"][1:]}
 
 
@@ -127,15 +121,8 @@ def _drivers(plant: Plant, terms: list[Term]) -> Columns:
     largest = np.argsort(-np.abs(adds), axis=0)[:DRIVERS]
     nodes = dict.fromkeys(plant.grid.node_of.values())
     picks = [(i, node) for node in nodes for i in largest[:, node] if abs(adds[i, node]) >= LEAST_DRIVER]
-    named = {
-        column: [getattr(terms[i], column) for i, _ in picks]
-        for column in ("outage", "kind", "element", "side")
-    }
-    return {
-        "bus": [plant.grid.node_names[node] for _, node in picks],
-        **named,
-        "price": [adds[pick] for pick in picks],
-    }
+    named = {column: [getattr(terms[i], column) for i, _ in picks] for column in ("outage", "kind", "element", "side")}
+    return {"bus": [plant.grid.node_names[node] for _, node in picks], **named, "price": [adds[pick] for pick in picks]}
 
 
 def _fictitious(plant: Plant, result: HourResult) -> Iterator[Columns]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -56,8 +56,18 @@ class Panel(w.VBox):
                 self.draw()
 
     def on_change(self, widget: w.Widget, trait: str) -> None:
-        """What the user, but not `draw`, puts into the widget goes to the session."""
-        widget.observe(lambda change: self._drawing or setattr(self.session, trait, change.new), "value")
+        """What the user puts into the widget goes to the session."""
+        self.on_input(widget, lambda value: setattr(self.session, trait, value))
+
+    def on_input(self, widget: w.Widget, action: Callable[[Any], None], name: str = "value") -> None:
+        """For changes that the user makes, and not those that `draw` does."""
+
+        def changed(change: Any) -> None:
+            if not self._drawing:
+                with self.session.reporting():
+                    action(change.new)
+
+        widget.observe(changed, name)
 
     def button(self, label: str, action: Any, **more: Any) -> w.Button:
         def pressed(_: Any) -> None:
@@ -114,8 +124,6 @@ def stack(*widgets: w.Widget) -> w.VBox:
 def set_choices(dropdown: w.Dropdown, choices: list[Any], preferred: Any = None) -> None:
     """Choices are values or (label, value). The selection stays if it can."""
     values = [choice[1] if isinstance(choice, tuple) else choice for choice in choices]
-    chosen = next(
-        (value for value in (preferred, dropdown.value) if value in values), values[0] if values else None
-    )
+    chosen = next((value for value in (preferred, dropdown.value) if value in values), values[0] if values else None)
     dropdown.options = choices
     dropdown.value = chosen

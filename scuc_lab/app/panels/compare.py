@@ -23,14 +23,10 @@ class ComparePanel(Panel):
     def draw(self) -> None:
         study, pinned = self.session.study, self.session.pinned
         self.pin.disabled = study is None or study.total_cost is None or study is pinned
-        text = (
-            f"Pinned: {pinned.case.name} at {dollars(pinned.total_cost)}." if pinned else "Nothing is pinned."
-        )
+        text = f"Pinned: {pinned.case.name} at {dollars(pinned.total_cost)}." if pinned else "Nothing is pinned."
         if pinned is None or study is pinned:
             self.commitment.show(
-                waiting(
-                    "Now change something, and solve." if pinned else "Pin a study to compare others with it."
-                )
+                waiting("Now change something, and solve." if pinned else "Pin a study to compare others with it.")
             )
             self.prices.show(waiting(""))
         elif self.has_schedule(self.commitment, self.prices):

@@ -23,7 +23,7 @@ class ContingencyPanel(Panel):
     def build(self) -> list[w.Widget]:
         self.grid, self.chart = OutageGrid(), Chart(self._clicked)
         self.add = w.Dropdown(layout={"width": "190px"})
-        self.add.observe(lambda change: self._drawing or self._toggle([change.new]), "value")
+        self.on_input(self.add, lambda name: self._toggle([name]))
         self.on_change(self.grid, "outages")
         presets = (
             self.button(
@@ -33,9 +33,7 @@ class ContingencyPanel(Panel):
             ),
             self.button("None", lambda: self._set({})),
             self.button(
-                "All",
-                lambda: self._set(self._always(self.session.case.outages)),
-                tooltip="Every branch and unit",
+                "All", lambda: self._set(self._always(self.session.case.outages)), tooltip="Every branch and unit"
             ),
         )
         help_text = w.HTML(markup.sentences([HELP], "quiet"))

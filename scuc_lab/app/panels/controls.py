@@ -30,7 +30,7 @@ class ControlPanel(Panel):
         self.add_class("scuc-controls")
         self.cases: dict[str, Any] = {name: name for name in built_in_cases()}
         self.case = w.Dropdown(description="Case")
-        self.case.observe(self._case_chosen, "value")
+        self.on_input(self.case, self._case_chosen)
 
         def choice(name: str, label: str) -> w.Dropdown:
             return w.Dropdown(description=label, options=[(LABELS.get(c, c), c) for c in CHOICES[name]])
@@ -39,13 +39,10 @@ class ControlPanel(Panel):
             "method": choice("method", "Method"),
             "network": choice("network", "Network"),
             "islands": choice("islands", "Islands"),
-            "epsilon": w.FloatLogSlider(
-                1e-3, min=-5, max=-1, step=0.5, description="ε", readout_format=".0e"
-            ),
-            "load_percent": w.FloatSlider(
-                100, min=50, max=130, step=1, description="Load %", readout_format=".0f"
-            ),
+            "epsilon": w.FloatLogSlider(1e-3, min=-5, max=-1, step=0.5, description="ε", readout_format=".0e"),
+            "load_percent": w.FloatSlider(100, min=50, max=130, step=1, description="Load %", readout_format=".0f"),
             "reserve_mw": w.BoundedFloatText(max=1e9, step=50, description="Reserve MW"),
+            "certify": w.Checkbox(description="Prove a lower bound", indent=False),
         }
         for name, widget in self.inputs.items():
             self.on_change(widget.add_class(f"scuc-{name}"), name)
@@ -56,9 +53,7 @@ class ControlPanel(Panel):
 
     def draw(self) -> None:
         session = self.session
-        self.cases[session.case.name] = (
-            session.case if session.case.name not in built_in_cases() else session.case.name
-        )
+        self.cases[session.case.name] = session.case if session.case.name not in built_in_cases() else session.case.name
         set_choices(self.case, list(self.cases), session.case.name)
         for name, widget in self.inputs.items():
             widget.value = getattr(session, name)
@@ -69,11 +64,9 @@ class ControlPanel(Panel):
             [f"{session.activity}…{progress}" if session.activity else session.notice or "Ready."]
         )
 
-    def _case_chosen(self, change: Any) -> None:
-        if not self._drawing:
-            with self.session.reporting():
-                self.session.open(self.cases[change.new])
-                self.session.solve()
+    def _case_chosen(self, name: str) -> None:
+        self.session.open(self.cases[name])
+        self.session.solve()
 
 
 def download(session: Session, label: str, ending: str, make: Callable[[], bytes]) -> Download:
@@ -90,12 +83,8 @@ class DownloadPanel(Panel):
         s = self.session
         self.buttons = [
             download(s, "Result folder (zip)", "-result.zip", lambda: zipped(s.study.save)),
-            download(
-                s, "Result workbook (Excel)", "-result.xlsx", lambda: workbook_bytes(workbook_tables(s.study))
-            ),
-            download(
-                s, "Report (HTML)", "-report.html", lambda: report_html(s.study, s.unconstrained).encode()
-            ),
+            download(s, "Result workbook (Excel)", "-result.xlsx", lambda: workbook_bytes(workbook_tables(s.study))),
+            download(s, "Report (HTML)", "-report.html", lambda: report_html(s.study, s.unconstrained).encode()),
         ]
         return [w.HTML(markup.sentences(["Download"], "quiet")), *self.buttons]
 

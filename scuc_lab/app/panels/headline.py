@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import ipywidgets as w
 
-from scuc_lab.app.panels.base import Panel
+from scuc_lab.app.panels.base import Panel, row
+from scuc_lab.case.case import LEFT_OUT
 from scuc_lab.market.headline import LABELS, Figure, headline
+from scuc_lab.market.infeasibility import unsecurable_outages
 from scuc_lab.plots import markup
+from scuc_lab.text import listed
 
 STALE = "These results are stale: the controls have changed. Press Solve."
 
@@ -16,14 +19,21 @@ class HeadlinePanel(Panel):
 
     def build(self) -> list[w.Widget]:
         self.tiles, self.messages = w.HTML(), w.HTML()
-        return [self.tiles, self.messages]
+        self.go_on = self.button("", lambda: self.session.leave_out(self._unsecurable()), button_style="primary")
+        return [self.tiles, self.messages, row(self.go_on)]
+
+    def _unsecurable(self) -> list[str]:
+        study = self.session.study
+        current = study and study.status == "infeasible" and not (self.session.stale or self.session.activity)
+        return unsecurable_outages(study.causes) if current else []
 
     def draw(self) -> None:
         session, study = self.session, self.session.study
-        self.tiles.value = markup.tiles(
-            headline(study, session.unconstrained) if study else map(Figure, LABELS)
-        )
+        self.tiles.value = markup.tiles(headline(study, session.unconstrained) if study else map(Figure, LABELS))
         warnings = [STALE] if session.stale and not session.activity else []
+        self.go_on.description = f"Go on without {listed(self._unsecurable())}"
+        self.go_on.layout.display = None if self._unsecurable() else "none"
+        warnings += [note for note in study.case.notes if note.startswith(LEFT_OUT)] if study else []
         if study and not session.stale:
             warnings += [message for message in study.messages if message not in study.case.notes]
             warnings += study.audit.findings(5) if study.audit and study.fictitious.empty else []

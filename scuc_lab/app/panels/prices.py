@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import ipywidgets as w
 
 from scuc_lab.app.panels.base import Panel, row, set_choices
@@ -23,9 +21,7 @@ class MapPanel(Panel):
         self.chart, self.blank = Chart(self._clicked), map_figure("", []).to_dict()["layout"]
         self.slider = w.IntSlider(1, min=1, max=24, description="Hour", layout={"flex": "1 1 200px"})
         self.play = w.Play(1, min=1, max=24, interval=700, show_repeat=False)
-        self.state = w.Dropdown(
-            layout={"width": "150px"}, tooltip="The state whose flows and voltages are shown"
-        )
+        self.state = w.Dropdown(layout={"width": "150px"}, tooltip="The state whose flows and voltages are shown")
         w.link((self.slider, "value"), (self.play, "value"))
         self.on_change(self.slider, "hour")
         self.state.observe(self.refresh, "value")
@@ -45,13 +41,9 @@ class MapPanel(Panel):
         # Plain dictionaries, since Plotly's checks would take longer than the redraw.
         traces = self.states.traces(hour, self.state.value)
         buses = study.case.system.plant.grid.node_of
-        traces[BUS_TRACE]["marker"]["line"]["width"] = [
-            3.5 if bus in self.session.buses else 1 for bus in buses
-        ]
+        traces[BUS_TRACE]["marker"]["line"]["width"] = [3.5 if bus in self.session.buses else 1 for bus in buses]
         title = {"text": self.states.title(hour, self.state.value)}
-        self.chart.show(
-            {"data": traces, "layout": {**self.blank, "title": title, "uirevision": study.case.name}}
-        )
+        self.chart.show({"data": traces, "layout": {**self.blank, "title": title, "uirevision": study.case.name}})
 
     def _clicked(self, trace: int, point: int) -> None:
         if trace == BUS_TRACE:
@@ -67,7 +59,7 @@ class PriceOverTimePanel(Panel):
 
     def build(self) -> list[w.Widget]:
         self.chart, self.chosen = Chart(), w.TagsInput(allow_duplicates=False, layout={"flex": "1"})
-        self.chosen.observe(self._typed, "value")
+        self.on_input(self.chosen, self._typed)
         return [self.chart, row(w.Label("Buses (click the map, or type)"), self.chosen)]
 
     def draw(self) -> None:
@@ -75,10 +67,10 @@ class PriceOverTimePanel(Panel):
             self.chosen.value = [str(bus) for bus in self.session.buses]
             self.chart.show(self.session.study.plot.lmp_over_time(self.session.buses))
 
-    def _typed(self, change: Any) -> None:
-        if not self._drawing and self.session.study:
+    def _typed(self, names: list[str]) -> None:
+        if self.session.study:
             buses = {str(bus): bus for bus in self.session.study.case.system.plant.grid.node_of}
-            self.session.buses = [buses[name] for name in change.new if name in buses]
+            self.session.buses = [buses[name] for name in names if name in buses]
             self.refresh()
 
 
@@ -97,13 +89,8 @@ class BusPricePanel(Panel):
         if self.has_schedule(self.chart):
             case = self.session.study.case
             if not self._started:
-                self._started, self.others.value = (
-                    True,
-                    [int(case.system.net_load_mw.sum(axis=1).argmin()) + 1],
-                )
+                self._started, self.others.value = (True, [int(case.system.net_load_mw.sum(axis=1).argmin()) + 1])
             self.others.value = [hour for hour in self.others.value if hour in case.hours]
             self.chart.show(
-                self.session.study.plot.lmp_by_bus(
-                    list(dict.fromkeys([self.session.hour, *self.others.value]))
-                )
+                self.session.study.plot.lmp_by_bus(list(dict.fromkeys([self.session.hour, *self.others.value])))
             )

@@ -30,20 +30,14 @@ def network_from_collection(name: str) -> Network:
 def read_network_file(path: Path) -> Contents:
     content, suffix = read_bytes(path), path.suffix.lower()
     if suffix in (".p", ".pkl", ".pickle") or re.match(rb"\x80[\x02-\x05]", content):
-        raise InputError(
-            f"{path.name} is a pickle, and opening one can run code. Save it with pandapower.to_json."
-        )
+        raise InputError(f"{path.name} is a pickle, and opening one can run code. Save it with pandapower.to_json.")
     with quietly():
         if suffix == ".m":
-            return matpower.convert(
-                matlab.read_script(decode(content, path.name, "latin-1")[0], path.name), path.name
-            )
+            return matpower.convert(matlab.read_script(decode(content, path.name, "latin-1")[0], path.name), path.name)
         if suffix == ".mat":
             return matpower.convert(matlab.read_binary(content, path.name), path.name)
         if suffix == ".json":
             return pandapower_files.read_json(decode(content, path.name)[0], path.name)
         if suffix == ".xlsx":
             return pandapower_files.read_excel(path)
-    raise InputError(
-        f"{path.name} is not a network file. Give MATPOWER .m or .mat, or pandapower .json or .xlsx."
-    )
+    raise InputError(f"{path.name} is not a network file. Give MATPOWER .m or .mat, or pandapower .json or .xlsx.")

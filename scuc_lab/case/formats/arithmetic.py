@@ -53,9 +53,7 @@ class Reader:
 
     def _expect(self, wanted: str) -> None:
         if self._take(wanted) is None:
-            raise ValueError(
-                f"'{self.tokens[-1]}' is not understood" if self.tokens[-1] else "it ends too soon"
-            )
+            raise ValueError(f"'{self.tokens[-1]}' is not understood" if self.tokens[-1] else "it ends too soon")
 
     def _spend(self, cells: int) -> None:
         self.budget[0] -= cells
@@ -69,9 +67,7 @@ class Reader:
 
     def _apply(self, operator: str, left: Array, right: Array) -> Array:
         by_cell = (
-            operator in "+-"
-            or operator.startswith(".")
-            or (right.size == 1 and (operator != "^" or left.size == 1))
+            operator in "+-" or operator.startswith(".") or (right.size == 1 and (operator != "^" or left.size == 1))
         )
         if not (by_cell or (operator == "*" and left.size == 1)):
             raise ValueError("matrix algebra is not supported")

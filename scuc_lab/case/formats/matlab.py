@@ -25,8 +25,7 @@ _PIECE = re.compile(
     rf"(?P<text>{_TEXT})|(?P<comment>[%#].*)|(?P<more>\.\.\..*\n?)|(?P<mark>[\[\](){{}};,\n])|[^\n'\"%#.\[\](){{}};,]+|."
 )
 _IGNORED = re.compile(
-    r"function\b.*|end(function)?|return|define_constants|\[[\w\s,~]+\]\s*=\s*idx_(bus|brch|gen|cost)",
-    re.DOTALL,
+    r"function\b.*|end(function)?|return|define_constants|\[[\w\s,~]+\]\s*=\s*idx_(bus|brch|gen|cost)", re.DOTALL
 )
 _ASSIGNMENT = re.compile(r"([A-Za-z][\w.]*)\s*(\([^=]*\))?\s*=(?!=)(.*)", re.DOTALL)
 
@@ -50,18 +49,14 @@ def read_script(text: str, source: str) -> dict[str, Any]:
             elif value[:1] in "'\"{" and value:
                 variables[name] = _texts(value)
             else:
-                variables[name] = (
-                    _table(value, reader) if re.fullmatch(r"\[[^\[\]]*\]", value) else reader.value(value)
-                )
+                variables[name] = _table(value, reader) if re.fullmatch(r"\[[^\[\]]*\]", value) else reader.value(value)
         except (ValueError, IndexError, TypeError, RecursionError) as error:
             shown = " ".join(statement[:200].split())[:50]
             raise InputError(
                 f"{source}, line {line}: cannot follow '{shown}': {error}. "
                 "Mend it, or let MATPOWER's savecase write the file again."
             ) from None
-    in_struct = {
-        n.removeprefix(f"{struct_name}."): v for n, v in variables.items() if n.startswith(f"{struct_name}.")
-    }
+    in_struct = {n.removeprefix(f"{struct_name}."): v for n, v in variables.items() if n.startswith(f"{struct_name}.")}
     return in_struct or variables
 
 
@@ -87,9 +82,7 @@ def _statements(text: str, source: str) -> Iterator[tuple[int, str]]:
             parts.append(" " if kind == "more" else found)
         line += found.endswith("\n")
     if depth > 0:
-        raise InputError(
-            f"{source}, line {start}: a bracket opens here and never closes. Is the file cut short?"
-        )
+        raise InputError(f"{source}, line {start}: a bracket opens here and never closes. Is the file cut short?")
 
 
 def _texts(value: str) -> list[str]:
@@ -146,7 +139,5 @@ def _check_unpacked_size(content: bytes, source: str) -> None:
         if kind == 15:  # a compressed variable
             room -= len(zlib.decompressobj().decompress(content[position + 8 : position + 8 + size], room))
         if room <= 0:
-            raise InputError(
-                f"{source} unpacks to more than the limit of {limits.MAX_UNPACKED_BYTES >> 20} MB."
-            )
+            raise InputError(f"{source} unpacks to more than the limit of {limits.MAX_UNPACKED_BYTES >> 20} MB.")
         position += 8 + size

@@ -40,9 +40,7 @@ def read_json(text: str, source: str) -> Contents:
             "Every cost is negative, as pandapower once wrote them. The signs are reversed."
         )
         contents.generators = [
-            replace(g, cost=Cost(tuple(-value for value in g.cost.polynomial), g.cost.points))
-            if g.cost
-            else g
+            replace(g, cost=Cost(tuple(-value for value in g.cost.polynomial), g.cost.points)) if g.cost else g
             for g in contents.generators
         ]
     return contents
@@ -82,14 +80,8 @@ def _check_objects(value: Any, source: str) -> None:
     if isinstance(value, dict) and "_module" in value:
         kind, inner = f"{value['_module']} {value.get('_class')}", value.get("_object")
         if not _DATA.fullmatch(kind):
-            raise InputError(
-                f"{source} asks for the Python object '{kind[:60]}', which is refused: it could run code."
-            )
-        if (
-            re.search("Frame|Series", kind)
-            and isinstance(inner, str)
-            and inner.lstrip()[:1] not in ("{", "[")
-        ):
+            raise InputError(f"{source} asks for the Python object '{kind[:60]}', which is refused: it could run code.")
+        if re.search("Frame|Series", kind) and isinstance(inner, str) and inner.lstrip()[:1] not in ("{", "["):
             raise InputError(f"{source} points to another file for one of its tables, which is refused.")
     for member in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
         _check_objects(member, source)
@@ -99,18 +91,12 @@ def contents_of(net: Any) -> Contents:
     """Units are the external grids, the generators, and those static generators that are controllable."""
     contents, buses = Contents(net, []), bus_names(net)
     live_buses = net.bus.index[net.bus.in_service.astype(bool)]
-    tables = {
-        "ext_grid": net.ext_grid,
-        "gen": net.gen,
-        "sgen": net.sgen[column(net.sgen, "controllable", 0) > 0],
-    }
+    tables = {"ext_grid": net.ext_grid, "gen": net.gen, "sgen": net.sgen[column(net.sgen, "controllable", 0) > 0]}
     stated = [cells.text(name) for table in tables.values() for name in table.name if not pd.isna(name)]
     named = len({name.lower() for name in stated if name}) == sum(map(len, tables.values()))
     costs, notes, out = _costs(net), contents.generator_notes, []
     for kind, table in tables.items():
-        limits = [
-            column(table, name, np.nan) for name in ("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")
-        ]
+        limits = [column(table, name, np.nan) for name in ("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")]
         p_min, p_max, q_min, q_max = (np.where(np.abs(limit) < 1e8, limit, np.nan) for limit in limits)
         p_mw = column(table, "p_mw", np.nan) * column(table, "scaling", 1)
         for i, (index, bus) in enumerate(table.bus.items()):
@@ -119,9 +105,7 @@ def contents_of(net: Any) -> Contents:
                 out.append(name)
                 continue
             limits_of = p_min[i], p_max[i], q_min[i], q_max[i]
-            contents.generators.append(
-                Generator(name, buses[bus], p_mw[i], *limits_of, costs.get((kind, index)))
-            )
+            contents.generators.append(Generator(name, buses[bus], p_mw[i], *limits_of, costs.get((kind, index))))
     if out:
         notes.append(f"Out of service, and left out: generator {listed(out, 100)}.")
     if len(tables["sgen"]):
@@ -130,9 +114,7 @@ def contents_of(net: Any) -> Contents:
             "Check the signs: some of pandapower's own test systems have them reversed."
         )
     if fixed := len(net.sgen) - len(tables["sgen"]):
-        notes.append(
-            f"{fixed} static generators are not controllable, and inject the same power in every hour."
-        )
+        notes.append(f"{fixed} static generators are not controllable, and inject the same power in every hour.")
     if (column(net.gen, "controllable", 1) == 0).any():
         notes.append("Generators that are marked as not controllable are dispatched like the others.")
     if column(net.load, "controllable", 0).any():
@@ -146,15 +128,11 @@ def contents_of(net: Any) -> Contents:
 
 
 def _costs(net: Any) -> dict[tuple[str, int], Cost]:
-    coefficients = np.c_[
-        *(column(net.poly_cost, name, 0) for name in ("cp2_eur_per_mw2", "cp1_eur_per_mw", "cp0_eur"))
-    ]
+    coefficients = np.c_[*(column(net.poly_cost, name, 0) for name in ("cp2_eur_per_mw2", "cp1_eur_per_mw", "cp0_eur"))]
     keys = zip(net.poly_cost.et, net.poly_cost.element, strict=True)
     costs = {key: Cost(polynomial=tuple(row)) for key, row in zip(keys, coefficients, strict=True)}
     for row in net.pwl_cost[net.pwl_cost.power_type == "p"].itertuples():
-        pieces = (
-            json.loads(row.points) if isinstance(row.points, str) else row.points
-        )  # each (from, to, price)
+        pieces = json.loads(row.points) if isinstance(row.points, str) else row.points  # each (from, to, price)
         points = [(pieces[0][0], pieces[0][0] * pieces[0][2])]
         for start, end, price in pieces:
             if end > start:

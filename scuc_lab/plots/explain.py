@@ -1,0 +1,148 @@
+"""Figures that explain: a price in parts, who earns, and what each outage costs."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from scuc_lab.case.system import BusName
+from scuc_lab.errors import InputError, suggestion
+from scuc_lab.market.price import why_price
+from scuc_lab.market.settlement import RULES
+from scuc_lab.plots.schedule import cells, unit_grid
+from scuc_lab.plots.theme import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    MANY,
+    ORANGE,
+    PALE,
+    PRICE,
+    SKY,
+    axis,
+    colour_bar,
+    figure,
+    hover,
+    name_axis,
+    notice,
+    plain,
+)
+from scuc_lab.study.study import Study
+
+NOT_SECURE = "Only a secure schedule has this."
+
+
+def price_waterfall(study: Study, bus: BusName, hour: int) -> go.Figure:
+    explained = why_price(study, bus, hour)
+    values = [*explained.parts.values(), explained.lmp]
+    levels = np.r_[0, np.cumsum(values[:-1])]
+    margin = 0.15 * max(np.ptp(levels), 1)
+    trace = {
+        "type": "waterfall",
+        "x": [*map(str.capitalize, explained.parts), "Price"],
+        "y": values,
+        "measure": ["absolute", *["relative"] * (len(values) - 2), "total"],
+        "text": [f"{values[0]:.2f}", *(f"{value:+z.2f}" for value in values[1:-1]), f"{values[-1]:.2f}"],
+        "textposition": "outside",
+        "hoverinfo": "x+text",
+        "increasing": {"marker": {"color": ORANGE}},
+        "decreasing": {"marker": {"color": SKY}},
+        "totals": {"marker": {"color": BLUE}},
+        "connector": {"line": {"color": GREY, "width": 1}},
+    }
+    prices = axis(f"Price ({PRICE})", range=[levels.min() - margin * (levels.min() < 0), levels.max() + margin])
+    return figure(f"The price at bus {plain(bus)} in hour {hour}", [trace], yaxis=prices, margin={"t": 44, "b": 28})
+
+
+def settlement(study: Study, rule: str = "spot price") -> go.Figure:
+    """What each unit that runs is paid under one rule, against what it bid."""
+    if rule not in RULES:
+        raise InputError(f"There is no rule '{rule}'.{suggestion(rule, RULES, cutoff=0)}")
+    title, table = f"What units are paid: {rule}", study.unit_settlement
+    if table.empty:
+        return notice(title, NOT_SECURE)
+    table = table[(table.rule == rule) & ((table.energy_mwh > 0) | (table.bid_cost != 0))]
+    x = list(range(len(table)))
+
+    def trace(kind: str, name: str, column: str, **style: object) -> dict:
+        texts = [
+            f"{plain(unit)}: {name.lower()} {amount:,.0f} $"
+            for unit, amount in zip(table.unit, table[column], strict=True)
+        ]
+        return {"type": kind, "x": x, "y": table[column].tolist(), "name": name, **hover(texts), **style}
+
+    traces = [
+        trace("bar", "Revenue", "revenue", marker={"color": SKY}),
+        trace("bar", "Make-whole", "make_whole", marker={"color": ORANGE}),
+        trace("scatter", "Bid cost", "bid_cost", mode="markers", marker={"color": INK, "symbol": "diamond"}),
+    ]
+    return figure(
+        title, traces, barmode="relative", xaxis=name_axis("Unit", list(table.unit)), yaxis=axis("Over all hours ($)")
+    )
+
+
+def money(study: Study) -> go.Figure:
+    """Where the loads' payment goes under each rule."""
+    title, table = "Where the loads' money goes", study.settlement
+    if table.empty:
+        return notice(title, NOT_SECURE)
+    parts = (
+        ("Bid cost", "bid_cost", BLUE),
+        ("Units' profit", "profit", ORANGE),
+        ("Operator's surplus", "operator_surplus", GREEN),
+    )
+    traces = [
+        {"type": "bar", "y": table.rule.tolist(), "x": table[column].tolist(), "orientation": "h", "name": name}
+        | {"marker": {"color": colour}, **hover([f"{name}: {amount:z,.0f} $" for amount in table[column]])}
+        for name, column, colour in parts
+    ]
+    return figure(
+        title, traces, barmode="relative", xaxis=axis("Over all hours ($)"), yaxis={"autorange": "reversed"}, height=280
+    )
+
+
+def reasons(study: Study) -> go.Figure:
+    """The commitment chart, with each hour out of merit coloured by its reason."""
+    on, names = study.by_unit("on").T, np.array(study.case.system.plant.units.names)
+    kinds = ["in merit", *study.reasons.reason.unique()]
+    values = np.where(on == 1, 0, np.nan)
+    for row in study.reasons.itertuples():
+        values[study.case.unit_position(row.unit), row.hour - 1] = kinds.index(row.reason)
+    names, values = names[on.any(axis=1)], values[on.any(axis=1)]
+    texts = [
+        [f"{plain(name)}, hour {t}: {kinds[int(v)] if v == v else 'off'}" for t, v in enumerate(row, 1)]
+        for name, row in zip(names, values, strict=True)
+    ]
+    colours = [PALE, ORANGE, BLUE, GREEN, *MANY[5:], *MANY[:5]]
+    scale = [[edge / len(kinds), colours[i]] for i in range(len(kinds)) for edge in (i, i + 1)]
+    bar = colour_bar("", tickvals=list(range(len(kinds))), ticktext=kinds, len=min(0.08 * len(kinds) + 0.05, 1))
+    trace = {**cells(values, texts), "zmin": -0.5, "zmax": len(kinds) - 0.5, "colorscale": scale, "colorbar": bar}
+    return unit_grid("Why each unit runs", trace, names.tolist(), on.shape[1])
+
+
+def outage_costs(ranking: pd.DataFrame) -> go.Figure:
+    """For the table of `rank_outages`."""
+    title = "What each outage adds to the cost"
+    if ranking.empty:
+        return notice(title, "No outages are listed.")
+    texts = [f"{plain(row.outage)}: {row.added_cost:,.0f} $" for row in ranking.itertuples()]
+    bars = {
+        "type": "bar",
+        "orientation": "h",
+        "y": list(range(len(ranking))),
+        "x": ranking.added_cost.tolist(),
+        **hover(texts),
+    }
+    edge = {
+        "x": [ranking.tolerance.max()] * 2,
+        "y": [-0.5, len(ranking) - 0.5],
+        "line": {"color": GREY, "dash": "dash"},
+    }
+    traces = [
+        bars | {"showlegend": False},
+        {"type": "scatter", "mode": "lines", "name": "Tolerance of a solve", **edge},
+    ]
+    rows = name_axis("Outage", list(ranking.outage), most=14, range=[len(ranking) - 0.5, -0.5])
+    return figure(title, traces, xaxis=axis("Added cost ($)"), yaxis=rows, showlegend=True)

@@ -1,0 +1,184 @@
+"""Screening, workers, reuse and sweeps change how soon the answer comes, and not the answer."""
+
+import os
+import signal
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+from browser import wait_until
+
+import scuc_lab as sl
+from cases import operate, random_case, setting_of
+from scuc_lab.audit.flows import PowerFlows
+from scuc_lab.benders import spans, workers
+from scuc_lab.benders.screening import violated
+from scuc_lab.benders.stopping import Clock
+
+
+@pytest.fixture(scope="module")
+def short(rts24):
+    return rts24.with_hours([2, 7, 18])
+
+
+@pytest.fixture(scope="module")
+def short_cost(short):
+    return sl.solve(short, workers=1, reuse=False).total_cost
+
+
+@pytest.fixture
+def tasks_run(monkeypatch):
+    seen, run = [], spans.run_task
+    monkeypatch.setattr(spans, "run_task", lambda task: seen.append(task) or run(task))
+    return seen
+
+
+def test_screening_gives_the_cost_of_the_unscreened_slave(rts24, tasks_run):
+    case = rts24.with_hours([18]).with_contingencies("all", without=["line 6-10"])
+    study = sl.solve(case, workers=1, reuse=False)
+    assert (study.status, study.audit.passed, len(study.audit.security)) == ("solved", True, 71)
+    assert max(len(task.modelled[0]) for task in tasks_run) < 30
+    (whole,) = operate(case, [setting_of(case, 0, study.by_unit("on")[0], study.by_shunt("on")[0])], [0])
+    screened = case.system.hours[0].operating_cost(study.by_unit("p_mw")[0]).sum()
+    assert screened == pytest.approx(whole.operating_cost, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_screening_agrees_with_pandapower_on_each_outage(seed):
+    case = random_case(seed, hours=1)
+    careless = sl.solve(case, contingencies="none")
+    (result,) = operate(careless.case, [setting_of(case, 0, careless.by_unit("on")[0])], [0])
+    broken = set(sl.audit_study(replace(careless, case=case.with_contingencies("all"))).violations.outage)
+    assert {name for name in case.outages if violated(case.system.plant, result, [case.outage(name)], False)} == broken
+
+
+def test_the_cost_does_not_depend_on_the_workers(short, short_cost):
+    assert sl.solve(short, workers=2, reuse=False).total_cost == pytest.approx(short_cost, rel=1e-3)
+
+
+def kill_one(pids):
+    def on_iteration(row):
+        if row.iteration == 1:
+            os.kill(next(iter(pids())), signal.SIGKILL)
+
+    return on_iteration
+
+
+def test_a_killed_local_worker_loses_nothing(short, short_cost):
+    study = sl.solve(short, workers=2, reuse=False, on_iteration=kill_one(lambda: workers.local_executor(2)._processes))
+    assert (study.status, study.total_cost) == ("solved", pytest.approx(short_cost, rel=1e-3))
+
+
+def dies_once(marker):
+    def task(number):
+        if number == 2 and not marker.exists():
+            marker.touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return number**2
+
+    return task
+
+
+def test_a_task_whose_worker_dies_is_run_again(tmp_path):
+    with workers.open_pool(2, None, Clock()) as pool:
+        assert pool.map(dies_once(tmp_path / "died"), range(5)) == [0, 1, 4, 9, 16]
+    assert (tmp_path / "died").exists()
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    from distributed import Client, LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "n_workers": 2, "threads_per_worker": 1}
+    with LocalCluster(**options) as started, Client(started, set_as_default=False) as client:
+        yield client
+
+
+def test_a_killed_dask_worker_loses_nothing(cluster, short, short_cost, tmp_path):
+    address = cluster.scheduler.address
+    study = sl.solve(
+        short, scheduler=address, reuse=False, on_iteration=kill_one(lambda: cluster.run(os.getpid).values())
+    )
+    assert (study.status, study.total_cost) == ("solved", pytest.approx(short_cost, rel=1e-3))
+    with workers.open_pool(None, address, Clock()) as pool:
+        assert pool.map(dies_once(tmp_path / "died"), range(5)) == [0, 1, 4, 9, 16]
+
+
+def test_a_script_without_a_main_guard_runs_once_and_leaves_no_workers(tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text(
+        "import sys, psutil, scuc_lab as sl\n"
+        "from scuc_lab.benders.workers import local_executor\n"
+        "print(sl.solve('three_bus', workers=2).status)\n"
+        "print(local_executor(2).submit(lambda: 'pandapower' in sys.modules).result())\n"
+        "print(*local_executor(2)._processes, flush=True)\n"
+        "psutil.Process().kill()\n"
+    )
+    status, imported, pids = subprocess.run(
+        [sys.executable, script], capture_output=True, text=True
+    ).stdout.splitlines()
+    assert (status, imported) == ("solved", "False")
+    alive = [psutil.Process(int(pid)) for pid in pids.split() if psutil.pid_exists(int(pid))]
+    wait_until(lambda: not any(p.is_running() and p.status() != psutil.STATUS_ZOMBIE for p in alive), 20)
+
+
+def test_a_second_solve_runs_only_the_hour_that_changed(three_bus, tasks_run):
+    sl.solve(three_bus, reuse=False)
+    tasks_run.clear()
+    study = sl.solve(three_bus.with_contingencies({"outage": ["line 1-3", "line 1-2"], "hour": [None, 2]}))
+    assert study.status == "solved"
+    assert {task.settings[0].hour.load_mw.sum() for task in tasks_run} == {190}
+
+
+def test_cuts_of_an_outage_that_is_no_longer_listed_are_dropped(three_bus):
+    sl.solve(three_bus, reuse=False)
+    assert sl.solve(three_bus, contingencies="none").total_cost == pytest.approx(6400)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_reuse_gives_the_cost_of_a_cold_solve_through_a_series_of_edits(seed):
+    case = random_case(seed)
+    dearer = case.replace(bids=case.bids.assign(price=lambda bids: bids.price + 15 * (bids.unit == "U1")))
+    edits = [case, case.with_contingencies("none"), dearer, case.with_load(0.9), case.with_reserve(40), case]
+    warm = [sl.solve(edit) for edit in edits]
+    for edit, study in zip(edits, warm, strict=True):
+        cold = sl.solve(edit, reuse=False)
+        assert study.status == cold.status
+        assert study.status != "solved" or study.total_cost == pytest.approx(cold.total_cost, rel=1e-3)
+
+
+def test_a_sweep_gives_one_row_for_each_scenario(three_bus, cluster):
+    days = {"own": three_bus.load, "flat": pd.DataFrame({"hour": [1, 2], "load_mw": [100, 100]})}
+    for where in ({"workers": 2}, {"scheduler": cluster.scheduler.address}):
+        table = sl.sweep(three_bus, load=[1, 2], days=days, contingencies=["none", "case"], **where)
+        assert table.status.tolist() == ["solved"] * 2 + ["bad input"] * 2 + ["solved"] * 4
+        assert table.total_cost.tolist() == pytest.approx(
+            [6400, 7600, np.nan, np.nan, 2000, 2000, 4800, 6000], abs=5, nan_ok=True
+        )
+
+
+def test_an_interrupted_sweep_keeps_what_it_finished(three_bus, tmp_path):
+    options = {"load": [0.5, 0.6, 0.7], "out": tmp_path, "workers": 1}
+    assert sl.sweep(three_bus, on_scenario=lambda _: signal.raise_signal(signal.SIGINT), **options).load.tolist() == [
+        0.5
+    ]
+    solved_now = []
+    assert sl.sweep(three_bus, on_scenario=solved_now.append, **options).load.tolist() == [0.5, 0.6, 0.7]
+    assert [row["load"] for row in solved_now] == [0.6, 0.7]
+
+
+def test_ieee118_is_as_described_and_its_peak_hour_is_secured():
+    case = sl.load_case("ieee118")
+    plant = case.system.plant
+    assert case.bids.groupby("unit").size().tolist() == [5] * 54
+    assert ((plant.shunts.mvar > 0).sum(), (plant.shunts.mvar < 0).sum()) == (12, 2)
+    assert all(len(listed) >= 10 and any(o.unit is not None for o in listed) for listed in case.system.outages)
+    study = sl.solve(case.with_hours([18]), epsilon=0.01)
+    assert (study.status, study.audit.passed) == ("solved", True)
+    assert "flow" in set(study.limits.kind)
+    (flow,) = PowerFlows(study).solve([(0, case.outage("unit G69"))])
+    assert flow.p_mw[case.unit_position("G69")] == 0
