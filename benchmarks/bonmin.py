@@ -17,7 +17,7 @@ import pyomo.core as pyo
 import scuc_lab as sl
 from scuc_lab.benders.loop import first_penalty
 from scuc_lab.case.system import BASE_MVA
-from scuc_lab.model.master import build_dispatch_master
+from scuc_lab.model.master import build_dispatch_master, singles
 from scuc_lab.model.slave import Formulation, Setting, add_hour, parameter_values
 from scuc_lab.solvers.ipopt import load_ipopt
 from scuc_lab.solvers.translate import translate
@@ -26,7 +26,7 @@ from scuc_lab.solvers.translate import translate
 def whole_model(system):
     """The model, and the slaves' parameters that become variables."""
     plant, form = system.plant, Formulation(system.hours[0].block_mw.shape[1])
-    m = build_dispatch_master(system, [[k] for k in range(len(plant.units.names))])
+    m = build_dispatch_master(system, singles(system))
     m.slave = pyo.Block(m.hours, rule=lambda block, t: add_hour(block, plant, system.outages[t], form))
     m.links, freed = pyo.ConstraintList(), []
     for t, slave in m.slave.items():

@@ -13,10 +13,10 @@ from typing import Any
 from scuc_lab import __version__
 from scuc_lab.audit import audit_study
 from scuc_lab.benders.results import Iteration
-from scuc_lab.benders.run import formulation, run
+from scuc_lab.benders.run import run
 from scuc_lab.benders.stopping import Clock
 from scuc_lab.case.case import Case
-from scuc_lab.case.dc import real_power_only
+from scuc_lab.case.dc import as_modelled
 from scuc_lab.case.folder import load_case
 from scuc_lab.errors import InputError
 from scuc_lab.files import write_file
@@ -56,7 +56,7 @@ def solve(
     case = load_case(case)
     if without or not (isinstance(contingencies, str) and contingencies == "case"):
         case = case.with_contingencies(contingencies, without=without)
-    system = real_power_only(case.system) if network == "dc" and case.network else case.system
+    system = as_modelled(case, network)
     networked, clock = network != "none" and case.network is not None, Clock(time_limit)
     with progress_bar(case.name, epsilon, progress) as show, clock.catching_interrupts():
 
@@ -75,9 +75,7 @@ def solve(
         if found.schedule and network != "none":
             study = replace(study, audit=audit_study(study))
         if found.schedule and not found.schedule.fictitious:
-            study = replace(
-                study, **settle(study), reasons=Reasons(study, system, formulation(system, options)).table()
-            )
+            study = replace(study, **settle(study), reasons=Reasons(study).table())
     return replace(study, seconds=clock.seconds)
 
 

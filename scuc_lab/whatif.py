@@ -12,6 +12,7 @@ import pandas as pd
 from scuc_lab.api import solve
 from scuc_lab.case.case import Case
 from scuc_lab.errors import InputError
+from scuc_lab.market.reasons import NOT_TRIED, Reasons
 from scuc_lab.study.study import Study
 from scuc_lab.text import dollars, listed
 
@@ -44,6 +45,8 @@ def why_on(study: Study, unit: str, hour: int, confirm: bool = False) -> UnitExp
         study.by_unit("p_mw")[t, k],
         study.reasons[(study.reasons.unit == unit) & (study.reasons.hour == hour)],
     )
+    if (rows.reason == NOT_TRIED[0]).any():
+        rows = Reasons(study).table(asked=(t, k)).query("unit == @unit and hour == @hour")
     reason, text = (
         "in merit",
         f"{unit} runs in merit in hour {hour}: its {p_mw:,.1f} MW are worth at least what it bids.",

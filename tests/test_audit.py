@@ -39,7 +39,7 @@ def test_rts24_without_contingencies_fails_on_the_island_of_bus_7(rts24):
         ("schedule", "unit == 'G22'", "q_mvar", -1, "stated reactive output"),
         ("schedule", "unit == 'G22'", "on", -1, "output limit"),
         ("schedule", "unit == 'G1'", "on", 1, "output limit"),
-        ("schedule", "unit == 'SC14'", "on", -1, "reactive limit"),
+        ("schedule", "unit == 'G1'", "q_mvar", 5, "reactive limit"),
         ("schedule", "unit == 'G1'", "on", 2, "on is missing or impossible"),
         ("shunts", "bus == 6", "on", -1, "voltage limit"),
         ("branches", "branch == 'line 3-24'", "tap_ratio", 0.005, "stated voltage"),

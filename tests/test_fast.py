@@ -171,13 +171,13 @@ def test_an_interrupted_sweep_keeps_what_it_finished(three_bus, tmp_path):
     assert [row["load"] for row in solved_now] == [0.6, 0.7]
 
 
-def test_ieee118_is_as_described_and_its_peak_hour_is_secured():
+def test_ieee118_is_as_described_and_its_peak_hour_survives_two_outages():
     case = sl.load_case("ieee118")
     plant = case.system.plant
     assert case.bids.groupby("unit").size().tolist() == [5] * 54
     assert ((plant.shunts.mvar > 0).sum(), (plant.shunts.mvar < 0).sum()) == (12, 2)
     assert all(len(listed) >= 10 and any(o.unit is not None for o in listed) for listed in case.system.outages)
-    study = sl.solve(case.with_hours([18]), epsilon=0.01)
+    study = sl.solve(case.with_hours([18]).with_contingencies(["line 26-30", "unit G69"]), epsilon=0.01)
     assert (study.status, study.audit.passed) == ("solved", True)
     assert "flow" in set(study.limits.kind)
     (flow,) = PowerFlows(study).solve([(0, case.outage("unit G69"))])

@@ -101,7 +101,7 @@ def _state_terms(plant: Plant, result: HourResult, s: int, outage: Outage, refer
     for b in np.flatnonzero(np.abs(duals.rating[s]).max(axis=1) > NOISE).tolist():
         pull = duals.rating[s, b] @ np.array([_flow_gradient(plant, result, s, b, end) for end in (0, 1)])
         yield Term(name, "flow", grid.branches.names[b], "upper", -duals.rating[s, b].sum(), "MVA", prices(pull))
-    for b in np.flatnonzero(np.abs(duals.angle) > NOISE) if s == 0 else ():
+    for b in np.flatnonzero(np.abs(duals.angle) > NOISE).tolist() if s == 0 else ():
         dual = duals.angle[b]
         pull = only(grid.branches.from_node[b], dual) - only(grid.branches.to_node[b], dual)
         yield Term(name, "angle", grid.branches.names[b], _side(dual), np.radians(abs(dual)), "degree", prices(pull))

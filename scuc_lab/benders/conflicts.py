@@ -10,7 +10,7 @@ from pyomo.core import NonNegativeReals, Objective, VarList, value
 
 from scuc_lab.benders.results import Cause
 from scuc_lab.case.system import BASE, System
-from scuc_lab.model.master import build_market
+from scuc_lab.model.master import build_market, singles
 from scuc_lab.solvers.highs import Milp
 from scuc_lab.text import listed
 
@@ -37,7 +37,7 @@ SMALL = 1e-4
 
 def conflicts(system: System, lossless: bool, should_stop: Callable[[], bool]) -> list[Cause]:
     """The least that must give. Empty if the market without a network can be cleared."""
-    m = build_market(system, [[unit] for unit in range(len(system.plant.units.names))])
+    m = build_market(system, singles(system))
     m.total_cost.deactivate()
     m.missed = VarList(within=NonNegativeReals)
     needs = {(name, index): _soften(m, row) for name in NEEDS for index, row in getattr(m, name).items()}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,20 +19,40 @@ from scuc_lab.benders.spans import Spans
 from scuc_lab.benders.watch import binding_outages
 from scuc_lab.benders.workers import Pool
 from scuc_lab.case.system import NO_OUTAGE, System, digest
-from scuc_lab.model.master import build_dispatch_master
+from scuc_lab.model.master import build_dispatch_master, singles
 from scuc_lab.model.slave import Formulation, Setting
 
 NEAR_FLOOR, SETTLED, WORTHWHILE = 0.99, 0.2, 0.3  # shares of ε
 LOWER_BEYOND = 0.01  # $
 
 
+@dataclass(frozen=True)
+class Changes:
+    """Those that can be taken away one at a time, to see what each buys."""
+
+    relaxed_start: bool = True
+    counting_identical_units: bool = True
+    island_balances: bool = True
+    screening: bool = True
+
+
 class FastMethod:
     lowers_cuts = True
 
-    def __init__(self, system: System, form: Formulation, pool: Pool, memory: Memory, epsilon: float) -> None:
+    def __init__(
+        self,
+        system: System,
+        form: Formulation,
+        pool: Pool,
+        memory: Memory,
+        epsilon: float,
+        changes: Changes | None = None,
+    ) -> None:
+        changes = changes or Changes()
         self.system, self.form, self.memory, self.epsilon = system, form, memory, epsilon
         self.floor = -np.inf
-        self.groups, self.spans = identical_groups(system), Spans(system, form, pool, memory)
+        self.groups = identical_groups(system) if changes.counting_identical_units else singles(system)
+        self.spans = Spans(system, form, pool, memory, changes.screening)
         self.keys = [cut_key(hour) for hour in system.hours]
         self.hour_keys = [digest(hour.key, outages) for hour, outages in zip(system.hours, system.outages, strict=True)]
         self.joined: dict[Commitment, list[range]] = {}
@@ -48,12 +68,12 @@ class FastMethod:
         self.balances = [
             (t, cut)
             for t, outages in enumerate(system.outages)
-            for outage in (NO_OUTAGE, *outages)
+            for outage in (NO_OUTAGE, *outages * changes.island_balances)
             for cut in balance_cuts(system, t, outage, form.governor, self.penalty)
         ]
         with_cuts = self._update_master()
         # With units partly on the master is a linear program, so the first cuts come cheaply.
-        self.master.relax(2 * with_cuts < len(system.hours))
+        self.master.relax(changes.relaxed_start and 2 * with_cuts < len(system.hours))
 
     def _valid_cuts(self, t: int) -> list[KeptCut]:
         listed = set(self.system.outages[t])

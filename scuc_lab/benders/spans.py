@@ -21,11 +21,11 @@ RAMP_TOLERANCE_MW = 1e-4
 class Spans:
     """A span is a range of hours that are solved as one problem. Most are one hour long."""
 
-    def __init__(self, system: System, form: Formulation, pool: Pool, memory: Memory) -> None:
+    def __init__(self, system: System, form: Formulation, pool: Pool, memory: Memory, screening: bool) -> None:
         self.system, self.form, self.pool, self.memory = system, form, pool, memory
         self.ramps = system.rules.ramp_up, system.rules.ramp_down
         self.sound: set[int] = set()  # hours whose last slave needed no fictitious power
-        self.watch = WatchList(system, memory.watched)
+        self.watch = WatchList(system, memory.watched, screening)
 
     def solve(self, settings: Sequence[Setting], exact: bool) -> tuple[list[HourResult | None], list[range]]:
         spans = [range(t, t + 1) for t in range(len(settings))]

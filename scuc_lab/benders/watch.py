@@ -21,12 +21,13 @@ def binding_outages(result: HourResult) -> list[Outage]:
 
 
 class WatchList:
-    def __init__(self, system: System, watched: dict[int, list[Outage]]) -> None:
+    def __init__(self, system: System, watched: dict[int, list[Outage]], screening: bool) -> None:
         self.system, self.watched = system, watched
         self.caught: Counter[Outage] = Counter()
         self.dropped: set[tuple[int, Outage]] = set()
         for t, listed in enumerate(system.outages):
-            watched[t] = [outage for outage in watched.get(t, []) if outage in listed]
+            known = watched.get(t, []) if screening else listed
+            watched[t] = [outage for outage in known if outage in listed and not system.plant.splits(outage)]
 
     def start_iteration(self) -> None:
         self.dropped.clear()

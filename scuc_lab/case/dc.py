@@ -6,8 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from scuc_lab.case.case import Case
 from scuc_lab.case.system import Plant, System
 from scuc_lab.errors import InputError
+
+
+def as_modelled(case: Case, network: str) -> System:
+    return real_power_only(case.system) if network == "dc" and case.network else case.system
 
 
 def real_power_only(system: System) -> System:

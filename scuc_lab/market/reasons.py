@@ -15,22 +15,26 @@ import pandas as pd
 from scuc_lab.benders.causes import describe, short_states
 from scuc_lab.benders.loop import first_penalty
 from scuc_lab.benders.results import HourResult
+from scuc_lab.benders.run import formulation
 from scuc_lab.benders.tasks import Task, run_task
+from scuc_lab.case.dc import as_modelled
 from scuc_lab.case.system import BASE, Array, System
 from scuc_lab.market.price import drivers_at, limit_phrase
-from scuc_lab.model.slave import Formulation, Setting
+from scuc_lab.model.slave import Setting
 from scuc_lab.study.columns import typed
 from scuc_lab.study.study import Study
 from scuc_lab.text import dollars, state_phrase
 
 Reason = tuple[str, str]  # its kind, and the end of a sentence that begins "It runs because"
+MOST_TRIALS, MOST_NODES_TRIED = 12, 60
+NOT_TRIED = "not yet tried", "of something that only a trial without it shows: ask why_on"
 OUT_OF_MERIT = 0.01  # the share of its cost that a unit must lose
 
 
 class Reasons:
-    def __init__(self, study: Study, system: System, form: Formulation) -> None:
-        """`system` is the case as the study's network model sees it."""
-        self.study, self.system, self.form = study, system, form
+    def __init__(self, study: Study) -> None:
+        self.study, self.system = study, (system := as_modelled(study.case, study.options.network))
+        self.form = formulation(system, study.options)
         self.on, self.p_mw = study.by_unit("on") == 1, study.by_unit("p_mw")
         nodes = system.plant.units.node
         self.local = study.by_node("lmp")[:, nodes]
@@ -41,13 +45,18 @@ class Reasons:
         self.cost = np.array(bids) + self.on * system.rules.no_load_cost
         self.loss = self.cost - self.price * self.p_mw
 
-    def table(self) -> pd.DataFrame:
+    def table(self, asked: tuple[int, int] | None = None) -> pd.DataFrame:
+        """On a large network, a trial takes seconds. It is then run only for the hour and unit `asked` about."""
         names, rows = self.system.plant.units.names, []
         out_of_merit = self.on & (self.loss > OUT_OF_MERIT * np.abs(self.cost) + 0.01)
+        trials = 0 if asked or self.system.plant.grid.size > MOST_NODES_TRIED else MOST_TRIALS
         for k in np.flatnonzero(out_of_merit.any(axis=0)).tolist():
             reasons = {t: self._direct(t, k) for t in np.flatnonzero(out_of_merit[:, k]).tolist()}
             for stretch in _stretches([t for t, reason in reasons.items() if reason is None]):
-                reasons |= dict.fromkeys(stretch, self._over_time(k, stretch) or self._by_trial(k, stretch))
+                reason = self._over_time(k, stretch)
+                if reason is None and (trials > 0 or asked in [(t, k) for t in stretch]):
+                    reason, trials = self._by_trial(k, stretch), trials - 1
+                reasons |= dict.fromkeys(stretch, reason or NOT_TRIED)
             rows += [(t + 1, names[k], self.loss[t, k], *reason) for t, reason in reasons.items() if reason]
         return typed("reasons", sorted(rows, key=lambda row: row[0]))
 

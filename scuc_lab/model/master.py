@@ -33,7 +33,7 @@ class Cut:
 
 def build_master(system: System) -> Model:
     """The paper's master: a commitment, and an estimate α of what each hour then costs to operate."""
-    m = _unit_commitment(system, _singles(system), reactive=True)
+    m = _unit_commitment(system, singles(system), reactive=True)
     add_dispatch(m, system, _hard_to_follow(system))
     add_ramp_limits(m, system)
     cheapest = [float(np.minimum(h.block_price * h.block_mw, 0)[:, 1:].sum()) for h in system.hours]
@@ -93,7 +93,7 @@ def _minimise(m: Model, operating_cost: Callable[[Model, int], Any]) -> None:
     m.total_cost = Objective(expr=sum(m.commitment_cost[t] + m.operating_cost[t] for t in m.hours))
 
 
-def _singles(system: System) -> Groups:
+def singles(system: System) -> Groups:
     return [[unit] for unit in range(len(system.plant.units.names))]
 
 

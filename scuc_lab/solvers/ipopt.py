@@ -24,6 +24,7 @@ _COMMON = {
     "sb": "yes",
     "tol": 1e-9,
     "constr_viol_tol": 1e-8,
+    "compl_inf_tol": 1e-7,  # in $, since `tol` is relative to the penalty
     # "Acceptable" is still far tighter than the audit, so such a point counts as converged.
     "acceptable_tol": 1e-7,
     "acceptable_constr_viol_tol": 1e-7,

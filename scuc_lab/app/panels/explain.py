@@ -13,6 +13,7 @@ from scuc_lab.app.panels.base import Panel, row, set_choices, split, stack, wait
 from scuc_lab.app.widgets import Chart
 from scuc_lab.errors import InputError
 from scuc_lab.market.price import SIGN, why_price
+from scuc_lab.market.reasons import NOT_TRIED
 from scuc_lab.market.settlement import RULES
 from scuc_lab.plots import markup
 from scuc_lab.plots.explain import outage_costs
@@ -125,7 +126,14 @@ class WhyUnitPanel(Panel):
             self.chart.show(study.plot.commitment())
             return
         self.chart.show(study.plot.reasons())
-        self.text.value = markup.sentences([whatif.why_on(study, self.unit.value, self.session.hour)])
+        known = study.reasons[(study.reasons.unit == self.unit.value) & (study.reasons.hour == self.session.hour)]
+        slow = (known.reason == NOT_TRIED[0]).any()  # that would hold up the page
+        text = (
+            "It runs out of merit. Solve without it to see why."
+            if slow
+            else whatif.why_on(study, self.unit.value, self.session.hour)
+        )
+        self.text.value = markup.sentences([text])
 
     def _clicked(self, _: int, point: Any) -> None:
         study = self.session.study

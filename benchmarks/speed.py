@@ -1,0 +1,183 @@
+"""Every speed figure of docs/performance.md, in one run.
+
+    uv run --with pypsa python benchmarks/speed.py [--skip PART ...]
+
+Run it on an idle machine. It takes about 45 minutes, of which Bonmin has 30.
+"""
+
+import argparse
+import importlib.util
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandapower.toolbox
+import pandas as pd
+import psutil
+
+import scuc_lab as sl
+
+HERE = Path(__file__).parent
+BONMIN_SECONDS = 1800
+
+
+@dataclass
+class Measured:
+    seconds: float
+    megabytes: float  # the peak of the process and its workers together
+    printed: str
+    summary: dict | None = None
+    iterations: pd.DataFrame | None = None
+
+    def __str__(self):
+        s = self.summary
+        outcome = f"{s['status']}, audit {s['audit']}, ${s['total_cost'] or 0:,.0f}, {s['iterations']} iterations"
+        return f"{self.seconds:.1f} s, {self.megabytes:.0f} MB, {outcome}"
+
+
+def measure(*arguments, limit=3600):
+    """A whole process, from its start to its exit."""
+    with tempfile.TemporaryFile("w+") as output:
+        started, peak = time.perf_counter(), 0
+        process = psutil.Popen([sys.executable, *map(str, arguments)], stdout=output, stderr=subprocess.STDOUT)
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                peak = max(peak, sum(p.memory_info().rss for p in [process, *process.children(recursive=True)]))
+            if time.perf_counter() - started > limit:
+                process.kill()
+            with suppress(psutil.TimeoutExpired):
+                process.wait(0.5)
+        output.seek(0)
+        return Measured(time.perf_counter() - started, peak / 2**20, output.read())
+
+
+def solve(*arguments):
+    with tempfile.TemporaryDirectory() as scratch:
+        out = Path(scratch) / "result"
+        measured = measure("-m", "scuc_lab", "solve", *arguments, "--out", out)
+        measured.summary = json.loads((out / "summary.json").read_text())
+        measured.iterations = pd.read_csv(out / "iterations.csv")
+    return measured
+
+
+def paper(fast):
+    slow = solve("rts24", "--method", "paper")
+    more = fast.summary["total_cost"] / slow.summary["total_cost"] - 1
+    return f"{slow}; fast is {slow.seconds / fast.seconds:.1f}× faster, cost {more:+.3%}"
+
+
+def workers(fast):
+    one = solve("rts24", "--workers", "1")
+    alone, shared = one.iterations.slave_seconds.sum(), fast.iterations.slave_seconds.sum()
+    return f"one worker: {one}; slaves {alone:.1f} s against {shared:.1f} s, {alone / shared:.2f}×"
+
+
+def resolve(_):
+    """In one process. Each edit is made to the case as it comes."""
+    case = sl.load_case("rts24")
+    table, cold, times = case.contingencies, sl.solve(case, reuse=False), []
+    for outage, hour in (("line 11-13", 12), ("unit G23", 18), ("line 15-16", 3)):
+        edited = case.with_contingencies(pd.concat([table, pd.DataFrame({"outage": [outage], "hour": [hour]})]))
+        study = sl.solve(edited)
+        times.append(
+            f"{outage} in hour {hour}: {study.status}, {study.seconds:.1f} s, {study.seconds / cold.seconds:.2f}×"
+        )
+        sl.solve(case)
+    return f"cold {cold.seconds:.1f} s; " + "; ".join(times)
+
+
+def all_outages(fast):
+    secure = solve("rts24", "--contingencies", "all", "--except", "line 6-10")
+    return f"{secure}; {secure.seconds / fast.seconds:.1f}×. With line 6-10: {solve('rts24', '--contingencies', 'all')}"
+
+
+def _certified(case):
+    """The bound is proved after the last iteration, so one process gives both times."""
+    run = solve(case, "--certify")
+    return run, run.summary["seconds"] - run.iterations.seconds.iloc[-1]
+
+
+def certify(fast):
+    run, _ = _certified("rts24")
+    extra = run.seconds - fast.seconds
+    return f"proved gap {run.summary['proved_gap']:.3%} for {extra:.1f} s more, {extra / fast.summary['seconds']:.1f}× the solve"
+
+
+def ieee118(fast):
+    run, extra = _certified("ieee118")
+    own = run.seconds - extra
+    return (
+        f"{run}, of which {extra:.0f} s for the bound and the audit; the rest is {own / fast.seconds:.1f}×; "
+        f"proved gap {run.summary['proved_gap']:.3%} for {extra / own:.1f}× the solve"
+    )
+
+
+def week(fast):
+    case = sl.load_case("rts24")
+    load, outages = case.load, case.contingencies
+    shares = 0.93, 1.0, 0.98, 0.96, 0.94, 0.88, 0.86
+    days = [load.assign(hour=load.hour + 24 * day, load_mw=load.load_mw * share) for day, share in enumerate(shares)]
+    listed = pd.concat([outages.assign(hour=outages.hour + 24 * day) for day in range(7)]).drop_duplicates()
+    with tempfile.TemporaryDirectory() as scratch:
+        run = solve(case.replace(load=pd.concat(days), contingencies=listed).save(Path(scratch) / "week"))
+    return f"{run}; {run.seconds / fast.seconds:.1f}× the time, {run.megabytes / fast.megabytes:.1f}× the memory"
+
+
+def reading(_):
+    """ieee118, and ten copies of it in one network."""
+    case, figures = sl.load_case("ieee118"), []
+    net, units, bids = case.net, [], []
+    for copy in range(10):
+        one = case.net
+        one.bus["name"] += 1000 * copy
+        net = pandapower.toolbox.merge_nets(net, one, validate=False, net2_reindex_log_level=None) if copy else one
+        units.append(case.units.assign(unit=case.units.unit + f"-{copy}", bus=case.units.bus + 1000 * copy))
+        bids.append(case.bids.assign(unit=case.bids.unit + f"-{copy}"))
+    load = case.load.assign(load_mw=case.load.load_mw * 10)
+    for sized in (case, sl.make_case(net=net, units=pd.concat(units), bids=pd.concat(bids), load=load)):
+        with tempfile.TemporaryDirectory() as scratch:
+            folder, started = sized.save(Path(scratch) / "case"), time.perf_counter()
+            sl.load_case(folder)
+            seconds = time.perf_counter() - started
+            tracemalloc.start()
+            sl.load_case(folder)
+            figures.append((seconds, tracemalloc.get_traced_memory()[1] / 2**20))
+            tracemalloc.stop()
+    return f"(seconds, MB): {np.round(figures, 1).tolist()}; ratios {np.divide(*figures[::-1]).round(1).tolist()}"
+
+
+def pypsa(_):
+    if importlib.util.find_spec("pypsa") is None:
+        return "skipped: PyPSA is not installed"
+    run = measure(HERE / "pypsa_dc.py")
+    return f"{run.seconds:.1f} s; {run.printed.splitlines()[-1]}"
+
+
+def bonmin(fast):
+    run = measure(HERE / "bonmin.py", "rts24", BONMIN_SECONDS, limit=BONMIN_SECONDS + 30)
+    found = [line for line in run.printed.splitlines() if "Integer solution" in line or line.startswith("{")]
+    return f"{run.seconds:.0f} s, {run.seconds / fast.seconds:.0f}×; {found[-2:] or 'no schedule found'}"
+
+
+PARTS = {
+    part.__name__: part
+    for part in (paper, workers, all_outages, certify, week, ieee118, pypsa, resolve, reading, bonmin)
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--skip", nargs="*", choices=PARTS, default=[])
+    skipped = parser.parse_args().skip
+    runs = sorted((solve("rts24") for _ in range(3)), key=lambda run: run.seconds)
+    print(f"{os.cpu_count()} cores\nrts24 (median of {[round(run.seconds, 1) for run in runs]}): {runs[1]}", flush=True)
+    for name, part in PARTS.items():
+        if name not in skipped:
+            print(f"{name}: {part(runs[1])}", flush=True)

@@ -1,0 +1,31 @@
+"""The fast method with one of its changes taken away at a time."""
+
+from __future__ import annotations
+
+from dataclasses import fields
+
+import pandas as pd
+
+from scuc_lab.benders.fast import Changes, FastMethod
+from scuc_lab.benders.loop import Loop
+from scuc_lab.benders.memory import Memory
+from scuc_lab.benders.run import formulation
+from scuc_lab.benders.stopping import Clock
+from scuc_lab.benders.workers import Pool
+from scuc_lab.case.case import Case
+from scuc_lab.options import Options
+
+
+def what_each_change_buys(case: Case, time_limit: float = 120) -> pd.DataFrame:
+    """In one process, and each after a solve that built the models. So only the iterations are timed."""
+    system, options, rows = case.system, Options(), {}
+    variants = {f"without {field.name.replace('_', ' ')}": Changes(**{field.name: False}) for field in fields(Changes)}
+    for name, changes in {"all changes": Changes(), **variants}.items():
+        for _ in range(2 if name in ("all changes", "without screening") else 1):  # these build new models
+            clock = Clock(time_limit)
+            method = FastMethod(system, formulation(system, options), Pool(clock), Memory(), options.epsilon, changes)
+            run = Loop(system, method, options, clock, lambda _: None, lambda _: []).run()
+        seconds = [sum(getattr(row, f"{part}_seconds") for row in run.iterations) for part in ("master", "slave")]
+        rows[name] = run.status, run.schedule and run.schedule.total_cost, len(run.iterations), *seconds
+    columns = ["status", "total_cost", "iterations", "master_seconds", "slave_seconds"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).round(1)
