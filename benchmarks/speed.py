@@ -108,7 +108,8 @@ def _certified(case):
 def certify(fast):
     run, _ = _certified("rts24")
     extra = run.seconds - fast.seconds
-    return f"proved gap {run.summary['proved_gap']:.3%} for {extra:.1f} s more, {extra / fast.summary['seconds']:.1f}× the solve"
+    ratio = extra / fast.summary["seconds"]
+    return f"proved gap {run.summary['proved_gap']:.3%} for {extra:.1f} s more, {ratio:.1f}× the solve"
 
 
 def ieee118(fast):

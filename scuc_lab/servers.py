@@ -15,7 +15,7 @@ from scuc_lab.files import bundled
 
 LOOPBACK = "127.0.0.1"
 CASE_VARIABLE = "SCUC_LAB_CASE"  # how the dashboard's notebook learns which case to open
-WEBSOCKET = {"websocket_max_message_size": 2 * MAX_FILE_BYTES, "websocket_ping_timeout": 30}  # room for uploads
+WEBSOCKET = {"websocket_max_message_size": 2 * MAX_FILE_BYTES, "ws_ping_timeout": 30_000}  # room for uploads
 APP = Path(__file__).parent / "app"
 
 

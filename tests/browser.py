@@ -66,7 +66,7 @@ def browser(width=1366, height=768):
         context = playwright.chromium.launch(executable_path=chromium(), args=FLAGS).new_context(
             viewport={"width": width, "height": height}
         )
-        context.set_default_timeout(120_000)
+        context.set_default_timeout(90_000)
         faults = []
 
         def refuse(route):
@@ -96,8 +96,9 @@ def open_tab_called(page, title):
 def point_at(page, mark, click=False):
     """Plotly listens on a layer above its marks, so the mouse goes to the spot."""
     box = mark.bounding_box()
-    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, steps=3)
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
     page.locator(".hovertext").first.wait_for()
     if click:
+        page.wait_for_timeout(300)  # Plotly takes the click for the point that it last saw hovered
         page.mouse.down()
         page.mouse.up()

@@ -18,7 +18,7 @@ from cases import case_of, triangle, unit
 from scuc_lab.cli import main
 
 pytestmark = pytest.mark.skipif(not chromium() and not os.environ.get("CI"), reason="no Chromium on the PATH")
-expect.set_options(timeout=180_000)
+expect.set_options(timeout=90_000)
 HOSTILE = "<b>x</b>"
 
 

@@ -1,5 +1,8 @@
 """Bad input is named before any solve."""
 
+import re
+from pathlib import Path
+
 import pytest
 
 import scuc_lab as sl
@@ -108,3 +111,11 @@ def test_outage_spellings(rts24, written, meant):
 
 def test_every_branch_and_unit_can_be_listed(rts24):
     assert len(rts24.with_contingencies("all", without=["line 10-6"]).system.outages[5]) == 38 + 33 - 1
+
+
+def test_the_example_in_the_docs_solves(tmp_path):
+    text = (Path(__file__).parents[1] / "docs" / "case-format.md").read_text(encoding="utf-8")
+    for name, content in re.findall(r"`(\w+\.\w+)`\n\n```\w+\n(.*?)```", text, re.DOTALL):
+        (tmp_path / name).write_text(content)
+    study = sl.solve(tmp_path)
+    assert (study.status, study.audit.passed, len(study.audit.security)) == ("solved", True, 5)

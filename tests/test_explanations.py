@@ -100,15 +100,16 @@ def eased(case, hour, limit, step):
     )
 
 
-def test_each_shadow_price_is_a_finite_difference():
+@pytest.mark.parametrize(("q_max", "kind"), [(30, "reactive"), (200, "flow")])
+def test_each_shadow_price_is_a_finite_difference(q_max, kind):
     units = [
         unit("A", 1, 10, 300, q_min_mvar=-90, q_max_mvar=90),
-        unit("C", 3, 50, 300, q_min_mvar=0, q_max_mvar=30, must_run=1),
+        unit("C", 3, 50, 300, q_min_mvar=0, q_max_mvar=q_max, must_run=1),
     ]
     net = triangle(0.02, 0.1, (999, 999, 70), {2: (30, 10), 3: (170, 40)})
     case = case_of(units, [200], net, ["line 1-3"], emergency_voltage=(0.9, 1.1), reactive_reserve=False)
     limits, step = sl.solve(case).limits, 1e-3
-    assert {"flow", "voltage", "reactive"} <= set(limits.kind)
+    assert {kind, "voltage"} <= set(limits.kind)
 
     def cost(case):
         return operate(case, [setting_of(case, 0, [1, 1])], [0])[0].cost

@@ -97,6 +97,8 @@ def test_a_code_page_is_stated_or_its_assumption_is(tmp_path):
     def czech(text):
         return text.replace("Süd", "Řež").encode("cp1250")
 
+    with pytest.raises(sl.InputError, match=r"row 2: .* state its code page"):
+        sl.load_case(folder_with(tmp_path, lambda text: text.replace("Süd", "Север").encode("cp1251")))
     assert sl.load_case(folder_with(tmp_path, czech, toml='encoding = "cp1250"')).units.unit[0] == "Řež"
     assert "Windows-1252" in sl.load_case(folder_with(tmp_path, czech)).notes[0]
 

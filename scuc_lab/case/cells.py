@@ -28,6 +28,8 @@ def text(cell: object) -> str:
 def bus(cell: object) -> int | str:
     """A bus keeps the number or the name that the user knows."""
     name = text(cell)
+    if re.fullmatch(r"\d(\.\d+)?[eE]\+0\d", name, re.ASCII):  # a spreadsheet's scientific format
+        name = text(float(name))
     whole = re.fullmatch(r"(-?\d{1,15})([.,]0{1,2})?", name, re.ASCII)
     return int(whole[1]) if whole else name
 

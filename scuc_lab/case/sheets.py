@@ -65,6 +65,11 @@ def decode(content: bytes, source: str, encoding: str | None = None) -> tuple[st
         raise InputError(
             f"{source} is not text in {marked or encoding or 'UTF-8 or Windows-1252'}. Save it as UTF-8."
         ) from None
+    if not (marked or encoding) and (run := re.search(r"[^\x00-\x7f]{3,}|[ÃÂ][\x80-\xbf]", text)):
+        raise InputError(
+            f"{source}, row {text.count(chr(10), 0, run.start()) + 1}: the text is neither UTF-8 nor Western European. "
+            'Save it as UTF-8, or state its code page in case.toml, as in encoding = "cp1251".'
+        )
     assumed = (
         f"{source} is not UTF-8 and was read as Windows-1252. "
         'If names look wrong, state the code page in case.toml, as in encoding = "cp1250".'
