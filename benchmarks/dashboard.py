@@ -10,8 +10,6 @@ import tempfile
 import time
 from pathlib import Path
 
-import psutil
-
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from browser import browser, chart, server
 
@@ -34,16 +32,14 @@ def visit(open_tab, address):
 
 with (
     tempfile.TemporaryDirectory() as cache,
-    server("app", env=os.environ | {"SCUC_LAB_CACHE": cache}) as (address, process),
+    server("app", env=os.environ | {"SCUC_LAB_CACHE": cache}) as (address, _),
     browser(1440, 810) as (open_tab, _),
 ):
     page, started, shown, drawn = visit(open_tab, address)
     print(f"First opening: the page after {shown - started:.1f} s, and all charts after {drawn - started:.1f} s")
     page, started, shown, drawn = visit(open_tab, address)
-    kernel = max(map(psutil.Process.create_time, process.children()))
-    print(
-        f"From the cache: charts after {drawn - started:.1f} s, {drawn - kernel:.1f} s after the kernel's process began"
-    )
+    print(f"From the cache, with the spare kernel up: charts after {drawn - started:.1f} s")
+    page.wait_for_timeout(15_000)  # while the next spare kernel starts
 
     handle = page.locator(".widget-hslider:visible", has_text="Hour").locator(".noUi-handle")
     elements = [chart(page, "Spot prices").element_handle(), handle.element_handle()]

@@ -59,6 +59,8 @@ def serve_dashboard(case: str, port: int | None, browser: bool) -> None:
             "--token",
             f"--Voila.open_browser={browser}",
             "--template=scuc",
+            "--preheat_kernel=True",  # a spare kernel has done the imports before a tab asks for it
+            "--pool_size=1",
             "--Voila.log_level=ERROR",
             # A tab that closes says so. This is for one that crashes.
             "--MappingKernelManager.cull_idle_timeout=120",

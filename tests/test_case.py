@@ -23,7 +23,7 @@ def edit(folder, file, old, new):
         ("load.csv", "2,190.0\n", "", "no row for hour 2"),
         ("load.csv", "190.0", "lots", "load.csv, row 3, column load_mw: 'lots' is not a number"),
         ("load.csv", "190.0", "inf", "load.csv, row 3, column load_mw"),
-        ("units.csv", "Gas,2", "Gas,9", "units.csv, row 3, column bus: the network has in service no bus 9"),
+        ("units.csv", "Gas,2", "Gas,9", "units.csv, row 3, column bus: the network has no bus 9 in service"),
         ("units.csv", "Gas,2", "Coal,2", "units.csv, row 3: it repeats the unit of row 2"),
         ("units.csv", "q_max_mvar", "q_max_mvr", "Did you mean 'q_max_mvar'?"),
         ("contingencies.csv", "line 1-3", "line 1-4", "contingencies.csv, row 2, column outage: the case has no"),

@@ -37,6 +37,15 @@ def test_one_outage_changes_the_commitment_of_three_bus(three_bus, method):
     assert secured.by_bus("lmp") == pytest.approx(np.array([[10] * 3, [20] * 3, [20, 20, 50]]), abs=0.01)
 
 
+@both_methods
+@pytest.mark.parametrize("peak", [201, 216, 230, 259])
+def test_three_bus_at_any_peak(three_bus, method, peak):
+    """A fictitious source lets κ go negative, which must not make the peaker look harmful."""
+    study = secure(three_bus.replace(load={"hour": [1], "load_mw": [peak]}), method=method, reuse=False)
+    peaker = max(peak - 200, 20)
+    assert study.total_cost == pytest.approx(1600 + 20 * (peak - 160 - peaker) + 50 * peaker, abs=2)
+
+
 @pytest.mark.parametrize("net", [None, triangle()], ids=["one bus", "lossless network"])
 class TestWithAndWithoutANetwork:
     def test_the_marginal_unit_sets_the_price_and_at_an_edge_the_next_one_does(self, net):

@@ -23,6 +23,11 @@ def test_the_iteration_limit(three_bus):
     assert_stopped_with_a_secure_schedule(sl.solve(three_bus, method="paper", max_iterations=2), "iteration limit")
 
 
+def test_the_fast_method_uses_its_last_iterations_for_a_schedule(three_bus):
+    study = sl.solve(three_bus, max_iterations=1, reuse=False)
+    assert (study.status, len(study.schedule)) == ("stopped", 9)
+
+
 def test_ctrl_c(three_bus):
     def interrupt(row):
         if row.iteration == 2:

@@ -39,13 +39,13 @@ class Dashboard(w.HBox):
 
     def __init__(self, source: Source = "rts24", full_window: bool = False) -> None:
         super().__init__()
-        self.session, self._started = Session.of(source), False
+        self.session, self._started, self._full_window = Session.of(source), False, full_window
         self.panels: dict[str, list[Panel]] = {}
         self.tabs = w.Tab([split() for _ in TABS], titles=list(TABS))
         self.tabs.observe(self._show_tab, "selected_index")
         self._show_tab()
         page = Page()
-        page.on_msg(self._start)
+        page.on_msg(self._page_event)
         title = w.HTML(
             "<h1>scuc_lab</h1>"
             + markup.sentences(["Day-ahead scheduling on an AC network, secure against N-1 outages"], "quiet")
@@ -55,8 +55,11 @@ class Dashboard(w.HBox):
         for name in ("scuc-panel", "scuc-dashboard", *["scuc-full"] * full_window):
             self.add_class(name)
 
-    def _start(self, *_: Any) -> None:
-        if not self._started and self.session.study is None:
+    def _page_event(self, _: Any, message: dict[str, str], buffers: Any) -> None:
+        if message["event"] == "leaving":
+            if self._full_window:  # a notebook's kernel outlives its page, and may go on solving
+                self.session.close()
+        elif not self._started and self.session.study is None:
             self._started = True
             self.session.solve()
 
@@ -65,9 +68,10 @@ class Dashboard(w.HBox):
         position = self.tabs.selected_index or 0
         title = list(TABS)[position]
         if title not in self.panels:
-            columns = [[kind(self.session, shown=False) for kind in column] for column in TABS[title]]
-            self.panels[title] = [panel for column in columns for panel in column]
-            self.tabs.children[position].children = [stack(*column) for column in columns]
+            with self.session.reporting():
+                columns = [[kind(self.session, shown=False) for kind in column] for column in TABS[title]]
+                self.panels[title] = [panel for column in columns for panel in column]
+                self.tabs.children[position].children = [stack(*column) for column in columns]
         for name, panels in self.panels.items():
             for panel in panels:
                 panel.set_shown(name == title)

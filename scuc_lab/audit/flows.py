@@ -91,19 +91,7 @@ class PowerFlows:
         plant, hours = self.plant, [t for t, _ in states]
         running = self.on[hours] & (np.arange(self.on.shape[1]) != np.c_[[outage.unit for _, outage in states]])
         scheduled = np.where(running == self.on[hours], self.p_mw[hours], 0.0)
-        held = np.zeros((len(states), plant.grid.size), bool)
-        slack, responses = held.copy(), []
-        for s, (t, outage) in enumerate(states):
-            for island in plant.islands(outage):
-                here = running[s] & np.isin(plant.units.node, island.nodes)
-                if here.any():
-                    holders = here & plant.units.regulates if (here & plant.units.regulates).any() else here
-                    held[s, plant.units.node[holders]] = True
-                    slack[s, node := plant.units.node[np.argmax(holders * (1 + plant.units.capacity))]] = True
-                    headroom = np.maximum(self.system.p_max[t] - scheduled[s], 0) * here * plant.units.responds
-                    if self._responds(outage, island) and headroom.sum() > NO_HEADROOM_MW:
-                        responses.append(_Response(s, node, headroom))
-
+        held, slack, responses = self._roles(states, running, scheduled)
         stack = self._stack(states)
         net, bus_rows = stack.net, np.full(held.shape, -1)
         bus_rows[:, self.nodes] = stack.rows("bus", self.buses)
@@ -139,6 +127,23 @@ class PowerFlows:
         q_mvar = _spread(net.res_gen.q_mvar, held) + fixed_mvar
         parts = running, p_mw, held, vm, va, q_mvar, unbalanced, *self._branch_flows(stack)
         return [Flow(*values) for values in zip(*parts, strict=True)]
+
+    def _roles(self, states: Sequence[State], running: Array, scheduled: Array) -> tuple[Array, Array, list[_Response]]:
+        """By state and node: is the voltage held, and is it its island's slack? And who responds."""
+        plant = self.plant
+        held = np.zeros((len(states), plant.grid.size), bool)
+        slack, responses = held.copy(), []
+        for s, (t, outage) in enumerate(states):
+            for island in plant.islands(outage):
+                here = running[s] & np.isin(plant.units.node, island.nodes)
+                if here.any():
+                    holders = here & plant.units.regulates if (here & plant.units.regulates).any() else here
+                    held[s, plant.units.node[holders]] = True
+                    slack[s, node := plant.units.node[np.argmax(holders * (1 + plant.units.capacity))]] = True
+                    headroom = np.maximum(self.system.p_max[t] - scheduled[s], 0) * here * plant.units.responds
+                    if self._responds(outage, island) and headroom.sum() > NO_HEADROOM_MW:
+                        responses.append(_Response(s, node, headroom))
+        return held, slack, responses
 
     def _responds(self, outage: Outage, island: Island) -> bool:
         if outage.name == BASE:

@@ -107,16 +107,17 @@ def certified_bound(system: System, form: Formulation, schedule: Schedule, pool:
     with suppress(Stopped):
         add_cuts(schedule.commitment)
         master.relax(True)
+        size, precision = max(abs(schedule.total_cost), 1.0), epsilon / 10
         for number in range(1, ROUNDS + 1):
-            proposal = master.solve(epsilon / 10)
+            proposal = master.solve(precision)
             if proposal is None:
                 break
             bound = max(bound, proposal.floor)  # HiGHS's dual bound, not the value of its solution
-            if schedule.total_cost - bound <= epsilon / 2 * abs(schedule.total_cost):
+            gap = (schedule.total_cost - bound) / size
+            if gap <= epsilon / 2:
                 break
-            converged = add_cuts(proposal.commitment) - proposal.operating_estimate <= epsilon / 10 * abs(
-                proposal.total
-            )
+            precision = max(epsilon, min(gap, 0.01)) / 10  # a wide gap is not worth narrowing by a hair
+            converged = add_cuts(proposal.commitment) - proposal.operating_estimate <= precision * size
             if converged and not master.relaxed:
                 break
             master.relax(master.relaxed and not converged and number < RELAXED_ROUNDS)

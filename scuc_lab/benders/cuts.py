@@ -7,13 +7,14 @@ from the nodal prices instead: it is minus what the unit would earn in the slave
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from scuc_lab.benders.results import HourResult
 from scuc_lab.case.system import NO_OUTAGE, Array, Outage, Plant, System
 from scuc_lab.model.master import Cut
+from scuc_lab.model.slave import Setting
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +49,8 @@ def _if_units_ran(plant: Plant, result: HourResult, survives: Array) -> tuple[Ar
             here = np.isin(plant.units.node, island.nodes) & result.responding[s]
             if headroom[s, here].sum() < 1e-4 and price[s, island.reference] > 0:  # any κ does, until there is some
                 share[s, here] = 1
+    if result.fictitious:  # it drives κ to a value that would be gone if a unit made up for it
+        share[(setting.on < 0.5) & (price[:, plant.units.node] * share < 0)] = 0
     return price, share
 
 
@@ -70,6 +73,17 @@ def dispatch_cut(plant: Plant, result: HourResult) -> Cut:
     setting, earned = result.setting, earnings(plant, result)
     paid = earned.per_mw @ result.p_mw + earned.for_running @ setting.on + earned.by_shunt @ setting.shunt_on
     return Cut(float(result.cost - result.operating_cost + paid), -earned.for_running, -earned.by_shunt, -earned.per_mw)
+
+
+def lowered(cut: Cut, source: Setting, secure: Setting, excess: float) -> Cut:
+    """Lower by `excess` at a secure commitment. If it can, it tilts, and stays as high where it came from."""
+    by_unit, by_shunt = secure.on - source.on, secure.shunt_on - source.shunt_on
+    distance = np.abs(by_unit).sum() + np.abs(by_shunt).sum()
+    if distance == 0 or not np.isin(np.r_[source.on, source.shunt_on], (0, 1)).all():
+        return replace(cut, constant=cut.constant - excess)
+    step = excess / distance
+    constant = cut.constant + step * (by_unit @ source.on + by_shunt @ source.shunt_on)
+    return Cut(float(constant), cut.unit_slopes - step * by_unit, cut.shunt_slopes - step * by_shunt, cut.output_slopes)
 
 
 def balance_cuts(system: System, t: int, outage: Outage, governor: bool, penalty: float) -> Iterator[Cut]:

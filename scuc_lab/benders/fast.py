@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scuc_lab.benders.cuts import balance_cuts, dispatch_cut
+from scuc_lab.benders.cuts import balance_cuts, dispatch_cut, lowered
 from scuc_lab.benders.identical import identical_groups, with_real_units
 from scuc_lab.benders.loop import first_penalty
 from scuc_lab.benders.master import Master
@@ -154,7 +154,7 @@ class FastMethod:
             kept_cuts.append(KeptCut(cut, frozenset(binding_outages(result)), self.penalty, result))
         for kept in self._valid_cuts(t) if secure else ():
             if (excess := kept.cut.value(result.setting.on, result.setting.shunt_on, result.p_mw)) > LOWER_BEYOND:
-                kept.cut = replace(kept.cut, constant=kept.cut.constant - excess)
+                kept.cut = lowered(kept.cut, kept.source.setting, result.setting, excess)
                 self.floor -= excess
 
     def finish(self, schedule: Schedule) -> Schedule:

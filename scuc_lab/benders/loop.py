@@ -72,10 +72,13 @@ class Loop:
             while status is None:
                 if len(self.iterations) == self.options.max_iterations:
                     raise Stopped(f"The iteration limit of {self.options.max_iterations} was reached.")
+                limit = self.options.time_limit or math.inf
+                if len(self.iterations) + 2 >= self.options.max_iterations or self.clock.seconds > limit / 3:
+                    self.method.master.relax(False)  # while there is still time for a schedule
                 status = self._iterate()
         except Stopped as reason:
             status = "stopped"
-            self.messages.append(str(reason))
+            self.messages.append(str(reason) + " No schedule had been found by then." * (self.best is None))
         return Run(status, self.best and self.method.finish(self.best), self.iterations, self.messages, self.causes)
 
     @property

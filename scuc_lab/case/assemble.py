@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from scuc_lab.case.bids import Bids
+from scuc_lab.case.branches import column
 from scuc_lab.case.checks import Tables
-from scuc_lab.case.network import Network, column
+from scuc_lab.case.network import Network
 from scuc_lab.case.outages import Catalogue
 from scuc_lab.case.settings import Settings
 from scuc_lab.case.system import (

@@ -78,10 +78,14 @@ class Case:
         return digest(self.system)
 
     def __repr__(self) -> str:
+        return f"Case({self.name!r}: {self.size})"
+
+    @property
+    def size(self) -> str:
         plant, outages = self.system.plant, self.tables["contingencies"].outage.nunique()
         return (
-            f"Case({self.name!r}: {len(plant.grid.node_of)} buses, {len(plant.units.names)} units, "
-            f"{len(self.hours)} hours, {outages} outages)"
+            f"{len(plant.grid.node_of)} buses, {len(plant.units.names)} units, "
+            f"{len(self.hours)} hours, {outages} outages"
         )
 
     def hour_position(self, hour: int) -> int:

@@ -72,8 +72,10 @@ def check_names(tables: Tables, network: Network | None, catalogue: Catalogue, p
     has_units = len(tables["units"]) > 0
     if has_units:
         for name in ("bids", "forced"):
-            resolve(name, "unit", _finder(tables["units"].unit.dropna(), f"{problems.source('units')} has no unit"))
-    resolve("reserves", "zone", _finder(tables["zones"].zone.dropna(), f"{problems.source('zones')} has no zone"))
+            resolve(
+                name, "unit", _finder(tables["units"].unit.dropna(), f"{problems.source('units')} has no unit {{}}")
+            )
+    resolve("reserves", "zone", _finder(tables["zones"].zone.dropna(), f"{problems.source('zones')} has no zone {{}}"))
     if "network" in problems.damaged:
         return
     if has_units:
@@ -85,7 +87,7 @@ def check_names(tables: Tables, network: Network | None, catalogue: Catalogue, p
                 problems.add(name, None, None, "this table needs a network. Name one in case.toml.")
         return
     for name in ("units", "load", "shunts", "zones", "buses"):
-        resolve(name, "bus", _finder(network.grid.node_of, "the network has in service no bus"))
+        resolve(name, "bus", _finder(network.grid.node_of, "the network has no bus {} in service"))
     if "units" not in problems.damaged:
         for row, unit in tables["units"].unit[tables["units"].bus.isna()].items():
             problems.unreadable("units", row, "bus", f"unit {unit} needs a bus.")
@@ -97,7 +99,9 @@ def _finder(known: Iterable[BusName], complaint: str) -> Callable[[str], BusName
 
     def find(name: str) -> BusName:
         if (found := exact.get(str(name), loose.get(str(name).lower()))) is None:
-            raise ValueError(f"{complaint} {name}.{suggestion(name, exact) if isinstance(name, str) else ''}")
+            raise ValueError(
+                f"{complaint.replace('{}', str(name))}.{suggestion(name, exact) if isinstance(name, str) else ''}"
+            )
         return found
 
     return find

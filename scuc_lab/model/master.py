@@ -13,6 +13,7 @@ from scuc_lab.case.system import Array, System
 from scuc_lab.model.commitment import add_commitment_cost, add_minimum_times, add_reserve, declare_commitment
 from scuc_lab.model.dispatch import add_dispatch, add_ramp_limits
 
+TOKEN = 1e-4  # $
 Model = Any
 Groups = Sequence[Sequence[int]]
 
@@ -51,6 +52,7 @@ def build_dispatch_master(system: System, groups: Groups) -> Model:
     m.alpha = Var(m.hours, bounds=(0, None))
     m.benders_cuts = ConstraintList()
     _minimise(m, lambda _, t: m.dispatch_cost[t] + m.alpha[t])
+    _prefer_on(m, system)
     return m
 
 
@@ -66,7 +68,8 @@ def build_market(system: System, groups: Groups) -> Model:
     def energy_balance(m: Model, hour: int) -> Any:
         return sum(m.p[k, hour] for k in m.units) - m.extra_load[hour] == system.net_load_mw[hour].sum()
 
-    _minimise(m, lambda _, t: m.dispatch_cost[t])  # (2)
+    _minimise(m, lambda _, t: m.dispatch_cost[t])
+    _prefer_on(m, system)  # (2)
     return m
 
 
@@ -91,6 +94,16 @@ def _unit_commitment(system: System, groups: Groups, reactive: bool) -> Model:
 def _minimise(m: Model, operating_cost: Callable[[Model, int], Any]) -> None:
     m.operating_cost = Expression(m.hours, rule=operating_cost)
     m.total_cost = Objective(expr=sum(m.commitment_cost[t] + m.operating_cost[t] for t in m.hours))
+
+
+def _prefer_on(m: Model, system: System) -> None:
+    """What costs nothing to run would flicker. A token reward breaks the tie, and only lowers a bound."""
+    free = np.flatnonzero(~system.p_min.any(axis=0) & (system.rules.no_load_cost == 0)).tolist()
+    built_in = np.flatnonzero(system.plant.shunts.in_network).tolist()
+    rewarded = [
+        var[i, t] for var, members in ((m.is_on, free), (m.shunt_on, built_in)) for i in members for t in m.hours
+    ]
+    m.total_cost.expr -= TOKEN * sum(rewarded)
 
 
 def singles(system: System) -> Groups:

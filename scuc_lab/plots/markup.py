@@ -12,6 +12,9 @@ from scuc_lab.market.headline import Figure
 
 STYLE = (Path(__file__).parent / "markup.css").read_text(encoding="utf-8")
 
+MONEY = {"loads_pay", "revenue", "make_whole", "bid_cost", "profit", "operator_surplus", "shadow_price"}
+MONEY |= {"for_energy", "for_make_whole", "payment"}
+
 
 def escape(text: object) -> str:
     """A dollar sign gets an element of its own, or Jupyter would read what lies between two as LaTeX."""
@@ -33,7 +36,7 @@ def sentences(lines: Iterable[object], tone: str = "") -> str:
 
 
 def _heading(name: str) -> str:
-    return name.replace("_mwh", " (MWh)").replace("_", " ")
+    return name.replace("_mwh", " (MWh)").replace("_", " ") + " ($)" * (name in MONEY)
 
 
 def table(frame: pd.DataFrame, most: int = 200, decimals: int = 2) -> str:

@@ -60,7 +60,7 @@ def _explanations(study: Study) -> Iterator[str]:
         f"{unit} runs out of merit in {hours_phrase(hours)} because {why}." for (unit, why), hours in spells
     )
     yield (
-        "<h2>Who pays, who earns ($)</h2>"
+        "<h2>Who pays, who earns</h2>"
         + markup.table(study.settlement, decimals=0)
         + _charts(plot.money(), plot.settlement())
     )

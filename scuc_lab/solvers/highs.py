@@ -56,7 +56,8 @@ class Milp:
 
     def refresh(self, variables: Iterable[Any]) -> None:
         """After their bounds or domains changed."""
-        self._solver.update_variables(list(variables))
+        known = self._solver._pyomo_var_to_solver_var_map  # HiGHS never hears of a variable that is in no row
+        self._solver.update_variables([variable for variable in variables if id(variable) in known])
 
     def solve(self, gap: float = 0.0, round_first: bool = False, below: float = np.inf) -> Outcome:
         """`round_first` is for a model whose relaxation is nearly integral: rounding it gives a start.

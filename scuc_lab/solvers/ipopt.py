@@ -167,6 +167,7 @@ class Nlp:
                 "show_eval_warnings": False,
                 "calc_lam_p": False,
                 "no_nlp_grad": True,
+                "inputs_check": False,
             }
             for first in list(self._solvers.values())[:1]:  # derive only once
                 options |= {name: first.get_function(f"nlp_{name}") for name in ("grad_f", "jac_g")}

@@ -51,7 +51,7 @@ class CasePanel(Panel):
     def draw(self) -> None:
         case = self.session.case
         assumed = ["Assumptions:", *(f"• {note}" for note in case.notes)] if case.notes else []
-        about = [repr(case).removeprefix("Case(").removesuffix(")"), case.settings.description, *assumed]
+        about = [f"{case.name}: {case.size}.", case.settings.description, *assumed]
         self.about.value = markup.sentences([HELP], "quiet") + markup.sentences(filter(None, about))
         table = case.tables[self.name.value]
         data = [

@@ -81,7 +81,7 @@ class WhyUnitPanel(Panel):
         self.ranked: Study | None = None
         self.unit = w.Dropdown(description="Unit", layout={"width": "160px"})
         self.hour = w.BoundedIntText(1, min=1, description="Hour", layout={"width": "110px"})
-        self.span = w.IntRangeSlider((1, 1), min=1, description="Hours", layout={"flex": "1 1 180px"})
+        self.span = w.IntRangeSlider(value=(1, 1), min=1, description="Hours", layout={"flex": "1 1 180px"})
         self.text, self.forced = w.HTML(), w.HTML()
         self.unit.observe(self.refresh, "value")
         self.on_change(self.hour, "hour")

@@ -14,8 +14,9 @@ import pandapower as pp
 import pandas as pd
 
 from scuc_lab.case import cells
+from scuc_lab.case.branches import column
 from scuc_lab.case.formats.contents import Contents, Cost, Generator
-from scuc_lab.case.network import bus_names, column
+from scuc_lab.case.network import bus_names
 from scuc_lab.case.sheets import read_workbook
 from scuc_lab.errors import InputError
 from scuc_lab.text import listed

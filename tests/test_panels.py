@@ -1,0 +1,65 @@
+"""Every panel on its own, on every kind of study. The browser tests check what is drawn."""
+
+import pytest
+
+import scuc_lab as sl
+from cases import case_of, unit
+from scuc_lab import app, cache
+from scuc_lab.options import Options
+from scuc_lab.plots.report import report_html
+
+STUDIES = {
+    "solved": lambda case: sl.solve(case, certify=True),
+    "dc": lambda case: sl.solve(case, network="dc"),
+    "no network": lambda case: sl.solve(case, network="none"),
+    "one bus": lambda _: sl.solve(case_of([unit("A")], [50])),
+    "fictitious": lambda case: sl.solve(case, method="paper", max_iterations=1),
+    "no schedule": lambda case: sl.solve(case.with_reserve(500)),
+}
+
+
+@pytest.mark.parametrize("kind", STUDIES)
+def test_every_panel_and_the_report_cope(three_bus, kind):
+    session = app.Session(STUDIES[kind](three_bus))
+    for name in app.__all__:
+        if name.endswith("Panel"):
+            getattr(app, name)(session)
+            assert session.error == "", name
+    assert not session.stale
+    assert session.study.status in report_html(session.study)
+
+
+def test_a_result_is_stale_until_the_controls_match_again(three_bus_study):
+    session = app.Session(three_bus_study)
+    for name, value in (
+        ("load_percent", 90),
+        ("outages", {}),
+        ("epsilon", 0.01),
+        ("reserve_mw", 5),
+        ("islands", "governor"),
+    ):
+        before = getattr(session, name)
+        setattr(session, name, value)
+        assert session.stale
+        setattr(session, name, before)
+        assert not session.stale
+
+
+def test_bad_controls_give_a_sentence(three_bus):
+    session = app.Session(three_bus)
+    session.load_percent = 200
+    session.solve()
+    assert "above the capacity" in session.error
+    assert session.background.process is None
+
+
+def test_the_cache_tells_options_apart_and_survives_damage(three_bus, tmp_path, monkeypatch):
+    monkeypatch.setenv("SCUC_LAB_CACHE", str(tmp_path))
+    study, _ = cache.solve_with_market(lambda _: None, three_bus, Options())
+    assert cache.cached(three_bus, Options()).total_cost == study.total_cost
+    assert cache.cached(three_bus, Options(epsilon=0.01)) is None
+    assert cache.cached(three_bus.with_load(0.9), Options()) is None
+    for path in tmp_path.rglob("buses.csv"):
+        path.write_text("")
+    assert cache.cached(three_bus, Options()) is None
+    assert cache.solve_with_market(lambda _: None, three_bus, Options())[0].status == "solved"
