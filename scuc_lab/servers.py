@@ -99,6 +99,7 @@ def serve_lab(folder: Path, port: int | None, browser: bool) -> None:
         "--ServerApp.allow_root=True",
         f"--LabApp.open_browser={browser}",
         "--ServerApp.log_level=ERROR",
+        "--LabApp.log_level=ERROR",
         # These would ask the internet.
         "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
         "--LabApp.news_url=None",

@@ -168,9 +168,9 @@ def test_ones_own_case_in_the_dashboard(tmp_path):
             page.locator("input[type=file]").set_input_files(tmp_path / name)
             expect(page.get_by_text(expected)).to_be_visible()
         type_into(page, "[aria-label='price, row 3']", "99")
-        expect(page.get_by_text("Prices must not fall")).to_be_visible()
+        expect(page.get_by_text("Prices must not fall").first).to_be_visible()
         type_into(page, "[aria-label='price, row 3']", "1.5")
-        expect(page.get_by_text("Prices must not fall")).to_be_hidden()
+        expect(page.get_by_text("Prices must not fall")).to_have_count(0)
         press(page, "Solve")
         expect(page.locator(".scuc-tile", has_text="Audit")).to_contain_text("24 power flows")
         with page.expect_download() as download:
@@ -188,10 +188,17 @@ def test_widgets_draw_inside_jupyterlab(tmp_path):
     private = {name: str(tmp_path / ".jupyter") for name in ("JUPYTERLAB_WORKSPACES_DIR", "JUPYTERLAB_SETTINGS_DIR")}
     with server("lab", tmp_path, env=os.environ | private) as (address, _), browser(1366, 1600) as (open_tab, _):
         page = open_tab(address.replace("/lab?", "/lab/tree/mine.ipynb?"))
-        page.locator(".jp-Notebook-ExecutionIndicator[data-status='idle']").wait_for()
-        page.locator(".jp-CodeCell .cm-content").first.click()
-        for _ in cells:
-            page.keyboard.press("Shift+Enter")
+        page.get_by_text("| Idle").wait_for()
+
+        def run_cells():
+            """JupyterLab ignores keys until the notebook and its kernel are both ready, and does not say when."""
+            page.locator(".jp-CodeCell .cm-content").first.click()
+            for _ in cells:
+                page.keyboard.press("Shift+Enter")
+            page.wait_for_timeout(2000)
+            return page.locator(".jp-InputPrompt").first.inner_text() != "[ ]:"
+
+        wait_until(run_cells)
         expect(drawn(page, "Spot prices in hour 3", ".textpoint")).to_have_count(3)
         page.locator(".noUi-handle").press("ArrowLeft")
         drawn(page, "Spot prices in hour 2")

@@ -39,13 +39,13 @@ class Dashboard(w.HBox):
 
     def __init__(self, source: Source = "rts24", full_window: bool = False) -> None:
         super().__init__()
-        self.session, self._started, self._full_window = Session.of(source), False, full_window
+        self.session, self._started = Session.of(source), False
         self.panels: dict[str, list[Panel]] = {}
         self.tabs = w.Tab([split() for _ in TABS], titles=list(TABS))
         self.tabs.observe(self._show_tab, "selected_index")
         self._show_tab()
         page = Page()
-        page.on_msg(self._page_event)
+        page.on_msg(self._start)
         title = w.HTML(
             "<h1>scuc_lab</h1>"
             + markup.sentences(["Day-ahead scheduling on an AC network, secure against N-1 outages"], "quiet")
@@ -55,11 +55,8 @@ class Dashboard(w.HBox):
         for name in ("scuc-panel", "scuc-dashboard", *["scuc-full"] * full_window):
             self.add_class(name)
 
-    def _page_event(self, _: Any, message: dict[str, str], buffers: Any) -> None:
-        if message["event"] == "leaving":
-            if self._full_window:  # a notebook's kernel outlives its page, and may go on solving
-                self.session.close()
-        elif not self._started and self.session.study is None:
+    def _start(self, *_: Any) -> None:
+        if not self._started and self.session.study is None:
             self._started = True
             self.session.solve()
 

@@ -97,7 +97,7 @@ class TableEditor(anywidget.AnyWidget):
 
 
 class Page(anywidget.AnyWidget):
-    """Brings the style sheet, and tells when a browser has drawn it or is leaving."""
+    """Brings the style sheet, and tells when a browser has drawn it."""
 
     _esm = _static("page.js")
     _css = markup.STYLE + _static("app.css")

@@ -40,7 +40,7 @@ class Operation:
     operating_cost: float  # with the penalty
     fictitious: float
     p_mw: dict[str, float]
-    prices: dict[object, float]
+    prices: dict[int | str, float]
     result: HourResult = field(repr=False)
 
 

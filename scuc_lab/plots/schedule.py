@@ -65,11 +65,14 @@ def dispatch(study: Study) -> go.Figure:
         }
         for label, colour in zip(price.dropna().sort_values().index, MANY, strict=False)
     ]
-    load = system.net_load_mw.sum(axis=1)
+    load = np.pad(system.net_load_mw.sum(axis=1), 1, "edge")
     style = {"mode": "lines", "line": {"color": INK, "shape": "hvh"}, **hover([f"Load: {mw:,.1f} MW" for mw in load])}
     return figure(
         "Dispatch, cheapest at the bottom",
-        [*traces, {"type": "scatter", "x": hours, "y": load.tolist(), "name": "Load", **style}],
+        [
+            *traces,
+            {"type": "scatter", "x": [0.5, *hours, len(hours) + 0.5], "y": load.tolist(), "name": "Load", **style},
+        ],
         barmode="stack",
         bargap=0.08,
         xaxis=hour_axis(len(hours)),
