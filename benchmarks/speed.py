@@ -65,6 +65,7 @@ def solve(*arguments):
         measured = measure("-m", "scuc_lab", "solve", *arguments, "--out", out)
         measured.summary = json.loads((out / "summary.json").read_text())
         measured.iterations = pd.read_csv(out / "iterations.csv")
+    print(measured.printed, file=sys.stderr, flush=True)
     return measured
 
 
@@ -170,7 +171,7 @@ def bonmin(fast):
 
 PARTS = {
     part.__name__: part
-    for part in (paper, workers, all_outages, certify, week, ieee118, pypsa, resolve, reading, bonmin)
+    for part in (paper, workers, certify, resolve, all_outages, week, pypsa, reading, ieee118, bonmin)
 }
 
 if __name__ == "__main__":

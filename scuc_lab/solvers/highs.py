@@ -74,7 +74,9 @@ class Milp:
         finished = condition == TerminationCondition.convergenceCriteriaSatisfied or condition in _INFEASIBLE
         self._highs.setOptionValue("objective_bound", np.inf)
         finished |= condition == TerminationCondition.objectiveLimit
-        if below < np.inf and finished and not (results.incumbent_objective or np.inf) < below:
+        # HiGHS may stop within its gap of a solution above the limit, which rules out nothing below it.
+        ruled_out = results.incumbent_objective is None or (results.objective_bound or -np.inf) >= below
+        if below < np.inf and finished and ruled_out:
             return Outcome(None, below, True)
         return Outcome(results.incumbent_objective, results.objective_bound, finished)
 
