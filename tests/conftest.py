@@ -48,3 +48,9 @@ def rts24_study(rts24):
 @pytest.fixture
 def case_folder(three_bus, tmp_path):
     return three_bus.save(tmp_path / "case")
+
+
+def pytest_collection_modifyitems(items):
+    """The slowest files first, so that both cores finish together."""
+    slow = ["test_course.py", "test_browser.py", "test_fast.py", "test_install.py"]
+    items.sort(key=lambda item: slow.index(item.path.name) if item.path.name in slow else len(slow))
