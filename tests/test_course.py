@@ -28,7 +28,7 @@ def test_a_notebook_runs_from_top_to_bottom(name, tmp_path):
     assert [output.text for output in outputs if output.get("name") == "stderr"] == []
     printed, exercises = (
         "".join(output.get("text", "") for output in outputs),
-        sum("check(answer" in c.source for c in code),
+        sum(c.source.startswith("answer = ") for c in code),
     )
     assert printed.count("✓ Correct" if name.startswith("solutions") else "Not answered yet") == exercises > 0, printed
 

@@ -132,7 +132,7 @@ def outage_map(case: Case, listed: list[str]) -> go.Figure:
     )
     for trace in traces:
         trace["showlegend"] = False
-    traces[BRANCH_TRACE]["marker"]["size"] = 8
+    traces[BRANCH_TRACE]["marker"]["size"] *= 1.6
     traces[BUS_TRACE]["marker"]["color"] = [SKY if set(names) & set(listed) else "white" for names in at_bus]
     return map_figure("Click a branch, or a bus for its units", traces).update_layout(margin={"t": 36})
 
@@ -163,7 +163,7 @@ def diagram(case: Case, loading: Array, branch_texts: list[str], bus_texts: list
     points = {"type": "scatter", "showlegend": False}
     x, y = places.branches.mean(axis=1).reshape(-1, 2).T.tolist()
     traces.append(
-        {**points, "x": x, "y": y, "mode": "markers", "marker": {"size": 5, "color": GREY}, **hover(branch_texts)}
+        {**points, "x": x, "y": y, "mode": "markers", "marker": {"size": 5 if plant.grid.size <= MOST_LABELLED else 3, "color": GREY}, **hover(branch_texts)}
     )
     buses = plant.grid.node_of
     x, y = places.nodes[list(buses.values())].T.tolist()
