@@ -30,7 +30,7 @@ class Background:
 
     def start(self) -> subprocess.Popen[bytes]:
         if self.process is None or self.process.poll() is not None:
-            command = [sys.executable, "-P", "-m", __name__]
+            command = [sys.executable, "-P", "-m", __name__, str(os.getpid())]
             pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
             # In a session of its own, so that interrupting the kernel does not reach it.
             self.process = subprocess.Popen(command, **pipes, start_new_session=True)
@@ -77,7 +77,7 @@ def _send(pipe: IO[bytes], message: Any) -> None:
 def _serve() -> None:
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # solvers write to standard output
-    import_module("scuc_lab.benders.workers").exit_with_parent()
+    import_module("scuc_lab.benders.workers").exit_with_parent(int(sys.argv[1]))
     import_module("scuc_lab.api")
     while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
         try:

@@ -124,7 +124,7 @@ def test_the_dashboard(tmp_path):
         wait_until(lambda: len(solvers(process)) > 1)
         running = solvers(process)
         page.close(run_before_unload=True)
-        other.wait_for_timeout(500)
+        other.wait_for_timeout(2000)
         wait_until(lambda: not any(p.is_running() and p.status() != psutil.STATUS_ZOMBIE for p in running))
         assert faults == []
 

@@ -74,7 +74,9 @@ def worker_count(workers: int | None) -> int:
 
 def local_executor(workers: int) -> Any:
     """Fresh interpreters on every system, which do not import the user's script, and outlive a solve."""
-    return loky.get_reusable_executor(workers, timeout=IDLE_SECONDS, initializer=_start_worker, env=ONE_THREAD)
+    return loky.get_reusable_executor(
+        workers, timeout=IDLE_SECONDS, initializer=_start_worker, initargs=(os.getpid(),), env=ONE_THREAD
+    )
 
 
 def warm_up(options: Options) -> None:
@@ -84,9 +86,9 @@ def warm_up(options: Options) -> None:
         local_executor(count).submit(os.getpid)
 
 
-def _start_worker() -> None:
+def _start_worker(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which ends the solve in good order
-    exit_with_parent()
+    exit_with_parent(parent)
     loky.process_executor._MAX_MEMORY_LEAK_SIZE = 2**31  # kept models are no leak, and have their own limit
     importlib.import_module("scuc_lab.benders.tasks")
     importlib.import_module("scuc_lab.solvers.ipopt").load_ipopt()
@@ -94,14 +96,13 @@ def _start_worker() -> None:
     gc.set_threshold(50_000)  # building a model makes many objects and no garbage
 
 
-def exit_with_parent() -> None:
-    """So that even a parent that is killed leaves no process behind."""
+def exit_with_parent(pid: int) -> None:
+    """So that even a parent that is killed leaves no process behind. It may be dead before this runs."""
     import psutil
-
-    parent = psutil.Process(os.getppid())
 
     def watch() -> None:
         try:
+            parent = psutil.Process(pid)
             while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
                 threading.Event().wait(0.5)
         finally:

@@ -163,7 +163,14 @@ def diagram(case: Case, loading: Array, branch_texts: list[str], bus_texts: list
     points = {"type": "scatter", "showlegend": False}
     x, y = places.branches.mean(axis=1).reshape(-1, 2).T.tolist()
     traces.append(
-        {**points, "x": x, "y": y, "mode": "markers", "marker": {"size": 5 if plant.grid.size <= MOST_LABELLED else 3, "color": GREY}, **hover(branch_texts)}
+        {
+            **points,
+            "x": x,
+            "y": y,
+            "mode": "markers",
+            "marker": {"size": 5 if plant.grid.size <= MOST_LABELLED else 3, "color": GREY},
+            **hover(branch_texts),
+        }
     )
     buses = plant.grid.node_of
     x, y = places.nodes[list(buses.values())].T.tolist()
