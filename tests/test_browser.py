@@ -2,7 +2,6 @@
 
 import json
 import os
-import urllib.error
 import urllib.request
 import zipfile
 
@@ -129,8 +128,8 @@ def test_the_dashboard(tmp_path):
         assert faults == []
 
         assert {c.laddr.ip for c in process.net_connections() if c.status == "LISTEN"} == {"127.0.0.1"}
-        with pytest.raises(urllib.error.HTTPError):
-            urllib.request.urlopen(address.split("?")[0] + "api/kernels")
+        with urllib.request.urlopen(address.split("?")[0]) as without_token:
+            assert "/login" in without_token.url
 
 
 def test_ones_own_case_in_the_dashboard(tmp_path):
