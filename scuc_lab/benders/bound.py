@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scuc_lab.benders.cuts import balance_cuts
+from scuc_lab.benders.cuts import all_balance_cuts
 from scuc_lab.benders.identical import identical_groups
 from scuc_lab.benders.loop import first_penalty
 from scuc_lab.benders.master import Master
@@ -18,7 +18,7 @@ from scuc_lab.benders.stopping import Stopped
 from scuc_lab.benders.tasks import Outages, Task, kept_model
 from scuc_lab.benders.watch import binding_outages
 from scuc_lab.benders.workers import Pool
-from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Plant, System, digest
+from scuc_lab.case.system import BASE_MVA, Plant, System, digest
 from scuc_lab.model.cone import build_cone_slave, cone_parameter_values, least_response, shunt_range
 from scuc_lab.model.master import Cut, build_dispatch_master
 from scuc_lab.model.slave import Formulation, Setting
@@ -79,12 +79,7 @@ def certified_bound(system: System, form: Formulation, schedule: Schedule, pool:
     """No secure schedule costs less. Whenever the pool's clock ends the work, the bound so far holds."""
     penalty, bound = first_penalty(system), -math.inf
     master = Master(build_dispatch_master(system, identical_groups(system)), pool.clock.should_stop)
-    master.add_cuts(
-        (t, cut)
-        for t, listed in enumerate(system.outages)
-        for outage in (NO_OUTAGE, *listed)
-        for cut in balance_cuts(system, t, outage, form.governor, penalty)
-    )
+    master.add_cuts(all_balance_cuts(system, form.governor, penalty))
     outages = [_tightening(system, t, binding_outages(hour)) for t, hour in enumerate(schedule.hours)]
     known: dict[str, ConeResult | None] = {}
 

@@ -86,6 +86,16 @@ def lowered(cut: Cut, source: Setting, secure: Setting, excess: float) -> Cut:
     return Cut(float(constant), cut.unit_slopes - step * by_unit, cut.shunt_slopes - step * by_shunt, cut.output_slopes)
 
 
+def all_balance_cuts(system: System, governor: bool, penalty: float, outages: bool = True) -> list[tuple[int, Cut]]:
+    """Each with its hour."""
+    return [
+        (t, cut)
+        for t, listed in enumerate(system.outages)
+        for outage in (NO_OUTAGE, *(listed if outages else ()))
+        for cut in balance_cuts(system, t, outage, governor, penalty)
+    ]
+
+
 def balance_cuts(system: System, t: int, outage: Outage, governor: bool, penalty: float) -> Iterator[Cut]:
     """What one state asks of any dispatch, without a slave: each island must cover its load.
 

@@ -7,22 +7,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scuc_lab.benders.cuts import balance_cuts, dispatch_cut, lowered
+from scuc_lab.benders.cuts import all_balance_cuts, dispatch_cut, lowered
 from scuc_lab.benders.identical import identical_groups, with_real_units
 from scuc_lab.benders.loop import first_penalty
 from scuc_lab.benders.master import Master
 from scuc_lab.benders.memory import KeptCut, Memory, cut_key
 from scuc_lab.benders.pricing import with_marginal_prices
 from scuc_lab.benders.ramps import reachable
+from scuc_lab.benders.relaxed import charged_to, pulls, relaxed_settings
 from scuc_lab.benders.results import Commitment, HourResult, Proposal, Schedule
 from scuc_lab.benders.spans import Spans
 from scuc_lab.benders.watch import binding_outages
 from scuc_lab.benders.workers import Pool
-from scuc_lab.case.system import NO_OUTAGE, System, digest
+from scuc_lab.case.system import System, digest
 from scuc_lab.model.master import build_dispatch_master, singles
 from scuc_lab.model.slave import Formulation, Setting
 
 NEAR_FLOOR, SETTLED, WORTHWHILE = 0.99, 0.2, 0.3  # shares of ε
+PULL = 0.3  # for each unit, as a share of ε times the cost of an hour
 LOWER_BEYOND = 0.01  # $
 
 
@@ -65,14 +67,8 @@ class FastMethod:
         self.master.milp.should_stop = pool.clock.should_stop
 
         self.penalty = first_penalty(system)
-        self.balances = [
-            (t, cut)
-            for t, outages in enumerate(system.outages)
-            for outage in (NO_OUTAGE, *outages * changes.island_balances)
-            for cut in balance_cuts(system, t, outage, form.governor, self.penalty)
-        ]
+        self.balances = all_balance_cuts(system, form.governor, self.penalty, changes.island_balances)
         with_cuts = self._update_master()
-        # With units partly on the master is a linear program, so the first cuts come cheaply.
         self.master.relax(changes.relaxed_start and 2 * with_cuts < len(system.hours))
 
     def _valid_cuts(self, t: int) -> list[KeptCut]:
@@ -88,7 +84,7 @@ class FastMethod:
         return len({t for t, _ in learned})
 
     def propose(self, gap: float, best: Schedule | None) -> Proposal | None:
-        """First with the hours that are settled left as they are, and only then as a whole.
+        """First with settled hours left as they are and the others pulled to their choice, and only then as a whole.
 
         Those hours' slaves are solved already, and the master does not wander among near ties. The floor
         is always that of the whole master, so the solve still ends within ε of it.
@@ -97,9 +93,12 @@ class FastMethod:
         # Anything dearer would not be worth finding.
         target = best_cost - NEAR_FLOOR * self.epsilon * abs(best_cost) if best else np.inf
         hours = [t for t, key in enumerate(self.hour_keys) if settled and settled[1].get(t) == key]
-        if settled and hours and not self.master.relaxed:
+        chosen = [self.memory.chosen.get(key) for key in self.keys]
+        if (hours or any(chosen)) and not self.master.relaxed:
             self.floor = max(self.floor, self.master.milp.relaxed_bound())
-            proposal = self._keeping(settled[0], hours, gap / 4) if self.floor < target else None
+            pull = PULL * self.epsilon * abs(self.floor) / len(self.keys) if np.isfinite(self.floor) else 0.0
+            with self.master.pulled(pulls(self.system, self.groups, chosen), pull):
+                proposal = self._keeping(settled and settled[0], hours, gap / 4) if self.floor < target else None
             if proposal and self._is_worth_trying(proposal, best_cost):
                 return proposal
         if self.floor < target:
@@ -112,7 +111,7 @@ class FastMethod:
         # The master has nothing better by ε, so the best commitment solves it to that gap.
         return self._keeping(best.commitment, range(len(self.keys)), 0.0) if best else None
 
-    def _keeping(self, commitment: Commitment, hours: Collection[int], gap: float) -> Proposal | None:
+    def _keeping(self, commitment: Commitment | None, hours: Collection[int], gap: float) -> Proposal | None:
         self.master.fix(commitment, hours)
         proposal = self.master.solve(gap)
         self.master.fix()
@@ -133,17 +132,31 @@ class FastMethod:
         self.memory.settled = proposal.commitment, {t: self.hour_keys[t] for t in close.tolist()}
 
     def operate(self, proposal: Proposal, penalty: float) -> list[HourResult | None]:
-        system, commitment, relaxed = self.system, proposal.commitment, self.master.relaxed
-        on, self.penalty = commitment.on, penalty
-        windows = (on * system.p_min, on * system.p_max) if relaxed else reachable(system, on)
-        by_hour = zip(system.hours, on, commitment.shunt_on, *windows, strict=True)
-        results, self.joined[commitment] = self.spans.solve([Setting(*h, penalty) for h in by_hour], exact=not relaxed)
+        self.penalty = penalty
+        results = self._let_choose(proposal.commitment) if self.master.relaxed else self._follow(proposal)
+        self._update_master()
+        return results
+
+    def _let_choose(self, commitment: Commitment) -> list[HourResult | None]:
+        results, _ = self.spans.solve(relaxed_settings(self.system, self.penalty), exact=False)
         for t, result in enumerate(results):
             if result is not None:
-                self._learn(t, result, secure=not (relaxed or result.fictitious))
-        self._update_master()
-        if not relaxed:
-            self._settle(proposal, results)
+                self._learn(t, result, secure=False)
+                self.memory.chosen[self.keys[t]] = result.setting
+        return [result and charged_to(result, on) for result, on in zip(results, commitment.on, strict=True)]
+
+    def _follow(self, proposal: Proposal) -> list[HourResult | None]:
+        system, commitment = self.system, proposal.commitment
+        by_hour = zip(system.hours, commitment.on, commitment.shunt_on, *reachable(system, commitment.on), strict=True)
+        results, spans = self.spans.solve([Setting(*hour, self.penalty) for hour in by_hour], exact=True)
+        self.joined[commitment] = spans
+        for span in spans:
+            # Screening is cut short for all the hours of a span if one of them needs fictitious power.
+            secure = not any(result is None or result.fictitious for result in results[span.start : span.stop])
+            for t in span:
+                if (result := results[t]) is not None:
+                    self._learn(t, result, secure)
+        self._settle(proposal, results)
         return results
 
     def _learn(self, t: int, result: HourResult, secure: bool) -> None:

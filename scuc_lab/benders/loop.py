@@ -17,8 +17,6 @@ from scuc_lab.options import Options
 PENALTY_OVER_PRICE = 20  # fictitious power first costs this many times the dearest bid
 PENALTY_STEP = 30  # and this many times more whenever the loop settles on using some,
 PENALTY_RAISES = 2  # up to this often
-RELAXED_CC = 0.008  # a method that starts with units partly on does so until CC is this small,
-MOST_RELAXED = 8  # or for this many iterations
 LOOSEST_GAP = 0.01  # of the master, while its cuts are still far from the truth
 
 
@@ -126,7 +124,7 @@ class Loop:
             self.causes = causes
             return "infeasible"
         if row.relaxed:
-            self.method.master.relax(row.cc > RELAXED_CC and row.iteration < MOST_RELAXED)
+            self.method.master.relax(False)
             self.gap = self.usual_gap
             return None
         return self._judge(proposal, row)

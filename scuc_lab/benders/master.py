@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,10 @@ class Master:
             for (k, t), binary in variable.items():
                 binary.bounds = (getattr(commitment, name)[t, k],) * 2 if t in hours else (0, 1)
         self.milp.refresh(self.binaries)
+
+    def pulled(self, toward: Commitment, dollars: float) -> AbstractContextManager[None]:
+        """For a while, being on earns `toward` times this much. A proposal's floor then means nothing."""
+        return self.milp.nudged(self.binaries, -dollars * np.r_[toward.on.T.ravel(), toward.shunt_on.T.ravel()])
 
     def solve(self, gap: float = 0.0, below: float = np.inf) -> Proposal | None:
         """None if it is infeasible or was interrupted: `outcome` says which."""

@@ -9,10 +9,9 @@ from dataclasses import dataclass, field
 
 from scuc_lab.benders.master import Master
 from scuc_lab.benders.results import Commitment, HourResult
-from scuc_lab.benders.tasks import Outages
 from scuc_lab.case.system import Hour, Outage, Plant, digest
 from scuc_lab.model.master import Cut
-from scuc_lab.model.slave import Formulation
+from scuc_lab.model.slave import Formulation, Setting
 from scuc_lab.solvers.ipopt import Point
 
 MOST_KEPT = 1_500  # entries of each kind between solves
@@ -33,13 +32,14 @@ class Memory:
     solved: dict[str, list[HourResult]] = field(default_factory=dict)  # by settings and listed outages
     cuts: dict[str, list[KeptCut]] = field(default_factory=lambda: defaultdict(list))  # by `cut_key`
     watched: dict[int, list[Outage]] = field(default_factory=dict)  # by hour: the outages that were in its slave
-    points: dict[tuple[Outages, ...], dict[int, Point]] = field(default_factory=lambda: defaultdict(dict))
+    points: dict[tuple[object, ...], dict[int, Point]] = field(default_factory=lambda: defaultdict(dict))
+    chosen: dict[str, Setting] = field(default_factory=dict)  # by `cut_key`: what the relaxed slave chose
     settled: tuple[Commitment, dict[int, str]] | None = None  # with a hash of each hour in which it is good
     master: tuple[str, Master] | None = None  # with a hash of what it was built from
 
     def trim(self) -> None:
         """Forget the oldest."""
-        for store in (self.solved, self.cuts):
+        for store in (self.solved, self.cuts, self.chosen):
             for key in list(store)[:-MOST_KEPT]:
                 del store[key]
         for kept in self.cuts.values():

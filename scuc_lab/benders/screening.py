@@ -72,12 +72,9 @@ class _States:
         def outside(value: Array, low: Array, high: Array) -> Array:
             return np.maximum(low - value, value - high)
 
-        by_node = [
-            outside(vm, *grid.emergency_vm.T),
-            outside(q, self.q_min, self.q_max),
-            outside(shared, -most, most),
-            mismatch,
-        ]
+        by_node = [outside(shared, -most, most), mismatch]
+        if setting.choice is None:  # a relaxed slave may mend these by moving its voltages
+            by_node += [outside(vm, *grid.emergency_vm.T), outside(q, self.q_min, self.q_max)]
         by_node = [np.where(self.live, part, np.abs(setting.hour.load_mw) / BASE_MVA) for part in by_node]
         mva = np.abs(grid.flows(vm * self.live, va, self.result.tap)).max(axis=0) * self.in_service
         kappa = np.divide(shared, most, out=np.zeros(shape), where=most > 1e-9)[:, self.plant.units.node]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from scuc_lab.benders.results import Duals, HourResult
 from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Outage, Plant
 from scuc_lab.model.network import ENDS
+from scuc_lab.model.relaxed import build_relaxed_slave, with_choice
 from scuc_lab.model.security import responding_units
 from scuc_lab.model.slave import Formulation, Setting, build_joined_slave, build_slave, parameter_values
 from scuc_lab.solvers.ipopt import Nlp, NotConverged, Point, Solution
@@ -19,10 +21,13 @@ from scuc_lab.solvers.ipopt import Nlp, NotConverged, Point, Solution
 class Slave:
     """Built once, it serves any load, bids and commitment, and any lists of outages of the same `shape`."""
 
-    def __init__(self, plant: Plant, outages: Sequence[Sequence[Outage]], form: Formulation) -> None:
+    def __init__(
+        self, plant: Plant, outages: Sequence[Sequence[Outage]], form: Formulation, relaxed: bool = False
+    ) -> None:
         self.plant, self.form = plant, form
         joined = len(outages) > 1
-        self.model = build_joined_slave(plant, outages, form) if joined else build_slave(plant, outages[0], form)
+        build = build_relaxed_slave if relaxed else build_slave
+        self.model = build_joined_slave(plant, outages, form) if joined else build(plant, outages[0], form)
         self._hours = list(self.model.hour.values()) if joined else [self.model]
         self.nlp = Nlp(self.model)
 
@@ -39,6 +44,8 @@ class Slave:
         If `hopeful`, it is first tried without fictitious sources, which takes a third less time.
         """
         values = [parameter_values(self.plant, *hour) for hour in zip(outages, settings, strict=True)]
+        if settings[0].choice:
+            values = [with_choice(values[0], self.plant, settings[0], settings[0].choice)]
         for block, of_hour in zip(self._hours, values, strict=True):
             self.nlp.set(of_hour, prefix="" if block is self.model else f"{block.name}.")
         if len(settings) > 1 and ramps:
@@ -63,6 +70,8 @@ class Slave:
         self, solution: Solution, m: Any, outages: tuple[Outage, ...], setting: Setting, values: dict[str, Array]
     ) -> HourResult:
         states = (NO_OUTAGE, *outages)
+        if setting.choice:
+            setting = replace(setting, on=solution.value(m.is_on), shunt_on=solution.value(m.shunt_on))
 
         def by_state(variable: Any) -> Array:
             return solution.value(variable).reshape(len(states), -1)

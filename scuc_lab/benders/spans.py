@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from scuc_lab.benders.memory import Memory
+from scuc_lab.benders.relaxed import running_cost
 from scuc_lab.benders.results import HourResult
-from scuc_lab.benders.tasks import Outages, Task, run_task
+from scuc_lab.benders.tasks import Task, run_task
 from scuc_lab.benders.watch import WatchList
 from scuc_lab.benders.workers import Pool
 from scuc_lab.case.system import System, digest
-from scuc_lab.model.slave import Formulation, Setting, shape
+from scuc_lab.model.slave import Formulation, Setting
 
 RAMP_TOLERANCE_MW = 1e-4
+STALLED = 2e-4  # of an hour's cost
 
 
 class Spans:
@@ -25,6 +28,7 @@ class Spans:
         self.system, self.form, self.pool, self.memory = system, form, pool, memory
         self.ramps = system.rules.ramp_up, system.rules.ramp_down
         self.sound: set[int] = set()  # hours whose last slave needed no fictitious power
+        self.relaxed_costs: dict[str, float] = {}
         self.watch = WatchList(system, memory.watched, screening)
 
     def solve(self, settings: Sequence[Setting], exact: bool) -> tuple[list[HourResult | None], list[range]]:
@@ -50,7 +54,7 @@ class Spans:
     def _solve_spans(self, settings: Sequence[Setting], spans: list[range], exact: bool) -> list[HourResult | None]:
         """Solve, screen, add what is violated, and repeat until each span is secure against its whole list.
 
-        A slave that lacks outages gives a valid cut too. So there is no repeat unless the result could be final.
+        A slave that lacks outages gives a valid cut too. So one that needs fictitious power is not repeated.
         """
         solved, listed, ramps = self.memory.solved, self.system.outages, digest(*self.ramps)
         keys = [digest([settings[t] for t in s], [listed[t] for t in s], len(s) > 1 and ramps) for s in spans]
@@ -64,33 +68,28 @@ class Spans:
                 if answer is None:
                     found[key] = [None] * len(waiting[key])
                     continue
-                self.memory.points[self._shape(tasks[key].modelled)][waiting[key].start] = answer.point
+                self.memory.points[tasks[key].shape][waiting[key].start] = answer.point
                 for t, result, violated in zip(waiting[key], answer.hours, answer.violated, strict=True):
                     self.watch.update(t, result, violated)
                     (self.sound.discard if result.fictitious else self.sound.add)(t)
-                if not any(answer.violated):
+                if not any(answer.violated) or (not exact and self._has_stalled(key, answer.hours[0])):
                     found[key] = solved[key] = answer.hours
-                elif not exact or any(hour.fictitious for hour in answer.hours):
+                elif any(hour.fictitious for hour in answer.hours):
                     found[key] = answer.hours
         return [hour for key in keys for hour in found[key]]
 
-    def _shape(self, modelled: Sequence[Outages]) -> tuple[Outages, ...]:
-        return tuple(shape(self.system.plant, outages) for outages in modelled)
+    def _has_stalled(self, key: str, result: HourResult) -> bool:
+        """Screening suspects too much of a relaxed hour, whose voltages are not held. So its cost decides."""
+        cost, before = result.cost + running_cost(result), self.relaxed_costs.get(key, -np.inf)
+        self.relaxed_costs[key] = cost
+        return cost - before <= STALLED * abs(cost)
 
     def _task(self, settings: Sequence[Setting], span: range) -> Task:
         modelled = tuple(self.watch.modelled(t) for t in span)
         screened = tuple(
             tuple(o for o in self.system.outages[t] if o not in m) for t, m in zip(span, modelled, strict=True)
         )
-        points = self.memory.points[self._shape(modelled)]
+        task = Task(self.system.plant, self.form, tuple(settings[t] for t in span), modelled, screened, self.ramps)
+        points = self.memory.points[task.shape]
         near = points[min(points, key=lambda t: abs(t - span.start))] if points else None
-        return Task(
-            self.system.plant,
-            self.form,
-            tuple(settings[t] for t in span),
-            modelled,
-            screened,
-            self.ramps,
-            near,
-            self.sound.issuperset(span),
-        )
+        return replace(task, near=near, hopeful=self.sound.issuperset(span))

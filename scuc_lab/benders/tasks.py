@@ -35,6 +35,15 @@ class Task:
     near: Point | None = None  # a solution of the same model, to start from
     hopeful: bool = False  # these hours needed no fictitious power last time
 
+    @property
+    def relaxed(self) -> bool:
+        return self.settings[0].choice is not None
+
+    @property
+    def shape(self) -> tuple[object, ...]:
+        """Tasks of one shape share a model."""
+        return self.relaxed, *(shape(self.plant, outages) for outages in self.modelled)
+
 
 @dataclass(frozen=True, eq=False)
 class Answer:
@@ -57,8 +66,8 @@ def run_task(task: Task) -> Answer | None:
 
 
 def _slave(task: Task) -> Slave:
-    key = task.plant.key, task.form, tuple(shape(task.plant, outages) for outages in task.modelled)
-    return kept_model(key, lambda: Slave(task.plant, task.modelled, task.form))
+    key = task.plant.key, task.form, task.shape
+    return kept_model(key, lambda: Slave(task.plant, task.modelled, task.form, task.relaxed))
 
 
 def kept_model(key: object, build: Callable[[], Built]) -> Built:

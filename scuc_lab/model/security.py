@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from pyomo.core import Set, Var, inequality
+from pyomo.core import Param, Set, Var, inequality
 
 from scuc_lab.case.system import BASE, Outage, Plant
 
@@ -47,7 +47,8 @@ def add_preventive_control(m: Model, plant: Plant, states: Sequence[Outage], gov
     @m.Constraint([(s, unit) for s in m.states for unit, i in island_of[s].items() if (s, i) in cut_off])
     def island_minimum(m: Model, state: int, unit: int) -> Any:
         """A governor cannot take a unit below its minimum output. For a unit that is off, the row is slack."""
-        return m.p_in_state[state, unit] - m.is_on[unit] * m.p_min[unit] >= m.is_on[unit] - 1
+        slack = 1 - m.is_on[unit] if m.is_on.ctype is Param else 0
+        return m.p_in_state[state, unit] - m.is_on[unit] * m.p_min[unit] >= -slack
 
     @m.Constraint(list(m.states)[1:], sorted(set(plant.units.node.tolist())))
     def held_voltage(m: Model, state: int, node: int) -> Any:

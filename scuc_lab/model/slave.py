@@ -30,6 +30,15 @@ class Formulation:
 
 
 @dataclass(frozen=True, eq=False)
+class Choice:
+    """What a slave needs to know to choose its own commitment. The setting's `on` is then the most."""
+
+    least_on: Array
+    running_cost: Array  # $ by unit: its first block and its no-load cost
+    capacity_mw: float  # load plus reserve
+
+
+@dataclass(frozen=True, eq=False)
 class Setting:
     """What the master and the neighbouring hours decide for a slave."""
 
@@ -40,6 +49,7 @@ class Setting:
     high_mw: Array
     penalty: float  # $ for each fictitious MW or Mvar
     holds_voltage: bool = True  # False only to ask what any commitment could do
+    choice: Choice | None = None
 
 
 def shape(plant: Plant, outages: Sequence[Outage]) -> tuple[Outage, ...]:

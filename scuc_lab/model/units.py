@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from pyomo.core import inequality
+from pyomo.core import Param, inequality
 
 from scuc_lab.case.system import BASE_MVA, Plant
 
@@ -22,9 +22,9 @@ def add_bid_blocks(m: Model) -> None:
         """(4)"""
         return m.p[unit] == m.is_on[unit] * m.p_min[unit] + sum(m.p_block[unit, b] for b in m.blocks)
 
-    @m.Constraint(m.units)
+    @m.Constraint(m.units if m.is_on.ctype is Param else [])
     def output_limits(m: Model, unit: int) -> Any:
-        """(5)"""
+        """(5). It follows from (3) and (4), and is stated where it is a plain bound."""
         return inequality(m.is_on[unit] * m.p_min[unit], m.p[unit], m.is_on[unit] * m.p_max[unit])
 
     @m.Constraint(m.units)

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -79,6 +81,19 @@ class Milp:
         if below < np.inf and finished and ruled_out:
             return Outcome(None, below, True)
         return Outcome(results.incumbent_objective, results.objective_bound, finished)
+
+    @contextmanager
+    def nudged(self, variables: Sequence[Any], extra_cost: Any) -> Iterator[None]:
+        """For a while, each variable costs this much more. Objective and bound then include that."""
+        known = self._solver._pyomo_var_to_solver_var_map
+        present = [id(variable) in known for variable in variables]
+        columns = np.array([known[id(variable)] for variable in compress(variables, present)], np.int32)
+        own = np.array(self._highs.getLp().col_cost_)[columns]
+        self._highs.changeColsCost(len(columns), columns, own + extra_cost[present])
+        try:
+            yield
+        finally:
+            self._highs.changeColsCost(len(columns), columns, own)
 
     def relaxed_bound(self) -> float:
         """The optimum without integers."""

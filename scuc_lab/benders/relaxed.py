@@ -1,0 +1,57 @@
+"""The fast method's start: each hour chooses for itself, and the master is then pulled toward those choices.
+
+Near ties abound, and a cut overrates every unit that it has not seen running. Left alone, the master
+wanders among commitments that only look cheap.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from scuc_lab.benders.results import Commitment, HourResult
+from scuc_lab.case.system import Array, System
+from scuc_lab.model.master import Groups
+from scuc_lab.model.slave import Choice, Setting
+
+LEANING = 0.6  # below 1, so that a unit that is a third on is rounded up: too few units cost more than too many
+
+
+def relaxed_settings(system: System, penalty: float) -> list[Setting]:
+    """Each hour's own rules hold. Of those that tie hours together, only the initial state does."""
+    rules, settings = system.rules, []
+    bound_for = np.where(rules.initial_h > 0, rules.min_up, rules.min_down) - np.abs(rules.initial_h)
+    for t, hour in enumerate(system.hours):
+        state = np.where((rules.initial_h != 0) & (t < bound_for), rules.initial_h > 0, system.forced[t])
+        choice = Choice(
+            least_on=np.nan_to_num(state, nan=0),
+            running_cost=hour.block_price[:, 0] * hour.p_min + rules.no_load_cost,
+            capacity_mw=float(system.net_load_mw[t].sum() + system.reserve_mw[t]),
+        )
+        anything, shunts = np.full(len(state), np.inf), np.ones(len(system.plant.shunts.names))
+        settings.append(Setting(hour, np.nan_to_num(state, nan=1), shunts, -anything, anything, penalty, choice=choice))
+    return settings
+
+
+def running_cost(result: HourResult, on: Array | None = None) -> float:
+    """What being on costs a relaxed slave, at its own choice unless `on` is given."""
+    choice = result.setting.choice
+    return float(choice.running_cost @ (result.setting.on if on is None else on)) if choice else 0.0
+
+
+def charged_to(result: HourResult, on: Array) -> HourResult:
+    """With what its own commitment costs beyond the master's, so that (30) compares like with like."""
+    return replace(result, operating_cost=result.operating_cost + running_cost(result) - running_cost(result, on))
+
+
+def pulls(system: System, groups: Groups, chosen: Sequence[Setting | None]) -> Commitment:
+    """From 1, toward on, to −1, toward off. Of identical units, the first ones run."""
+    on, shunt_on = np.zeros(system.p_max.shape), np.zeros((len(chosen), len(system.plant.shunts.names)))
+    for t, setting in enumerate(chosen):
+        if setting is not None:
+            for group in groups:
+                on[t, group] = 2 * np.clip(setting.on[group].sum() - np.arange(len(group)), 0, 1) ** LEANING - 1
+            shunt_on[t] = 2 * setting.shunt_on - 1
+    return Commitment(on, shunt_on)

@@ -1,0 +1,84 @@
+"""A slave that chooses its own commitment, with units and shunts that may be partly on.
+
+Its one cut holds all that a row of cuts at the master's guesses would only approach.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from pyomo.core import ConcreteModel, Constraint, Objective, Param, UnitInterval, Var, inequality
+
+from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Outage, Plant
+from scuc_lab.model.network import add_flow_limits, add_flows, add_power_balance, add_voltage_limits
+from scuc_lab.model.security import add_preventive_control
+from scuc_lab.model.slave import Choice, Formulation, Setting, add_operating_cost, declare_slave, shape
+from scuc_lab.model.units import add_bid_blocks
+
+Model = Any
+TOKEN = 0.01  # $; with it, what costs nothing to run is on rather than half on
+
+
+def build_relaxed_slave(plant: Plant, outages: Sequence[Outage], form: Formulation) -> Model:
+    m, states = ConcreteModel(), (NO_OUTAGE, *shape(plant, outages))
+    declare_slave(m, plant, states, form)
+    add_choice(m, plant)  # (6), (10), (24)
+    add_bid_blocks(m)  # (3)-(5)
+    add_voltage_limits(m, plant, states)
+    add_preventive_control(m, plant, states, form.governor)
+    add_flows(m, plant)
+    add_power_balance(m, plant)
+    add_flow_limits(m, plant)
+    add_operating_cost(m)
+    m.objective = Objective(expr=m.commitment_cost + m.operating_cost + m.penalty_cost)
+    return m
+
+
+def add_choice(m: Model, plant: Plant) -> None:
+    """The commitment becomes a variable, in place of the parameter that (29) makes it."""
+    del m.is_on, m.shunt_on
+    m.is_on, m.shunt_on = (Var(index, within=UnitInterval, initialize=0.5) for index in (m.units, m.shunts))
+    m.least_on, m.most_on, m.running_cost = (Param(m.units, mutable=True, initialize=0.0) for _ in range(3))
+    m.capacity = Param(mutable=True, initialize=0.0)
+    limits = {1: (plant.units.q_max / BASE_MVA).tolist(), -1: (plant.units.q_min / BASE_MVA).tolist()}
+
+    @m.Constraint(m.units)
+    def forced_state(m: Model, unit: int) -> Any:
+        return inequality(m.least_on[unit], m.is_on[unit], m.most_on[unit])
+
+    @m.Constraint(m.states, m.units, list(limits))
+    def reactive_limits(m: Model, state: int, unit: int, side: int) -> Any:
+        """(6), (24). Two rows that pinch would stall Ipopt, so they give way to an equation or a bound."""
+        beyond = m.q[state, unit] - m.is_on[unit] * m.survives[state, unit] * limits[side][unit]
+        if not plant.units.regulates[unit]:
+            return beyond == 0 if side == 1 else Constraint.Skip
+        return side * beyond <= 1 - m.most_on[unit] * m.survives[state, unit]
+
+    @m.Constraint(m.states, np.flatnonzero(plant.units.regulates).tolist())
+    def silent_when_out(m: Model, state: int, unit: int) -> Any:
+        most = m.most_on[unit] * m.survives[state, unit] * (1 + max(limits[1][unit], -limits[-1][unit]))
+        return inequality(-most, m.q[state, unit], most)
+
+    @m.Constraint()
+    def real_reserve(m: Model) -> Any:
+        """(10)"""
+        return sum(m.p_max[unit] * m.is_on[unit] for unit in m.units) >= m.capacity
+
+    @m.Expression()
+    def commitment_cost(m: Model) -> Any:
+        rewarded = sum(m.shunt_on[j] for j in m.shunts if plant.shunts.in_network[j])
+        return sum((m.running_cost[k] - TOKEN) * m.is_on[k] for k in m.units) - TOKEN * rewarded
+
+
+def with_choice(values: dict[str, Array], plant: Plant, setting: Setting, choice: Choice) -> dict[str, Any]:
+    """The slave's parameters, for this model. Only a unit that must run holds its voltage: that is a relaxation."""
+    holding = choice.least_on * plant.units.regulates
+    return {name: value for name, value in values.items() if name not in ("is_on", "shunt_on")} | {
+        "least_on": choice.least_on,
+        "most_on": setting.on,
+        "running_cost": choice.running_cost,
+        "capacity": choice.capacity_mw / BASE_MVA,
+        "is_held": [plant.by_node(holding * survives) > 0 for survives in values["survives"]],
+    }
