@@ -65,7 +65,7 @@ def solve(
             if on_iteration:
                 on_iteration(row)
 
-        found = run(system, options, networked, clock, report, reuse)
+        found, errands = run(system, options, networked, clock, report, reuse)
         tables = study_tables(system, found, networked)
         messages = (*found.messages, *explain_causes(tables["causes"], found.status == "infeasible"), *case.notes)
         cost = found.schedule.total_cost if found.schedule else None
@@ -75,7 +75,7 @@ def solve(
         if found.schedule and network != "none":
             study = replace(study, audit=audit_study(study))
         if found.schedule and not found.schedule.fictitious:
-            study = replace(study, **settle(study), reasons=Reasons(study).table())
+            study = replace(study, **settle(study), reasons=Reasons(study, errands).table())
     return replace(study, seconds=clock.seconds)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import atexit
 import gc
 import io
 import sys
@@ -27,6 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # for consoles that lack ε or a user's letters
     gc.set_threshold(50_000)  # importing and building models make many objects and no garbage
+    atexit.register(gc.freeze)  # so that Python does not spend a second collecting them as it exits
     args = _parser().parse_args(arguments)
     try:
         return int(args.run(args))

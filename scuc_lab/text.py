@@ -6,11 +6,15 @@ from collections.abc import Iterable
 from itertools import groupby
 
 
+def consecutive(hours: Iterable[int]) -> list[list[int]]:
+    """Rising hours, in runs without a gap."""
+    return [[hour for _, hour in run] for _, run in groupby(enumerate(hours), lambda pair: pair[1] - pair[0])]
+
+
 def hours_phrase(hours: Iterable[int]) -> str:
     """'hour 3', or 'hours 1-7, 23'."""
     ordered = sorted({int(hour) for hour in hours})
-    runs = [[hour for _, hour in run] for _, run in groupby(enumerate(ordered), lambda pair: pair[1] - pair[0])]
-    spans = ", ".join(str(run[0]) if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs)
+    spans = ", ".join(str(run[0]) if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in consecutive(ordered))
     return f"hour {spans}" if len(ordered) == 1 else f"hours {spans}"
 
 

@@ -88,9 +88,7 @@ def _check_minimum_times(system: System, names: list[str], on: Array, findings: 
 def bid_costs(system: System, on: Array, p_mw: Array) -> Array:
     """By hour and unit: the accepted bids, with no-load, start-up and shut-down costs."""
     rules = system.rules
-    cost = on * rules.no_load_cost
-    for t, hour in enumerate(system.hours):
-        cost[t] += (hour.accepted(p_mw[t]) * hour.block_price).sum(axis=1)
+    cost = on * rules.no_load_cost + system.bid_cost(p_mw)
     for k in range(on.shape[1]):
         for t, was_on, hours, _ in _changes(on[:, k], rules.initial_h[k]):
             start = rules.cold_startup_cost if hours > rules.cold_after[k] else rules.startup_cost

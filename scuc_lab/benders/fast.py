@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scuc_lab.benders.cuts import all_balance_cuts, dispatch_cut, lowered
+from scuc_lab.benders.errands import Errands
 from scuc_lab.benders.identical import identical_groups, with_real_units
 from scuc_lab.benders.loop import first_penalty
 from scuc_lab.benders.master import Master
@@ -170,8 +171,8 @@ class FastMethod:
                 kept.cut = lowered(kept.cut, kept.source.setting, result.setting, excess)
                 self.floor -= excess
 
-    def finish(self, schedule: Schedule) -> Schedule:
+    def finish(self, schedule: Schedule, errands: Errands) -> Schedule:
         plant, ramps = self.system.plant, self.spans.ramps
         together = [schedule.hours[span.start : span.stop] for span in self.joined[schedule.commitment]]
-        priced = [hour for hours in together for hour in with_marginal_prices(plant, self.form, hours, ramps)]
+        priced = with_marginal_prices(plant, self.form, together, errands, ramps)
         return with_real_units(self.system, replace(schedule, hours=priced), self.groups)

@@ -8,6 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
+from scuc_lab.benders.errands import Errands
 from scuc_lab.benders.master import Master
 from scuc_lab.benders.results import Cause, HourResult, Iteration, Proposal, Run, Schedule
 from scuc_lab.benders.stopping import Clock, Stopped
@@ -30,7 +31,7 @@ class Method(Protocol):
     def operate(self, proposal: Proposal, penalty: float) -> list[HourResult | None]:
         """Solve every hour and add its cut. An hour on which Ipopt fails is None, and gives no cut."""
 
-    def finish(self, schedule: Schedule) -> Schedule:
+    def finish(self, schedule: Schedule, errands: Errands) -> Schedule:
         """Make the best schedule ready to be shown."""
 
 
@@ -77,7 +78,7 @@ class Loop:
         except Stopped as reason:
             status = "stopped"
             self.messages.append(str(reason) + " No schedule had been found by then." * (self.best is None))
-        return Run(status, self.best and self.method.finish(self.best), self.iterations, self.messages, self.causes)
+        return Run(status, self.best, self.iterations, self.messages, self.causes)
 
     @property
     def best_cost(self) -> float:

@@ -34,12 +34,13 @@ class Memory:
     watched: dict[int, list[Outage]] = field(default_factory=dict)  # by hour: the outages that were in its slave
     points: dict[tuple[object, ...], dict[int, Point]] = field(default_factory=lambda: defaultdict(dict))
     chosen: dict[str, Setting] = field(default_factory=dict)  # by `cut_key`: what the relaxed slave chose
+    errands: dict[str, object] = field(default_factory=dict)
     settled: tuple[Commitment, dict[int, str]] | None = None  # with a hash of each hour in which it is good
     master: tuple[str, Master] | None = None  # with a hash of what it was built from
 
     def trim(self) -> None:
         """Forget the oldest."""
-        for store in (self.solved, self.cuts, self.chosen):
+        for store in (self.solved, self.cuts, self.chosen, self.errands):
             for key in list(store)[:-MOST_KEPT]:
                 del store[key]
         for kept in self.cuts.values():

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from scuc_lab.benders.cuts import commitment_cut
+from scuc_lab.benders.errands import Errands
 from scuc_lab.benders.master import Master
 from scuc_lab.benders.pricing import with_marginal_prices
 from scuc_lab.benders.ramps import narrowed, reachable
@@ -50,6 +51,6 @@ class PaperMethod:
             self.solved[key] = answer.hours[0] if answer else None
         return self.solved[key]
 
-    def finish(self, schedule: Schedule) -> Schedule:
-        priced = [with_marginal_prices(self.system.plant, self.form, [hour])[0] for hour in schedule.hours]
-        return replace(schedule, hours=priced)
+    def finish(self, schedule: Schedule, errands: Errands) -> Schedule:
+        spans = [[hour] for hour in schedule.hours]
+        return replace(schedule, hours=with_marginal_prices(self.system.plant, self.form, spans, errands))

@@ -7,35 +7,51 @@ from dataclasses import replace
 
 import numpy as np
 
+from scuc_lab.benders.errands import Errands
 from scuc_lab.benders.results import HourResult
 from scuc_lab.benders.tasks import Task, run_task
 from scuc_lab.case.system import NO_OUTAGE, Array, Plant
-from scuc_lab.model.slave import Formulation
+from scuc_lab.model.slave import Formulation, Setting
 
 TRACE_MW = 1e-3
 
 
 def with_marginal_prices(
-    plant: Plant, form: Formulation, hours: Sequence[HourResult], ramps: tuple[Array, Array] | None = None
-) -> Sequence[HourResult]:
-    """Of hours that were solved together.
+    plant: Plant,
+    form: Formulation,
+    spans: Sequence[Sequence[HourResult]],
+    errands: Errands,
+    ramps: tuple[Array, Array] | None = None,
+) -> list[HourResult]:
+    """The hours of a span were solved together.
 
     If every unit of an island sits at the edge of a block, a whole range of prices are duals, and Ipopt
     returns one from the middle. A trace more load picks the cost of the next MW or, if there is no next,
     a trace less picks that of the last. Only the duals are taken from that solve.
     """
-    traces = [_without_marginal_unit(plant, form, hour) * TRACE_MW for hour in hours]
-    if not np.any(traces) or any(hour.fictitious for hour in hours):
-        return hours
+    priced = [list(hours) for hours in spans]
+    traces = [[_without_marginal_unit(plant, form, hour) * TRACE_MW for hour in hours] for hours in spans]
+    left = [i for i, hours in enumerate(spans) if np.any(traces[i]) and not any(hour.fictitious for hour in hours)]
     for sign in (1, -1):
-        settings = tuple(
-            replace(h.setting, hour=replace(h.setting.hour, load_mw=h.setting.hour.load_mw + sign * trace))
-            for h, trace in zip(hours, traces, strict=True)
-        )
-        answer = run_task(Task(plant, form, settings, tuple(hour.outages for hour in hours), ramps=ramps))
-        if answer and not any(nudged.fictitious for nudged in answer.hours):
-            return [replace(hour, duals=nudged.duals) for hour, nudged in zip(hours, answer.hours, strict=True)]
-    return hours
+        tasks = {
+            i: Task(
+                plant,
+                form,
+                tuple(_nudged(hour.setting, sign * trace) for hour, trace in zip(spans[i], traces[i], strict=True)),
+                tuple(hour.outages for hour in spans[i]),
+                ramps=ramps,
+            )
+            for i in left
+        }
+        for i, answer in zip(tasks, errands.map(run_task, list(tasks.values())), strict=True):
+            if answer and not any(nudged.fictitious for nudged in answer.hours):
+                priced[i] = [replace(h, duals=nudged.duals) for h, nudged in zip(spans[i], answer.hours, strict=True)]
+                left.remove(i)
+    return [hour for hours in priced for hour in hours]
+
+
+def _nudged(setting: Setting, more_mw: Array) -> Setting:
+    return replace(setting, hour=replace(setting.hour, load_mw=setting.hour.load_mw + more_mw))
 
 
 def _without_marginal_unit(plant: Plant, form: Formulation, result: HourResult) -> Array:

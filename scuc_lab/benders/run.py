@@ -8,6 +8,7 @@ from contextlib import suppress
 from scuc_lab.benders.bound import certified_bound
 from scuc_lab.benders.causes import Unsecurable, describe, short_states
 from scuc_lab.benders.conflicts import conflicts
+from scuc_lab.benders.errands import Errands
 from scuc_lab.benders.fast import FastMethod
 from scuc_lab.benders.loop import Loop, Method
 from scuc_lab.benders.market import clear_market
@@ -29,12 +30,13 @@ def formulation(system: System, options: Options) -> Formulation:
 
 def run(
     system: System, options: Options, networked: bool, clock: Clock, report: Callable[[Iteration], None], reuse: bool
-) -> Run:
+) -> tuple[Run, Errands]:
+    """The errands are for explaining what was found."""
     if not networked:
         found = clear_market(system, options.epsilon, clock, report)
         found.causes = conflicts(system, True, clock.should_stop) if found.status == "infeasible" else []
         found.bound = found.bound if options.certify else None
-        return found
+        return found, Errands()
 
     form, fast = formulation(system, options), options.method == "fast"
     with pool_for(system, options, clock) as pool, memory_for(system.plant, form, reuse and fast) as memory:
@@ -43,6 +45,8 @@ def run(
         )
         unsecurable = Unsecurable(system, form, pool)
         found = Loop(system, method, options, clock, report, unsecurable.after_iteration).run()
+        errands = Errands(None if options.scheduler else pool.executor, memory.errands)  # they outlive the client
+        found.schedule = found.schedule and method.finish(found.schedule, errands)
         if found.status == "infeasible" and not any(cause.outage != BASE for cause in found.causes):
             found.causes = conflicts(system, system.plant.grid.dc, clock.should_stop) or found.causes
         if found.schedule and found.schedule.fictitious and not found.causes:
@@ -53,7 +57,7 @@ def run(
             found.bound = certified_bound(system, form, found.schedule, pool, options.epsilon)
     if options.certify and found.bound is None:
         found.messages.append("No bound was proved: that needs a secure schedule, and time.")
-    return found
+    return found, errands
 
 
 def _shortages(system: System, schedule: Schedule, unsecurable: Unsecurable | None) -> list[Cause]:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import atexit
 import gc
 import importlib
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
@@ -90,10 +92,22 @@ def _start_worker(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which ends the solve in good order
     exit_with_parent(parent)
     loky.process_executor._MAX_MEMORY_LEAK_SIZE = 2**31  # kept models are no leak, and have their own limit
+    _import_pyomo_lightly()
     importlib.import_module("scuc_lab.benders.tasks")
     importlib.import_module("scuc_lab.solvers.ipopt").load_ipopt()
     gc.freeze()
     gc.set_threshold(50_000)  # building a model makes many objects and no garbage
+    atexit.register(gc.freeze)
+
+
+def _import_pyomo_lightly() -> None:
+    """Pyomo loads scipy.stats as soon as it sees SciPy, which would double a worker's start."""
+    importlib.import_module("scipy.sparse.linalg")
+    hidden = sys.modules.pop("scipy")
+    try:
+        importlib.import_module("pyomo.common.dependencies")
+    finally:
+        sys.modules["scipy"] = hidden
 
 
 def exit_with_parent(pid: int) -> None:

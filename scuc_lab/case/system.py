@@ -285,6 +285,10 @@ class System:
     def p_max(self) -> Array:
         return np.array([hour.p_max for hour in self.hours])
 
+    def bid_cost(self, p_mw: Array) -> Array:
+        """[hour, unit]: what the accepted blocks cost, the first included."""
+        return np.array([(h.accepted(p) * h.block_price).sum(axis=1) for h, p in zip(self.hours, p_mw, strict=True)])
+
     @cached_property
     def net_load_mw(self) -> Array:
         """[hour, node]: the load less the fixed injections."""

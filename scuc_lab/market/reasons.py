@@ -6,59 +6,61 @@ that price without congestion, voltage and security.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from itertools import groupby, pairwise
 
 import numpy as np
 import pandas as pd
 
 from scuc_lab.benders.causes import describe, short_states
+from scuc_lab.benders.errands import Errands
 from scuc_lab.benders.loop import first_penalty
 from scuc_lab.benders.results import HourResult
 from scuc_lab.benders.run import formulation
-from scuc_lab.benders.tasks import Task, run_task
+from scuc_lab.benders.tasks import Task, run_screened
 from scuc_lab.case.dc import as_modelled
 from scuc_lab.case.system import BASE, Array, System
 from scuc_lab.market.price import drivers_at, limit_phrase
 from scuc_lab.model.slave import Setting
 from scuc_lab.study.columns import typed
 from scuc_lab.study.study import Study
-from scuc_lab.text import dollars, state_phrase
+from scuc_lab.text import consecutive, dollars, state_phrase
 
 Reason = tuple[str, str]  # its kind, and the end of a sentence that begins "It runs because"
 MOST_TRIALS, MOST_NODES_TRIED = 12, 60
 NOT_TRIED = "not yet tried", "of something that only a trial without it shows: ask why_on"
+ECONOMY = "economy", "its minimum output cannot be split, and doing without it would cost about as much or more"
 OUT_OF_MERIT = 0.01  # the share of its cost that a unit must lose
 
 
 class Reasons:
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, errands: Errands | None = None) -> None:
+        self.errands = errands or Errands()
         self.study, self.system = study, (system := as_modelled(study.case, study.options.network))
         self.form = formulation(system, study.options)
         self.on, self.p_mw = study.by_unit("on") == 1, study.by_unit("p_mw")
         nodes = system.plant.units.node
         self.local = study.by_node("lmp")[:, nodes]
         self.price = np.fmin(self.local, (study.by_node("lmp_energy") + study.by_node("lmp_loss"))[:, nodes])
-        bids = [
-            (hour.accepted(p) * hour.block_price).sum(axis=1) for hour, p in zip(system.hours, self.p_mw, strict=True)
-        ]
-        self.cost = np.array(bids) + self.on * system.rules.no_load_cost
+        self.cost = system.bid_cost(self.p_mw) + self.on * system.rules.no_load_cost
         self.loss = self.cost - self.price * self.p_mw
 
     def table(self, asked: tuple[int, int] | None = None) -> pd.DataFrame:
         """On a large network, a trial takes seconds. It is then run only for the hour and unit `asked` about."""
-        names, rows = self.system.plant.units.names, []
         out_of_merit = self.on & (self.loss > OUT_OF_MERIT * np.abs(self.cost) + 0.01)
-        trials = 0 if asked or self.system.plant.grid.size > MOST_NODES_TRIED else MOST_TRIALS
-        for k in np.flatnonzero(out_of_merit.any(axis=0)).tolist():
-            reasons = {t: self._direct(t, k) for t in np.flatnonzero(out_of_merit[:, k]).tolist()}
-            for stretch in _stretches([t for t, reason in reasons.items() if reason is None]):
+        reasons = {(t, k): self._direct(t, k) for t, k in np.argwhere(out_of_merit).tolist()}
+        unexplained = []
+        for k in range(self.on.shape[1]):
+            for stretch in consecutive(t for (t, unit), reason in reasons.items() if unit == k and reason is None):
                 reason = self._over_time(k, stretch)
-                if reason is None and (trials > 0 or asked in [(t, k) for t in stretch]):
-                    reason, trials = self._by_trial(k, stretch), trials - 1
-                reasons |= dict.fromkeys(stretch, reason or NOT_TRIED)
-            rows += [(t + 1, names[k], self.loss[t, k], *reason) for t, reason in reasons.items() if reason]
-        return typed("reasons", sorted(rows, key=lambda row: row[0]))
+                reasons |= {(t, k): reason for t in stretch}
+                if reason is None and (asked is None or asked in [(t, k) for t in stretch]):
+                    unexplained.append((k, stretch))
+        tried = unexplained[: MOST_TRIALS if asked or self.system.plant.grid.size <= MOST_NODES_TRIED else 0]
+        for (k, stretch), reason in zip(tried, self._by_trials(tried), strict=True):
+            reasons |= {(t, k): reason for t in stretch}
+        names = self.system.plant.units.names
+        rows = [(t + 1, names[k], self.loss[t, k], *(reason or NOT_TRIED)) for (t, k), reason in reasons.items()]
+        return typed("reasons", rows)
 
     def _direct(self, t: int, k: int) -> Reason | None:
         """What the hour's own prices and margins tell."""
@@ -75,10 +77,8 @@ class Reasons:
             inside = others & nodes[units.node]
             short = system.net_load_mw[t, nodes].sum() + reserve_mw[t] - system.p_max[t, inside].sum()
             if short > 1e-6:
-                what = "load plus reserve" if reserve_mw[t] else "load"
-                return "reserve" if reserve_mw[
-                    t
-                ] else "capacity", f"without it {name} is {short:,.4g} MW short of its {what}"
+                kind, what = ("reserve", "load plus reserve") if reserve_mw[t] else ("capacity", "load")
+                return kind, f"without it {name} is {short:,.4g} MW short of its {what}"
             from_shunts = np.maximum(system.plant.shunts.mvar, 0) @ nodes[system.plant.shunts.node]
             short = system.net_load_mvar[t, nodes].sum() + reserve_mvar[t] - units.q_max[inside].sum() - from_shunts
             if short > 1e-6:
@@ -110,46 +110,39 @@ class Reasons:
             return ("start-up cost", f"stopping would cost {dollars(saved)} more in starts and stops than running on")
         return None
 
-    def _by_trial(self, k: int, stretch: list[int]) -> Reason:
-        """Solve the stretch's worst hour without the unit."""
-        t = stretch[int(self.loss[stretch, k].argmax())]
-        networked = self.study.options.network != "none" and self.study.case.network is not None
-        if networked and (result := self._without(t, k)) is not None and (short := short_states(result)):
-            cause = describe(self.system.plant, t, result, max(short, key=short.__getitem__))
-            trouble = (
-                f"{cause.obstacle} is overloaded"
-                if cause.obstacle
-                else f"{cause.element} is {cause.amount:,.3g} {cause.measure} out of balance"
-            )
-            kind = _kind(
-                cause.outage, "flow" if cause.obstacle else "voltage" if cause.measure == "Mvar" else "capacity"
-            )
-            return kind, f"without it, in hour {t + 1} and {state_phrase(cause.outage)}, {trouble}"
-        return ("economy", "its minimum output cannot be split, and doing without it would cost about as much or more")
+    def _by_trials(self, stretches: list[tuple[int, list[int]]]) -> list[Reason]:
+        """Solve each stretch's worst hour without its unit."""
+        if self.study.options.network == "none" or self.study.case.network is None:
+            return [ECONOMY] * len(stretches)
+        worst = [(hours[int(self.loss[hours, k].argmax())], k) for k, hours in stretches]
+        results = self.errands.map(run_screened, [self._without(t, k) for t, k in worst])
+        return [self._from_trial(t, result) for (t, _), result in zip(worst, results, strict=True)]
 
-    def _without(self, t: int, k: int) -> HourResult | None:
+    def _without(self, t: int, k: int) -> Task:
         system, hour = self.system, self.system.hours[t]
         on = (self.on[t] & (np.arange(self.on.shape[1]) != k)).astype(float)
-        setting = Setting(
-            hour, on, self.study.by_shunt("on")[t], on * hour.p_min, on * hour.p_max, first_penalty(system)
-        )
+        shunt_on = self.study.by_shunt("on")[t]
+        setting = Setting(hour, on, shunt_on, on * hour.p_min, on * hour.p_max, first_penalty(system))
         modelled = tuple(filter(system.plant.splits, system.outages[t]))
-        for _ in range(4):
-            screened = tuple(outage for outage in system.outages[t] if outage not in modelled)
-            answer = run_task(Task(system.plant, self.form, (setting,), (modelled,), (screened,)))
-            if answer is None or answer.hours[0].fictitious or not answer.violated[0]:
-                break
-            modelled += tuple(answer.violated[0][:2])
-        return answer.hours[0] if answer else None
+        screened = tuple(outage for outage in system.outages[t] if outage not in modelled)
+        return Task(system.plant, self.form, (setting,), (modelled,), (screened,))
+
+    def _from_trial(self, t: int, result: HourResult | None) -> Reason:
+        if result is None or not (short := short_states(result)):
+            return ECONOMY
+        cause = describe(self.system.plant, t, result, max(short, key=short.__getitem__))
+        trouble = (
+            f"{cause.obstacle} is overloaded"
+            if cause.obstacle
+            else f"{cause.element} is {cause.amount:,.3g} {cause.measure} out of balance"
+        )
+        kind = _kind(cause.outage, "flow" if cause.obstacle else "voltage" if cause.measure == "Mvar" else "capacity")
+        return kind, f"without it, in hour {t + 1} and {state_phrase(cause.outage)}, {trouble}"
 
 
 def _kind(outage: str, limit: str) -> str:
     kinds = {"flow": "flow limit", "angle": "flow limit", "voltage": "voltage support", "reactive": "voltage support"}
     return kinds.get(limit, limit) if outage == BASE else "outage"
-
-
-def _stretches(hours: list[int]) -> Iterator[list[int]]:
-    return ([t for _, t in run] for _, run in groupby(enumerate(hours), lambda pair: pair[1] - pair[0]))
 
 
 def _switching_cost(system: System, k: int, states: Array) -> float:

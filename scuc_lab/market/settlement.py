@@ -17,9 +17,7 @@ def settle(study: Study) -> dict[str, pd.DataFrame]:
     system, plant = study.case.system, study.case.system.plant
     p_mw, load = study.by_unit("p_mw"), system.net_load_mw
     cost = bid_costs(system, study.by_unit("on"), p_mw).sum(axis=0)
-    as_bid = np.array(
-        [(hour.accepted(p) * hour.block_price).sum(axis=1) for hour, p in zip(system.hours, p_mw, strict=True)]
-    )
+    as_bid = system.bid_cost(p_mw)
     total = load.sum(axis=1)
     average = np.divide(as_bid.sum(axis=1), total, out=np.zeros(len(total)), where=total != 0)
     spot, uniform = (np.nan_to_num(study.by_node("lmp")), np.nan_to_num(study.prices.price.to_numpy(float))[:, None])

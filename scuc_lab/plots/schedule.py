@@ -48,7 +48,7 @@ def dispatch(study: Study) -> go.Figure:
     p_mw, hours = study.by_unit("p_mw"), list(study.case.hours)
     by_bus = len(units.names) > len(MANY) and len(set(units.buses)) > 1
     labels = pd.Index([f"Bus {bus}" for bus in units.buses] if by_bus else units.names)
-    cost = sum((hour.accepted(p) * hour.block_price).sum(axis=1) for hour, p in zip(system.hours, p_mw, strict=True))
+    cost = system.bid_cost(p_mw).sum(axis=0)
     energy = pd.Series(p_mw.sum(axis=0), labels).groupby(level=0).sum()
     if (energy > 0).sum() > len(MANY):
         labels = labels.where(labels.isin(energy.nlargest(len(MANY) - 1).index), "All others")
