@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 
 from scuc_lab.benders.master import Master
 from scuc_lab.benders.results import Commitment, HourResult
+from scuc_lab.benders.tasks import Answer
 from scuc_lab.case.system import Hour, Outage, Plant, digest
 from scuc_lab.model.master import Cut
 from scuc_lab.model.slave import Formulation, Setting
-from scuc_lab.solvers.ipopt import Point
 
 MOST_KEPT = 1_500  # entries of each kind between solves
 
@@ -32,7 +32,7 @@ class Memory:
     solved: dict[str, list[HourResult]] = field(default_factory=dict)  # by settings and listed outages
     cuts: dict[str, list[KeptCut]] = field(default_factory=lambda: defaultdict(list))  # by `cut_key`
     watched: dict[int, list[Outage]] = field(default_factory=dict)  # by hour: the outages that were in its slave
-    points: dict[tuple[object, ...], dict[int, Point]] = field(default_factory=lambda: defaultdict(dict))
+    starts: dict[int, Answer] = field(default_factory=dict)  # by first hour: the last slave, to start from
     chosen: dict[str, Setting] = field(default_factory=dict)  # by `cut_key`: what the relaxed slave chose
     errands: dict[str, object] = field(default_factory=dict)
     settled: tuple[Commitment, dict[int, str]] | None = None  # with a hash of each hour in which it is good
@@ -45,8 +45,6 @@ class Memory:
                 del store[key]
         for kept in self.cuts.values():
             del kept[:-40]
-        for outages in list(self.points)[:-20]:
-            del self.points[outages]
 
 
 def cut_key(hour: Hour) -> str:

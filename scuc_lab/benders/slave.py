@@ -37,11 +37,10 @@ class Slave:
         outages: Sequence[tuple[Outage, ...]],
         ramps: tuple[Array, Array] | None = None,
         near: Point | None = None,
-        hopeful: bool = False,
     ) -> tuple[list[HourResult], Solution]:
         """`ramps` are the units' limits up and down, in MW. Raises NotConverged if Ipopt fails from every start.
 
-        If `hopeful`, it is first tried without fictitious sources, which takes a third less time.
+        From a point `near`, it is first tried without fictitious sources, which takes a third less time.
         """
         values = [parameter_values(self.plant, *hour) for hour in zip(outages, settings, strict=True)]
         if settings[0].choice:
@@ -57,14 +56,14 @@ class Slave:
             parts = zip(self._hours, outages, settings, values, strict=True)
             return [self._read(solution, *hour) for hour in parts], solution
 
-        if hopeful and near is not None:
+        if near is not None:
             sources = [var for m in self._hours for var in (m.p_source, m.p_sink, m.q_source, m.q_sink)]
             with suppress(NotConverged):
                 hours, solution = read(self.nlp.solve(near, at_zero=sources))
                 # No price is above the penalty, so the fictitious sources would not have been used.
                 if all(np.abs([h.duals.mw, h.duals.mvar]).max() < h.setting.penalty for h in hours):
                     return hours, solution
-        return read(self.nlp.solve(near))
+        return read(self.nlp.solve())
 
     def _read(
         self, solution: Solution, m: Any, outages: tuple[Outage, ...], setting: Setting, values: dict[str, Array]

@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
 from scuc_lab.benders.memory import Memory
 from scuc_lab.benders.relaxed import running_cost
 from scuc_lab.benders.results import HourResult
-from scuc_lab.benders.tasks import Task, run_task
+from scuc_lab.benders.tasks import Answer, Task, run_task
 from scuc_lab.benders.watch import WatchList
 from scuc_lab.benders.workers import Pool
 from scuc_lab.case.system import System, digest
 from scuc_lab.model.slave import Formulation, Setting
 
 RAMP_TOLERANCE_MW = 1e-4
+NEAR = 2  # changes of a unit or an outage
 STALLED = 2e-4  # of an hour's cost
 
 
@@ -27,7 +29,6 @@ class Spans:
     def __init__(self, system: System, form: Formulation, pool: Pool, memory: Memory, screening: bool) -> None:
         self.system, self.form, self.pool, self.memory = system, form, pool, memory
         self.ramps = system.rules.ramp_up, system.rules.ramp_down
-        self.sound: set[int] = set()  # hours whose last slave needed no fictitious power
         self.relaxed_costs: dict[str, float] = {}
         self.watch = WatchList(system, memory.watched, screening)
 
@@ -59,19 +60,21 @@ class Spans:
         solved, listed, ramps = self.memory.solved, self.system.outages, digest(*self.ramps)
         keys = [digest([settings[t] for t in s], [listed[t] for t in s], len(s) > 1 and ramps) for s in spans]
         found: dict[str, Sequence[HourResult | None]] = {key: solved[key] for key in keys if key in solved}
+        alike = defaultdict(list)  # equal spans are solved once
+        for key, span in zip(keys, spans, strict=True):
+            alike[key].append(span)
         self.watch.start_iteration()
-        while waiting := {key: span for key, span in zip(keys, spans, strict=True) if key not in found}:
-            tasks = {key: self._task(settings, span) for key, span in waiting.items()}
+        while tasks := {key: self._task(settings, same[0]) for key, same in alike.items() if key not in found}:
             # The largest first, so that no worker is left with one at the end.
             order = sorted(tasks, key=lambda key: -sum(len(outages) + 1 for outages in tasks[key].modelled))
             for key, answer in zip(order, self.pool.map(run_task, [tasks[key] for key in order]), strict=True):
                 if answer is None:
-                    found[key] = [None] * len(waiting[key])
+                    found[key] = [None] * len(alike[key][0])
                     continue
-                self.memory.points[tasks[key].shape][waiting[key].start] = answer.point
-                for t, result, violated in zip(waiting[key], answer.hours, answer.violated, strict=True):
-                    self.watch.update(t, result, violated)
-                    (self.sound.discard if result.fictitious else self.sound.add)(t)
+                for span in alike[key]:
+                    self.memory.starts[span.start] = answer
+                    for t, result, violated in zip(span, answer.hours, answer.violated, strict=True):
+                        self.watch.update(t, result, violated)
                 if not any(answer.violated) or (not exact and self._has_stalled(key, answer.hours[0])):
                     found[key] = solved[key] = answer.hours
                 elif any(hour.fictitious for hour in answer.hours):
@@ -79,7 +82,7 @@ class Spans:
         return [hour for key in keys for hour in found[key]]
 
     def _has_stalled(self, key: str, result: HourResult) -> bool:
-        """Screening suspects too much of a relaxed hour, whose voltages are not held. So its cost decides."""
+        """Screening holds voltages and a relaxed hour does not, so it may never pass. Its cost decides."""
         cost, before = result.cost + running_cost(result), self.relaxed_costs.get(key, -np.inf)
         self.relaxed_costs[key] = cost
         return cost - before <= STALLED * abs(cost)
@@ -90,6 +93,15 @@ class Spans:
             tuple(o for o in self.system.outages[t] if o not in m) for t, m in zip(span, modelled, strict=True)
         )
         task = Task(self.system.plant, self.form, tuple(settings[t] for t in span), modelled, screened, self.ramps)
-        points = self.memory.points[task.shape]
-        near = points[min(points, key=lambda t: abs(t - span.start))] if points else None
-        return replace(task, near=near, hopeful=self.sound.issuperset(span))
+        last = self.memory.starts.get(span.start)
+        return replace(task, near=last.point) if last and _is_near(last, task) else task
+
+
+def _is_near(last: Answer, task: Task) -> bool:
+    """From any further off, Ipopt takes more iterations than from a flat start."""
+    before = replace(task, settings=tuple(h.setting for h in last.hours), modelled=tuple(h.outages for h in last.hours))
+    if before.shape != task.shape or any(hour.fictitious for hour in last.hours):
+        return False
+    units = sum(np.abs(old.on - new.on).sum() for old, new in zip(before.settings, task.settings, strict=True))
+    outages = sum(old != new for old, new in zip(chain(*before.modelled), chain(*task.modelled), strict=True))
+    return bool(outages + (0 if task.relaxed else units) <= NEAR)

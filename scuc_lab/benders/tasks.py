@@ -32,8 +32,7 @@ class Task:
     modelled: tuple[Outages, ...]  # by hour: the outages in the slave
     screened: tuple[Outages, ...] = ()  # by hour: those that are only checked
     ramps: tuple[Array, Array] | None = None
-    near: Point | None = None  # a solution of the same model, to start from
-    hopeful: bool = False  # these hours needed no fictitious power last time
+    near: Point | None = None  # a solution of the same model without fictitious power, to start from
 
     @property
     def relaxed(self) -> bool:
@@ -55,7 +54,7 @@ class Answer:
 def run_task(task: Task) -> Answer | None:
     """None if Ipopt fails from every start."""
     try:
-        hours, solution = _slave(task).solve(task.settings, task.modelled, task.ramps, task.near, task.hopeful)
+        hours, solution = _slave(task).solve(task.settings, task.modelled, task.ramps, task.near)
     except NotConverged:
         return None
     broken = [

@@ -47,7 +47,7 @@ _STRATEGIES: dict[str, dict[str, Any]] = {
     "warm": {
         **_QUICK,
         "warm_start_init_point": "yes",
-        "max_iter": 60,
+        "max_iter": 35,
         "expect_infeasible_problem": "yes",
         **{f"warm_start_{name}": 1e-6 for name in _WARM_START_MARGINS},
     },
