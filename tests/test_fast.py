@@ -15,7 +15,7 @@ from browser import wait_until
 import scuc_lab as sl
 from cases import operate, random_case, setting_of
 from scuc_lab.audit.flows import PowerFlows
-from scuc_lab.benders import spans, workers
+from scuc_lab.benders import watch, workers
 from scuc_lab.benders.screening import violated
 from scuc_lab.benders.stopping import Clock
 
@@ -32,8 +32,8 @@ def short_cost(short):
 
 @pytest.fixture
 def tasks_run(monkeypatch):
-    seen, run = [], spans.run_task
-    monkeypatch.setattr(spans, "run_task", lambda task: seen.append(task) or run(task))
+    seen, run = [], watch.run_task
+    monkeypatch.setattr(watch, "run_task", lambda task: seen.append(task) or run(task))
     return seen
 
 

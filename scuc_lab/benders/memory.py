@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 from scuc_lab.benders.master import Master
 from scuc_lab.benders.results import Commitment, HourResult
-from scuc_lab.benders.tasks import Answer
+from scuc_lab.benders.tasks import Answer, Outages
 from scuc_lab.case.system import Hour, Outage, Plant, digest
 from scuc_lab.model.master import Cut
 from scuc_lab.model.slave import Formulation, Setting
@@ -31,7 +31,7 @@ class KeptCut:
 class Memory:
     solved: dict[str, list[HourResult]] = field(default_factory=dict)  # by settings and listed outages
     cuts: dict[str, list[KeptCut]] = field(default_factory=lambda: defaultdict(list))  # by `cut_key`
-    watched: dict[int, list[Outage]] = field(default_factory=dict)  # by hour: the outages that were in its slave
+    watched: dict[int, Outages] = field(default_factory=dict)  # by hour: the outages for its next slave
     starts: dict[int, Answer] = field(default_factory=dict)  # by first hour: the last slave, to start from
     chosen: dict[str, Setting] = field(default_factory=dict)  # by `cut_key`: what the relaxed slave chose
     errands: dict[str, object] = field(default_factory=dict)

@@ -45,7 +45,8 @@ def run(
         )
         unsecurable = Unsecurable(system, form, pool)
         found = Loop(system, method, options, clock, report, unsecurable.after_iteration).run()
-        errands = Errands(None if options.scheduler else pool.executor, memory.errands)  # they outlive the client
+        # Errands outlive a scheduler's client, and after a stop the workers are still busy.
+        errands = Errands(None if options.scheduler or clock.should_stop() else pool.executor, memory.errands)
         found.schedule = found.schedule and method.finish(found.schedule, errands)
         if found.status == "infeasible" and not any(cause.outage != BASE for cause in found.causes):
             found.causes = conflicts(system, system.plant.grid.dc, clock.should_stop) or found.causes

@@ -7,10 +7,19 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+
+_running: ContextVar[Clock | None] = ContextVar("clock", default=None)
 
 
 class Stopped(Exception):
     """Carries the reason, as a sentence."""
+
+
+def checkpoint() -> None:
+    """A task calls this between its steps. It raises Stopped if the task runs under a clock that says so."""
+    if clock := _running.get():
+        clock.check()
 
 
 class Clock:
@@ -29,6 +38,14 @@ class Clock:
             raise Stopped("The solve was interrupted.")
         if self.should_stop():
             raise Stopped(f"The time limit of {self.time_limit:g} s was reached.")
+
+    @contextmanager
+    def at_checkpoints(self) -> Iterator[None]:
+        token = _running.set(self)
+        try:
+            yield
+        finally:
+            _running.reset(token)
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:

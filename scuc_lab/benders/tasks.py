@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 from collections import OrderedDict
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from scuc_lab.benders.results import HourResult
@@ -62,17 +62,6 @@ def run_task(task: Task) -> Answer | None:
         for hour, outages in zip(hours, task.screened or [()] * len(hours), strict=True)
     ]
     return Answer(hours, broken, solution.point)
-
-
-def run_screened(task: Task) -> HourResult | None:
-    """One hour, with screened outages added for a few rounds, or until it needs fictitious power."""
-    for _ in range(4):
-        answer = run_task(task)
-        if answer is None or answer.hours[0].fictitious or not answer.violated[0]:
-            break
-        modelled = (*task.modelled[0], *answer.violated[0][:2])
-        task = replace(task, modelled=(modelled,), screened=(tuple(o for o in task.screened[0] if o not in modelled),))
-    return answer.hours[0] if answer else None
 
 
 def _slave(task: Task) -> Slave:

@@ -45,7 +45,9 @@ class Pool:
         if self.executor is None:
             for position, task in enumerate(tasks):
                 self.clock.check()
-                yield position, function(task)
+                with self.clock.at_checkpoints():
+                    result = function(task)
+                yield position, result
             return
         left, restarts = dict(enumerate(tasks)), 0
         while left:

@@ -14,9 +14,9 @@ import pandas as pd
 from scuc_lab.benders.causes import describe, short_states
 from scuc_lab.benders.errands import Errands
 from scuc_lab.benders.loop import first_penalty
-from scuc_lab.benders.results import HourResult
 from scuc_lab.benders.run import formulation
-from scuc_lab.benders.tasks import Task, run_screened
+from scuc_lab.benders.tasks import Task
+from scuc_lab.benders.watch import Secured, run_until_secure, watching
 from scuc_lab.case.dc import as_modelled
 from scuc_lab.case.system import BASE, Array, System
 from scuc_lab.market.price import drivers_at, limit_phrase
@@ -115,7 +115,7 @@ class Reasons:
         if self.study.options.network == "none" or self.study.case.network is None:
             return [ECONOMY] * len(stretches)
         worst = [(hours[int(self.loss[hours, k].argmax())], k) for k, hours in stretches]
-        results = self.errands.map(run_screened, [self._without(t, k) for t, k in worst])
+        results = self.errands.map(run_until_secure, [self._without(t, k) for t, k in worst])
         return [self._from_trial(t, result) for (t, _), result in zip(worst, results, strict=True)]
 
     def _without(self, t: int, k: int) -> Task:
@@ -123,12 +123,10 @@ class Reasons:
         on = (self.on[t] & (np.arange(self.on.shape[1]) != k)).astype(float)
         shunt_on = self.study.by_shunt("on")[t]
         setting = Setting(hour, on, shunt_on, on * hour.p_min, on * hour.p_max, first_penalty(system))
-        modelled = tuple(filter(system.plant.splits, system.outages[t]))
-        screened = tuple(outage for outage in system.outages[t] if outage not in modelled)
-        return Task(system.plant, self.form, (setting,), (modelled,), (screened,))
+        return watching(Task(system.plant, self.form, (setting,), ()), [system.outages[t]], [()])
 
-    def _from_trial(self, t: int, result: HourResult | None) -> Reason:
-        if result is None or not (short := short_states(result)):
+    def _from_trial(self, t: int, trial: Secured | None) -> Reason:
+        if trial is None or not (short := short_states(result := trial.answer.hours[0])):
             return ECONOMY
         cause = describe(self.system.plant, t, result, max(short, key=short.__getitem__))
         trouble = (
