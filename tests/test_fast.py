@@ -16,8 +16,11 @@ import scuc_lab as sl
 from cases import operate, random_case, setting_of
 from scuc_lab.audit.flows import PowerFlows
 from scuc_lab.benders import watch, workers
+from scuc_lab.benders.cuts import all_balance_cuts
+from scuc_lab.benders.master import Master
 from scuc_lab.benders.screening import violated
 from scuc_lab.benders.stopping import Clock
+from scuc_lab.model.master import build_dispatch_master, singles
 
 
 @pytest.fixture(scope="module")
@@ -87,6 +90,20 @@ def test_a_task_whose_worker_dies_is_run_again(tmp_path):
     with workers.open_pool(2, None, Clock()) as pool:
         assert pool.map(dies_once(tmp_path / "died"), range(5)) == [0, 1, 4, 9, 16]
     assert (tmp_path / "died").exists()
+
+
+def test_the_master_leaves_the_output_of_the_process_alone(rts24):
+    """A worker that is restarted during a solve inherits it, and must not be waited for."""
+    seen = set()
+
+    def note_output():
+        seen.add(os.fstat(1).st_ino)
+        return False
+
+    master = Master(build_dispatch_master(rts24.system, singles(rts24.system)), note_output)
+    master.add_cuts(all_balance_cuts(rts24.system, False, 1000, True))
+    master.solve(0.01)
+    assert seen == {os.fstat(1).st_ino}
 
 
 @pytest.fixture(scope="module")

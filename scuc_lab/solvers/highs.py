@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -9,6 +10,7 @@ from dataclasses import dataclass
 from itertools import compress
 from typing import Any
 
+import highspy
 import numpy as np
 from pyomo.contrib.solver.common.results import TerminationCondition
 from pyomo.contrib.solver.solvers.highs import Highs
@@ -18,6 +20,26 @@ _INFEASIBLE = (TerminationCondition.provenInfeasible, TerminationCondition.infea
 
 # Pyomo warns that it does not know the status of a solve that we interrupted ourselves.
 logging.getLogger(Highs.__module__).addFilter(lambda record: "kInterrupt" not in record.getMessage())
+
+
+class _SilentHighs(Highs):
+    """Pyomo pipes the whole process's output away to keep HiGHS's log, and waits for the pipe to close.
+
+    That swallows what other threads print, and hangs if a worker is started meanwhile. So no log is kept.
+    """
+
+    def set_instance(self, model: Any) -> None:
+        self._model, self._solver_model = model, highspy.Highs()
+        self._solver_model.setOptionValue("output_flag", False)
+        self.add_block(model)
+        if self._objective is None:
+            self.set_objective(None)
+
+    def _solve(self) -> Any:
+        for name, value in self._active_config.solver_options.items():
+            self._solver_model.setOptionValue(name, value)
+        self._solver_model.run()
+        return self._postsolve(io.StringIO())
 
 
 @dataclass(frozen=True)
@@ -35,7 +57,7 @@ class Milp:
     """The model is handed over once. Tell of each change with `add`, `remove` or `refresh`."""
 
     def __init__(self, model: Any, should_stop: Callable[[], bool] = lambda: False) -> None:
-        self.model, self.should_stop, self._solver = model, should_stop, Highs()
+        self.model, self.should_stop, self._solver = model, should_stop, _SilentHighs()
         config = self._solver.config
         config.load_solutions = config.raise_exception_on_nonoptimal_result = False
         for check in config.auto_updates:
@@ -68,8 +90,8 @@ class Milp:
         """
         started = round_first and self._start_from_relaxation(gap)
         # With a good start there is little to search, and presolving would take longer than the rest.
-        options = {"presolve": "off" if started else "choose", "objective_bound": below}
-        self._results = results = self._solver.solve(self.model, rel_gap=gap, solver_options=options)
+        options = {"presolve": "off" if started else "choose", "objective_bound": below, "mip_rel_gap": gap}
+        self._results = results = self._solver.solve(self.model, solver_options=options)
         if results.incumbent_objective is not None:
             results.solution_loader.load_vars()
         condition = results.termination_condition
@@ -102,7 +124,7 @@ class Milp:
         return float(self._highs.getInfo().objective_function_value) if solved else -np.inf
 
     def _run(self, **options: Any) -> Any:
-        for name, value in {"log_to_console": False, **options}.items():
+        for name, value in options.items():
             self._highs.setOptionValue(name, value)
         self._highs.run()
         return self._highs.getSolution() if self._highs.getInfo().primal_solution_status == _FEASIBLE else None
