@@ -13,14 +13,17 @@ import pytest
 from browser import wait_until
 
 import scuc_lab as sl
-from cases import operate, random_case, setting_of
+from cases import case_of, operate, random_case, setting_of, triangle, unit
 from scuc_lab.audit.flows import PowerFlows
 from scuc_lab.benders import watch, workers
 from scuc_lab.benders.cuts import all_balance_cuts
+from scuc_lab.benders.errands import Errands
 from scuc_lab.benders.master import Master
 from scuc_lab.benders.screening import violated
-from scuc_lab.benders.stopping import Clock
+from scuc_lab.benders.stopping import Clock, Stopped, checkpoint
+from scuc_lab.benders.tasks import Task, run_task
 from scuc_lab.model.master import build_dispatch_master, singles
+from scuc_lab.model.slave import Formulation
 
 
 @pytest.fixture(scope="module")
@@ -149,6 +152,43 @@ def test_a_second_solve_runs_only_the_hour_that_changed(three_bus, tasks_run):
     study = sl.solve(three_bus.with_contingencies({"outage": ["line 1-3", "line 1-2"], "hour": [None, 2]}))
     assert study.status == "solved"
     assert {task.settings[0].hour.load_mw.sum() for task in tasks_run} == {190}
+
+
+def test_an_errand_is_run_once():
+    ran = []
+
+    def square(number):
+        ran.append(number)
+        return number**2
+
+    errands = Errands()
+    assert errands.map(square, [2, 3, 2]) == [4, 9, 4]
+    assert Errands(known=errands.known).map(square, [3, 4]) == [9, 16]
+    assert ran == [2, 3, 4]
+
+
+@pytest.mark.parametrize(("switched_off", "warm"), [(2, True), (3, False)])
+def test_a_slave_starts_warm_only_from_one_that_is_nearly_the_same(switched_off, warm):
+    case = case_of([unit(name, price=20 + k) for k, name in enumerate("ABCD")], [80], triangle())
+    tasks = [
+        Task(case.system.plant, Formulation(2, False), (setting_of(case, 0, np.arange(4) < count),), ((),))
+        for count in (4, 4 - switched_off)
+    ]
+    assert (watch.started_from(tasks[1], run_task(tasks[0])).near is not None) == warm
+
+
+def test_a_task_in_this_process_is_stopped_between_its_steps():
+    clock, steps = Clock(), []
+
+    def task(_):
+        for step in range(3):
+            checkpoint()
+            steps.append(step)
+            clock.interrupted = True
+
+    with pytest.raises(Stopped, match="interrupted"):
+        workers.Pool(clock, None).map(task, [0])
+    assert steps == [0]
 
 
 def test_cuts_of_an_outage_that_is_no_longer_listed_are_dropped(three_bus):

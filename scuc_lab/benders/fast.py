@@ -68,7 +68,8 @@ class FastMethod:
         self.master.milp.should_stop = pool.clock.should_stop
 
         self.penalty = first_penalty(system)
-        self.balances = all_balance_cuts(system, form.governor, self.penalty, changes.island_balances)
+        balances = all_balance_cuts(system, form.governor, self.penalty, changes.island_balances)
+        self.balances = memory.recognised(balances)
         with_cuts = self._update_master()
         self.master.relax(changes.relaxed_start and 2 * with_cuts < len(system.hours))
 

@@ -34,9 +34,16 @@ class Memory:
     watched: dict[int, Outages] = field(default_factory=dict)  # by hour: the outages for its next slave
     starts: dict[int, Answer] = field(default_factory=dict)  # by first hour: the last slave, to start from
     chosen: dict[str, Setting] = field(default_factory=dict)  # by `cut_key`: what the relaxed slave chose
+    balances: dict[str, Cut] = field(default_factory=dict)  # by content
     errands: dict[str, object] = field(default_factory=dict)
     settled: tuple[Commitment, dict[int, str]] | None = None  # with a hash of each hour in which it is good
     master: tuple[str, Master] | None = None  # with a hash of what it was built from
+
+    def recognised(self, balances: list[tuple[int, Cut]]) -> list[tuple[int, Cut]]:
+        """Each is replaced by its equal from the last solve, so that the master keeps that row."""
+        keys = [digest(cut) for _, cut in balances]
+        self.balances = {key: self.balances.get(key, cut) for key, (_, cut) in zip(keys, balances, strict=True)}
+        return [(t, self.balances[key]) for key, (t, _) in zip(keys, balances, strict=True)]
 
     def trim(self) -> None:
         """Forget the oldest."""
