@@ -68,5 +68,5 @@ p_mw[:, real] = sum(n.generators_t.p[labels].to_numpy() for labels in (names, *b
 frame = sl.solve(case, network="none", epsilon=0.5)  # for its empty network tables
 schedule = frame.schedule.assign(on=on.ravel(), p_mw=p_mw.ravel())
 audit = sl.audit_study(replace(frame, schedule=schedule, shunts=frame.shunts.assign(on=1), total_cost=n.objective))
-found = audit.violations.groupby("check").excess.agg(["count", "max"]).round(3).to_dict("index")
+found = audit.violations.groupby("check").excess.agg(["size", "max"]).round(3).to_dict("index")
 print(f"\nPyPSA {pypsa.__version__}: {seconds:.1f} s to build and solve, ${n.objective:,.0f}; {found}")

@@ -2,7 +2,7 @@
 
     uv run --with pypsa python benchmarks/speed.py [--skip PART ...]
 
-Run it on an idle machine. It takes about 45 minutes, of which Bonmin has 30.
+Run it on an idle machine. It takes about 40 minutes, of which Bonmin has 30.
 """
 
 import argparse
@@ -40,7 +40,8 @@ class Measured:
     def __str__(self):
         s = self.summary
         outcome = f"{s['status']}, audit {s['audit']}, ${s['total_cost'] or 0:,.0f}, {s['iterations']} iterations"
-        return f"{self.seconds:.1f} s, {self.megabytes:.0f} MB, {outcome}"
+        master, slaves = self.iterations.master_seconds.sum(), self.iterations.slave_seconds.sum()
+        return f"{self.seconds:.1f} s (master {master:.1f}, slaves {slaves:.1f}), {self.megabytes:.0f} MB, {outcome}"
 
 
 def measure(*arguments, limit=3600):
@@ -69,16 +70,43 @@ def solve(*arguments):
     return measured
 
 
+def median_solve(*arguments, repeats):
+    runs = sorted((solve(*arguments) for _ in range(repeats)), key=lambda run: run.seconds)
+    print(f"  {' '.join(arguments)}: {[round(run.seconds, 1) for run in runs]} s", flush=True)
+    return runs[repeats // 2]
+
+
 def paper(fast):
-    slow = solve("rts24", "--method", "paper")
+    slow = median_solve("rts24", "--method", "paper", repeats=3)
     more = fast.summary["total_cost"] / slow.summary["total_cost"] - 1
     return f"{slow}; fast is {slow.seconds / fast.seconds:.1f}× faster, cost {more:+.3%}"
 
 
-def workers(fast):
-    one = solve("rts24", "--workers", "1")
-    alone, shared = one.iterations.slave_seconds.sum(), fast.iterations.slave_seconds.sum()
+def _shared_by_workers(case, two, repeats):
+    one = median_solve(case, "--workers", "1", repeats=repeats)
+    alone, shared = one.iterations.slave_seconds.sum(), two.iterations.slave_seconds.sum()
     return f"one worker: {one}; slaves {alone:.1f} s against {shared:.1f} s, {alone / shared:.2f}×"
+
+
+def _certified(case, plain):
+    run = solve(case, "--certify")
+    extra = run.seconds - plain.seconds
+    ratio = extra / plain.summary["seconds"]
+    return f"proved gap {run.summary['proved_gap']:.3%} for {extra:.1f} s more, {ratio:.1f}× the solve"
+
+
+def workers(fast):
+    return _shared_by_workers("rts24", fast, 5)
+
+
+def certify(fast):
+    return _certified("rts24", fast)
+
+
+def ieee118(fast):
+    run = solve("ieee118")
+    ratio = run.seconds / fast.seconds
+    return f"{run}; {ratio:.1f}×\n  {_certified('ieee118', run)}\n  {_shared_by_workers('ieee118', run, 1)}"
 
 
 def resolve(_):
@@ -92,34 +120,13 @@ def resolve(_):
             f"{outage} in hour {hour}: {study.status}, {study.seconds:.1f} s, {study.seconds / cold.seconds:.2f}×"
         )
         sl.solve(case)
-    return f"cold {cold.seconds:.1f} s; " + "; ".join(times)
+    afresh = sl.solve(case, reuse=False)
+    return f"cold {cold.seconds:.1f} s; {'; '.join(times)}; afresh on warm workers {afresh.seconds:.1f} s"
 
 
 def all_outages(fast):
     secure = solve("rts24", "--contingencies", "all", "--except", "line 6-10")
     return f"{secure}; {secure.seconds / fast.seconds:.1f}×. With line 6-10: {solve('rts24', '--contingencies', 'all')}"
-
-
-def _certified(case):
-    """The bound is proved after the last iteration, so one process gives both times."""
-    run = solve(case, "--certify")
-    return run, run.summary["seconds"] - run.iterations.seconds.iloc[-1]
-
-
-def certify(fast):
-    run, _ = _certified("rts24")
-    extra = run.seconds - fast.seconds
-    ratio = extra / fast.summary["seconds"]
-    return f"proved gap {run.summary['proved_gap']:.3%} for {extra:.1f} s more, {ratio:.1f}× the solve"
-
-
-def ieee118(fast):
-    run, extra = _certified("ieee118")
-    own = run.seconds - extra
-    return (
-        f"{run}, of which {extra:.0f} s for the bound and the audit; the rest is {own / fast.seconds:.1f}×; "
-        f"proved gap {run.summary['proved_gap']:.3%} for {extra / own:.1f}× the solve"
-    )
 
 
 def week(fast):
@@ -178,8 +185,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--skip", nargs="*", choices=PARTS, default=[])
     skipped = parser.parse_args().skip
-    runs = sorted((solve("rts24") for _ in range(3)), key=lambda run: run.seconds)
-    print(f"{os.cpu_count()} cores\nrts24 (median of {[round(run.seconds, 1) for run in runs]}): {runs[1]}", flush=True)
+    yardstick = median_solve("rts24", repeats=5)
+    print(f"{os.cpu_count()} cores\nrts24: {yardstick}", flush=True)
     for name, part in PARTS.items():
         if name not in skipped:
-            print(f"{name}: {part(runs[1])}", flush=True)
+            print(f"{name}: {part(yardstick)}", flush=True)
