@@ -66,7 +66,7 @@ def solve(
                 on_iteration(row)
 
         found, errands = run(system, options, networked, clock, report, reuse)
-        tables = study_tables(system, found, networked)
+        tables = study_tables(system, found, networked, errands)
         messages = (*found.messages, *explain_causes(tables["causes"], found.status == "infeasible"), *case.notes)
         cost = found.schedule.total_cost if found.schedule else None
         study = Study(

@@ -39,8 +39,9 @@ class Term:
         return _PART_OF[self.kind] if self.outage == BASE else "security"
 
 
-def attribute(plant: Plant, result: HourResult) -> tuple[dict[str, Array], list[Term]]:
+def attribute(task: tuple[Plant, HourResult]) -> tuple[dict[str, Array], list[Term]]:
     """The parts of each node's price, and the terms that make them up."""
+    plant, result = task
     reference = np.zeros(plant.grid.size, int)
     for island in plant.islands():
         reference[island.nodes] = island.reference

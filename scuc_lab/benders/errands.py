@@ -1,4 +1,4 @@
-"""The few slaves that are solved after the loop, for prices and explanations."""
+"""The work for prices and explanations that follows the loop."""
 
 from __future__ import annotations
 

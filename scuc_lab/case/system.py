@@ -23,13 +23,17 @@ def digest(*values: object) -> str:
     hasher = hashlib.sha256()
     for value in values:
         if is_dataclass(value):
-            value = digest(*(getattr(value, field.name) for field in fields(value)))
+            value = value.key if isinstance(value, Plant | Hour) else _of_fields(value)
         elif isinstance(value, tuple | list) and any(is_dataclass(v) or isinstance(v, np.ndarray) for v in value):
             value = digest(*value)
         elif isinstance(value, np.ndarray):
             value = (value.shape, hashlib.sha256((value + 0.0).tobytes()).hexdigest())
         hasher.update(repr(value).encode() + b"\0")
     return hasher.hexdigest()[:32]
+
+
+def _of_fields(value: Any) -> str:
+    return digest(*(getattr(value, field.name) for field in fields(value)))
 
 
 @dataclass(frozen=True)
@@ -202,7 +206,7 @@ class Plant:
 
     @cached_property
     def key(self) -> str:
-        return digest(self)
+        return _of_fields(self)
 
     @cached_property
     def _islands(self) -> dict[tuple[int, ...], list[Island]]:
@@ -244,7 +248,7 @@ class Hour:
 
     @cached_property
     def key(self) -> str:
-        return digest(self)
+        return _of_fields(self)
 
     @property
     def p_min(self) -> Array:

@@ -15,8 +15,12 @@ import numpy as np
 from pyomo.contrib.solver.common.results import TerminationCondition
 from pyomo.contrib.solver.solvers.highs import Highs
 
-_FEASIBLE = 2  # kSolutionStatusFeasible
-_INFEASIBLE = (TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded)
+_FINISHED = (
+    TerminationCondition.convergenceCriteriaSatisfied,
+    TerminationCondition.provenInfeasible,
+    TerminationCondition.infeasibleOrUnbounded,
+    TerminationCondition.objectiveLimit,
+)
 
 # Pyomo warns that it does not know the status of a solve that we interrupted ourselves.
 logging.getLogger(Highs.__module__).addFilter(lambda record: "kInterrupt" not in record.getMessage())
@@ -58,6 +62,7 @@ class Milp:
 
     def __init__(self, model: Any, should_stop: Callable[[], bool] = lambda: False) -> None:
         self.model, self.should_stop, self._solver = model, should_stop, _SilentHighs()
+        self._basis: Any = None
         config = self._solver.config
         config.load_solutions = config.raise_exception_on_nonoptimal_result = False
         for check in config.auto_updates:
@@ -76,7 +81,9 @@ class Milp:
         self._solver.add_constraints(list(constraints))
 
     def remove(self, constraints: Iterable[Any]) -> None:
-        self._solver.remove_constraints(list(constraints))
+        if rows := list(constraints):
+            self._solver.remove_constraints(rows)
+            self._basis = None
 
     def refresh(self, variables: Iterable[Any]) -> None:
         """After their bounds or domains changed."""
@@ -88,21 +95,21 @@ class Milp:
 
         With `below`, only cheaper solutions count. If there are none, that is the bound.
         """
-        started = round_first and self._start_from_relaxation(gap)
+        rounded = self._rounded(gap) if round_first else None
+        if rounded and rounded.finished and below == np.inf:
+            return rounded
         # With a good start there is little to search, and presolving would take longer than the rest.
-        options = {"presolve": "off" if started else "choose", "objective_bound": below, "mip_rel_gap": gap}
+        found = self._search(presolve="off" if rounded else "choose", objective_bound=below, mip_rel_gap=gap)
+        self._highs.setOptionValue("objective_bound", np.inf)
+        # HiGHS may stop within its gap of a solution above the limit, which rules out nothing below it.
+        ruled_out = found.objective is None or (found.bound or -np.inf) >= below
+        return Outcome(None, below, True) if below < np.inf and found.finished and ruled_out else found
+
+    def _search(self, **options: Any) -> Outcome:
         self._results = results = self._solver.solve(self.model, solver_options=options)
         if results.incumbent_objective is not None:
             results.solution_loader.load_vars()
-        condition = results.termination_condition
-        finished = condition == TerminationCondition.convergenceCriteriaSatisfied or condition in _INFEASIBLE
-        self._highs.setOptionValue("objective_bound", np.inf)
-        finished |= condition == TerminationCondition.objectiveLimit
-        # HiGHS may stop within its gap of a solution above the limit, which rules out nothing below it.
-        ruled_out = results.incumbent_objective is None or (results.objective_bound or -np.inf) >= below
-        if below < np.inf and finished and ruled_out:
-            return Outcome(None, below, True)
-        return Outcome(results.incumbent_objective, results.objective_bound, finished)
+        return Outcome(results.incumbent_objective, results.objective_bound, results.termination_condition in _FINISHED)
 
     @contextmanager
     def nudged(self, variables: Sequence[Any], extra_cost: Any) -> Iterator[None]:
@@ -118,32 +125,38 @@ class Milp:
             self._highs.changeColsCost(len(columns), columns, own)
 
     def relaxed_bound(self) -> float:
-        """The optimum without integers."""
-        solved = self._run(solve_relaxation=True, presolve="choose") is not None
-        self._highs.setOptionValue("solve_relaxation", False)
-        return float(self._highs.getInfo().objective_function_value) if solved else -np.inf
+        """The optimum without integers. A search with them loses the basis, so it is kept here."""
+        highs = self._highs
+        if self._basis is not None and not highs.getBasis().valid:
+            new_rows = highs.getNumRow() - len(self._basis.row_status)
+            self._basis.row_status += [highspy.HighsBasisStatus.kBasic] * new_rows
+            highs.setBasis(self._basis)
+        highs.setOptionValue("presolve", "choose")
+        highs.setOptionValue("solve_relaxation", True)
+        highs.run()
+        highs.setOptionValue("solve_relaxation", False)
+        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            return -np.inf
+        self._basis = highs.getBasis()
+        return float(highs.getInfo().objective_function_value)
 
-    def _run(self, **options: Any) -> Any:
-        for name, value in options.items():
-            self._highs.setOptionValue(name, value)
-        self._highs.run()
-        return self._highs.getSolution() if self._highs.getInfo().primal_solution_status == _FEASIBLE else None
-
-    def _start_from_relaxation(self, gap: float) -> bool:
-        """Fix the integers that the relaxation leaves whole, and solve for the few others."""
+    def _rounded(self, gap: float) -> Outcome | None:
+        """Fix the integers that the relaxation leaves whole, and solve for the few others. That is the next start."""
         highs, lp = self._highs, self._highs.getLp()
-        if self.relaxed_bound() == -np.inf:
-            return False
+        if (bound := self.relaxed_bound()) == -np.inf:
+            return None
         x = np.array(highs.getSolution().col_value)
         integers = np.flatnonzero([int(kind) for kind in lp.integrality_]).astype(np.int32)
         whole = integers[np.abs(x[integers] - x[integers].round()) < 1e-6]
         highs.changeColsBounds(len(whole), whole, x[whole].round(), x[whole].round())
-        start = self._run(mip_rel_gap=gap / 2, mip_max_nodes=50)
+        cost = self._search(mip_rel_gap=gap / 2, mip_max_nodes=50).objective
+        start = highs.getSolution()
         highs.setOptionValue("mip_max_nodes", 2**31 - 1)
         highs.changeColsBounds(len(whole), whole, np.array(lp.col_lower_)[whole], np.array(lp.col_upper_)[whole])
-        if start is not None:
-            highs.setSolution(start)
-        return start is not None
+        if cost is None:
+            return None
+        highs.setSolution(start)
+        return Outcome(cost, bound, cost - bound <= gap * abs(cost))
 
     def duals(self, constraint: Any) -> list[float]:
         """After a solve without integers: how the objective changes as each right-hand side rises."""

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from scuc_lab.benders.attribution import Term, attribute
+from scuc_lab.benders.errands import Errands
 from scuc_lab.benders.results import FICTITIOUS_TOLERANCE, HourResult, Run
 from scuc_lab.case.system import BASE, Array, Hour, Plant, System
 from scuc_lab.study.columns import PRICE_PARTS, TABLES, typed
@@ -25,15 +26,16 @@ AC_ONLY = {
 }
 
 
-def study_tables(system: System, run: Run, networked: bool) -> dict[str, pd.DataFrame]:
+def study_tables(system: System, run: Run, networked: bool, errands: Errands) -> dict[str, pd.DataFrame]:
     parts: dict[str, list[Columns]] = {name: [] for name in TABLES}
     plant = system.plant
-    for t, result in enumerate(run.schedule.hours if run.schedule else ()):
+    hours = run.schedule.hours if run.schedule else []
+    priced = [t for t, result in enumerate(hours) if networked and not result.fictitious]
+    attributed = dict(zip(priced, errands.map(attribute, [(plant, hours[t]) for t in priced]), strict=True))
+    for t, result in enumerate(hours):
         assert run.schedule is not None
         commitment = run.schedule.commitment
-        price_parts, terms = (
-            attribute(plant, result) if networked and not result.fictitious else ({"energy": result.lmp}, [])
-        )
+        price_parts, terms = attributed.get(t, ({"energy": result.lmp}, []))
         of_hour = {
             "schedule": [_units(plant, commitment.on[t], result)],
             "buses": [_buses(plant, system.hours[t], result, price_parts)],
