@@ -1,12 +1,11 @@
 """Every speed figure of docs/performance.md, in one run.
 
-    uv run --with pypsa python benchmarks/speed.py [--skip PART ...]
+    uv run python benchmarks/speed.py [--skip PART ...]
 
 Run it on an idle machine. It takes about 40 minutes, of which Bonmin has 30.
 """
 
 import argparse
-import importlib.util
 import json
 import os
 import subprocess
@@ -110,18 +109,27 @@ def ieee118(fast):
 
 
 def resolve(_):
-    """In one process. Each edit is made to the case as it comes."""
-    case = sl.load_case("rts24")
-    table, cold, times = case.contingencies, sl.solve(case, reuse=False), []
-    for outage, hour in (("line 11-13", 12), ("unit G23", 18), ("line 15-16", 3)):
-        edited = case.with_contingencies(pd.concat([table, pd.DataFrame({"outage": [outage], "hour": [hour]})]))
-        study = sl.solve(edited)
-        times.append(
-            f"{outage} in hour {hour}: {study.status}, {study.seconds:.1f} s, {study.seconds / cold.seconds:.2f}×"
+    """In one process. Each edit adds an outage to one hour: a large unit at the peak, and then 20 drawn at random."""
+    case, rng = sl.load_case("rts24"), np.random.default_rng(0)
+    table, cold, times = case.contingencies, sl.solve(case, reuse=False).seconds, []
+    new = [
+        (outage, t + 1)
+        for t, listed in enumerate(case.system.outages)
+        for outage in case.outages
+        if case.outage(outage) not in listed and outage != "line 6-10"
+    ]
+    for outage, hour in [("unit G23", 18), *(new[i] for i in rng.choice(len(new), 20, replace=False))]:
+        study = sl.solve(
+            case.with_contingencies(pd.concat([table, pd.DataFrame({"outage": [outage], "hour": [hour]})]))
         )
+        assert study.status == "solved" and study.audit.passed
+        times.append(study.seconds)
         sl.solve(case)
-    afresh = sl.solve(case, reuse=False)
-    return f"cold {cold.seconds:.1f} s; {'; '.join(times)}; afresh on warm workers {afresh.seconds:.1f} s"
+    peak, *drawn = times
+    return (
+        f"cold {cold:.1f} s; the peak {peak:.1f} s, {peak / cold:.2f}×; at random, median {np.median(drawn):.1f} s, "
+        f"ratios {np.sort(np.divide(drawn, cold)).round(2).tolist()}"
+    )
 
 
 def all_outages(fast):
@@ -164,10 +172,9 @@ def reading(_):
 
 
 def pypsa(_):
-    if importlib.util.find_spec("pypsa") is None:
-        return "skipped: PyPSA is not installed"
-    run = measure(HERE / "pypsa_dc.py")
-    return f"{run.seconds:.1f} s; {run.printed.splitlines()[-1]}"
+    """In an environment of its own: pandapower would import PyPSA's plotting packages, and slow every start."""
+    command = [os.environ.get("UV", "uv"), "run", "--with", "pypsa==1.4.0", "python", HERE / "pypsa_dc.py"]
+    return subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()[-1]
 
 
 def bonmin(fast):
