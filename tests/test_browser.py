@@ -4,6 +4,7 @@ import json
 import os
 import urllib.request
 import zipfile
+from itertools import pairwise
 
 import nbformat
 import psutil
@@ -215,6 +216,10 @@ def test_the_report_works_offline_and_keeps_names_as_text(tmp_path):
         page = open_tab((folder / "report.html").as_uri())
         expect(page.locator("h1")).to_have_text(HOSTILE)
         expect(chart(page, "Dispatch").locator(".legendtext")).to_contain_text(["</script>$a$%{x}", HOSTILE])
+        boxes = [svg.bounding_box() for svg in page.locator(".main-svg:first-of-type").all()]
+        assert len(boxes) > 10
+        for left, right in pairwise(boxes):
+            assert left["x"] + left["width"] <= right["x"] or left["y"] + left["height"] <= right["y"], "they overlap"
         bar = drawn(page, "Dispatch").first
         bar.scroll_into_view_if_needed()
         point_at(page, bar)

@@ -9,6 +9,7 @@ from dataclasses import asdict
 import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
+from scuc_lab.case.system import BASE
 from scuc_lab.market.headline import headline
 from scuc_lab.market.price import SIGN, why_price
 from scuc_lab.plots import markup
@@ -21,7 +22,9 @@ _PAGE = f"""
 body {{ max-width: 1280px; margin: 24px auto; padding: 0 20px; font: 14px {FONT}; color: {INK}; }}
 h1 {{ margin-bottom: 4px; }} h2 {{ margin: 28px 0 8px; border-bottom: 1px solid #E4E7EB; }}
 .scuc-tiles {{ margin: 12px 0; flex-wrap: wrap; }}
-.charts {{ display: grid; grid-template-columns: repeat(auto-fit, minmax(min(520px, 100%), 1fr)); gap: 12px; }}
+/* Plotly draws each chart before the next is in the page, so a column's width must not depend on its neighbour. */
+.charts {{ display: grid; grid-template-columns: minmax(0, 1fr); gap: 12px; }}
+@media (min-width: 1090px) {{ .charts.pair {{ grid-template-columns: repeat(2, minmax(0, 1fr)); }} }}
 """
 
 
@@ -39,7 +42,7 @@ def _charts(*figures: go.Figure) -> str:
         f.to_html(full_html=False, include_plotlyjs=False, auto_play=False, config={"displaylogo": False})
         for f in figures
     )
-    return f'<div class="charts">{"".join(drawn)}</div>'
+    return f'<div class="charts{" pair" * (len(figures) > 1)}">{"".join(drawn)}</div>'
 
 
 def _explanations(study: Study) -> Iterator[str]:
@@ -51,9 +54,8 @@ def _explanations(study: Study) -> Iterator[str]:
         yield markup.sentences(["The highest price, and the one furthest from the energy price."], "quiet")
         yield markup.sentences(why_price(study, *place) for place in places)
         yield _charts(*(plot.price_waterfall(*place) for place in places))
-        yield markup.sentences([SIGN], "quiet") + markup.table(
-            study.limits.sort_values("shadow_price", ascending=False), most=50
-        )
+        limits = study.limits.sort_values("shadow_price", ascending=False).replace({"outage": {BASE: "nothing out"}})
+        yield markup.sentences([SIGN], "quiet") + markup.table(limits, most=50)
     yield "<h2>Why these units</h2>" + _charts(plot.reasons())
     spells = study.reasons.groupby(["unit", "detail"], sort=False).hour
     yield markup.sentences(
