@@ -37,6 +37,13 @@ def _prepare(what: str, port: int, path: str) -> None:
     print(f"{what} is starting at\n\n    http://{LOOPBACK}:{port}/{path}?token={token}\n\nCtrl-C stops it.", flush=True)
 
 
+def _encryption() -> list[str]:
+    """Between the server and its kernels, which other users of the machine could otherwise listen to."""
+    import zmq
+
+    return ["--KernelManager.transport_encryption=auto"] if zmq.has("curve") else []
+
+
 def serve_dashboard(case: str, port: int | None, browser: bool) -> None:
     if not (bundled("cases") / case / "case.toml").is_file() or Path(case).exists():
         from scuc_lab.case.folder import load_case
@@ -65,6 +72,7 @@ def serve_dashboard(case: str, port: int | None, browser: bool) -> None:
             # A tab that closes says so. This is for one that crashes.
             "--MappingKernelManager.cull_idle_timeout=120",
             "--MappingKernelManager.cull_interval=15",
+            *_encryption(),
         ],
         tornado_settings=WEBSOCKET,
     )
@@ -104,5 +112,6 @@ def serve_lab(folder: Path, port: int | None, browser: bool) -> None:
         "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
         "--LabApp.news_url=None",
         "--LabApp.extension_manager=readonly",
+        *_encryption(),
     ]
     LabApp.launch_instance(tornado_settings=WEBSOCKET)
