@@ -71,7 +71,9 @@ class TestTheNetwork:
 
 def test_full_n_minus_1_on_rts24_names_line_6_10(tmp_path, capsys):
     assert main(["solve", "rts24", "--contingencies", "all", "--out", str(tmp_path / "out")]) == 3
-    assert "after the loss of line 6-10, there is a reactive shortage at bus 6" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert "after the loss of line 6-10, there is a reactive shortage at bus 6" in printed
+    assert "stated voltage" not in printed, "the audit's findings bury the cause"
     study = sl.load_study(tmp_path / "out")
     assert (study.status, set(study.causes.outage)) == ("infeasible", {"line 6-10"})
     assert len(study.iterations) < 10

@@ -42,7 +42,7 @@ def convergence(iterations: pd.DataFrame, epsilon: float, title: str = "Converge
     return figure(
         title,
         traces,
-        xaxis=axis(counted, anchor="y2", dtick=max(len(x) // 10, 1), range=[0.5, max(len(x), 4) + 0.5], showgrid=False),
+        xaxis=axis(counted, anchor="y2", dtick=max(len(x) // 10, 1), range=[0.5, max(len(x), 3) + 0.5], showgrid=False),
         yaxis=axis("Total cost ($)", domain=[0.47, 1], tickformat="~s", **scale),
         yaxis2=_cc_axis(epsilon, domain=[0, 0.4]),
         **_tolerance(epsilon, "y2"),

@@ -83,7 +83,8 @@ class MapStates:
     def title(self, hour: int, outage: str = BASE) -> str:
         lost = self._outage(outage)
         secured = lost == NO_OUTAGE or lost in self.case.system.outages[hour - 1]
-        return f"Spot prices in hour {hour}, {plain(state_phrase(lost.name))}{'' if secured else ' (not listed)'}"
+        what = "Spot prices" if np.isfinite(self.lmp[hour - 1]).any() else "No prices"
+        return f"{what} in hour {hour}, {plain(state_phrase(lost.name))}{'' if secured else ' (not listed)'}"
 
     def traces(self, hour: int, outage: str = BASE) -> list[dict[str, Any]]:
         t, lost, units = self.case.hour_position(hour), self._outage(outage), self.plant.units
@@ -106,7 +107,8 @@ class MapStates:
         traces = diagram(self.case, loading, branch_texts, bus_texts)
         low, high = self.scale.tolist()
         prices = [GREY if np.isnan(price) else price for price in self.lmp[t].tolist()]
-        colours = {"color": prices, "cmin": low, "cmax": high, "colorscale": "Viridis", "showscale": True}
+        colours = {"color": prices, "cmin": low, "cmax": high, "colorscale": "Viridis"}
+        colours["showscale"] = bool(np.isfinite(self.lmp).any())
         traces[BUS_TRACE]["marker"] |= {**colours, "colorbar": colour_bar(f"Spot price ({PRICE})")}
         bright = np.nan_to_num(self.lmp[t]) > low + 0.62 * (high - low)
         traces[BUS_TRACE]["textfont"]["color"] = np.where(bright | _labels_outside(self.case), INK, "white").tolist()

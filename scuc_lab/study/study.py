@@ -182,4 +182,6 @@ class Study:
                 f"Spot prices {self.buses.lmp.min():.2f} to {top.lmp:.2f} $/MWh, "
                 f"highest{where} in hour {int(top.hour)}."
             )
-        return "\n".join([*lines, *([repr(self.audit)] if self.audit else []), *self.messages])
+        audited = repr(self.audit).splitlines() if self.audit else []
+        # What the audit finds only follows from the fictitious power, and would bury the cause.
+        return "\n".join([*lines, *(audited if self.fictitious.empty else audited[:1]), *self.messages])
