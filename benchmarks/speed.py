@@ -8,6 +8,7 @@ Run it on an idle machine. It takes about 40 minutes, of which Bonmin has 30.
 import argparse
 import json
 import os
+import pickle
 import subprocess
 import sys
 import tempfile
@@ -16,6 +17,7 @@ import tracemalloc
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandapower.toolbox
@@ -23,6 +25,7 @@ import pandas as pd
 import psutil
 
 import scuc_lab as sl
+from scuc_lab.benders.tasks import Slave, run_task
 
 HERE = Path(__file__).parent
 BONMIN_SECONDS = 1800
@@ -171,6 +174,36 @@ def reading(_):
     return f"(seconds, MB): {np.round(figures, 1).tolist()}; ratios {np.divide(*figures[::-1]).round(1).tolist()}"
 
 
+def tasks(_):
+    """Medians over the slaves of a solve in this process."""
+    builds, runs, lines = [], [], []
+
+    def build(*arguments):
+        started = time.perf_counter()
+        slave = Slave(*arguments)
+        builds.append(time.perf_counter() - started)
+        return slave
+
+    def run(task):
+        started, built = time.perf_counter(), sum(builds)
+        answer = run_task(task)
+        seconds = time.perf_counter() - started - (sum(builds) - built)
+        runs.append((len(pickle.dumps(task)) / 1e3, len(pickle.dumps(answer)) / 1e3, seconds))
+        return answer
+
+    for case in ("rts24", "ieee118"):
+        builds.clear()
+        runs.clear()
+        with patch("scuc_lab.benders.tasks.Slave", build), patch("scuc_lab.benders.watch.run_task", run):
+            sl.solve(case, workers=1, reuse=False)
+        sent, returned, seconds = np.median(runs, axis=0)
+        lines.append(
+            f"{case}: {len(runs)} slaves of {sent:.0f} kB and {returned:.0f} kB, {seconds:.2f} s; "
+            f"{len(builds)} models, {np.median(builds):.2f} s"
+        )
+    return "\n  ".join(lines)
+
+
 def pypsa(_):
     """In an environment of its own: pandapower would import PyPSA's plotting packages, and slow every start."""
     command = [os.environ.get("UV", "uv"), "run", "--with", "pypsa==1.4.0", "python", HERE / "pypsa_dc.py"]
@@ -185,7 +218,7 @@ def bonmin(fast):
 
 PARTS = {
     part.__name__: part
-    for part in (paper, workers, certify, resolve, all_outages, week, pypsa, reading, ieee118, bonmin)
+    for part in (paper, workers, certify, resolve, all_outages, week, pypsa, reading, ieee118, tasks, bonmin)
 }
 
 if __name__ == "__main__":
