@@ -108,7 +108,10 @@ def _delimiter(text: str) -> str:
 
 def _numbered(rows: Iterable[Sequence[object]], source: str) -> list[tuple[int, Sequence[object]]]:
     kept: list[tuple[int, Sequence[object]]] = []
+    cells = 0
     for number, row in enumerate(rows, start=1):
+        if (cells := cells + len(row)) > limits.MAX_CELLS:
+            raise InputError(f"{source} has more cells than the limit of {limits.MAX_CELLS:,}.")
         if number > limits.MAX_ROWS + 50_000 or len(kept) > limits.MAX_ROWS:
             raise InputError(f"{source} has more rows than the limit of {limits.MAX_ROWS:,}.")
         if not all(map(is_empty, row)):
@@ -164,7 +167,7 @@ def read_workbook(path: Path) -> dict[str, Sheet]:
 
 def _merged(stored: Sequence[object], written: Sequence[object]) -> list[object]:
     """A formula without a stored value stays as its text, so that it is refused, not read as empty."""
-    pairs = zip(stored[: limits.MAX_COLUMNS], written, strict=False)
+    pairs = zip(stored, written, strict=False)
     return [formula if value is None and '""' not in str(formula) else value for value, formula in pairs]
 
 

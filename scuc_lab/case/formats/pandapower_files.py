@@ -12,27 +12,22 @@ from typing import Any
 import numpy as np
 import pandapower as pp
 import pandas as pd
+from pandapower.file_io import _from_excel_old
+from pandapower.io_utils import from_dict_of_dfs
 
 from scuc_lab.case import cells
 from scuc_lab.case.branches import column
 from scuc_lab.case.formats.contents import Contents, Cost, Generator
+from scuc_lab.case.formats.pandapower_objects import checked
 from scuc_lab.case.network import bus_names
 from scuc_lab.case.sheets import read_workbook
 from scuc_lab.errors import InputError
 from scuc_lab.text import listed
 
-# pandapower builds whatever object a file names. Its own checks stay on, and these come first.
-_DATA = re.compile(
-    r"pandas[\w.]* (DataFrame|Series|\w*Index)|geopandas[\w.]* GeoDataFrame|shapely \w+|networkx \w*Graph"
-    r"|numpy (array|bool_?|u?int\d*|float\d*|complex\d*|str_)|builtins (tuple|set|frozenset|complex|bool|int|float)"
-    r"|pandapower\.auxiliary pandapowerNet|pandapower\.(control|timeseries|protection)[\w.]* [A-Z]\w*"
-)
-
 
 def read_json(text: str, source: str) -> Contents:
     def load() -> Any:
-        _check_objects(json.loads(text), source)
-        return pp.from_json_string(text, convert=True)
+        return pp.from_json_string(json.dumps(checked(json.loads(text), source)), convert=True)
 
     contents = _loaded(load, source)
     costs = [value for g in contents.generators if g.cost for value in g.cost.polynomial]
@@ -53,8 +48,17 @@ def read_excel(path: Path) -> Contents:
         raise InputError(f"{path.name} is not a pandapower workbook: it has no sheet called bus.")
 
     def load() -> Any:
-        _check_objects([list(row) for sheet in sheets.values() for _, row in sheet.rows], path.name)
-        return pp.from_excel(str(path))
+        """The steps of pandapower's `from_excel`, on cells that were checked."""
+        frames = pd.read_excel(path, sheet_name=None, index_col=0, engine="openpyxl")
+        for frame in frames.values():
+            for name in frame.select_dtypes(object):
+                frame[name] = pd.Series(checked(frame[name].tolist(), path.name), frame.index, object)
+        try:
+            net = from_dict_of_dfs(frames)
+        except Exception:  # as in pandapower: whatever fails may be its oldest layout
+            net = _from_excel_old(frames)
+        pp.convert_format(net)
+        return net
 
     return _loaded(load, path.name)
 
@@ -69,23 +73,6 @@ def _loaded(load: Callable[[], Any], source: str) -> Contents:
         raise
     except Exception as error:  # pandapower raises whatever the damage leads to
         raise InputError(f"{source} cannot be read as a pandapower network ({str(error)[:200]}).") from None
-
-
-def _check_objects(value: Any, source: str) -> None:
-    """Objects nest as JSON inside JSON text."""
-    if isinstance(value, str) and value.lstrip()[:1] in ("{", "[") and ("_module" in value or "\\" in value):
-        try:
-            value = json.loads(value)
-        except json.JSONDecodeError:
-            return
-    if isinstance(value, dict) and "_module" in value:
-        kind, inner = f"{value['_module']} {value.get('_class')}", value.get("_object")
-        if not _DATA.fullmatch(kind):
-            raise InputError(f"{source} asks for the Python object '{kind[:60]}', which is refused: it could run code.")
-        if re.search("Frame|Series", kind) and isinstance(inner, str) and inner.lstrip()[:1] not in ("{", "["):
-            raise InputError(f"{source} points to another file for one of its tables, which is refused.")
-    for member in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
-        _check_objects(member, source)
 
 
 def contents_of(net: Any) -> Contents:
