@@ -61,7 +61,7 @@ class _Checks:
         within("reactive limit", self.nodes, np.where(flow.held, flow.q_mvar, np.nan), "Mvar", *q_range, **when)
         self.findings.equal("real power balance of its island", self.nodes, flow.unbalanced_mw, "MW", 0.0, **when)
         self.findings.equal(
-            "lost load", self.nodes, self.system.hours[t].load_mw * np.isnan(flow.vm), "MW", 0.0, **when
+            "lost load", self.nodes, grid.demand_mw(self.system.hours[t]) * np.isnan(flow.vm), "MW", 0.0, **when
         )
         for island in plant.islands(outage):
             if island.cut_off and self.governor:

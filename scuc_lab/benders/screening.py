@@ -75,7 +75,7 @@ class _States:
         by_node = [outside(shared, -most, most), mismatch]
         if setting.choice is None:  # a relaxed slave may mend these by moving its voltages
             by_node += [outside(vm, *grid.emergency_vm.T), outside(q, self.q_min, self.q_max)]
-        by_node = [np.where(self.live, part, np.abs(setting.hour.load_mw) / BASE_MVA) for part in by_node]
+        by_node = [np.where(self.live, part, np.abs(grid.demand_mw(setting.hour)) / BASE_MVA) for part in by_node]
         mva = np.abs(grid.flows(vm * self.live, va, self.result.tap)).max(axis=0) * self.in_service
         kappa = np.divide(shared, most, out=np.zeros(shape), where=most > 1e-9)[:, self.plant.units.node]
         too_low = (setting.on * setting.hour.p_min / BASE_MVA - self.p - kappa * self.headroom) * self.governed

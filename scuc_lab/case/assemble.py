@@ -39,7 +39,7 @@ def one_bus_grid(tables: Tables) -> Grid:
     buses = list(dict.fromkeys([*tables["units"].bus.dropna(), *tables["load"].bus.dropna()])) or [1]
     none: dict = {f.name: () if "tuple" in str(f.type) else np.zeros(0, int) for f in fields(Branches)}
     vm, zero = np.ones((1, 2)), np.zeros(1, complex)
-    return Grid((buses[0],), dict.fromkeys(buses, 0), 0, Branches(**none), zero, zero, vm, vm, np.zeros(1))
+    return Grid((buses[0],), dict.fromkeys(buses, 0), 0, Branches(**none), zero, zero, vm, vm, zero.real, zero.real)
 
 
 def assemble(tables: Tables, bids: Bids, settings: Settings, network: Network | None, catalogue: Catalogue) -> System:

@@ -20,7 +20,7 @@ from pandapower.pypower import idx_bus
 
 from scuc_lab.case import cells, limits
 from scuc_lab.case.branches import column, no_load_angles, read_branches
-from scuc_lab.case.system import BASE_MVA, BusName, Grid
+from scuc_lab.case.system import BASE_MVA, Array, BusName, Grid
 from scuc_lab.errors import InputError
 
 DEFAULT_VM = (0.9, 1.1)
@@ -168,7 +168,20 @@ class Network:
             normal_vm=vm,
             emergency_vm=vm,
             no_load_angle=no_load_angles(len(nodes), branches, reference),
+            fixed_draw_mw=self._fixed_draw(node_of, len(nodes)),
         )
+
+    def _fixed_draw(self, node_of: dict[BusName, int], size: int) -> Array:
+        """Element by element, so that a generator at the same bus does not hide it."""
+        ward, sgen, draw = self.passive.ward, self.passive.sgen, np.zeros(size)
+        for table, mw in (
+            (ward, column(ward, "ps_mw", 0) + column(ward, "pz_mw", 0)),
+            (sgen, -column(sgen, "p_mw", 0) * column(sgen, "scaling", 1)),
+        ):
+            for bus, drawn in zip(table.bus.map(self.names), mw * column(table, "in_service", 1), strict=True):
+                if bus in node_of and drawn > 0:
+                    draw[node_of[bus]] += drawn
+        return draw
 
     def _check_buses(self, net: Any) -> None:
         problems = [

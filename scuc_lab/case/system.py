@@ -86,6 +86,7 @@ class Grid:
     normal_vm: Array  # [node, (low, high)]
     emergency_vm: Array
     no_load_angle: Array  # radians: what phase shifts alone make of each node's angle
+    fixed_draw_mw: Array  # what equivalents and negative generators draw: like load, it is lost on a dead island
     dc: bool = False  # flows are linear in the angles, and lose nothing
 
     @property
@@ -103,6 +104,10 @@ class Grid:
             & (b.y_ff.real * b.y_tt.real >= coupling**2 * (1 - 1e-9) - 1e-12)
         )
         return bool(lossy.all() and (self.shunt.real >= 0).all())
+
+    def demand_mw(self, hour: Hour) -> Array:
+        """By node: what is lost if no unit feeds it."""
+        return hour.load_mw + self.fixed_draw_mw
 
     def islands(self, lost: Sequence[int] = ()) -> Array:
         """For each node, the first node of its island once the `lost` branches are out."""

@@ -34,7 +34,7 @@ def headline(study: Study, unconstrained: Study | None = None) -> list[Figure]:
     else:
         figures.append(Figure(extra))
     last = f"CC {study.iterations.cc.iloc[-1]:z.5f}" if len(study.iterations) else ""
-    last += "" if study.proved_gap is None else f", proved gap {100 * study.proved_gap:.3f} %"
+    last += "" if study.proved_gap is None else f", proved gap {100 * study.proved_gap:z.3f} %"
     figures += [
         Figure(iterations, str(len(study.iterations)), last),
         Figure(time, f"{study.seconds:.1f} s", f"{study.options.method} method"),

@@ -36,11 +36,11 @@ def build_cone_slave(plant: Plant, outages: Sequence[Outage], form: Formulation)
 def cone_parameter_values(
     plant: Plant, outages: Sequence[Outage], form: Formulation, setting: Setting
 ) -> dict[str, Array]:
-    """An island without load could be dead, and then has no equations. So it has none here."""
+    """An island without demand could be dead, and then has no equations. So it has none here."""
     unloaded = np.zeros((len(outages) + 1, plant.grid.size))
     for s, outage in enumerate((NO_OUTAGE, *outages)):
         for island in plant.islands(outage):
-            unloaded[s, island.nodes] = 0 if setting.hour.load_mw[island.nodes].any() else np.inf
+            unloaded[s, island.nodes] = 0 if plant.grid.demand_mw(setting.hour)[island.nodes].any() else np.inf
     least = least_response(setting.hour, form.governor) / BASE_MVA
     return parameter_values(plant, outages, setting) | {"freedom": unloaded, "p_least": least}
 

@@ -100,6 +100,7 @@ def add_power_balance(m: Model, plant: Plant) -> None:
     shunts_at = [np.flatnonzero(plant.shunts.node == node).tolist() for node in m.nodes]
     ends_at = ends_by_node(m, plant)
     fixed, shunt = (grid.fixed_mva / BASE_MVA).tolist(), grid.shunt.tolist()
+    always = (grid.fixed_draw_mw / BASE_MVA).tolist()  # asked for even where the network is dead
 
     @m.Expression(m.states, m.shunts)
     def shunt_injection(m: Model, state: int, j: int) -> Any:
@@ -112,7 +113,7 @@ def add_power_balance(m: Model, plant: Plant) -> None:
         at = state, node
         supply = sum(m.p_in_state[state, k] for k in units_at[node]) + m.p_source[at] - m.p_sink[at]
         drawn = sum(m.p_flow[end] for end in ends_at[at]) + shunt[node].real * m.vm[at] ** 2 - fixed[node].real
-        return supply - m.p_load[node] - m.is_live[at] * drawn == 0
+        return supply - m.p_load[node] - always[node] - m.is_live[at] * (drawn - always[node]) == 0
 
     @m.Constraint(m.states, m.nodes)
     def reactive_balance(m: Model, state: int, node: int) -> Any:

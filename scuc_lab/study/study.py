@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from scuc_lab.plots import Plots
 
 ACCEPTED_MW = 1e-3  # less of a block than this is the solver's rounding
+ROUNDING = 1e-9  # the share by which two sums of the same costs may differ
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,12 +80,21 @@ class Study:
     audit: Audit | None = None
     certified_bound: float | None = None
 
+    def __post_init__(self) -> None:
+        if self.certified_bound is not None and (self.proved_gap or 0) < -ROUNDING:
+            defect = (
+                f"No bound is given: the one found, {dollars(self.certified_bound, 2)}, is above this schedule's cost. "
+                "That is a defect in scuc-lab. Please report it, with the case."
+            )
+            object.__setattr__(self, "messages", (defect, *self.messages))
+            object.__setattr__(self, "certified_bound", None)
+
     @property
     def proved_gap(self) -> float | None:
         """The most by which any secure schedule could be cheaper, as a share of this one's cost."""
         if self.certified_bound is None or self.total_cost is None:
             return None
-        return max(self.total_cost - self.certified_bound, 0.0) / max(abs(self.total_cost), 1.0)
+        return (self.total_cost - self.certified_bound) / max(abs(self.total_cost), 1.0)
 
     @cached_property
     def settlement(self) -> pd.DataFrame:
@@ -171,7 +181,7 @@ class Study:
         if self.certified_bound is not None and self.proved_gap is not None:
             lines.append(
                 f"No secure schedule costs less than {dollars(self.certified_bound, 2)}: a proved gap of "
-                f"{100 * self.proved_gap:.3f} %, beside a CC of {100 * self.iterations.cc.iloc[-1]:z.3f} %."
+                f"{100 * self.proved_gap:z.3f} %, beside a CC of {100 * self.iterations.cc.iloc[-1]:z.3f} %."
             )
         if self.buses.lmp.notna().any():
             top = self.buses.loc[self.buses.lmp.idxmax()]
