@@ -194,7 +194,10 @@ def tasks(_):
     for case in ("rts24", "ieee118"):
         builds.clear()
         runs.clear()
-        with patch("scuc_lab.benders.tasks.Slave", build), patch("scuc_lab.benders.watch.run_task", run):
+        with (
+            patch("scuc_lab.benders.tasks.Slave", build),
+            patch("scuc_lab.benders.fast.critical_outages.run_task", run),
+        ):
             sl.solve(case, workers=1, reuse=False)
         sent, returned, seconds = np.median(runs, axis=0)
         lines.append(

@@ -12,17 +12,17 @@ if TYPE_CHECKING:
     from scuc_lab.audit import audit_study as audit_study
     from scuc_lab.case.case import Case as Case
     from scuc_lab.case.case import make_case as make_case
-    from scuc_lab.case.folder import built_in_cases as built_in_cases
-    from scuc_lab.case.folder import load_case as load_case
-    from scuc_lab.case.importing import import_case as import_case
     from scuc_lab.errors import InputError as InputError
-    from scuc_lab.market.compare import compare as compare
-    from scuc_lab.market.price import why_price as why_price
-    from scuc_lab.scenarios import sweep as sweep
+    from scuc_lab.explain.price import why_price as why_price
+    from scuc_lab.formats.case_folder import built_in_cases as built_in_cases
+    from scuc_lab.formats.case_folder import load_case as load_case
+    from scuc_lab.formats.importing import import_case as import_case
+    from scuc_lab.operation.sweep import sweep as sweep
+    from scuc_lab.operation.whatif import rank_outages as rank_outages
+    from scuc_lab.operation.whatif import why_on as why_on
+    from scuc_lab.study.compare import compare as compare
     from scuc_lab.study.folder import load_study as load_study
     from scuc_lab.study.study import Study as Study
-    from scuc_lab.whatif import rank_outages as rank_outages
-    from scuc_lab.whatif import why_on as why_on
 
 __version__ = "0.1.0"
 
@@ -31,20 +31,32 @@ _HOMES = {
     "audit_study": "audit",
     "Case": "case.case",
     "make_case": "case.case",
-    "built_in_cases": "case.folder",
-    "load_case": "case.folder",
-    "import_case": "case.importing",
+    "built_in_cases": "formats.case_folder",
+    "load_case": "formats.case_folder",
+    "import_case": "formats.importing",
     "InputError": "errors",
-    "why_price": "market.price",
-    "why_on": "whatif",
-    "rank_outages": "whatif",
-    "sweep": "scenarios",
-    "compare": "market.compare",
+    "why_price": "explain.price",
+    "why_on": "operation.whatif",
+    "rank_outages": "operation.whatif",
+    "sweep": "operation.sweep",
+    "compare": "study.compare",
     "write_report": "api",
     "load_study": "study.folder",
     "Study": "study.study",
 }
 __all__ = list(_HOMES)
+# What a method of Case or Study hands on to a later layer. It asks for it here, so that no import runs backwards.
+_PROVIDERS = {
+    "read_csv": "formats.sheets",
+    "save_case": "formats.case_folder",
+    "save_study": "study.folder",
+    "save_workbook": "study.folder",
+    "Plots": "plots",
+}
+
+
+def provided(name: str) -> Any:
+    return getattr(import_module(f"scuc_lab.{_PROVIDERS[name]}"), name)
 
 
 def __getattr__(name: str) -> Any:

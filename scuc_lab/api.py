@@ -2,32 +2,23 @@
 
 from __future__ import annotations
 
-import platform
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from scuc_lab import __version__
-from scuc_lab.audit import audit_study
+from scuc_lab.benders.progress import progress_bar
 from scuc_lab.benders.results import Iteration
-from scuc_lab.benders.run import run
-from scuc_lab.benders.stopping import Clock
 from scuc_lab.case.case import Case
-from scuc_lab.case.dc import as_modelled
-from scuc_lab.case.folder import load_case
 from scuc_lab.errors import InputError
-from scuc_lab.files import write_file
-from scuc_lab.market.infeasibility import explain_causes
-from scuc_lab.market.reasons import Reasons
+from scuc_lab.explain.outcome import explained_study
+from scuc_lab.formats.case_folder import load_case
+from scuc_lab.formats.files import write_file
 from scuc_lab.market.settlement import settle
 from scuc_lab.options import Options
-from scuc_lab.progress import progress_bar
+from scuc_lab.parallel.clock import Clock
 from scuc_lab.study.folder import is_report
 from scuc_lab.study.study import Study
-from scuc_lab.study.tables import study_tables
 
 
 def solve(
@@ -56,8 +47,7 @@ def solve(
     case = load_case(case)
     if without or not (isinstance(contingencies, str) and contingencies == "case"):
         case = case.with_contingencies(contingencies, without=without)
-    system = as_modelled(case, network)
-    networked, clock = network != "none" and case.network is not None, Clock(time_limit)
+    clock = Clock(time_limit)
     with progress_bar(case.name, epsilon, progress) as show, clock.catching_interrupts():
 
         def report(row: Iteration) -> None:
@@ -65,17 +55,9 @@ def solve(
             if on_iteration:
                 on_iteration(row)
 
-        found, errands = run(system, options, networked, clock, report, reuse)
-        tables = study_tables(system, found, networked, errands)
-        messages = (*found.messages, *explain_causes(tables["causes"], found.status == "infeasible"), *case.notes)
-        cost = found.schedule.total_cost if found.schedule else None
-        study = Study(
-            case, options, found.status, cost, 0.0, messages, versions(), **tables, certified_bound=found.bound
-        )
-        if found.schedule and network != "none":
-            study = replace(study, audit=audit_study(study))
-        if found.schedule and not found.schedule.fictitious:
-            study = replace(study, **settle(study), reasons=Reasons(study, errands).table())
+        study = explained_study(case, options, clock, report, reuse)
+        if not study.schedule.empty and study.fictitious.empty:
+            study = replace(study, **settle(study))
     return replace(study, seconds=clock.seconds)
 
 
@@ -90,9 +72,3 @@ def write_report(study: Study, path: str | Path) -> Path:
     market = solve(study.case, network="none", epsilon=study.options.epsilon, progress=False) if constrained else None
     write_file(path, report_html(study, market).encode())
     return path
-
-
-@cache
-def versions() -> dict[str, str]:
-    libraries = {name: version(name) for name in ("pyomo", "highspy", "casadi", "pandapower")}
-    return {"scuc_lab": __version__, "python": platform.python_version(), **libraries}

@@ -45,7 +45,9 @@ def solvers(process):
     found = []
     for child in process.children(recursive=True):
         try:
-            found += [child] * any(word in " ".join(child.cmdline()) for word in ("scuc_lab.background", "popen_loky"))
+            found += [child] * any(
+                word in " ".join(child.cmdline()) for word in ("scuc_lab.parallel.background", "popen_loky")
+            )
         except psutil.Error:
             continue
     return found

@@ -5,8 +5,8 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
+from scuc_lab.cli.servers import copy_course
 from scuc_lab.course import check
-from scuc_lab.servers import copy_course
 
 NOTEBOOKS = Path(__file__).parents[1] / "notebooks"
 

@@ -15,15 +15,17 @@ from browser import wait_until
 import scuc_lab as sl
 from cases import case_of, operate, random_case, setting_of, triangle, unit
 from scuc_lab.audit.flows import PowerFlows
-from scuc_lab.benders import watch, workers
 from scuc_lab.benders.cuts import all_balance_cuts
-from scuc_lab.benders.errands import Errands
+from scuc_lab.benders.fast import critical_outages as watch
 from scuc_lab.benders.master import Master
-from scuc_lab.benders.screening import violated
-from scuc_lab.benders.stopping import Clock, Stopped, checkpoint
+from scuc_lab.benders.pools import PREPARE
 from scuc_lab.benders.tasks import Task, run_task
 from scuc_lab.model.master import build_dispatch_master, singles
 from scuc_lab.model.slave import Formulation
+from scuc_lab.parallel import workers
+from scuc_lab.parallel.cached_pool import CachedPool
+from scuc_lab.parallel.clock import Clock, Stopped, checkpoint
+from scuc_lab.security.screening import violated
 
 
 @pytest.fixture(scope="module")
@@ -75,7 +77,9 @@ def kill_one(pids):
 
 
 def test_a_killed_local_worker_loses_nothing(short, short_cost):
-    study = sl.solve(short, workers=2, reuse=False, on_iteration=kill_one(lambda: workers.local_executor(2)._processes))
+    study = sl.solve(
+        short, workers=2, reuse=False, on_iteration=kill_one(lambda: workers.local_executor(2, PREPARE)._processes)
+    )
     assert (study.status, study.total_cost) == ("solved", pytest.approx(short_cost, rel=1e-3))
 
 
@@ -90,7 +94,7 @@ def dies_once(marker):
 
 
 def test_a_task_whose_worker_dies_is_run_again(tmp_path):
-    with workers.open_pool(2, None, Clock()) as pool:
+    with workers.open_pool(2, None, Clock(), PREPARE) as pool:
         assert pool.map(dies_once(tmp_path / "died"), range(5)) == [0, 1, 4, 9, 16]
     assert (tmp_path / "died").exists()
 
@@ -124,7 +128,7 @@ def test_a_killed_dask_worker_loses_nothing(cluster, short, short_cost, tmp_path
         short, scheduler=address, reuse=False, on_iteration=kill_one(lambda: cluster.run(os.getpid).values())
     )
     assert (study.status, study.total_cost) == ("solved", pytest.approx(short_cost, rel=1e-3))
-    with workers.open_pool(None, address, Clock()) as pool:
+    with workers.open_pool(None, address, Clock(), PREPARE) as pool:
         assert pool.map(dies_once(tmp_path / "died"), range(5)) == [0, 1, 4, 9, 16]
 
 
@@ -132,10 +136,11 @@ def test_a_script_without_a_main_guard_runs_once_and_leaves_no_workers(tmp_path)
     script = tmp_path / "script.py"
     script.write_text(
         "import sys, psutil, scuc_lab as sl\n"
-        "from scuc_lab.benders.workers import local_executor\n"
+        "from scuc_lab.parallel.workers import local_executor\n"
+        "from scuc_lab.benders.pools import PREPARE\n"
         "print(sl.solve('three_bus', workers=2).status)\n"
-        "print(local_executor(2).submit(lambda: 'pandapower' in sys.modules).result())\n"
-        "print(*local_executor(2)._processes, flush=True)\n"
+        "print(local_executor(2, PREPARE).submit(lambda: 'pandapower' in sys.modules).result())\n"
+        "print(*local_executor(2, PREPARE)._processes, flush=True)\n"
         "psutil.Process().kill()\n"
     )
     status, imported, pids = subprocess.run(
@@ -161,9 +166,9 @@ def test_an_errand_is_run_once():
         ran.append(number)
         return number**2
 
-    errands = Errands()
-    assert errands.map(square, [2, 3, 2]) == [4, 9, 4]
-    assert Errands(known=errands.known).map(square, [3, 4]) == [9, 16]
+    cached_pool = CachedPool()
+    assert cached_pool.map(square, [2, 3, 2]) == [4, 9, 4]
+    assert CachedPool(known=cached_pool.known).map(square, [3, 4]) == [9, 16]
     assert ran == [2, 3, 4]
 
 

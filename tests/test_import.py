@@ -14,9 +14,9 @@ from hypothesis import strategies as st
 
 import scuc_lab as sl
 from cases import case_of, network, triangle, unit
-from scuc_lab.case.formats import matlab, read_network_file
 from scuc_lab.case.network import Network
 from scuc_lab.cli import main
+from scuc_lab.formats.network_files import matlab, read_network_file
 
 SMALL = """function mpc = small
 mpc.version = '2';  % it's a comment; with [brackets]

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import scuc_lab as sl
 from cases import case_of, network, triangle, unit
-from scuc_lab.benders.identical import identical_groups
+from scuc_lab.benders.fast.identical_units import identical_groups
 
 both_methods = pytest.mark.parametrize("method", ["paper", "fast"])
 

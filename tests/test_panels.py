@@ -4,7 +4,8 @@ import pytest
 
 import scuc_lab as sl
 from cases import case_of, unit
-from scuc_lab import app, cache
+from scuc_lab import app
+from scuc_lab.operation import cache
 from scuc_lab.options import Options
 from scuc_lab.plots.report import report_html
 

@@ -6,8 +6,9 @@ import pytest
 
 import scuc_lab as sl
 from cases import operate, setting_of
-from scuc_lab.benders import paper, stopping, tasks
+from scuc_lab.benders import paper, tasks
 from scuc_lab.benders.master import Master
+from scuc_lab.parallel.clock import Clock
 from scuc_lab.solvers import ipopt
 
 # The paper's method on three_bus has its first secure schedule in iteration 2, and stops in iteration 4.
@@ -41,7 +42,7 @@ def test_ctrl_c(three_bus):
 
 def test_the_time_limit(three_bus, monkeypatch):
     rows = []
-    monkeypatch.setattr(stopping.Clock, "seconds", property(lambda _: 10.0 * len(rows)))
+    monkeypatch.setattr(Clock, "seconds", property(lambda _: 10.0 * len(rows)))
     study = sl.solve(three_bus, method="paper", time_limit=15, on_iteration=rows.append)
     assert_stopped_with_a_secure_schedule(study, "time limit")
 
@@ -77,7 +78,7 @@ def test_an_unconverged_slave_gives_no_cut(three_bus, monkeypatch, method):
     for strategy in ipopt._STRATEGIES:
         monkeypatch.setitem(ipopt._STRATEGIES, strategy, {"max_iter": 1})
     monkeypatch.setattr(tasks, "_local", type(tasks._local)())
-    for name in (f"{paper.__name__}.commitment_cut", "scuc_lab.benders.fast.dispatch_cut"):
+    for name in (f"{paper.__name__}.commitment_cut", "scuc_lab.benders.fast.method.dispatch_cut"):
         monkeypatch.setattr(name, lambda *_: pytest.fail("a cut was made"))
     study = sl.solve(three_bus, method=method, reuse=False)
     assert (study.status, study.total_cost) == ("stopped", None)

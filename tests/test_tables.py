@@ -16,10 +16,10 @@ from test_import import SMALL
 import scuc_lab as sl
 from cases import case_of, unit
 from scuc_lab.case import cells, limits
-from scuc_lab.case.folder import tables_in_use
-from scuc_lab.case.sheets import workbook_bytes
-from scuc_lab.case.upload import case_from_upload
-from scuc_lab.files import zipped
+from scuc_lab.formats.case_folder import tables_in_use
+from scuc_lab.formats.files import zipped
+from scuc_lab.formats.sheets import workbook_bytes
+from scuc_lab.formats.upload import case_from_upload
 
 CLEAN = {
     "units": "unit,min_up_h,ramp_up_mw\nSüd,2,1500.5\nNord,,\n",
@@ -226,7 +226,7 @@ def test_input_past_the_limits_is_refused_under_a_memory_and_time_cap(tmp_path):
     script = """
 import pathlib, resource, sys
 import scuc_lab as sl
-from scuc_lab.case.upload import case_from_upload
+from scuc_lab.formats.upload import case_from_upload
 case = sl.load_case("three_bus")
 resource.setrlimit(resource.RLIMIT_DATA, (1500 << 20,) * 2)
 resource.setrlimit(resource.RLIMIT_CPU, (60, 60))

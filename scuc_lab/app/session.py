@@ -12,12 +12,12 @@ from typing import Any
 
 import traitlets as t
 
-from scuc_lab import cache
-from scuc_lab.background import Background, sentence_for
 from scuc_lab.case.case import Case
-from scuc_lab.case.folder import load_case
 from scuc_lab.errors import InputError
+from scuc_lab.formats.case_folder import load_case
+from scuc_lab.operation import cache
 from scuc_lab.options import Options
+from scuc_lab.parallel.background import Background, sentence_for
 from scuc_lab.plots.prices import extreme_buses
 from scuc_lab.study.columns import typed
 from scuc_lab.study.study import Study
@@ -63,7 +63,7 @@ class Session(t.HasTraits):
 
     def __init__(self, source: Case | Study | str | Path = "rts24") -> None:
         super().__init__()
-        self.background, self._answered, self._job = Background(), self._asked(), 0
+        self.background, self._answered, self._job = Background("scuc_lab.api"), self._asked(), 0
         weakref.finalize(self, self.background.kill)
         try:
             self._loop: asyncio.AbstractEventLoop | None = asyncio.get_running_loop()

@@ -8,12 +8,14 @@ from typing import Protocol
 
 import numpy as np
 
-from scuc_lab.benders.errands import Errands
 from scuc_lab.benders.master import Master
 from scuc_lab.benders.results import Cause, HourResult, Iteration, Proposal, Run, Schedule
-from scuc_lab.benders.stopping import Clock, Stopped
-from scuc_lab.case.system import System, digest
+from scuc_lab.case.system import System
+from scuc_lab.digest import digest
+from scuc_lab.model.slave import Formulation
 from scuc_lab.options import Options
+from scuc_lab.parallel.cached_pool import CachedPool
+from scuc_lab.parallel.clock import Clock, Stopped
 
 PENALTY_OVER_PRICE = 20  # fictitious power first costs this many times the dearest bid
 PENALTY_STEP = 30  # and this many times more whenever the loop settles on using some,
@@ -31,8 +33,12 @@ class Method(Protocol):
     def operate(self, proposal: Proposal, penalty: float) -> list[HourResult | None]:
         """Solve every hour and add its cut. An hour on which Ipopt fails is None, and gives no cut."""
 
-    def finish(self, schedule: Schedule, errands: Errands) -> Schedule:
+    def finish(self, schedule: Schedule, cached_pool: CachedPool) -> Schedule:
         """Make the best schedule ready to be shown."""
+
+
+def formulation(system: System, options: Options) -> Formulation:
+    return Formulation(system.hours[0].block_mw.shape[1], options.islands == "governor")
 
 
 def first_penalty(system: System) -> float:

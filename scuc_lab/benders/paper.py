@@ -7,16 +7,17 @@ from dataclasses import replace
 import numpy as np
 
 from scuc_lab.benders.cuts import commitment_cut
-from scuc_lab.benders.errands import Errands
 from scuc_lab.benders.master import Master
 from scuc_lab.benders.pricing import with_marginal_prices
 from scuc_lab.benders.ramps import narrowed, reachable
 from scuc_lab.benders.results import HourResult, Proposal, Schedule
-from scuc_lab.benders.stopping import Clock
 from scuc_lab.benders.tasks import Outages, Task, run_task
-from scuc_lab.case.system import System, digest
+from scuc_lab.case.system import System
+from scuc_lab.digest import digest
 from scuc_lab.model.master import build_master
 from scuc_lab.model.slave import Formulation, Setting
+from scuc_lab.parallel.cached_pool import CachedPool
+from scuc_lab.parallel.clock import Clock
 
 
 class PaperMethod:
@@ -51,6 +52,6 @@ class PaperMethod:
             self.solved[key] = answer.hours[0] if answer else None
         return self.solved[key]
 
-    def finish(self, schedule: Schedule, errands: Errands) -> Schedule:
+    def finish(self, schedule: Schedule, cached_pool: CachedPool) -> Schedule:
         spans = [[hour] for hour in schedule.hours]
-        return replace(schedule, hours=with_marginal_prices(self.system.plant, self.form, spans, errands))
+        return replace(schedule, hours=with_marginal_prices(self.system.plant, self.form, spans, cached_pool))

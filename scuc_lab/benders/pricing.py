@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from scuc_lab.benders.errands import Errands
 from scuc_lab.benders.results import HourResult
 from scuc_lab.benders.tasks import Task, run_task
 from scuc_lab.case.system import NO_OUTAGE, Array, Plant
 from scuc_lab.model.slave import Formulation, Setting
+from scuc_lab.parallel.cached_pool import CachedPool
 
 TRACE_MW = 1e-3
 
@@ -20,7 +20,7 @@ def with_marginal_prices(
     plant: Plant,
     form: Formulation,
     spans: Sequence[Sequence[HourResult]],
-    errands: Errands,
+    cached_pool: CachedPool,
     ramps: tuple[Array, Array] | None = None,
 ) -> list[HourResult]:
     """The hours of a span were solved together.
@@ -43,7 +43,7 @@ def with_marginal_prices(
             )
             for i in left
         }
-        for i, answer in zip(tasks, errands.map(run_task, list(tasks.values())), strict=True):
+        for i, answer in zip(tasks, cached_pool.map(run_task, list(tasks.values())), strict=True):
             if answer and not any(nudged.fictitious for nudged in answer.hours):
                 priced[i] = [replace(h, duals=nudged.duals) for h, nudged in zip(spans[i], answer.hours, strict=True)]
                 left.remove(i)

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from scuc_lab.benders.results import HourResult
-from scuc_lab.benders.screening import violated
 from scuc_lab.benders.slave import Slave
 from scuc_lab.case.system import Array, Outage, Plant
 from scuc_lab.model.slave import Formulation, Setting, shape
+from scuc_lab.security.screening import violated
 from scuc_lab.solvers.ipopt import NotConverged, Point
 
 KEPT_VARIABLES = 60_000  # built models are kept up to this size in all, some 500 MB

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scuc_lab import provided
 from scuc_lab.case import checks
 from scuc_lab.case.assemble import assemble, check_supply, one_bus_grid
 from scuc_lab.case.bids import check_bids, check_start_limits, expand_bids
@@ -19,9 +20,10 @@ from scuc_lab.case.network import Network
 from scuc_lab.case.outages import Catalogue
 from scuc_lab.case.schema import TABLES
 from scuc_lab.case.settings import Settings
-from scuc_lab.case.sheets import Sheet, from_frame, read_csv
-from scuc_lab.case.system import BusName, Outage, System, digest
+from scuc_lab.case.sheet import Sheet, from_frame
+from scuc_lab.case.system import BusName, Outage, System
 from scuc_lab.case.tables import Problems, read_table, tidy
+from scuc_lab.digest import digest
 from scuc_lab.errors import InputError, suggestion
 from scuc_lab.text import listed
 
@@ -123,7 +125,7 @@ class Case:
         elif isinstance(outages, str) and outages.startswith(("line ", "unit ")):
             outages = [outages]
         if isinstance(outages, str | Path):
-            sheets = {**sheets_of(self.tables), "contingencies": read_csv(Path(outages))}
+            sheets = {**sheets_of(self.tables), "contingencies": provided("read_csv")(Path(outages))}
             case = build_case(self.settings, sheets, self.network, self.notes)
         else:
             is_table = isinstance(outages, pd.DataFrame | dict)
@@ -163,9 +165,7 @@ class Case:
 
     def save(self, folder: str | Path) -> Path:
         """Write the case to a new or empty folder."""
-        from scuc_lab.case.folder import save_case
-
-        return save_case(self, Path(folder))
+        return provided("save_case")(self, Path(folder))
 
 
 def make_case(name: str = "case", *, net: Any = None, **tables_and_settings: Any) -> Case:

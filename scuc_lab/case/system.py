@@ -2,38 +2,21 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from scuc_lab.digest import of_fields
+
 Array = NDArray[Any]
 BusName = int | str
 
 BASE_MVA = 100.0
 BASE = "base"  # the state with nothing out
-
-
-def digest(*values: object) -> str:
-    """A hash that depends on content alone."""
-    hasher = hashlib.sha256()
-    for value in values:
-        if is_dataclass(value):
-            value = value.key if isinstance(value, Plant | Hour) else _of_fields(value)
-        elif isinstance(value, tuple | list) and any(is_dataclass(v) or isinstance(v, np.ndarray) for v in value):
-            value = digest(*value)
-        elif isinstance(value, np.ndarray):
-            value = (value.shape, hashlib.sha256((value + 0.0).tobytes()).hexdigest())
-        hasher.update(repr(value).encode() + b"\0")
-    return hasher.hexdigest()[:32]
-
-
-def _of_fields(value: Any) -> str:
-    return digest(*(getattr(value, field.name) for field in fields(value)))
 
 
 @dataclass(frozen=True)
@@ -211,7 +194,7 @@ class Plant:
 
     @cached_property
     def key(self) -> str:
-        return _of_fields(self)
+        return of_fields(self)
 
     @cached_property
     def _islands(self) -> dict[tuple[int, ...], list[Island]]:
@@ -253,7 +236,7 @@ class Hour:
 
     @cached_property
     def key(self) -> str:
-        return _of_fields(self)
+        return of_fields(self)
 
     @property
     def p_min(self) -> Array:

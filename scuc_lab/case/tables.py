@@ -11,7 +11,7 @@ import pandas as pd
 
 from scuc_lab.case import cells
 from scuc_lab.case.schema import NOTE, TABLES, Column, Table
-from scuc_lab.case.sheets import Sheet, is_empty
+from scuc_lab.case.sheet import Sheet, is_empty
 from scuc_lab.errors import InputError, suggestion
 
 TITLE_ROWS = 30  # how far down the header may stand

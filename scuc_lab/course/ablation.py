@@ -6,14 +6,13 @@ from dataclasses import fields
 
 import pandas as pd
 
-from scuc_lab.benders.fast import Changes, FastMethod
-from scuc_lab.benders.loop import Loop
-from scuc_lab.benders.memory import Memory
-from scuc_lab.benders.run import formulation
-from scuc_lab.benders.stopping import Clock
-from scuc_lab.benders.workers import Pool
+from scuc_lab.benders.fast.method import Changes, FastMethod
+from scuc_lab.benders.fast.reuse import Reuse
+from scuc_lab.benders.loop import Loop, formulation
 from scuc_lab.case.case import Case
 from scuc_lab.options import Options
+from scuc_lab.parallel.clock import Clock
+from scuc_lab.parallel.workers import Pool
 
 
 def what_each_change_buys(case: Case, time_limit: float = 120) -> pd.DataFrame:
@@ -23,7 +22,7 @@ def what_each_change_buys(case: Case, time_limit: float = 120) -> pd.DataFrame:
     for name, changes in {"all changes": Changes(), **variants}.items():
         for _ in range(2 if name in ("all changes", "without screening") else 1):  # these build new models
             clock = Clock(time_limit)
-            method = FastMethod(system, formulation(system, options), Pool(clock), Memory(), options.epsilon, changes)
+            method = FastMethod(system, formulation(system, options), Pool(clock), Reuse(), options.epsilon, changes)
             run = Loop(system, method, options, clock, lambda _: None, lambda _: []).run()
         seconds = [sum(getattr(row, f"{part}_seconds") for row in run.iterations) for part in ("master", "slave")]
         rows[name] = run.status, run.schedule and run.schedule.total_cost, len(run.iterations), *seconds

@@ -1,1 +1,1 @@
-"""What a study means: prices, settlement and explanations."""
+"""Who pays and who earns."""

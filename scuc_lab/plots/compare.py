@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import plotly.graph_objects as go
 
-from scuc_lab.market.compare import Comparison
 from scuc_lab.plots.schedule import cells, unit_grid
 from scuc_lab.plots.theme import BLUE, ORANGE, PRICE, colour_bar, figure, hour_axis, name_axis, notice, plain
+from scuc_lab.study.compare import Comparison
 
 DIVERGING = [[0, BLUE], [0.5, "#F5F7FA"], [1, ORANGE]]
 

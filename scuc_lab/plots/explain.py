@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 
 from scuc_lab.case.system import BusName
 from scuc_lab.errors import InputError, suggestion
-from scuc_lab.market.price import why_price
+from scuc_lab.explain.price import why_price
 from scuc_lab.market.settlement import RULES
 from scuc_lab.plots.schedule import cells, unit_grid
 from scuc_lab.plots.theme import (

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from scuc_lab.market.headline import Figure
+from scuc_lab.plots.headline import Figure
 
 STYLE = (Path(__file__).parent / "markup.css").read_text(encoding="utf-8")
 

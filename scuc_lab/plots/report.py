@@ -10,9 +10,9 @@ import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
 from scuc_lab.case.system import BASE
-from scuc_lab.market.headline import headline
-from scuc_lab.market.price import SIGN, why_price
+from scuc_lab.explain.price import SIGN, why_price
 from scuc_lab.plots import markup
+from scuc_lab.plots.headline import headline
 from scuc_lab.plots.theme import FONT, INK
 from scuc_lab.study.folder import REPORT_MARK
 from scuc_lab.study.study import Study

@@ -13,10 +13,10 @@ import pandas as pd
 
 from scuc_lab.case import cells
 from scuc_lab.case.case import Case
-from scuc_lab.case.folder import load_case, write_case
-from scuc_lab.case.sheets import decode, read_bytes, unprotect, write_csv
 from scuc_lab.errors import InputError
-from scuc_lab.files import check_writable, replacing_folder
+from scuc_lab.formats.case_folder import load_case, write_case
+from scuc_lab.formats.files import check_writable, replacing_folder, write_file
+from scuc_lab.formats.sheets import decode, read_bytes, unprotect, workbook_bytes, write_csv
 from scuc_lab.options import Options
 from scuc_lab.study.columns import AUDIT_TABLES, BUSES, TABLES, TEXT, WHOLE, typed
 from scuc_lab.study.study import Audit, Study
@@ -55,6 +55,11 @@ def workbook_tables(study: Study) -> dict[str, pd.DataFrame]:
     facts = {key: value for key, value in summary(study).items() if not isinstance(value, list | dict)}
     rows = [*facts.items(), *asdict(study.options).items(), *(("message", text) for text in study.messages)]
     return {"summary": pd.DataFrame(rows, columns=["item", "value"]), **all_tables(study)}
+
+
+def save_workbook(study: Study, path: Path) -> Path:
+    write_file(path, workbook_bytes(workbook_tables(study)))
+    return path
 
 
 def is_report(path: Path) -> bool:

@@ -5,21 +5,17 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from scuc_lab import provided
 from scuc_lab.case.case import Case
-from scuc_lab.case.sheets import workbook_bytes
 from scuc_lab.case.system import Array
 from scuc_lab.errors import InputError
-from scuc_lab.files import write_file
 from scuc_lab.options import Options
 from scuc_lab.text import counted, dollars, state_phrase
-
-if TYPE_CHECKING:
-    from scuc_lab.plots import Plots
 
 ACCEPTED_MW = 1e-3  # less of a block than this is the solver's rounding
 ROUNDING = 1e-9  # the share by which two sums of the same costs may differ
@@ -105,23 +101,17 @@ class Study:
         return totals.assign(operator_surplus=paid - totals.revenue - totals.make_whole).reset_index()
 
     @property
-    def plot(self) -> Plots:
-        from scuc_lab.plots import Plots
-
-        return Plots(self)
+    def plot(self) -> Any:
+        """The figures, as in `study.plot.lmp_map(hour=18)`."""
+        return provided("Plots")(self)
 
     def save(self, folder: str | Path) -> Path:
         """Write a result folder, whole or not at all. Only an earlier result's files are replaced."""
-        from scuc_lab.study.folder import save_study
-
-        return save_study(self, Path(folder))
+        return provided("save_study")(self, Path(folder))
 
     def to_excel(self, path: str | Path) -> Path:
         """Write the summary and every table to one workbook."""
-        from scuc_lab.study.folder import workbook_tables
-
-        write_file(Path(path), workbook_bytes(workbook_tables(self)))
-        return Path(path)
+        return provided("save_workbook")(self, Path(path))
 
     def by_unit(self, column: str) -> Array:
         """A column of the schedule, as [hour, unit]."""

@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from scuc_lab.benders.attribution import Term, attribute
-from scuc_lab.benders.errands import Errands
 from scuc_lab.benders.results import FICTITIOUS_TOLERANCE, HourResult, Run
 from scuc_lab.case.system import BASE, Array, Hour, Plant, System
 from scuc_lab.study.columns import PRICE_PARTS, TABLES, typed
 
-BINDING = 1e-3  # $: a smaller shadow price is not listed
-DRIVERS, LEAST_DRIVER = 3, 0.005  # for each bus and hour, and in $/MWh
 Columns = dict[str, Any]
 AC_ONLY = {
     "schedule": ["q_mvar"],
@@ -26,23 +22,19 @@ AC_ONLY = {
 }
 
 
-def study_tables(system: System, run: Run, networked: bool, errands: Errands) -> dict[str, pd.DataFrame]:
+def study_tables(system: System, run: Run, price_parts: Mapping[int, dict[str, Array]]) -> dict[str, pd.DataFrame]:
+    """`price_parts` holds the hours whose prices were taken apart. The tables that explain are left empty."""
     parts: dict[str, list[Columns]] = {name: [] for name in TABLES}
     plant = system.plant
     hours = run.schedule.hours if run.schedule else []
-    priced = [t for t, result in enumerate(hours) if networked and not result.fictitious]
-    attributed = dict(zip(priced, errands.map(attribute, [(plant, hours[t]) for t in priced]), strict=True))
     for t, result in enumerate(hours):
         assert run.schedule is not None
         commitment = run.schedule.commitment
-        price_parts, terms = attributed.get(t, ({"energy": result.lmp}, []))
         of_hour = {
             "schedule": [_units(plant, commitment.on[t], result)],
-            "buses": [_buses(plant, system.hours[t], result, price_parts)],
+            "buses": [_buses(plant, system.hours[t], result, price_parts.get(t, {"energy": result.lmp}))],
             "branches": [_branches(plant, result)],
             "shunts": [_shunts(plant, commitment.shunt_on[t], result)],
-            "limits": [_limits(terms)],
-            "drivers": [_drivers(plant, terms)],
             "fictitious": list(_fictitious(plant, result)),
         }
         for name, pieces in of_hour.items():
@@ -109,22 +101,6 @@ def _shunts(plant: Plant, on: Array, result: HourResult) -> Columns:
     on = shunts.in_network if plant.grid.dc else on
     q_mvar = on * shunts.mvar * (result.vm[0] ** 2 * result.live[0])[shunts.node] + 0.0
     return {"shunt": shunts.names, "bus": shunts.buses, "on": on, "q_mvar": q_mvar}
-
-
-def _limits(terms: list[Term]) -> Columns:
-    binding = sorted((term for term in terms if term.shadow_price > BINDING), key=lambda term: -term.shadow_price)
-    return {column: [getattr(term, column) for term in binding] for column in TABLES["limits"][1:]}
-
-
-def _drivers(plant: Plant, terms: list[Term]) -> Columns:
-    """The limits that move each price most. The losses with nothing out are a part of the price already."""
-    terms = [term for term in terms if term.adds is not None and term.part != "loss"]
-    adds = np.array([term.adds for term in terms]).reshape(-1, plant.grid.size)
-    largest = np.argsort(-np.abs(adds), axis=0)[:DRIVERS]
-    nodes = dict.fromkeys(plant.grid.node_of.values())
-    picks = [(i, node) for node in nodes for i in largest[:, node] if abs(adds[i, node]) >= LEAST_DRIVER]
-    named = {column: [getattr(terms[i], column) for i, _ in picks] for column in ("outage", "kind", "element", "side")}
-    return {"bus": [plant.grid.node_names[node] for _, node in picks], **named, "price": [adds[pick] for pick in picks]}
 
 
 def _fictitious(plant: Plant, result: HourResult) -> Iterator[Columns]:

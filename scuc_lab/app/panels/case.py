@@ -10,12 +10,12 @@ import pandas as pd
 from scuc_lab.app.panels.base import Panel, row, split
 from scuc_lab.app.panels.controls import download
 from scuc_lab.app.widgets import TableEditor, Upload
-from scuc_lab.case.folder import tables_in_use
-from scuc_lab.case.formats import SUFFIXES
 from scuc_lab.case.schema import TABLES
-from scuc_lab.case.sheets import workbook_bytes
-from scuc_lab.case.upload import case_from_upload
-from scuc_lab.files import zipped
+from scuc_lab.formats.case_folder import tables_in_use
+from scuc_lab.formats.files import zipped
+from scuc_lab.formats.network_files import SUFFIXES
+from scuc_lab.formats.sheets import workbook_bytes
+from scuc_lab.formats.upload import case_from_upload
 from scuc_lab.plots import markup
 
 HELP = (

@@ -6,9 +6,9 @@ import ipywidgets as w
 
 from scuc_lab.app.panels.base import Panel, row, split, waiting
 from scuc_lab.app.widgets import Chart
-from scuc_lab.market.compare import compare
 from scuc_lab.plots import markup
 from scuc_lab.plots.compare import commitment_change, price_change
+from scuc_lab.study.compare import compare
 from scuc_lab.text import dollars
 
 

@@ -11,9 +11,9 @@ import ipywidgets as w
 from scuc_lab.app.panels.base import Panel, set_choices
 from scuc_lab.app.session import CONTROLS, Session
 from scuc_lab.app.widgets import Download
-from scuc_lab.case.folder import built_in_cases
-from scuc_lab.case.sheets import workbook_bytes
-from scuc_lab.files import zipped
+from scuc_lab.formats.case_folder import built_in_cases
+from scuc_lab.formats.files import zipped
+from scuc_lab.formats.sheets import workbook_bytes
 from scuc_lab.options import CHOICES
 from scuc_lab.plots import markup
 from scuc_lab.plots.report import report_html

@@ -8,13 +8,13 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
-from scuc_lab import whatif
 from scuc_lab.app.panels.base import Panel, row, set_choices, split, stack, waiting
 from scuc_lab.app.widgets import Chart
 from scuc_lab.errors import InputError
-from scuc_lab.market.price import SIGN, why_price
-from scuc_lab.market.reasons import NOT_TRIED
+from scuc_lab.explain.price import SIGN, why_price
+from scuc_lab.explain.reasons import NOT_TRIED
 from scuc_lab.market.settlement import RULES
+from scuc_lab.operation import whatif
 from scuc_lab.plots import markup
 from scuc_lab.plots.explain import outage_costs
 from scuc_lab.study.study import Study

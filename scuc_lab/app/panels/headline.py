@@ -6,9 +6,9 @@ import ipywidgets as w
 
 from scuc_lab.app.panels.base import Panel, row
 from scuc_lab.case.case import LEFT_OUT
-from scuc_lab.market.headline import LABELS, Figure, headline
-from scuc_lab.market.infeasibility import unsecurable_outages
+from scuc_lab.explain.infeasibility import unsecurable_outages
 from scuc_lab.plots import markup
+from scuc_lab.plots.headline import LABELS, Figure, headline
 from scuc_lab.text import listed
 
 STALE = "These results are stale: the controls have changed. Press Solve."

@@ -1,0 +1,1 @@
+"""The fast method: a file for each speed-up."""

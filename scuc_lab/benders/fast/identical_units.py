@@ -1,0 +1,76 @@
+"""Units that nothing tells apart. A master only counts them, and real units are assigned afterwards."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from scuc_lab.benders.results import Commitment, HourResult, Schedule
+from scuc_lab.case.system import Array, Outage, System
+from scuc_lab.digest import digest
+
+
+def identical_groups(system: System) -> list[list[int]]:
+    """Counting is exact only if a unit's past matters for nothing but its minimum times.
+
+    So a unit whose ramps can bind, or whose start-up cost depends on how long it was off, stands alone.
+    """
+    units, rules = system.plant.units, system.rules
+    alone = system.ramp_limited | (rules.cold_startup_cost > rules.startup_cost)
+    mw = np.array([hour.block_mw for hour in system.hours])
+    price = np.array([hour.block_price for hour in system.hours])
+    lost = [{outage.unit for outage in outages} for outages in system.outages]
+    groups = defaultdict(list)
+    for k in range(len(units.names)):
+        network_side = units.node[k], units.q_min[k], units.q_max[k], units.responds[k]
+        own_rules = [getattr(rules, field.name)[k] for field in fields(rules)]
+        by_hour = mw[:, k], price[:, k], system.forced[:, k], [k in hour for hour in lost]
+        groups[k if alone[k] else digest(network_side, own_rules, *by_hour)].append(k)
+    return list(groups.values())
+
+
+def assign_units(on: Array, groups: Sequence[Sequence[int]]) -> Array:
+    """By hour and real unit: the place in its group whose results it takes.
+
+    The unit that has run longest stops first, and the one that has rested longest starts first.
+    That meets the minimum times whenever the counts do.
+    """
+    place = np.tile(np.arange(on.shape[1]), (len(on), 1))
+    for group in groups:
+        running: list[int] = []
+        resting = list(group)
+        for t, count in enumerate(on[:, group].sum(axis=1).round()):
+            while len(running) < count:
+                running.append(resting.pop(0))
+            while len(running) > count:
+                resting.append(running.pop(0))
+            place[t, [*sorted(running), *sorted(resting)]] = group
+    return place
+
+
+def with_real_units(system: System, schedule: Schedule, groups: Sequence[Sequence[int]]) -> Schedule:
+    place = assign_units(schedule.commitment.on, groups)
+    on = np.take_along_axis(schedule.commitment.on, place, axis=1)
+    hours = [
+        _reordered(hour, order, system.plant.units.names) for hour, order in zip(schedule.hours, place, strict=True)
+    ]
+    return Schedule(Commitment(on, schedule.commitment.shunt_on), schedule.commitment_cost, hours)
+
+
+def _reordered(hour: HourResult, place: Array, names: Sequence[str]) -> HourResult:
+    real = np.argsort(place).tolist()
+    outages = [o if o.unit is None else Outage(f"unit {names[real[o.unit]]}", unit=real[o.unit]) for o in hour.outages]
+
+    def moved(owner: Any, *arrays: str) -> Any:
+        return replace(owner, **{name: getattr(owner, name)[..., place] for name in arrays})
+
+    return replace(
+        moved(hour, "p_mw", "q_mvar", "responding", "share"),
+        setting=moved(hour.setting, "on", "low_mw", "high_mw"),
+        duals=moved(hour.duals, "island_minimum", "ramp"),
+        outages=tuple(outages),
+    )

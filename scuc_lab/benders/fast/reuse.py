@@ -1,0 +1,75 @@
+"""What one solve leaves for the next on the same network and units."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from scuc_lab.benders.master import Master
+from scuc_lab.benders.results import Commitment, HourResult
+from scuc_lab.benders.tasks import Answer, Outages
+from scuc_lab.case.system import Hour, Outage, Plant
+from scuc_lab.digest import digest
+from scuc_lab.model.master import Cut
+from scuc_lab.model.slave import Formulation, Setting
+
+MOST_KEPT = 1_500  # entries of each kind between solves
+
+
+@dataclass(eq=False)
+class KeptCut:
+    """More outages or a higher penalty only raise a slave's cost, so the cut still holds with them."""
+
+    cut: Cut
+    outages: frozenset[Outage]
+    penalty: float
+    source: HourResult
+
+
+@dataclass
+class Reuse:
+    solved: dict[str, list[HourResult]] = field(default_factory=dict)  # by settings and listed outages
+    cuts: dict[str, list[KeptCut]] = field(default_factory=lambda: defaultdict(list))  # by `cut_key`
+    watched: dict[int, Outages] = field(default_factory=dict)  # by hour: the outages for its next slave
+    starts: dict[int, Answer] = field(default_factory=dict)  # by first hour: the last slave, to start from
+    chosen: dict[str, Setting] = field(default_factory=dict)  # by `cut_key`: what the relaxed slave chose
+    balances: dict[str, Cut] = field(default_factory=dict)  # by content
+    answers: dict[str, object] = field(default_factory=dict)  # of pricing and explaining
+    settled: tuple[Commitment, dict[int, str]] | None = None  # with a hash of each hour in which it is good
+    master: tuple[str, Master] | None = None  # with a hash of what it was built from
+
+    def recognised(self, balances: list[tuple[int, Cut]]) -> list[tuple[int, Cut]]:
+        """Each is replaced by its equal from the last solve, so that the master keeps that row."""
+        keys = [digest(cut) for _, cut in balances]
+        self.balances = {key: self.balances.get(key, cut) for key, (_, cut) in zip(keys, balances, strict=True)}
+        return [(t, self.balances[key]) for key, (t, _) in zip(keys, balances, strict=True)]
+
+    def trim(self) -> None:
+        """Forget the oldest."""
+        for store in (self.solved, self.cuts, self.chosen, self.answers):
+            for key in list(store)[:-MOST_KEPT]:
+                del store[key]
+        for kept in self.cuts.values():
+            del kept[:-40]
+
+
+def cut_key(hour: Hour) -> str:
+    """A cut depends on the load and the units' sizes, but not on the prices bid."""
+    return digest(hour.load_mw, hour.load_mvar, hour.p_min, hour.p_max)
+
+
+_last: dict[tuple[str, Formulation], Reuse] = {}
+
+
+@contextmanager
+def reuse_for(plant: Plant, form: Formulation, reuse: bool) -> Iterator[Reuse]:
+    """A solve takes the memory out while it runs, so two threads never share one."""
+    key = plant.key, form
+    memory = (_last.pop(key, None) if reuse else None) or Reuse()
+    yield memory
+    memory.trim()
+    if memory.master:
+        _last.clear()
+        _last[key] = memory

@@ -1,0 +1,48 @@
+"""The workers of a solve: how many are worth starting, and what they load ahead. Light to import."""
+
+from __future__ import annotations
+
+import importlib
+import os
+import sys
+from typing import TYPE_CHECKING, Any
+
+from scuc_lab.options import Options
+from scuc_lab.parallel.clock import Clock
+from scuc_lab.parallel.workers import local_executor, open_pool, worker_count
+
+if TYPE_CHECKING:
+    from scuc_lab.case.system import System
+
+WORTH_SHARING = 200  # nodes × hours; anything smaller is done before a worker has started
+PREPARE = f"{__name__}:load_solvers"
+
+
+def warm_up(options: Options) -> None:
+    """Start the local workers ahead of a solve that will use them."""
+    count = worker_count(options.workers)
+    if options.method == "fast" and options.network != "none" and not options.scheduler and count > 1:
+        local_executor(count, PREPARE).submit(os.getpid)
+
+
+def pool_for(system: System, options: Options, clock: Clock) -> Any:
+    small = system.plant.grid.size * len(system.hours) < WORTH_SHARING or len(system.hours) == 1
+    return open_pool(
+        1 if options.method == "paper" else options.workers or (1 if small else None), options.scheduler, clock, PREPARE
+    )
+
+
+def load_solvers() -> None:
+    _import_pyomo_lightly()
+    importlib.import_module("scuc_lab.benders.tasks")
+    importlib.import_module("scuc_lab.solvers.ipopt").load_ipopt()
+
+
+def _import_pyomo_lightly() -> None:
+    """Pyomo loads scipy.stats as soon as it sees SciPy, which would double a worker's start."""
+    importlib.import_module("scipy.sparse.linalg")
+    hidden = sys.modules.pop("scipy")
+    try:
+        importlib.import_module("pyomo.common.dependencies")
+    finally:
+        sys.modules["scipy"] = hidden

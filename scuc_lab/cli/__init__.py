@@ -1,0 +1,180 @@
+"""The command line. Each command imports what it needs, so that `--help` answers at once."""
+
+from __future__ import annotations
+
+import argparse
+import atexit
+import gc
+import io
+import sys
+from collections.abc import Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from scuc_lab import __version__
+from scuc_lab.errors import InputError
+from scuc_lab.options import CHOICES, Options
+
+if TYPE_CHECKING:
+    from scuc_lab.benders.results import Iteration
+
+OK, BAD_INPUT, NOT_SOLVED = 0, 2, 3
+CASE_HELP = "a built-in case (rts24, ieee118, three_bus) or a case folder"
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # for consoles that lack ε or a user's letters
+    gc.set_threshold(50_000)  # importing and building models make many objects and no garbage
+    atexit.register(gc.freeze)  # so that Python does not spend a second collecting them as it exits
+    args = _parser().parse_args(arguments)
+    try:
+        return int(args.run(args))
+    except InputError as error:
+        print(error, file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return NOT_SOLVED
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="scuc-lab",
+        description="Day-ahead unit commitment on a full AC network, secure against N-1 outages.",
+        epilog="Exit codes: 0 solved, 2 bad input, 3 infeasible, stopped or audit failed.",
+    )
+    parser.add_argument("--version", action="version", version=f"scuc-lab {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    app = commands.add_parser("app", help="open the dashboard")
+    app.set_defaults(run=_app)
+    app.add_argument("case", metavar="CASE", nargs="?", default="rts24", help=CASE_HELP)
+    lab = commands.add_parser("lab", help="open JupyterLab on your own copy of the course")
+    lab.set_defaults(run=_lab)
+    lab.add_argument(
+        "folder", metavar="FOLDER", nargs="?", type=Path, default="scuc-course", help="default: %(default)s"
+    )
+    for server in (app, lab):
+        server.add_argument("--port", type=int, metavar="N")
+        server.add_argument("--no-browser", dest="browser", action="store_false", help="only print the address")
+
+    solve = commands.add_parser("solve", help="schedule a case and audit the result")
+    solve.set_defaults(run=_solve, **vars(Options()))
+    add = solve.add_argument
+    add("case", metavar="CASE", help=CASE_HELP)
+    add("--out", metavar="FOLDER", type=Path, help="where to write the result")
+    add("--method", choices=CHOICES["method"], help="default: %(default)s")
+    add("--epsilon", type=float, help="the stopping tolerance (default: %(default)s)")
+    add("--network", choices=CHOICES["network"], help="default: %(default)s")
+    add("--contingencies", metavar="case|none|all|FILE", default="case", help="outages to secure (default: case)")
+    add("--except", dest="without", metavar="OUTAGE", action="append", default=[], help="leave one out; repeatable")
+    add("--islands", choices=CHOICES["islands"], help="the rule for a part that is cut off (default: %(default)s)")
+    add("--workers", type=int, metavar="N", help="processes for the hours (default: one for each core)")
+    add("--scheduler", metavar="ADDRESS", help="send the hours to this Dask scheduler")
+    add("--time-limit", type=float, metavar="SECONDS", help="then return the best schedule so far")
+    add("--certify", action="store_true", help="also prove a lower bound on the cost")
+    add("--max-iterations", type=int, metavar="N", help="default: %(default)s")
+
+    audit = commands.add_parser("audit", help="check a result folder again, with pandapower alone")
+    audit.set_defaults(run=_audit)
+    audit.add_argument("folder", metavar="FOLDER", type=Path)
+
+    importer = commands.add_parser("import", help="make a case folder from a MATPOWER or pandapower file")
+    importer.set_defaults(run=_import)
+    add = importer.add_argument
+    add("file", metavar="FILE", type=Path, help=".m, .mat, .json or .xlsx")
+    add("--out", metavar="CASE", type=Path, required=True, help="a new folder")
+    add("--snapshot", action="store_true", help="the file's own problem: one hour, with every unit running")
+    add("--blocks", type=int, metavar="N", default=5, help="bid blocks for each cost curve (default: %(default)s)")
+
+    report = commands.add_parser("report", help="write a result folder as one HTML file")
+    report.set_defaults(run=_report)
+    report.add_argument("folder", metavar="FOLDER", type=Path)
+    report.add_argument("--out", metavar="FILE", type=Path, help=".html or .xlsx (default: FOLDER/report.html)")
+    return parser
+
+
+def _app(args: argparse.Namespace) -> int:
+    from scuc_lab.cli.servers import serve_dashboard
+
+    serve_dashboard(args.case, args.port, args.browser)
+    return OK
+
+
+def _lab(args: argparse.Namespace) -> int:
+    from scuc_lab.cli.servers import serve_lab
+
+    serve_lab(args.folder, args.port, args.browser)
+    return OK
+
+
+def _import(args: argparse.Namespace) -> int:
+    from scuc_lab.formats.importing import import_case
+
+    case = import_case(args.file, snapshot=args.snapshot, blocks=args.blocks)
+    case.save(args.out)
+    print(f"{case!r}", "Assumed:", *(f"- {note}" for note in case.notes), f"Written to {args.out}", sep="\n")
+    return OK
+
+
+def _report(args: argparse.Namespace) -> int:
+    from scuc_lab.api import write_report
+    from scuc_lab.study.folder import REPORT, load_study
+
+    study, path = load_study(args.folder), args.out or args.folder / REPORT
+    if path.suffix.lower() == ".xlsx" and path.exists():
+        raise InputError(f"{path} exists, and is left as it is. Name another file.")
+    print(f"Written to {study.to_excel(path) if path.suffix.lower() == '.xlsx' else write_report(study, path)}")
+    return OK
+
+
+def _solve(args: argparse.Namespace) -> int:
+    options = Options(**{field.name: getattr(args, field.name) for field in fields(Options)})
+
+    from scuc_lab.benders.pools import warm_up
+
+    warm_up(options)  # the workers load their solvers while this process loads pandapower
+
+    from scuc_lab.api import solve
+    from scuc_lab.audit import is_sound
+    from scuc_lab.formats.case_folder import load_case
+    from scuc_lab.study.folder import replaceable_files
+
+    if args.out:
+        replaceable_files(args.out)
+    study = solve(
+        load_case(args.case),
+        contingencies=args.contingencies,
+        without=args.without,
+        on_iteration=_print_iteration,
+        progress=False,
+        **vars(options),
+    )
+    print(f"\n{study!r}")
+    print(f"Written to {study.save(args.out)}" if args.out else "Add --out FOLDER to keep the result.")
+    return OK if study.status == "solved" and is_sound(study, study.audit) else NOT_SOLVED
+
+
+def _print_iteration(row: Iteration) -> None:
+    layout = "{:>5} {:>16} {:>18} {:>10} {:>14} {:>8}  {}"
+    if row.iteration == 1:
+        print(layout.format("iter", "master total $", "slave operating $", "CC", "fictitious", "seconds", "").rstrip())
+    costs = f"{row.master_total_cost:,.0f}", f"{row.slave_operating_cost:,.0f}", f"{row.cc:z.5f}"
+    rest = f"{row.fictitious_mw + row.fictitious_mvar:,.1f}", f"{row.seconds:.1f}", "relaxed" * row.relaxed
+    print(layout.format(row.iteration, *costs, *rest).rstrip(), flush=True)
+
+
+def _audit(args: argparse.Namespace) -> int:
+    from scuc_lab.audit import audit_study, is_sound
+    from scuc_lab.study.folder import load_study
+
+    study = load_study(args.folder)
+    if study.schedule.empty:
+        print(f"This result is {study.status} and has no schedule to audit.")
+        return NOT_SOLVED
+    audit = audit_study(study)
+    print(repr(audit))
+    return OK if is_sound(study, audit) else NOT_SOLVED

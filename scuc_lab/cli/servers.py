@@ -1,0 +1,117 @@
+"""Starting Voila and JupyterLab. Both listen on loopback only, and ask for a token."""
+
+from __future__ import annotations
+
+import os
+import secrets
+import shutil
+import socket
+import sys
+from pathlib import Path
+
+from scuc_lab.case.limits import MAX_FILE_BYTES
+from scuc_lab.errors import InputError
+from scuc_lab.formats.files import bundled
+
+LOOPBACK = "127.0.0.1"
+CASE_VARIABLE = "SCUC_LAB_CASE"  # how the dashboard's notebook learns which case to open
+WEBSOCKET = {"websocket_max_message_size": 2 * MAX_FILE_BYTES, "ws_ping_timeout": 30_000}  # room for uploads
+APP = Path(__file__).parents[1] / "app"
+
+
+def _port(wanted: int | None, usual: int) -> int:
+    """The port asked for or, if none was, the usual one or any other."""
+    for port in (usual, 0) if wanted is None else (wanted,):
+        try:
+            with socket.create_server((LOOPBACK, port)) as probe:
+                return int(probe.getsockname()[1])
+        except (OSError, OverflowError):
+            continue
+    raise InputError(f"Port {wanted} is in use, or not allowed. Choose another with --port.")
+
+
+def _prepare(what: str, port: int, path: str) -> None:
+    # In the environment, since other users can read a command line.
+    os.environ["JUPYTER_TOKEN"] = token = secrets.token_hex(24)
+    os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"  # this installation's kernel, not one of the same name elsewhere
+    print(f"{what} is starting at\n\n    http://{LOOPBACK}:{port}/{path}?token={token}\n\nCtrl-C stops it.", flush=True)
+
+
+def _encryption() -> list[str]:
+    """Between the server and its kernels, which other users of the machine could otherwise listen to."""
+    import zmq
+
+    return ["--KernelManager.transport_encryption=auto"] if zmq.has("curve") else []
+
+
+def serve_dashboard(case: str, port: int | None, browser: bool) -> None:
+    if not (bundled("cases") / case / "case.toml").is_file() or Path(case).exists():
+        from scuc_lab.formats.case_folder import load_case
+
+        load_case(case)  # so that a fault is named here, and not on a blank page
+        case = str(Path(case).expanduser().resolve())
+    port = _port(port, 8866)
+    os.environ[CASE_VARIABLE] = case
+    os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, [str(APP / "jupyter"), os.environ.get("JUPYTER_PATH")]))
+
+    from voila.app import Voila
+
+    _prepare("The dashboard", port, "")
+    Voila.launch_instance(
+        [
+            str(APP / "dashboard.ipynb"),
+            f"--Voila.ip={LOOPBACK}",
+            f"--port={port}",
+            "--Voila.port_retries=0",
+            "--token",
+            f"--Voila.open_browser={browser}",
+            "--template=scuc",
+            "--preheat_kernel=True",  # a spare kernel has done the imports before a tab asks for it
+            "--pool_size=1",
+            "--Voila.log_level=ERROR",
+            # A tab that closes says so. This is for one that crashes.
+            "--MappingKernelManager.cull_idle_timeout=120",
+            "--MappingKernelManager.cull_interval=15",
+            *_encryption(),
+        ],
+        tornado_settings=WEBSOCKET,
+    )
+
+
+def copy_course(folder: Path) -> list[Path]:
+    """Add the notebooks that `folder` lacks, and return them. Nothing there is overwritten."""
+    source, added = bundled("notebooks"), []
+    try:
+        for notebook in sorted(source.rglob("*.ipynb")):
+            target = folder / notebook.relative_to(source)
+            if ".ipynb_checkpoints" not in notebook.parts and not os.path.lexists(target):
+                target.parent.mkdir(parents=True, exist_ok=True)
+                added.append(shutil.copyfile(notebook, target))
+    except OSError as error:
+        raise InputError(f"The notebooks cannot be copied to {folder}: {error.strerror}.") from None
+    return added
+
+
+def serve_lab(folder: Path, port: int | None, browser: bool) -> None:
+    port, added = _port(port, 8888), copy_course(folder)
+    print(f"Your notebooks are in {folder.resolve()} ({len(added)} newly copied).")
+
+    from jupyterlab.labapp import LabApp
+
+    _prepare("JupyterLab", port, "lab")
+    sys.argv[1:] = [
+        f"--ServerApp.root_dir={folder.resolve()}",
+        f"--ServerApp.ip={LOOPBACK}",
+        f"--ServerApp.port={port}",
+        "--ServerApp.port_retries=0",
+        "--ServerApp.allow_root=True",
+        f"--LabApp.open_browser={browser}",
+        "--ServerApp.log_level=ERROR",
+        "--LabApp.log_level=ERROR",
+        # These would ask the internet.
+        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+        "--LabApp.news_url=None",
+        "--LabApp.extension_manager=readonly",
+        *_encryption(),
+    ]
+    LabApp.launch_instance(tornado_settings=WEBSOCKET)

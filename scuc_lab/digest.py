@@ -1,0 +1,27 @@
+"""A hash of content, by which equal work is recognised."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import numpy as np
+
+
+def digest(*values: object) -> str:
+    """A hash that depends on content alone. A data class may keep its own as `key`."""
+    hasher = hashlib.sha256()
+    for value in values:
+        if is_dataclass(value):
+            value = getattr(value, "key", None) or of_fields(value)
+        elif isinstance(value, tuple | list) and any(is_dataclass(v) or isinstance(v, np.ndarray) for v in value):
+            value = digest(*value)
+        elif isinstance(value, np.ndarray):
+            value = (value.shape, hashlib.sha256((value + 0.0).tobytes()).hexdigest())
+        hasher.update(repr(value).encode() + b"\0")
+    return hasher.hexdigest()[:32]
+
+
+def of_fields(value: Any) -> str:
+    return digest(*(getattr(value, field.name) for field in fields(value)))

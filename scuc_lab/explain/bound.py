@@ -1,0 +1,126 @@
+"""A true lower bound: Benders again, with a convex relaxation as the slave. See docs/bound.md."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from scuc_lab.benders.cuts import all_balance_cuts
+from scuc_lab.benders.fast.critical_outages import binding_outages
+from scuc_lab.benders.fast.identical_units import identical_groups
+from scuc_lab.benders.loop import first_penalty
+from scuc_lab.benders.master import Master
+from scuc_lab.benders.results import Commitment, Schedule
+from scuc_lab.benders.tasks import Outages, Task, kept_model
+from scuc_lab.case.system import BASE_MVA, Plant, System
+from scuc_lab.digest import digest
+from scuc_lab.model.cone import build_cone_slave, cone_parameter_values, least_response, shunt_range
+from scuc_lab.model.master import Cut, build_dispatch_master
+from scuc_lab.model.slave import Formulation, Setting
+from scuc_lab.parallel.clock import Stopped
+from scuc_lab.parallel.workers import Pool
+from scuc_lab.solvers.ipopt import Nlp, NotConverged
+
+MOST_OUTAGES = 2  # besides those that split the network; more tighten the bound too little for their time
+RELAXED_ROUNDS, ROUNDS = 4, 14
+MARGIN = 1e-6  # each cut is lowered by this share of the hour's payments, for the solver's tolerance
+
+
+@dataclass(frozen=True, eq=False)
+class ConeResult:
+    cost: float  # with the penalty
+    fictitious: float
+    cut: Cut
+
+
+class ConeSlave:
+    def __init__(self, plant: Plant, outages: Outages, form: Formulation) -> None:
+        self.model = build_cone_slave(plant, outages, form)
+        self.nlp = Nlp(self.model)
+
+
+def run_cone_task(task: Task) -> ConeResult | None:
+    """None if Ipopt fails: leaving a cut out only weakens the bound."""
+    plant, form, (setting,), (outages,) = task.plant, task.form, task.settings, task.modelled
+    slave = kept_model(("cone", plant.key, form, outages), lambda: ConeSlave(plant, outages, form))
+    m, hour, units = slave.model, setting.hour, plant.units
+    slave.nlp.set(values := cone_parameter_values(plant, outages, form, setting))
+    try:
+        solution = slave.nlp.solve()
+    except NotConverged:
+        return None
+    real, reactive = (
+        solution.dual(c).reshape(len(m.states), -1) / BASE_MVA for c in (m.real_balance, m.reactive_balance)
+    )
+    responds = np.array([[(s, k) in m.responders for k in m.units] for s in m.states])
+
+    def most_earned(price: np.ndarray, least: np.ndarray, most: np.ndarray) -> np.ndarray:
+        return np.maximum(price * least, price * most).sum(axis=0)
+
+    at_units = real[:, units.node] * values["survives"]
+    per_mw = (at_units * ~responds).sum(axis=0)
+    for_running = most_earned(at_units * responds, least_response(hour, form.governor), hour.p_max)
+    for_running += most_earned(reactive[:, units.node] * values["survives"], units.q_min, units.q_max)
+    ranges = np.array([shunt_range(plant, state) for state in m.states])
+    by_shunt = most_earned(reactive[:, plant.shunts.node], ranges[..., 0], ranges[..., 1])
+
+    fictitious = BASE_MVA * sum(solution.value(v).sum() for v in (m.p_source, m.p_sink, m.q_source, m.q_sink))
+    p_mw, penalty = solution.value(m.p) * BASE_MVA, setting.penalty * fictitious
+    paid = per_mw * p_mw + for_running * setting.on
+    constant = penalty + paid.sum() + by_shunt @ setting.shunt_on - MARGIN * (np.abs(paid).sum() + penalty)
+    cut = Cut(float(constant), -for_running, -by_shunt, -per_mw)
+    return ConeResult(float(hour.operating_cost(p_mw).sum() + penalty), float(fictitious), cut)
+
+
+def certified_bound(system: System, form: Formulation, schedule: Schedule, pool: Pool, epsilon: float) -> float | None:
+    """No secure schedule costs less. Whenever the pool's clock ends the work, the bound so far holds."""
+    penalty, bound = first_penalty(system), -math.inf
+    master = Master(build_dispatch_master(system, identical_groups(system)), pool.clock.should_stop)
+    master.add_cuts(all_balance_cuts(system, form.governor, penalty))
+    outages = [_tightening(system, t, binding_outages(hour)) for t, hour in enumerate(schedule.hours)]
+    known: dict[str, ConeResult | None] = {}
+
+    def add_cuts(commitment: Commitment) -> float:
+        tasks = [
+            Task(
+                system.plant, form, (Setting(hour, on, shunt_on, on * hour.p_min, on * hour.p_max, penalty),), (listed,)
+            )
+            for hour, on, shunt_on, listed in zip(
+                system.hours, commitment.on, commitment.shunt_on, outages, strict=True
+            )
+        ]
+        keys = [digest(task.settings, task.modelled) for task in tasks]
+        new = {key: task for key, task in zip(keys, tasks, strict=True) if key not in known}
+        known.update(zip(new, pool.map(run_cone_task, list(new.values())), strict=True))
+        results = [known[key] for key in keys]
+        master.add_cuts((t, result.cut) for t, result in enumerate(results) if result)
+        return sum(result.cost if result else math.inf for result in results)
+
+    with suppress(Stopped):
+        add_cuts(schedule.commitment)
+        master.relax(True)
+        size, precision = max(abs(schedule.total_cost), 1.0), epsilon / 10
+        for number in range(1, ROUNDS + 1):
+            proposal = master.solve(precision)
+            if proposal is None:
+                break
+            bound = max(bound, proposal.floor)  # HiGHS's dual bound, not the value of its solution
+            gap = (schedule.total_cost - bound) / size
+            if gap <= epsilon / 2:
+                break
+            precision = max(epsilon, min(gap, 0.01)) / 10  # a wide gap is not worth narrowing by a hair
+            converged = add_cuts(proposal.commitment) - proposal.operating_estimate <= precision * size
+            if converged and not master.relaxed:
+                break
+            master.relax(master.relaxed and not converged and number < RELAXED_ROUNDS)
+    return bound if math.isfinite(bound) else None
+
+
+def _tightening(system: System, t: int, binding: Sequence[object]) -> Outages:
+    listed, splits = system.outages[t], system.plant.splits
+    others = [outage for outage in listed if outage in binding and not splits(outage)]
+    return (*filter(splits, listed), *others[:MOST_OUTAGES])

@@ -1,0 +1,142 @@
+"""Each spot price as a sum of causes, and the limits that bind.
+
+At a slave's optimum no voltage or angle can move at a profit. For each state that is a linear system in
+the nodal prices, whose right-hand side has one term for the price at each island's reference and one for
+each binding limit. Solving it term by term gives what each adds to every price. Nothing is a remainder.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse.linalg import splu
+
+from scuc_lab.benders.results import HourResult
+from scuc_lab.case.system import BASE, BASE_MVA, NO_OUTAGE, Array, Outage, Plant
+from scuc_lab.model.slave import energised
+from scuc_lab.security.injections import Injections
+
+NOISE = 1e-7  # an interior-point solver leaves every multiplier slightly off zero
+_PART_OF = {"losses": "loss", "flow": "congestion", "angle": "congestion", "voltage": "voltage", "reactive": "voltage"}
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """A limit that binds, or the losses of a state."""
+
+    outage: str
+    kind: str
+    element: str = ""
+    side: str = ""  # the "upper" or "lower" limit
+    shadow_price: float = 0.0  # $ saved in the hour if the limit is eased by one `measure`
+    measure: str = ""
+    adds: Array | None = None  # to each node's price, in $/MWh
+
+    @property
+    def part(self) -> str:
+        return _PART_OF[self.kind] if self.outage == BASE else "security"
+
+
+def attribute(task: tuple[Plant, HourResult]) -> tuple[dict[str, Array], list[Term]]:
+    """The parts of each node's price, and the terms that make them up."""
+    plant, result = task
+    reference = np.zeros(plant.grid.size, int)
+    for island in plant.islands():
+        reference[island.nodes] = island.reference
+    terms = list(_control_limits(plant, result))
+    for s, outage in enumerate((NO_OUTAGE, *result.outages)):
+        if s == 0 or np.abs([result.duals.mw[s], result.duals.mvar[s]]).max() > NOISE:
+            terms += _state_terms(plant, result, s, outage, reference)
+    parts = {part: np.zeros(plant.grid.size) for part in (*_PART_OF.values(), "security")} | {
+        "energy": result.lmp[reference]
+    }
+    for term in terms:
+        if term.adds is not None:
+            parts[term.part] += term.adds
+    return parts, terms
+
+
+def _side(dual: float) -> str:
+    """A cost that falls as a limit rises belongs to an upper limit."""
+    return "upper" if dual < 0 else "lower"
+
+
+def _state_terms(plant: Plant, result: HourResult, s: int, outage: Outage, reference: Array) -> Iterator[Term]:
+    grid, n, duals, name = plant.grid, plant.grid.size, result.duals, outage.name
+    live, held = energised(plant, outage, result.setting.on)
+    in_service = ~np.isin(np.arange(len(grid.branches.names)), outage.branches)
+    transposed = (Injections(plant, result, in_service[None]).jacobian(result.vm[s], result.va[s]).T * BASE_MVA).tocsc()
+    references = [island.reference for island in plant.islands(outage)]
+    unknown = np.flatnonzero(np.r_[live & ~np.isin(np.arange(n), references), live & ~held & (not grid.dc)])
+    solver = splu(transposed[unknown][:, unknown].tocsc()) if len(unknown) else None
+
+    def prices(pull: Array | None = None, given: Array | None = None) -> Array:
+        """The real-power prices that balance a limit's `pull` on the voltages, or some `given` prices."""
+        found = np.zeros(2 * n) if given is None else given
+        right = -(transposed @ found) if pull is None else pull
+        if solver:
+            found[unknown] = solver.solve(right[unknown])
+        return found[:n]
+
+    def only(position: int, value: float) -> Array:
+        vector = np.zeros(2 * n)
+        vector[position] = value
+        return vector
+
+    for island in plant.islands(outage):
+        inside, price = np.isin(np.arange(n), island.nodes), float(duals.mw[s, island.reference])
+        spread = prices(given=only(island.reference, price)) if live[island.reference] else duals.mw[s]
+        adds = (spread - duals.mw[s, reference]) * inside
+        bus = f"bus {grid.node_names[island.reference]}"
+        if island.cut_off:
+            yield Term(name, "island", bus, _side(-price), abs(price), "MW", adds)
+        elif reference[island.reference] != island.reference:  # the reference bus itself is cut off
+            yield Term(name, "island", f"bus {grid.node_names[reference[island.reference]]}", adds=adds)
+        else:
+            yield Term(name, "losses", adds=adds)
+        if result.share[s, inside[plant.units.node]].max(initial=0) > 1 - 1e-5 and price > 0:
+            yield Term(name, "headroom", "the responding units", "upper", price, "MW")
+
+    for b in np.flatnonzero(np.abs(duals.rating[s]).max(axis=1) > NOISE).tolist():
+        pull = duals.rating[s, b] @ np.array([_flow_gradient(plant, result, s, b, end) for end in (0, 1)])
+        yield Term(name, "flow", grid.branches.names[b], "upper", -duals.rating[s, b].sum(), "MVA", prices(pull))
+    for b in np.flatnonzero(np.abs(duals.angle) > NOISE).tolist() if s == 0 else ():
+        dual = duals.angle[b]
+        pull = only(grid.branches.from_node[b], dual) - only(grid.branches.to_node[b], dual)
+        yield Term(name, "angle", grid.branches.names[b], _side(dual), np.radians(abs(dual)), "degree", prices(pull))
+    for node in np.flatnonzero(live & (not grid.dc)).tolist():
+        bus, dual, price = f"bus {grid.node_names[node]}", duals.vm[s, node], duals.mvar[s, node]
+        if abs(dual) > 100 * NOISE:
+            yield Term(name, "voltage", bus, _side(dual), abs(dual) / 100, "0.01 pu", prices(only(n + node, dual)))
+        if held[node] and abs(price) > NOISE:
+            yield Term(name, "reactive", bus, _side(-price), abs(price), "Mvar", prices(given=only(n + node, price)))
+
+
+def _flow_gradient(plant: Plant, result: HourResult, s: int, b: int, end: int) -> Array:
+    """Of the MVA at one end of a branch, with respect to all angles and magnitudes."""
+    branches, n = plant.grid.branches, plant.grid.size
+    nodes, vm, va = np.array([branches.from_node[b], branches.to_node[b]]), result.vm[s], result.va[s]
+    gradient = np.zeros(2 * n)
+    if plant.grid.dc:
+        direction = np.sign(va[nodes[0]] - va[nodes[1]] - branches.shift[b])
+        gradient[nodes] = direction * BASE_MVA / abs(branches.reactance[b] * result.tap[b]) * np.array([1, -1])
+        return gradient
+    voltage = vm[nodes] * np.exp(1j * va[nodes]) / [result.tap[b], 1]
+    y_own, y_mutual = ((branches.y_ff, branches.y_ft), (branches.y_tt, branches.y_tf))[end]
+    own, mutual = (abs(voltage[end]) ** 2 * np.conj(y_own[b]), voltage[end] * np.conj(y_mutual[b] * voltage[1 - end]))
+    near, far = nodes[end], nodes[1 - end]
+    changes = np.array([1j * mutual, -1j * mutual, (2 * own + mutual) / vm[near], mutual / vm[far]])
+    gradient[[near, far, n + near, n + far]] = BASE_MVA * (changes * np.exp(-1j * np.angle(own + mutual))).real
+    return gradient
+
+
+def _control_limits(plant: Plant, result: HourResult) -> Iterator[Term]:
+    """These bind too, but act on prices only through the energy price and the other limits."""
+    for kind, names, duals, scale, measure in (
+        ("tap", plant.grid.branches.names, result.duals.tap, 100, "0.01 pu"),
+        ("ramp", [f"unit {name}" for name in plant.units.names], result.duals.ramp, 1, "MW"),
+    ):
+        for i in np.flatnonzero(np.abs(duals) > NOISE):
+            yield Term(BASE, kind, names[i], _side(duals[i]), abs(duals[i]) / scale, measure)

@@ -1,0 +1,1 @@
+"""Files in and out: sheets, case folders, archives, and a module for each outside format."""

@@ -1,0 +1,139 @@
+"""From a network file to a whole case, with a list of everything that had to be assumed."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import isotonic_regression
+
+from scuc_lab.case import limits
+from scuc_lab.case.case import Case, build_case
+from scuc_lab.case.network import Network
+from scuc_lab.case.settings import Settings
+from scuc_lab.case.sheet import from_frame
+from scuc_lab.errors import InputError
+from scuc_lab.formats.contents import Contents, Cost, Generator
+from scuc_lab.formats.files import bundled
+from scuc_lab.formats.network_files import read_network_file
+from scuc_lab.formats.pandapower_files import contents_of
+from scuc_lab.text import listed
+
+ASSUMED_PRICE = 30.0
+PROFILE = bundled("cases") / "daily_profile.csv"
+
+
+def import_case(source: str | Path | Any, *, snapshot: bool = False, blocks: int = 5, name: str | None = None) -> Case:
+    """A case from a MATPOWER or pandapower file, or a pandapower net. `case.notes` lists the assumptions.
+
+    A `snapshot` is the file's own problem: one hour, every unit running, and no reserve.
+    """
+    if not (isinstance(blocks, Integral) and 2 <= blocks <= limits.MAX_BLOCKS):
+        raise InputError(f"The number of blocks is {blocks}. Give a whole number from 2 to {limits.MAX_BLOCKS}.")
+    if isinstance(source, str | Path):
+        path = Path(source).expanduser()
+        contents = read_network_file(path)
+        network, name = Network(contents.net, path.name), name or path.stem
+    else:
+        network = Network(source)
+        contents, name = contents_of(network.net), name or source.name or "imported"
+    notes = [*contents.notes, *contents.generator_notes]
+    generators = _completed(contents, float(np.abs(network.load_mva).sum()), notes)
+    if not any(generator.p_max > 0 for generator in generators):
+        raise InputError(f"{network.source} has no generator in service that can produce anything.")
+
+    units, bids = [], []
+    for g in generators:
+        sizes, prices, no_load = _bids(g, blocks, notes)
+        bids += [(g.name, block, *bid) for block, bid in enumerate(zip(sizes, prices, strict=True), start=1)]
+        units.append(
+            {"unit": g.name, "bus": g.bus, "q_min_mvar": g.q_min, "q_max_mvar": g.q_max, "no_load_cost": no_load}
+        )
+        units[-1] |= {"must_run": 1} if snapshot else {"startup_cost": g.startup_cost, "shutdown_cost": g.shutdown_cost}
+    notes.append(
+        f"Each cost curve is bid in up to {blocks} blocks: the minimum output, then slices at their average "
+        "incremental cost. What is left at zero output is the no-load cost."
+    )
+    if snapshot:
+        notes.append("This is a snapshot: one hour of the file's load, with every unit running and no reserve.")
+    else:
+        notes.append("The file's load is the peak of the IEEE RTS winter weekday profile. There is no reserve.")
+        notes.append("Units have no minimum times and no ramps, and the first hour is free.")
+    notes.append("Taps and shunts stay as the file sets them, and no outages are listed.")
+    notes.append("The paper's system-wide reactive reserve is switched off: the power flows see to reactive power.")
+    shares = [1.0] if snapshot else (pd.read_csv(PROFILE).percent_of_peak / 100).tolist()
+    tables = {
+        "units": units,
+        "bids": pd.DataFrame(bids, columns=["unit", "block", "mw", "price"]),
+        "load": _load(network, shares),
+    }
+    sheets = {table: from_frame(rows, f"{network.source}, as {table}.csv") for table, rows in tables.items()}
+    return build_case(Settings(name, reactive_reserve=False), sheets, network, notes)
+
+
+def _completed(contents: Contents, load_mva: float, notes: list[str]) -> list[Generator]:
+    """With every gap filled, and each kind of filling named."""
+    completed, assumed = [], dict[str, list[str]]()
+
+    def assume(sentence: str, **changes: Any) -> Generator:
+        assumed.setdefault(sentence, []).append(g.name)
+        return replace(g, **changes)
+
+    for g in contents.generators:
+        if np.isnan(g.p_max) and g.p_mw > 0:
+            g = assume("no maximum output, so the present output is taken for it", p_max=g.p_mw)
+        if np.isnan(g.p_max):
+            g = assume("no maximum output, so twice the network's load is taken for it", p_max=np.ceil(2 * load_mva))
+        if g.p_min < 0:
+            g = assume("drawing power is not modelled, so the minimum output is 0", p_min=0.0, p_max=max(g.p_max, 0.0))
+        if np.isnan(g.p_min):
+            g = assume("no minimum output, so it is 0", p_min=0.0)
+        if np.isnan(g.q_min) or np.isnan(g.q_max):
+            reach = g.p_max or np.ceil(load_mva)
+            q_min, q_max = (
+                stated if stated == stated else sign * reach for stated, sign in ((g.q_min, -1), (g.q_max, 1))
+            )
+            g = assume(
+                "a reactive limit is missing, so it is as large as the maximum output",
+                q_min=min(q_min, q_max),
+                q_max=q_max,
+            )
+        if g.cost is None:
+            g = assume(f"no cost, so {ASSUMED_PRICE:g} $/MWh is bid", cost=Cost(polynomial=(ASSUMED_PRICE, 0)))
+        if g.p_min > g.p_max:
+            raise InputError(f"Generator {g.name} has a minimum output above its maximum.")
+        completed.append(g)
+    notes += [f"Generator {listed(names, 100)}: {sentence}." for sentence, names in assumed.items()]
+    return completed
+
+
+def _bids(g: Generator, blocks: int, notes: list[str]) -> tuple[list[float], list[float], float]:
+    """The sizes and prices of the blocks, and the no-load cost. They give the curve's cost at each edge."""
+    assert g.cost is not None
+    corners = [mw for mw, _ in g.cost.points if g.p_min + 1e-6 < mw < g.p_max - 1e-6]
+    by_corners = g.cost.points and len(corners) + 2 <= blocks
+    edges = np.unique([g.p_min, *corners, g.p_max] if by_corners else np.linspace(g.p_min, g.p_max, blocks))
+    sizes, cost = np.diff(edges), g.cost(edges)
+    slopes = np.diff(cost) / sizes
+    prices = isotonic_regression(slopes, weights=sizes).x if len(sizes) else slopes
+    if not np.allclose(prices, slopes, atol=0.005):
+        notes.append(f"Generator {g.name}: its incremental cost falls in places, and is levelled there.")
+    no_load = float(g.cost(np.zeros(1))[0])
+    first = (cost[0] - no_load) / g.p_min if g.p_min else np.r_[prices, 0][0]
+    # Rounded only as far as floating-point noise, to be readable in a spreadsheet.
+    return np.r_[g.p_min, sizes].round(9).tolist(), np.r_[first, prices].round(9).tolist(), round(no_load, 9)
+
+
+def _load(network: Network, shares: list[float]) -> list[dict[str, Any]]:
+    own = network.load_mva
+    if (total := own.to_numpy().real.sum()) > 0:
+        return [{"hour": t, "load_mw": round(share * total, 9)} for t, share in enumerate(shares, start=1)]
+    return [
+        {"hour": t, "bus": bus, "load_mw": share * mva.real, "load_mvar": share * mva.imag}
+        for t, share in enumerate(shares, start=1)
+        for bus, mva in (own[own != 0] if own.any() else own[:1]).items()
+    ]

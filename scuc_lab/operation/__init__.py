@@ -1,0 +1,1 @@
+"""Many studies: sweeps, what-if solves, and the cache of finished ones."""

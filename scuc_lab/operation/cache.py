@@ -1,0 +1,61 @@
+"""Finished studies on disk, by a hash of case, options and version."""
+
+from __future__ import annotations
+
+import os
+import shutil
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import asdict, replace
+from pathlib import Path
+
+from platformdirs import user_cache_path
+
+from scuc_lab.api import solve
+from scuc_lab.benders.results import Iteration
+from scuc_lab.case.case import Case
+from scuc_lab.digest import digest
+from scuc_lab.errors import InputError
+from scuc_lab.options import Options
+from scuc_lab.study.folder import load_study
+from scuc_lab.study.study import Study
+from scuc_lab.study.versions import versions
+
+MOST_STUDIES = 100
+
+
+def _folder(case: Case, options: Options) -> Path:
+    root = Path(os.environ.get("SCUC_LAB_CACHE") or user_cache_path("scuc-lab"))
+    return root / "studies" / digest(case.key, case.notes, options, versions())
+
+
+def cached(case: Case, options: Options) -> Study | None:
+    try:
+        study = load_study(_folder(case, options), case=case)
+        os.utime(_folder(case, options))
+    except (InputError, OSError):  # absent or damaged: it is solved again
+        return None
+    return study
+
+
+def _solve_once(case: Case, options: Options, report: Callable[[Iteration], None] | None = None) -> Study:
+    if (study := cached(case, options)) is not None:
+        return study
+    study, folder = (solve(case, **asdict(options), on_iteration=report, progress=False), _folder(case, options))
+    if study.status != "stopped":
+        with suppress(InputError, OSError):  # a full or read-only disk only costs time
+            shutil.rmtree(folder, ignore_errors=True)
+            study.save(folder)
+            for old in sorted(folder.parent.glob("[0-9a-f]*"), key=os.path.getmtime)[:-MOST_STUDIES]:
+                shutil.rmtree(old)
+    return study
+
+
+def unconstrained(case: Case, options: Options) -> tuple[Case, Options]:
+    """The same market without its network, which no outage affects."""
+    return case.with_contingencies("none"), replace(Options(), network="none", epsilon=options.epsilon)
+
+
+def solve_with_market(report: Callable[[Iteration], None], case: Case, options: Options) -> tuple[Study, Study]:
+    """A study, and the unconstrained market to set it against."""
+    return _solve_once(case, options, report), _solve_once(*unconstrained(case, options))

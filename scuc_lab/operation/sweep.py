@@ -1,0 +1,97 @@
+"""Many scenarios of one case, solved side by side, into one table."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import asdict
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from scuc_lab.api import solve
+from scuc_lab.benders.pools import PREPARE
+from scuc_lab.case.case import Case
+from scuc_lab.digest import digest
+from scuc_lab.errors import InputError
+from scuc_lab.formats.case_folder import load_case
+from scuc_lab.formats.files import write_file
+from scuc_lab.options import Options
+from scuc_lab.parallel.clock import Clock, Stopped
+from scuc_lab.parallel.workers import open_pool
+from scuc_lab.study.versions import versions
+
+COLUMNS = ["status", "total_cost", "audit", "iterations", "seconds", "lmp_mean", "lmp_max", "unit_hours", "message"]
+
+
+def sweep(
+    case: Case | str | Path,
+    *,
+    load: Iterable[float] = (1.0,),
+    days: Mapping[str, Any] | None = None,
+    contingencies: Mapping[str, Any] | Iterable[str] = ("case",),
+    out: str | Path | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    on_scenario: Callable[[dict[str, Any]], None] | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Solve every combination of a load factor, a day and a set of contingencies. One row for each.
+
+    `days` names load tables, and `contingencies` names whatever `solve` takes as such. Each row is kept in
+    the folder `out` as it finishes, and is not solved again. After Ctrl-C, the rows so far are returned.
+    """
+    case, checked = load_case(case), Options(**options, workers=workers)
+    names = [contingencies] if isinstance(contingencies, str) else contingencies
+    sets = names if isinstance(names, Mapping) else {name: name for name in names}
+    rows: list[dict[str, Any]] = []
+    waiting: list[tuple[dict[str, Any], Case, Path | None]] = []
+    for (day, table), factor, (name, outages) in product((days or {"case": None}).items(), load, sets.items()):
+        rows.append(row := {"day": day, "load": factor, "contingencies": name})
+        try:
+            variant = case if table is None else case.replace(load=table, contingencies=_within(case, table))
+            variant = variant.with_load(factor).with_contingencies(outages)
+        except InputError as error:
+            row |= {"status": "bad input", "message": str(error)}
+            continue
+        path = Path(out) / f"{digest(variant.key, Options(**options), versions())}.json" if out else None
+        with suppress(OSError, ValueError):
+            row |= json.loads(path.read_text(encoding="utf-8")) if path else {}
+        if "status" not in row:
+            waiting.append((row, variant, path))
+
+    clock, each = Clock(), asdict(checked) | {"workers": 1}
+    with (
+        suppress(Stopped),
+        clock.catching_interrupts(),
+        open_pool(1 if len(waiting) < 2 and not scheduler else workers, scheduler, clock, PREPARE) as pool,
+    ):
+        for position, outcome in pool.as_finished(_solve_scenario, [(variant, each) for _, variant, _ in waiting]):
+            row, _, path = waiting[position]
+            row |= outcome
+            if path and outcome["status"] != "stopped":
+                write_file(path, json.dumps(outcome).encode())
+            if on_scenario:
+                on_scenario(row)
+            clock.interrupted |= "was interrupted" in outcome["message"]
+    return pd.DataFrame([row for row in rows if "status" in row], columns=["day", "load", "contingencies", *COLUMNS])
+
+
+def _within(case: Case, load: Any) -> pd.DataFrame:
+    """The case's contingencies, for a day that may be shorter."""
+    table, hours = case.contingencies, pd.DataFrame(load).filter(regex="(?i)^hour$").nunique().max()
+    return table[~(table.hour > hours).fillna(False)]
+
+
+def _solve_scenario(scenario: tuple[Case, dict[str, Any]]) -> dict[str, Any]:
+    """Without reuse, so that a row does not depend on which worker had which scenario before."""
+    case, options = scenario
+    study = solve(case, **options, reuse=False, progress=False)
+    lmp, message = study.buses.lmp, " ".join(m for m in study.messages if m not in case.notes)
+    values = (study.status, study.total_cost, study.audit and study.audit.verdict, len(study.iterations), study.seconds)
+    return dict(
+        zip(COLUMNS, (*values, float(lmp.mean()), float(lmp.max()), int(study.schedule.on.sum()), message), strict=True)
+    )

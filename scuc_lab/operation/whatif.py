@@ -1,0 +1,102 @@
+"""Questions that take more solves: what a unit or an outage is worth."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scuc_lab.api import solve
+from scuc_lab.case.case import Case
+from scuc_lab.errors import InputError
+from scuc_lab.explain.reasons import NOT_TRIED, Reasons
+from scuc_lab.study.study import Study
+from scuc_lab.text import dollars, listed
+
+
+@dataclass(frozen=True, repr=False)
+class UnitExplanation:
+    unit: str
+    hour: int
+    reason: str  # off, in merit, or a kind in `study.reasons`
+    text: str
+    extra_cost: float | None = None  # of forcing it off, if that was asked for and found secure
+    without: Study | None = None
+
+    def __repr__(self) -> str:
+        return self.text
+
+
+def _again(study: Study, case: Case, **changes: Any) -> Study:
+    return solve(case, **asdict(replace(study.options, certify=False)) | changes, progress=False)
+
+
+def why_on(study: Study, unit: str, hour: int, confirm: bool = False) -> UnitExplanation:
+    """Why a unit runs in an hour. To `confirm`, the day is solved again with the unit forced off then."""
+    t, k = study.case.hour_position(hour), study.case.unit_position(unit)
+    if not study.by_unit("on")[t, k]:
+        return UnitExplanation(unit, hour, "off", f"{unit} is off in hour {hour}.")
+    if not study.fictitious.empty:
+        raise InputError("This schedule needs fictitious power, so its commitment has no reasons.")
+    p_mw, rows = (
+        study.by_unit("p_mw")[t, k],
+        study.reasons[(study.reasons.unit == unit) & (study.reasons.hour == hour)],
+    )
+    if (rows.reason == NOT_TRIED[0]).any():
+        rows = Reasons(study).table(asked=(t, k)).query("unit == @unit and hour == @hour")
+    reason, text = (
+        "in merit",
+        f"{unit} runs in merit in hour {hour}: its {p_mw:,.1f} MW are worth at least what it bids.",
+    )
+    if study.case.system.p_max[t, k] == 0:
+        text = f"{unit} produces no real power in hour {hour}, and costs nothing to keep on for its reactive power."
+    for row in rows.itertuples():
+        reason = row.reason
+        text = f"{unit} runs out of merit in hour {hour}, by {dollars(row.loss)}. It runs because {row.detail}."
+    explanation = UnitExplanation(unit, hour, reason, text)
+    return _confirmed(study, explanation) if confirm else explanation
+
+
+def _confirmed(study: Study, explanation: UnitExplanation) -> UnitExplanation:
+    other = _again(study, study.case.with_forced(explanation.unit, False, [explanation.hour]))
+    if other.total_cost is None or study.total_cost is None or not other.fictitious.empty:
+        why = " ".join(message for message in other.messages if message not in other.case.notes)
+        return replace(
+            explanation,
+            text=f"{explanation.text} With it forced off, no secure schedule was found. {why}",
+            without=other,
+        )
+    extra, t = other.total_cost - study.total_cost, explanation.hour - 1
+    instead = np.array(study.case.system.plant.units.names)[other.by_unit("on")[t] > study.by_unit("on")[t]]
+    text = f"With it forced off, the day costs {dollars(abs(extra))} {'less' if round(extra) < 0 else 'more'}"
+    text += ", which is within the solve's tolerance" * (abs(extra) <= study.options.epsilon * abs(study.total_cost))
+    text += f", and {listed(instead)} would run instead." if len(instead) else "."
+    return replace(explanation, text=f"{explanation.text} {text}", extra_cost=extra, without=other)
+
+
+def rank_outages(
+    study: Study, epsilon: float | None = None, on_outage: Callable[[str], None] | None = None
+) -> pd.DataFrame:
+    """What each listed outage adds to the day's cost: the saving when it alone is left out.
+
+    The savings do not add up, since two outages can call for the same remedy. Each is the difference of
+    two solves, and is good to `tolerance`. `epsilon` defaults to half the study's.
+    """
+    epsilon = epsilon or study.options.epsilon / 2
+    whole = _again(study, study.case, epsilon=epsilon)
+    if whole.status != "solved" or whole.total_cost is None:
+        raise InputError("Outages can be ranked only for a case that can be solved.")
+    rows = []
+    for name in study.case.contingencies.outage.unique():
+        if on_outage:
+            on_outage(name)
+        other = _again(study, study.case, epsilon=epsilon, without=[name])
+        # The whole list's schedule serves the shorter list too, so no saving is negative.
+        saving = max(whole.total_cost - (other.total_cost or 0), 0.0) if other.status == "solved" else np.nan
+        hours = sum(study.case.outage(name) in outages for outages in study.case.system.outages)
+        rows.append((name, hours, saving, epsilon * abs(whole.total_cost)))
+    table = pd.DataFrame(rows, columns=["outage", "hours", "added_cost", "tolerance"])
+    return table.sort_values("added_cost", ascending=False, kind="stable", ignore_index=True)

@@ -1,0 +1,1 @@
+"""Worker processes, Dask and the clock that stops them. It knows nothing of power systems."""

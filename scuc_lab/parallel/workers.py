@@ -1,0 +1,135 @@
+"""Where tasks run: in this process, in warm local processes, or on a Dask cluster."""
+
+from __future__ import annotations
+
+import atexit
+import gc
+import os
+import pkgutil
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
+from contextlib import contextmanager
+from typing import Any
+
+import loky
+
+from scuc_lab.errors import InputError
+from scuc_lab.parallel.clock import Clock, Stopped
+
+MOST_BY_DEFAULT = 12
+IDLE_SECONDS = 900
+MOST_RESTARTS = 3
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class Pool:
+    """`executor` gives a working executor each time it is called. Without one, tasks run here."""
+
+    def __init__(self, clock: Clock, executor: Callable[[], Any] | None = None) -> None:
+        self.clock, self.executor = clock, executor
+
+    def map(self, function: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
+        done = dict(self.as_finished(function, tasks))
+        return [done[position] for position in range(len(tasks))]
+
+    def as_finished(self, function: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[tuple[int, Any]]:
+        """Each result with its task's position. If a worker dies, what was not finished is run again."""
+        if self.executor is None:
+            for position, task in enumerate(tasks):
+                self.clock.check()
+                with self.clock.at_checkpoints():
+                    result = function(task)
+                yield position, result
+            return
+        left, restarts = dict(enumerate(tasks)), 0
+        while left:
+            futures = {}
+            try:
+                executor = self.executor()
+                for position, task in left.items():
+                    futures[executor.submit(function, task)] = position
+                while futures:
+                    self.clock.check()
+                    for future in wait(futures, timeout=0.1, return_when=FIRST_COMPLETED).done:
+                        position = futures.pop(future)
+                        yield position, future.result()
+                        del left[position]
+            except Exception as error:
+                if not (isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"):
+                    raise
+                if (restarts := restarts + 1) > MOST_RESTARTS:
+                    raise Stopped("The worker processes keep dying. Is there enough memory?") from None
+            finally:
+                for future in futures:
+                    future.cancel()
+
+
+def worker_count(workers: int | None) -> int:
+    return workers or min(loky.cpu_count(), MOST_BY_DEFAULT)
+
+
+def local_executor(workers: int, prepare: str) -> Any:
+    """Fresh interpreters on every system, which do not import the user's script, and outlive a solve.
+
+    Each first calls the function that `prepare` names, as `module:function`.
+    """
+    return loky.get_reusable_executor(
+        workers, timeout=IDLE_SECONDS, initializer=_start_worker, initargs=(os.getpid(), prepare), env=ONE_THREAD
+    )
+
+
+def _start_worker(parent: int, prepare: str) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which ends the solve in good order
+    exit_with_parent(parent)
+    loky.process_executor._MAX_MEMORY_LEAK_SIZE = 2**31  # kept models are no leak, and have their own limit
+    pkgutil.resolve_name(prepare)()
+    gc.freeze()
+    gc.set_threshold(50_000)  # building a model makes many objects and no garbage
+    atexit.register(gc.freeze)
+
+
+def exit_with_parent(pid: int) -> None:
+    """So that even a parent that is killed leaves no process behind. It may be dead before this runs."""
+    import psutil
+
+    def watch() -> None:
+        try:
+            parent = psutil.Process(pid)
+            while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+                threading.Event().wait(0.5)
+        finally:
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def open_pool(workers: int | None, scheduler: str | None, clock: Clock, prepare: str) -> Iterator[Pool]:
+    if scheduler:
+        with _client(scheduler) as client:
+            yield Pool(clock, lambda: client.get_executor(pure=False))
+    elif (count := worker_count(workers)) > 1:
+        local_executor(count, prepare).submit(os.getpid)
+        yield Pool(clock, lambda: local_executor(count, prepare))
+    else:
+        yield Pool(clock)
+
+
+@contextmanager
+def _client(address: str) -> Iterator[Any]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('A scheduler needs Dask. Install the extra, as in: pip install ".[cluster]"') from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {address} ({error}).") from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=30)
+        except TimeoutError:
+            raise InputError(f"The scheduler at {address} has no workers. Start one: dask worker {address}") from None
+        yield client
