@@ -18,7 +18,8 @@ import scuc_lab as sl
 from scuc_lab.benders.loop import first_penalty
 from scuc_lab.case.system import BASE_MVA
 from scuc_lab.model.master import build_dispatch_master, singles
-from scuc_lab.model.slave import Formulation, Setting, add_hour, parameter_values
+from scuc_lab.model.roles import Formulation
+from scuc_lab.model.slave import Setting, add_hour, parameter_values
 from scuc_lab.solvers.ipopt import load_ipopt
 from scuc_lab.solvers.translate import translate
 

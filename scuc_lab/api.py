@@ -10,13 +10,13 @@ from typing import Any
 from scuc_lab.benders.progress import progress_bar
 from scuc_lab.benders.results import Iteration
 from scuc_lab.case.case import Case
+from scuc_lab.clock import Clock
 from scuc_lab.errors import InputError
 from scuc_lab.explain.outcome import explained_study
-from scuc_lab.formats.case_folder import load_case
+from scuc_lab.formats.case_folder import case_to_solve
 from scuc_lab.formats.files import write_file
 from scuc_lab.market.settlement import settle
-from scuc_lab.options import Options
-from scuc_lab.parallel.clock import Clock
+from scuc_lab.options import SECURITY_OPTIONS, Options
 from scuc_lab.study.folder import is_report
 from scuc_lab.study.study import Study
 
@@ -29,7 +29,10 @@ def solve(
     network: str = Options.network,
     contingencies: Any = "case",
     without: Iterable[str] = (),
-    islands: str = Options.islands,
+    islands: str | None = None,
+    shortfalls: str | None = None,
+    corrective_minutes: float | None = None,
+    voltage_control: str | None = None,
     time_limit: float | None = None,
     max_iterations: int = Options.max_iterations,
     workers: int | None = None,
@@ -38,17 +41,26 @@ def solve(
     reuse: bool = True,
     on_iteration: Callable[[Iteration], None] | None = None,
     progress: bool | None = None,
+    on_activity: Callable[[str], None] | None = None,
 ) -> Study:
     """Schedule a case, and audit the result. docs/usage.md describes each option.
 
     A limit or Ctrl-C gives the best schedule so far, with the status "stopped". Bad input raises InputError.
     """
-    options = Options(method, epsilon, network, islands, time_limit, max_iterations, workers, scheduler, certify)
-    case = load_case(case)
+    security = shortfalls, corrective_minutes, islands, voltage_control
+    given: dict[str, Any] = {
+        **{"method": method, "epsilon": epsilon, "network": network, "certify": certify},
+        **{"time_limit": time_limit, "max_iterations": max_iterations, "workers": workers, "scheduler": scheduler},
+        **{name: value for name, value in zip(SECURITY_OPTIONS, security, strict=True) if value is not None},
+    }
+    Options(**given)  # a bad option is told before a case is read
+    case = case_to_solve(case, shortfalls)
+    options = case.settings.options(**given)
     if without or not (isinstance(contingencies, str) and contingencies == "case"):
         case = case.with_contingencies(contingencies, without=without)
     clock = Clock(time_limit)
     with progress_bar(case.name, epsilon, progress) as show, clock.catching_interrupts():
+        clock.on_note = on_activity or show
 
         def report(row: Iteration) -> None:
             show(row)
@@ -69,6 +81,7 @@ def write_report(study: Study, path: str | Path) -> Path:
     if path.exists() and not is_report(path):
         raise InputError(f"{path} is not a scuc-lab report, and is left as it is. Name another file.")
     constrained = study.options.network != "none" and study.case.network and not study.schedule.empty
-    market = solve(study.case, network="none", epsilon=study.options.epsilon, progress=False) if constrained else None
+    same: dict[str, Any] = {"epsilon": study.options.epsilon, "shortfalls": study.options.shortfalls}
+    market = solve(study.case, network="none", progress=False, **same) if constrained else None
     write_file(path, report_html(study, market).encode())
     return path

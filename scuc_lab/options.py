@@ -8,7 +8,14 @@ from numbers import Integral, Real
 
 from scuc_lab.errors import InputError
 
-CHOICES = {"method": ("fast", "paper"), "network": ("ac", "dc", "none"), "islands": ("balanced", "governor")}
+CHOICES = {
+    "method": ("fast", "paper"),
+    "network": ("ac", "dc", "none"),
+    "shortfalls": ("forbid", "price"),
+    "islands": ("balanced", "governor", "drop"),
+    "voltage_control": ("held", "limited"),
+}
+SECURITY_OPTIONS = ("shortfalls", "corrective_minutes", "islands", "voltage_control")  # a case may state these
 
 
 @dataclass(frozen=True)
@@ -16,12 +23,15 @@ class Options:
     method: str = "fast"
     epsilon: float = 1e-3  # the tolerance of (30)
     network: str = "ac"
-    islands: str = "balanced"  # an island must balance beforehand, or has its own "governor" response
+    islands: str = "balanced"  # what is cut off must balance beforehand, has its own "governor", or is a "drop"
     time_limit: float | None = None  # seconds
     max_iterations: int = 60
     workers: int | None = None  # processes for the hours; None: one for each core
     scheduler: str | None = None  # the address of a Dask scheduler, to send the hours there
     certify: bool = False  # also prove a lower bound
+    shortfalls: str = "forbid"  # or a limit may be missed at its "price"
+    corrective_minutes: float = 0.0  # after an outage, the time in which units may be moved
+    voltage_control: str = "held"  # after an outage, or "limited" by each unit's reactive range
 
     def __post_init__(self) -> None:
         problems = [
@@ -37,7 +47,11 @@ class Options:
             problems.append(f"The iteration limit is {self.max_iterations}. Give a whole number from 1.")
         if self.workers is not None and not (isinstance(self.workers, Integral) and 1 <= self.workers <= 256):
             problems.append(f"The number of workers is {self.workers}. Give a whole number from 1 to 256.")
+        minutes = self.corrective_minutes
+        if isinstance(minutes, bool) or not (isinstance(minutes, Real) and 0 <= minutes < math.inf):
+            problems.append(f"corrective_minutes is {minutes}. Give a number of minutes from 0.")
         if self.scheduler and self.method == "paper":
             problems.append("The paper's method solves its hours in sequence. A scheduler needs the fast method.")
         if problems:
             raise InputError(*problems)
+        object.__setattr__(self, "corrective_minutes", float(minutes))

@@ -30,9 +30,9 @@ def dollars(amount: float, decimals: int = 0) -> str:
     return f"{'−' if round(amount, decimals) < 0 else ''}${abs(amount):,.{decimals}f}"
 
 
-def listed(names: Iterable[object], most: int = 6) -> str:
+def listed(names: Iterable[object], most: int = 6, joined_by: str = "and") -> str:
     """'a, b and c', or 'a, b and 7 more'."""
     words = [str(name) for name in names]
     if len(words) > most:
         words[most - 1 :] = [f"{len(words) - most + 1} more"]
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+    return f" {joined_by} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

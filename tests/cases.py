@@ -9,9 +9,9 @@ import pandapower as pp
 import pandas as pd
 
 import scuc_lab as sl
-from scuc_lab.benders.loop import first_penalty
+from scuc_lab.benders.loop import first_penalty, formulation
 from scuc_lab.benders.tasks import Task, run_task
-from scuc_lab.model.slave import Formulation, Setting
+from scuc_lab.model.slave import Setting
 
 _empty = cache(lambda: pp.create_empty_network(sn_mva=100, add_stdtypes=False))
 
@@ -77,12 +77,15 @@ def setting_of(case, t, on, shunt_on=(), **changes):
     return Setting(**{**values, "high_mw": hour.p_max, "penalty": 100 * first_penalty(case.system), **changes})
 
 
-def operate(case, settings, hours, governor=False):
-    """The slave of these hours, with all their outages in it and no screening."""
+def form_of(case, **rules):
+    return formulation(case.system, case.settings.options(**rules))
+
+
+def operate(case, settings, hours, **rules):
+    """The slave of these hours, with a copy of the network for each of their outages."""
     system = case.system
-    form = Formulation(system.hours[0].block_mw.shape[1], governor)
     outages, ramps = tuple(system.outages[t] for t in hours), (system.rules.ramp_up, system.rules.ramp_down)
-    return run_task(Task(system.plant, form, tuple(settings), outages, ramps=ramps)).hours
+    return run_task(Task(system.plant, form_of(case, **rules), tuple(settings), outages, ramps=ramps)).hours
 
 
 def unit_patterns(row, hours):
@@ -122,3 +125,25 @@ def enumerated_optimum(case, ramps=False):
             best, fixed + cost_of(operate(case, [setting_of(case, t, on[t], high_mw=high[t]) for t in hours], hours))
         )
     return best
+
+
+def radial_case(seed, hours=1, tight=1.0):
+    """A lossy ring of four buses with a spur, narrow reactive ranges, and every outage listed."""
+    rng = np.random.default_rng(seed)
+    pairs = [(1, 2), (2, 3), (3, 4), (1, 4), (1, 3), (4, 5)]
+    lines = [(*pair, rng.uniform(0.002, 0.02), rng.uniform(0.04, 0.12), tight * rng.uniform(75, 110)) for pair in pairs]
+    units = [
+        unit(f"U{k}", bus, price + rng.uniform(0, 8), most, 5, q_min_mvar=-20, q_max_mvar=rng.uniform(20, 45))
+        | {"ramp_up_mw": 90, "ramp_down_mw": 90, "no_load_cost": rng.uniform(0, 60)}
+        for k, (bus, price, most) in enumerate([(1, 10, 160), (2, 22, 100), (3, 40, 110), (5, 30, 50)])
+    ]
+    net = network(lines, {2: (25, 6), 3: (60, 15), 4: (45, 12), 5: (20, 4)})
+    case = case_of(units, rng.uniform(130, 170, hours), net, emergency_voltage=(0.93, 1.07), reactive_reserve=False)
+    return case.with_contingencies("all")
+
+
+def two_lines(**more):
+    """Two 60 MVA lines feed 100 MW from a unit at 10. A unit at the load bids 50, and ramps 120 MW an hour."""
+    net = network([(1, 2, 0, 0.01, 60)] * 2, {2: 100})
+    units = [unit("A", 1, 10, 200), unit("B", 2, 50, 200, ramp_up_mw=120, ramp_down_mw=120)]
+    return case_of(units, [100], net, ["line 1-2"], **more)

@@ -13,19 +13,20 @@ import pytest
 from browser import wait_until
 
 import scuc_lab as sl
-from cases import case_of, operate, random_case, setting_of, triangle, unit
+from cases import case_of, form_of, operate, random_case, setting_of, triangle, unit
 from scuc_lab.audit.flows import PowerFlows
-from scuc_lab.benders.cuts import all_balance_cuts
-from scuc_lab.benders.fast import critical_outages as watch
+from scuc_lab.benders.fast import joined_hours
+from scuc_lab.benders.fast.island_balances import balance_cuts
+from scuc_lab.benders.fast.rounds import Listed, secure
 from scuc_lab.benders.master import Master
 from scuc_lab.benders.pools import PREPARE
-from scuc_lab.benders.tasks import Task, run_task
+from scuc_lab.benders.shortfalls import screened_once
+from scuc_lab.benders.tasks import Task
+from scuc_lab.clock import Clock, Stopped, checkpoint
 from scuc_lab.model.master import build_dispatch_master, singles
-from scuc_lab.model.slave import Formulation
+from scuc_lab.model.roles import Formulation
 from scuc_lab.parallel import workers
 from scuc_lab.parallel.cached_pool import CachedPool
-from scuc_lab.parallel.clock import Clock, Stopped, checkpoint
-from scuc_lab.security.screening import violated
 
 
 @pytest.fixture(scope="module")
@@ -40,8 +41,8 @@ def short_cost(short):
 
 @pytest.fixture
 def tasks_run(monkeypatch):
-    seen, run = [], watch.run_task
-    monkeypatch.setattr(watch, "run_task", lambda task: seen.append(task) or run(task))
+    seen = []
+    monkeypatch.setattr(joined_hours, "secure", lambda work: seen.append(work[0]) or secure(work))
     return seen
 
 
@@ -49,7 +50,7 @@ def test_screening_gives_the_cost_of_the_unscreened_slave(rts24, tasks_run):
     case = rts24.with_hours([18]).with_contingencies("all", without=["line 6-10"])
     study = sl.solve(case, workers=1, reuse=False)
     assert (study.status, study.audit.passed, len(study.audit.security)) == ("solved", True, 71)
-    assert max(len(task.modelled[0]) for task in tasks_run) < 30
+    assert not any(task.modelled[0] for task in tasks_run)
     (whole,) = operate(case, [setting_of(case, 0, study.by_unit("on")[0], study.by_shunt("on")[0])], [0])
     screened = case.system.hours[0].operating_cost(study.by_unit("p_mw")[0]).sum()
     assert screened == pytest.approx(whole.operating_cost, rel=1e-6)
@@ -61,7 +62,8 @@ def test_screening_agrees_with_pandapower_on_each_outage(seed):
     careless = sl.solve(case, contingencies="none")
     (result,) = operate(careless.case, [setting_of(case, 0, careless.by_unit("on")[0])], [0])
     broken = set(sl.audit_study(replace(careless, case=case.with_contingencies("all"))).violations.outage)
-    assert {name for name in case.outages if violated(case.system.plant, result, [case.outage(name)], False)} == broken
+    screened = screened_once(case.system.plant, form_of(case), result, [case.outage(name) for name in case.outages])
+    assert {shortfall.outage.name for shortfall in screened.shortfalls()} == broken
 
 
 def test_the_cost_does_not_depend_on_the_workers(short, short_cost):
@@ -108,7 +110,7 @@ def test_the_master_leaves_the_output_of_the_process_alone(rts24):
         return False
 
     master = Master(build_dispatch_master(rts24.system, singles(rts24.system)), note_output)
-    master.add_cuts(all_balance_cuts(rts24.system, False, 1000, True))
+    master.add_cuts(balance_cuts(rts24.system, rts24.system.outages, form_of(rts24), 1000))
     master.solve(0.01)
     assert seen == {os.fstat(1).st_ino}
 
@@ -179,7 +181,7 @@ def test_a_slave_starts_warm_only_from_one_that_is_nearly_the_same(switched_off,
         Task(case.system.plant, Formulation(2, False), (setting_of(case, 0, np.arange(4) < count),), ((),))
         for count in (4, 4 - switched_off)
     ]
-    assert (watch.started_from(tasks[1], run_task(tasks[0])).near is not None) == warm
+    assert joined_hours.is_near(tasks[1], secure((tasks[0], [Listed(())]))) == warm
 
 
 def test_a_task_in_this_process_is_stopped_between_its_steps():

@@ -181,7 +181,8 @@ def test_each_equation_of_the_paper_is_mapped_to_names_that_exist(rts24):
     from pathlib import Path
 
     from scuc_lab.model.master import build_master
-    from scuc_lab.model.slave import Formulation, build_slave
+    from scuc_lab.model.roles import Formulation
+    from scuc_lab.model.slave import build_slave
 
     models = build_master(rts24.system), build_slave(rts24.system.plant, [], Formulation(5))
     text = (Path(__file__).parents[1] / "docs" / "equations.md").read_text(encoding="utf-8")

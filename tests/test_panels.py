@@ -3,7 +3,7 @@
 import pytest
 
 import scuc_lab as sl
-from cases import case_of, unit
+from cases import case_of, network, triangle, two_lines, unit
 from scuc_lab import app
 from scuc_lab.operation import cache
 from scuc_lab.options import Options
@@ -15,6 +15,9 @@ STUDIES = {
     "no network": lambda case: sl.solve(case, network="none"),
     "one bus": lambda _: sl.solve(case_of([unit("A")], [50])),
     "fictitious": lambda case: sl.solve(case, method="paper", max_iterations=1),
+    "short": lambda _: sl.solve(two_lines(shortfall_prices={"flow": 30}), shortfalls="price"),
+    "shed": lambda _: sl.solve(case_of([unit("A")], [150], triangle(), shortfalls="price")),
+    "corrective": lambda _: sl.solve(two_lines(), corrective_minutes=10, islands="drop", voltage_control="limited"),
     "no schedule": lambda case: sl.solve(case.with_reserve(500)),
 }
 
@@ -64,3 +67,21 @@ def test_the_cache_tells_options_apart_and_survives_damage(three_bus, tmp_path, 
         path.write_text("")
     assert cache.cached(three_bus, Options()) is None
     assert cache.solve_with_market(lambda _: None, three_bus, Options())[0].status == "solved"
+
+
+def test_the_rules_of_security_come_and_go_with_a_case(three_bus):
+    session = app.Session(two_lines(shortfalls="price", islands="drop"))
+    assert (session.request()[1].shortfalls, session.request()[1].islands) == ("price", "drop")
+    session.open(three_bus)
+    assert session.request()[1] == Options()
+
+
+def test_a_button_goes_on_from_an_infeasible_case_at_a_price():
+    net = network([(1, 2, 0, 0.01, 999)], {1: 70, 2: 30})
+    session = app.Session(sl.solve(case_of([unit("A")], [100], net, ["line 1-2"])))
+    panel = app.HeadlinePanel(session)
+    assert (session.study.status, panel.price.layout.display) == ("infeasible", None)
+    session.price_shortfalls(wait=True)
+    assert (session.study.status, panel.price.layout.display) == ("short", "none")
+    assert "load is not served at bus 2, by 30 MW" in panel.messages.value
+    session.close()

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 import scuc_lab as sl
-from cases import case_of, operate, random_case, setting_of, triangle, unit
+from cases import case_of, form_of, operate, random_case, setting_of, triangle, unit
 from scuc_lab.benders.cuts import dispatch_cut
 from scuc_lab.benders.fast.relaxed_start import pulls, relaxed_settings, running_cost
 from scuc_lab.benders.loop import first_penalty
 
 
 def relaxed(case, t=0):
-    (result,) = operate(case, [relaxed_settings(case.system, 100 * first_penalty(case.system))[t]], [t])
+    (result,) = operate(case, [relaxed_settings(case.system, 100 * first_penalty(case.system), form_of(case))[t]], [t])
     return result
 
 
@@ -48,7 +48,7 @@ def test_no_secure_commitment_is_cheaper_or_is_cut_off(seed):
     case = random_case(seed, hours=1)
     case = case.replace(units=case.units.assign(initial_h=5))
     result = relaxed(case)
-    cut = dispatch_cut(case.system.plant, result)
+    cut = dispatch_cut(case.system.plant, form_of(case), result)
     whole = [operate(case, [setting_of(case, 0, on)], [0])[0] for on in itertools.product((0, 1), repeat=3) if any(on)]
     secure = [hour for hour in whole if not hour.fictitious]
     assert secure

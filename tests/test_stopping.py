@@ -1,14 +1,20 @@
 """Whatever ends a solve early, the best schedule so far comes back, and is not called solved."""
 
+import os
 import signal
+import time
 
+import psutil
 import pytest
 
 import scuc_lab as sl
 from cases import operate, setting_of
 from scuc_lab.benders import paper, tasks
 from scuc_lab.benders.master import Master
-from scuc_lab.parallel.clock import Clock
+from scuc_lab.benders.pools import PREPARE
+from scuc_lab.clock import Clock, Stopped
+from scuc_lab.parallel import workers
+from scuc_lab.plots.report import report_html
 from scuc_lab.solvers import ipopt
 
 # The paper's method on three_bus has its first secure schedule in iteration 2, and stops in iteration 4.
@@ -83,3 +89,32 @@ def test_an_unconverged_slave_gives_no_cut(three_bus, monkeypatch, method):
     study = sl.solve(three_bus, method=method, reuse=False)
     assert (study.status, study.total_cost) == ("stopped", None)
     assert "Ipopt failed" in study.messages[0]
+
+
+def test_a_limit_ends_a_worker_in_the_middle_of_its_task():
+    clock = Clock()
+    with workers.open_pool(1, None, clock, PREPARE, apart=True) as pool:
+        (pid,) = pool.map(lambda _: os.getpid(), [0])
+        clock.time_limit = clock.seconds + 1
+        with pytest.raises(Stopped, match="time limit"):
+            pool.map(time.sleep, [600] * 5)
+        assert not psutil.pid_exists(pid)
+        clock.time_limit = None
+        assert pool.map(abs, [-2]) == [2]
+
+
+def test_prices_that_the_limit_cut_short_say_so(three_bus, monkeypatch):
+    rows = []
+    monkeypatch.setattr(Clock, "seconds", property(lambda _: 100.0 * (len(rows) > 1)))
+    study = sl.solve(three_bus, method="paper", time_limit=15, on_iteration=rows.append)
+    assert_stopped_with_a_secure_schedule(study, "cut the work on prices short")
+    assert study.buses.lmp.notna().all() and study.buses.lmp_security.isna().all()
+    assert "no time to take it apart" in sl.why_price(study, 3, 3).text
+    assert "no time" in report_html(study)
+
+
+def test_a_long_iteration_tells_what_it_is_doing(three_bus, monkeypatch):
+    monkeypatch.setattr("scuc_lab.clock.NOTE_SECONDS", 0)
+    told = []
+    sl.solve(three_bus, reuse=False, on_activity=told.append)
+    assert {"solving the master", "2 of 3 hours", "auditing"} <= set(told)

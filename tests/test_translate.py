@@ -7,7 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from scuc_lab.model.slave import Formulation, build_slave
+from scuc_lab.model.roles import Formulation
+from scuc_lab.model.slave import build_slave
 from scuc_lab.solvers.ipopt import Nlp
 from scuc_lab.solvers.translate import UnknownExpression, translate
 

@@ -16,13 +16,23 @@ from scuc_lab.case.case import Case
 from scuc_lab.errors import InputError
 from scuc_lab.formats.case_folder import load_case
 from scuc_lab.operation import cache
-from scuc_lab.options import Options
+from scuc_lab.options import SECURITY_OPTIONS, Options
 from scuc_lab.parallel.background import Background, sentence_for
 from scuc_lab.plots.prices import extreme_buses
 from scuc_lab.study.columns import typed
 from scuc_lab.study.study import Study
 
-CONTROLS = ["case", "outages", "load_percent", "reserve_mw", "epsilon", "islands", "method", "network", "certify"]
+CONTROLS = [
+    "case",
+    "outages",
+    "load_percent",
+    "reserve_mw",
+    "epsilon",
+    "method",
+    "network",
+    "certify",
+    *SECURITY_OPTIONS,
+]
 
 
 def outage_grid(case: Case) -> dict[str, list[int]]:
@@ -43,6 +53,9 @@ class Session(t.HasTraits):
     reserve_mw = t.Float()
     epsilon = t.Float(Options.epsilon)
     islands = t.Unicode(Options.islands)
+    shortfalls = t.Unicode(Options.shortfalls)
+    corrective_minutes = t.Float(Options.corrective_minutes)
+    voltage_control = t.Unicode(Options.voltage_control)
     method = t.Unicode(Options.method)
     network = t.Unicode(Options.network)
 
@@ -54,6 +67,7 @@ class Session(t.HasTraits):
     pinned = t.Any()
     iterations: Any = t.List()  # of the solve that is running
     activity = t.Unicode()  # what the background process is doing, if anything
+    step = t.Unicode()  # where that has come to
     stale = t.Bool()  # the study no longer matches the controls
     notice = t.Unicode()
     error = t.Unicode()
@@ -89,9 +103,12 @@ class Session(t.HasTraits):
             self.error = sentence_for(error)
 
     def open(self, source: Case | str | Path) -> None:
-        """Another case, with its own outages, load and reserve."""
+        """Another case, with its own outages, load and reserve. Rules of security come and go with a case too."""
         case = load_case(source)
         with self.hold_trait_notifications():
+            for name in SECURITY_OPTIONS:
+                if any(getattr(each.settings, name) is not None for each in filter(None, (self.case, case))):
+                    setattr(self, name, getattr(case.settings.options(), name))
             self.case, self.outages, self.error, self.left_out = case, outage_grid(case), "", []
             self.load_percent, self.reserve_mw = 100, float(case.system.reserve_mw.max())
 
@@ -111,6 +128,11 @@ class Session(t.HasTraits):
         self.left_out = list(dict.fromkeys([*self.left_out, *outages]))
         self.outages = {name: [] if name in outages else hours for name, hours in self.outages.items()}
         self.solve()
+
+    def price_shortfalls(self, wait: bool = False) -> None:
+        """Solve again, with every limit at its price."""
+        self.shortfalls = "price"
+        self.solve(wait)
 
     def request(self) -> tuple[Case, Options]:
         """The case and the options that the controls describe."""
@@ -162,7 +184,10 @@ class Session(t.HasTraits):
                 return
             with self.reporting():
                 if kind == "progress":
-                    self.iterations = [*self.iterations, value]
+                    if isinstance(value, str):
+                        self.step = value
+                    else:
+                        self.iterations = [*self.iterations, value]
                     return
                 try:
                     if kind == "error":
@@ -179,7 +204,7 @@ class Session(t.HasTraits):
             else:
                 handle(*event)
 
-        self.iterations, self.notice, self.activity = [], "", activity
+        self.iterations, self.notice, self.step, self.activity = [], "", "", activity
         self.background.run(listener, function, *arguments)
         if wait:
             self.background.wait()

@@ -10,7 +10,8 @@ import numpy as np
 
 from scuc_lab.case.system import BASE
 
-TOLERANCE = {"MW": 0.01, "Mvar": 0.01, "MVA": 0.01, "pu": 1e-5, "degrees": 1e-3, "h": 0, "$": 0.01, "": 0}
+TOLERANCE = {"MW": 0.01, "Mvar": 0.01, "MVA": 0.01, "pu": 1e-5, "degrees": 1e-3, "h": 0, "$": 0.01, "outage": 0, "": 0}
+Key = tuple[int, str, str, str, str]  # hour, outage, kind, element and measure, as in shortfalls.csv
 
 
 @dataclass
@@ -18,6 +19,12 @@ class Findings:
     """Values are [element] for the stated hour, or [hour, element] if none is stated. NaN is not compared."""
 
     rows: list[tuple[Any, ...]] = field(default_factory=list)
+    missed: dict[Key, float] | None = None  # where shortfalls are priced, the limits that have a price go here
+    cut_off: dict[Key, float] = field(default_factory=dict)  # what outages drop
+
+    def note(self, key: Key, amount: float) -> None:
+        assert self.missed is not None
+        self.missed[key] = self.missed.get(key, 0.0) + amount
 
     def add(self, hour: int, outage: str, check: str, element: str) -> None:
         self.rows.append((hour, outage, check, element, np.nan, np.nan, np.nan, ""))
@@ -32,13 +39,19 @@ class Findings:
         high: Any = np.inf,
         hour: int | None = None,
         outage: str = BASE,
+        kinds: tuple[str, str] | None = None,
     ) -> None:
+        """`kinds` name the shortfalls below `low` and above `high`, if the limit is one that has a price."""
+        priced = kinds if self.missed is not None else None
         excess = np.atleast_2d(np.maximum(np.subtract(low, value), np.subtract(value, high)))
-        for t, i in np.argwhere(excess > TOLERANCE[measure]):
+        for t, i in np.argwhere(excess > TOLERANCE[measure] * (0.01 if priced else 1)):
             found, least, most = (np.broadcast_to(part, excess.shape)[t, i] for part in (value, low, high))
             limit = least if found < least else most
             when = t + 1 if hour is None else hour
-            self.rows.append((when, outage, check, elements[i], found, limit, excess[t, i], measure))
+            if priced:
+                self.note((int(when), outage, priced[int(found > most)], elements[i], measure), excess[t, i])
+            else:
+                self.rows.append((when, outage, check, elements[i], found, limit, excess[t, i], measure))
 
     def equal(self, check: str, elements: Sequence[str], value: Any, measure: str, expected: Any, **when: Any) -> None:
         self.within(check, elements, value, measure, expected, expected, **when)

@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandapower as pp
 
+from scuc_lab.audit.solver import Buses, Solver
 from scuc_lab.audit.stack import Stack
 from scuc_lab.audit.units import has_ac_state
 from scuc_lab.case.network import quietly
-from scuc_lab.case.system import BASE, Array, Island, Outage
+from scuc_lab.case.system import BASE, BASE_MVA, Array, Outage
 from scuc_lab.study.study import Study
 
 BUSES_AT_ONCE = 20_000
-SETTLED_MW = 1e-4  # what the slack of an island may still carry once the imbalance is shared
-NO_HEADROOM_MW = 1e-3
+NO_ROOM_MW = 1e-6
+GOVERNOR_REACH = 1e3  # times its headroom: a governor comes down as far as needed, and the minimum is then checked
 State = tuple[int, Outage]  # the hour counts from 0
 
 
@@ -27,7 +28,8 @@ class Flow:
 
     running: Array  # [unit]
     p_mw: Array
-    held: Array  # [node]
+    held: Array  # [node]: it has a unit that regulates
+    served: Array  # not dropped
     vm: Array
     va_degree: Array
     q_mvar: Array  # what the units must give
@@ -37,16 +39,23 @@ class Flow:
 
 
 @dataclass(frozen=True, eq=False)
-class _Response:
-    """The units of one island in one state, which share its imbalance in proportion to their headroom."""
+class _Roles:
+    """[state, unit], and then [state, node]."""
 
-    state: int
-    slack: int
-    headroom: Array
+    running: Array
+    scheduled_mw: Array  # before it responds
+    up_mw: Array  # the room from which it responds
+    down_mw: Array
+    held: Array
+    slack: Array
+    served: Array
 
 
 class PowerFlows:
-    def __init__(self, study: Study) -> None:
+    """`moves` are corrective, in MW by unit. With `dc`, it is pandapower's DC power flow."""
+
+    def __init__(self, study: Study, moves: Mapping[State, Array] | None = None, dc: bool = False) -> None:
+        self.moves, self.dc, self.base = moves or {}, dc, dict[int, Array]()
         assert study.case.network is not None
         self.study, self.network, self.system = study, study.case.network, study.case.system
         self.plant, self.ac = self.system.plant, has_ac_state(study)
@@ -75,80 +84,108 @@ class PowerFlows:
         """None for a state whose power flow does not converge."""
         size = max(BUSES_AT_ONCE // self.plant.grid.size, 1)
         for start in range(0, len(states), size):
-            yield from self._solve_or_split(states[start : start + size])
-
-    def _solve_or_split(self, states: Sequence[State]) -> Sequence[Flow | None]:
-        try:
             with quietly():
-                return self._solve_together(states)
-        except pp.LoadflowNotConverged:
-            if len(states) == 1:
-                return [None]
-            half = len(states) // 2
-            return [*self._solve_or_split(states[:half]), *self._solve_or_split(states[half:])]
+                flows = self._solve_together(states[start : start + size])
+            yield from flows
 
-    def _solve_together(self, states: Sequence[State]) -> list[Flow]:
-        plant, hours = self.plant, [t for t, _ in states]
+    def _solve_together(self, states: Sequence[State]) -> list[Flow | None]:
+        plant, roles, stack = self.plant, self._roles(states), self._stack(states)
+        model, branches, node = stack.convert(), plant.grid.branches, plant.units.node
+        in_model, rows = stack.model_branches(branches.elements), np.full(roles.held.shape, -1)
+        for ends, column in ((branches.from_node, 0), (branches.to_node, 1)):  # for nodes that are no buses
+            s, b = np.nonzero(in_model >= 0)
+            rows[s, ends[b]] = model["branch"][in_model[s, b], column].real
+        rows[:, self.nodes] = stack.model_buses(self.buses)
+        solver = Solver(model, self._buses(states, roles, rows, len(model["bus"])), self.dc)
+        solver.run(self._start(states, rows, len(model["bus"])))
+
+        def by_node(values: Array, missing: float = 0.0) -> Array:
+            return np.r_[values, missing][rows]
+
+        voltage, used = by_node(solver.voltage, np.nan), by_node(solver.used)[:, node]
+        p_mw = roles.scheduled_mw + used * np.where(used >= 0, roles.up_mw, roles.down_mw)
+        q_mvar = BASE_MVA * by_node(solver.q) * roles.held + self._by_node(self._fixed_mvar(roles))
+        flows = BASE_MVA * np.c_[solver.branch_flows(), [0, 0]][:, in_model]
+        parts = roles.running, p_mw, roles.held, roles.served, np.abs(voltage), np.degrees(np.angle(voltage)), q_mvar
+        found = zip(*parts, BASE_MVA * by_node(solver.unbalanced), *flows, strict=True)
+        self.base |= {t: own for (t, outage), own in zip(states, voltage, strict=True) if outage.name == BASE}
+        failed: Array = by_node(solver.failed).sum(axis=1) > 0
+        return [None if no_flow else Flow(*values) for no_flow, values in zip(failed, found, strict=True)]
+
+    def _start(self, states: Sequence[State], rows: Array, size: int) -> Array | None:
+        """The hour's own voltages, once all are known."""
+        if not all(t in self.base and np.isfinite(self.base[t]).any() for t, _ in states):
+            return None
+        start = np.ones(size + 1, complex)
+        start[rows] = np.nan_to_num([self.base[t] for t, _ in states], nan=1.0)
+        return start[:-1]
+
+    def _by_node(self, by_unit: Array) -> Array:
+        return np.array([self.plant.by_node(of_state) for of_state in by_unit])
+
+    def _fixed_mvar(self, roles: _Roles) -> Array:
+        return roles.running * ~self.plant.units.regulates * self.plant.units.q_min
+
+    def _buses(self, states: Sequence[State], roles: _Roles, rows: Array, size: int) -> Buses:
+        units, hours = self.plant.units, [t for t, _ in states]
+
+        def by_bus(by_node: Array, missing: float = 0.0) -> Array:
+            values = np.full(size + 1, missing, by_node.dtype)
+            values[rows] = by_node
+            return values[:-1]
+
+        def per_unit(by_unit: Array) -> Array:
+            return by_bus(self._by_node(by_unit)) / BASE_MVA
+
+        load = np.array([self.system.hours[t].load_mw + 1j * self.system.hours[t].load_mvar for t in hours])
+        injected = per_unit(roles.scheduled_mw) + 1j * per_unit(self._fixed_mvar(roles))
+        limited = np.array([self.study.options.voltage_control == "limited" and o.name != BASE for _, o in states])
+        q_min, q_max = (
+            by_bus(np.where(limited[:, None], self._by_node(roles.running * units.regulates * limit), none)) / BASE_MVA
+            for limit, none in ((units.q_min, -np.inf), (units.q_max, np.inf))
+        )
+        lost_mw = (self.p_mw[hours] - roles.scheduled_mw).sum(axis=1, keepdims=True)
+        return Buses(
+            injected + by_bus(self.study.shed_mva[hours] - load) / BASE_MVA,
+            by_bus(np.where(roles.held, self.setpoint[hours], np.nan), np.nan),
+            by_bus(roles.slack),
+            q_min,
+            q_max,
+            per_unit(roles.up_mw),
+            per_unit(roles.down_mw),
+            by_bus(roles.slack * lost_mw) / BASE_MVA,
+        )
+
+    def _roles(self, states: Sequence[State]) -> _Roles:
+        plant, units, rule = self.plant, self.plant.units, self.study.options.islands
+        hours, shape = [t for t, _ in states], (len(states), plant.grid.size)
         running = self.on[hours] & (np.arange(self.on.shape[1]) != np.c_[[outage.unit for _, outage in states]])
         scheduled = np.where(running == self.on[hours], self.p_mw[hours], 0.0)
-        held, slack, responses = self._roles(states, running, scheduled)
-        stack = self._stack(states)
-        net, bus_rows = stack.net, np.full(held.shape, -1)
-        bus_rows[:, self.nodes] = stack.rows("bus", self.buses)
-        to_nodes = np.equal.outer(plant.units.node, np.arange(plant.grid.size)).astype(float)
-        load_mw, load_mvar = (
-            np.array([getattr(self.system.hours[t], q) for t in hours]) for q in ("load_mw", "load_mvar")
-        )
-        # The units' output is a negative load. A generator of 0 MW holds each voltage that is held.
-        fixed_mvar = (running * ~plant.units.regulates * plant.units.q_min) @ to_nodes
-        pp.create_loads(net, bus_rows[:, self.nodes].ravel(), 0.0, (load_mvar - fixed_mvar)[:, self.nodes].ravel())
-        dead = np.full(held.shape, np.nan)
-        if not held.any():
-            nothing = np.zeros(len(plant.grid.branches.names), complex)
-            return [
-                Flow(r, p, h, d, d, d, d, nothing, nothing)
-                for r, p, h, d in zip(running, scheduled, held, dead, strict=True)
-            ]
-        pp.create_gens(net, bus_rows[held], 0.0, vm_pu=self.setpoint[hours][held], slack=slack[held])
-
-        def run(p_mw: Array, again: bool) -> Array:
-            net.load["p_mw"] = (load_mw - p_mw @ to_nodes)[:, self.nodes].ravel()
-            reuse = {"recycle": {"bus_pq": True, "trafo": False, "gen": False}} if again else {}
-            pp.runpp(
-                net, numba=False, calculate_voltage_angles=True, voltage_depend_loads=False, max_iteration=20, **reuse
-            )
-            return _spread(net.res_gen.p_mw, held)
-
-        p_mw, unbalanced = _share_imbalances(run, scheduled, responses, self.p_mw[hours] - scheduled)
-        vm, va = dead.copy(), dead.copy()
-        vm[:, self.nodes], va[:, self.nodes] = (
-            net.res_bus[c].to_numpy()[bus_rows[:, self.nodes]] for c in ("vm_pu", "va_degree")
-        )
-        q_mvar = _spread(net.res_gen.q_mvar, held) + fixed_mvar
-        parts = running, p_mw, held, vm, va, q_mvar, unbalanced, *self._branch_flows(stack)
-        return [Flow(*values) for values in zip(*parts, strict=True)]
-
-    def _roles(self, states: Sequence[State], running: Array, scheduled: Array) -> tuple[Array, Array, list[_Response]]:
-        """By state and node: is the voltage held, and is it its island's slack? And who responds."""
-        plant = self.plant
-        held = np.zeros((len(states), plant.grid.size), bool)
-        slack, responses = held.copy(), []
-        for s, (t, outage) in enumerate(states):
+        held, slack, served = np.zeros(shape, bool), np.zeros(shape, bool), np.ones(shape, bool)
+        responds, largest_first = np.zeros(running.shape, bool), np.lexsort((units.node, -units.capacity))
+        for s, (_, outage) in enumerate(states):
             for island in plant.islands(outage):
-                here = running[s] & np.isin(plant.units.node, island.nodes)
-                if here.any():
-                    holders = here & plant.units.regulates if (here & plant.units.regulates).any() else here
-                    held[s, plant.units.node[holders]] = True
-                    slack[s, node := plant.units.node[np.argmax(holders * (1 + plant.units.capacity))]] = True
-                    headroom = np.maximum(self.system.p_max[t] - scheduled[s], 0) * here * plant.units.responds
-                    if self._responds(outage, island) and headroom.sum() > NO_HEADROOM_MW:
-                        responses.append(_Response(s, node, headroom))
-        return held, slack, responses
-
-    def _responds(self, outage: Outage, island: Island) -> bool:
-        if outage.name == BASE:
-            return not self.ac  # a schedule made without losses has to find them somewhere
-        return not island.cut_off or self.study.options.islands == "governor"
+                here = running[s] & np.isin(units.node, island.nodes, kind="table")
+                if island.cut_off and rule == "drop":
+                    served[s, island.nodes], running[s, here], scheduled[s, here] = False, False, 0
+                elif here.any():
+                    holders = here & units.regulates if (here & units.regulates).any() else here
+                    held[s, units.node[holders]] = True
+                    slack[s, units.node[largest_first[holders[largest_first].argmax()]]] = True
+                    # With nothing out, only a schedule that was made without losses has to find them somewhere.
+                    shares = (
+                        not self.ac and not self.dc if outage.name == BASE else rule == "governor" or not island.cut_off
+                    )
+                    responds[s] |= here & units.responds & shares
+        up, above_minimum = (
+            np.where(responds & (room > NO_ROOM_MW), room, 0)
+            for room in (self.system.p_max[hours] - scheduled, scheduled - self.system.p_min[hours])
+        )
+        down = np.where(
+            served.all(axis=1, keepdims=True), up * (GOVERNOR_REACH if rule == "governor" else 1), above_minimum
+        )
+        moves = np.array([self.moves.get(state, 0 * self.p_mw[0]) for state in states])
+        return _Roles(running, scheduled + moves, up, down, held, slack, served)
 
     def _stack(self, states: Sequence[State]) -> Stack:
         """The passive network of each state: its outage, taps and shunts."""
@@ -167,49 +204,3 @@ class PowerFlows:
             buses = stack.rows("bus", [self.buses[np.searchsorted(self.nodes, node)] for node in shunts.node])
             pp.create_shunts(net, buses.ravel(), ((shunts.in_network - self.shunt_on[hours]) * shunts.mvar).ravel())
         return stack
-
-    def _branch_flows(self, stack: Stack) -> Array:
-        elements = self.plant.grid.branches.elements
-        flows = np.full((2, stack.copies, len(elements)), np.nan, complex)
-        kinds = defaultdict(list)
-        for b, (table, _, *sides) in enumerate(elements):
-            kinds[table, *sides].append(b)
-        for (table, *sides), members in kinds.items():
-            rows, results = stack.rows(table, [elements[b][1] for b in members]), stack.net[f"res_{table}"]
-            for end, side in enumerate(sides):
-                if side != "star":  # pandapower reports nothing there
-                    mva = results[f"p_{side}_mw"].to_numpy() + 1j * results[f"q_{side}_mvar"].to_numpy()
-                    flows[end][:, members] = mva[rows]
-        return flows
-
-
-def _spread(values: Sequence[float], where: Array) -> Array:
-    spread = np.zeros(where.shape)
-    spread[where] = values
-    return spread
-
-
-def _share_imbalances(
-    run: Callable[[Array, bool], Array], scheduled: Array, responses: list[_Response], lost_mw: Array
-) -> tuple[Array, Array]:
-    """Move what each slack carries onto the responding units, by the secant rule.
-
-    This is a distributed slack with headroom weights. pandapower's own takes one island at a time.
-    """
-    state, slack = np.array([(r.state, r.slack) for r in responses], dtype=int).reshape(-1, 2).T
-    headroom = np.array([r.headroom for r in responses]).reshape(len(responses), scheduled.shape[1])
-    most = headroom.sum(axis=1)
-    shared, slope = np.minimum(lost_mw.sum(axis=1)[state], most), np.ones(len(responses))
-    before = None
-    for _ in range(20):
-        p_mw = scheduled.copy()
-        np.add.at(p_mw, state, headroom * (shared / most)[:, None])
-        unbalanced = run(p_mw, before is not None)
-        left = unbalanced[state, slack]
-        if before is not None:
-            moved = shared - before[0]
-            slope = np.clip(np.divide(before[1] - left, moved, out=slope, where=np.abs(moved) > SETTLED_MW), 0.5, 2)
-        before, shared = (shared, left), np.minimum(shared + left / slope, most)  # κ ≤ 1
-        if np.all(np.abs(shared - before[0]) < SETTLED_MW):
-            break
-    return p_mw, unbalanced

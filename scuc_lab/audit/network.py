@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from scuc_lab.audit.findings import Findings
-from scuc_lab.audit.flows import Flow, PowerFlows
+from scuc_lab.audit.flows import Flow, PowerFlows, State
 from scuc_lab.case.system import BASE, NO_OUTAGE, Array, Outage, Plant
 from scuc_lab.study.study import Study
 
@@ -19,70 +20,100 @@ def loading_percent(plant: Plant, outage: Outage, flow: Flow) -> Array:
     return 100 * np.nan_to_num(np.fmax(abs(flow.at_from), abs(flow.at_to))) / rating
 
 
-def check_network(study: Study, findings: Findings) -> list[tuple[Any, ...]]:
-    """Returns the rows of the security table."""
-    system, flows, security = study.case.system, PowerFlows(study), []
-    checks = _Checks(study, findings)
+def check_network(study: Study, findings: Findings, moves: Mapping[State, Array], dc: bool = False) -> list[Any]:
+    """Returns the rows of the security table. With `dc`, the power flows are DC ones."""
+    system, flows, security = study.case.system, PowerFlows(study, moves, dc), {}
+    checks, priced = _Checks(study, findings, moves, dc), study.options.shortfalls == "price"
     states = [(t, outage) for t, outages in enumerate(system.outages) for outage in (NO_OUTAGE, *outages)]
-    for (t, outage), flow in zip(states, flows.solve(states), strict=True):
-        if flow is None:
-            findings.add(t + 1, outage.name, "the power flow does not converge", "the network")
-            security.append((t + 1, outage.name, "", np.nan, np.nan, np.nan))
-            continue
-        checks.limits(t, outage, flow)
-        if outage.name == BASE and flows.ac:
+    idle = {(t, o) for t, o in states if o.unit is not None and not flows.on[t, o.unit] and (t, o) not in moves}
+
+    def check(t: int, outage: Outage, flow: Flow | None) -> None:
+        if not (priced and (t, outage) in idle):  # the loss of a unit that is off is not charged
+            checks.limits(t, outage, flow)
+        security[t, outage] = t + 1, outage.name, *_worst(system.plant, outage, flow)
+
+    bases = list(flows.solve([(t, NO_OUTAGE) for t in range(len(system.hours))]))
+    for t, flow in enumerate(bases):
+        check(t, NO_OUTAGE, flow)
+        if flow and flows.ac:
             checks.claims(t, flow)
-        loading = np.r_[0, loading_percent(system.plant, outage, flow)]
-        worst = ("", *system.plant.grid.branches.names)[loading.argmax()]
-        security.append((t + 1, outage.name, worst, loading.max(), np.fmin.reduce(flow.vm), np.fmax.reduce(flow.vm)))
-    return security
+    others = [state for state in states if state not in security and state not in idle]
+    for state, flow in zip(others, flows.solve(others), strict=True):
+        check(*state, flow)
+    for t, outage in filter(idle.__contains__, states):
+        check(t, outage, bases[t])
+    return [security[state] for state in states]
+
+
+def _worst(plant: Plant, outage: Outage, flow: Flow | None) -> tuple[str, float, float, float]:
+    if flow is None:
+        return "", np.nan, np.nan, np.nan
+    loading, vm = np.r_[0, loading_percent(plant, outage, flow)], flow.vm[list(plant.grid.node_of.values())]
+    return ("", *plant.grid.branches.names)[loading.argmax()], loading.max(), np.fmin.reduce(vm), np.fmax.reduce(vm)
 
 
 class _Checks:
-    def __init__(self, study: Study, findings: Findings) -> None:
+    def __init__(self, study: Study, findings: Findings, moves: Mapping[State, Array], dc: bool) -> None:
         self.system, self.plant, self.findings = study.case.system, study.case.system.plant, findings
-        self.governor = study.options.islands == "governor"
+        self.governor, self.moves, self.dc = study.options.islands == "governor", moves, dc
+        self.p_mw, self.shed_mw = study.by_unit("p_mw"), study.shed_mva.real
         self.nodes = [f"bus {name}" for name in self.plant.grid.node_names]
         self.units = [f"unit {name}" for name in self.plant.units.names]
         self.vm, self.va, self.q_mvar = (study.by_bus("vm_pu"), study.by_bus("va_degree"), study.by_unit("q_mvar"))
         self.stated = {c: study.by_branch(c) for c in ("tap_ratio", "p_from_mw", "q_from_mvar", "p_to_mw", "q_to_mvar")}
 
-    def limits(self, t: int, outage: Outage, flow: Flow) -> None:
-        plant, within = self.plant, self.findings.within
-        grid, branches, base = plant.grid, plant.grid.branches, outage.name == BASE
-        when: dict[str, Any] = {"hour": t + 1, "outage": outage.name}
-        within("voltage limit", self.nodes, flow.vm, "pu", *(grid.normal_vm if base else grid.emergency_vm).T, **when)
-        mva, rating = (
-            np.fmax(abs(flow.at_from), abs(flow.at_to)),
-            branches.normal_mva if base else branches.emergency_mva,
-        )
-        within("flow limit", branches.names, mva, "MVA", high=rating, **when)
-        q_range = (plant.by_node(flow.running * plant.units.q_min), plant.by_node(flow.running * plant.units.q_max))
-        within("reactive limit", self.nodes, np.where(flow.held, flow.q_mvar, np.nan), "Mvar", *q_range, **when)
-        self.findings.equal("real power balance of its island", self.nodes, flow.unbalanced_mw, "MW", 0.0, **when)
-        self.findings.equal(
-            "lost load", self.nodes, grid.demand_mw(self.system.hours[t]) * np.isnan(flow.vm), "MW", 0.0, **when
-        )
+    def limits(self, t: int, outage: Outage, flow: Flow | None) -> None:
+        findings, grid, base = self.findings, self.plant.grid, outage.name == BASE
+        if flow is None and (base or findings.missed is None):
+            findings.add(t + 1, outage.name, "the power flow does not converge", "the network")
+        elif flow is None:
+            findings.note((t + 1, outage.name, "collapse", "the network", "outage"), 1.0)
+        else:
+            when: dict[str, Any] = {"hour": t + 1, "outage": outage.name}
+            mva = np.fmax(abs(flow.at_from), abs(flow.at_to))
+            rating = grid.branches.normal_mva if base else grid.branches.emergency_mva
+            findings.within("flow limit", grid.branches.names, mva, "MVA", high=rating, kinds=("", "flow"), **when)
+            self._real_power(t, outage, flow, when)
+            if not self.dc:
+                self._voltages(base, flow, when)
+            if base:
+                across = _wrapped(flow.va_degree[grid.branches.from_node] - flow.va_degree[grid.branches.to_node])
+                angles = np.degrees([grid.branches.angle_min, grid.branches.angle_max])
+                findings.within("angle limit", grid.branches.names, across, "degrees", *angles, **when)
+
+    def _q_range(self, flow: Flow) -> list[Array]:
+        return [self.plant.by_node(flow.running * limit) for limit in (self.plant.units.q_min, self.plant.units.q_max)]
+
+    def _voltages(self, base: bool, flow: Flow, when: dict[str, Any]) -> None:
+        within, grid, q_mvar = self.findings.within, self.plant.grid, np.where(flow.held, flow.q_mvar, np.nan)
+        (low, high), (q_min, q_max) = (grid.normal_vm if base else grid.emergency_vm).T, self._q_range(flow)
+        within("voltage limit", self.nodes, flow.vm, "pu", low, high, kinds=("voltage",) * 2, **when)
+        within("reactive limit", self.nodes, q_mvar, "Mvar", q_min, q_max, kinds=("reactive",) * 2, **when)
+
+    def _real_power(self, t: int, outage: Outage, flow: Flow, when: dict[str, Any]) -> None:
+        """Load that is shed with nothing out is taken off beforehand, so there no more may be missing."""
+        plant, findings, least = self.plant, self.findings, self.system.p_min[t]
+        short = when | {"kinds": None if outage.name == BASE else ("surplus", "load")}
+        unfed = (plant.grid.demand_mw(self.system.hours[t]) - self.shed_mw[t].clip(min=0)) * np.isnan(flow.vm)
+        findings.equal("real power balance of its island", self.nodes, flow.unbalanced_mw, "MW", 0.0, **short)
+        findings.equal("lost load", self.nodes, unfed * flow.served, "MW", 0.0, **short)
+        for names, mw in (
+            (self.nodes, unfed * ~flow.served),
+            (self.units, self.p_mw[t] * ~flow.served[plant.units.node]),
+        ):
+            for i in np.flatnonzero(mw > 0):
+                findings.cut_off[t + 1, outage.name, "cut off", names[i], "MW"] = mw[i]
         for island in plant.islands(outage):
             if island.cut_off and self.governor:
-                here = flow.running & np.isin(plant.units.node, island.nodes)
-                within(
-                    "output limit",
-                    self.units,
-                    np.where(here, flow.p_mw, np.nan),
-                    "MW",
-                    low=self.system.p_min[t],
-                    **when,
-                )
-        if base:
-            across = _wrapped(flow.va_degree[branches.from_node] - flow.va_degree[branches.to_node])
-            within(
-                "angle limit",
-                branches.names,
-                across,
-                "degrees",
-                *np.degrees([branches.angle_min, branches.angle_max]),
-                **when,
+                output = np.where(flow.running & np.isin(plant.units.node, island.nodes), flow.p_mw, np.nan)
+                findings.within("output limit", self.units, output, "MW", low=least, kinds=("surplus", ""), **when)
+        if (moves := self.moves.get((t, outage))) is not None:
+            # A response that only follows the losses may take a unit below its minimum, as it may without a move.
+            moved, output = np.where(moves != 0, 1, np.nan), flow.p_mw
+            lowest = output if not flow.served.all() else np.maximum(output, self.p_mw[t] + moves)
+            findings.within("output limit after a move", self.units, moved * lowest, "MW", low=least, **when)
+            findings.within(
+                "output limit after a move", self.units, moved * output, "MW", high=self.system.p_max[t], **when
             )
 
     def claims(self, t: int, flow: Flow) -> None:
@@ -100,12 +131,14 @@ class _Checks:
             inside = np.isin(at, island.nodes) & np.isfinite(turned)
             turned[inside] = _wrapped(turned[inside] - np.sort(turned[inside])[inside.sum() // 2 :][:1])
         findings.equal("stated angle", buses, self.va[t], "degrees", self.va[t] - turned, hour=t + 1)
+        q_mvar = (
+            flow.q_mvar if findings.missed is None else flow.q_mvar.clip(*self._q_range(flow))
+        )  # the rest is listed
         findings.equal(
-            "stated reactive output", self.nodes, self.plant.by_node(self.q_mvar[t]), "Mvar", flow.q_mvar, hour=t + 1
+            "stated reactive output", self.nodes, self.plant.by_node(self.q_mvar[t]), "Mvar", q_mvar, hour=t + 1
         )
         for end, mva in (("from", flow.at_from), ("to", flow.at_to)):
             for column, measure, found in ((f"p_{end}_mw", "MW", mva.real), (f"q_{end}_mvar", "Mvar", mva.imag)):
-                found = np.where(np.isnan(mva), np.nan, found)
                 findings.equal("stated flow", branches.names, self.stated[column][t], measure, found, hour=t + 1)
 
 

@@ -6,13 +6,16 @@ pandapower spends far longer setting a power flow up than solving it, so all sta
 from __future__ import annotations
 
 import copy
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandapower as pp
 import pandas as pd
 
-from scuc_lab.case.network import PASSIVE
+from scuc_lab.case.branches import SIDES
+from scuc_lab.case.network import PASSIVE, power_flow_model
 from scuc_lab.case.system import Array
 
 _BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
@@ -30,6 +33,32 @@ class Stack:
         """[copy, element]: where elements of the single network stand in the stacked table."""
         position = self.single[table].index.get_indexer(indices)
         return position + len(self.single[table]) * np.arange(self.copies)[:, None]
+
+    def convert(self) -> dict[str, Any]:
+        """pandapower's matrices' data. With a slack at every bus, it drops no island."""
+        pp.create_gens(self.net, self.net.bus.index[self.net.bus.in_service.astype(bool)], p_mw=0.0, slack=True)
+        self.model = power_flow_model(self.net)
+        return self.model
+
+    def model_buses(self, indices: Sequence[int]) -> Array:
+        """[copy, bus]: their rows in the converted model."""
+        return self.net._pd2ppc_lookups["bus"][self.rows("bus", indices)]
+
+    def model_branches(self, elements: Sequence[tuple[str, int, str, str]]) -> Array:
+        """[copy, branch]: the same, with −1 for one that is out of service."""
+        net, rows = self.net, np.zeros((self.copies, len(elements)), int)
+        kinds = defaultdict(list)
+        for b, (table, _, near, far) in enumerate(elements):
+            kinds[table, SIDES[table].index((near, far))].append(b)
+        for (table, winding), members in kinds.items():
+            own = self.rows(table, [elements[b][1] for b in members])
+            if table == "switch":  # only those that are closed and have an impedance are branches
+                closed = np.asarray(net._impedance_bb_switches)
+                own = np.where(closed, np.cumsum(closed) - 1, -1)[own]
+            first = net._pd2ppc_lookups["branch"].get(table, (0,))[0] + winding * len(net[table])
+            rows[:, members] = np.where(own < 0, -1, first + own)
+        in_service = self.model["internal"]["branch_is"]
+        return np.r_[np.where(in_service, np.cumsum(in_service) - 1, -1), -1][rows]
 
     def _repeated(self, name: str) -> pd.DataFrame:
         table = self.single[name]

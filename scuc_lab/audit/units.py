@@ -49,7 +49,8 @@ def check_units(study: Study, findings: Findings) -> None:
     if not has_ac_state(study):  # then there are no losses
         in_shunts = BASE_MVA * system.plant.grid.shunt.real.sum() * (study.options.network == "dc")
         load = system.net_load_mw.sum(axis=1, keepdims=True) + in_shunts
-        findings.equal("real power balance", ["the system"], p_mw.sum(axis=1, keepdims=True), "MW", load)
+        supply = p_mw.sum(axis=1, keepdims=True) + study.shed_mva.real.sum(axis=1, keepdims=True)
+        findings.equal("real power balance", ["the system"], supply, "MW", load)
     cost = float(bid_costs(system, on, p_mw).sum())
     slack = 1e-7 * abs(cost)
     findings.within("total cost", ["summary.json"], study.total_cost or 0.0, "$", cost - slack, cost + slack, hour=0)
@@ -99,11 +100,15 @@ def bid_costs(system: System, on: Array, p_mw: Array) -> Array:
 def _check_reserve(study: Study, on: Array, findings: Findings) -> None:
     system, shunt_on = study.case.system, study.by_shunt("on")
     units, shunts = system.plant.units, system.plant.shunts
-    for area in system.reserve_areas:
+    for position, area in enumerate(system.reserve_areas):
         name, nodes, reserve_mw, reserve_mvar = area.name, area.nodes, area.reserve_mw, area.reserve_mvar
         inside = on * nodes[units.node]
         spare = (inside * system.p_max).sum(axis=1) - system.net_load_mw[:, nodes].sum(axis=1)
-        findings.within("reserve", [name], spare[:, None], "MW", low=np.c_[reserve_mw])
+        if position == 0 and findings.missed is not None:  # load above the capacity is shed, and is listed as that
+            spare = np.maximum(spare, 0)
+        findings.within("reserve", [name], spare[:, None], "MW", low=np.c_[reserve_mw], kinds=("reserve", ""))
         spare = inside @ units.q_max + shunt_on @ (shunts.mvar * nodes[shunts.node])
         spare -= system.net_load_mvar[:, nodes].sum(axis=1)
-        findings.within("reactive reserve", [name], spare[:, None], "Mvar", low=np.c_[reserve_mvar])
+        if findings.missed is None or study.options.network != "dc":  # the DC model knows no reactive power
+            low = np.c_[reserve_mvar]
+            findings.within("reactive reserve", [name], spare[:, None], "Mvar", low=low, kinds=("reactive", ""))

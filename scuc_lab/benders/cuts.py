@@ -6,14 +6,14 @@ from the nodal prices instead: it is minus what the unit would earn in the slave
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from scuc_lab.benders.results import HourResult
-from scuc_lab.case.system import NO_OUTAGE, Array, Outage, Plant, System
+from scuc_lab.case.system import NO_OUTAGE, Array, Hour, Plant
 from scuc_lab.model.master import Cut
+from scuc_lab.model.roles import RUNNING, Formulation, Roles, roles_in
 from scuc_lab.model.slave import Setting
 
 
@@ -26,37 +26,57 @@ class Earnings:
     by_shunt: Array
 
 
-def earnings(plant: Plant, result: HourResult) -> Earnings:
+def earnings(plant: Plant, form: Formulation, result: HourResult) -> Earnings:
     units, shunts, hour, duals = plant.units, plant.shunts, result.setting.hour, result.duals
-    survives = np.arange(len(units.names)) != np.c_[[outage.unit for outage in (NO_OUTAGE, *result.outages)]]
-    price, share = _if_units_ran(plant, result, survives)
-    real = price[:, units.node] * survives + duals.island_minimum
-    reactive = duals.mvar[:, units.node] * survives
+    roles = roles_in(plant, form, (NO_OUTAGE, *result.outages), result.setting.on)
+    price, share = _if_units_ran(plant, result, roles.survives)
+    real = price[:, units.node] * roles.survives
+    lowest, highest, for_moving = _corrective(plant, form, result, real, roles)
+    real = real + lowest - highest
+    reactive = duals.mvar[:, units.node] * roles.survives
     for_reactive = np.maximum(reactive * units.q_min, reactive * units.q_max)
-    for_headroom = real * share * hour.p_max - duals.island_minimum * hour.p_min
+    target = np.where(result.to_minimum, hour.p_min, hour.p_max)
+    for_room = real * share * target - lowest * hour.p_min + highest * hour.p_max + for_moving
     by_shunt = (duals.mvar * result.live * result.vm**2)[:, shunts.node] * shunts.mvar
-    return Earnings((real * (1 - share)).sum(axis=0), (for_reactive + for_headroom).sum(axis=0), by_shunt.sum(axis=0))
+    return Earnings((real * (1 - share)).sum(axis=0), (for_reactive + for_room).sum(axis=0), by_shunt.sum(axis=0))
+
+
+def _corrective(plant: Plant, form: Formulation, result: HourResult, price: Array, roles: Roles) -> tuple[Array, ...]:
+    """The duals of a unit's limits after an outage, and what its moves earn within its ramps.
+
+    A unit that is off has no duals. Of its ramp and its limit, the one that would bind at half load is taken.
+    """
+    duals, hour = result.duals, result.setting.hour
+    if not form.corrective_minutes:
+        return duals.lowest, duals.highest, 0 * price
+    (down, up), off, half = form.reach_mw(plant).T, result.setting.on < RUNNING, (hour.p_max - hour.p_min) / 2
+    worth = (price + duals.moves_balance) * roles.movable * (half > 0)
+    lowest = np.where(off, np.maximum(-worth, 0) * (down > half), duals.lowest)
+    highest = np.where(off, np.maximum(worth, 0) * (up > half), duals.highest)
+    worth = worth + (lowest - highest) * (worth != 0)
+    scales = result.setting.choice is None  # in a relaxed slave, a unit that is partly on has its whole ramp
+    return lowest, highest, np.maximum(worth * up, -worth * down) * scales
 
 
 def _if_units_ran(plant: Plant, result: HourResult, survives: Array) -> tuple[Array, Array]:
     """Prices and shares κ, mended where the slave leaves them open in a way that would hide a unit's worth."""
     price, share, setting = result.duals.mw.copy(), result.share.copy(), result.setting
     headroom = (setting.on * setting.hour.p_max - result.p_mw) * survives * plant.units.responds
-    for s, outage in enumerate((NO_OUTAGE, *result.outages) if result.fictitious else ()):
+    for s, outage in enumerate((NO_OUTAGE, *result.outages) if result.penalty_cost else ()):
         for island in plant.islands(outage):
             if not result.live[s, island.reference]:  # a unit anywhere on a dead island could serve all of it
                 price[s, island.nodes] = price[s, island.nodes].max()
             here = np.isin(plant.units.node, island.nodes) & result.responding[s]
             if headroom[s, here].sum() < 1e-4 and price[s, island.reference] > 0:  # any κ does, until there is some
-                share[s, here] = 1
-    if result.fictitious:  # it drives κ to a value that would be gone if a unit made up for it
+                share[s, here] = ~result.to_minimum[s, here]
+    if result.penalty_cost:  # it drives κ to a value that would be gone if a unit made up for it
         share[(setting.on < 0.5) & (price[:, plant.units.node] * share < 0)] = 0
     return price, share
 
 
-def commitment_cut(plant: Plant, result: HourResult) -> Cut:
+def commitment_cut(plant: Plant, form: Formulation, result: HourResult) -> Cut:
     """(27): the slave's cost as a plane in the commitment alone."""
-    setting, hour, earned = result.setting, result.setting.hour, earnings(plant, result)
+    setting, hour, earned = result.setting, result.setting.hour, earnings(plant, form, result)
     in_merit = hour.block_price[:, 1:] < earned.per_mw[:, None]
     wanted = hour.p_min + (hour.block_mw[:, 1:] * in_merit).sum(axis=1)
     best = np.where(setting.on > 0, np.clip(wanted, setting.low_mw, setting.high_mw), wanted)
@@ -65,14 +85,19 @@ def commitment_cut(plant: Plant, result: HourResult) -> Cut:
     return Cut(float(constant), slopes, -earned.by_shunt)
 
 
-def dispatch_cut(plant: Plant, result: HourResult) -> Cut:
+def dispatch_cut(plant: Plant, form: Formulation, result: HourResult) -> Cut:
     """What the network adds to the bids' cost, as a plane in commitment and output.
 
     Bids and ramps play no part in it, so it holds whatever ramp window the slave had.
     """
-    setting, earned = result.setting, earnings(plant, result)
+    setting, earned = result.setting, earnings(plant, form, result)
     paid = earned.per_mw @ result.p_mw + earned.for_running @ setting.on + earned.by_shunt @ setting.shunt_on
-    return Cut(float(result.cost - result.operating_cost + paid), -earned.for_running, -earned.by_shunt, -earned.per_mw)
+    return Cut(
+        float(result.penalty_cost - result.unmodelled_cost + paid),
+        -earned.for_running,
+        -earned.by_shunt,
+        -earned.per_mw,
+    )
 
 
 def lowered(cut: Cut, source: Setting, secure: Setting, excess: float) -> Cut:
@@ -83,39 +108,14 @@ def lowered(cut: Cut, source: Setting, secure: Setting, excess: float) -> Cut:
         return replace(cut, constant=cut.constant - excess)
     step = excess / distance
     constant = cut.constant + step * (by_unit @ source.on + by_shunt @ source.shunt_on)
-    return Cut(float(constant), cut.unit_slopes - step * by_unit, cut.shunt_slopes - step * by_shunt, cut.output_slopes)
+    slopes = cut.unit_slopes - step * by_unit, cut.shunt_slopes - step * by_shunt
+    return Cut(float(constant), *slopes, cut.output_slopes, cut.within)
 
 
-def all_balance_cuts(system: System, governor: bool, penalty: float, outages: bool = True) -> list[tuple[int, Cut]]:
-    """Each with its hour."""
-    return [
-        (t, cut)
-        for t, listed in enumerate(system.outages)
-        for outage in (NO_OUTAGE, *(listed if outages else ()))
-        for cut in balance_cuts(system, t, outage, governor, penalty)
-    ]
-
-
-def balance_cuts(system: System, t: int, outage: Outage, governor: bool, penalty: float) -> Iterator[Cut]:
-    """What one state asks of any dispatch, without a slave: each island must cover its load.
-
-    Losses only add to the load, so what is missing is fictitious power, and costs the penalty.
-    """
-    plant, hour = system.plant, system.hours[t]
-    grid, units, no_shunts = plant.grid, plant.units, np.zeros(len(plant.shunts.names))
-    if not grid.is_passive:
-        return
-    for island in plant.islands(outage):
-        here = np.isin(units.node, island.nodes) & (np.arange(len(units.names)) != outage.unit)
-        if not (outage == NO_OUTAGE or island.cut_off or outage.unit is not None):
-            continue
-        responds = here & units.responds & (outage != NO_OUTAGE and (governor or not island.cut_off))
-        load = float(system.net_load_mw[t, island.nodes].sum())
-        covered_by_reserve = outage.unit is not None and hour.p_max[outage.unit] <= system.reserve_mw[t]
-        if not covered_by_reserve:
-            yield Cut(penalty * load, -penalty * responds * hour.p_max, no_shunts, -penalty * (here & ~responds))
-        lossless = len(island.nodes) == 1 and not (
-            grid.shunt[island.nodes].real.any() or grid.fixed_mva[island.nodes].any()
-        )
-        if lossless and here.any() and not responds.any():
-            yield Cut(-penalty * load, np.zeros(len(here)), no_shunts, penalty * here)
+def in_another_hour(plant: Plant, form: Formulation, result: HourResult, cut: Cut, hour: Hour) -> Cut:
+    """The network is the same in every hour, so a dispatch cut holds in another once the load's change is priced."""
+    own, duals = result.setting.hour, result.duals
+    more = duals.mw.sum(axis=0) @ (hour.load_mw - own.load_mw) + duals.mvar.sum(axis=0) @ (
+        hour.load_mvar - own.load_mvar
+    )
+    return replace(cut, constant=cut.constant + float(more), within=0.0)

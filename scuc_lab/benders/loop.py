@@ -3,32 +3,43 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 import numpy as np
 
+from scuc_lab.benders.fast.rounds import Listed
 from scuc_lab.benders.master import Master
 from scuc_lab.benders.results import Cause, HourResult, Iteration, Proposal, Run, Schedule
-from scuc_lab.case.system import System
+from scuc_lab.benders.shortfalls import reserve_shortfalls
+from scuc_lab.case.system import NO_OUTAGE, Outage, System
+from scuc_lab.clock import Clock, Stopped
 from scuc_lab.digest import digest
-from scuc_lab.model.slave import Formulation
+from scuc_lab.model.roles import Formulation
 from scuc_lab.options import Options
 from scuc_lab.parallel.cached_pool import CachedPool
-from scuc_lab.parallel.clock import Clock, Stopped
 
 PENALTY_OVER_PRICE = 20  # fictitious power first costs this many times the dearest bid
 PENALTY_STEP = 30  # and this many times more whenever the loop settles on using some,
 PENALTY_RAISES = 2  # up to this often
+SHORTENING_ITERATIONS = 4  # for the least short schedule; it cannot be run, so more would not be worth the wait
 LOOSEST_GAP = 0.01  # of the master, while its cuts are still far from the truth
+NO_SCHEDULE = " No schedule had been found by then."
 
 
 class Method(Protocol):
     master: Master
     lowers_cuts: bool  # that a slave has shown to be too high
+    goes_on_when_short: bool  # to the least short schedule, once an outage is found that cannot be secured
+
+    def relist(self, listed: Sequence[Listed]) -> None:
+        """Some outages are now known to be beyond help."""
+
+    def excuse(self, listed: Sequence[Listed]) -> None:
+        """The same once the loop has ended, when it matters only for the prices."""
 
     def propose(self, gap: float, best: Schedule | None) -> Proposal | None:
-        """Solve the master. `best` is the best secure schedule so far."""
+        """Solve the master. `best` is the best schedule so far that misses nothing it must not."""
 
     def operate(self, proposal: Proposal, penalty: float) -> list[HourResult | None]:
         """Solve every hour and add its cut. An hour on which Ipopt fails is None, and gives no cut."""
@@ -37,8 +48,28 @@ class Method(Protocol):
         """Make the best schedule ready to be shown."""
 
 
+class Unsecurable(Protocol):
+    """Finds the states that no decision can secure."""
+
+    @property
+    def causes(self) -> list[Cause]: ...
+
+    def review(self, results: Sequence[HourResult | None], thorough: bool) -> bool:
+        """Test the states that are suspect, or if `thorough` all that are short. True if it found any."""
+
+    def listed(self, all_aside: bool = False) -> list[Listed]:
+        """By hour, with what was found."""
+
+
 def formulation(system: System, options: Options) -> Formulation:
-    return Formulation(system.hours[0].block_mw.shape[1], options.islands == "governor")
+    return Formulation(
+        blocks=system.hours[0].block_mw.shape[1],
+        governor=options.islands == "governor",
+        drop=options.islands == "drop",
+        limited=options.voltage_control == "limited" and not system.plant.grid.dc,
+        corrective_minutes=options.corrective_minutes,
+        prices=system.shortfall_prices if options.shortfalls == "price" else None,
+    )
 
 
 def first_penalty(system: System) -> float:
@@ -59,46 +90,83 @@ class Loop:
         options: Options,
         clock: Clock,
         report: Callable[[Iteration], None],
-        hopeless: Callable[[list[HourResult | None]], list[Cause]],
+        unsecurable: Unsecurable,
     ) -> None:
         self.method, self.options, self.clock, self.report = method, options, clock, report
-        self.hopeless, self.causes = hopeless, list[Cause]()
+        self.system, self.unsecurable, self.priced = system, unsecurable, options.shortfalls == "price"
+        self.beyond_help: list[frozenset[Outage]] = [frozenset()] * len(system.hours)
         self.penalty, self.raises = first_penalty(system), 0
         self.usual_gap, self.tightest_gap = options.epsilon * 0.7, options.epsilon / 4
         self.gap = max(LOOSEST_GAP, self.usual_gap)
+        self.shortening = 0  # iterations spent on the least short schedule
         self.seen: set[str] = set()
-        self.best: Schedule | None = None  # the cheapest secure one, else that with least fictitious power
+        self.best: Schedule | None = None  # the cheapest acceptable one, else that with least fictitious power
         self.iterations: list[Iteration] = []
         self.messages: list[str] = []
 
     def run(self) -> Run:
+        limit, milp = self.options.time_limit or math.inf, self.method.master.milp
+        milp.seconds_left = self.clock.seconds_left
+        milp.is_late = lambda: self.best is None and self.clock.seconds > limit / 2
         try:
             status = None
             while status is None:
                 if len(self.iterations) == self.options.max_iterations:
                     raise Stopped(f"The iteration limit of {self.options.max_iterations} was reached.")
-                limit = self.options.time_limit or math.inf
                 if len(self.iterations) + 2 >= self.options.max_iterations or self.clock.seconds > limit / 3:
                     self.method.master.relax(False)  # while there is still time for a schedule
-                status = self._iterate()
+                with self.clock.at_checkpoints():
+                    status = self._iterate()
         except Stopped as reason:
-            status = "stopped"
-            self.messages.append(str(reason) + " No schedule had been found by then." * (self.best is None))
-        return Run(status, self.best, self.iterations, self.messages, self.causes)
+            status = "infeasible" if self.shortening else "stopped"
+            self.messages.append(str(reason) + NO_SCHEDULE * (self.best is None))
+        causes = [] if self.priced and status == "infeasible" else self.unsecurable.causes
+        return Run(status, self.best, self.iterations, self.messages, causes)
+
+    def _is_acceptable(self, hours: Sequence[HourResult]) -> bool:
+        """It misses only limits that have a price, or that cannot be kept."""
+        return self.priced or all(
+            h.short_states.keys() <= known for h, known in zip(hours, self.beyond_help, strict=True)
+        )
+
+    def _rank(self, schedule: Schedule) -> tuple[float, ...]:
+        if self.priced or not schedule.fictitious:
+            return 0, 0, schedule.objective(self.penalty)
+        acceptable = self._is_acceptable(schedule.hours)
+        return (
+            1,
+            not acceptable,
+            schedule.total_cost + self.penalty * schedule.fictitious if acceptable else schedule.fictitious,
+        )
 
     @property
     def best_cost(self) -> float:
-        return self.best.total_cost if self.best and not self.best.fictitious else math.nan
+        return self.best.objective(self.penalty) if self.best and self._is_acceptable(self.best.hours) else math.nan
+
+    def _review(self, results: Sequence[HourResult | None], thorough: bool) -> bool:
+        if found := self.unsecurable.review(results, thorough):
+            self.method.relist(listed := self.unsecurable.listed(all_aside=not self.priced))
+            self.beyond_help = [of_hour.beyond_help for of_hour in listed]
+            self.seen.clear()
+        return found
+
+    def _is_hopeless(self) -> bool:
+        """Is there nothing to gain from going on?"""
+        at_once = not self.method.goes_on_when_short and any(self.beyond_help)
+        return not self.priced and (at_once or any(NO_OUTAGE in known for known in self.beyond_help))
 
     def _iterate(self) -> str | None:
         started = self.clock.seconds
-        proposal = self.method.propose(self.gap, None if math.isnan(self.best_cost) else self.best)
+        self.clock.note("solving the master")
+        proposal = self.method.propose(self.gap, None if self.shortening or math.isnan(self.best_cost) else self.best)
         self.clock.check()
         if proposal is None:
             if self.method.master.outcome.infeasible and self.best is None:
                 return "infeasible"
             raise Stopped("HiGHS failed on the master problem.")
         proposed = self.clock.seconds
+        reserve = reserve_shortfalls(self.system, proposal.commitment) if self.priced else ()
+        reserve_cost = float(sum(cost for _, _, cost in reserve))
         results = self.method.operate(proposal, self.penalty)
         hours = [result for result in results if result is not None]
         if failed := [t + 1 for t, result in enumerate(results) if result is None]:
@@ -107,9 +175,10 @@ class Loop:
                 f"{', '.join(map(str, failed))}, which gave no cut."
             )
         elif not self.method.master.relaxed:
-            schedule = Schedule(proposal.commitment, proposal.commitment_cost, hours)
-            self.best = min(filter(None, [self.best, schedule]), key=lambda s: (s.fictitious, s.total_cost))
-        slave_cost = math.nan if failed else sum(hour.cost for hour in hours)
+            schedule = Schedule(proposal.commitment, proposal.commitment_cost, hours, reserve_cost)
+            self.best = min(filter(None, [self.best, schedule]), key=self._rank)
+        slave_cost = math.nan if failed else sum(hour.cost for hour in hours) + reserve_cost
+        fictitious = np.concatenate([[], *(mva for h in hours if h.fictitious for mva in h.fictitious_power.values())])
         self.iterations.append(
             row := Iteration(
                 iteration=len(self.iterations) + 1,
@@ -117,9 +186,9 @@ class Loop:
                 master_operating_cost=proposal.operating_estimate,
                 slave_operating_cost=slave_cost,
                 cc=criterion(slave_cost, proposal.operating_estimate),
-                fictitious_mw=sum(float(np.abs(h.short_mw).sum()) for h in hours if h.fictitious),
-                fictitious_mvar=sum(float(np.abs(h.short_mvar).sum()) for h in hours if h.fictitious),
-                best_cost=self.best_cost,
+                fictitious_mw=float(np.abs(fictitious.real).sum()),
+                fictitious_mvar=float(np.abs(fictitious.imag).sum()),
+                best_cost=math.nan if self.best and self.best.fictitious else self.best_cost,
                 relaxed=self.method.master.relaxed,
                 master_seconds=proposed - started,
                 slave_seconds=self.clock.seconds - proposed,
@@ -127,16 +196,28 @@ class Loop:
             )
         )
         self.report(row)
-        if math.isnan(self.best_cost) and (causes := self.hopeless(results)):
-            self.causes = causes
+        found = (self.priced or math.isnan(self.best_cost)) and self._review(results, thorough=False)
+        if self._is_hopeless():
             return "infeasible"
+        if not self.priced and any(self.beyond_help) and not math.isnan(self.best_cost):
+            return self._shorten(row)
         if row.relaxed:
             self.method.master.relax(False)
             self.gap = self.usual_gap
             return None
-        return self._judge(proposal, row)
+        return None if found else self._judge(proposal, row, results)
 
-    def _judge(self, proposal: Proposal, row: Iteration) -> str | None:
+    def _shorten(self, row: Iteration) -> str | None:
+        """Every other outage has been secured, so all that cannot be are known. They now get their turn."""
+        self.shortening += 1
+        if self.shortening == 1:
+            listed = self.unsecurable.listed()
+            self.method.relist(listed)
+            self.gap = max(LOOSEST_GAP, self.usual_gap)
+            return None if any(of_hour.beyond_help & set(of_hour.outages) for of_hour in listed) else "infeasible"
+        return "infeasible" if self.shortening > SHORTENING_ITERATIONS or row.cc <= self.gap else None
+
+    def _judge(self, proposal: Proposal, row: Iteration, results: Sequence[HourResult | None]) -> str | None:
         """The final status, or None to go on."""
         epsilon = self.options.epsilon
         key = digest(proposal.commitment, self.penalty)
@@ -153,12 +234,15 @@ class Loop:
             return "solved"
         settled = row.cc <= epsilon and within_epsilon(proposal.commitment_cost + row.slave_operating_cost)
         if settled or (repeated and self.gap == self.tightest_gap):
-            if not row.fictitious_mw + row.fictitious_mvar:
+            if None in results or self._is_acceptable([result for result in results if result]):
                 raise Stopped("The master proposed the same commitment again before (30) was met.")
+            if self.method.goes_on_when_short and math.isnan(self.best_cost) and self._review(results, thorough=True):
+                return "infeasible" if self._is_hopeless() else None
             if self.raises == PENALTY_RAISES:
-                if math.isnan(self.best_cost):
+                if self.best is None or self.best.fictitious:
                     return "infeasible"
                 raise Stopped("The master kept preferring fictitious power to the best secure schedule.")
             self.penalty, self.raises = self.penalty * PENALTY_STEP, self.raises + 1
-        self.gap = self.tightest_gap if repeated else min(self.gap, max(self.usual_gap, row.cc / 20))
+        widest = max(self.gap, LOOSEST_GAP / 3 * self.priced)  # a penalty's CC says nothing of how far off the cost is
+        self.gap = self.tightest_gap if repeated else min(widest, max(self.usual_gap, row.cc / 20))
         return None

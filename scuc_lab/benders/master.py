@@ -11,8 +11,12 @@ from pyomo.core import Binary, UnitInterval, value
 
 from scuc_lab.benders.results import Commitment, Proposal
 from scuc_lab.case.system import Array
+from scuc_lab.clock import checkpoint
 from scuc_lab.model.master import Cut, add_cut
-from scuc_lab.solvers.highs import Milp
+from scuc_lab.solvers.highs import Milp, Outcome
+
+ADMITTED_AT_ONCE = 6  # for each hour
+UNDERRATED = 1e-6  # of the master's cost
 
 
 class Master:
@@ -21,16 +25,57 @@ class Master:
         self.binaries = [*model.is_on.values(), *model.shunt_on.values()]
         self.has_dispatch = len(model.dispatched) == len(model.units)
         self.relaxed = False
+        self._by_unit = [[model.is_on[unit, hour] for hour in model.hours] for unit in model.units]
         self._rows: dict[tuple[int, Cut], Any] = {}
+        self._held_back: dict[tuple[int, Cut], None] = {}
 
     def add_cuts(self, cuts: Iterable[tuple[int, Cut]]) -> None:
         """Each with its hour, counted from 0."""
-        rows = {key: add_cut(self.model, *key) for key in dict.fromkeys(cuts) if key not in self._rows}
-        self.milp.add(rows.values())
-        self._rows |= rows
+        new = [key for key in dict.fromkeys(cuts) if key not in self._rows]
+        self._held_back |= dict.fromkeys(key for key in new if key[1].within is not None)
+        self._enter([key for key in new if key[1].within is None])
+
+    def _enter(self, cuts: list[tuple[int, Cut]]) -> None:
+        for key in cuts:
+            checkpoint()
+            self._rows[key] = add_cut(self.model, *key)
+            self._held_back.pop(key, None)
+            self.milp.add([self._rows[key]])
+
+    def _admit(self) -> float:
+        """Enter the cuts held back that the last solution comes near, the worst few of each hour.
+
+        Returns by how much that solution underrates them.
+        """
+        m, hours = self.model, len(self.model.hours)
+        if not self._held_back:
+            return 0.0
+        on, shunt_on, p_mw, alpha = (
+            self.milp.values(v).reshape(-1, hours).T for v in (m.is_on, m.shunt_on, m.p, m.alpha)
+        )
+        excess = {(t, cut): cut.value(on[t], shunt_on[t], p_mw[t]) - alpha[t, 0] for t, cut in self._held_back}
+        near = sorted((key for key in excess if excess[key] > -(key[1].within or 0)), key=lambda key: -excess[key])
+        by_hour = [[key for key in near if key[0] == t][:ADMITTED_AT_ONCE] for t in range(hours)]
+        self._enter([key for keys in by_hour for key in keys])
+        return sum(max(excess[keys[0]], 0) for keys in by_hour if keys)
+
+    def relaxed_bound(self) -> float:
+        """The optimum without integers, under all the cuts that were held back too."""
+        while (bound := self.milp.relaxed_bound()) > -np.inf and self._admit() > UNDERRATED * abs(bound):
+            pass
+        return bound
+
+    def _redispatched(self) -> float:
+        """The last commitment's cost under the cuts just admitted. Often another dispatch meets them for nothing."""
+        with self.milp.integers_held():
+            cost = self.relaxed_bound()
+            if cost > -np.inf:
+                self.milp.load()
+        return cost if cost > -np.inf else np.inf
 
     def set_cuts(self, cuts: Collection[tuple[int, Cut]]) -> None:
         """Add these, and drop all others."""
+        self._held_back.clear()
         dropped = [self._rows.pop(key) for key in [key for key in self._rows if key not in cuts]]
         self.milp.remove(dropped)
         for row in dropped:
@@ -56,12 +101,29 @@ class Master:
         """For a while, being on earns `toward` times this much. A proposal's floor then means nothing."""
         return self.milp.nudged(self.binaries, -dollars * np.r_[toward.on.T.ravel(), toward.shunt_on.T.ravel()])
 
-    def solve(self, gap: float = 0.0, below: float = np.inf) -> Proposal | None:
-        """None if it is infeasible or was interrupted: `outcome` says which."""
+    def solve(
+        self, gap: float = 0.0, below: float = np.inf, nearby: bool = False, round_first: bool = True
+    ) -> Proposal | None:
+        """None if it is infeasible or was interrupted: `outcome` says which.
+
+        `nearby` searches only among the units that the relaxation leaves undecided in some hour, which is quick.
+        """
         m = self.model
-        self.outcome = outcome = self.milp.solve(gap, round_first=self.has_dispatch and not self.relaxed, below=below)
-        if outcome.objective is None:
-            return None
+        if self._held_back:
+            self.relaxed_bound()
+        while True:
+            if nearby:
+                outcome = self.milp.rounded(gap, self._by_unit) or Outcome(None, None, False)
+            else:
+                outcome = self.milp.solve(gap, round_first and self.has_dispatch and not self.relaxed, below)
+            self.outcome = outcome
+            if outcome.objective is None:
+                return None
+            tolerance = max(gap, UNDERRATED) * abs(outcome.objective)
+            if not (nearby or outcome.finished) or self._admit() <= tolerance:
+                break
+            if not self.relaxed and self._redispatched() <= outcome.objective + tolerance / 2:
+                break
         on, shunt_on = (self._by_hour(var).round(7 if self.relaxed else 0) + 0.0 for var in (m.is_on, m.shunt_on))
         return Proposal(
             Commitment(on, shunt_on),
@@ -69,6 +131,7 @@ class Master:
             estimates=np.array([value(cost) for cost in m.operating_cost.values()], dtype=float),
             floor=-np.inf if outcome.bound is None else outcome.bound,
             p_mw=self._by_hour(m.p) if self.has_dispatch else None,
+            reserve_cost=value(m.reserve_cost),
         )
 
     def _by_hour(self, variable: Any) -> Array:

@@ -1,32 +1,47 @@
-"""The paper's method: a master of binaries alone, and hours solved in sequence with every outage."""
+"""The paper's method: a master of binaries alone, and hours solved in sequence with a copy for every outage."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from scuc_lab.benders.cuts import commitment_cut
+from scuc_lab.benders.fast.prices import priced_hours
+from scuc_lab.benders.fast.rounds import Listed, secure
 from scuc_lab.benders.master import Master
 from scuc_lab.benders.pricing import with_marginal_prices
 from scuc_lab.benders.ramps import narrowed, reachable
 from scuc_lab.benders.results import HourResult, Proposal, Schedule
-from scuc_lab.benders.tasks import Outages, Task, run_task
+from scuc_lab.benders.shortfalls import screened_once, with_shortfalls
+from scuc_lab.benders.tasks import Task, run_task
 from scuc_lab.case.system import System
 from scuc_lab.digest import digest
-from scuc_lab.model.master import build_master
-from scuc_lab.model.slave import Formulation, Setting
+from scuc_lab.model.master import Cut, build_master
+from scuc_lab.model.roles import Formulation
+from scuc_lab.model.slave import Setting
 from scuc_lab.parallel.cached_pool import CachedPool
-from scuc_lab.parallel.clock import Clock
+from scuc_lab.parallel.workers import Pool
 
 
 class PaperMethod:
-    lowers_cuts = False
+    lowers_cuts = goes_on_when_short = False
 
-    def __init__(self, system: System, form: Formulation, clock: Clock) -> None:
-        self.system, self.form, self.clock = system, form, clock
-        self.master = Master(build_master(system), clock.should_stop)
+    def __init__(self, system: System, form: Formulation, pool: Pool) -> None:
+        self.system, self.form, self.pool = system, form, pool
+        self.master = Master(build_master(system, form.prices is not None), pool.clock.should_stop)
+        self.listed = [Listed(outages) for outages in system.outages]
         self.solved: dict[str, HourResult | None] = {}
+        self.cuts: list[tuple[int, Cut]] = []
+
+    def relist(self, listed: Sequence[Listed]) -> None:
+        changed = {t for t, new in enumerate(listed) if new.outages != self.listed[t].outages}
+        self.listed, self.cuts = list(listed), [(t, cut) for t, cut in self.cuts if t not in changed]
+        self.master.set_cuts(dict.fromkeys(self.cuts))
+
+    def excuse(self, listed: Sequence[Listed]) -> None:
+        self.listed = [replace(old, beyond_help=new.beyond_help) for old, new in zip(self.listed, listed, strict=True)]
 
     def propose(self, gap: float, best: Schedule | None) -> Proposal | None:
         return self.master.solve(gap)
@@ -36,22 +51,52 @@ class PaperMethod:
         lows, highs = reachable(system, on)
         results: list[HourResult | None] = []
         for t, hour in enumerate(system.hours):
-            self.clock.check()
+            self.pool.clock.note(f"{t} of {len(on)} hours")
             window = lows[t], highs[t]
             if results and results[-1] is not None:
                 window = narrowed(system, *window, results[-1].p_mw, np.logical_and(on[t - 1], on[t]))
             setting = Setting(hour, on[t], proposal.commitment.shunt_on[t], *window, penalty)
-            results.append(self._solve(system.outages[t], setting))
-        self.master.add_cuts((t, commitment_cut(system.plant, r)) for t, r in enumerate(results) if r)
+            if (key := digest(self.listed[t].key, setting)) not in self.solved:
+                (self.solved[key],) = self.pool.map(by_copies, [(self._task(t, setting), self.listed[t])])
+            results.append(self.solved[key])
+        cuts = [(t, commitment_cut(system.plant, self.form, result)) for t, result in enumerate(results) if result]
+        self.cuts += cuts
+        self.master.add_cuts(cuts)
         return results
 
-    def _solve(self, outages: Outages, setting: Setting) -> HourResult | None:
-        key = digest(outages, setting)
-        if key not in self.solved:
-            answer = run_task(Task(self.system.plant, self.form, (setting,), (outages,)))
-            self.solved[key] = answer.hours[0] if answer else None
-        return self.solved[key]
+    def _task(self, t: int, setting: Setting) -> Task:
+        """The loss of a unit that is off is no outage, and would only be charged the base case's shortfalls again."""
+        outages = (o for o in self.listed[t].outages if not self.form.prices or o.unit is None or setting.on[o.unit])
+        return Task(self.system.plant, self.form, (setting,), (tuple(outages),))
 
-    def finish(self, schedule: Schedule, cached_pool: CachedPool) -> Schedule:
-        spans = [[hour] for hour in schedule.hours]
-        return replace(schedule, hours=with_marginal_prices(self.system.plant, self.form, spans, cached_pool))
+    def finish(self, schedule: Schedule, pool: CachedPool) -> Schedule:
+        plant, form, spans = self.system.plant, self.form, [[hour] for hour in schedule.hours]
+        hours = with_marginal_prices(plant, form, spans, pool, run_task, lambda t, nudged: self._task(t, *nudged))
+        # Only rows can move a limit to where it stands.
+        excused = [t for t, of in enumerate(self.listed) if form.prices and of.beyond_help & set(of.outages)]
+        work = [(Task(plant, form, (hours[t].setting,), ((),)), [self.listed[t]]) for t in excused]
+        by_rows = {t: secured for t, secured in zip(excused, pool.map(secure, work), strict=True) if secured}
+        priced = priced_hours(plant, form, [(by_rows[t], [self.listed[t]]) for t in by_rows], pool)
+        for t, result in zip(by_rows, priced, strict=True):
+            hours[t] = replace(hours[t], priced_by=result.priced_by)
+        return replace(schedule, hours=[self._screened(t, hour) for t, hour in enumerate(hours)])
+
+    def _screened(self, t: int, result: HourResult) -> HourResult:
+        return result if result.priced else _with_power_flows(self._task(t, result.setting), self.listed[t], result)
+
+
+def by_copies(work: tuple[Task, Listed]) -> HourResult | None:
+    """With prices, load is shed with nothing out only where the base case needs it."""
+    task, listed = work
+    answer = run_task(task)
+    if answer is None or task.form.prices is None:
+        return answer.hours[0] if answer else None
+    if answer.hours[0].short_nodes.any() and task.modelled[0] and (alone := run_task(replace(task, modelled=((),)))):
+        setting = replace(task.settings[0], sheddable=alone.hours[0].short_nodes)
+        answer = run_task(replace(task, settings=(setting,)))
+    return _with_power_flows(task, listed, answer.hours[0]) if answer else None
+
+
+def _with_power_flows(task: Task, listed: Listed, result: HourResult) -> HourResult:
+    outages = [*listed.outages, *listed.set_aside]
+    return with_shortfalls(task.plant, result, [screened_once(task.plant, task.form, result, outages)])

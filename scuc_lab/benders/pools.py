@@ -7,14 +7,15 @@ import os
 import sys
 from typing import TYPE_CHECKING, Any
 
+from scuc_lab.clock import Clock
 from scuc_lab.options import Options
-from scuc_lab.parallel.clock import Clock
 from scuc_lab.parallel.workers import local_executor, open_pool, worker_count
 
 if TYPE_CHECKING:
     from scuc_lab.case.system import System
 
 WORTH_SHARING = 200  # nodes × hours; anything smaller is done before a worker has started
+SLOW_STEPS = 5_000  # nodes × states over all hours; above it, one step of a slave could outlast a time limit
 PREPARE = f"{__name__}:load_solvers"
 
 
@@ -27,9 +28,9 @@ def warm_up(options: Options) -> None:
 
 def pool_for(system: System, options: Options, clock: Clock) -> Any:
     small = system.plant.grid.size * len(system.hours) < WORTH_SHARING or len(system.hours) == 1
-    return open_pool(
-        1 if options.method == "paper" else options.workers or (1 if small else None), options.scheduler, clock, PREPARE
-    )
+    workers = 1 if options.method == "paper" else options.workers or (1 if small else None)
+    size = system.plant.grid.size * sum(1 + len(outages) for outages in system.outages)
+    return open_pool(workers, options.scheduler, clock, PREPARE, options.time_limit is not None and size > SLOW_STEPS)
 
 
 def load_solvers() -> None:

@@ -1,51 +1,54 @@
-"""Prices where the dual is not unique."""
+"""Prices where the dual is not unique, or is set by what cannot be helped."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from scuc_lab.benders.results import HourResult
-from scuc_lab.benders.tasks import Task, run_task
-from scuc_lab.case.system import NO_OUTAGE, Array, Plant
-from scuc_lab.model.slave import Formulation, Setting
+from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Plant
+from scuc_lab.model.roles import Formulation
+from scuc_lab.model.slave import Setting
 from scuc_lab.parallel.cached_pool import CachedPool
 
 TRACE_MW = 1e-3
+LEEWAY = 30 * TRACE_MW / BASE_MVA  # pu; a limit that is moved to where it stands gets this too, so as not to be missed
 
 
 def with_marginal_prices(
     plant: Plant,
     form: Formulation,
     spans: Sequence[Sequence[HourResult]],
-    cached_pool: CachedPool,
-    ramps: tuple[Array, Array] | None = None,
+    pool: CachedPool,
+    solve: Callable[[Any], Any],
+    work: Callable[[int, tuple[Setting, ...]], Any],
+    again: Sequence[int] = (),
 ) -> list[HourResult]:
-    """The hours of a span were solved together.
+    """The hours of a span were solved together. `solve(work(span, settings))` does so again.
 
     If every unit of an island sits at the edge of a block, a whole range of prices are duals, and Ipopt
     returns one from the middle. A trace more load picks the cost of the next MW or, if there is no next,
-    a trace less picks that of the last. Only the duals are taken from that solve.
+    a trace less picks that of the last. Only the duals are taken from that solve. Spans in `again` always get one.
     """
     priced = [list(hours) for hours in spans]
     traces = [[_without_marginal_unit(plant, form, hour) * TRACE_MW for hour in hours] for hours in spans]
-    left = [i for i, hours in enumerate(spans) if np.any(traces[i]) and not any(hour.fictitious for hour in hours)]
+    left = [
+        i for i, hours in enumerate(spans) if (np.any(traces[i]) or i in again) and not any(h.fictitious for h in hours)
+    ]
     for sign in (1, -1):
         tasks = {
-            i: Task(
-                plant,
-                form,
-                tuple(_nudged(hour.setting, sign * trace) for hour, trace in zip(spans[i], traces[i], strict=True)),
-                tuple(hour.outages for hour in spans[i]),
-                ramps=ramps,
+            i: work(
+                i, tuple(_nudged(hour.setting, sign * trace) for hour, trace in zip(spans[i], traces[i], strict=True))
             )
             for i in left
         }
-        for i, answer in zip(tasks, cached_pool.map(run_task, list(tasks.values())), strict=True):
-            if answer and not any(nudged.fictitious for nudged in answer.hours):
-                priced[i] = [replace(h, duals=nudged.duals) for h, nudged in zip(spans[i], answer.hours, strict=True)]
+        for i, answer in zip(tasks, pool.map(solve, list(tasks.values())), strict=True):
+            pairs = list(zip(spans[i], answer.hours, strict=True)) if answer else []
+            if pairs and all(nudged.short_states.keys() <= h.short_states.keys() for h, nudged in pairs):
+                priced[i] = [replace(hour, priced_by=nudged) for hour, nudged in pairs]
                 left.remove(i)
     return [hour for hours in priced for hour in hours]
 
@@ -60,9 +63,9 @@ def _without_marginal_unit(plant: Plant, form: Formulation, result: HourResult) 
     accepted = setting.hour.accepted(p_mw)
     inside_block = ((accepted > edge) & (accepted < setting.hour.block_mw - edge)).any(axis=1)
     marginal = inside_block & (p_mw > setting.low_mw + edge) & (p_mw < setting.high_mw - edge)
-    has_marginal, running = plant.by_node(marginal), plant.by_node(setting.on)
+    has_marginal, running = plant.by_node(marginal) + result.short_nodes, plant.by_node(setting.on)
     mask = np.zeros(plant.grid.size)
-    for outage in (NO_OUTAGE, *(() if form.governor else result.outages)):
+    for outage in (NO_OUTAGE, *(() if form.governor or form.drop else result.outages)):
         for island in plant.islands(outage):
             if running[island.nodes].any() and not has_marginal[island.nodes].any():
                 mask[island.reference] = 1

@@ -11,7 +11,7 @@ from scuc_lab.benders.results import Iteration
 
 
 @contextmanager
-def progress_bar(name: str, epsilon: float, show: bool | None) -> Iterator[Callable[[Iteration], None]]:
+def progress_bar(name: str, epsilon: float, show: bool | None) -> Iterator[Callable[[Iteration | str], None]]:
     """The bar is the way from CC = 1 down to ε, on a log scale. With `show` None, it shows if someone watches."""
     if not (show or (show is None and ("ipykernel" in sys.modules or sys.stderr.isatty()))):
         yield lambda _: None
@@ -19,10 +19,16 @@ def progress_bar(name: str, epsilon: float, show: bool | None) -> Iterator[Calla
     from tqdm.auto import tqdm
 
     with tqdm(total=1.0, desc=f"Solving {name}", bar_format="{desc} {bar} {elapsed}{postfix}", leave=False) as bar:
+        last = ""
 
-        def update(row: Iteration) -> None:
-            if not math.isnan(row.cc):
-                bar.n = max(0.0, math.log(max(row.cc, epsilon)) / math.log(epsilon)) * (0.5 if row.relaxed else 1)
-            bar.set_postfix_str(f"iteration {row.iteration}, CC {row.cc:.2g}")
+        def update(news: Iteration | str) -> None:
+            """With an iteration that has ended, or with what is being done."""
+            nonlocal last
+            if isinstance(news, Iteration):
+                last = f"iteration {news.iteration}, CC {news.cc:.2g}"
+                if not math.isnan(news.cc):
+                    share = max(0.0, math.log(max(news.cc, epsilon)) / math.log(epsilon))
+                    bar.n = share * (0.5 if news.relaxed else 1)
+            bar.set_postfix_str(", ".join(filter(None, [last, news if isinstance(news, str) else ""])))
 
         yield update

@@ -11,10 +11,14 @@ import numpy as np
 
 from scuc_lab.benders.results import Duals, HourResult
 from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Outage, Plant
+from scuc_lab.model.corrective import LEAST_MOVE_MW
 from scuc_lab.model.network import ENDS
 from scuc_lab.model.relaxed import build_relaxed_slave, with_choice
+from scuc_lab.model.roles import Formulation, Roles, roles_in
 from scuc_lab.model.security import responding_units
-from scuc_lab.model.slave import Formulation, Setting, build_joined_slave, build_slave, parameter_values
+from scuc_lab.model.slave import Setting, build_joined_slave, build_slave, parameter_values
+from scuc_lab.security.limits import MISSED
+from scuc_lab.solvers.extension import Extension
 from scuc_lab.solvers.ipopt import Nlp, NotConverged, Point, Solution
 
 
@@ -30,6 +34,17 @@ class Slave:
         self.model = build_joined_slave(plant, outages, form) if joined else build(plant, outages[0], form)
         self._hours = list(self.model.hour.values()) if joined else [self.model]
         self.nlp = Nlp(self.model)
+        self.controls = [self._controls(m, relaxed) for m in self._hours]
+
+    def _controls(self, m: Any, relaxed: bool) -> dict[str, Array]:
+        """The columns of what fixes the state after any outage."""
+        columns, base = self.nlp.columns, slice(self.plant.grid.size)
+        controls = {"output": columns(m.p), "vm": columns(m.vm)[base], "tap": columns(m.tap)}
+        if relaxed:
+            controls |= {"on": columns(m.is_on), "shunt_on": columns(m.shunt_on)}
+        if self.form.prices:
+            controls |= {"source": columns(m.p_source)[base], "sink": columns(m.p_sink)[base]}
+        return controls
 
     def solve(
         self,
@@ -37,12 +52,13 @@ class Slave:
         outages: Sequence[tuple[Outage, ...]],
         ramps: tuple[Array, Array] | None = None,
         near: Point | None = None,
+        extension: Extension | None = None,
     ) -> tuple[list[HourResult], Solution]:
         """`ramps` are the units' limits up and down, in MW. Raises NotConverged if Ipopt fails from every start.
 
         From a point `near`, it is first tried without fictitious sources, which takes a third less time.
         """
-        values = [parameter_values(self.plant, *hour) for hour in zip(outages, settings, strict=True)]
+        values = [parameter_values(self.plant, o, self.form, s) for o, s in zip(outages, settings, strict=True)]
         if settings[0].choice:
             values = [with_choice(values[0], self.plant, settings[0], settings[0].choice)]
         for block, of_hour in zip(self._hours, values, strict=True):
@@ -56,14 +72,16 @@ class Slave:
             parts = zip(self._hours, outages, settings, values, strict=True)
             return [self._read(solution, *hour) for hour in parts], solution
 
+        if self.form.prices or settings[0].sheddable is not None:
+            return read(self.nlp.solve(near, extension=extension))
         if near is not None:
             sources = [var for m in self._hours for var in (m.p_source, m.p_sink, m.q_source, m.q_sink)]
             with suppress(NotConverged):
-                hours, solution = read(self.nlp.solve(near, at_zero=sources))
+                hours, solution = read(self.nlp.solve(near, sources, extension))
                 # No price is above the penalty, so the fictitious sources would not have been used.
                 if all(np.abs([h.duals.mw, h.duals.mvar]).max() < h.setting.penalty for h in hours):
                     return hours, solution
-        return read(self.nlp.solve())
+        return read(self.nlp.solve(extension=extension))
 
     def _read(
         self, solution: Solution, m: Any, outages: tuple[Outage, ...], setting: Setting, values: dict[str, Array]
@@ -75,41 +93,72 @@ class Slave:
         def by_state(variable: Any) -> Array:
             return solution.value(variable).reshape(len(states), -1)
 
-        kappa = dict(zip(m.responses, solution.value(m.kappa), strict=True))
-        share = np.full((len(states), len(m.units)), np.nan)
+        roles, moves = roles_in(self.plant, self.form, states, setting.on), np.zeros((len(states), len(m.units)))
+        kappa, cutback = (dict(zip(var, solution.value(var), strict=True)) for var in (m.kappa, m.cutback))
+        share, to_minimum = 0 * moves, moves != 0
         for s, state in enumerate(states):
             for unit, island in responding_units(self.plant, state, self.form.governor).items():
-                share[s, unit] = kappa[s, island]
-        tap = self.plant.grid.branches.tap_min.astype(float)
+                to_minimum[s, unit] = cutback.get((s, island), -np.inf) > kappa[s, island]
+                share[s, unit] = (cutback if to_minimum[s, unit] else kappa)[s, island]
+        if m.moves:
+            moved = (solution.value(m.move_up) - solution.value(m.move_down)) * BASE_MVA
+            moves[*np.transpose(list(m.moves))] = np.where(np.abs(moved) > LEAST_MOVE_MW, moved, 0)
+        tap, vm = self.plant.grid.branches.tap_min.astype(float), by_state(m.vm)
         tap[list(m.taps)] = solution.value(m.tap)
-        p_mw = solution.value(m.p) * BASE_MVA
-        return HourResult(
+        let_go = self.form.limited & (np.abs(vm - vm[0]) > MISSED)
+        result = HourResult(
             setting=setting,
             outages=outages,
             operating_cost=float(solution.value(m.p_block) @ values["block_price"].ravel() * BASE_MVA),
-            p_mw=p_mw,
+            penalty_cost=0.0,
+            p_mw=solution.value(m.p) * BASE_MVA,
             q_mvar=by_state(m.q) * BASE_MVA,
-            responding=~np.isnan(share),
-            share=np.nan_to_num(share),
+            responding=roles.responds,
+            share=share,
+            to_minimum=to_minimum,
+            moves_mw=moves,
             tap=tap,
-            vm=by_state(m.vm),
+            state_tap=np.tile(tap, (len(states), 1)),
+            vm=vm,
             va=by_state(m.va),
             live=values["is_live"] > 0,
-            duals=self._duals(solution, m, setting),
+            held=roles.held & ~let_go,
+            duals=self._duals(solution, m, setting, roles),
             short_mw=(by_state(m.p_source) - by_state(m.p_sink)) * BASE_MVA,
             short_mvar=(by_state(m.q_source) - by_state(m.q_sink)) * BASE_MVA,
+            priced=self.form.prices is not None,
         )
+        return replace(result, penalty_cost=self._penalty_cost(solution, m, result, values))
 
-    def _duals(self, solution: Solution, m: Any, setting: Setting) -> Duals:
+    def _penalty_cost(self, solution: Solution, m: Any, result: HourResult, values: dict[str, Array]) -> float:
+        if (prices := self.form.prices) is None:
+            return result.setting.penalty * result.fictitious
+        parts = [
+            (np.abs(result.short_mw) / BASE_MVA, prices.load * BASE_MVA),
+            (np.abs(result.short_mvar) / BASE_MVA, values["reactive_price"] * BASE_MVA),
+            (solution.value(m.below_minimum), prices.load * BASE_MVA),
+            (solution.value(m.overload), prices.flow * BASE_MVA),
+            (solution.value(m.too_low) + solution.value(m.too_high), prices.voltage),
+        ]
+        return float(sum((amount * price)[amount > MISSED].sum() for amount, price in parts))
+
+    def _duals(self, solution: Solution, m: Any, setting: Setting, roles: Roles) -> Duals:
         branches, states = self.plant.grid.branches, len(m.states)
         rating, angle = np.zeros((states, len(branches.names), 2)), np.zeros(len(branches.names))
         for (state, b, end), dual in zip(m.flow_limit, solution.dual(m.flow_limit), strict=True):
             mva = (branches.emergency_mva if state else branches.normal_mva)[b]
             rating[state, b, ENDS.index(end)] = 2 * dual / mva  # the row is (flow / rating)² ≤ 1
         angle[list(m.angle_difference)] = solution.dual(m.angle_difference)
-        minimum = np.zeros((states, len(m.units)))
-        for (state, unit), dual in zip(m.island_minimum, solution.dual(m.island_minimum), strict=True):
-            minimum[state, unit] = dual / BASE_MVA
+        lowest, highest, balance = np.zeros((3, states, len(m.units)))
+        signed = [(lowest, m.island_minimum, 1)]
+        if self.form.corrective_minutes:
+            signed += [(lowest, m.minimum_after_move, 1), (highest, m.maximum_after_move, -1)]
+            for (state, reference), dual in zip(m.moves_cancel, solution.dual(m.moves_cancel), strict=True):
+                here = roles.island[state, self.plant.units.node] == roles.island[state, reference]
+                balance[state, here] = dual / BASE_MVA
+        for by_unit, rows, sign in signed:
+            for at, dual in zip(rows, solution.dual(rows), strict=True):
+                by_unit[at] += sign * dual / BASE_MVA
         mw, mvar, vm = (
             solution.dual(rows).reshape(states, -1) for rows in (m.real_balance, m.reactive_balance, m.voltage_limits)
         )
@@ -119,4 +168,5 @@ class Slave:
         ramp = ramp * np.where(ramp < 0, setting.high_mw < on * hour.p_max, setting.low_mw > on * hour.p_min)
         if m is not self.model and m.index() > 0:
             ramp += solution.dual(self.model.ramp_limit).reshape(-1, len(on))[m.index() - 1]
-        return Duals(mw / BASE_MVA, mvar / BASE_MVA, rating, vm, angle, minimum, tap, ramp / BASE_MVA)
+        mw = mw * roles.served
+        return Duals(mw / BASE_MVA, mvar / BASE_MVA, rating, vm, angle, lowest, highest, balance, tap, ramp / BASE_MVA)

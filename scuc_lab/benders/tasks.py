@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 from scuc_lab.benders.results import HourResult
 from scuc_lab.benders.slave import Slave
 from scuc_lab.case.system import Array, Outage, Plant
-from scuc_lab.model.slave import Formulation, Setting, shape
-from scuc_lab.security.screening import violated
+from scuc_lab.model.roles import Formulation
+from scuc_lab.model.slave import Setting, shape
 from scuc_lab.solvers.ipopt import NotConverged, Point
 
 KEPT_VARIABLES = 60_000  # built models are kept up to this size in all, some 500 MB
@@ -29,8 +29,7 @@ class Task:
     plant: Plant
     form: Formulation
     settings: tuple[Setting, ...]
-    modelled: tuple[Outages, ...]  # by hour: the outages in the slave
-    screened: tuple[Outages, ...] = ()  # by hour: those that are only checked
+    modelled: tuple[Outages, ...]  # by hour: the outages of which the slave holds a copy
     ramps: tuple[Array, Array] | None = None
     near: Point | None = None  # a solution of the same model without fictitious power, to start from
 
@@ -47,24 +46,19 @@ class Task:
 @dataclass(frozen=True, eq=False)
 class Answer:
     hours: list[HourResult]
-    violated: list[list[Outage]]  # by hour: the screened outages that break some limit worst, the worst first
     point: Point
 
 
 def run_task(task: Task) -> Answer | None:
     """None if Ipopt fails from every start."""
     try:
-        hours, solution = _slave(task).solve(task.settings, task.modelled, task.ramps, task.near)
+        hours, solution = slave_for(task).solve(task.settings, task.modelled, task.ramps, task.near)
     except NotConverged:
         return None
-    broken = [
-        violated(task.plant, hour, outages, task.form.governor)
-        for hour, outages in zip(hours, task.screened or [()] * len(hours), strict=True)
-    ]
-    return Answer(hours, broken, solution.point)
+    return Answer(hours, solution.point)
 
 
-def _slave(task: Task) -> Slave:
+def slave_for(task: Task) -> Slave:
     key = task.plant.key, task.form, task.shape
     return kept_model(key, lambda: Slave(task.plant, task.modelled, task.form, task.relaxed))
 

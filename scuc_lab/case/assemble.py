@@ -13,6 +13,7 @@ from scuc_lab.case.branches import column
 from scuc_lab.case.checks import Tables
 from scuc_lab.case.network import Network
 from scuc_lab.case.outages import Catalogue
+from scuc_lab.case.security import ShortfallPrices
 from scuc_lab.case.settings import Settings
 from scuc_lab.case.system import (
     BASE_MVA,
@@ -57,6 +58,7 @@ def assemble(tables: Tables, bids: Bids, settings: Settings, network: Network | 
         reactive_reserve=settings.reactive_reserve,
         zones=tuple(_zones(tables, grid, horizon)),
         forced=_forced(tables, horizon),
+        shortfall_prices=ShortfallPrices(**{kind: float(p) for kind, p in (settings.shortfall_prices or {}).items()}),
     )
 
 
@@ -100,6 +102,7 @@ def _units(table: pd.DataFrame, bids: Bids, grid: Grid) -> Units:
         q_max=np.where(np.isnan(q_max), np.fmax(capacity, q_min), q_max),
         responds=column(table, "responds", 1) > 0,
         capacity=capacity,
+        ramps=np.c_[column(table, "ramp_down_mw", np.inf), column(table, "ramp_up_mw", np.inf)],
     )
 
 
@@ -202,6 +205,7 @@ def check_supply(system: System, tables: Tables, problems: Problems) -> None:
         for t in np.flatnonzero(demand > capacity + 1e-9):
             cause = (
                 f"the load of hour {t + 1}{where}, {demand[t]:,.1f} MW, is above the capacity of all units"
-                f"{' there' if where else ''}, {capacity[t]:,.1f} MW. Lower the load or add bids."
+                f"{' there' if where else ''}, {capacity[t]:,.1f} MW. Lower the load, add bids, or price "
+                "the shortfalls."
             )
             problems.add("load", load.index[load.hour == t + 1][0], "load_mw", cause)

@@ -14,7 +14,7 @@ from pandapower.pypower.makeYbus import branch_vectors
 from scuc_lab.case.system import Array, Branches, BusName
 from scuc_lab.errors import InputError
 
-_SIDES = {
+SIDES = {
     "line": [("from", "to")],
     "trafo": [("hv", "lv")],
     "trafo3w": [("hv", "star"), ("star", "mv"), ("star", "lv")],
@@ -35,7 +35,7 @@ def read_branches(net: Any, converted: dict[str, Any], bus_names: dict[int, BusN
     elements = [
         (table, int(index), *sides)
         for table in net._pd2ppc_lookups["branch"]
-        for sides in _SIDES[table]
+        for sides in SIDES[table]
         for index in (net.switch.index[net._impedance_bb_switches] if table == "switch" else net[table].index)
     ]
     buses = {table: _buses_by_side(net, table, bus_names) for table in net._pd2ppc_lookups["branch"]}
@@ -87,7 +87,7 @@ def read_branches(net: Any, converted: dict[str, Any], bus_names: dict[int, BusN
 def _buses_by_side(net: Any, table: str, names: dict[int, BusName]) -> dict[str, dict[int, BusName]]:
     if table == "switch":
         return {"from": net.switch.bus.map(names).to_dict(), "to": net.switch.element.map(names.get).to_dict()}
-    sides = dict.fromkeys(side for pair in _SIDES[table] for side in pair if side != "star")
+    sides = dict.fromkeys(side for pair in SIDES[table] for side in pair if side != "star")
     return {side: {i: names[bus] for i, bus in net[table][f"{side}_bus"].items()} for side in sides}
 
 

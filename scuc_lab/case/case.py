@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterable, Mapping
 from copy import deepcopy
+from datetime import timedelta
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ import pandas as pd
 from scuc_lab import provided
 from scuc_lab.case import checks
 from scuc_lab.case.assemble import assemble, check_supply, one_bus_grid
+from scuc_lab.case.availability import as_long, available_bids
 from scuc_lab.case.bids import check_bids, check_start_limits, expand_bids
 from scuc_lab.case.network import Network
 from scuc_lab.case.outages import Catalogue
@@ -55,6 +57,7 @@ class Case:
     zones = _table("zones")
     reserves = _table("reserves")
     forced = _table("forced")
+    availability = _table("availability")
 
     @property
     def name(self) -> str:
@@ -154,7 +157,8 @@ class Case:
         """Only these hours, renumbered from 1. Initial states stay as they are."""
         new = {self.hour_position(old) + 1: position + 1 for position, old in enumerate(hours)}
         kept = {name: t[t.hour.isna() | t.hour.isin(new)] for name, t in self.tables.items() if "hour" in t}
-        return self.replace(**{name: t.assign(hour=t.hour.map(new)) for name, t in kept.items()})
+        start = self.settings.start and self.settings.start + timedelta(hours=next(iter(new), 1) - 1)
+        return self.replace(**{name: t.assign(hour=t.hour.map(new)) for name, t in kept.items()}, start=start)
 
     def with_forced(self, unit: str, on: bool, hours: Iterable[int] | None = None) -> Case:
         """Force a unit on or off, in the given hours or in all. This overrides `must_run`."""
@@ -205,6 +209,8 @@ def build_case(
 ) -> Case:
     """Read and check every table. Raises one InputError with all that is wrong."""
     problems = problems or Problems()
+    if "availability" in sheets:
+        sheets = {**sheets, "availability": as_long(sheets["availability"])}
     tables = {name: read_table(name, sheets.get(name), problems) for name in TABLES}
     checks.check_hours(tables, first_hour, problems)
     grid = network.grid if network else one_bus_grid(tables)
@@ -224,8 +230,10 @@ def build_case(
     check_start_limits(bids, tables["units"], problems)
     if problems.damaged:
         problems.raise_any()
+    bids = available_bids(bids, tables["availability"], tables["units"], problems)
     system = assemble(tables, bids, settings, network, catalogue)
-    check_supply(system, tables, problems)
+    if settings.shortfalls != "price":
+        check_supply(system, tables, problems)
     problems.raise_any()
 
     all_notes = [*notes, *(n for sheet in sheets.values() for n in sheet.notes), *(network.notes if network else ())]

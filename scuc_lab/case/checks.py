@@ -71,7 +71,7 @@ def check_names(tables: Tables, network: Network | None, catalogue: Catalogue, p
 
     has_units = len(tables["units"]) > 0
     if has_units:
-        for name in ("bids", "forced"):
+        for name in ("bids", "forced", "availability"):
             resolve(
                 name, "unit", _finder(tables["units"].unit.dropna(), f"{problems.source('units')} has no unit {{}}")
             )

@@ -8,6 +8,7 @@ MAX_BID_CELLS = 20_000_000  # hours × units × blocks
 MAX_ROWS = 1_000_000
 MAX_CELLS = 30_000_000  # of a sheet, empty ones within its rows included
 MAX_ARITHMETIC = 20_000_000  # cells that the statements of a MATLAB file may compute
+MAX_PRICE = 100_000_000  # of a shortfall; with more, the bids drown in the solvers' rounding
 MAX_NUMBER = 1e12
 MAX_FILE_BYTES = 50 * 2**20
 MAX_UNPACKED_BYTES = 200 * 2**20

@@ -141,7 +141,7 @@ class Network:
         live = net.bus.index[net.bus.in_service.astype(bool)]
         # With a slack at every bus, pandapower drops no island.
         pp.create_gens(net, live, p_mw=0.0, slack=True)
-        converted = _convert(net)
+        converted = power_flow_model(net)
         nodes = converted["bus"]
         node_of = {self.names[bus]: int(net._pd2ppc_lookups["bus"][bus]) for bus in live}
         branches = read_branches(net, converted, self.names, self.source)
@@ -206,7 +206,7 @@ def bus_names(net: Any) -> dict[int, BusName]:
     return dict(zip(net.bus.index.tolist(), names if usable else net.bus.index.tolist(), strict=True))
 
 
-def _convert(net: Any) -> dict[str, Any]:
+def power_flow_model(net: Any) -> dict[str, Any]:
     """pandapower's own power-flow model. Its public `to_ppc` drops iron losses and asymmetries from it."""
     net["_options"] = {}
     _add_ppc_options(

@@ -48,6 +48,7 @@ _UNITS = (
     Column("cold_after_h", "whole", minimum=0),
     Column("shutdown_cost", minimum=0),
     Column("responds", "flag"),
+    Column("fuel", "text"),
 )
 _BIDS = (
     UNIT,
@@ -72,6 +73,12 @@ _BRANCHES = (
 )
 _SHUNTS = (Column("shunt", "text", required=True), Column("bus", "bus", required=True), Column("mvar"))
 _BUSES = (Column("bus", "bus", required=True), Column("x", required=True), Column("y", required=True))
+_AVAILABILITY = (
+    UNIT,
+    Column("hour", "hour", required=True),
+    Column("max_mw", required=True, minimum=0),
+    Column("min_mw", minimum=0),
+)
 _ZONE = Column("zone", "text", required=True)
 _RESERVES = (_ZONE, HOUR, Column("reserve_mw"), Column("reserve_mvar"))
 
@@ -88,5 +95,6 @@ TABLES = {
         Table("zones", (_ZONE, Column("bus", "bus", required=True)), ("zone", "bus")),
         Table("reserves", _RESERVES, ("zone", "hour")),
         Table("forced", (UNIT, HOUR, Column("on", "flag", required=True)), ("unit", "hour")),
+        Table("availability", _AVAILABILITY, ("unit", "hour")),
     )
 }

@@ -2,10 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from datetime import date, datetime
+from numbers import Real
 from typing import Any
 
+from scuc_lab.case import limits
+from scuc_lab.case.security import ShortfallPrices
 from scuc_lab.errors import InputError, suggestion
+from scuc_lab.options import SECURITY_OPTIONS, Options
 
 # Each key of case.toml, and the field that it sets.
 KEYS = {
@@ -15,9 +21,12 @@ KEYS = {
     "voltage.emergency": "emergency_voltage",
     "load.power_factor": "power_factor",
     "reserve.reactive": "reactive_reserve",
+    "start": "start",
+    **{f"security.{name}": name for name in SECURITY_OPTIONS},
 }
+PRICE_KEYS = {f"shortfall_prices.{field.name}": field.name for field in fields(ShortfallPrices)}
 READING_KEYS = ("format_version", "network", "encoding", "first_hour")  # these only guide the reader
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # it only adds to format 1
 
 
 @dataclass(frozen=True)
@@ -28,6 +37,12 @@ class Settings:
     emergency_voltage: tuple[float, float] | None = None
     power_factor: float | None = None
     reactive_reserve: bool = True
+    start: datetime | None = None  # of hour 1
+    shortfalls: str | None = None  # these four stand in for options that are not given
+    corrective_minutes: float | None = None
+    islands: str | None = None
+    voltage_control: str | None = None
+    shortfall_prices: Mapping[str, float] | None = None  # those that differ from the defaults
 
     def __post_init__(self) -> None:
         problems = []
@@ -47,15 +62,33 @@ class Settings:
             problems.append(f"load.power_factor is {self.power_factor}. Give a number from 0.1 to 1.")
         if not isinstance(self.reactive_reserve, bool):
             problems.append("reserve.reactive must be true or false.")
+        try:
+            object.__setattr__(self, "start", None if self.start is None else start_time(self.start))
+        except InputError as error:
+            problems += error.problems
+        try:
+            self.options()
+        except InputError as error:
+            problems += [f"security.{problem}" for problem in error.problems]
+        problems += _price_problems(self.shortfall_prices or {})
         if problems:
             raise InputError(*(f"case.toml: {problem}" for problem in problems))
 
+    def options(self, **given: Any) -> Options:
+        """A security option that is not given comes from the case, and if that is silent it is the paper's."""
+        stated = {name: getattr(self, name) if given.get(name) is None else given[name] for name in SECURITY_OPTIONS}
+        others = {name: value for name, value in given.items() if name not in stated}
+        return Options(**others, **{name: value for name, value in stated.items() if value is not None})
+
     @classmethod
     def from_keys(cls, keys: dict[str, Any]) -> Settings:
-        known = [*KEYS, *READING_KEYS]
+        known = [*KEYS, *PRICE_KEYS, *READING_KEYS]
         problems = [f"case.toml: unknown key '{k}'.{suggestion(k, known)}" for k in keys if k not in known]
         try:
-            settings = cls(**{"name": "", **{KEYS[key]: keys[key] for key in keys if key in KEYS}})
+            prices = {PRICE_KEYS[key]: keys[key] for key in keys if key in PRICE_KEYS} or None
+            settings = cls(
+                **{"name": "", "shortfall_prices": prices, **{KEYS[key]: keys[key] for key in keys if key in KEYS}}
+            )
         except InputError as error:
             problems += error.problems
         if problems:
@@ -64,7 +97,28 @@ class Settings:
 
     def to_keys(self) -> dict[str, Any]:
         """Only what differs from the defaults."""
-        return {key: getattr(self, f) for key, f in KEYS.items() if getattr(self, f) != getattr(Settings, f, None)}
+        keys = {key: getattr(self, f) for key, f in KEYS.items() if getattr(self, f) != getattr(Settings, f, None)}
+        return keys | {f"shortfall_prices.{kind}": float(p) for kind, p in (self.shortfall_prices or {}).items()}
+
+
+def start_time(stated: Any) -> datetime:
+    """From a date, a date and time, or either as text."""
+    try:
+        return datetime.fromisoformat(stated.isoformat() if isinstance(stated, date) else stated.strip())
+    except (AttributeError, TypeError, ValueError):
+        raise InputError(f"start is '{stated}'. Give a date, as in 2020-07-06, or 2020-07-06T06:00:00.") from None
+
+
+def _price_problems(prices: Any) -> list[str]:
+    if not isinstance(prices, Mapping):
+        return ["shortfall_prices must name its prices, as in flow = 500."]
+    known, problems = list(PRICE_KEYS.values()), []
+    for kind, price in prices.items():
+        if kind not in known:
+            problems.append(f"shortfall_prices has no '{kind}'.{suggestion(kind, known)}")
+        elif isinstance(price, bool) or not (isinstance(price, Real) and 0 < float(price) <= limits.MAX_PRICE):
+            problems.append(f"shortfall_prices.{kind} is {price}. Give a number above 0, up to {limits.MAX_PRICE:,}.")
+    return problems
 
 
 def _rising(*values: Any) -> bool:

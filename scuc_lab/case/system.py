@@ -1,4 +1,4 @@
-"""A case as plain arrays, in MW and by position. Needs only NumPy, so solver workers start quickly."""
+"""A case as plain arrays, in MW and by position. Needs no pandas, so solver workers start quickly."""
 
 from __future__ import annotations
 
@@ -9,7 +9,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
+from scuc_lab.case.security import ShortfallPrices
 from scuc_lab.digest import of_fields
 
 Array = NDArray[Any]
@@ -55,6 +58,11 @@ class Branches:
     angle_min: Array  # radians, from end minus to end
     angle_max: Array
 
+    @property
+    def tapped(self) -> Array:
+        """The positions of those whose ratio is a decision."""
+        return np.flatnonzero(self.tap_min < self.tap_max)
+
 
 @dataclass(frozen=True, eq=False)
 class Grid:
@@ -94,19 +102,9 @@ class Grid:
 
     def islands(self, lost: Sequence[int] = ()) -> Array:
         """For each node, the first node of its island once the `lost` branches are out."""
-        first = list(range(self.size))
-
-        def root(node: int) -> int:
-            while first[node] != node:
-                first[node] = first[first[node]]
-                node = first[node]
-            return node
-
-        ends = np.delete(np.c_[self.branches.from_node, self.branches.to_node], list(lost), axis=0)
-        for one, other in ends.tolist():
-            low, high = sorted((root(one), root(other)))
-            first[high] = low
-        return np.array([root(node) for node in range(self.size)])
+        ends = np.delete([self.branches.from_node, self.branches.to_node], list(lost), axis=1)
+        _, label = connected_components(coo_array((np.ones(ends.shape[1]), ends), (self.size,) * 2), directed=False)
+        return np.unique(label, return_index=True)[1][label]
 
     def flows(self, vm: Array, va: Array, tap: Array) -> tuple[Array, Array]:
         """Complex power into each branch at its from and to end, in MVA. Voltages may have a leading state."""
@@ -132,6 +130,7 @@ class Units:
     q_max: Array
     responds: Array  # takes its share of the imbalance after an outage
     capacity: Array  # the largest maximum output of any hour
+    ramps: Array  # [unit, (down, up)] in MW an hour, for corrective actions; infinite where there is no limit
 
     @property
     def regulates(self) -> Array:
@@ -210,7 +209,10 @@ class Plant:
         return len(self.islands(outage)) > len(self.islands())
 
     def _find_islands(self, lost: tuple[int, ...]) -> list[Island]:
-        before, after = self.grid.islands(), self.grid.islands(lost)
+        after = self.grid.islands(lost)
+        if lost and len(np.unique(after)) == len(self.islands()):
+            return self.islands()
+        before = self.grid.islands()
         capacity = np.bincount(after[self.units.node], self.units.capacity, self.grid.size)
         size = np.bincount(after, minlength=self.grid.size)
         islands = []
@@ -268,6 +270,7 @@ class System:
     reactive_reserve: bool
     zones: tuple[Zone, ...]
     forced: Array  # [hour, unit]: 1 on, 0 off, NaN free
+    shortfall_prices: ShortfallPrices
 
     @cached_property
     def p_min(self) -> Array:

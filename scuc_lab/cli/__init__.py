@@ -10,16 +10,12 @@ import sys
 from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from scuc_lab import __version__
 from scuc_lab.errors import InputError
-from scuc_lab.options import CHOICES, Options
+from scuc_lab.options import CHOICES, SECURITY_OPTIONS, Options
 
-if TYPE_CHECKING:
-    from scuc_lab.benders.results import Iteration
-
-OK, BAD_INPUT, NOT_SOLVED = 0, 2, 3
+OK, BAD_INPUT, NOT_SOLVED, SHORT = 0, 2, 3, 4
 CASE_HELP = "a built-in case (rts24, ieee118, three_bus) or a case folder"
 
 
@@ -30,6 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     gc.set_threshold(50_000)  # importing and building models make many objects and no garbage
     atexit.register(gc.freeze)  # so that Python does not spend a second collecting them as it exits
     args = _parser().parse_args(arguments)
+    args.typed = list(sys.argv[1:] if arguments is None else arguments)
     try:
         return int(args.run(args))
     except InputError as error:
@@ -44,7 +41,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="scuc-lab",
         description="Day-ahead unit commitment on a full AC network, secure against N-1 outages.",
-        epilog="Exit codes: 0 solved, 2 bad input, 3 infeasible, stopped or audit failed.",
+        epilog="Exit codes: 0 solved, 2 bad input, 3 infeasible, stopped or audit failed, 4 short.",
     )
     parser.add_argument("--version", action="version", version=f"scuc-lab {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
@@ -62,7 +59,7 @@ def _parser() -> argparse.ArgumentParser:
         server.add_argument("--no-browser", dest="browser", action="store_false", help="only print the address")
 
     solve = commands.add_parser("solve", help="schedule a case and audit the result")
-    solve.set_defaults(run=_solve, **vars(Options()))
+    solve.set_defaults(run=_solve, **vars(Options()) | dict.fromkeys(SECURITY_OPTIONS))
     add = solve.add_argument
     add("case", metavar="CASE", help=CASE_HELP)
     add("--out", metavar="FOLDER", type=Path, help="where to write the result")
@@ -71,22 +68,32 @@ def _parser() -> argparse.ArgumentParser:
     add("--network", choices=CHOICES["network"], help="default: %(default)s")
     add("--contingencies", metavar="case|none|all|FILE", default="case", help="outages to secure (default: case)")
     add("--except", dest="without", metavar="OUTAGE", action="append", default=[], help="leave one out; repeatable")
-    add("--islands", choices=CHOICES["islands"], help="the rule for a part that is cut off (default: %(default)s)")
     add("--workers", type=int, metavar="N", help="processes for the hours (default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="send the hours to this Dask scheduler")
     add("--time-limit", type=float, metavar="SECONDS", help="then return the best schedule so far")
     add("--certify", action="store_true", help="also prove a lower bound on the cost")
     add("--max-iterations", type=int, metavar="N", help="default: %(default)s")
 
+    add = solve.add_argument_group(
+        "how secure", "One that is not given comes from the case, else is the first."
+    ).add_argument
+    add("--shortfalls", choices=CHOICES["shortfalls"], help="may a limit be missed, at its price?")
+    add("--corrective", dest="corrective_minutes", type=float, metavar="MINUTES", help="to move units after an outage")
+    add("--islands", choices=CHOICES["islands"], help="the rule for a part that is cut off")
+    add("--voltage-control", choices=CHOICES["voltage_control"], help="does a unit at its reactive limit let go?")
+
     audit = commands.add_parser("audit", help="check a result folder again, with pandapower alone")
     audit.set_defaults(run=_audit)
     audit.add_argument("folder", metavar="FOLDER", type=Path)
 
-    importer = commands.add_parser("import", help="make a case folder from a MATPOWER or pandapower file")
+    importer = commands.add_parser("import", help="make a case folder from a network file, or from RTS-GMLC")
     importer.set_defaults(run=_import)
     add = importer.add_argument
-    add("file", metavar="FILE", type=Path, help=".m, .mat, .json or .xlsx")
+    add("file", metavar="SOURCE", type=Path, help="a MATPOWER or pandapower file, or a folder of RTS-GMLC")
     add("--out", metavar="CASE", type=Path, required=True, help="a new folder")
+    add("--start", metavar="DATE", help="when hour 1 begins, as in 2020-07-06")
+    add("--hours", type=int, metavar="N", help="default: 24")
+    add("--secure", action="store_true", help="list every outage, under rules that give an answer on a real grid")
     add("--snapshot", action="store_true", help="the file's own problem: one hour, with every unit running")
     add("--blocks", type=int, metavar="N", default=5, help="bid blocks for each cost curve (default: %(default)s)")
 
@@ -114,7 +121,8 @@ def _lab(args: argparse.Namespace) -> int:
 def _import(args: argparse.Namespace) -> int:
     from scuc_lab.formats.importing import import_case
 
-    case = import_case(args.file, snapshot=args.snapshot, blocks=args.blocks)
+    choices = {name: getattr(args, name) for name in ("snapshot", "blocks", "start", "hours", "secure")}
+    case = import_case(args.file, **choices)
     case.save(args.out)
     print(f"{case!r}", "Assumed:", *(f"- {note}" for note in case.notes), f"Written to {args.out}", sep="\n")
     return OK
@@ -132,39 +140,26 @@ def _report(args: argparse.Namespace) -> int:
 
 
 def _solve(args: argparse.Namespace) -> int:
-    options = Options(**{field.name: getattr(args, field.name) for field in fields(Options)})
-
+    given = {field.name: value for field in fields(Options) if (value := getattr(args, field.name)) is not None}
+    options = Options(**given)
     from scuc_lab.benders.pools import warm_up
 
     warm_up(options)  # the workers load their solvers while this process loads pandapower
-
     from scuc_lab.api import solve
     from scuc_lab.audit import is_sound
-    from scuc_lab.formats.case_folder import load_case
+    from scuc_lab.cli.terminal import Progress, commands_that_go_on
     from scuc_lab.study.folder import replaceable_files
 
     if args.out:
         replaceable_files(args.out)
-    study = solve(
-        load_case(args.case),
-        contingencies=args.contingencies,
-        without=args.without,
-        on_iteration=_print_iteration,
-        progress=False,
-        **vars(options),
-    )
-    print(f"\n{study!r}")
+    with Progress() as shown:
+        listed = {"contingencies": args.contingencies, "without": args.without}
+        study = solve(
+            args.case, **listed, **given, on_iteration=shown.iteration, on_activity=shown.activity, progress=False
+        )
+    print(f"\n{study!r}", *commands_that_go_on(study, args.typed), sep="\n")
     print(f"Written to {study.save(args.out)}" if args.out else "Add --out FOLDER to keep the result.")
-    return OK if study.status == "solved" and is_sound(study, study.audit) else NOT_SOLVED
-
-
-def _print_iteration(row: Iteration) -> None:
-    layout = "{:>5} {:>16} {:>18} {:>10} {:>14} {:>8}  {}"
-    if row.iteration == 1:
-        print(layout.format("iter", "master total $", "slave operating $", "CC", "fictitious", "seconds", "").rstrip())
-    costs = f"{row.master_total_cost:,.0f}", f"{row.slave_operating_cost:,.0f}", f"{row.cc:z.5f}"
-    rest = f"{row.fictitious_mw + row.fictitious_mvar:,.1f}", f"{row.seconds:.1f}", "relaxed" * row.relaxed
-    print(layout.format(row.iteration, *costs, *rest).rstrip(), flush=True)
+    return {"solved": OK, "short": SHORT}.get(study.status, NOT_SOLVED) if is_sound(study, study.audit) else NOT_SOLVED
 
 
 def _audit(args: argparse.Namespace) -> int:

@@ -18,7 +18,8 @@ from scuc_lab.benders.slave import Slave
 from scuc_lab.case.case import Case
 from scuc_lab.errors import InputError
 from scuc_lab.model.master import Cut, build_master
-from scuc_lab.model.slave import Formulation, Setting
+from scuc_lab.model.roles import Formulation
+from scuc_lab.model.slave import Setting
 from scuc_lab.plots.cuts import cuts_figure
 
 MOST_UNITS = 6
@@ -82,7 +83,7 @@ class ByHand:
 
     def add_cut(self, operation: Operation) -> pd.Series:
         """Give the master the cut (27) of a slave. Returns its constant, and its slope for each unit."""
-        self.cuts.append(cut := commitment_cut(self.system.plant, operation.result))
+        self.cuts.append(cut := commitment_cut(self.system.plant, self._slave.form, operation.result))
         self._master.add_cuts([(0, cut)])
         return pd.Series([cut.constant, *cut.unit_slopes], ["constant", *self.names], name="cut").round(2)
 

@@ -9,19 +9,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scuc_lab.benders.cuts import all_balance_cuts
-from scuc_lab.benders.fast.critical_outages import binding_outages
 from scuc_lab.benders.fast.identical_units import identical_groups
+from scuc_lab.benders.fast.island_balances import balance_cuts
 from scuc_lab.benders.loop import first_penalty
 from scuc_lab.benders.master import Master
 from scuc_lab.benders.results import Commitment, Schedule
 from scuc_lab.benders.tasks import Outages, Task, kept_model
 from scuc_lab.case.system import BASE_MVA, Plant, System
+from scuc_lab.clock import Stopped
 from scuc_lab.digest import digest
-from scuc_lab.model.cone import build_cone_slave, cone_parameter_values, least_response, shunt_range
+from scuc_lab.model.cone import as_relaxed, build_cone_slave, cone_parameter_values, least_response, shunt_range
 from scuc_lab.model.master import Cut, build_dispatch_master
-from scuc_lab.model.slave import Formulation, Setting
-from scuc_lab.parallel.clock import Stopped
+from scuc_lab.model.roles import Formulation
+from scuc_lab.model.slave import Setting
 from scuc_lab.parallel.workers import Pool
 from scuc_lab.solvers.ipopt import Nlp, NotConverged
 
@@ -45,7 +45,7 @@ class ConeSlave:
 
 def run_cone_task(task: Task) -> ConeResult | None:
     """None if Ipopt fails: leaving a cut out only weakens the bound."""
-    plant, form, (setting,), (outages,) = task.plant, task.form, task.settings, task.modelled
+    plant, form, (setting,), (outages,) = task.plant, as_relaxed(task.form), task.settings, task.modelled
     slave = kept_model(("cone", plant.key, form, outages), lambda: ConeSlave(plant, outages, form))
     m, hour, units = slave.model, setting.hour, plant.units
     slave.nlp.set(values := cone_parameter_values(plant, outages, form, setting))
@@ -80,8 +80,8 @@ def certified_bound(system: System, form: Formulation, schedule: Schedule, pool:
     """No secure schedule costs less. Whenever the pool's clock ends the work, the bound so far holds."""
     penalty, bound = first_penalty(system), -math.inf
     master = Master(build_dispatch_master(system, identical_groups(system)), pool.clock.should_stop)
-    master.add_cuts(all_balance_cuts(system, form.governor, penalty))
-    outages = [_tightening(system, t, binding_outages(hour)) for t, hour in enumerate(schedule.hours)]
+    master.add_cuts(balance_cuts(system, system.outages, form, penalty))
+    outages = [_tightening(system, t, hour.binding_outages) for t, hour in enumerate(schedule.hours)]
     known: dict[str, ConeResult | None] = {}
 
     def add_cuts(commitment: Commitment) -> float:

@@ -3,36 +3,34 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from scuc_lab.benders.fast.rounds import Listed
 from scuc_lab.benders.results import Cause, HourResult
 from scuc_lab.benders.tasks import Task, run_task
 from scuc_lab.case.system import NO_OUTAGE, Outage, Plant, Shunts, System, Units
 from scuc_lab.explain.bound import run_cone_task
-from scuc_lab.model.slave import Formulation, Setting
+from scuc_lab.model.roles import Formulation
+from scuc_lab.model.slave import Setting
 from scuc_lab.parallel.workers import Pool
 
 ENUMERATED_SHUNTS = 3  # with more, each may take any value between off and on
 SUSPECT_AFTER = 3  # iterations in which a state needed fictitious power
 CLEARLY = 0.01  # MW or Mvar; less could be the solver's doing
 PENALTY = 1000.0
-
-
-def short_states(result: HourResult) -> dict[Outage, float]:
-    """The states that need fictitious power, with how much. A shortage with nothing out hides all others."""
-    size = (np.abs(result.short_mw) + np.abs(result.short_mvar)).sum(axis=1)
-    short = {o: float(s) for o, s in zip((NO_OUTAGE, *result.outages), size, strict=True) if s > size.max() / 100}
-    return {} if not result.fictitious else {NO_OUTAGE: short[NO_OUTAGE]} if size[0] >= size.max() / 2 else short
+State = tuple[int, Outage]  # the hour counts from 0
 
 
 def describe(plant: Plant, t: int, result: HourResult, outage: Outage) -> Cause:
-    s, grid = (NO_OUTAGE, *result.outages).index(outage), plant.grid
-    real = np.abs(result.short_mw[s]).sum() >= np.abs(result.short_mvar[s]).sum()
-    short = (result.short_mw if real else result.short_mvar)[s]
+    states, grid, power = (NO_OUTAGE, *result.outages), plant.grid, result.fictitious_power[outage]
+    s = states.index(outage) if outage in states else 0
+    real = np.abs(power.real).sum() >= np.abs(power.imag).sum()
+    short = power.real if real else power.imag
     node = int(np.abs(short).argmax())
     kind = f"{'real' if real else 'reactive'} {'shortage' if short[node] > 0 else 'surplus'}"
     island = next(island for island in plant.islands(outage) if node in island.nodes)
@@ -48,26 +46,56 @@ def describe(plant: Plant, t: int, result: HourResult, outage: Outage) -> Cause:
 
 
 class Unsecurable:
-    """Finds outages that no commitment can secure, so that the loop need not try them all."""
+    """Finds the states that no decision can secure, so that the loop need not try every commitment on them."""
 
     def __init__(self, system: System, form: Formulation, pool: Pool) -> None:
-        self.system, self.form, self.pool = system, replace(form, blocks=2), pool
-        self.strikes: Counter[tuple[int, Outage]] = Counter()
-        self.plant = _generous(system.plant)
+        self.system, self.form, self.pool = system, replace(form, blocks=2, limited=False, prices=None), pool
+        self.priced, self.plant = form.prices is not None, _generous(system.plant)
+        self.strikes: Counter[State] = Counter()
+        self.verdicts: dict[State, Cause | None] = {}
+        self.sunk: set[State] = set()
 
-    def after_iteration(self, results: Sequence[HourResult | None]) -> list[Cause]:
-        short = {(t, o): size for t, result in enumerate(results) if result for o, size in short_states(result).items()}
+    @property
+    def causes(self) -> list[Cause]:
+        return sorted(filter(None, self.verdicts.values()), key=lambda cause: cause.hour)
+
+    def listed(self, all_aside: bool = False) -> list[Listed]:
+        """An outage whose voltage sinks, and that nothing can secure, is set aside: its rows would say nothing true."""
+        listed, ever = [], {outage for (_, outage), cause in self.verdicts.items() if cause}
+        for t, outages in enumerate(self.system.outages):
+            # Under a ban, one hour settles it. In the others it could only be secured at any cost, and to no end.
+            known = [o for o in outages if self.verdicts.get((t, o)) or (o in ever and not self.priced)]
+            aside = tuple(outage for outage in known if all_aside or (t, outage) in self.sunk)
+            hopeless = frozenset([*known, *[NO_OUTAGE] * bool(self.verdicts.get((t, NO_OUTAGE)))])
+            listed.append(Listed(tuple(outage for outage in outages if outage not in aside), aside, hopeless))
+        return listed
+
+    def review(self, results: Sequence[HourResult | None], thorough: bool) -> bool:
+        hours, before = {t: result for t, result in enumerate(results) if result}, [of.key for of in self.listed()]
+        short = {(t, outage): size for t, result in hours.items() for outage, size in result.short_states.items()}
+        sunk = {(t, outage): math.inf for t, result in hours.items() for outage in result.sunk}
         self.strikes.update(short.keys())
-        suspects = sorted((state for state in short if self.strikes[state] == SUSPECT_AFTER), key=short.__getitem__)
-        worst_hour = {outage: t for t, outage in suspects}
-        hopeless = {cause.outage for cause in self.test([(t, outage) for outage, t in worst_hour.items()])}
-        listed = [(t, o) for t, outages in enumerate(self.system.outages) for o in (NO_OUTAGE, *outages)]
-        return self.test([(t, outage) for t, outage in listed if outage.name in hopeless])
+        self.sunk |= sunk.keys()
+        often = 1 if thorough else math.inf if self.priced else SUSPECT_AFTER
+        in_hours = Counter(outage for _, outage in short if outage != NO_OUTAGE and not self.priced)
+        most_hours = {outage for outage, count in in_hours.items() if count > max(len(results) / 2, SUSPECT_AFTER)}
+        suspects = {s: size for s, size in short.items() if self.strikes[s] >= often or s[1] in most_hours} | sunk
+        suspects = {(t, o): size for (t, o), size in suspects.items() if not (self.priced and o == NO_OUTAGE)}
+        # An outage's worst hour first. If that can be secured, its other hours are left for a later review.
+        by_size = sorted(suspects.keys() - self.verdicts, key=lambda state: (suspects[state], state[0]))
+        self._test([(t, outage) for outage, t in {outage: t for t, outage in by_size}.items()])
+        hopeless = {outage for (_, outage), cause in self.verdicts.items() if cause}
+        others = (
+            suspects if self.priced else [(t, o) for t, of in enumerate(self.system.outages) for o in (NO_OUTAGE, *of)]
+        )
+        self._test([(t, outage) for t, outage in others if outage in hopeless or (thorough and (t, outage) in sunk)])
+        return before != [of.key for of in self.listed()]
 
-    def test(self, states: list[tuple[int, Outage]]) -> list[Cause]:
+    def _test(self, states: list[State]) -> None:
         """Each state on its own, with every unit free to give anything from nothing to its limits."""
-        trials = [(t, outage, list(self._tasks(t, outage))) for t, outage in states]
-        return [cause for cause in self.pool.map(_test_state, trials) if cause]
+        states = [state for state in states if state not in self.verdicts]
+        trials = [(t, outage, list(self._tasks(t, outage)), not self.priced) for t, outage in states]
+        self.verdicts.update(zip(states, self.pool.map(_test_state, trials, "suspect outages"), strict=True))
 
     def _tasks(self, t: int, outage: Outage) -> Iterator[Task]:
         hour, count = self.system.hours[t], len(self.plant.units.names)
@@ -78,8 +106,8 @@ class Unsecurable:
             yield Task(self.plant, self.form, (setting,), (() if outage == NO_OUTAGE else (outage,),))
 
 
-def _test_state(trial: tuple[int, Outage, list[Task]]) -> Cause | None:
-    t, outage, tasks = trial
+def _test_state(trial: tuple[int, Outage, list[Task], bool]) -> Cause | None:
+    t, outage, tasks, prove = trial
     results = []
     for task in tasks:
         if (answer := run_task(task)) is None or answer.hours[0].fictitious < CLEARLY:
@@ -87,9 +115,9 @@ def _test_state(trial: tuple[int, Outage, list[Task]]) -> Cause | None:
         results.append(answer.hours[0])
     # Of the shunt settings, one that is sound before the outage tells most about the outage.
     best = min(results, key=lambda r: (np.abs([r.short_mw[0], r.short_mvar[0]]).sum() > CLEARLY, r.fictitious))
-    short = short_states(best)
+    short = best.short_states
     cause = describe(tasks[0].plant, t, best, outage if outage in short else NO_OUTAGE)
-    proved = all((relaxed := run_cone_task(task)) and relaxed.fictitious > CLEARLY for task in tasks)
+    proved = prove and all((relaxed := run_cone_task(task)) and relaxed.fictitious > CLEARLY for task in tasks)
     return replace(cause, outage=outage.name, proved=proved)
 
 
@@ -111,5 +139,6 @@ def _generous(plant: Plant) -> Plant:
         q_max=np.r_[units.q_max, np.maximum(mvar, 0)],
         responds=np.r_[units.responds, mvar == np.inf],
         capacity=np.r_[units.capacity, 0 * mvar],
+        ramps=np.r_[units.ramps, np.zeros((len(mvar), 2))],
     )
     return Plant(plant.grid, both, Shunts((), (), none, none, none))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from scuc_lab.case.system import BASE
-from scuc_lab.text import hours_phrase, state_phrase
+from scuc_lab.text import counted, hours_phrase, listed, state_phrase
 
 MOST_SENTENCES = 6
 # What is wrong, and what would mend it.
@@ -83,7 +83,28 @@ def explain_causes(causes: pd.DataFrame, infeasible: bool) -> list[str]:
     sentences[MOST_SENTENCES:] = [f"causes.csv has {hidden} more."] * (hidden > 0)
     if infeasible:
         sentences.append(PROVED if causes.proved.any() else NOT_DISPROVED)
+        sentences += _ways_on(unsecurable_outages(causes))
     return sentences
+
+
+def _ways_on(outages: list[str]) -> list[str]:
+    priced = "--shortfalls price, which gives a schedule and lists what it misses"
+    if not outages:
+        return [f"To go on, solve with {priced}."]
+    return [
+        f"{counted(len(outages), 'outage')} cannot be secured: {listed(outages, len(outages))}. "
+        f"To go on, leave {'it' if len(outages) == 1 else 'them'} out with --except, or solve with {priced}."
+    ]
+
+
+def explain_beyond_help(causes: pd.DataFrame) -> list[str]:
+    """For priced shortfalls."""
+    if not (outages := unsecurable_outages(causes)):
+        return []
+    return [
+        f"No commitment was found that could secure {listed(outages)} in the hours that causes.csv lists. "
+        "What is missed there is charged, but sets no spot price."
+    ]
 
 
 def unsecurable_outages(causes: pd.DataFrame) -> list[str]:

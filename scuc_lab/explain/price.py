@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from scuc_lab.case.system import BASE, BusName
+from scuc_lab.case.system import BASE, NO_OUTAGE, BusName
 from scuc_lab.errors import InputError
 from scuc_lab.study.columns import PRICE_PARTS
+from scuc_lab.study.shortfalls import WHOLE_SYSTEM, WORDS
 from scuc_lab.study.study import Study
 from scuc_lab.text import state_phrase
 
 WORTH_SAYING = 0.01  # $/MWh
+ABOVE_BIDS = 1.2  # losses alone can carry a price this far above the dearest bid
+BY_SHORTFALL = ": that limit is missed, so this is the price of a shortfall"
 SIGN = (
     "A shadow price is the $ saved in that hour if the limit were eased by one unit of its measure: "
     "an upper limit raised, or a lower one lowered. It is never negative."
@@ -37,6 +41,7 @@ class PriceExplanation:
     parts: dict[str, float]  # energy, loss, congestion, voltage and security, in $/MWh
     drivers: pd.DataFrame  # the limits that move this price most
     text: str
+    by_shortfall: bool = False  # the price of a limit that is missed is part of it
 
     def __repr__(self) -> str:
         return self.text
@@ -68,8 +73,15 @@ def why_price(study: Study, bus: BusName, hour: int) -> PriceExplanation:
         return f"{'adds' if price > 0 else 'takes off'} {abs(price):.2f}"
 
     sentences = [f"At bus {bus} in hour {hour} the price is {lmp:.2f} $/MWh."]
+    missed = study.shortfalls_in_prices[study.shortfalls_in_prices.hour == hour]
+    unserved = list(_unserved(study, missed, bus, t, lmp))
+    paid = set(zip(missed.outage, missed.kind, missed.element, strict=True))
+    shown = drivers[drivers.price.abs() >= WORTH_SAYING]
+    is_paid = [(row.outage, row.kind, row.element) in paid for row in shown.itertuples()]
     if study.options.network == "none" or case.network is None:
         sentences.append("Without a network, that is the cost of the next MW anywhere.")
+    elif np.isnan(parts["energy"]):
+        sentences.append("The time limit left no time to take it apart.")
     else:
         grid = case.system.plant.grid
         island = next(island for island in case.system.plant.islands() if grid.node_of[bus] in island.nodes)
@@ -78,7 +90,28 @@ def why_price(study: Study, bus: BusName, hour: int) -> PriceExplanation:
         )
         phrases = [f"The loss on the way {moves(parts['loss'])}."] * (abs(parts["loss"]) >= WORTH_SAYING)
         named = [
-            f"{limit_phrase(row)} {moves(row.price)}." for row in drivers.itertuples() if abs(row.price) >= WORTH_SAYING
+            f"{limit_phrase(row)} {moves(row.price)}{BY_SHORTFALL * short}."
+            for row, short in zip(shown.itertuples(), is_paid, strict=True)
         ]
         sentences += [*phrases, *(phrase[0].upper() + phrase[1:] for phrase in named or ["no limit moves this price."])]
-    return PriceExplanation(bus, hour, lmp, parts, drivers, " ".join(sentences))
+    text = " ".join(sentences + unserved[:1])
+    return PriceExplanation(bus, hour, lmp, parts, drivers, text, any(is_paid) or bool(unserved))
+
+
+def _unserved(study: Study, missed: pd.DataFrame, bus: BusName, t: int, lmp: float) -> Iterator[str]:
+    """Lost load or surplus on the bus's island. It sets the price at its own bus, and where no bid could."""
+    system = study.case.system
+    grid, bids = system.plant.grid, system.hours[t].block_price[system.hours[t].block_mw > 0]
+    beyond_bids = lmp > bids.max(initial=0) * ABOVE_BIDS or lmp < bids.min(initial=0) - WORTH_SAYING
+    for row in missed[missed.kind.isin(("load", "surplus"))].itertuples():
+        islands = system.plant.islands(NO_OUTAGE if row.outage == BASE else study.case.outage(row.outage))
+        nodes = next(island.nodes for island in islands if grid.node_of[bus] in island.nodes)
+        elsewhere = row.element.startswith("bus ") and row.element not in {f"bus {grid.node_names[n]}" for n in nodes}
+        if row.element in (WHOLE_SYSTEM, f"bus {grid.node_names[grid.node_of[bus]]}") or (
+            beyond_bids and not elsewhere
+        ):
+            trouble = WORDS[row.kind].format(elements=row.element)
+            yield (
+                f"A shortfall sets this price, and no bid: {state_phrase(row.outage)}, {trouble}, "
+                f"at {system.shortfall_prices.load:,g} $/MWh."
+            )

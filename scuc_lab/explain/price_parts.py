@@ -15,8 +15,7 @@ from scipy.sparse.linalg import splu
 
 from scuc_lab.benders.results import HourResult
 from scuc_lab.case.system import BASE, BASE_MVA, NO_OUTAGE, Array, Outage, Plant
-from scuc_lab.model.slave import energised
-from scuc_lab.security.injections import Injections
+from scuc_lab.explain.injections import Injections
 
 NOISE = 1e-7  # an interior-point solver leaves every multiplier slightly off zero
 _PART_OF = {"losses": "loss", "flow": "congestion", "angle": "congestion", "voltage": "voltage", "reactive": "voltage"}
@@ -65,9 +64,9 @@ def _side(dual: float) -> str:
 
 def _state_terms(plant: Plant, result: HourResult, s: int, outage: Outage, reference: Array) -> Iterator[Term]:
     grid, n, duals, name = plant.grid, plant.grid.size, result.duals, outage.name
-    live, held = energised(plant, outage, result.setting.on)
+    live, held = result.live[s], result.held[s]
     in_service = ~np.isin(np.arange(len(grid.branches.names)), outage.branches)
-    transposed = (Injections(plant, result, in_service[None]).jacobian(result.vm[s], result.va[s]).T * BASE_MVA).tocsc()
+    transposed = (Injections(plant, result, s, in_service).jacobian(result.vm[s], result.va[s]).T * BASE_MVA).tocsc()
     references = [island.reference for island in plant.islands(outage)]
     unknown = np.flatnonzero(np.r_[live & ~np.isin(np.arange(n), references), live & ~held & (not grid.dc)])
     solver = splu(transposed[unknown][:, unknown].tocsc()) if len(unknown) else None
@@ -121,9 +120,9 @@ def _flow_gradient(plant: Plant, result: HourResult, s: int, b: int, end: int) -
     gradient = np.zeros(2 * n)
     if plant.grid.dc:
         direction = np.sign(va[nodes[0]] - va[nodes[1]] - branches.shift[b])
-        gradient[nodes] = direction * BASE_MVA / abs(branches.reactance[b] * result.tap[b]) * np.array([1, -1])
+        gradient[nodes] = direction * BASE_MVA / abs(branches.reactance[b] * result.state_tap[s, b]) * np.array([1, -1])
         return gradient
-    voltage = vm[nodes] * np.exp(1j * va[nodes]) / [result.tap[b], 1]
+    voltage = vm[nodes] * np.exp(1j * va[nodes]) / [result.state_tap[s, b], 1]
     y_own, y_mutual = ((branches.y_ff, branches.y_ft), (branches.y_tt, branches.y_tf))[end]
     own, mutual = (abs(voltage[end]) ** 2 * np.conj(y_own[b]), voltage[end] * np.conj(y_mutual[b] * voltage[1 - end]))
     near, far = nodes[end], nodes[1 - end]

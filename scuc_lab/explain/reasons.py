@@ -6,17 +6,18 @@ that price without congestion, voltage and security.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from itertools import groupby, pairwise
 
 import numpy as np
 import pandas as pd
 
-from scuc_lab.benders.fast.critical_outages import Secured, run_until_secure, watching
+from scuc_lab.benders.fast.rounds import Listed, Secured, secure
 from scuc_lab.benders.loop import first_penalty, formulation
 from scuc_lab.benders.tasks import Task
 from scuc_lab.case.dc import as_modelled
 from scuc_lab.case.system import BASE, Array, System
-from scuc_lab.explain.causes import describe, short_states
+from scuc_lab.explain.causes import describe
 from scuc_lab.explain.price import drivers_at, limit_phrase
 from scuc_lab.model.slave import Setting
 from scuc_lab.parallel.cached_pool import CachedPool
@@ -35,7 +36,7 @@ class Reasons:
     def __init__(self, study: Study, cached_pool: CachedPool | None = None) -> None:
         self.cached_pool = cached_pool or CachedPool()
         self.study, self.system = study, (system := as_modelled(study.case, study.options.network))
-        self.form = formulation(system, study.options)
+        self.form = replace(formulation(system, study.options), prices=None)
         self.on, self.p_mw = study.by_unit("on") == 1, study.by_unit("p_mw")
         nodes = system.plant.units.node
         self.local = study.by_node("lmp")[:, nodes]
@@ -43,7 +44,7 @@ class Reasons:
         self.cost = system.bid_cost(self.p_mw) + self.on * system.rules.no_load_cost
         self.loss = self.cost - self.price * self.p_mw
 
-    def table(self, asked: tuple[int, int] | None = None) -> pd.DataFrame:
+    def table(self, asked: tuple[int, int] | None = None, trials: bool = True) -> pd.DataFrame:
         """On a large network, a trial takes seconds. It is then run only for the hour and unit `asked` about."""
         out_of_merit = self.on & (self.loss > OUT_OF_MERIT * np.abs(self.cost) + 0.01)
         reasons = {(t, k): self._direct(t, k) for t, k in np.argwhere(out_of_merit).tolist()}
@@ -54,7 +55,9 @@ class Reasons:
                 reasons |= {(t, k): reason for t in stretch}
                 if reason is None and (asked is None or asked in [(t, k) for t in stretch]):
                     unexplained.append((k, stretch))
-        tried = unexplained[: MOST_TRIALS if asked or self.system.plant.grid.size <= MOST_NODES_TRIED else 0]
+        tried = unexplained[
+            : MOST_TRIALS if asked or (trials and self.system.plant.grid.size <= MOST_NODES_TRIED) else 0
+        ]
         for (k, stretch), reason in zip(tried, self._by_trials(tried), strict=True):
             reasons |= {(t, k): reason for t in stretch}
         names = self.system.plant.units.names
@@ -114,18 +117,23 @@ class Reasons:
         if self.study.options.network == "none" or self.study.case.network is None:
             return [ECONOMY] * len(stretches)
         worst = [(hours[int(self.loss[hours, k].argmax())], k) for k, hours in stretches]
-        results = self.cached_pool.map(run_until_secure, [self._without(t, k) for t, k in worst])
+        results = self.cached_pool.map(secure, [self._without(t, k) for t, k in worst])
         return [self._from_trial(t, result) for (t, _), result in zip(worst, results, strict=True)]
 
-    def _without(self, t: int, k: int) -> Task:
+    def _without(self, t: int, k: int) -> tuple[Task, list[Listed]]:
         system, hour = self.system, self.system.hours[t]
         on = (self.on[t] & (np.arange(self.on.shape[1]) != k)).astype(float)
-        shunt_on = self.study.by_shunt("on")[t]
+        shunt_on, missed = self.study.by_shunt("on")[t], self.study.shortfalls
+        short = set(missed.outage[(missed.hour == t + 1) & (missed.kind != "cut off")])  # with the unit too
         setting = Setting(hour, on, shunt_on, on * hour.p_min, on * hour.p_max, first_penalty(system))
-        return watching(Task(system.plant, self.form, (setting,), ()), [system.outages[t]], [()])
+        return Task(system.plant, self.form, (setting,), ((),)), [
+            Listed(tuple(o for o in system.outages[t] if o.name not in short))
+        ]
 
     def _from_trial(self, t: int, trial: Secured | None) -> Reason:
-        if trial is None or not (short := short_states(result := trial.answer.hours[0])):
+        if trial is None and self.cached_pool.ran_out:
+            return NOT_TRIED
+        if trial is None or not (short := (result := trial.hours[0]).short_states):
             return ECONOMY
         cause = describe(self.system.plant, t, result, max(short, key=short.__getitem__))
         trouble = (

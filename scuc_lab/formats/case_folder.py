@@ -6,6 +6,7 @@ import tempfile
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -32,33 +33,47 @@ def built_in_cases() -> list[str]:
 
 def load_case(source: str | Path | Case) -> Case:
     """A built-in case by name, a case folder, a zip of one, or a workbook of a system without a network."""
+    return case_to_solve(source, None)
+
+
+def case_to_solve(source: str | Path | Case, shortfalls: str | None) -> Case:
+    """More load than capacity is bad input, unless shortfalls are priced. A case that needs that then states it."""
     if isinstance(source, Case):
         return source
+    try:
+        return _read(source, {})
+    except InputError:
+        if shortfalls != "price":
+            raise
+    return _read(source, {"shortfalls": shortfalls})
+
+
+def _read(source: str | Path, overrides: dict[str, Any]) -> Case:
     path = Path(source).expanduser()
     if path.name.lower() == "case.toml":
         path = path.parent
     if not (path / "case.toml").exists() and str(source) in built_in_cases():
         path = bundled("cases") / str(source)
     if path.is_file():
-        return _read_file(path)
+        return _read_file(path, overrides)
     if not path.is_dir():
         names = built_in_cases()
         raise InputError(
             f"'{source}' is neither a case folder nor a built-in case ({', '.join(names)}).{suggestion(source, names)}"
         )
-    return _read_folder(path)
+    return _read_folder(path, overrides)
 
 
-def _read_file(path: Path) -> Case:
+def _read_file(path: Path, overrides: dict[str, Any]) -> Case:
     if path.suffix.lower() == ".zip":
         with tempfile.TemporaryDirectory() as scratch:
-            return _read_folder(_unpack(path, Path(scratch)))
+            return _read_folder(_unpack(path, Path(scratch)), overrides)
     if path.suffix.lower() != ".xlsx" or "bus" in read_workbook(path):
         raise InputError(f"{path.name} is not a case. To make one from a network file, use: scuc-lab import")
     problems, notes = Problems(), list[str]()
     sheets = read_sheets([path], None, problems, notes)
     notes.append(f"{path.name} names no network, so all its buses are one. To add one, put a case.toml beside it.")
-    return build_case(Settings(path.stem), sheets, None, notes, problems=problems)
+    return build_case(Settings(path.stem, **overrides), sheets, None, notes, problems=problems)
 
 
 def _unpack(path: Path, scratch: Path) -> Path:
@@ -90,14 +105,14 @@ def _collecting(problems: Problems, part: str) -> Iterator[None]:
         problems.damaged.add(part)
 
 
-def _read_folder(folder: Path) -> Case:
+def _read_folder(folder: Path, overrides: dict[str, Any]) -> Case:
     files = {path.name.lower(): path for path in sorted(folder.iterdir()) if not path.name.startswith((".", "~$"))}
     if "case.toml" not in files:
         raise InputError(f"{folder} is not a case folder: it has no case.toml.")
     keys = _read_toml(files["case.toml"])
     problems, settings, network = Problems(), Settings(folder.name or "case"), None
     with _collecting(problems, "settings"):
-        settings = Settings.from_keys(keys)
+        settings = replace(Settings.from_keys(keys), **overrides)
     notes = decode(read_bytes(files[NOTES_FILE]), NOTES_FILE)[0].splitlines() if NOTES_FILE in files else []
     with _collecting(problems, "network"):
         network = _read_network(folder, keys.get("network"), notes)
@@ -111,7 +126,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
         keys = flatten(tomllib.loads(decode(read_bytes(path), path.name)[0].replace("\r\n", "\n")))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"case.toml is not valid TOML: {error}.") from None
-    if keys.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
+    if keys.get("format_version", FORMAT_VERSION) not in range(1, FORMAT_VERSION + 1):
         raise InputError(f"case.toml: format {keys['format_version']} needs a newer scuc-lab. Upgrade it.")
     if keys.get("first_hour") not in (None, 0, 1):
         raise InputError("case.toml: first_hour must be 0 or 1.")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from datetime import date, datetime
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -14,26 +15,66 @@ from scipy.optimize import isotonic_regression
 from scuc_lab.case import limits
 from scuc_lab.case.case import Case, build_case
 from scuc_lab.case.network import Network
-from scuc_lab.case.settings import Settings
+from scuc_lab.case.security import REALISTIC
+from scuc_lab.case.settings import Settings, start_time
 from scuc_lab.case.sheet import from_frame
 from scuc_lab.errors import InputError
 from scuc_lab.formats.contents import Contents, Cost, Generator
 from scuc_lab.formats.files import bundled
 from scuc_lab.formats.network_files import read_network_file
 from scuc_lab.formats.pandapower_files import contents_of
+from scuc_lab.formats.rts_gmlc import read_rts_gmlc
 from scuc_lab.text import listed
 
 ASSUMED_PRICE = 30.0
+EMERGENCY_VM = (0.9, 1.1)  # no source states a band for the time after an outage
 PROFILE = bundled("cases") / "daily_profile.csv"
 
 
-def import_case(source: str | Path | Any, *, snapshot: bool = False, blocks: int = 5, name: str | None = None) -> Case:
-    """A case from a MATPOWER or pandapower file, or a pandapower net. `case.notes` lists the assumptions.
+def import_case(
+    source: str | Path | Any,
+    *,
+    snapshot: bool = False,
+    blocks: int = 5,
+    name: str | None = None,
+    start: str | date | None = None,
+    hours: int | None = None,
+    secure: bool = False,
+) -> Case:
+    """A case from a MATPOWER or pandapower file, a pandapower net, or a folder of RTS-GMLC.
 
-    A `snapshot` is the file's own problem: one hour, every unit running, and no reserve.
+    A `snapshot` is a file's own problem: one hour, every unit running, and no reserve. With `secure`, and always
+    for RTS-GMLC, every outage is listed under rules that give an answer. `case.notes` lists the assumptions.
     """
     if not (isinstance(blocks, Integral) and 2 <= blocks <= limits.MAX_BLOCKS):
         raise InputError(f"The number of blocks is {blocks}. Give a whole number from 2 to {limits.MAX_BLOCKS}.")
+    if hours is not None and not (isinstance(hours, Integral) and 1 <= hours <= limits.MAX_HOURS):
+        raise InputError(f"The number of hours is {hours}. Give a whole number from 1 to {limits.MAX_HOURS}.")
+    is_folder = isinstance(source, str | Path) and Path(source).expanduser().is_dir()
+    if snapshot and (is_folder or hours not in (None, 1)):
+        raise InputError("A snapshot is one hour of a network file. Leave it out to import a folder or more hours.")
+    begins = None if start is None else start_time(start)
+    if is_folder:
+        return _secured(read_rts_gmlc(Path(source).expanduser(), begins, hours or 24, name))
+    case = _from_network(source, snapshot, blocks, name, begins, hours or 24, secure)
+    return _secured(case) if secure else case
+
+
+def _secured(case: Case) -> Case:
+    grid = case.system.plant.grid
+    own = grid.normal_vm[list(grid.node_of.values())]
+    low, high = min(EMERGENCY_VM[0], max(own.min(), 0.5)), max(EMERGENCY_VM[1], min(own.max(), 1.5))
+    note = (
+        f"Every branch and unit outage is listed. After one, voltages may go from {low:g} to {high:g} pu, what is cut "
+        "off is dropped, and a unit at its reactive limit lets its voltage go. A limit may be missed at its price."
+    )
+    case = case.replace(contingencies={"outage": case.outages}, emergency_voltage=(low, high), **REALISTIC)
+    return replace(case, notes=(*case.notes, note))
+
+
+def _from_network(
+    source: Any, snapshot: bool, blocks: int, name: str | None, start: datetime | None, hours: int, secure: bool
+) -> Case:
     if isinstance(source, str | Path):
         path = Path(source).expanduser()
         contents = read_network_file(path)
@@ -63,16 +104,17 @@ def import_case(source: str | Path | Any, *, snapshot: bool = False, blocks: int
     else:
         notes.append("The file's load is the peak of the IEEE RTS winter weekday profile. There is no reserve.")
         notes.append("Units have no minimum times and no ramps, and the first hour is free.")
-    notes.append("Taps and shunts stay as the file sets them, and no outages are listed.")
+    notes.append(f"Taps and shunts stay as the file sets them{'' if secure else ', and no outages are listed'}.")
     notes.append("The paper's system-wide reactive reserve is switched off: the power flows see to reactive power.")
-    shares = [1.0] if snapshot else (pd.read_csv(PROFILE).percent_of_peak / 100).tolist()
+    shares = [1.0] if snapshot else np.resize(pd.read_csv(PROFILE).percent_of_peak / 100, hours).tolist()
     tables = {
         "units": units,
         "bids": pd.DataFrame(bids, columns=["unit", "block", "mw", "price"]),
         "load": _load(network, shares),
     }
     sheets = {table: from_frame(rows, f"{network.source}, as {table}.csv") for table, rows in tables.items()}
-    return build_case(Settings(name, reactive_reserve=False), sheets, network, notes)
+    settings = Settings(name, reactive_reserve=False, start=start, shortfalls="price" if secure else None)
+    return build_case(settings, sheets, network, notes)
 
 
 def _completed(contents: Contents, load_mva: float, notes: list[str]) -> list[Generator]:

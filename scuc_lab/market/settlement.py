@@ -15,7 +15,7 @@ RULES = ("pay as bid", "spot price", "uniform price")
 def settle(study: Study) -> dict[str, pd.DataFrame]:
     """Over the whole horizon. Make-whole payments are shared among the loads by their energy."""
     system, plant = study.case.system, study.case.system.plant
-    p_mw, load = study.by_unit("p_mw"), system.net_load_mw
+    p_mw, load = study.by_unit("p_mw"), system.net_load_mw - study.shed_mva.real
     cost = bid_costs(system, study.by_unit("on"), p_mw).sum(axis=0)
     as_bid = system.bid_cost(p_mw)
     total = load.sum(axis=1)

@@ -7,7 +7,18 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from pyomo.core import Binary, Constraint, NonNegativeReals, RangeSet, Set, UnitInterval, Var
+from pyomo.core import (
+    Binary,
+    Constraint,
+    ConstraintList,
+    Expression,
+    NonNegativeReals,
+    RangeSet,
+    Set,
+    UnitInterval,
+    Var,
+    VarList,
+)
 
 from scuc_lab.case.system import Array, System
 
@@ -85,27 +96,45 @@ def _committed(m: Model, hour: int, by_unit: Array, by_shunt: Array | None = Non
     return m.zero if isinstance(total, int) else total
 
 
-def add_reserve(m: Model, system: System, reactive: bool) -> None:
-    units, shunts = system.plant.units, system.plant.shunts
+def add_reserve(m: Model, system: System, priced: bool) -> None:
+    """Where shortfalls are `priced`, (10) may be missed, and (31) and (32) are left to the slaves' prices."""
+    units, shunts, prices = system.plant.units, system.plant.shunts, system.shortfall_prices
     load_mw, load_mvar = system.net_load_mw, system.net_load_mvar
-    m.zero = Var(bounds=(0, 0))
+    m.zero, m.lacking, costs = Var(bounds=(0, 0)), VarList(within=NonNegativeReals, initialize=0.0), []
+    m.uncovered = Var(m.hours if priced else [], within=NonNegativeReals, initialize=0.0)  # load above the capacity
+    m.no_reserve_left = Var([t for t in m.uncovered if system.reserve_mw[t]], within=Binary)
+    m.reserve_goes_first = ConstraintList()
+
+    def lacking(price: float) -> Any:
+        if not priced:
+            return 0
+        costs.append(price * (variable := m.lacking.add()))
+        return variable
 
     @m.Constraint(m.hours)
     def real_reserve(m: Model, hour: int) -> Any:
         """(10), (31)"""
-        return _committed(m, hour, system.p_max[hour]) >= load_mw[hour].sum() + system.reserve_mw[hour]
+        load, reserve = load_mw[hour].sum(), float(system.reserve_mw[hour])
+        capacity = _committed(m, hour, system.p_max[hour]) + (m.uncovered[hour] if priced else 0)
+        if hour in m.no_reserve_left:
+            short = lacking(prices.reserve)
+            short.setub(reserve)
+            m.reserve_goes_first.add(short >= reserve * m.no_reserve_left[hour])
+            m.reserve_goes_first.add(m.uncovered[hour] <= max(load, 0) * m.no_reserve_left[hour])
+            capacity += short
+        return capacity >= load + reserve
 
-    @m.Constraint(m.hours)
+    @m.Constraint([] if priced else m.hours)
     def minimum_output_fits(m: Model, hour: int) -> Any:
         """(31)"""
         return _committed(m, hour, system.p_min[hour]) <= load_mw[hour].sum()
 
-    @m.Constraint(m.hours if reactive and system.reactive_reserve else [])
+    @m.Constraint(m.hours if system.reactive_reserve else [])
     def reactive_reserve(m: Model, hour: int) -> Any:
         """(10), (32)"""
-        return _committed(m, hour, units.q_max, shunts.mvar) >= load_mvar[hour].sum()
+        return _committed(m, hour, units.q_max, shunts.mvar) + lacking(prices.reactive) >= load_mvar[hour].sum()
 
-    @m.Constraint(m.hours if reactive and system.reactive_reserve else [])
+    @m.Constraint(m.hours if system.reactive_reserve and not priced else [])
     def minimum_reactive_fits(m: Model, hour: int) -> Any:
         """(32)"""
         return _committed(m, hour, units.q_min, shunts.mvar) <= load_mvar[hour].sum()
@@ -117,15 +146,18 @@ def add_reserve(m: Model, system: System, reactive: bool) -> None:
         if np.isnan(zone.reserve_mw[hour]):
             return Constraint.Skip
         capacity = _committed(m, hour, system.p_max[hour] * zone.nodes[units.node])
-        return capacity >= load_mw[hour, zone.nodes].sum() + zone.reserve_mw[hour]
+        return capacity + lacking(prices.reserve) >= load_mw[hour, zone.nodes].sum() + zone.reserve_mw[hour]
 
-    @m.Constraint(range(len(system.zones) * reactive), m.hours)
+    @m.Constraint(range(len(system.zones)), m.hours)
     def zonal_reactive_reserve(m: Model, position: int, hour: int) -> Any:
         zone = system.zones[position]
         if np.isnan(zone.reserve_mvar[hour]):
             return Constraint.Skip
         inside = units.q_max * zone.nodes[units.node], shunts.mvar * zone.nodes[shunts.node]
-        return _committed(m, hour, *inside) >= load_mvar[hour, zone.nodes].sum() + zone.reserve_mvar[hour]
+        capacity = _committed(m, hour, *inside) + lacking(prices.reactive)
+        return capacity >= load_mvar[hour, zone.nodes].sum() + zone.reserve_mvar[hour]
+
+    m.reserve_cost = Expression(expr=sum(costs))
 
 
 def add_commitment_cost(m: Model, system: System) -> None:
@@ -136,12 +168,12 @@ def add_commitment_cost(m: Model, system: System) -> None:
 
     @m.Constraint(m.cooling_units, m.hours)
     def cold_start(m: Model, unit: int, hour: int) -> Any:
-        """A start is cold unless the unit ran within the last `cold_after` + 1 hours."""
+        """A start is cold unless the unit stopped within the last `cold_after` hours."""
         warm_for = rules.cold_after[unit]
         if hour + max(-rules.initial_h[unit], 0) <= warm_for:
             return Constraint.Skip
-        ran = sum(m.is_on[unit, t] for t in last_hours(hour - 1, warm_for + 1))
-        return m.starts_cold[unit, hour] >= m.starts[unit, hour] - ran
+        stopped = sum(m.stops[unit, t] for t in last_hours(hour - 1, warm_for))
+        return m.starts_cold[unit, hour] >= m.starts[unit, hour] - stopped
 
     @m.Expression(m.hours)
     def commitment_cost(m: Model, hour: int) -> Any:

@@ -10,15 +10,22 @@ from pyomo.core import ConcreteModel, Constraint, Expression, Objective, Param, 
 
 from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Hour, Outage, Plant
 from scuc_lab.model.network import ENDS, add_flow_limits, dc_flow, end_flows, ends_by_node
+from scuc_lab.model.roles import Formulation
 from scuc_lab.model.security import least_kappa, responding_units
-from scuc_lab.model.slave import Formulation, Setting, add_operating_cost, declare_slave, parameter_values
+from scuc_lab.model.shortfalls import add_penalty_cost
+from scuc_lab.model.slave import Setting, add_operating_cost, declare_slave, parameter_values
 from scuc_lab.model.units import add_bid_blocks, add_reactive_limits
 
 Model = Any
 
 
+def as_relaxed(form: Formulation) -> Formulation:
+    """No limit may be missed. A corrective move is within the freedom that a governor's response is given here."""
+    return Formulation(form.blocks, governor=form.governor or (form.corrective_minutes > 0), drop=form.drop)
+
+
 def build_cone_slave(plant: Plant, outages: Sequence[Outage], form: Formulation) -> Model:
-    m, states = ConcreteModel(), (NO_OUTAGE, *outages)
+    m, states, form = ConcreteModel(), (NO_OUTAGE, *outages), as_relaxed(form)
     declare_slave(m, plant, states, form)
     m.del_component(m.vm)
     add_bid_blocks(m)
@@ -29,6 +36,7 @@ def build_cone_slave(plant: Plant, outages: Sequence[Outage], form: Formulation)
     _add_balance(m, plant)
     add_flow_limits(m, plant)
     add_operating_cost(m)
+    add_penalty_cost(m, form)
     m.objective = Objective(expr=m.operating_cost + m.penalty_cost)
     return m
 
@@ -36,13 +44,14 @@ def build_cone_slave(plant: Plant, outages: Sequence[Outage], form: Formulation)
 def cone_parameter_values(
     plant: Plant, outages: Sequence[Outage], form: Formulation, setting: Setting
 ) -> dict[str, Array]:
-    """An island without demand could be dead, and then has no equations. So it has none here."""
-    unloaded = np.zeros((len(outages) + 1, plant.grid.size))
+    """An island without demand could be dead, and then has no equations. So it has none here, like one dropped."""
+    unloaded, form = np.zeros((len(outages) + 1, plant.grid.size)), as_relaxed(form)
     for s, outage in enumerate((NO_OUTAGE, *outages)):
         for island in plant.islands(outage):
-            unloaded[s, island.nodes] = 0 if plant.grid.demand_mw(setting.hour)[island.nodes].any() else np.inf
+            must_live = plant.grid.demand_mw(setting.hour)[island.nodes].any() and not (form.drop and island.cut_off)
+            unloaded[s, island.nodes] = 0 if must_live else np.inf
     least = least_response(setting.hour, form.governor) / BASE_MVA
-    return parameter_values(plant, outages, setting) | {"freedom": unloaded, "p_least": least}
+    return parameter_values(plant, outages, form, setting) | {"freedom": unloaded, "p_least": least}
 
 
 def least_response(hour: Hour, governor: bool) -> Array:

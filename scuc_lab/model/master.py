@@ -26,49 +26,56 @@ class Cut:
     unit_slopes: Array  # $ for each unit that is on
     shunt_slopes: Array
     output_slopes: Array | None = None  # $ for each MW; only where the master has outputs
+    within: float | None = None  # $; it is held back until the master's solution comes this near to it
 
     def value(self, on: Array, shunt_on: Array, p_mw: Array | None = None) -> float:
         for_output = 0.0 if self.output_slopes is None or p_mw is None else self.output_slopes @ p_mw
         return float(self.constant + self.unit_slopes @ on + self.shunt_slopes @ shunt_on + for_output)
 
 
-def build_master(system: System) -> Model:
+def build_master(system: System, priced: bool = False) -> Model:
     """The paper's master: a commitment, and an estimate α of what each hour then costs to operate."""
-    m = _unit_commitment(system, singles(system), reactive=True)
+    m = _unit_commitment(system, singles(system), priced)
     add_dispatch(m, system, _hard_to_follow(system))
     add_ramp_limits(m, system)
     cheapest = [float(np.minimum(h.block_price * h.block_mw, 0)[:, 1:].sum()) for h in system.hours]
     m.alpha = Var(m.hours, bounds=lambda _, hour: (cheapest[hour], None))
     m.benders_cuts = ConstraintList()  # (27)
+    _charge_uncovered_load(m, system, lambda t: m.alpha[t] - cheapest[t])
     _minimise(m, lambda _, t: m.alpha[t])  # (26)
     return m
 
 
-def build_dispatch_master(system: System, groups: Groups) -> Model:
+def build_dispatch_master(system: System, groups: Groups, priced: bool = False) -> Model:
     """The fast master. It has the bids and the ramps, so α is only what the network adds to their cost."""
-    m = _unit_commitment(system, groups, reactive=True)
+    m = _unit_commitment(system, groups, priced)
     add_dispatch(m, system, list(m.units))  # (3)-(5)
     add_ramp_limits(m, system)  # (7)
     m.alpha = Var(m.hours, bounds=(0, None))
     m.benders_cuts = ConstraintList()
+    _charge_uncovered_load(m, system, lambda t: m.alpha[t])
     _minimise(m, lambda _, t: m.dispatch_cost[t] + m.alpha[t])
     _prefer_on(m, system)
     return m
 
 
-def build_market(system: System, groups: Groups) -> Model:
+def build_market(system: System, groups: Groups, priced: bool = False) -> Model:
     """The market without network constraints: (2)-(10)."""
-    m = _unit_commitment(system, groups, reactive=True)
+    m = _unit_commitment(system, groups, priced)
     add_dispatch(m, system, list(m.units))  # (3)-(5)
     add_ramp_limits(m, system)  # (7)
 
     m.extra_load = Var(m.hours, bounds=(0, 0))  # raised by a trace to find the price
+    m.shed, m.surplus = (Var(m.hours, bounds=(0, None if priced else 0), initialize=0.0) for _ in range(2))
 
     @m.Constraint(m.hours)
     def energy_balance(m: Model, hour: int) -> Any:
-        return sum(m.p[k, hour] for k in m.units) - m.extra_load[hour] == system.net_load_mw[hour].sum()
+        supply = sum(m.p[k, hour] for k in m.units) + m.shed[hour] - m.surplus[hour]
+        return supply - m.extra_load[hour] == system.net_load_mw[hour].sum()
 
-    _minimise(m, lambda _, t: m.dispatch_cost[t])
+    price = system.shortfall_prices.load
+    _charge_uncovered_load(m, system, lambda t: price * m.shed[t])
+    _minimise(m, lambda _, t: m.dispatch_cost[t] + price * (m.shed[t] + m.surplus[t]))
     _prefer_on(m, system)  # (2)
     return m
 
@@ -82,18 +89,24 @@ def add_cut(m: Model, hour: int, cut: Cut) -> Any:
     return m.benders_cuts.add(m.alpha[hour] >= cut.constant + plane)
 
 
-def _unit_commitment(system: System, groups: Groups, reactive: bool) -> Model:
+def _unit_commitment(system: System, groups: Groups, priced: bool) -> Model:
     m = ConcreteModel()
     declare_commitment(m, system)
     add_minimum_times(m, system, groups)  # (8), (9)
-    add_reserve(m, system, reactive)  # (10), (31), (32)
+    add_reserve(m, system, priced)  # (10), (31), (32)
     add_commitment_cost(m, system)
     return m
 
 
+def _charge_uncovered_load(m: Model, system: System, charge: Callable[[int], Any]) -> None:
+    @m.Constraint(list(m.uncovered))
+    def uncovered_load_is_shed(m: Model, hour: int) -> Any:
+        return charge(hour) >= system.shortfall_prices.load * m.uncovered[hour]
+
+
 def _minimise(m: Model, operating_cost: Callable[[Model, int], Any]) -> None:
     m.operating_cost = Expression(m.hours, rule=operating_cost)
-    m.total_cost = Objective(expr=sum(m.commitment_cost[t] + m.operating_cost[t] for t in m.hours))
+    m.total_cost = Objective(expr=sum(m.commitment_cost[t] + m.operating_cost[t] for t in m.hours) + m.reserve_cost)
 
 
 def _prefer_on(m: Model, system: System) -> None:

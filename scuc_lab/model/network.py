@@ -11,6 +11,7 @@ import numpy as np
 from pyomo.core import Constraint, Expression, Set, Var, cos, inequality, sin
 
 from scuc_lab.case.system import BASE_MVA, Outage, Plant
+from scuc_lab.model.shortfalls import shed_before, shed_reactive
 
 Model = Any
 ENDS = ("from", "to")
@@ -19,7 +20,7 @@ ENDS = ("from", "to")
 def add_voltage_limits(m: Model, plant: Plant, states: Sequence[Outage]) -> None:
     grid, branches = plant.grid, plant.grid.branches
     references = {(s, island.reference) for s, outage in enumerate(states) for island in plant.islands(outage)}
-    m.taps = Set(initialize=np.flatnonzero(branches.tap_min < branches.tap_max).tolist())
+    m.taps = Set(initialize=branches.tapped.tolist())
     m.tap = Var(m.taps, initialize=lambda _, b: (branches.tap_min[b] + branches.tap_max[b]) / 2)
 
     @m.Constraint(m.taps)
@@ -31,7 +32,8 @@ def add_voltage_limits(m: Model, plant: Plant, states: Sequence[Outage]) -> None
     def voltage_limits(m: Model, state: int, node: int) -> Any:
         """(16), (23)"""
         low, high = (grid.normal_vm if state == 0 else grid.emergency_vm)[node].tolist()
-        return inequality(low, m.vm[state, node], high)
+        at = state, node
+        return inequality(low, m.vm[at] + m.too_low[at] - m.too_high[at] if hasattr(m, "too_low") else m.vm[at], high)
 
     @m.Constraint(m.states, m.nodes)
     def angle_limits(m: Model, state: int, node: int) -> Any:
@@ -113,7 +115,8 @@ def add_power_balance(m: Model, plant: Plant) -> None:
         at = state, node
         supply = sum(m.p_in_state[state, k] for k in units_at[node]) + m.p_source[at] - m.p_sink[at]
         drawn = sum(m.p_flow[end] for end in ends_at[at]) + shunt[node].real * m.vm[at] ** 2 - fixed[node].real
-        return supply - m.p_load[node] - always[node] - m.is_live[at] * (drawn - always[node]) == 0
+        demand = m.is_served[at] * (m.p_load[node] + always[node] - shed_before(m, state, node))
+        return supply - demand - m.is_live[at] * (drawn - always[node]) == 0
 
     @m.Constraint(m.states, m.nodes)
     def reactive_balance(m: Model, state: int, node: int) -> Any:
@@ -122,7 +125,7 @@ def add_power_balance(m: Model, plant: Plant) -> None:
         supply = sum(m.q[state, k] for k in units_at[node]) + m.q_source[at] - m.q_sink[at]
         injected = sum(m.shunt_injection[state, j] for j in shunts_at[node]) + shunt[node].imag * m.vm[at] ** 2
         drawn = sum(m.q_flow[end] for end in ends_at[at]) - injected - fixed[node].imag
-        return supply - m.is_live[at] * (m.q_load[node] + drawn) == 0
+        return supply - m.is_live[at] * (m.q_load[node] - shed_reactive(m, node) + drawn) == 0
 
 
 def add_flow_limits(m: Model, plant: Plant) -> None:
@@ -134,4 +137,8 @@ def add_flow_limits(m: Model, plant: Plant) -> None:
         rating = float((branches.normal_mva if state == 0 else branches.emergency_mva)[branch]) / BASE_MVA
         if math.isinf(rating):
             return Constraint.Skip
-        return (m.p_flow[state, branch, end] ** 2 + m.q_flow[state, branch, end] ** 2) / rating**2 <= 1
+        squared = (m.p_flow[state, branch, end] ** 2 + m.q_flow[state, branch, end] ** 2) / rating**2
+        if not hasattr(m, "overload"):
+            return squared <= 1
+        allowed = 1 + m.overload[state, branch] / rating
+        return squared / allowed - allowed <= 0  # this way round it is convex in the flows and the overload

@@ -13,8 +13,10 @@ from pyomo.core import ConcreteModel, Constraint, Objective, Param, UnitInterval
 
 from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Outage, Plant
 from scuc_lab.model.network import add_flow_limits, add_flows, add_power_balance, add_voltage_limits
-from scuc_lab.model.security import add_preventive_control
-from scuc_lab.model.slave import Choice, Formulation, Setting, add_operating_cost, declare_slave, shape
+from scuc_lab.model.roles import Formulation
+from scuc_lab.model.security import add_response
+from scuc_lab.model.shortfalls import add_penalty_cost
+from scuc_lab.model.slave import Choice, Setting, add_operating_cost, declare_slave, shape
 from scuc_lab.model.units import add_bid_blocks
 
 Model = Any
@@ -27,12 +29,13 @@ def build_relaxed_slave(plant: Plant, outages: Sequence[Outage], form: Formulati
     add_choice(m, plant)  # (6), (10), (24)
     add_bid_blocks(m)  # (3)-(5)
     add_voltage_limits(m, plant, states)
-    add_preventive_control(m, plant, states, form.governor)
+    add_response(m, plant, states, form)
     add_flows(m, plant)
     add_power_balance(m, plant)
     add_flow_limits(m, plant)
     add_operating_cost(m)
-    m.objective = Objective(expr=m.commitment_cost + m.operating_cost + m.penalty_cost)
+    add_penalty_cost(m, form)
+    m.objective = Objective(expr=m.commitment_cost + m.operating_cost + m.penalty_cost + m.rule_cost)
     return m
 
 

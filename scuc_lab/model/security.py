@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import product
 from typing import Any
 
-from pyomo.core import Param, Set, Var, inequality
+import numpy as np
+from pyomo.core import Expression, Param, Set, Var, inequality
 
-from scuc_lab.case.system import BASE, Outage, Plant
+from scuc_lab.case.system import BASE, BASE_MVA, Array, Outage, Plant
+from scuc_lab.model.corrective import add_corrective_limits, declare_moves, move, move_cost
+from scuc_lab.model.roles import Formulation
 
 Model = Any
+EITHER_OR = 3.0  # times the penalty: enough to keep such products at zero, and small enough for Ipopt to cross over
 
 
 def responding_units(plant: Plant, outage: Outage, governor: bool) -> dict[int, int]:
@@ -30,17 +35,27 @@ def least_kappa(governor: bool) -> float:
     return -1e3 if governor else -1.0
 
 
-def add_preventive_control(m: Model, plant: Plant, states: Sequence[Outage], governor: bool) -> None:
+def add_response(m: Model, plant: Plant, states: Sequence[Outage], form: Formulation) -> None:
     """Taps and shunts have one value for all states, so they are held without a constraint."""
-    island_of = [responding_units(plant, outage, governor) for outage in states]
+    island_of = [responding_units(plant, outage, form.governor) for outage in states]
     m.responses = Set(dimen=2, initialize=[(s, i) for s in m.states for i in sorted(set(island_of[s].values()))])
-    m.kappa = Var(m.responses, bounds=(least_kappa(governor), 1), initialize=0.0)
+    dropping = [(s, i) for s, i in m.responses if form.drop and plant.splits(states[s])]
+    m.cutback = Var(dropping, bounds=(0, 1), initialize=0.0)
+    m.kappa = Var(
+        m.responses, bounds=lambda m, *at: (0 if at in m.cutback else least_kappa(form.governor), 1), initialize=0.0
+    )
+    declare_moves(m, plant, form)
 
     @m.Expression(m.states, m.units)
     def p_in_state(m: Model, state: int, unit: int) -> Any:
-        """(22): every responding unit gives the same share κ of its headroom."""
-        kappa = m.kappa[state, island_of[state][unit]] if unit in island_of[state] else 0
-        return m.survives[state, unit] * (m.p[unit] + kappa * (m.is_on[unit] * m.p_max[unit] - m.p[unit]))
+        """(22): every responding unit gives the same share κ of its headroom.
+
+        Where load was dropped, it may instead cut back by the same share of its output above the minimum.
+        """
+        at, p, on = (state, island_of[state].get(unit)), m.p[unit], m.is_on[unit]
+        rise = m.kappa[at] * (on * m.p_max[unit] - p) if at in m.kappa else 0
+        fall = m.cutback[at] * (p - on * m.p_min[unit]) if at in m.cutback else 0
+        return m.survives[state, unit] * (p + rise - fall) + move(m, state, unit)
 
     cut_off = {(s, i.reference) for s, outage in enumerate(states) for i in plant.islands(outage) if i.cut_off}
 
@@ -48,10 +63,51 @@ def add_preventive_control(m: Model, plant: Plant, states: Sequence[Outage], gov
     def island_minimum(m: Model, state: int, unit: int) -> Any:
         """A governor cannot take a unit below its minimum output. For a unit that is off, the row is slack."""
         slack = 1 - m.is_on[unit] if m.is_on.ctype is Param else 0
-        return m.p_in_state[state, unit] - m.is_on[unit] * m.p_min[unit] >= -slack
+        missed = m.below_minimum[state, unit] if form.prices else 0
+        return m.p_in_state[state, unit] + missed - m.is_on[unit] * m.p_min[unit] >= -slack
 
-    @m.Constraint(list(m.states)[1:], sorted(set(plant.units.node.tolist())))
+    if form.corrective_minutes:
+        add_corrective_limits(m, plant, form, island_of)
+    # Each of these products must be zero. Ipopt finds that more surely as a cost than as a constraint.
+    either_or = _add_voltage_control(m, plant, form) + sum(m.kappa[at] * m.cutback[at] for at in m.cutback)
+    if form.prices:
+        either_or += _short_only_when_exhausted(m, plant, states, form)
+    m.rule_cost = Expression(expr=BASE_MVA * EITHER_OR * m.penalty * either_or + move_cost(m))
+
+
+def _add_voltage_control(m: Model, plant: Plant, form: Formulation) -> Any:
+    m.regulated = Set(dimen=2, initialize=list(product(list(m.states)[1:], sorted(set(plant.units.node.tolist())))))
+    limited = list(m.regulated) if form.limited and not plant.grid.dc else []
+    m.let_rise, m.let_fall = (Var(limited, bounds=(0, 1), initialize=0.0) for _ in range(2))
+
+    @m.Constraint(m.regulated)
     def held_voltage(m: Model, state: int, node: int) -> Any:
-        """A bus that still has a running unit keeps its voltage."""
-        freedom = 1 - m.is_held[state, node]
-        return inequality(-freedom, m.vm[state, node] - m.vm[0, node], freedom)
+        """A bus that still has a running unit keeps its voltage, unless its units are at a limit and may let it go."""
+        freedom, at = 1 - m.is_held[state, node], (state, node)
+        let_go = m.let_rise[at] - m.let_fall[at] if limited else 0
+        return inequality(-freedom, m.vm[at] - m.vm[0, node] - let_go, freedom)
+
+    def spare(state: int, units: Iterable[int], limit: Array) -> Any:
+        return sum(m.is_on[k] * m.survives[state, k] * float(limit[k] / BASE_MVA) - m.q[state, k] for k in units)
+
+    products, q_min, q_max = 0, plant.units.q_min, plant.units.q_max
+    for state, node in limited:
+        here = np.flatnonzero(plant.units.node == node).tolist()
+        products += m.let_fall[state, node] * spare(state, here, q_max) - m.let_rise[state, node] * spare(
+            state, here, q_min
+        )
+        if form.prices:  # a unit goes beyond its limit only if no other could hold a voltage
+            products += m.q_source[state, node] * spare(state, m.units, q_max)
+            products -= m.q_sink[state, node] * spare(state, m.units, q_min)
+    return products
+
+
+def _short_only_when_exhausted(m: Model, plant: Plant, states: Sequence[Outage], form: Formulation) -> Any:
+    products = 0
+    for state, outage in enumerate(states):
+        for island in plant.islands(outage):
+            if (at := (state, island.reference)) in m.kappa:
+                unused = 1 - m.cutback[at] if at in m.cutback else 1 - m.kappa[at] / least_kappa(form.governor)
+                products += sum(m.p_source[state, n] for n in island.nodes.tolist()) * (1 - m.kappa[at])
+                products += sum(m.p_sink[state, n] for n in island.nodes.tolist()) * unused
+    return products

@@ -13,20 +13,16 @@ import numpy as np
 from pyomo.core import Block, ConcreteModel, NonNegativeReals, Objective, Param, Set, Var, inequality
 
 from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Hour, Outage, Plant
+from scuc_lab.model.corrective import loses_output, may_move
 from scuc_lab.model.network import add_flow_limits, add_flows, add_power_balance, add_voltage_limits
-from scuc_lab.model.security import add_preventive_control
+from scuc_lab.model.roles import Formulation, roles_in
+from scuc_lab.model.security import add_response
+from scuc_lab.model.shortfalls import add_penalty_cost, declare_shortfalls, shortfall_values
 from scuc_lab.model.units import add_bid_blocks, add_reactive_limits
 
 Model = Any
 ANY_OUTAGE = Outage("any")
-
-
-@dataclass(frozen=True)
-class Formulation:
-    """With the plant and the outages, this fixes the shape of a slave."""
-
-    blocks: int
-    governor: bool = False  # an island that is cut off has its own κ
+LEAST_VM = 0.5  # pu, where voltage limits may be missed: below it lies the unstable side of the nose curve
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +46,7 @@ class Setting:
     penalty: float  # $ for each fictitious MW or Mvar
     holds_voltage: bool = True  # False only to ask what any commitment could do
     choice: Choice | None = None
+    sheddable: Array | None = None  # the nodes that may be short with nothing out; by default all
 
 
 def shape(plant: Plant, outages: Sequence[Outage]) -> tuple[Outage, ...]:
@@ -60,7 +57,7 @@ def shape(plant: Plant, outages: Sequence[Outage]) -> tuple[Outage, ...]:
 def build_slave(plant: Plant, outages: Sequence[Outage], form: Formulation) -> Model:
     m = ConcreteModel()
     add_hour(m, plant, outages, form)
-    m.objective = Objective(expr=m.operating_cost + m.penalty_cost)
+    m.objective = Objective(expr=m.operating_cost + m.penalty_cost + m.rule_cost)
     return m
 
 
@@ -76,7 +73,7 @@ def build_joined_slave(plant: Plant, outages: Sequence[Sequence[Outage]], form: 
         """(7)"""
         return inequality(-m.most_fall[t, unit], m.hour[t].p[unit] - m.hour[t - 1].p[unit], m.most_rise[t, unit])
 
-    m.objective = Objective(expr=sum(hour.operating_cost + hour.penalty_cost for hour in m.hour.values()))
+    m.objective = Objective(expr=sum(h.operating_cost + h.penalty_cost + h.rule_cost for h in m.hour.values()))
     return m
 
 
@@ -86,11 +83,12 @@ def add_hour(m: Model, plant: Plant, outages: Sequence[Outage], form: Formulatio
     add_bid_blocks(m)  # (3)-(5), (7)
     add_reactive_limits(m, plant)  # (6), (24)
     add_voltage_limits(m, plant, states)  # (14), (16), (17), (23), (25)
-    add_preventive_control(m, plant, states, form.governor)  # (22), held voltages
+    add_response(m, plant, states, form)  # (22), held voltages, corrective moves
     add_flows(m, plant)
     add_power_balance(m, plant)  # (11), (12), (15), (18), (19), (21)
     add_flow_limits(m, plant)  # (13), (20)
     add_operating_cost(m)  # (28)
+    add_penalty_cost(m, form)
 
 
 def declare_slave(m: Model, plant: Plant, states: Sequence[Outage], form: Formulation) -> None:
@@ -110,18 +108,16 @@ def declare_slave(m: Model, plant: Plant, states: Sequence[Outage], form: Formul
     m.p_load, m.q_load = parameter(m.nodes), parameter(m.nodes)
     m.in_service, m.survives = parameter(m.states, m.branches), parameter(m.states, m.units)
     m.is_live = parameter(m.states, m.nodes)  # 0 on an island with no running unit
+    m.is_served = parameter(m.states, m.nodes)  # 0 on an island that is dropped
     m.is_held = parameter(m.states, m.nodes)  # 1 where a running unit holds the voltage
     m.penalty = parameter()
 
     m.p = Var(m.units, initialize=0.0)
     m.p_block = Var(m.units, m.blocks, within=NonNegativeReals, initialize=0.0)
     m.q = Var(m.states, m.units, initialize=0.0)
-    m.vm = Var(m.states, m.nodes, initialize=1.0)
+    m.vm = Var(m.states, m.nodes, bounds=(LEAST_VM if form.prices else None, None), initialize=1.0)
     m.va = Var(m.states, m.nodes, initialize=lambda _, state, node: plant.grid.no_load_angle[node])
-    # The fictitious sources of section 4.4 keep every slave solvable.
-    m.p_source, m.p_sink, m.q_source, m.q_sink = (
-        Var(m.states, m.nodes, within=NonNegativeReals, initialize=0.0) for _ in range(4)
-    )
+    declare_shortfalls(m, form)
 
 
 def add_operating_cost(m: Model) -> None:
@@ -130,17 +126,16 @@ def add_operating_cost(m: Model) -> None:
         """(28)"""
         return BASE_MVA * sum(m.block_price[i] * m.p_block[i] for i in m.p_block)
 
-    @m.Expression()
-    def penalty_cost(m: Model) -> Any:
-        fictitious = (m.p_source, m.p_sink, m.q_source, m.q_sink)
-        return BASE_MVA * m.penalty * sum(power for var in fictitious for power in var.values())
 
-
-def parameter_values(plant: Plant, outages: Sequence[Outage], setting: Setting) -> dict[str, Array]:
+def parameter_values(plant: Plant, outages: Sequence[Outage], form: Formulation, setting: Setting) -> dict[str, Array]:
     """Each parameter of the slave by name, in the order of its index."""
     hour, states = setting.hour, (NO_OUTAGE, *outages)
-    live, held = zip(*(energised(plant, outage, setting.on) for outage in states), strict=True)
-    return {
+    roles = roles_in(plant, form, states, setting.on)
+    values = shortfall_values(plant, form, roles, hour, setting.sheddable)
+    if form.corrective_minutes:
+        values["may_move"] = may_move(roles, hour, setting.on)[1:, plant.units.responds]
+        values["loses_output"] = loses_output(states, roles, setting.on)
+    return values | {
         "is_on": setting.on,
         "shunt_on": setting.shunt_on,
         "p_min": hour.p_min / BASE_MVA,
@@ -151,22 +146,10 @@ def parameter_values(plant: Plant, outages: Sequence[Outage], setting: Setting) 
         "block_price": hour.block_price[:, 1:],
         "p_load": hour.load_mw / BASE_MVA,
         "q_load": hour.load_mvar / BASE_MVA,
-        "in_service": np.array([~np.isin(np.arange(len(plant.grid.branches.names)), s.branches) for s in states]),
-        "survives": np.array([np.arange(len(setting.on)) != state.unit for state in states]),
-        "is_live": np.array(live, dtype=float),
-        "is_held": np.array(held, dtype=float) * setting.holds_voltage,
+        "in_service": roles.in_service,
+        "survives": roles.survives,
+        "is_served": roles.served,
+        "is_live": roles.live,
+        "is_held": roles.held * setting.holds_voltage,
         "penalty": np.array(setting.penalty),
     }
-
-
-def energised(plant: Plant, outage: Outage, on: Array) -> tuple[Array, Array]:
-    """By node, after an outage: is it live, and is its voltage held?"""
-    on = np.where(np.arange(len(on)) == outage.unit, 0, on)
-    running = plant.by_node(on) > 1e-6
-    held = plant.by_node(on * plant.units.regulates) > 0.5
-    live = np.zeros(plant.grid.size, bool)
-    for island in plant.islands(outage):
-        live[island.nodes] = running[island.nodes].any()
-        if not plant.by_node(on * plant.units.regulates)[island.nodes].any():
-            held[island.nodes] = running[island.nodes]  # something must set the island's voltage
-    return live, held

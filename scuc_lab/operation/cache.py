@@ -6,7 +6,7 @@ import os
 import shutil
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 
 from platformdirs import user_cache_path
@@ -38,10 +38,11 @@ def cached(case: Case, options: Options) -> Study | None:
     return study
 
 
-def _solve_once(case: Case, options: Options, report: Callable[[Iteration], None] | None = None) -> Study:
+def _solve_once(case: Case, options: Options, report: Callable[[Iteration | str], None] | None = None) -> Study:
     if (study := cached(case, options)) is not None:
         return study
-    study, folder = (solve(case, **asdict(options), on_iteration=report, progress=False), _folder(case, options))
+    study = solve(case, **asdict(options), on_iteration=report, on_activity=report, progress=False)
+    folder = _folder(case, options)
     if study.status != "stopped":
         with suppress(InputError, OSError):  # a full or read-only disk only costs time
             shutil.rmtree(folder, ignore_errors=True)
@@ -53,9 +54,11 @@ def _solve_once(case: Case, options: Options, report: Callable[[Iteration], None
 
 def unconstrained(case: Case, options: Options) -> tuple[Case, Options]:
     """The same market without its network, which no outage affects."""
-    return case.with_contingencies("none"), replace(Options(), network="none", epsilon=options.epsilon)
+    return case.with_contingencies("none"), Options(
+        network="none", epsilon=options.epsilon, shortfalls=options.shortfalls
+    )
 
 
-def solve_with_market(report: Callable[[Iteration], None], case: Case, options: Options) -> tuple[Study, Study]:
+def solve_with_market(report: Callable[[Iteration | str], None], case: Case, options: Options) -> tuple[Study, Study]:
     """A study, and the unconstrained market to set it against."""
     return _solve_once(case, options, report), _solve_once(*unconstrained(case, options))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -15,16 +15,16 @@ import pandas as pd
 from scuc_lab.api import solve
 from scuc_lab.benders.pools import PREPARE
 from scuc_lab.case.case import Case
+from scuc_lab.clock import Clock, Stopped
 from scuc_lab.digest import digest
 from scuc_lab.errors import InputError
 from scuc_lab.formats.case_folder import load_case
 from scuc_lab.formats.files import write_file
-from scuc_lab.options import Options
-from scuc_lab.parallel.clock import Clock, Stopped
 from scuc_lab.parallel.workers import open_pool
 from scuc_lab.study.versions import versions
 
 COLUMNS = ["status", "total_cost", "audit", "iterations", "seconds", "lmp_mean", "lmp_max", "unit_hours", "message"]
+WHEN_PRICED = "shortfall_cost"  # one more column
 
 
 def sweep(
@@ -44,7 +44,8 @@ def sweep(
     `days` names load tables, and `contingencies` names whatever `solve` takes as such. Each row is kept in
     the folder `out` as it finishes, and is not solved again. After Ctrl-C, the rows so far are returned.
     """
-    case, checked = load_case(case), Options(**options, workers=workers)
+    case = load_case(case)
+    checked = case.settings.options(**options, workers=workers)
     names = [contingencies] if isinstance(contingencies, str) else contingencies
     sets = names if isinstance(names, Mapping) else {name: name for name in names}
     rows: list[dict[str, Any]] = []
@@ -57,7 +58,7 @@ def sweep(
         except InputError as error:
             row |= {"status": "bad input", "message": str(error)}
             continue
-        path = Path(out) / f"{digest(variant.key, Options(**options), versions())}.json" if out else None
+        path = Path(out) / f"{digest(variant.key, replace(checked, workers=None), versions())}.json" if out else None
         with suppress(OSError, ValueError):
             row |= json.loads(path.read_text(encoding="utf-8")) if path else {}
         if "status" not in row:
@@ -77,7 +78,8 @@ def sweep(
             if on_scenario:
                 on_scenario(row)
             clock.interrupted |= "was interrupted" in outcome["message"]
-    return pd.DataFrame([row for row in rows if "status" in row], columns=["day", "load", "contingencies", *COLUMNS])
+    columns = ["day", "load", "contingencies", *COLUMNS, *[WHEN_PRICED] * (checked.shortfalls == "price")]
+    return pd.DataFrame([row for row in rows if "status" in row], columns=columns)
 
 
 def _within(case: Case, load: Any) -> pd.DataFrame:
@@ -92,6 +94,6 @@ def _solve_scenario(scenario: tuple[Case, dict[str, Any]]) -> dict[str, Any]:
     study = solve(case, **options, reuse=False, progress=False)
     lmp, message = study.buses.lmp, " ".join(m for m in study.messages if m not in case.notes)
     values = (study.status, study.total_cost, study.audit and study.audit.verdict, len(study.iterations), study.seconds)
-    return dict(
+    return {WHEN_PRICED: study.shortfall_cost} | dict(
         zip(COLUMNS, (*values, float(lmp.mean()), float(lmp.max()), int(study.schedule.on.sum()), message), strict=True)
     )

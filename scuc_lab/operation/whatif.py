@@ -16,6 +16,8 @@ from scuc_lab.explain.reasons import NOT_TRIED, Reasons
 from scuc_lab.study.study import Study
 from scuc_lab.text import dollars, listed
 
+CONVERGED = ("solved", "short")
+
 
 @dataclass(frozen=True, repr=False)
 class UnitExplanation:
@@ -32,6 +34,10 @@ class UnitExplanation:
 
 def _again(study: Study, case: Case, **changes: Any) -> Study:
     return solve(case, **asdict(replace(study.options, certify=False)) | changes, progress=False)
+
+
+def _with_shortfalls(study: Study) -> float:
+    return (study.total_cost or 0.0) + study.shortfall_cost
 
 
 def why_on(study: Study, unit: str, hour: int, confirm: bool = False) -> UnitExplanation:
@@ -69,9 +75,10 @@ def _confirmed(study: Study, explanation: UnitExplanation) -> UnitExplanation:
             text=f"{explanation.text} With it forced off, no secure schedule was found. {why}",
             without=other,
         )
-    extra, t = other.total_cost - study.total_cost, explanation.hour - 1
+    extra, t = _with_shortfalls(other) - _with_shortfalls(study), explanation.hour - 1
     instead = np.array(study.case.system.plant.units.names)[other.by_unit("on")[t] > study.by_unit("on")[t]]
     text = f"With it forced off, the day costs {dollars(abs(extra))} {'less' if round(extra) < 0 else 'more'}"
+    text += ", shortfalls included" * bool(study.shortfall_cost or other.shortfall_cost)
     text += ", which is within the solve's tolerance" * (abs(extra) <= study.options.epsilon * abs(study.total_cost))
     text += f", and {listed(instead)} would run instead." if len(instead) else "."
     return replace(explanation, text=f"{explanation.text} {text}", extra_cost=extra, without=other)
@@ -80,14 +87,14 @@ def _confirmed(study: Study, explanation: UnitExplanation) -> UnitExplanation:
 def rank_outages(
     study: Study, epsilon: float | None = None, on_outage: Callable[[str], None] | None = None
 ) -> pd.DataFrame:
-    """What each listed outage adds to the day's cost: the saving when it alone is left out.
+    """What each listed outage adds to the day's cost, shortfalls included: the saving when it alone is left out.
 
     The savings do not add up, since two outages can call for the same remedy. Each is the difference of
     two solves, and is good to `tolerance`. `epsilon` defaults to half the study's.
     """
     epsilon = epsilon or study.options.epsilon / 2
     whole = _again(study, study.case, epsilon=epsilon)
-    if whole.status != "solved" or whole.total_cost is None:
+    if whole.status not in CONVERGED or whole.total_cost is None:
         raise InputError("Outages can be ranked only for a case that can be solved.")
     rows = []
     for name in study.case.contingencies.outage.unique():
@@ -95,8 +102,8 @@ def rank_outages(
             on_outage(name)
         other = _again(study, study.case, epsilon=epsilon, without=[name])
         # The whole list's schedule serves the shorter list too, so no saving is negative.
-        saving = max(whole.total_cost - (other.total_cost or 0), 0.0) if other.status == "solved" else np.nan
+        saving = max(_with_shortfalls(whole) - _with_shortfalls(other), 0.0) if other.status in CONVERGED else np.nan
         hours = sum(study.case.outage(name) in outages for outages in study.case.system.outages)
-        rows.append((name, hours, saving, epsilon * abs(whole.total_cost)))
+        rows.append((name, hours, saving, epsilon * abs(_with_shortfalls(whole))))
     table = pd.DataFrame(rows, columns=["outage", "hours", "added_cost", "tolerance"])
     return table.sort_values("added_cost", ascending=False, kind="stable", ignore_index=True)

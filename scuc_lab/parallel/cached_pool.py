@@ -3,26 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
+from scuc_lab.clock import Clock, Stopped
 from scuc_lab.digest import digest
-from scuc_lab.parallel.clock import Clock, Stopped
 from scuc_lab.parallel.workers import Pool
 
 
 class CachedPool:
-    """No limit stops its tasks. `known` holds earlier answers."""
+    """`known` holds earlier answers. A task that the `clock` leaves no time for is answered with None."""
 
-    def __init__(self, executor: Callable[[], Any] | None = None, known: dict[str, Any] | None = None) -> None:
-        self.executor, self.known = executor, {} if known is None else known
+    def __init__(
+        self, executor: Callable[[], Any] | None = None, known: dict[str, Any] | None = None, clock: Clock | None = None
+    ) -> None:
+        self.executor, self.known, self.clock = executor, {} if known is None else known, clock or Clock()
+        self.ran_out = False
 
     def map(self, function: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
         keys = [digest(function.__name__, task) for task in tasks]
-        answers = {key: self.known[key] for key in keys if key in self.known}
-        new = {key: task for key, task in zip(keys, tasks, strict=True) if key not in answers}
-        try:
-            answers.update(zip(new, Pool(Clock(), self.executor).map(function, list(new.values())), strict=True))
-        except Stopped:  # the workers keep dying
-            answers |= {key: function(task) for key, task in new.items()}
-        self.known |= answers
-        return [answers[key] for key in keys]
+        for executor in (self.executor, None):  # here, if the workers keep dying
+            new = {key: task for key, task in zip(keys, tasks, strict=True) if key not in self.known}
+            order = list(new)
+            with suppress(Stopped):
+                for position, answer in Pool(self.clock, executor).as_finished(function, list(new.values())):
+                    self.known[order[position]] = answer
+        self.ran_out |= any(key not in self.known for key in keys)
+        return [self.known.get(key) for key in keys]

@@ -15,8 +15,8 @@ from typing import Any
 
 import loky
 
+from scuc_lab.clock import Clock, Stopped
 from scuc_lab.errors import InputError
-from scuc_lab.parallel.clock import Clock, Stopped
 
 MOST_BY_DEFAULT = 12
 IDLE_SECONDS = 900
@@ -30,8 +30,15 @@ class Pool:
     def __init__(self, clock: Clock, executor: Callable[[], Any] | None = None) -> None:
         self.clock, self.executor = clock, executor
 
-    def map(self, function: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
-        done = dict(self.as_finished(function, tasks))
+    def map(self, function: Callable[[Any], Any], tasks: Sequence[Any], what: str = "") -> list[Any]:
+        """`what` names the tasks, for the clock's notes."""
+        done: dict[int, Any] = {}
+        if what:
+            self.clock.note(f"0 of {len(tasks)} {what}")
+        for position, result in self.as_finished(function, tasks):
+            done[position] = result
+            if what:
+                self.clock.note(f"{len(done)} of {len(tasks)} {what}")
         return [done[position] for position in range(len(tasks))]
 
     def as_finished(self, function: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[tuple[int, Any]]:
@@ -62,6 +69,8 @@ class Pool:
                 if (restarts := restarts + 1) > MOST_RESTARTS:
                     raise Stopped("The worker processes keep dying. Is there enough memory?") from None
             finally:
+                if futures and self.clock.should_stop() and isinstance(executor, loky.ProcessPoolExecutor):
+                    executor.shutdown(kill_workers=True)  # others start when they are next needed
                 for future in futures:
                     future.cancel()
 
@@ -106,11 +115,14 @@ def exit_with_parent(pid: int) -> None:
 
 
 @contextmanager
-def open_pool(workers: int | None, scheduler: str | None, clock: Clock, prepare: str) -> Iterator[Pool]:
+def open_pool(
+    workers: int | None, scheduler: str | None, clock: Clock, prepare: str, apart: bool = False
+) -> Iterator[Pool]:
+    """With `apart`, even a single worker is a process of its own, so that it can be ended at any moment."""
     if scheduler:
         with _client(scheduler) as client:
             yield Pool(clock, lambda: client.get_executor(pure=False))
-    elif (count := worker_count(workers)) > 1:
+    elif (count := worker_count(workers)) > 1 or apart:
         local_executor(count, prepare).submit(os.getpid)
         yield Pool(clock, lambda: local_executor(count, prepare))
     else:

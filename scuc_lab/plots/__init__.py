@@ -8,7 +8,7 @@ from typing import Any
 
 import plotly.graph_objects as go
 
-from scuc_lab.plots import convergence, explain, map, prices, schedule, security
+from scuc_lab.plots import convergence, explain, map, prices, schedule, security, shortfalls
 from scuc_lab.study.study import Study
 
 
@@ -37,6 +37,7 @@ class Plots:
     voltages = _method(security.voltages)
     taps_and_shunts = _method(security.taps_and_shunts)
     loading = _method(security.loading)
+    shortfalls = _method(shortfalls.shortfalls)
     price_waterfall = _method(explain.price_waterfall)
     reasons = _method(explain.reasons)
     settlement = _method(explain.settlement)

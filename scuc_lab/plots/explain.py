@@ -37,6 +37,9 @@ NOT_SECURE = "Only a secure schedule has this."
 def price_waterfall(study: Study, bus: BusName, hour: int) -> go.Figure:
     explained = why_price(study, bus, hour)
     values = [*explained.parts.values(), explained.lmp]
+    title = f"The price at bus {plain(bus)} in hour {hour}{', set by a shortfall' * explained.by_shortfall}"
+    if np.isnan(values).any():
+        return notice(title, "The time limit left no time to take this price apart.")
     levels = np.r_[0, np.cumsum(values[:-1])]
     margin = 0.15 * max(np.ptp(levels), 1)
     trace = {
@@ -53,7 +56,7 @@ def price_waterfall(study: Study, bus: BusName, hour: int) -> go.Figure:
         "connector": {"line": {"color": GREY, "width": 1}},
     }
     prices = axis(f"Price ({PRICE})", range=[levels.min() - margin * (levels.min() < 0), levels.max() + margin])
-    return figure(f"The price at bus {plain(bus)} in hour {hour}", [trace], yaxis=prices, margin={"t": 44, "b": 28})
+    return figure(title, [trace], yaxis=prices, margin={"t": 44, "b": 28})
 
 
 def settlement(study: Study, rule: str = "spot price") -> go.Figure:

@@ -21,11 +21,10 @@ LABELS = ("Total cost", "Network and security", "Iterations", "Time", "Audit")
 
 def headline(study: Study, unconstrained: Study | None = None) -> list[Figure]:
     cost, extra, iterations, time, audit = LABELS
-    solved = study.status == "solved"
     total = "–" if study.total_cost is None else dollars(study.total_cost)
-    figures = [
-        Figure(cost, total, study.status + ("" if study.fictitious.empty else ", not secure"), "" if solved else "bad")
-    ]
+    note = study.status + ", not secure" * (not study.fictitious.empty)
+    note += f": {dollars(study.shortfall_cost)} more" * (study.shortfall_cost > 0)
+    figures = [Figure(cost, total, note, "" if study.status == "solved" else "bad")]
     if study.total_cost is not None and study.fictitious.empty and unconstrained and unconstrained.total_cost:
         more = study.total_cost - unconstrained.total_cost
         figures.append(

@@ -36,7 +36,7 @@ def sentences(lines: Iterable[object], tone: str = "") -> str:
 
 
 def _heading(name: str) -> str:
-    return name.replace("_mwh", " (MWh)").replace("_", " ") + " ($)" * (name in MONEY)
+    return name.replace("_mwh", " (MWh)").replace("_mw", " (MW)").replace("_", " ") + " ($)" * (name in MONEY)
 
 
 def table(frame: pd.DataFrame, most: int = 200, decimals: int = 2) -> str:

@@ -49,7 +49,7 @@ def _explanations(study: Study) -> Iterator[str]:
     plot, buses = study.plot, study.buses
     if study.case.network and study.options.network != "none":
         yield "<h2>Why these prices</h2>"
-        picks = dict.fromkeys([buses.lmp.idxmax(), (buses.lmp - buses.lmp_energy).abs().idxmax()])
+        picks = dict.fromkeys([buses.lmp.idxmax(), (buses.lmp - buses.lmp_energy.fillna(0)).abs().idxmax()])
         places = [(buses.bus[i], int(buses.hour[i])) for i in picks]
         yield markup.sentences(["The highest price, and the one furthest from the energy price."], "quiet")
         yield markup.sentences(why_price(study, *place) for place in places)
@@ -73,7 +73,12 @@ def _body(study: Study, unconstrained: Study | None) -> Iterator[str]:
     yield f"<h1>{markup.escape(study.case.name)}</h1>"
     yield markup.sentences(filter(None, [study.case.settings.description]))
     yield markup.tiles(headline(study, unconstrained))
-    yield markup.sentences(study.messages, "warning")
+    yield markup.sentences([*study.shortfall_sentences(), *study.messages], "warning")
+    if len(study.shortfalls):
+        yield "<h2>What is short</h2>" + _charts(plot.shortfalls())
+    if len(study.actions):
+        largest = study.actions.sort_values("change_mw", key=abs, ascending=False)
+        yield "<h2>Corrective actions</h2>" + markup.table(largest, most=50)
     if not study.schedule.empty:
         yield "<h2>Prices</h2>" + _charts(plot.market_price(unconstrained), plot.lmp_over_time())
         if study.case.network:

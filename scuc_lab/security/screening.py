@@ -1,117 +1,167 @@
-"""Which outages would break a slave's solution? A Newton power flow of all of them at once tells."""
+"""The power flow of an hour's outages, and what each of them is short of."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
+from scuc_lab.case.security import ShortfallPrices
 from scuc_lab.case.system import BASE_MVA, Array, Outage, Plant
-from scuc_lab.model.security import responding_units
-from scuc_lab.model.slave import energised
-from scuc_lab.security.injections import Injections
+from scuc_lab.model.roles import Formulation, roles_in
+from scuc_lab.security.limits import MISSED, Kind, Limits, near_limits, reactive_outputs
+from scuc_lab.security.power_flow import power_flows
+from scuc_lab.security.states import Controls, Solved, States
 
-if TYPE_CHECKING:
-    from scuc_lab.benders.results import HourResult
-
-TOLERANCE_PU = 1e-6  # far below the audit's
-NODES_AT_ONCE = 20_000
-
-
-def violated(plant: Plant, result: HourResult, outages: Sequence[Outage], governor: bool) -> list[Outage]:
-    """For each limit that is broken, the outage that breaks it worst. Securing those often secures the rest."""
-    outages = [outage for outage in outages if outage.unit is None or result.setting.on[outage.unit] > 0]
-    if not outages:
-        return []
-    size = max(NODES_AT_ONCE // plant.grid.size, 1)
-    batches = [outages[start : start + size] for start in range(0, len(outages), size)]
-    excess = np.nan_to_num(np.vstack([_States(plant, result, batch, governor).excess() for batch in batches]), nan=1e9)
-    worst = excess.max(axis=0)
-    limits = np.argsort(-worst)[: np.count_nonzero(worst > TOLERANCE_PU)]
-    return [outages[state] for state in dict.fromkeys(excess.argmax(axis=0)[limits])]
+# By kind, how near a limit must be to be worth a row: a share of the rating for a flow, and otherwise in pu.
+# The balance is wide: one row stands for it, and tells the master how much headroom it may not give away.
+NEAR = np.array([0.02, 0.003, 0.02, 5.0, 0.05])
+SUNK_VM = 0.85  # pu; below it motors stall, and a power flow says little of what would happen
+MOST_ANCHORS = 2  # in one state
+NO_KEYS = np.zeros(0, int)
 
 
-class _States:
-    """Arrays are [state, node] or [state, unit], in per unit. The rules are those of the slave."""
+@dataclass(frozen=True)
+class Shortfall:
+    """A row of `shortfalls.csv`, without its hour."""
 
-    def __init__(self, plant: Plant, result: HourResult, outages: Sequence[Outage], governor: bool) -> None:
-        self.plant, self.result = plant, result
-        grid, units, on = plant.grid, plant.units, result.setting.on
-        self.live, self.held = map(np.array, zip(*(energised(plant, outage, on) for outage in outages), strict=True))
-        self.in_service = np.ones((len(outages), len(grid.branches.names)), bool)
-        self.reference = np.zeros(self.live.shape, int)  # of each node's island, counted over all states
-        responds = np.zeros((len(outages), len(on)), bool)
-        self.governed = responds.copy()
-        for s, outage in enumerate(outages):
-            self.in_service[s, list(outage.branches)] = False
-            responds[s, list(responding_units(plant, outage, governor))] = True
-            for island in plant.islands(outage):
-                self.reference[s, island.nodes] = s * grid.size + island.reference
-                if island.cut_off:
-                    self.governed[s] |= responds[s] & np.isin(units.node, island.nodes)
-        survives = np.arange(len(on)) != np.c_[[outage.unit for outage in outages]]
-        self.p = survives * result.p_mw / BASE_MVA
-        self.headroom = responds * np.maximum(on * result.setting.hour.p_max - result.p_mw, 0) / BASE_MVA
-        self.q_min, self.q_max = (self._by_node(survives * on * q / BASE_MVA) for q in (units.q_min, units.q_max))
-        hour = result.setting.hour
-        fictitious = result.short_mw[0] + 1j * result.short_mvar[0]  # kept, so that the base case stays a power flow
-        self.load = (hour.load_mw + 1j * hour.load_mvar - grid.fixed_mva - fictitious) / BASE_MVA
+    outage: Outage
+    kind: str
+    element: str
+    amount: float
+    measure: str
 
-    def _by_node(self, by_unit: Array) -> Array:
-        return np.array([self.plant.by_node(row) for row in by_unit])
 
-    def excess(self) -> Array:
-        """[state, limit]"""
-        grid, setting, shape = self.plant.grid, self.result.setting, self.live.shape
-        headroom = self._by_node(self.headroom).ravel()
-        most = np.bincount(self.reference.ravel(), headroom, headroom.size)[self.reference]  # of each node's island
-        is_reference = self.reference.ravel() == np.arange(headroom.size)
-        weight = np.where(most.ravel() > 1e-9, headroom / np.maximum(most.ravel(), 1e-9), is_reference)
-        vm, va, shared, q, mismatch = self._newton(weight, is_reference & self.live.ravel())
+@dataclass(frozen=True, eq=False)
+class Screened:
+    outages: Sequence[Outage]
+    states: States
+    solved: Solved
+    limits: Limits  # those near, beyond or asked for
+    happens: Array  # [state]: False for the loss of a unit that is off
 
-        def outside(value: Array, low: Array, high: Array) -> Array:
-            return np.maximum(low - value, value - high)
+    @cached_property
+    def missed(self) -> Limits:
+        """Of a state that collapsed, the limits are guesses, and do not count."""
+        return self.limits[(self.limits.excess > MISSED) & ~self.solved.collapsed[self.limits.state]].worse_sides()
 
-        by_node = [outside(shared, -most, most), mismatch]
-        if setting.choice is None:  # a relaxed slave may mend these by moving its voltages
-            by_node += [outside(vm, *grid.emergency_vm.T), outside(q, self.q_min, self.q_max)]
-        by_node = [np.where(self.live, part, np.abs(grid.demand_mw(setting.hour)) / BASE_MVA) for part in by_node]
-        mva = np.abs(grid.flows(vm * self.live, va, self.result.tap)).max(axis=0) * self.in_service
-        kappa = np.divide(shared, most, out=np.zeros(shape), where=most > 1e-9)[:, self.plant.units.node]
-        too_low = (setting.on * setting.hour.p_min / BASE_MVA - self.p - kappa * self.headroom) * self.governed
-        return np.hstack([*by_node, (mva - grid.branches.emergency_mva) / BASE_MVA, too_low])
+    @cached_property
+    def unfed_mw(self) -> Array:
+        """[state, node]: the demand on dead islands, and on those that are dropped."""
+        controls, roles = self.states.controls, self.states.roles
+        demand = self.states.plant.grid.demand_mw(controls.hour) - controls.shed_mva.real.clip(min=0)
+        counts = ~roles.live & (self.happens & ~self.solved.collapsed)[:, None]
+        return np.where(counts & (np.abs(demand) > MISSED * BASE_MVA), demand, 0)
 
-    def _newton(self, weight: Array, is_reference: Array) -> tuple[Array, ...]:
-        """At an island's reference, the unknown is not the angle but the imbalance that its units share."""
-        shape, live, n = self.live.shape, self.live.ravel(), self.live.size
-        equations, reference = Injections(self.plant, self.result, self.in_service), self.reference.ravel()
-        wanted = (self._by_node(self.p) + 1j * self.q_min - self.load).ravel()  # Q counts only where not held
-        va, vm, shared = (np.tile(self.result.va[0], shape[0]), np.tile(self.result.vm[0], shape[0]), np.zeros(n))
-        solved = np.r_[live, live & ~self.held.ravel() & (not self.plant.grid.dc)]  # equations, and as many unknowns
-        moves = solved & ~np.r_[is_reference, np.zeros(n, bool)]
-        extra = np.r_[-weight[live], np.ones((~solved).sum())]
-        extra_at = (
-            np.r_[np.flatnonzero(live), np.flatnonzero(~solved)],
-            np.r_[reference[live], np.flatnonzero(~solved)],
+    @cached_property
+    def sunk(self) -> Array:
+        """[state]: the voltage collapses, or sinks far below its limit."""
+        floor = np.minimum(self.states.plant.grid.emergency_vm[:, 0], SUNK_VM)
+        return self.happens & (self.solved.collapsed | (self.states.roles.live & (self.solved.vm < floor)).any(axis=1))
+
+    def costs(self, prices: ShortfallPrices) -> Array:
+        """[state]: what its shortfalls cost."""
+        missed, lost = self.missed, np.abs(self.unfed_mw * self.states.roles.served).sum(axis=1)
+        for_limits = np.bincount(
+            missed.state, missed.excess * limit_prices(prices, missed, self.states.anchors), len(lost)
         )
-        for _ in range(12):
-            injected = equations.at(vm, va)
-            error = np.r_[(injected - wanted).real - weight * shared[reference], (injected - wanted).imag] * solved
-            if np.abs(error).max() < TOLERANCE_PU / 100:
-                break
-            j = equations.jacobian(vm, va)
-            keep = solved[j.row] & moves[j.col]
-            at = np.r_[j.row[keep], extra_at[0]], np.r_[j.col[keep], extra_at[1]]
-            try:
-                step = splu(sparse.csc_array((np.r_[j.data[keep], extra], at), shape=j.shape)).solve(-error)
-            except RuntimeError:  # singular: whatever has not converged counts as violated
-                break
-            shared += step[:n] * is_reference
-            va += np.clip(step[:n], -1, 1) * moves[:n]
-            vm = np.clip(vm + step[n:], 0.3, 2)
-        q = (injected.reshape(shape) + self.load).imag
-        mismatch = np.abs(error).reshape(2, *shape).max(axis=0)
-        return vm.reshape(shape), va.reshape(shape), shared[self.reference], q, mismatch
+        return for_limits + prices.load * lost + prices.collapse * self.solved.collapsed
+
+    def shortfalls(self) -> Iterator[Shortfall]:
+        plant, missed = self.states.plant, self.missed
+        for s, kind, i, side, excess in zip(*(part.tolist() for part in vars(missed).values()), strict=True):
+            bus = "" if kind in (Kind.FLOW, Kind.MINIMUM) else f"bus {plant.grid.node_names[i]}"
+            match kind:
+                case Kind.FLOW:
+                    facts = "flow", plant.grid.branches.names[i], excess * BASE_MVA, "MVA"
+                case Kind.VOLTAGE:
+                    facts = "voltage", bus, excess, "pu"
+                case Kind.REACTIVE:
+                    facts = "reactive", bus, excess * BASE_MVA, "Mvar"
+                case Kind.BALANCE:
+                    facts = "load" if side > 0 else "surplus", bus, excess * BASE_MVA, "MW"
+                case _:
+                    facts = "surplus", f"unit {plant.units.names[i]}", excess * BASE_MVA, "MW"
+            yield Shortfall(self.outages[s], *facts)
+        for s, node in np.argwhere(self.unfed_mw).tolist():
+            mw, bus = float(self.unfed_mw[s, node]), f"bus {plant.grid.node_names[node]}"
+            if self.states.roles.served[s, node]:
+                yield Shortfall(self.outages[s], "load" if mw > 0 else "surplus", bus, abs(mw), "MW")
+            elif mw > 0:
+                yield Shortfall(self.outages[s], "cut off", bus, mw, "MW")
+        yield from self._units_cut_off()
+        for s in np.flatnonzero(self.solved.collapsed).tolist():
+            yield Shortfall(self.outages[s], "collapse", "the network", 1.0, "outage")
+
+    def _units_cut_off(self) -> Iterator[Shortfall]:
+        units, p_mw = self.states.plant.units, self.states.controls.p_mw
+        dropped = ~self.states.roles.served[:, units.node] & ~self.solved.collapsed[:, None]
+        for s, k in np.argwhere(dropped & (p_mw > MISSED * BASE_MVA)).tolist():
+            yield Shortfall(self.outages[s], "cut off", f"unit {units.names[k]}", float(p_mw[k]), "MW")
+
+
+def price_per_pu(prices: ShortfallPrices) -> Array:
+    """By kind of limit."""
+    per_mw = np.array([prices.flow, prices.voltage / BASE_MVA, prices.reactive, prices.load, prices.load, 0])
+    return per_mw * BASE_MVA
+
+
+def limit_prices(prices: ShortfallPrices, limits: Limits, anchors: Array) -> Array:
+    """For each, in $ per pu. The reactive limit of an anchor stands for a collapse, at that price for 100 Mvar."""
+    reactive = limits.kind == Kind.REACTIVE
+    anchored = reactive & anchors[limits.state, limits.element * reactive]
+    return np.maximum(price_per_pu(prices)[limits.kind], prices.collapse * anchored)
+
+
+class Screening:
+    """For one commitment. Each run starts from the one before.
+
+    Where units let their voltage go, a state can collapse with every limit still far off, and no row would tell
+    a slave so. With `anchoring`, the bus that lacks most reactive power then keeps its voltage from there on. Its
+    reactive limit is smooth, and while that is kept the solution is one of the true equations.
+    """
+
+    def __init__(
+        self, plant: Plant, form: Formulation, outages: Sequence[Outage], on: Array, anchoring: bool = False
+    ) -> None:
+        self.plant, self.form, self.outages, self.roles = plant, form, outages, roles_in(plant, form, outages, on)
+        self.happens = np.array([outage.unit is None or on[outage.unit] > 0 for outage in outages], bool)
+        self.moves_mw, self.anchors = np.zeros(self.roles.survives.shape), np.zeros(self.roles.held.shape, bool)
+        self.anchoring = anchoring and form.limited
+        self._last: tuple[Controls, Solved] | None = None
+
+    def run(self, controls: Controls, asked: Array = NO_KEYS) -> Screened:
+        states = States(self.plant, self.form, controls, self.roles, self.moves_mw.copy(), self.anchors.copy())
+        solved = power_flows(states, self._last)
+        while self.anchoring and len(again := self._anchor(states, solved)):
+            states = replace(states, anchored=self.anchors.copy())
+            solved[again] = power_flows(states[again])
+        self._last = controls, solved
+        return self._screened(states, solved, asked)
+
+    def _anchor(self, states: States, solved: Solved) -> Array:
+        """Returns the states that got one."""
+        failed = np.flatnonzero(solved.collapsed & self.happens & (self.anchors.sum(axis=1) < MOST_ANCHORS))
+        if not len(failed):
+            return failed
+        lacking = reactive_outputs(states[failed], solved[failed]) - states[failed].q_range[1]
+        lacking = np.where(self.roles.held[failed] & ~self.anchors[failed], lacking, 0)
+        short = lacking.max(axis=1) > 0
+        self.anchors[failed[short], lacking[short].argmax(axis=1)] = True
+        return failed[short]
+
+    def _screened(self, states: States, solved: Solved, asked: Array) -> Screened:
+        solved = replace(solved, collapsed=solved.collapsed & self.happens)
+        limits = near_limits(states, solved, NEAR, asked)
+        return Screened(self.outages, states, solved, limits[self.happens[limits.state]], self.happens)
+
+    def without_anchors(self, screened: Screened) -> Screened:
+        """What really happens, where an anchor is beyond its limit."""
+        missed, states = screened.missed[screened.missed.kind == Kind.REACTIVE], screened.states
+        if not len(again := np.unique(missed.state[states.anchors[missed.state, missed.element]])):
+            return screened
+        states, solved = replace(states, anchored=None), screened.solved[np.arange(len(states))]
+        solved[again] = power_flows(states[again])
+        return self._screened(states, solved, NO_KEYS)

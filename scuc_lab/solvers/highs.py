@@ -62,7 +62,10 @@ class Milp:
 
     def __init__(self, model: Any, should_stop: Callable[[], bool] = lambda: False) -> None:
         self.model, self.should_stop, self._solver = model, should_stop, _SilentHighs()
+        self.is_late: Callable[[], bool] = lambda: False  # then the first solution will do
+        self.seconds_left: Callable[[], float] = lambda: np.inf  # HiGHS does not ask `should_stop` inside an LP
         self._basis: Any = None
+        self._enough, self._reached = (np.inf, 0.0), False
         config = self._solver.config
         config.load_solutions = config.raise_exception_on_nonoptimal_result = False
         for check in config.auto_updates:
@@ -70,7 +73,10 @@ class Milp:
         self._solver.set_instance(model)
 
         def interrupt(event: Any) -> None:
-            event.interrupt(self.should_stop())
+            primal, dual = event.data_out.mip_primal_bound, event.data_out.mip_dual_bound
+            below, gap = self._enough
+            self._reached = dual >= below or (primal < below < np.inf and primal - dual <= gap * abs(primal))
+            event.interrupt(self._reached or self.should_stop() or (primal < np.inf and self.is_late()))
 
         self._highs = self._solver._solver_model  # Pyomo has no public way to interrupt a solve
         for heuristic in ("feasibility_jump", "root_reduced_cost"):  # they cost seconds here and find nothing
@@ -95,20 +101,29 @@ class Milp:
 
         With `below`, only cheaper solutions count. If there are none, that is the bound.
         """
-        rounded = self._rounded(gap) if round_first else None
-        if rounded and rounded.finished and below == np.inf:
+        rounded = self.rounded(gap) if round_first else None
+        if rounded and rounded.finished and (rounded.objective or 0) < below:
             return rounded
-        # With a good start there is little to search, and presolving would take longer than the rest.
-        found = self._search(presolve="off" if rounded else "choose", objective_bound=below, mip_rel_gap=gap)
+        # HiGHS would stop within its gap of a solution above the limit, which rules out nothing below it.
+        self._enough = below, gap
+        found = self._search(presolve="choose", objective_bound=below, mip_rel_gap=gap if below == np.inf else 0.0)
+        self._enough, finished = (np.inf, 0.0), found.finished or self._reached
         self._highs.setOptionValue("objective_bound", np.inf)
-        # HiGHS may stop within its gap of a solution above the limit, which rules out nothing below it.
-        ruled_out = found.objective is None or (found.bound or -np.inf) >= below
-        return Outcome(None, below, True) if below < np.inf and found.finished and ruled_out else found
+        if below < np.inf and finished and (found.objective is None or found.objective >= below):
+            return Outcome(None, below, True)
+        return Outcome(found.objective, found.bound, finished)
+
+    def _limit_time(self) -> None:
+        """Its clock adds up all its runs."""
+        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + max(self.seconds_left(), 0) + 0.1)
 
     def _search(self, **options: Any) -> Outcome:
+        self._reached = False
+        self._limit_time()
         self._results = results = self._solver.solve(self.model, solver_options=options)
         if results.incumbent_objective is not None:
             results.solution_loader.load_vars()
+            self._x = self._highs.getSolution().col_value
         return Outcome(results.incumbent_objective, results.objective_bound, results.termination_condition in _FINISHED)
 
     @contextmanager
@@ -131,28 +146,66 @@ class Milp:
             new_rows = highs.getNumRow() - len(self._basis.row_status)
             self._basis.row_status += [highspy.HighsBasisStatus.kBasic] * new_rows
             highs.setBasis(self._basis)
+        self._limit_time()
         highs.setOptionValue("presolve", "choose")
         highs.setOptionValue("solve_relaxation", True)
         highs.run()
         highs.setOptionValue("solve_relaxation", False)
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             return -np.inf
-        self._basis = highs.getBasis()
+        self._basis, self._x = highs.getBasis(), highs.getSolution().col_value
         return float(highs.getInfo().objective_function_value)
 
-    def _rounded(self, gap: float) -> Outcome | None:
-        """Fix the integers that the relaxation leaves whole, and solve for the few others. That is the next start."""
-        highs, lp = self._highs, self._highs.getLp()
+    @contextmanager
+    def _held(self, columns: Any, values: Any) -> Iterator[None]:
+        lp, columns = self._highs.getLp(), columns.astype(np.int32)
+        self._highs.changeColsBounds(len(columns), columns, values, values)
+        try:
+            yield
+        finally:
+            self._highs.changeColsBounds(
+                len(columns), columns, np.array(lp.col_lower_)[columns], np.array(lp.col_upper_)[columns]
+            )
+
+    def _is_integer(self) -> Any:
+        return np.array([int(kind) > 0 for kind in self._highs.getLp().integrality_], bool)
+
+    @contextmanager
+    def integers_held(self) -> Iterator[None]:
+        """For a while, at their values in the last solution."""
+        columns, basis, self._basis = np.flatnonzero(self._is_integer()), self._basis, None
+        with self._held(columns, np.array(self._x)[columns].round()):
+            yield
+        self._basis = basis
+        self._highs.clearSolver()
+
+    def load(self) -> None:
+        """Put the last solution into the model's variables."""
+        for key, column in self._solver._pyomo_var_to_solver_var_map.items():
+            self._solver._vars[key][0].set_value(self._x[column], skip_validation=True)
+
+    def values(self, variable: Any) -> Any:
+        """Of the last solution, relaxed or not, in the order of the variable's index."""
+        known, x = self._solver._pyomo_var_to_solver_var_map, self._x
+        return np.array([x[known[id(entry)]] if id(entry) in known else 0.0 for entry in variable.values()])
+
+    def rounded(self, gap: float, families: Sequence[Sequence[Any]] = ()) -> Outcome | None:
+        """Fix the integers that the relaxation leaves whole, and solve for the few others. That is the next start.
+
+        A family of variables is fixed only if all of it is whole.
+        """
+        highs, known = self._highs, self._solver._pyomo_var_to_solver_var_map
         if (bound := self.relaxed_bound()) == -np.inf:
             return None
-        x = np.array(highs.getSolution().col_value)
-        integers = np.flatnonzero([int(kind) for kind in lp.integrality_]).astype(np.int32)
-        whole = integers[np.abs(x[integers] - x[integers].round()) < 1e-6]
-        highs.changeColsBounds(len(whole), whole, x[whole].round(), x[whole].round())
-        cost = self._search(mip_rel_gap=gap / 2, mip_max_nodes=50).objective
-        start = highs.getSolution()
+        x = np.array(self._x)
+        is_whole = self._is_integer() & (np.abs(x - x.round()) < 1e-6)
+        for family in families:
+            columns = [known[id(variable)] for variable in family if id(variable) in known]
+            is_whole[columns] = is_whole[columns].all()
+        with self._held(np.flatnonzero(is_whole), x[is_whole].round()):
+            cost = self._search(mip_rel_gap=gap / 2, mip_max_nodes=50).objective
+            start = highs.getSolution()
         highs.setOptionValue("mip_max_nodes", 2**31 - 1)
-        highs.changeColsBounds(len(whole), whole, np.array(lp.col_lower_)[whole], np.array(lp.col_upper_)[whole])
         if cost is None:
             return None
         highs.setSolution(start)

@@ -15,9 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 from pyomo.core import Constraint, Objective, Param, Var, minimize
 
+from scuc_lab.clock import checkpoint
+from scuc_lab.solvers.extension import Extension
 from scuc_lab.solvers.translate import UnknownExpression, translate
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]
 
 _COMMON = {
     "print_level": 0,
@@ -136,20 +138,31 @@ class Nlp:
         lbg, ubg = np.where(moves, low[self._is_row], -np.inf), np.where(moves, high[self._is_row], np.inf)
         return {"lbx": lbx, "ubx": ubx, "lbg": lbg, "ubg": ubg}
 
-    def solve(self, near: Point | None = None, at_zero: Sequence[Any] = ()) -> Solution:
+    def columns(self, variable: Any) -> Array:
+        """Where a whole Pyomo variable stands, in the order of its index."""
+        span = self._span[variable.name]
+        return np.arange(span.start, span.stop)
+
+    def solve(
+        self, near: Point | None = None, at_zero: Sequence[Any] = (), extension: Extension | None = None
+    ) -> Solution:
         """With variables held `at_zero` there is one short attempt, since the problem may have no solution."""
         bounds, statuses = self.bounds(), []
         for variable in at_zero:
             bounds["ubx"][self._span[variable.name]] = 0
         if (bounds["lbx"] > bounds["ubx"]).any():
             raise NotConverged("a lower limit lies above its upper limit")
+        extended = extension and extension.problem(self._solver("cold"))
         for strategy, start in islice(self._attempts(near), 1 if at_zero else None):
-            solver = self._solver(strategy)
-            found = solver(p=self.values, **bounds, **start)
+            checkpoint()
+            solver = _ipopt(strategy, *extended) if extended else self._solver(strategy)
+            found = solver(p=self.values, **(extension.arguments(bounds | start) if extension else bounds | start))
             statuses.append(solver.stats()["return_status"])
             if statuses[-1] in _CONVERGED:
-                point = Point(*(np.array(found[name].nonzeros()) for name in ("x", "lam_x", "lam_g")))
-                return Solution(self, point, float(found["f"]), solver.stats()["iter_count"])
+                x, lam_x, lam_g = (np.array(found[name].nonzeros()) for name in ("x", "lam_x", "lam_g"))
+                columns, rows = len(self.start), len(bounds["lbg"])
+                own, added = Point(x[:columns], lam_x[:columns], lam_g[:rows]), Point(x, lam_x, lam_g[rows:])
+                return Solution(self, own, float(found["f"]), solver.stats()["iter_count"], added)
         raise NotConverged(", ".join(statuses))
 
     def _attempts(self, near: Point | None) -> Iterator[tuple[str, dict[str, Array]]]:
@@ -161,20 +174,19 @@ class Nlp:
 
     def _solver(self, strategy: str) -> Any:
         if strategy not in self._solvers:
-            load_ipopt()
-            options: dict[str, Any] = {
-                "print_time": False,
-                "show_eval_warnings": False,
-                "calc_lam_p": False,
-                "no_nlp_grad": True,
-                "inputs_check": False,
-            }
+            derivatives = {}
             for first in list(self._solvers.values())[:1]:  # derive only once
-                options |= {name: first.get_function(f"nlp_{name}") for name in ("grad_f", "jac_g")}
-                options["hess_lag"] = first.get_function("nlp_hess_l")
-            options["ipopt"] = _COMMON | _STRATEGIES[strategy]
-            self._solvers[strategy] = casadi.nlpsol("nlp", "ipopt", self.problem, options)
+                derivatives = {name: first.get_function(f"nlp_{name}") for name in ("grad_f", "jac_g")}
+                derivatives["hess_lag"] = first.get_function("nlp_hess_l")
+            self._solvers[strategy] = _ipopt(strategy, self.problem, derivatives)
         return self._solvers[strategy]
+
+
+def _ipopt(strategy: str, problem: dict[str, Any], derivatives: dict[str, Any]) -> Any:
+    load_ipopt()
+    quiet = dict.fromkeys(("print_time", "show_eval_warnings", "calc_lam_p", "inputs_check"), False)
+    options = quiet | derivatives | {"no_nlp_grad": True, "ipopt": _COMMON | _STRATEGIES[strategy]}
+    return casadi.nlpsol("nlp", "ipopt", problem, options)
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,6 +195,7 @@ class Solution:
     point: Point
     objective: float
     iterations: int
+    extended: Point  # with an extension's variables after the problem's, and the multipliers of its rows alone
 
     def value(self, variable: Any) -> Array:
         """A whole Pyomo variable, in the order of its index."""

@@ -26,6 +26,8 @@ TABLES = {
     ],
     "shunts": ["hour", "shunt", "bus", "on", "q_mvar"],
     "fictitious": ["hour", "outage", "bus", "p_mw", "q_mvar", "lost_load"],
+    "shortfalls": ["hour", "outage", "kind", "element", "amount", "measure", "cost"],
+    "actions": ["hour", "outage", "unit", "change_mw"],
     "limits": ["hour", "outage", "kind", "element", "side", "shadow_price", "measure"],
     "drivers": ["hour", "bus", "outage", "kind", "element", "side", "price"],
     "reasons": ["hour", "unit", "loss", "reason", "detail"],
@@ -37,6 +39,7 @@ TABLES = {
         *("fictitious_mw", "fictitious_mvar", "best_cost", "relaxed", "master_seconds", "slave_seconds", "seconds"),
     ],
 }
+SINCE_FORMAT_2 = ("shortfalls", "actions")
 AUDIT_TABLES = {
     "violations": ["hour", "outage", "check", "element", "value", "limit", "excess", "measure"],
     "security": ["hour", "outage", "branch", "loading_percent", "vm_min_pu", "vm_max_pu"],

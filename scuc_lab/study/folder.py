@@ -18,10 +18,10 @@ from scuc_lab.formats.case_folder import load_case, write_case
 from scuc_lab.formats.files import check_writable, replacing_folder, write_file
 from scuc_lab.formats.sheets import decode, read_bytes, unprotect, workbook_bytes, write_csv
 from scuc_lab.options import Options
-from scuc_lab.study.columns import AUDIT_TABLES, BUSES, TABLES, TEXT, WHOLE, typed
+from scuc_lab.study.columns import AUDIT_TABLES, BUSES, SINCE_FORMAT_2, TABLES, TEXT, WHOLE, typed
 from scuc_lab.study.study import Audit, Study
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 WRITER = "scuc-lab"
 REPORT, REPORT_MARK = "report.html", '<meta name="generator" content="scuc-lab">'
 
@@ -33,6 +33,8 @@ def summary(study: Study) -> dict[str, Any]:
         "case": study.case.name,
         "status": study.status,
         "total_cost": study.total_cost,
+        "shortfall_cost": study.shortfall_cost,
+        "demand_value": 0.0,  # no load bids a price
         "iterations": len(study.iterations),
         "seconds": study.seconds,
         "audit": study.audit and study.audit.verdict,
@@ -97,17 +99,22 @@ def load_study(folder: str | Path, *, case: Case | None = None) -> Study:
     """Open a result folder. A caller that has its `case` already saves the time of reading that."""
     folder = Path(folder).expanduser()
     stated = _read_summary(folder)
-    tables = {name: _read_table(folder, name) for name in TABLES}
+    absent = SINCE_FORMAT_2 if stated["format_version"] == 1 else ()
+    tables = {name: typed(name) if name in absent else _read_table(folder, name) for name in TABLES}
     try:
         audit = stated["audit"] and Audit(**{name: _read_table(folder, name) for name in AUDIT_TABLES})
         cost, bound = (None if stated[key] is None else float(stated[key]) for key in ("total_cost", "certified_bound"))
         facts = Options(**stated["options"]), stated["status"], cost, float(stated["seconds"])
+        figures: dict[str, Any] = {
+            "certified_bound": bound,
+            "shortfall_cost": 0.0 if absent else float(stated["shortfall_cost"]),
+        }
         rest = tuple(stated["messages"]), stated["versions"]
     except InputError:
         raise
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{folder / 'summary.json'} is damaged: {error!r}.") from None
-    return Study(case or load_case(folder / "case"), *facts, *rest, **tables, audit=audit, certified_bound=bound)
+    return Study(case or load_case(folder / "case"), *facts, *rest, **tables, audit=audit, **figures)
 
 
 def _read_summary(folder: Path) -> dict[str, Any]:
@@ -120,7 +127,7 @@ def _read_summary(folder: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not valid JSON: {error}.") from None
     if not isinstance(stated, dict) or stated.get("written_by") != WRITER:
         raise InputError(f"{path} was not written by scuc-lab.")
-    if stated.get("format_version") != FORMAT_VERSION:
+    if stated.get("format_version") not in range(1, FORMAT_VERSION + 1):
         raise InputError(f"{path}: format {stated.get('format_version')} needs a newer scuc-lab. Upgrade it.")
     return stated
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,9 @@ from scuc_lab.case.case import Case
 from scuc_lab.case.system import Array
 from scuc_lab.errors import InputError
 from scuc_lab.options import Options
-from scuc_lab.text import counted, dollars, state_phrase
+from scuc_lab.study.columns import typed
+from scuc_lab.study.shortfalls import grouped, in_prices, sentences, shed_mva
+from scuc_lab.text import counted, dollars, hours_phrase, state_phrase
 
 ACCEPTED_MW = 1e-3  # less of a block than this is the solver's rounding
 ROUNDING = 1e-9  # the share by which two sums of the same costs may differ
@@ -56,7 +58,7 @@ class Audit:
 class Study:
     case: Case
     options: Options
-    status: str  # solved, infeasible or stopped
+    status: str  # solved, short, infeasible or stopped
     total_cost: float | None  # never includes a penalty; None without a schedule
     seconds: float
     messages: tuple[str, ...]
@@ -75,6 +77,9 @@ class Study:
     load_settlement: pd.DataFrame
     audit: Audit | None = None
     certified_bound: float | None = None
+    shortfalls: pd.DataFrame = field(default_factory=lambda: typed("shortfalls"))
+    actions: pd.DataFrame = field(default_factory=lambda: typed("actions"))
+    shortfall_cost: float = 0.0  # beside the total cost, and no part of it
 
     def __post_init__(self) -> None:
         if self.certified_bound is not None and (self.proved_gap or 0) < -ROUNDING:
@@ -99,6 +104,26 @@ class Study:
         paid = self.load_settlement.groupby("rule").payment.sum().reindex(totals.index, fill_value=0.0)
         totals.insert(0, "loads_pay", paid)
         return totals.assign(operator_surplus=paid - totals.revenue - totals.make_whole).reset_index()
+
+    @cached_property
+    def shortfall_groups(self) -> pd.DataFrame:
+        """What is short, with one row for each trouble. The dearest comes first."""
+        return grouped(self.shortfalls)
+
+    @cached_property
+    def shortfalls_in_prices(self) -> pd.DataFrame:
+        """The rows of `shortfalls` whose price enters the spot prices of their hour."""
+        return in_prices(self.shortfalls, self.causes)
+
+    def shortfall_sentences(self, most: int = 6) -> list[str]:
+        return sentences(self.shortfall_groups, most)
+
+    @cached_property
+    def shed_mva(self) -> Array:
+        """[hour, node], complex: the load that is not served with nothing out. A surplus is negative."""
+        return shed_mva(
+            self.case.system, self.shortfalls if self.options.shortfalls == "price" else typed("shortfalls")
+        )
 
     @property
     def plot(self) -> Any:
@@ -165,9 +190,16 @@ class Study:
             f"{self.case.name}: {self.status} after {counted(len(self.iterations), 'iteration')}, "
             f"in {self.seconds:.1f} s."
         ]
+        lines += self.shortfall_sentences() if self.fictitious.empty else []
         if self.total_cost is not None:
             caveat = "" if self.fictitious.empty else " (not a secure schedule: it needs fictitious power)"
+            caveat += f", and {dollars(self.shortfall_cost, 2)} for what is short" * (self.shortfall_cost > 0)
             lines.append(f"Total cost {dollars(self.total_cost, 2)}{caveat}.")
+        if len(self.actions):
+            states, largest = len(self.actions.groupby(["hour", "outage"])), self.actions.change_mw.abs().max()
+            lines.append(
+                f"Corrective action is needed in {counted(states, 'state')}, by up to {largest:,.1f} MW a unit."
+            )
         if self.certified_bound is not None and self.proved_gap is not None:
             lines.append(
                 f"No secure schedule costs less than {dollars(self.certified_bound, 2)}: a proved gap of "
@@ -182,6 +214,8 @@ class Study:
                 f"Spot prices {self.buses.lmp.min():.2f} to {top.lmp:.2f} $/MWh, "
                 f"highest{where} in hour {int(top.hour)}."
             )
+        if len(hours := self.shortfalls_in_prices.hour):
+            lines.append(f"In {hours_phrase(hours)}, spot prices include the price of a shortfall.")
         audited = repr(self.audit).splitlines() if self.audit else []
         # What the audit finds only follows from the fictitious power, and would bury the cause.
         return "\n".join([*lines, *(audited if self.fictitious.empty else audited[:1]), *self.messages])

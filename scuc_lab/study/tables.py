@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scuc_lab.benders.results import FICTITIOUS_TOLERANCE, HourResult, Run
-from scuc_lab.case.system import BASE, Array, Hour, Plant, System
+from scuc_lab.benders.results import FICTITIOUS_TOLERANCE, HourResult, Run, Schedule
+from scuc_lab.benders.shortfalls import reserve_shortfalls
+from scuc_lab.case.system import BASE, NO_OUTAGE, Array, Hour, Plant, System
 from scuc_lab.study.columns import PRICE_PARTS, TABLES, typed
 
 Columns = dict[str, Any]
@@ -32,14 +33,16 @@ def study_tables(system: System, run: Run, price_parts: Mapping[int, dict[str, A
         commitment = run.schedule.commitment
         of_hour = {
             "schedule": [_units(plant, commitment.on[t], result)],
-            "buses": [_buses(plant, system.hours[t], result, price_parts.get(t, {"energy": result.lmp}))],
+            "buses": [_buses(plant, system.hours[t], result, price_parts.get(t, {"energy": result.pricing.lmp}))],
             "branches": [_branches(plant, result)],
             "shunts": [_shunts(plant, commitment.shunt_on[t], result)],
             "fictitious": list(_fictitious(plant, result)),
+            "actions": [_actions(plant, result)],
         }
         for name, pieces in of_hour.items():
             parts[name] += [{"hour": [t + 1] * len(next(iter(piece.values()))), **piece} for piece in pieces]
     tables = {name: typed(name, _stacked(pieces)) for name, pieces in parts.items()}
+    tables["shortfalls"] = shortfall_table(system, run.schedule)
     if plant.grid.dc:  # it says nothing of voltages and reactive power
         for name, columns in AC_ONLY.items():
             tables[name][columns] = np.nan
@@ -74,9 +77,9 @@ def _buses(plant: Plant, hour: Hour, result: HourResult, parts: dict[str, Array]
         "va_degree": np.degrees(result.va[0] * live)[nodes],
         "load_mw": hour.load_mw[nodes] * first,
         "load_mvar": hour.load_mvar[nodes] * first,
-        "lmp": (result.lmp * priced)[nodes],
+        "lmp": (result.pricing.lmp * priced)[nodes],
         **{f"lmp_{part}": (parts.get(part, 0.0) * priced)[nodes] for part in PRICE_PARTS},
-        "lmp_q": (result.duals.mvar.sum(axis=0) * priced)[nodes],
+        "lmp_q": (result.pricing.duals.mvar.sum(axis=0) * priced)[nodes],
     }
 
 
@@ -106,13 +109,50 @@ def _shunts(plant: Plant, on: Array, result: HourResult) -> Columns:
 def _fictitious(plant: Plant, result: HourResult) -> Iterator[Columns]:
     if not result.fictitious:
         return
-    size = np.abs(result.short_mw) + np.abs(result.short_mvar)
+    power = np.array(list(result.fictitious_power.values()))
+    size, outages = np.abs(power.real) + np.abs(power.imag), list(result.fictitious_power)
     states, nodes = np.nonzero(size >= min(FICTITIOUS_TOLERANCE, size.max()))
-    names = [BASE, *(outage.name for outage in result.outages)]
+    live = dict(zip((NO_OUTAGE, *result.outages), result.live, strict=True))
     yield {
-        "outage": [names[state] for state in states],
+        "outage": [outages[state].name for state in states],
         "bus": [plant.grid.node_names[node] for node in nodes],
-        "p_mw": result.short_mw[states, nodes],
-        "q_mvar": result.short_mvar[states, nodes],
-        "lost_load": ~result.live[states, nodes],
+        "p_mw": power.real[states, nodes],
+        "q_mvar": power.imag[states, nodes],
+        "lost_load": [not live.get(outages[s], result.live[0])[node] for s, node in zip(states, nodes, strict=True)],
     }
+
+
+def _actions(plant: Plant, result: HourResult) -> Columns:
+    states, units = np.nonzero(result.moves_mw[1:])
+    return {
+        "outage": [result.outages[state].name for state in states],
+        "unit": [plant.units.names[unit] for unit in units],
+        "change_mw": result.moves_mw[1:][states, units],
+    }
+
+
+def shortfall_table(system: System, schedule: Schedule | None) -> pd.DataFrame:
+    """Where shortfalls are forbidden, it says what a schedule that is not secure misses, at no price."""
+    if schedule is None:
+        return typed("shortfalls")
+    priced = schedule.hours[0].priced
+    found = [
+        (t, shortfall)
+        for t, result in enumerate(schedule.hours)
+        for shortfall in result.shortfalls
+        if priced or result.fictitious or shortfall.kind == "cut off"
+    ]
+    found += [(t, shortfall) for t, shortfall, _ in reserve_shortfalls(system, schedule.commitment) if priced]
+    rows = [
+        (
+            t + 1,
+            s.outage.name,
+            s.kind,
+            s.element,
+            s.amount,
+            s.measure,
+            priced * s.amount * system.shortfall_prices.of(s.kind),
+        )
+        for t, s in found
+    ]
+    return typed("shortfalls", sorted(rows, key=lambda row: (row[0], row[1] != BASE, *row[1:4])))

@@ -55,15 +55,19 @@ class SchedulePanel(Panel):
 
 
 class SecurityPanel(Panel):
-    """Loading by outage and hour, voltages, taps and shunts."""
+    """What is short, if anything. Loading by outage and hour, voltages, taps and shunts."""
 
     follows = ("study", "hour")
 
     def build(self) -> list[w.Widget]:
-        self.loading, self.voltages, self.taps = Chart(), Chart(), Chart()
-        return [split(self.loading, stack(self.voltages, self.taps))]
+        self.shortfalls, self.loading, self.voltages, self.taps = Chart(), Chart(), Chart(), Chart()
+        return [split(stack(self.shortfalls, self.loading), stack(self.voltages, self.taps))]
 
     def draw(self) -> None:
+        short = self.session.study is not None and len(self.session.study.shortfalls) > 0
+        self.shortfalls.layout.display = None if short else "none"
+        if short:
+            self.shortfalls.show(self.session.study.plot.shortfalls())
         if self.has_schedule(self.loading, self.voltages, self.taps):
             plot = self.session.study.plot
             self.loading.show(plot.loading())

@@ -20,10 +20,16 @@ from scuc_lab.plots.report import report_html
 from scuc_lab.study.folder import workbook_tables
 
 LABELS = {"ac": "AC", "dc": "DC", "none": "none (market only)"}
+HELP = {
+    "shortfalls": "forbid: no limit may be missed. price: one may be, at its price, and the result lists it",
+    "corrective_minutes": "After an outage, running units may be moved as far as they can ramp in so many minutes",
+    "islands": "What an outage cuts off must be balanced beforehand, has its own governor, or is dropped",
+    "voltage_control": "After an outage, a unit's voltage is held, or only as far as its reactive limits allow",
+}
 
 
 class ControlPanel(Panel):
-    follows = (*CONTROLS, "activity", "iterations", "notice")
+    follows = (*CONTROLS, "activity", "iterations", "step", "notice")
     shows_results = False
 
     def build(self) -> list[w.Widget]:
@@ -38,13 +44,17 @@ class ControlPanel(Panel):
         self.inputs = {
             "method": choice("method", "Method"),
             "network": choice("network", "Network"),
+            "shortfalls": choice("shortfalls", "Shortfalls"),
+            "corrective_minutes": w.BoundedFloatText(max=1e6, step=5, description="Corrective min"),
             "islands": choice("islands", "Islands"),
+            "voltage_control": choice("voltage_control", "Voltages"),
             "epsilon": w.FloatLogSlider(1e-3, min=-5, max=-1, step=0.5, description="ε", readout_format=".0e"),
             "load_percent": w.FloatSlider(100, min=50, max=130, step=1, description="Load %", readout_format=".0f"),
             "reserve_mw": w.BoundedFloatText(max=1e9, step=50, description="Reserve MW"),
             "certify": w.Checkbox(description="Prove a lower bound", indent=False),
         }
         for name, widget in self.inputs.items():
+            widget.tooltip = HELP.get(name, widget.description)
             self.on_change(widget.add_class(f"scuc-{name}"), name)
         self.solve = self.button("Solve", self.session.solve, button_style="primary")
         self.cancel = self.button("Cancel", self.session.cancel)
@@ -58,11 +68,9 @@ class ControlPanel(Panel):
         for name, widget in self.inputs.items():
             widget.value = getattr(session, name)
         self.solve.disabled, self.cancel.disabled = bool(session.activity), not session.activity
-        last = session.iterations[-1] if session.iterations else None
-        progress = f" iteration {last.iteration}, {last.seconds:.0f} s" if last else ""
-        self.status.value = markup.sentences(
-            [f"{session.activity}…{progress}" if session.activity else session.notice or "Ready."]
-        )
+        doing = [f"{session.activity}…" + f" iteration {len(session.iterations) + 1}" * bool(session.iterations)]
+        doing += [f"{session.step.capitalize()}."] * bool(session.step)
+        self.status.value = markup.sentences(doing if session.activity else [session.notice or "Ready."])
 
     def _case_chosen(self, name: str) -> None:
         self.session.open(self.cases[name])

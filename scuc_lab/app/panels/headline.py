@@ -12,6 +12,7 @@ from scuc_lab.plots.headline import LABELS, Figure, headline
 from scuc_lab.text import listed
 
 STALE = "These results are stale: the controls have changed. Press Solve."
+PRICE_HELP = "Solve again. A limit may then be missed at its price, and the result lists each one that is"
 
 
 class HeadlinePanel(Panel):
@@ -20,12 +21,15 @@ class HeadlinePanel(Panel):
     def build(self) -> list[w.Widget]:
         self.tiles, self.messages = w.HTML(), w.HTML()
         self.go_on = self.button("", lambda: self.session.leave_out(self._unsecurable()), button_style="primary")
-        return [self.tiles, self.messages, row(self.go_on)]
+        self.price = self.button("Price the shortfalls", self.session.price_shortfalls, tooltip=PRICE_HELP)
+        return [self.tiles, self.messages, row(self.go_on, self.price)]
+
+    def _is_stuck(self) -> bool:
+        study = self.session.study
+        return bool(study and study.status == "infeasible" and not (self.session.stale or self.session.activity))
 
     def _unsecurable(self) -> list[str]:
-        study = self.session.study
-        current = study and study.status == "infeasible" and not (self.session.stale or self.session.activity)
-        return unsecurable_outages(study.causes) if current else []
+        return unsecurable_outages(self.session.study.causes) if self._is_stuck() else []
 
     def draw(self) -> None:
         session, study = self.session, self.session.study
@@ -33,8 +37,10 @@ class HeadlinePanel(Panel):
         warnings = [STALE] if session.stale and not session.activity else []
         self.go_on.description = f"Go on without {listed(self._unsecurable())}"
         self.go_on.layout.display = None if self._unsecurable() else "none"
+        self.price.layout.display = None if self._is_stuck() and session.shortfalls == "forbid" else "none"
         warnings += [note for note in study.case.notes if note.startswith(LEFT_OUT)] if study else []
         if study and not session.stale:
+            warnings += study.shortfall_sentences(2) if study.fictitious.empty else []
             warnings += [message for message in study.messages if message not in study.case.notes]
             warnings += study.audit.findings(5) if study.audit and study.fictitious.empty else []
         self.messages.value = markup.sentences(session.error.splitlines(), "bad") + markup.sentences(

@@ -58,19 +58,28 @@ def with_real_units(system: System, schedule: Schedule, groups: Sequence[Sequenc
     hours = [
         _reordered(hour, order, system.plant.units.names) for hour, order in zip(schedule.hours, place, strict=True)
     ]
-    return Schedule(Commitment(on, schedule.commitment.shunt_on), schedule.commitment_cost, hours)
+    return replace(schedule, commitment=Commitment(on, schedule.commitment.shunt_on), hours=hours)
 
 
 def _reordered(hour: HourResult, place: Array, names: Sequence[str]) -> HourResult:
     real = np.argsort(place).tolist()
-    outages = [o if o.unit is None else Outage(f"unit {names[real[o.unit]]}", unit=real[o.unit]) for o in hour.outages]
+    elements = {f"unit {name}": f"unit {names[k]}" for name, k in zip(names, real, strict=True)}
+
+    def renamed(outage: Outage) -> Outage:
+        return outage if outage.unit is None else Outage(elements[outage.name], unit=real[outage.unit])
 
     def moved(owner: Any, *arrays: str) -> Any:
         return replace(owner, **{name: getattr(owner, name)[..., place] for name in arrays})
 
+    shortfalls = (
+        replace(s, outage=renamed(s.outage), element=elements.get(s.element, s.element)) for s in hour.shortfalls
+    )
     return replace(
-        moved(hour, "p_mw", "q_mvar", "responding", "share"),
+        moved(hour, "p_mw", "q_mvar", "responding", "share", "to_minimum", "moves_mw"),
         setting=moved(hour.setting, "on", "low_mw", "high_mw"),
-        duals=moved(hour.duals, "island_minimum", "ramp"),
-        outages=tuple(outages),
+        duals=moved(hour.duals, "lowest", "highest", "moves_balance", "ramp"),
+        outages=tuple(map(renamed, hour.outages)),
+        shortfalls=tuple(shortfalls),
+        also_fictitious={renamed(outage): power for outage, power in hour.also_fictitious.items()},
+        priced_by=hour.priced_by and _reordered(hour.priced_by, place, names),
     )

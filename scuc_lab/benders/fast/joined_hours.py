@@ -1,79 +1,108 @@
-"""The fast method's slaves: hours in parallel, outages screened, and hours joined where a ramp binds."""
+"""The fast method's slaves: hours in parallel, and joined where a ramp binds."""
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
-from itertools import chain, pairwise
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
-from scuc_lab.benders.fast.critical_outages import run_until_secure, started_from, watching
 from scuc_lab.benders.fast.reuse import Reuse
-from scuc_lab.benders.results import HourResult
+from scuc_lab.benders.fast.rounds import Listed, Secured, again, secure
 from scuc_lab.benders.tasks import Task
-from scuc_lab.case.system import Outage, System
+from scuc_lab.case.system import System
 from scuc_lab.digest import digest
-from scuc_lab.model.slave import Formulation, Setting
+from scuc_lab.model.roles import Formulation
+from scuc_lab.model.slave import Setting
 from scuc_lab.parallel.workers import Pool
 
 RAMP_TOLERANCE_MW = 1e-4
+NEAR = 2  # units that may differ for a warm start; from further off, Ipopt is quicker from a flat one
 
 
 class JoinedHours:
     """A span is a range of hours that are solved as one problem. Most are one hour long."""
 
-    def __init__(self, system: System, form: Formulation, pool: Pool, memory: Reuse, screening: bool) -> None:
-        self.system, self.form, self.pool, self.memory = system, form, pool, memory
+    def __init__(self, system: System, form: Formulation, pool: Pool, reuse: Reuse, as_rows: bool) -> None:
+        self.system, self.form, self.pool, self.reuse, self.as_rows = system, form, pool, reuse, as_rows
         self.ramps = system.rules.ramp_up, system.rules.ramp_down
-        self.screening = screening
 
-    def solve(self, settings: Sequence[Setting], exact: bool) -> tuple[list[HourResult | None], list[range]]:
+    def solve(self, settings: Sequence[Setting], listed: Sequence[Listed], exact: bool) -> dict[range, Secured | None]:
         spans = [range(t, t + 1) for t in range(len(settings))]
         while True:
-            results = self._solve_spans(settings, spans)
-            joined = spans[:1]
+            found, joined = self._solve_spans(settings, listed, spans), spans[:1]
             for before, span in pairwise(spans):
-                if exact and self._breaks_a_ramp(results[before[-1]], results[span[0]]):
+                if exact and self._breaks_a_ramp(found[before], found[span]):
                     joined[-1] = range(joined[-1].start, span.stop)
                 else:
                     joined.append(span)
             if joined == spans:
-                return results, spans
+                return found
             spans = joined
 
-    def _breaks_a_ramp(self, before: HourResult | None, after: HourResult | None) -> bool:
-        if before is None or after is None:
+    def refined(self, spans: dict[range, Secured | None], listed: Sequence[Listed]) -> dict[range, Secured | None]:
+        """Rough spans are solved to the end. One that then costs more, or breaks a ramp, stays as it was."""
+        rough = {span: secured for span, secured in spans.items() if secured and secured.rough}
+        work = [
+            again(self.system.plant, self.form, s, listed[span.start : span.stop], self.ramps)
+            for span, s in rough.items()
+        ]
+        spans, order = dict(spans), [None, *spans, None]
+        for (span, before), after in zip(rough.items(), self.pool.map(secure, work, "short hours"), strict=True):
+            earlier, later = (spans.get(order[order.index(span) + step]) for step in (-1, 1))  # type: ignore[arg-type]
+            if (
+                after
+                and after.cost <= before.cost
+                and not (self._breaks_a_ramp(earlier, after) or self._breaks_a_ramp(after, later))
+            ):
+                spans[span] = after
+        return spans
+
+    def _breaks_a_ramp(self, earlier: Secured | None, later: Secured | None) -> bool:
+        if earlier is None or later is None:
             return False
+        before, after = earlier.hours[-1], later.hours[0]
         change = (after.p_mw - before.p_mw) * before.setting.on * after.setting.on
         return bool(np.any(np.maximum(change - self.ramps[0], -change - self.ramps[1]) > RAMP_TOLERANCE_MW))
 
-    def _solve_spans(self, settings: Sequence[Setting], spans: list[range]) -> list[HourResult | None]:
-        memory, listed, ramps = self.memory, self.system.outages, digest(*self.ramps)
-        keys = [digest([settings[t] for t in s], [listed[t] for t in s], len(s) > 1 and ramps) for s in spans]
-        found: dict[str, Sequence[HourResult | None]] = {k: memory.solved[k] for k in keys if k in memory.solved}
-        alike = defaultdict(list)  # equal spans are solved once
-        for key, span in zip(keys, spans, strict=True):
-            alike[key].append(span)
-        usual = Counter(chain(*memory.watched.values()))
-        tasks = {key: self._task(settings, same[0], usual) for key, same in alike.items() if key not in found}
-        # The largest first, so that no worker is left with one at the end.
-        order = sorted(tasks, key=lambda key: -sum(len(outages) + 1 for outages in tasks[key].modelled))
-        for key, secured in zip(order, self.pool.map(run_until_secure, [tasks[key] for key in order]), strict=True):
-            if secured is None:
-                found[key] = [None] * len(alike[key][0])
-                continue
-            found[key] = secured.answer.hours
-            if tasks[key].relaxed or not any(secured.answer.violated):
-                memory.solved[key] = secured.answer.hours
-            for span in alike[key]:
-                memory.starts[span.start] = secured.answer
-                memory.watched.update(zip(span, secured.watched, strict=True))
-        return [hour for key in keys for hour in found[key]]
+    def _solve_spans(
+        self, settings: Sequence[Setting], listed: Sequence[Listed], spans: list[range]
+    ) -> dict[range, Secured | None]:
+        reuse, ramps, alike = self.reuse, digest(*self.ramps), defaultdict(list)  # equal spans are solved once
+        for span in spans:
+            alike[digest([settings[t] for t in span], [listed[t].key for t in span], len(span) > 1 and ramps)].append(
+                span
+            )
+        known = {key: reuse.solved[key] for key in alike if key in reuse.solved}
+        found: dict[str, Secured | None] = {key: s for key, s in known.items() if listed[0].rough or not s.rough}
+        # The longest first, so that no worker is left with one at the end.
+        new = sorted(alike.keys() - found, key=lambda key: (-len(alike[key][0]), alike[key][0].start))
+        work = [self.work(settings, listed, alike[key][0]) for key in new]
+        for key, secured in zip(new, self.pool.map(secure, work, "hours"), strict=True):
+            found[key] = secured
+            if secured is not None:
+                reuse.solved[key] = secured
+                reuse.starts.update((span.start, secured) for span in alike[key])
+                reuse.rows.update(pair for span in alike[key] for pair in zip(span, secured.rows, strict=True))
+        return dict(
+            sorted(((span, found[key]) for key in alike for span in alike[key]), key=lambda item: item[0].start)
+        )
 
-    def _task(self, settings: Sequence[Setting], span: range, usual: Counter[Outage]) -> Task:
-        """Spare places in its slave go to the outages that most other hours watch."""
-        listed = [sorted(self.system.outages[t], key=lambda outage: -usual[outage]) for t in span]
-        watched = [self.memory.watched.get(t, ()) for t in span] if self.screening else listed
-        task = Task(self.system.plant, self.form, tuple(settings[t] for t in span), (), ramps=self.ramps)
-        return started_from(watching(task, listed, watched), self.memory.starts.get(span.start))
+    def work(self, settings: Sequence[Setting], listed: Sequence[Listed], span: range) -> tuple[Task, list[Listed]]:
+        copies = tuple(() if self.as_rows else listed[t].outages for t in span)
+        task = Task(self.system.plant, self.form, tuple(settings[t] for t in span), copies, self.ramps)
+        last = self.reuse.starts.get(span.start)
+        if last is not None and self.as_rows and is_near(task, last):
+            task = replace(task, near=last.point)
+        return task, [replace(listed[t], earlier=self.reuse.rows.get(t)) for t in span]
+
+
+def is_near(task: Task, last: Secured) -> bool:
+    """Is `last` a solution of the same model, without fictitious power and for nearly the same units?"""
+    before = [hour.setting for hour in last.hours]
+    if last.copies or len(before) != len(task.settings) or (before[0].choice is not None) != task.relaxed:
+        return False
+    units = sum(np.abs(old.on - new.on).sum() for old, new in zip(before, task.settings, strict=True))
+    return (task.relaxed or units <= NEAR) and not any(hour.short_nodes.any() for hour in last.hours)

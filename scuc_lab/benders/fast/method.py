@@ -2,31 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scuc_lab.benders.cuts import all_balance_cuts, dispatch_cut, lowered
-from scuc_lab.benders.fast.critical_outages import binding_outages
+from scuc_lab.benders.cuts import dispatch_cut, in_another_hour, lowered
 from scuc_lab.benders.fast.identical_units import identical_groups, with_real_units
+from scuc_lab.benders.fast.island_balances import balance_cuts
 from scuc_lab.benders.fast.joined_hours import JoinedHours
+from scuc_lab.benders.fast.network_rows import NetworkRow
+from scuc_lab.benders.fast.prices import priced_hours
 from scuc_lab.benders.fast.relaxed_start import charged_to, pulls, relaxed_settings
 from scuc_lab.benders.fast.reuse import KeptCut, Reuse, cut_key
+from scuc_lab.benders.fast.rounds import Listed, Secured
 from scuc_lab.benders.loop import first_penalty
 from scuc_lab.benders.master import Master
-from scuc_lab.benders.pricing import with_marginal_prices
 from scuc_lab.benders.ramps import reachable
 from scuc_lab.benders.results import Commitment, HourResult, Proposal, Schedule
-from scuc_lab.case.system import System
+from scuc_lab.benders.shortfalls import prices_in_force
+from scuc_lab.case.system import NO_OUTAGE, System
+from scuc_lab.clock import Stopped
 from scuc_lab.digest import digest
 from scuc_lab.model.master import build_dispatch_master, singles
-from scuc_lab.model.slave import Formulation, Setting
+from scuc_lab.model.roles import Formulation
+from scuc_lab.model.slave import Setting
 from scuc_lab.parallel.cached_pool import CachedPool
 from scuc_lab.parallel.workers import Pool
 
 NEAR_FLOOR, SETTLED, WORTHWHILE = 0.99, 0.2, 0.3  # shares of ε
 PULL = 0.3  # for each unit, as a share of ε times the cost of an hour
+ALIKE = 0.15  # the share by which two hours' loads may differ, to share cuts
 LOWER_BEYOND = 0.01  # $
 
 
@@ -35,56 +42,70 @@ class Changes:
     """Those that can be taken away one at a time, to see what each buys."""
 
     relaxed_start: bool = True
+    pull: bool = True
     counting_identical_units: bool = True
     island_balances: bool = True
-    screening: bool = True
+    network_rows: bool = True
+    shared_cuts: bool = True
+    settled_hours: bool = True
+    lowered_cuts: bool = True
+    screening: bool = True  # security as rows; without it, the slave holds a copy for every outage
 
 
 class FastMethod:
-    lowers_cuts = True
+    goes_on_when_short = True
 
     def __init__(
         self,
         system: System,
         form: Formulation,
         pool: Pool,
-        memory: Reuse,
+        reuse: Reuse,
         epsilon: float,
         changes: Changes | None = None,
     ) -> None:
-        changes = changes or Changes()
-        self.system, self.form, self.memory, self.epsilon = system, form, memory, epsilon
-        self.floor = -np.inf
+        self.changes = changes = changes or Changes()
+        self.system, self.form, self.reuse, self.epsilon = system, form, reuse, epsilon
+        self.lowers_cuts, self.penalty = changes.lowered_cuts, first_penalty(system)
         self.groups = identical_groups(system) if changes.counting_identical_units else singles(system)
-        self.spans = JoinedHours(system, form, pool, memory, changes.screening)
+        self.hours = JoinedHours(system, form, pool, reuse, changes.screening)
         self.keys = [cut_key(hour) for hour in system.hours]
-        self.hour_keys = [digest(hour.key, outages) for hour, outages in zip(system.hours, system.outages, strict=True)]
-        self.joined: dict[Commitment, list[range]] = {}
+        self.tried: dict[Commitment, dict[range, Secured | None]] = {}
+        self.repeated, self.explored = False, -np.inf  # the cost of the last proposal that kept no hour
 
         built_from = digest(replace(system, outages=()), self.groups)
-        if memory.master is None or memory.master[0] != built_from:
-            memory.settled = None
-            memory.master = built_from, Master(build_dispatch_master(system, self.groups))
-        self.master = memory.master[1]
+        if reuse.master is None or reuse.master[0] != built_from:
+            reuse.settled = None
+            reuse.master = built_from, Master(build_dispatch_master(system, self.groups, form.prices is not None))
+        self.master = reuse.master[1]
         self.master.milp.should_stop = pool.clock.should_stop
-
-        self.penalty = first_penalty(system)
-        balances = all_balance_cuts(system, form.governor, self.penalty, changes.island_balances)
-        self.balances = memory.recognised(balances)
-        with_cuts = self._update_master()
+        self.listed: Sequence[Listed] = []
+        self.relist([Listed(outages) for outages in system.outages])
+        with_cuts = sum(bool(self._valid(t, reuse.cuts[key])) for t, key in enumerate(self.keys))
         self.master.relax(changes.relaxed_start and 2 * with_cuts < len(system.hours))
 
-    def _valid_cuts(self, t: int) -> list[KeptCut]:
-        listed = set(self.system.outages[t])
-        return [
-            kept for kept in self.memory.cuts[self.keys[t]] if kept.outages <= listed and kept.penalty <= self.penalty
-        ]
+    def relist(self, listed: Sequence[Listed]) -> None:
+        before, self.listed = [of_hour.outages for of_hour in self.listed], listed
+        if (outages := [of_hour.outages for of_hour in listed]) != before:
+            self.floor, self.secured = -np.inf, [set(of_hour) for of_hour in outages]
+            self.hour_keys = [digest(hour.key, of.key) for hour, of in zip(self.system.hours, listed, strict=True)]
+            outages = outages if self.changes.island_balances else [()] * len(outages)
+            price = prices_in_force(self.form, first_penalty(self.system)).load
+            self.balances = self.reuse.recognised(balance_cuts(self.system, outages, self.form, price))
+            self._update_master()
 
-    def _update_master(self) -> int:
-        """Returns the number of hours that have a cut from a slave."""
+    def _valid(self, t: int, cuts: Iterable[KeptCut]) -> list[KeptCut]:
+        return [kept for kept in cuts if kept.outages <= self.secured[t] and kept.penalty <= self.penalty]
+
+    def _valid_cuts(self, t: int) -> list[KeptCut]:
+        return self._valid(t, [*self.reuse.cuts[self.keys[t]], *self.reuse.network[self.keys[t]].values()])
+
+    def _update_master(self) -> None:
         learned = [(t, kept.cut) for t in range(len(self.keys)) for kept in self._valid_cuts(t)]
         self.master.set_cuts(dict.fromkeys([*self.balances, *learned]))
-        return len({t for t, _ in learned})
+
+    def excuse(self, listed: Sequence[Listed]) -> None:
+        self.listed = [replace(old, beyond_help=new.beyond_help) for old, new in zip(self.listed, listed, strict=True)]
 
     def propose(self, gap: float, best: Schedule | None) -> Proposal | None:
         """First with settled hours left as they are and the others pulled to their choice, and only then as a whole.
@@ -92,20 +113,24 @@ class FastMethod:
         Those hours' slaves are solved already, and the master does not wander among near ties. The floor
         is always that of the whole master, so the solve still ends within ε of it.
         """
-        settled, best_cost = self.memory.settled, best.total_cost if best else np.inf
+        settled, best_cost = self.reuse.settled, best.objective(self.penalty) if best else np.inf
         # Anything dearer would not be worth finding.
         target = best_cost - NEAR_FLOOR * self.epsilon * abs(best_cost) if best else np.inf
-        hours = [t for t, key in enumerate(self.hour_keys) if settled and settled[1].get(t) == key]
-        chosen = [self.memory.chosen.get(key) for key in self.keys]
-        if (hours or any(chosen)) and not self.master.relaxed:
-            self.floor = max(self.floor, self.master.milp.relaxed_bound())
+        hours = [
+            t
+            for t, key in enumerate(self.hour_keys)
+            if settled and settled[1].get(t) == key and self.changes.settled_hours
+        ]
+        chosen = [self.reuse.chosen.get(key) if self.changes.pull else None for key in self.keys]
+        if not self.master.relaxed:
+            self.floor = max(self.floor, self.master.relaxed_bound())
             pull = PULL * self.epsilon * abs(self.floor) / len(self.keys) if np.isfinite(self.floor) else 0.0
             with self.master.pulled(pulls(self.system, self.groups, chosen), pull):
-                proposal = self._keeping(settled and settled[0], hours, gap / 4) if self.floor < target else None
+                proposal = self._explore(hours, gap, best_cost) if self.floor < target else None
             if proposal and self._is_worth_trying(proposal, best_cost):
                 return proposal
         if self.floor < target:
-            proposal = self.master.solve(gap, below=target)
+            proposal = self.master.solve(gap, below=target, round_first=best is None)
             if proposal is not None:
                 self.floor = max(self.floor, min(proposal.floor, target))
             if proposal is not None or best is None or not self.master.outcome.finished:
@@ -114,25 +139,49 @@ class FastMethod:
         # The master has nothing better by ε, so the best commitment solves it to that gap.
         return self._keeping(best.commitment, range(len(self.keys)), 0.0) if best else None
 
-    def _keeping(self, commitment: Commitment | None, hours: Collection[int], gap: float) -> Proposal | None:
+    def _explore(self, settled_hours: Collection[int], gap: float, best_cost: float) -> Proposal | None:
+        """Settled hours stay as they are, unless that costs much beside the gain: an early choice may have been poor."""
+        kept = (
+            self._keeping(self.reuse.settled[0], settled_hours, gap, True)
+            if settled_hours and self.reuse.settled
+            else None
+        )
+        if kept:
+            gain = best_cost - kept.total if best_cost < np.inf else 0.0
+            if kept.total - max(self.floor, self.explored) <= max(self.epsilon * abs(kept.total), gain):
+                return kept
+        free = self._keeping(None, (), gap, True)
+        self.explored = free.total if free else -np.inf
+        return min(filter(None, [free, kept]), key=lambda proposal: proposal.total, default=None)
+
+    def _keeping(
+        self, commitment: Commitment | None, hours: Collection[int], gap: float, nearby: bool = False
+    ) -> Proposal | None:
         self.master.fix(commitment, hours)
-        proposal = self.master.solve(gap)
-        self.master.fix()
+        try:
+            proposal = self.master.solve(gap, nearby=nearby)
+        finally:
+            self.master.fix()
         return proposal and replace(proposal, floor=self.floor)
+
+    def _is_new(self, commitment: Commitment) -> bool:
+        return digest(commitment) not in map(digest, self.tried)
 
     def _is_worth_trying(self, proposal: Proposal, best_cost: float) -> bool:
         """It could end the solve, or it is new and promises a first secure schedule or a better one."""
         tolerance = self.epsilon * abs(proposal.total)
-        is_new = all(digest(proposal.commitment) != digest(tried) for tried in self.joined)
-        promising = is_new and proposal.total < best_cost - WORTHWHILE * tolerance
+        promising = self._is_new(proposal.commitment) and proposal.total < best_cost - WORTHWHILE * tolerance
         return promising or proposal.total - self.floor <= NEAR_FLOOR * tolerance
 
     def _settle(self, proposal: Proposal, results: list[HourResult | None]) -> None:
         """Note the hours that came out as the master expected, up to a small part of ε in all."""
-        gaps = np.array([r.cost if r and not r.fictitious else np.inf for r in results]) - proposal.estimates
+        gaps = (
+            np.array([r.cost if r and (r.priced or not r.penalty_cost) else np.inf for r in results])
+            - proposal.estimates
+        )
         order = np.argsort(gaps)
         close = order[np.cumsum(np.maximum(gaps[order], 0)) <= SETTLED * self.epsilon * abs(proposal.total)]
-        self.memory.settled = proposal.commitment, {t: self.hour_keys[t] for t in close.tolist()}
+        self.reuse.settled = proposal.commitment, {t: self.hour_keys[t] for t in close.tolist()}
 
     def operate(self, proposal: Proposal, penalty: float) -> list[HourResult | None]:
         self.penalty = penalty
@@ -140,41 +189,68 @@ class FastMethod:
         self._update_master()
         return results
 
+    def _solve(self, settings: Sequence[Setting], exact: bool) -> dict[range, Secured | None]:
+        listed = [replace(of_hour, rough=self.form.prices is not None and not self.repeated) for of_hour in self.listed]
+        spans = self.hours.solve(settings, listed, exact)
+        for span, secured in spans.items():
+            for t, result, rows in zip(span, secured.hours, secured.network, strict=True) if secured else ():
+                self._learn(t, result, rows, exact)
+        return spans
+
     def _let_choose(self, commitment: Commitment) -> list[HourResult | None]:
-        results, _ = self.spans.solve(relaxed_settings(self.system, self.penalty), exact=False)
-        for t, result in enumerate(results):
-            if result is not None:
-                self._learn(t, result, secure=False)
-                self.memory.chosen[self.keys[t]] = result.setting
+        results = _by_hour(self._solve(relaxed_settings(self.system, self.penalty, self.form), exact=False))
+        self.reuse.chosen |= {key: result.setting for key, result in zip(self.keys, results, strict=True) if result}
         return [result and charged_to(result, on) for result, on in zip(results, commitment.on, strict=True)]
 
     def _follow(self, proposal: Proposal) -> list[HourResult | None]:
         system, commitment = self.system, proposal.commitment
         by_hour = zip(system.hours, commitment.on, commitment.shunt_on, *reachable(system, commitment.on), strict=True)
-        results, spans = self.spans.solve([Setting(*hour, self.penalty) for hour in by_hour], exact=True)
-        self.joined[commitment] = spans
-        for span in spans:
-            # Screening is cut short for all the hours of a span if one of them needs fictitious power.
-            secure = not any(result is None or result.fictitious for result in results[span.start : span.stop])
-            for t in span:
-                if (result := results[t]) is not None:
-                    self._learn(t, result, secure)
-        self._settle(proposal, results)
+        self.repeated = not self._is_new(commitment)
+        self.tried[commitment] = self._solve([Setting(*hour, self.penalty) for hour in by_hour], exact=True)
+        self._settle(proposal, results := _by_hour(self.tried[commitment]))
         return results
 
-    def _learn(self, t: int, result: HourResult, secure: bool) -> None:
-        """The slave is not convex, so a cut can rule out a secure dispatch. Such a cut is lowered to admit it."""
-        kept_cuts = self.memory.cuts[self.keys[t]]
-        if not any(kept.source is result for kept in kept_cuts):
-            cut = dispatch_cut(self.system.plant, result)
-            kept_cuts.append(KeptCut(cut, frozenset(binding_outages(result)), self.penalty, result))
-        for kept in self._valid_cuts(t) if secure else ():
-            if (excess := kept.cut.value(result.setting.on, result.setting.shunt_on, result.p_mw)) > LOWER_BEYOND:
+    def _learn(self, t: int, result: HourResult, rows: list[NetworkRow], exact: bool) -> None:
+        """The slave is not convex, so a cut can overrate a dispatch found later. It is then lowered to fit."""
+        kept_cuts, network = self.reuse.cuts[self.keys[t]], self.reuse.network[self.keys[t]]
+        # A cost that the duals know nothing of would raise the cut everywhere. It waits until the master insists.
+        insists = self.repeated and result.unmodelled_cost > LOWER_BEYOND
+        if insists or not any(kept.source is result for kept in kept_cuts):
+            cut = dispatch_cut(self.system.plant, self.form, result)
+            cut = replace(cut, constant=cut.constant + insists * result.unmodelled_cost)
+            kept_cuts.append(KeptCut(cut, frozenset(result.binding_outages), self.penalty, result))
+            if self.changes.shared_cuts and result.priced and result.penalty_cost:
+                self._share(t, kept_cuts[-1])
+            for row in rows if self.changes.network_rows else ():
+                network[row.outage, row.limit] = KeptCut(
+                    row.cut, frozenset({row.outage} - {NO_OUTAGE}), self.penalty, result
+                )
+        for kept in self._valid_cuts(t) if exact and self.lowers_cuts else ():
+            excess = kept.cut.value(result.setting.on, result.setting.shunt_on, result.p_mw) - result.penalty_cost
+            if excess > LOWER_BEYOND:
                 kept.cut = lowered(kept.cut, kept.source.setting, result.setting, excess)
-                self.floor -= excess
+                self.floor = self.floor - excess if excess < self.epsilon * abs(self.floor) else -np.inf
 
-    def finish(self, schedule: Schedule, cached_pool: CachedPool) -> Schedule:
-        plant, ramps = self.system.plant, self.spans.ramps
-        together = [schedule.hours[span.start : span.stop] for span in self.joined[schedule.commitment]]
-        priced = with_marginal_prices(plant, self.form, together, cached_pool, ramps)
+    def _share(self, t: int, kept: KeptCut) -> None:
+        """With the hours whose load is alike, and whose responding units have the same limits."""
+        system, responds = self.system, self.system.plant.units.responds
+        load = system.net_load_mw
+        alike = np.abs(load - load[t]).sum(axis=1) <= ALIKE * np.abs(load[t]).sum()
+        for limit in (system.p_min, system.p_max):
+            alike &= (limit[:, responds] == limit[t, responds]).all(axis=1)
+        for key, other in {self.keys[other]: other for other in np.flatnonzero(alike).tolist()}.items():
+            if key != self.keys[t]:
+                cut = in_another_hour(system.plant, self.form, kept.source, kept.cut, system.hours[other])
+                self.reuse.network[key][object()] = replace(kept, cut=cut)
+
+    def finish(self, schedule: Schedule, pool: CachedPool) -> Schedule:
+        with suppress(Stopped):
+            self.tried[schedule.commitment] = self.hours.refined(self.tried[schedule.commitment], self.listed)
+        spans = self.tried[schedule.commitment].items()
+        together = [(secured, self.listed[span.start : span.stop]) for span, secured in spans if secured]
+        priced = priced_hours(self.system.plant, self.form, together, pool, self.hours.ramps)
         return with_real_units(self.system, replace(schedule, hours=priced), self.groups)
+
+
+def _by_hour(spans: dict[range, Secured | None]) -> list[HourResult | None]:
+    return [secured.hours[i] if secured else None for span, secured in spans.items() for i in range(len(span))]

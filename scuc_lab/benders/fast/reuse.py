@@ -7,13 +7,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
+from scuc_lab.benders.fast.rounds import Secured
+from scuc_lab.benders.fast.security_rows import Rows
 from scuc_lab.benders.master import Master
 from scuc_lab.benders.results import Commitment, HourResult
-from scuc_lab.benders.tasks import Answer, Outages
 from scuc_lab.case.system import Hour, Outage, Plant
 from scuc_lab.digest import digest
 from scuc_lab.model.master import Cut
-from scuc_lab.model.slave import Formulation, Setting
+from scuc_lab.model.roles import Formulation
+from scuc_lab.model.slave import Setting
 
 MOST_KEPT = 1_500  # entries of each kind between solves
 
@@ -30,10 +32,11 @@ class KeptCut:
 
 @dataclass
 class Reuse:
-    solved: dict[str, list[HourResult]] = field(default_factory=dict)  # by settings and listed outages
+    solved: dict[str, Secured] = field(default_factory=dict)  # by settings and listed outages
     cuts: dict[str, list[KeptCut]] = field(default_factory=lambda: defaultdict(list))  # by `cut_key`
-    watched: dict[int, Outages] = field(default_factory=dict)  # by hour: the outages for its next slave
-    starts: dict[int, Answer] = field(default_factory=dict)  # by first hour: the last slave, to start from
+    network: dict[str, dict[object, KeptCut]] = field(default_factory=lambda: defaultdict(dict))  # then by limit
+    rows: dict[int, Rows | None] = field(default_factory=dict)  # by hour: those that bound last
+    starts: dict[int, Secured] = field(default_factory=dict)  # by first hour: the last slave, to start from
     chosen: dict[str, Setting] = field(default_factory=dict)  # by `cut_key`: what the relaxed slave chose
     balances: dict[str, Cut] = field(default_factory=dict)  # by content
     answers: dict[str, object] = field(default_factory=dict)  # of pricing and explaining
@@ -48,7 +51,7 @@ class Reuse:
 
     def trim(self) -> None:
         """Forget the oldest."""
-        for store in (self.solved, self.cuts, self.chosen, self.answers):
+        for store in (self.solved, self.cuts, self.network, self.chosen, self.answers):
             for key in list(store)[:-MOST_KEPT]:
                 del store[key]
         for kept in self.cuts.values():

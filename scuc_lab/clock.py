@@ -1,14 +1,17 @@
-"""The time limit and Ctrl-C, which both end a solve in good order."""
+"""The time limit and Ctrl-C, which both end a solve in good order, and word of its progress."""
 
 from __future__ import annotations
 
+import math
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+NOTE_SECONDS = 1.0
+GRACE, LEAST_GRACE_SECONDS = 0.06, 3.0  # beyond a time limit, for the prices of the schedule that was found
 _running: ContextVar[Clock | None] = ContextVar("clock", default=None)
 
 
@@ -23,14 +26,32 @@ def checkpoint() -> None:
 
 
 class Clock:
-    def __init__(self, time_limit: float | None = None) -> None:
+    def __init__(self, time_limit: float | None = None, on_note: Callable[[str], None] | None = None) -> None:
+        self.on_note, self.activity, self._noted = on_note, "", 0.0
         self.time_limit, self.started, self.interrupted = time_limit, time.perf_counter(), False
 
     @property
     def seconds(self) -> float:
         return time.perf_counter() - self.started
 
+    def seconds_left(self) -> float:
+        return math.inf if self.time_limit is None else self.time_limit - self.seconds
+
+    def with_grace(self) -> Clock:
+        """One that runs a little longer, and that Ctrl-C does not stop."""
+        clock = Clock(self.time_limit and self.time_limit + max(GRACE * self.time_limit, LEAST_GRACE_SECONDS))
+        clock.started = self.started
+        return clock
+
+    def note(self, activity: str) -> None:
+        """Say what is being done. It is passed on at most once a second, whenever the clock is asked."""
+        self.activity = activity
+        self.should_stop()
+
     def should_stop(self) -> bool:
+        if self.on_note and self.activity and self.seconds >= self._noted + NOTE_SECONDS:
+            self._noted = self.seconds
+            self.on_note(self.activity)
         return self.interrupted or (self.time_limit is not None and self.seconds > self.time_limit)
 
     def check(self) -> None:

@@ -1,0 +1,186 @@
+"""pandapower's solver on a stack of states, with the rules of security applied between its steps. Per unit.
+
+`runpp` could not follow them: its distributed slack takes one island at a time and has no limit, and a unit that
+reached a reactive limit never takes its voltage back.
+"""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pandapower.pypower import idx_brch, idx_bus
+from pandapower.pypower.dcpf import dcpf
+from pandapower.pypower.makeBdc import makeBdc
+from pandapower.pypower.makeYbus import makeYbus
+from pandapower.pypower.newtonpf import newtonpf
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from scuc_lab.case.system import BASE_MVA, Array
+
+TOLERANCE = 1e-8  # of the mismatch at any bus
+SETTLED = 1e-6  # what pandapower's reference bus may still carry once the imbalance is shared
+MOST_STEPS, MOST_SWITCHES = 20, 40  # steps count from the last switch
+NEARLY = 1e-2  # mismatch below which reactive outputs and the slack's power mean something
+SWITCH_SINGLY_AFTER = 6
+LEAST_VM = 0.5  # a solution below it is on the unstable side
+ONE_STEP = {
+    **dict.fromkeys(("numba", "voltage_depend_loads", "distributed_slack", "v_debug", "use_umfpack"), False),
+    **{"algorithm": "nr", "tolerance_mva": 0.0, "max_iteration": 1, "permc_spec": None},
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Buses:
+    """What each bus of the converted stack is given."""
+
+    injected: Array  # complex: units' scheduled output less load, without the reactive output of those that regulate
+    setpoint: Array  # NaN where no voltage is held
+    slack: Array
+    q_min: Array  # infinite where a voltage is held whatever that takes
+    q_max: Array
+    up: Array  # the room from which its units cover a shortage, and a surplus
+    down: Array
+    expected: Array  # a first guess at its part of its island's imbalance
+
+
+class Solver:
+    """After `run`, `voltage` is NaN on an island that is dead, and on one that has `failed`."""
+
+    def __init__(self, model: dict[str, Any], buses: Buses, dc: bool) -> None:
+        self.model, self.buses, self.dc, size = model, buses, dc, len(model["bus"])
+        self.ends = model["branch"][:, [idx_brch.F_BUS, idx_brch.T_BUS]].real.astype(int).T
+        graph = coo_array((np.ones(self.ends.shape[1]), self.ends), (size, size))
+        self.islands, self.island = connected_components(graph, directed=False)
+        self.y, self.y_from, self.y_to = makeYbus(model["baseMVA"], model["bus"], model["branch"])
+        self.given = buses.injected - (model["bus"][:, idx_bus.PD] + 1j * model["bus"][:, idx_bus.QD]) / BASE_MVA
+        self.live, self.at_limit = self._total(buses.slack) > 0, np.zeros(size, int)
+        self.most, self.least = self._total(buses.up), -self._total(buses.down)
+        self.lacking = self._total(buses.expected)
+        self.failed = np.zeros(size, bool)
+
+    def _total(self, by_bus: Array) -> Array:
+        """At each bus, the sum over its island."""
+        return np.bincount(self.island, by_bus, self.islands)[self.island]
+
+    def _largest(self, by_bus: Array) -> Array:
+        largest = np.full(self.islands, -np.inf)
+        np.maximum.at(largest, self.island, np.nan_to_num(by_bus, nan=np.inf))
+        return largest[self.island]
+
+    @property
+    def used(self) -> Array:
+        """By bus, the share of its room that is used: positive of `up`, and negative of `down`."""
+        room = np.where(self.lacking >= 0, self.most, -self.least)
+        return np.divide(self.lacking, room, out=np.zeros(len(room)), where=room > 0).clip(-1, 1)
+
+    @property
+    def unbalanced(self) -> Array:
+        """At each slack, what no unit's room covers."""
+        return (self.lacking - self.lacking.clip(self.least, self.most)) * self.buses.slack
+
+    @property
+    def holding(self) -> Array:
+        return np.isfinite(self.buses.setpoint) & (self.at_limit == 0)
+
+    def _wanted(self) -> Array:
+        buses, used = self.buses, self.used
+        q = np.where(self.at_limit > 0, buses.q_max, np.where(self.at_limit < 0, buses.q_min, 0))
+        return self.given + used * np.where(used >= 0, buses.up, buses.down) + self.unbalanced + 1j * q
+
+    def run(self, start: Array | None) -> None:
+        """Without a `start`, the angles start from the DC power flow."""
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # a singular matrix is a state that failed
+            if self.dc:
+                self._run_dc()
+            else:
+                self.voltage = np.exp(1j * self._dc_angles()) if start is None else start
+                self._run_ac()
+        self.voltage = np.where(self.live & ~self.failed, self.voltage, np.nan)
+
+    def _dc_angles(self) -> Array:
+        branch = self.model["branch"].copy()
+        no_reactance = branch[:, idx_brch.BR_X] == 0
+        branch[no_reactance, idx_brch.BR_X] = branch[no_reactance, idx_brch.BR_R]
+        self.b, self.b_from, self.shifted, self.shifted_from, _ = makeBdc(self.model["bus"], branch)
+        self.drawn = self.shifted + self.model["bus"][:, idx_bus.GS] / BASE_MVA
+        free, zeros = np.flatnonzero(self.live & ~self.buses.slack), np.zeros(len(self.live))
+        if len(free) == 0:
+            return zeros
+        slack = np.flatnonzero(self.buses.slack)
+        return np.nan_to_num(dcpf(self.b, self._wanted().real - self.drawn, zeros, slack, free[:0], free))
+
+    def _run_dc(self) -> None:
+        self.lacking = self._total(self.model["bus"][:, idx_bus.GS] / BASE_MVA - self.given.real)
+        self.angle = self._dc_angles()
+        self.voltage, self.q = np.exp(1j * self.angle), 0 * self.angle
+
+    def _reference(self) -> Array:
+        """pandapower's must hold its voltage. It is our slack, unless that has let go."""
+        rank = np.where(self.holding, np.where(self.buses.slack, np.inf, np.arange(len(self.live))), -1).clip(max=1e18)
+        return self.holding & (rank == self._largest(rank))
+
+    def _run_ac(self) -> None:
+        size = len(self.live)
+        going, steps, self.switches = self.live.copy(), np.zeros(size, int), np.zeros(size, int)
+        self._hold()
+        while True:
+            power, reference = self.voltage * np.conj(self.y @ self.voltage), self._reference()
+            self.q, off = (power - self.given).imag, power - self._wanted()
+            error = self._largest(np.maximum(np.abs(off.real) * ~reference, np.abs(off.imag) * ~self.holding))
+            more = self._total(off.real * self.live)  # the mismatches that a step will remove change the losses little
+            self.lacking = np.where(going & (error < NEARLY), self.lacking + more, self.lacking)
+            switched = self._switch(np.where(going & (error < NEARLY), np.maximum(error, 10 * TOLERANCE), np.inf))
+            steps, lowest = np.where(switched, 0, steps + 1), -self._largest(-np.abs(self.voltage))
+            settled = (error < TOLERANCE) & (np.abs(more) < SETTLED) & ~switched
+            lost = (steps > MOST_STEPS) | (self.switches > MOST_SWITCHES) | (lowest < LEAST_VM / 2) | (error > 1e6)
+            self.failed |= going & np.where(settled, lowest <= LEAST_VM, lost)
+            going &= ~settled & ~lost
+            if not going.any():
+                return
+            self._step(np.flatnonzero(going))
+
+    def _hold(self) -> None:
+        held = self.buses.setpoint * np.exp(1j * np.angle(self.voltage))
+        self.voltage = np.where(self.holding, held, self.voltage)
+
+    def _switch(self, margin: Array) -> Array:
+        """Units beyond a reactive limit let their voltage go, and take it back once it has crossed its set point."""
+        buses = self.buses
+        beyond = np.where(self.holding, np.maximum(self.q - buses.q_max, buses.q_min - self.q), 0)
+        back = self.at_limit * (np.abs(self.voltage) - buses.setpoint) > margin / 10
+        one_at_a_time = (beyond == self._largest(beyond)) & (self._total(back) == 0)
+        let_go = (beyond > margin) & ((self.switches < SWITCH_SINGLY_AFTER) | one_at_a_time)
+        back |= buses.slack & (self._total((self.holding & ~let_go) | back) == 0)  # the last voltage is always held
+        at_limit = np.where(back, 0, np.where(let_go, np.where(self.q > buses.q_max, 1, -1), self.at_limit))
+        switched = self._total(at_limit != self.at_limit) > 0
+        self.at_limit, self.switches = at_limit, self.switches + switched
+        self._hold()
+        return switched
+
+    def _step(self, rows: Array) -> None:
+        """One island whose matrix is singular spoils the step of all, so the stack is halved until it stands alone."""
+        reference, holding, voltage = self._reference()[rows], self.holding[rows], self.voltage[rows]
+        kinds = (np.flatnonzero(kind) for kind in (reference, holding & ~reference, ~holding))
+        model: dict[str, Any] = self.model | {"bus": self.model["bus"][rows], "internal": {}}
+        if not reference.all():
+            voltage = newtonpf(self.y[rows][:, rows], self._wanted()[rows], voltage, *kinds, model, ONE_STEP)[0]
+        islands = np.unique(self.island[rows])
+        if np.isfinite(voltage).all() or len(islands) == 1:
+            self.voltage[rows] = voltage
+            return
+        first = self.island[rows] < islands[len(islands) // 2]
+        self._step(rows[first])
+        self._step(rows[~first])
+
+    def branch_flows(self) -> Array:
+        """[end, branch], complex. A dead branch carries nothing."""
+        if self.dc:
+            flow = (self.b_from @ self.angle + self.shifted_from) * self.live[self.ends[0]]
+            return np.array([flow, -flow], complex)
+        voltage = np.nan_to_num(self.voltage)
+        return voltage[self.ends] * np.conj([self.y_from @ voltage, self.y_to @ voltage])

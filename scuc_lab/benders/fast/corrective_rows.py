@@ -1,0 +1,123 @@
+"""Corrective moves in a slave of rows: those of model/corrective.py, for the states that have rows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from scuc_lab.case.system import BASE_MVA, Array
+from scuc_lab.model.corrective import LEAST_MOVE_MW, MOVE_TOKEN, loses_output, may_move
+from scuc_lab.security.gradients import Gradients, gradients
+from scuc_lab.security.limits import Kind, Limits
+from scuc_lab.security.screening import Screened
+from scuc_lab.solvers.extension import Extension
+from scuc_lab.solvers.ipopt import Point
+
+STIFFNESS = 1.0  # $ per pu²: the trust term of a move
+AddRows = Callable[[Limits, Gradients, float], Array]
+
+
+class Moves:
+    """One for each pair of a state and a unit. `most_on` is the commitment, or what a relaxed one could be."""
+
+    def __init__(self, screened: Screened, corrected: Array, most_on: Array) -> None:
+        self.screened, self.states = screened, (states := screened.states)
+        allowed = may_move(states.roles, states.controls.hour, most_on)
+        self.state, self.unit = np.nonzero(allowed & np.isin(np.arange(len(states)), corrected)[:, None])
+        self.before = states.moves_mw[self.state, self.unit] / BASE_MVA
+
+    def add_variables(self, extension: Extension, stiffness: float) -> None:
+        reach, columns = self.states.form.reach_mw(self.states.plant)[self.unit] / BASE_MVA, []
+        for most, start in zip(reach.T, (np.maximum(-self.before, 0), np.maximum(self.before, 0)), strict=True):
+            columns.append(extension.add_variables(len(start), 0, most, MOVE_TOKEN * BASE_MVA, start))
+            extension.add_springs(columns[-1], STIFFNESS * stiffness, start)
+        self.down, self.up = columns
+
+    def enter(self, extension: Extension, rows: Array, pairs: Array, values: Array | float) -> None:
+        extension.add_entries(rows, self.up[pairs], values)
+        extension.add_entries(rows, self.down[pairs], -values)
+
+    def slopes(self, limits: Limits, slopes: Gradients) -> tuple[Array, Array, Array]:
+        """For each limit and each move in its state: their positions, and the slope."""
+        row, pair = np.nonzero(limits.state[:, None] == self.state)
+        return row, pair, slopes.move[row, self.unit[pair]]
+
+    def add_limits(self, extension: Extension, columns: dict[str, Array], add_rows: AddRows, price: float) -> None:
+        """Each unit stays within its limits, and an island's moves cancel. `add_rows` states linearised equations."""
+        states, at, unit = self.states, (self.state, self.unit), self.unit
+        roles, controls, hour = states.roles, states.controls, states.controls.hour
+        slack_node = states.by_island(roles.slack * np.arange(roles.slack.shape[1]))[:, states.plant.units.node]
+        islands, island = np.unique(np.c_[self.state, slack_node[at]].astype(int), axis=0, return_inverse=True)
+        ones = np.ones(len(islands), int)
+        shared = Limits(islands[:, 0], Kind.RESPONSE * ones, islands[:, 1], ones, 0.0 * ones)
+        more = extension.add_variables(len(shared), -np.inf, np.inf)  # what each island's units must give in addition
+        self.shared = shared.state, gradients(states, self.screened.solved, shared)
+        self.shared_rows = add_rows(shared, self.shared[1], 0.0)
+        extension.add_entries(self.shared_rows, more, -1)
+
+        self.responds, pairs = roles.responds[at], np.arange(len(unit))
+        responding, self.cancel_of = np.unique(island[self.responds], return_inverse=True)
+        self.cancel = extension.add_rows(len(responding), 0, 0)
+        self.enter(extension, self.cancel[self.cancel_of], pairs[self.responds], 1.0)
+
+        response, missed = (
+            states.response(self.screened.solved.imbalance),
+            extension.add_variables(len(ones), 0, np.inf, price),
+        )
+        aided = loses_output(self.screened.outages, roles, controls.on)[self.state] & (response.share[at] > 0)
+        self.limit_rows = []
+        for side, limit, counts in ((1, hour.p_max, 1), (-1, hour.p_min, aided)):
+            share = response.share[at] * counts
+            by_on = side * (share * response.target_mw(hour)[at] - limit[unit]) / BASE_MVA
+            self.limit_rows.append(rows := extension.add_rows(len(unit), -np.inf, 0 if "on" in columns else -by_on))
+            if "on" in columns:
+                extension.add_entries(rows, columns["on"][unit], by_on)
+            extension.add_entries(rows, columns["output"][unit], side * (1 - share))
+            extension.add_entries(rows, more[island], side * response.weight[at] * counts)
+            extension.add_entries(rows, missed[island], -1)
+            self.enter(extension, rows, pairs, side)
+
+    def found(self, point: Point) -> Array:
+        """[state, unit], in MW."""
+        moves, change = np.zeros(self.states.moves_mw.shape), point.x[self.up] - point.x[self.down]
+        moves[self.state, self.unit] = np.where(np.abs(change) > LEAST_MOVE_MW / BASE_MVA, change * BASE_MVA, 0)
+        return moves
+
+    def duals(self, point: Point) -> Array:
+        """[(lowest, highest, balance), state, unit], as in `Duals`."""
+        duals, (highest, lowest), node = (
+            np.zeros((3, *self.states.moves_mw.shape)),
+            self.limit_rows,
+            self.states.plant.units.node,
+        )
+        duals[:2, self.state, self.unit] = point.lam_g[[lowest, highest]]
+        by_island = np.zeros(self.states.roles.live.shape)
+        state, island = self.state[self.responds], self.states.roles.island
+        by_island[state, island[state, node[self.unit[self.responds]]]] = -point.lam_g[self.cancel[self.cancel_of]]
+        duals[2] = np.take_along_axis(by_island, island[:, node], axis=1) * self.states.roles.responds
+        return duals / BASE_MVA
+
+    def add_response_duals(self, point: Point, kept: Array, mw: Array, mvar: Array) -> None:
+        """To the prices of the `kept` states: more load takes more response, and so leaves less room to move."""
+        (state, slopes), price = self.shared, point.lam_g[self.shared_rows, None] / BASE_MVA
+        own = np.isin(state, kept)
+        np.add.at(mw, np.searchsorted(kept, state[own]), -(price * slopes.p)[own])
+        np.add.at(mvar, np.searchsorted(kept, state[own]), -(price * slopes.q)[own])
+
+
+def beyond_limits(screened: Screened) -> float:
+    """In pu: how far the furthest unit was moved beyond its own limits."""
+    states, controls = screened.states, screened.states.controls
+    if not states.moves_mw.any():
+        return 0.0
+    change = states.response(screened.solved.imbalance).change_mw(controls)
+    output = controls.p_mw + states.moves_mw
+    aided = np.where(states.roles.may_come_down[:, None], change, change.clip(min=0))
+    above, below = (
+        output + change - controls.on * controls.hour.p_max,
+        controls.on * controls.hour.p_min - output - aided,
+    )
+    return (
+        float((np.maximum(above, below) * (states.moves_mw != 0))[~screened.solved.collapsed].max(initial=0)) / BASE_MVA
+    )

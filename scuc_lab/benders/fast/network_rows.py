@@ -1,0 +1,102 @@
+"""The network as the master sees it: losses, flows and balances as rows in output and commitment.
+
+They tell it at once what cuts would tell it over many iterations. They are linearisations and no relaxations, so
+each is eased by a margin, which the cuts close. The proved bound does not use them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scuc_lab.benders.fast.security_rows import BINDING, HourRows, Rows
+from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Outage
+from scuc_lab.model.corrective import may_move
+from scuc_lab.model.master import Cut
+from scuc_lab.model.roles import roles_in
+from scuc_lab.security.gradients import gradients
+from scuc_lab.security.limits import Kind, Limits, near_limits
+from scuc_lab.security.power_flow import from_base
+from scuc_lab.security.screening import NO_KEYS
+from scuc_lab.security.states import Solved, States
+
+LOADED = 0.2  # a flow within this share of its rating, with nothing out, gets a row
+FLOW_MARGIN = 0.005  # of the flow, besides its whole reactive part, which other voltages could take away
+LOSS_MARGIN = 0.03  # of the losses
+LEAST_FACTOR = 0.002  # a smaller shift factor is left out, which keeps the master sparse
+WITHIN_MW = 10.0  # a row goes into the master once its solution comes this near
+
+
+@dataclass(frozen=True, eq=False)
+class NetworkRow:
+    outage: Outage
+    limit: tuple[int, int]  # its kind and element
+    cut: Cut
+
+
+def network_rows(hour: HourRows) -> Iterator[NetworkRow]:
+    yield from _before_outages(hour)
+    if hour.rows is not None and (at := hour.made_from) is not None:
+        limits = hour.rows.limits
+        usable = np.isin(limits.kind, (Kind.FLOW, Kind.BALANCE)) & ~at.sunk[limits.state]
+        yield from _as_cuts(hour, hour.rows[usable], at.states, at.solved)
+
+
+def _before_outages(hour: HourRows) -> Iterator[NetworkRow]:
+    """Here every unit responds, so that what the master's dispatch lacks is spread thinly."""
+    plant, form, controls = hour.plant, hour.screening.form, hour.screened.states.controls
+    roles = roles_in(plant, form, [NO_OUTAGE], hour.setting.on)
+    states = States(plant, form, controls, replace(roles, responds=roles.survives), 0 * controls.p_mw[None])
+    solved, margins = from_base(controls, 1), np.array([LOADED, -np.inf, -np.inf, -np.inf, -np.inf])
+    flows = near_limits(states, solved, margins, NO_KEYS, plant.grid.branches.normal_mva).worse_sides()
+    slack = np.flatnonzero(roles.slack[0] & (not plant.grid.dc))
+    limits = Limits.joined([flows, Limits(0 * slack, 0 * slack + Kind.RESPONSE, slack, 0 * slack + 1, 0.0 * slack)])
+    binding = np.where(limits.excess > -1e-4, 2 * BINDING, 0)
+    rows = Rows(limits, gradients(states, solved, limits), controls, [NO_OUTAGE], binding)
+    yield from _as_cuts(hour, rows, states, solved)
+
+
+def _as_cuts(hour: HourRows, rows: Rows, states: States, solved: Solved) -> Iterator[NetworkRow]:
+    plant, at, limits, prices = hour.plant, rows.at, rows.limits, hour.prices
+    mva = np.array(plant.grid.flows(solved.vm[limits.state], solved.va[limits.state], at.tap))
+    losses = abs(float(at.p_mw.sum() - states.load.real.sum() * BASE_MVA))
+    for i, (s, kind, element, side) in enumerate(
+        np.c_[limits.state, limits.kind, limits.element, limits.side].tolist()
+    ):
+        flow = mva[int(side < 0), i, element] if kind == Kind.FLOW else 0j
+        margin = (1 + FLOW_MARGIN * (not plant.grid.dc)) * abs(flow) - abs(flow.real) if flow else LOSS_MARGIN * losses
+        by_output, by_on = rows.slopes.output[i], rows.slopes.on[i] * BASE_MVA
+        by_output, by_on = (
+            by_output * (np.abs(by_output) > LEAST_FACTOR),
+            by_on * (np.abs(by_on) > LEAST_FACTOR * at.hour.p_max),
+        )
+        moved = rows.slopes.move[i] @ states.moves_mw[s]
+        constant = limits.excess[i] * BASE_MVA - margin - moved - by_output @ at.p_mw - by_on @ at.on
+        by_on = by_on - _most_relief(states[s : s + 1], rows.slopes.move[i])
+        price = prices.flow if kind == Kind.FLOW else prices.load
+        within = None if rows.multipliers[i] > BINDING else price * WITHIN_MW
+        cut = Cut(price * float(constant), price * by_on, 0 * at.shunt_on, price * by_output, within)
+        yield NetworkRow(
+            rows.outages[s], (kind, element if kind == Kind.FLOW else _island(states, s, element, side)), cut
+        )
+
+
+def _island(states: States, s: int, node: int, side: int) -> int:
+    """The same wherever its slack is."""
+    return side * (1 + int(states.roles.island[s, node]))
+
+
+def _most_relief(state: States, by_move: Array) -> Array:
+    """By running unit: no corrective moves that cancel could take more off the limit."""
+    hour, roles = state.controls.hour, state.roles
+    reach = (
+        np.minimum(state.form.reach_mw(state.plant).max(axis=1), hour.p_max)
+        * may_move(roles, hour, 1 + 0 * hour.p_max)[0]
+    )
+    if not reach.any():
+        return reach
+    sharing = roles.responds[0] & (roles.island[0].max() == 0)
+    middle = np.median(by_move[sharing]) if sharing.any() else 0.0
+    return np.abs(by_move - middle * sharing) * reach

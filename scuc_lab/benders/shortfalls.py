@@ -1,0 +1,84 @@
+"""What an hour is short of: with nothing out by the slave's own values, and after an outage by the power flow."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from scuc_lab.benders.results import Commitment, HourResult
+from scuc_lab.case.security import ShortfallPrices
+from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Outage, Plant, System
+from scuc_lab.model.roles import Formulation
+from scuc_lab.model.shortfalls import mvar_per_mw
+from scuc_lab.security.limits import MISSED
+from scuc_lab.security.screening import Screened, Screening, Shortfall
+from scuc_lab.security.states import Controls
+
+MVAR_PER_PU = 1000.0  # roughly what moves a transmission bus's voltage; it weighs a voltage against a power
+
+
+def prices_in_force(form: Formulation, penalty: float) -> ShortfallPrices:
+    """Where shortfalls are forbidden, the penalty on fictitious power stands for all their prices."""
+    voltage = penalty * MVAR_PER_PU
+    return form.prices or ShortfallPrices(penalty, penalty, penalty, voltage, penalty, collapse=voltage / 10)
+
+
+def controls_of(plant: Plant, result: HourResult) -> Controls:
+    setting, short_mw = result.setting, result.short_mw[0]
+    if result.priced:  # a unit that exceeds its reactive limit is no injection of its own
+        shed = short_mw + 1j * short_mw.clip(min=0) * mvar_per_mw(plant, setting.hour)
+    else:
+        shed = short_mw + 1j * result.short_mvar[0]
+    return Controls(
+        setting.hour, setting.on, setting.shunt_on, result.p_mw, result.tap, result.vm[0], result.va[0], shed
+    )
+
+
+def base_shortfalls(plant: Plant, result: HourResult) -> Iterator[Shortfall]:
+    grid, vm = plant.grid, np.where(result.live[0], result.vm[0], np.nan)
+    buses = [f"bus {name}" for name in grid.node_names]
+    mva = np.abs(grid.flows(np.nan_to_num(vm), result.va[0], result.tap)).max(axis=0)
+    outside = np.maximum(grid.normal_vm[:, 0] - vm, vm - grid.normal_vm[:, 1])
+    for kind, elements, amounts, measure in (
+        ("load", buses, result.short_mw[0], "MW"),
+        ("surplus", buses, -result.short_mw[0], "MW"),
+        ("flow", grid.branches.names, mva - grid.branches.normal_mva, "MVA"),
+        ("voltage", buses, outside, "pu"),
+        ("reactive", buses, np.abs(result.short_mvar[0]), "Mvar"),
+    ):
+        for i in np.flatnonzero(amounts > MISSED * (1 if measure == "pu" else BASE_MVA)):
+            yield Shortfall(NO_OUTAGE, kind, elements[i], float(amounts[i]), measure)
+
+
+def with_shortfalls(plant: Plant, result: HourResult, screened: Sequence[Screened]) -> HourResult:
+    after = [shortfall for part in screened if not result.setting.choice for shortfall in part.shortfalls()]
+    sunk = frozenset(part.outages[s] for part in screened for s in np.flatnonzero(part.sunk).tolist())
+    return replace(result, shortfalls=(*base_shortfalls(plant, result), *after), sunk=sunk)
+
+
+def screened_once(plant: Plant, form: Formulation, result: HourResult, outages: Collection[Outage]) -> Screened:
+    """With the corrective moves that the slave found."""
+    screening = Screening(plant, form, list(outages), result.setting.on)
+    for outage, moves in zip(result.outages, result.moves_mw[1:], strict=True):
+        if outage in outages:
+            screening.moves_mw[screening.outages.index(outage)] = moves
+    return screening.run(controls_of(plant, result))
+
+
+def reserve_shortfalls(system: System, commitment: Commitment) -> Iterator[tuple[int, Shortfall, float]]:
+    """What (10) lacks, each with its hour and its cost. Load that no unit could cover is shed, and is no reserve."""
+    units, shunts, prices = system.plant.units, system.plant.shunts, system.shortfall_prices
+    for position, area in enumerate(system.reserve_areas):
+        inside = commitment.on * area.nodes[units.node]
+        real = system.net_load_mw[:, area.nodes].sum(axis=1) + area.reserve_mw - (inside * system.p_max).sum(axis=1)
+        reactive = system.net_load_mvar[:, area.nodes].sum(axis=1) + area.reserve_mvar - inside @ units.q_max
+        reactive -= commitment.shunt_on @ (shunts.mvar * area.nodes[shunts.node])
+        lacking: tuple[tuple[Array, str, str], ...] = (
+            (real if position else np.minimum(real, area.reserve_mw), "reserve", "MW"),
+            (reactive, "reactive", "Mvar"),
+        )
+        for amounts, kind, measure in lacking:
+            for t in np.flatnonzero(amounts > MISSED * BASE_MVA).tolist():
+                yield t, Shortfall(NO_OUTAGE, kind, area.name, float(amounts[t]), measure), amounts[t] * prices.of(kind)

@@ -1,0 +1,64 @@
+"""What `scuc-lab solve` prints while it runs, and the commands that it suggests."""
+
+from __future__ import annotations
+
+import os
+import shlex
+import subprocess
+import sys
+import time
+
+from scuc_lab.benders.results import Iteration
+from scuc_lab.explain.infeasibility import unsecurable_outages
+from scuc_lab.study.study import Study
+
+QUIET_SECONDS = 10  # in a log, activity is told only after this long without a line
+LAYOUT = "{:>5} {:>16} {:>18} {:>10} {:>14} {:>8}  {}"
+
+
+class Progress:
+    """A line for each iteration. In between, a terminal shows the activity on one line that is written over."""
+
+    def __init__(self) -> None:
+        self.started = self.spoke = time.perf_counter()
+        self.width = 0
+
+    def __enter__(self) -> Progress:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._overwrite("")
+
+    def _overwrite(self, text: str) -> None:
+        if text or self.width:
+            print(f"\r{text:{self.width}}\r", end="", file=sys.stderr, flush=True)
+        self.width = len(text)
+
+    def activity(self, activity: str) -> None:
+        now = time.perf_counter()
+        text = f"      {now - self.started:.0f} s: {activity}"
+        if sys.stderr.isatty():
+            self._overwrite(text)
+        elif now - self.spoke >= QUIET_SECONDS:
+            self.spoke = now
+            print(text, file=sys.stderr, flush=True)
+
+    def iteration(self, row: Iteration) -> None:
+        self._overwrite("")
+        self.spoke = time.perf_counter()
+        if row.iteration == 1:
+            print(
+                LAYOUT.format("iter", "master total $", "slave operating $", "CC", "fictitious", "seconds", "").rstrip()
+            )
+        costs = f"{row.master_total_cost:,.0f}", f"{row.slave_operating_cost:,.0f}", f"{row.cc:z.5f}"
+        rest = f"{row.fictitious_mw + row.fictitious_mvar:,.1f}", f"{row.seconds:.1f}", "relaxed" * row.relaxed
+        print(LAYOUT.format(row.iteration, *costs, *rest).rstrip(), flush=True)
+
+
+def commands_that_go_on(study: Study, typed: list[str]) -> list[str]:
+    """After `infeasible`: what was typed, with the outages that cannot be secured left out, or with prices."""
+    if study.status != "infeasible" or study.options.shortfalls == "price":
+        return []
+    without = [word for outage in unsecurable_outages(study.causes) for word in ("--except", outage)]
+    join = subprocess.list2cmdline if os.name == "nt" else shlex.join
+    return [f"    {join(['scuc-lab', *typed, *more])}" for more in (without, ["--shortfalls", "price"]) if more]

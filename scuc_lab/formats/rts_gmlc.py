@@ -1,0 +1,152 @@
+"""A case from a folder of RTS-GMLC, the Reliability Test System of the Grid Modernization Laboratory Consortium."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scuc_lab.case.case import Case, build_case
+from scuc_lab.case.network import Network
+from scuc_lab.case.settings import Settings
+from scuc_lab.case.sheet import from_frame
+from scuc_lab.case.system import Array
+from scuc_lab.errors import InputError
+from scuc_lab.formats import matpower
+from scuc_lab.formats.rts_gmlc_tables import POINTERS, SourceTable, TimeSeries, source_folder
+from scuc_lab.text import listed
+
+BASE_MVA, VOLTAGE = 100.0, (0.95, 1.05)  # the source tables state neither; its MATPOWER file does
+NOT_MODELLED = {"Storage": "storage unit", "CSP": "solar-thermal plant"}
+NEVER_H = 9999  # the data's mark for a time that does not apply
+ASSUMED = (
+    "The data are RTS-GMLC's day-ahead series (DOE/NREL/ALLIANCE). Each area's load is spread over its buses as in "
+    "bus.csv, at their own power factors.",
+    "Bids are heat rate times fuel price, plus running costs. Minimum times are rounded up to whole hours.",
+    "A start costs the heat of the warmest state that the minimum down time allows, and the cold heat from the cold "
+    "time on. The data give no state before the first hour, so that hour is free.",
+    "Units with a time series are always connected, between its minimum and maximum, and do not respond to outages.",
+    f"The continuous rating holds before an outage, and the long-term emergency rating after. Voltages stay within "
+    f"{VOLTAGE[0]} and {VOLTAGE[1]} pu before one. Taps and shunts stay as the data set them.",
+)
+Rows = list[dict[str, Any]]
+
+
+def read_rts_gmlc(path: Path, start: datetime | None, hours: int, name: str | None) -> Case:
+    folder = source_folder(path)
+    bus, branch, gen = (SourceTable(folder, f"{table}.csv") for table in ("bus", "branch", "gen"))
+    series, numbers = TimeSeries(folder, start, hours), bus.numbers("Bus ID").astype(int)
+    network, load = _network(bus, branch, gen), _load(bus, series)
+    modelled = [k for k, category in enumerate(gen.text("Category")) if category not in NOT_MODELLED]
+    units, availability = _units(gen, series, modelled)
+    tables = {
+        "units": units,
+        "bids": _bids(gen, modelled),
+        "load": load,
+        "availability": availability,
+        "zones": {"zone": [f"area {area}" for area in bus.text("Area")], "bus": numbers},
+        "buses": {"bus": numbers, "x": bus.numbers("lng"), "y": bus.numbers("lat")},
+    }
+    sheets = {table: from_frame(rows, f"RTS-GMLC, as {table}.csv") for table, rows in tables.items() if len(rows)}
+    name = name or f"RTS-GMLC {series.start:%Y-%m-%d}"
+    settings = Settings(name, reactive_reserve=False, start=series.start, shortfalls="price")
+    return build_case(settings, sheets, network, [*ASSUMED, *_left_out(folder, gen)])
+
+
+def _network(bus: SourceTable, branch: SourceTable, gen: SourceTable) -> Network:
+    """By way of MATPOWER's tables, whose rows are those of the source."""
+
+    def table(source: SourceTable, *columns: str | float | Array) -> Array:
+        values = (source.numbers(column) if isinstance(column, str) else column for column in columns)
+        return np.column_stack([np.broadcast_to(value, len(source.rows)) for value in values]).astype(float)
+
+    kind = np.where(np.char.lower(bus.text("Bus Type")) == "ref", matpower.REFERENCE, 1)
+    of_bus = "Bus ID", kind, "MW Load", "MVAR Load", "MW Shunt G", "MVAR Shunt B", 1, 1, 0, "BaseKV", 1, *VOLTAGE[::-1]
+    of_branch = "From Bus", "To Bus", "R", "X", "B", "Cont Rating", "LTE Rating", 0, "Tr Ratio", 0, 1, 0, 0
+    of_gen = "Bus ID", "MW Inj", 0, "QMax MVAR", "QMin MVAR", "V Setpoint p.u.", BASE_MVA, 1, "PMax MW", "PMin MW"
+    mpc = {"bus": table(bus, *of_bus), "branch": table(branch, *of_branch), "gen": table(gen, *of_gen)}
+    return Network(matpower.convert(mpc | {"baseMVA": np.array(BASE_MVA)}, "RTS-GMLC").net, "RTS-GMLC")
+
+
+def _load(bus: SourceTable, series: TimeSeries) -> Rows:
+    numbers, mw, mvar = map(bus.numbers, ("Bus ID", "MW Load", "MVAR Load"))
+    areas, scale = np.array(bus.text("Area")), np.zeros((series.hours, len(mw)))
+    for area in np.unique(areas[mw != 0]).tolist():
+        if (total := series.of("Area", area, "MW Load")) is None:
+            raise InputError(f"{POINTERS} has no day-ahead load for area {area}.")
+        scale[:, areas == area] = total[:, None] / mw[areas == area].sum()
+    return [
+        {"hour": t, "bus": int(numbers[n]), "load_mw": round(share[n] * mw[n], 6)}
+        | {"load_mvar": round(share[n] * mvar[n], 6)}
+        for t, share in enumerate(scale, start=1)
+        for n in np.flatnonzero((mw != 0) | (mvar != 0))
+    ]
+
+
+def _units(gen: SourceTable, series: TimeSeries, modelled: list[int]) -> tuple[Rows, Rows]:
+    names, fuels, p_max, p_min = gen.text("GEN UID"), gen.text("Fuel"), gen.numbers("PMax MW"), gen.numbers("PMin MW")
+    ramp = (60 * gen.numbers("Ramp Rate MW/Min")).round(6)
+    up, down = (np.ceil(gen.numbers(f"Min {word} Time Hr")) for word in ("Up", "Down"))
+    rules = pd.DataFrame({"min_up_h": up, "min_down_h": down, "ramp_up_mw": ramp, "ramp_down_mw": ramp})
+    rules = rules.assign(startup_mw=np.maximum(ramp, p_min), shutdown_mw=np.maximum(ramp, p_min))
+    rules = rules.join(_switching_costs(gen, down))
+    at, q_min, q_max = map(gen.numbers, ("Bus ID", "QMin MVAR", "QMax MVAR"))
+    units, availability = [], []
+    for k in modelled:
+        most, least = (series.of("Generator", names[k], f"{end} MW") for end in ("PMax", "PMin"))
+        row = {"unit": names[k], "bus": int(at[k]), "fuel": fuels[k], "q_min_mvar": q_min[k], "q_max_mvar": q_max[k]}
+        units.append(row | (rules.iloc[k].to_dict() if most is None and p_max[k] else {"must_run": 1, "responds": 0}))
+        for t in range(series.hours if most is not None else 0):
+            assert most is not None
+            minimum = np.nan if least is None else min(least[t], p_max[k])
+            availability.append({"unit": names[k], "hour": t + 1, "max_mw": most[t], "min_mw": minimum})
+    return units, availability
+
+
+def _switching_costs(gen: SourceTable, min_down: Array) -> pd.DataFrame:
+    price, fixed = gen.numbers("Fuel Price $/MMBTU"), gen.numbers("Non Fuel Start Cost $")
+    hot, warm, cold = (price * gen.numbers(f"Start Heat {state} MBTU") + fixed for state in ("Hot", "Warm", "Cold"))
+    warm_from, cold_from = (gen.numbers(f"Start Time {state} Hr") for state in ("Warm", "Cold"))
+    rested = np.maximum(min_down, 1)
+    first = np.select([(rested >= cold_from) | (cold_from >= NEVER_H), rested >= warm_from], [cold, warm], hot)
+    costs = {
+        "startup_cost": first,
+        "cold_startup_cost": np.where(cold > first, cold, np.nan),
+        "cold_after_h": np.where(cold > first, np.ceil(cold_from) - 1, np.nan),
+        "shutdown_cost": gen.numbers("Non Fuel Shutdown Cost $"),
+    }
+    return pd.DataFrame(costs).round(6)
+
+
+def _bids(gen: SourceTable, modelled: list[int]) -> Rows:
+    """The first point of a heat-rate curve is the minimum output. Btu/kWh times $/MMBtu is a thousand $/MWh."""
+    count = next(b for b in range(1, 1000) if not gen.has(f"Output_pct_{b}"))
+    shares = np.c_[*(gen.numbers(f"Output_pct_{b}", optional=True) for b in range(1, count))]
+    rates = np.c_[gen.numbers("HR_avg_0"), *(gen.numbers(f"HR_incr_{b}", optional=True) for b in range(1, count))]
+    prices = np.nan_to_num(rates) * gen.numbers("Fuel Price $/MMBTU")[:, None] / 1000 + gen.numbers("VOM")[:, None]
+    names, p_min, p_max, bids = gen.text("GEN UID"), gen.numbers("PMin MW"), gen.numbers("PMax MW"), []
+    for k in (k for k in modelled if p_max[k] > 0):
+        points = [share * p_max[k] for share in shares[k] if not math.isnan(share)]
+        edges = np.maximum.accumulate(np.clip([p_min[k], *points[:-1], p_max[k]], p_min[k], p_max[k]))
+        blocks = zip(np.diff(edges, prepend=0).round(6), prices[k].round(6), strict=False)
+        kept = [block for b, block in enumerate(blocks) if b == 0 or block[0] > 0]
+        bids += [{"unit": names[k], "block": b, "mw": mw, "price": price} for b, (mw, price) in enumerate(kept, 1)]
+    return bids
+
+
+def _left_out(folder: Path, gen: SourceTable) -> Iterator[str]:
+    for name, category, mw in zip(gen.text("GEN UID"), gen.text("Category"), gen.numbers("PMax MW"), strict=True):
+        if category in NOT_MODELLED:
+            yield f"The {NOT_MODELLED[category]} {name} ({mw:g} MW) is not modelled, and is left out."
+    if (folder / "dc_branch.csv").is_file():
+        lines = SourceTable(folder, "dc_branch.csv")
+        for start, end, mw in zip(*map(lines.text, ("From Bus", "To Bus", "MW Load")), strict=True):
+            yield f"The DC line {start}-{end} ({mw} MW) is not modelled, and is left out."
+    if (folder / "reserves.csv").is_file():
+        products = listed(SourceTable(folder, "reserves.csv").text("Reserve Product"), 20)
+        yield f"The reserve products {products} are not modelled, and are left out. No reserve is asked for."

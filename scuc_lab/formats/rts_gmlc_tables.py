@@ -1,0 +1,117 @@
+"""The CSV files of an RTS-GMLC folder, and the hours asked for of its time series."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from scuc_lab.case import cells
+from scuc_lab.case.sheet import is_empty
+from scuc_lab.case.system import Array
+from scuc_lab.case.tables import plain_name
+from scuc_lab.errors import InputError
+from scuc_lab.formats.sheets import read_csv
+
+POINTERS = "timeseries_pointers.csv"
+
+
+def source_folder(path: Path) -> Path:
+    """`SourceData`, given itself, `RTS_Data`, or the folder above that."""
+    for inside in ("", "SourceData", "RTS_Data/SourceData"):
+        if found := _find(path, f"{inside}/gen.csv"):
+            return found.parent
+    raise InputError(f"{path} is a folder, and not one of RTS-GMLC: it has no RTS_Data/SourceData/gen.csv.")
+
+
+def _find(folder: Path, relative: str) -> Path | None:
+    """Whatever the letter case: the published pointers say HYDRO, and the folder is Hydro."""
+    for part in filter(None, relative.replace("\\", "/").split("/")):
+        members = {path.name.lower(): path for path in folder.iterdir()} if folder.is_dir() else {}
+        if part not in (".", "..") and part.lower() not in members:
+            return None
+        folder = folder / part if part in (".", "..") else members[part.lower()]
+    return folder.resolve()
+
+
+class SourceTable:
+    def __init__(self, folder: Path, name: str) -> None:
+        path = _find(folder, name)
+        if path is None:
+            raise InputError(f"{folder} lacks {name}.")
+        if not path.is_relative_to(folder.resolve().parent):
+            raise InputError(f"{POINTERS} names {name}, which lies outside the data's folder. Copy it in.")
+        sheet = read_csv(path)
+        if not sheet.rows:
+            raise InputError(f"{sheet.source} is empty.")
+        self.name, self.rows = sheet.source, sheet.rows[1:]
+        self.position = {plain_name(cell): i for i, cell in enumerate(sheet.rows[0][1])}
+        self.mark = "." if sheet.delimiter == "," else cells.decimal_mark(self._cells(), sheet.delimiter)
+
+    def _cells(self) -> Iterator[object]:
+        return (cell for _, row in self.rows for cell in row)
+
+    def has(self, column: str) -> bool:
+        return plain_name(column) in self.position
+
+    def text(self, column: str) -> list[str]:
+        return self._read(column, cells.text)
+
+    def numbers(self, column: str, optional: bool = False) -> Array:
+        def read(cell: object) -> float:
+            return np.nan if optional and (is_empty(cell) or cell == "NA") else cells.number(cell, self.mark)
+
+        return np.array(self._read(column, read), dtype=float)
+
+    def _read(self, column: str, read: Callable[[object], Any]) -> list[Any]:
+        if not self.has(column):
+            raise InputError(f"{self.name}: the header lacks {column}.")
+        i, values = self.position[plain_name(column)], []
+        for number, row in self.rows:
+            try:
+                values.append(read(row[i] if i < len(row) else ""))
+            except ValueError as error:
+                raise InputError(f"{self.name}, row {number}, column {column}: {error}") from None
+        return values
+
+
+class TimeSeries:
+    """The day-ahead series, from `start` or else from the data's first hour."""
+
+    def __init__(self, folder: Path, start: datetime | None, hours: int) -> None:
+        self.folder, self.start, self.hours = folder, start, hours
+        pointers, self._tables = SourceTable(folder, POINTERS), dict[str, SourceTable]()
+        columns = map(pointers.text, ("Simulation", "Category", "Object", "Parameter", "Data File"))
+        self.files = {tuple(key): file for kind, *key, file in zip(*columns, strict=True) if kind == "DAY_AHEAD"}
+
+    def of(self, category: str, name: str, parameter: str) -> Array | None:
+        """In MW, as the files are: the pointers' scaling factors are already applied."""
+        file = self.files.get((category, name, parameter))
+        if file is None:
+            return None
+        if file not in self._tables:
+            self._tables[file] = self._narrowed(SourceTable(self.folder, file))
+        return self._tables[file].numbers(name)
+
+    def _narrowed(self, table: SourceTable) -> SourceTable:
+        rows = {}
+        stamps = np.c_[*map(table.numbers, ("Year", "Month", "Day", "Period"))].astype(int).tolist()
+        for (year, month, day, period), row in zip(stamps, table.rows, strict=True):
+            try:
+                rows[datetime(year, month, day, period - 1)] = row
+            except (ValueError, OverflowError):
+                raise InputError(f"{table.name}, row {row[0]}: this is no date with a period from 1 to 24.") from None
+        if not rows:
+            raise InputError(f"{table.name} has no rows.")
+        self.start = self.start or min(rows)
+        wanted = [self.start + timedelta(hours=t) for t in range(self.hours)]
+        if missing := [time for time in wanted if time not in rows]:
+            raise InputError(
+                f"{table.name} has no row for {missing[0]:%Y-%m-%d %H:%M}. It runs from {min(rows):%Y-%m-%d} to "
+                f"{max(rows):%Y-%m-%d}. Choose another start, or fewer hours."
+            )
+        table.rows = [rows[time] for time in wanted]
+        return table

@@ -1,0 +1,98 @@
+"""Who does what after each outage, under a commitment and the rules of security."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from scuc_lab.case.security import ShortfallPrices
+from scuc_lab.case.system import BASE, Array, Outage, Plant
+
+RUNNING = 1e-6  # a unit that is on by more than this energises its island
+
+
+@dataclass(frozen=True)
+class Formulation:
+    """With the plant and the outages, this fixes the shape of a slave."""
+
+    blocks: int
+    governor: bool = False  # an island that is cut off has its own κ
+    drop: bool = False  # or it is lost
+    limited: bool = False  # after an outage, a unit at its reactive limit lets its voltage go
+    corrective_minutes: float = 0.0
+    prices: ShortfallPrices | None = None  # without them no limit may be missed
+
+    def reach_mw(self, plant: Plant) -> Array:
+        """[unit, (down, up)]: the largest corrective move."""
+        ramps = (
+            plant.units.ramps * self.corrective_minutes / 60
+            if self.corrective_minutes
+            else 0 * plant.units.node[:, None]
+        )
+        return np.minimum(ramps, plant.units.capacity[:, None]) * np.ones(2)
+
+
+@dataclass(frozen=True, eq=False)
+class Roles:
+    """Each array has a row for each state."""
+
+    in_service: Array  # [state, branch]
+    island: Array  # [state, node]: its position in `plant.islands(outage)`
+    served: Array  # not dropped
+    live: Array  # fed by a running unit
+    held: Array  # a running unit regulates its voltage
+    slack: Array  # the node of each live island's largest such unit, which takes what no unit can
+    survives: Array  # [state, unit]: neither lost nor dropped
+    movable: Array  # open to corrective action, if it runs
+    responds: Array  # shares its island's imbalance, if it runs
+    governed: Array  # responds on an island that is cut off
+    may_come_down: Array  # [state]: something is dropped, and a surplus is shared by the room above the minimum
+
+    def __getitem__(self, states: Any) -> Roles:
+        return Roles(*(getattr(self, field.name)[states] for field in fields(self)))
+
+
+def roles_in(plant: Plant, form: Formulation, states: Sequence[Outage], on: Array) -> Roles:
+    grid, units, count = plant.grid, plant.units, len(states)
+    in_service = np.ones((count, len(grid.branches.names)), bool)
+    island, cut_off = np.zeros((count, grid.size), int), np.zeros((count, grid.size), bool)
+    survives = np.ones((count, len(on)), bool)
+    for s, outage in enumerate(states):
+        in_service[s, list(outage.branches)] = False
+        if outage.unit is not None:
+            survives[s, outage.unit] = False
+        if len(parts := plant.islands(outage)) > 1:
+            for position, part in enumerate(parts):
+                island[s, part.nodes], cut_off[s, part.nodes] = position, part.cut_off
+    served = ~(cut_off & form.drop)
+    survives &= served[:, units.node]
+    live, held, slack = (np.zeros_like(served) for _ in range(3))
+    largest_first = np.lexsort((units.node, -units.capacity))
+    for position in range(island.max(initial=0) + 1):
+        here = survives & (on > RUNNING) & (island[:, units.node] == position)
+        holders = here & units.regulates
+        holders |= here & ~holders.any(axis=1, keepdims=True)  # something must set the island's voltage
+        fed = np.flatnonzero(here.any(axis=1))
+        live[fed] |= island[fed] == position
+        state, unit = np.nonzero(holders)
+        held[state, units.node[unit]] = True
+        slack[fed, units.node[largest_first[holders[fed][:, largest_first].argmax(axis=1)]]] = True
+    movable = survives & units.responds & np.array([outage.name != BASE for outage in states], bool)[:, None]
+    responds = movable & (form.governor | ~cut_off[:, units.node])
+    governed = responds & cut_off[:, units.node]
+    return Roles(
+        in_service,
+        island,
+        served,
+        live,
+        held,
+        slack,
+        survives,
+        movable,
+        responds,
+        governed,
+        cut_off.sum(1) * form.drop > 0,
+    )

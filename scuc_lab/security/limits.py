@@ -1,0 +1,120 @@
+"""How far each state is from each of its limits. Per unit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from scuc_lab.case.system import BASE_MVA, Array
+from scuc_lab.security.power_flow import batches
+from scuc_lab.security.states import Solved, States
+
+MISSED = 1e-6  # pu: a hundredth of the audit's tolerance for power, and a tenth of that for voltage
+NO_LIMIT = -1e3
+MOST_ELEMENTS = 2**20
+
+
+class Kind(IntEnum):
+    FLOW = 0  # of a branch. Side 1 is its from end, and −1 its to end
+    VOLTAGE = 1  # of a node. For the rest, side 1 is the upper limit
+    REACTIVE = 2
+    BALANCE = 3  # of an island, at its slack: the imbalance against what its units can cover
+    MINIMUM = 4  # of a unit under a governor
+    RESPONSE = 5  # no limit: what an island's units give, at its slack
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    state: Array
+    kind: Array
+    element: Array
+    side: Array
+    excess: Array  # negative while the limit is kept
+
+    def __len__(self) -> int:
+        return len(self.state)
+
+    def __getitem__(self, which: Any) -> Limits:
+        return Limits(*(getattr(self, field.name)[which] for field in fields(self)))
+
+    @classmethod
+    def joined(cls, parts: list[Limits]) -> Limits:
+        nothing = np.zeros(0, int)
+        return cls(*(np.concatenate([nothing, *(getattr(part, f.name) for part in parts)]) for f in fields(cls)))
+
+    @property
+    def place(self) -> Array:
+        """The same for one element's limit in every state."""
+        return self.kind * MOST_ELEMENTS + self.element
+
+    @property
+    def charge(self) -> Array:
+        """The same for both sides of a limit, which are paid for once."""
+        return self.state * len(Kind) * MOST_ELEMENTS + self.place
+
+    @property
+    def key(self) -> Array:
+        return 2 * self.charge + (self.side > 0)
+
+    def worse_sides(self) -> Limits:
+        order = np.argsort(-self.excess, kind="stable")
+        return self[np.sort(order[np.unique(self.charge[order], return_index=True)[1]])]
+
+
+def near_limits(states: States, solved: Solved, margins: Array, asked: Array, flow_mva: Array | None = None) -> Limits:
+    """Those within their kind's margin or beyond, and those whose key is `asked` for, in the order of their keys.
+
+    A flow's margin is a share of its rating, which is the emergency one unless `flow_mva` gives others.
+    """
+    rating = (states.plant.grid.branches.emergency_mva if flow_mva is None else flow_mva) / BASE_MVA
+    rest, upper = np.divmod(asked, 2)
+    rest, element = np.divmod(rest, MOST_ELEMENTS)
+    state, of_kind = np.divmod(rest, len(Kind))
+    found = []
+    for batch in batches(states):
+        for (kind, side), excess in _excesses(states[batch], solved[batch], rating).items():
+            near = excess > -margins[kind] * (np.minimum(rating, -NO_LIMIT) if kind == Kind.FLOW else 1)
+            own = (of_kind == kind) & (upper == (side > 0)) & (state >= batch.start) & (state < batch.stop)
+            near[state[own] - batch.start, element[own]] = True
+            s, i = np.nonzero(near & (excess > NO_LIMIT))
+            found.append(Limits(s + batch.start, 0 * s + kind, i, 0 * s + side, excess[s, i]))
+    limits = Limits.joined(found)
+    return limits[np.argsort(limits.key)]
+
+
+def reactive_outputs(states: States, solved: Solved) -> Array:
+    """[state, node]: what the units give."""
+    return states.equations().at(solved.vm.T, solved.va.T).injected.imag.T + states.load.imag
+
+
+def _excesses(states: States, solved: Solved, rating: Array) -> dict[tuple[Kind, int], Array]:
+    grid, roles, controls, equations = states.plant.grid, states.roles, states.controls, states.equations()
+    vm, va = np.ascontiguousarray(solved.vm.T), np.ascontiguousarray(solved.va.T)
+    power = equations.at(vm, va)
+    at_from, at_to = np.split(np.abs(equations.flows(vm, va, power)).T, 2, axis=1)
+    carrying = roles.in_service & roles.live[:, grid.branches.from_node]
+    _, _, up, down = states.rooms
+    parts = {
+        (Kind.FLOW, 1): (carrying, at_from - rating),
+        (Kind.BALANCE, 1): (roles.slack, solved.imbalance - up),
+        (Kind.BALANCE, -1): (roles.slack, -down - solved.imbalance),
+    }
+    if not grid.dc:
+        q, (q_min, q_max) = power.injected.imag.T + states.load.imag, states.q_range
+        holding = roles.held & (solved.at_limit == 0)
+        if states.form.limited:  # a limit binds only where the voltage cannot be let go
+            holding &= solved.collapsed[:, None] | states.anchors | (roles.slack & (states.by_island(holding) == 1))
+        parts |= {
+            (Kind.FLOW, -1): (carrying, at_to - rating),
+            (Kind.VOLTAGE, 1): (roles.live, solved.vm - grid.emergency_vm[:, 1]),
+            (Kind.VOLTAGE, -1): (roles.live, grid.emergency_vm[:, 0] - solved.vm),
+            (Kind.REACTIVE, 1): (holding, q - q_max),
+            (Kind.REACTIVE, -1): (holding, q_min - q),
+        }
+    if roles.governed.any():
+        below = controls.on * controls.hour.p_min - states.response(solved.imbalance).change_mw(controls)
+        parts[Kind.MINIMUM, -1] = roles.governed & (controls.on > 0), below / BASE_MVA - states.scheduled
+    return {key: np.where(applies, excess, NO_LIMIT) for key, (applies, excess) in parts.items()}
