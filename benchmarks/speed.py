@@ -1,4 +1,4 @@
-"""Every speed figure of docs/performance.md, in one run.
+"""The figures of docs/performance.md for the built-in cases, in one run.
 
     uv run python benchmarks/speed.py [--skip PART ...]
 
@@ -6,76 +6,26 @@ Run it on an idle machine. It takes about 40 minutes, of which Bonmin has 30.
 """
 
 import argparse
-import json
 import os
 import pickle
 import subprocess
-import sys
 import tempfile
 import time
 import tracemalloc
-from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
 import pandapower.toolbox
 import pandas as pd
-import psutil
+from measuring import measure, median_solve, solve
 
 import scuc_lab as sl
-from scuc_lab.benders.tasks import Slave, run_task
+from scuc_lab.benders.fast.rounds import secure
+from scuc_lab.benders.tasks import Slave
 
 HERE = Path(__file__).parent
 BONMIN_SECONDS = 1800
-
-
-@dataclass
-class Measured:
-    seconds: float
-    megabytes: float  # the peak of the process and its workers together
-    printed: str
-    summary: dict | None = None
-    iterations: pd.DataFrame | None = None
-
-    def __str__(self):
-        s = self.summary
-        outcome = f"{s['status']}, audit {s['audit']}, ${s['total_cost'] or 0:,.0f}, {s['iterations']} iterations"
-        master, slaves = self.iterations.master_seconds.sum(), self.iterations.slave_seconds.sum()
-        return f"{self.seconds:.1f} s (master {master:.1f}, slaves {slaves:.1f}), {self.megabytes:.0f} MB, {outcome}"
-
-
-def measure(*arguments, limit=3600):
-    """A whole process, from its start to its exit."""
-    with tempfile.TemporaryFile("w+") as output:
-        started, peak = time.perf_counter(), 0
-        process = psutil.Popen([sys.executable, *map(str, arguments)], stdout=output, stderr=subprocess.STDOUT)
-        while process.poll() is None:
-            with suppress(psutil.Error):
-                peak = max(peak, sum(p.memory_info().rss for p in [process, *process.children(recursive=True)]))
-            if time.perf_counter() - started > limit:
-                process.kill()
-            with suppress(psutil.TimeoutExpired):
-                process.wait(0.5)
-        output.seek(0)
-        return Measured(time.perf_counter() - started, peak / 2**20, output.read())
-
-
-def solve(*arguments):
-    with tempfile.TemporaryDirectory() as scratch:
-        out = Path(scratch) / "result"
-        measured = measure("-m", "scuc_lab", "solve", *arguments, "--out", out)
-        measured.summary = json.loads((out / "summary.json").read_text())
-        measured.iterations = pd.read_csv(out / "iterations.csv")
-    print(measured.printed, file=sys.stderr, flush=True)
-    return measured
-
-
-def median_solve(*arguments, repeats):
-    runs = sorted((solve(*arguments) for _ in range(repeats)), key=lambda run: run.seconds)
-    print(f"  {' '.join(arguments)}: {[round(run.seconds, 1) for run in runs]} s", flush=True)
-    return runs[repeats // 2]
 
 
 def paper(fast):
@@ -136,8 +86,8 @@ def resolve(_):
 
 
 def all_outages(fast):
-    secure = solve("rts24", "--contingencies", "all", "--except", "line 6-10")
-    return f"{secure}; {secure.seconds / fast.seconds:.1f}×. With line 6-10: {solve('rts24', '--contingencies', 'all')}"
+    run = solve("rts24", "--contingencies", "all", "--except", "line 6-10")
+    return f"{run}; {run.seconds / fast.seconds:.1f}×. With line 6-10: {solve('rts24', '--contingencies', 'all')}"
 
 
 def week(fast):
@@ -186,7 +136,7 @@ def tasks(_):
 
     def run(task):
         started, built = time.perf_counter(), sum(builds)
-        answer = run_task(task)
+        answer = secure(task)
         seconds = time.perf_counter() - started - (sum(builds) - built)
         runs.append((len(pickle.dumps(task)) / 1e3, len(pickle.dumps(answer)) / 1e3, seconds))
         return answer
@@ -194,10 +144,7 @@ def tasks(_):
     for case in ("rts24", "ieee118"):
         builds.clear()
         runs.clear()
-        with (
-            patch("scuc_lab.benders.tasks.Slave", build),
-            patch("scuc_lab.benders.fast.critical_outages.run_task", run),
-        ):
+        with patch("scuc_lab.benders.tasks.Slave", build), patch("scuc_lab.benders.fast.joined_hours.secure", run):
             sl.solve(case, workers=1, reuse=False)
         sent, returned, seconds = np.median(runs, axis=0)
         lines.append(

@@ -35,7 +35,7 @@ def case_for(seed, rules):
     """With prices, the lines are so weak that some overload is worth paying for."""
     if "shortfalls" in RULES[rules]:
         return radial_case(seed, tight=0.6).replace(shortfall_prices={"flow": 12})
-    return radial_case(seed, tight=0.8)
+    return radial_case(seed, tight=0.7)
 
 
 def by_rows(case, rules):
@@ -66,10 +66,11 @@ def test_rows_and_copies_reach_the_same_cost(seed, rules):
 @pytest.mark.parametrize("rules", RULES)
 def test_a_price_is_the_cost_of_one_more_mw(rules):
     case, step = case_for(0, rules), 0.05
-    result, hour = by_rows(case, rules), case.system.hours[0]
+    result, cost, hour = by_rows(case, rules), by_copies(case, rules).cost, case.system.hours[0]
     for node, more in enumerate(step * np.eye(5)):
         up, down = (by_copies(case, rules, hour=replace(hour, load_mw=hour.load_mw + mw)).cost for mw in (more, -more))
-        assert result.lmp[node] == pytest.approx((up - down) / (2 * step), rel=2e-3, abs=0.02)
+        slopes = (up - cost) / step, (cost - down) / step  # at a kink they differ, and any price between is right
+        assert result.lmp[node] == pytest.approx(np.clip(result.lmp[node], min(slopes), max(slopes)), rel=2e-3)
 
 
 @pytest.mark.parametrize("rules", RULES)
@@ -79,10 +80,11 @@ def test_both_methods_find_the_best_commitment_and_pass_the_audit(rules):
     tried = {on: by_copies(case, rules, on) for on in itertools.product((0, 1), repeat=4) if sum(on) > 1}
     best = min(hour.cost + for_running @ on for on, hour in tried.items() if not hour.fictitious)
     for method in ("fast", "paper"):
-        study = sl.solve(case, method=method, reuse=False, **RULES[rules])
+        study = sl.solve(case, method=method, reuse=False, certify=True, **RULES[rules])
         assert study.status == ("short" if "shortfalls" in RULES[rules] else "solved")
         assert study.total_cost + study.shortfall_cost == pytest.approx(best, rel=1e-3)
         assert study.audit.passed, study.audit
+        assert study.certified_bound is None if study.status == "short" else study.certified_bound <= best
         parts = sum(study.buses[f"lmp_{part}"] for part in PRICE_PARTS)
         assert parts.tolist() == pytest.approx(study.buses.lmp.tolist(), abs=1e-3)
 

@@ -18,6 +18,7 @@ from scuc_lab.digest import digest
 from scuc_lab.model.roles import Formulation
 from scuc_lab.options import Options
 from scuc_lab.parallel.cached_pool import CachedPool
+from scuc_lab.text import dollars
 
 PENALTY_OVER_PRICE = 20  # fictitious power first costs this many times the dearest bid
 PENALTY_STEP = 30  # and this many times more whenever the loop settles on using some,
@@ -99,6 +100,7 @@ class Loop:
         self.usual_gap, self.tightest_gap = options.epsilon * 0.7, options.epsilon / 4
         self.gap = max(LOOSEST_GAP, self.usual_gap)
         self.shortening = 0  # iterations spent on the least short schedule
+        self.floor = -math.inf  # the master's last; an estimate
         self.seen: set[str] = set()
         self.best: Schedule | None = None  # the cheapest acceptable one, else that with least fictitious power
         self.iterations: list[Iteration] = []
@@ -120,6 +122,8 @@ class Loop:
         except Stopped as reason:
             status = "infeasible" if self.shortening else "stopped"
             self.messages.append(str(reason) + NO_SCHEDULE * (self.best is None))
+            if status == "stopped" and 0 < (gap := self.best_cost - self.floor) < math.inf:
+                self.messages.append(f"The master has not ruled out a schedule that is {dollars(gap)} cheaper.")
         causes = [] if self.priced and status == "infeasible" else self.unsecurable.causes
         return Run(status, self.best, self.iterations, self.messages, causes)
 
@@ -164,7 +168,7 @@ class Loop:
             if self.method.master.outcome.infeasible and self.best is None:
                 return "infeasible"
             raise Stopped("HiGHS failed on the master problem.")
-        proposed = self.clock.seconds
+        proposed, self.floor = self.clock.seconds, proposal.floor
         reserve = reserve_shortfalls(self.system, proposal.commitment) if self.priced else ()
         reserve_cost = float(sum(cost for _, _, cost in reserve))
         results = self.method.operate(proposal, self.penalty)

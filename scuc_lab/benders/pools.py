@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib
 import os
 import sys
+import threading
 from typing import TYPE_CHECKING, Any
 
 from scuc_lab.clock import Clock
@@ -40,10 +41,14 @@ def load_solvers() -> None:
 
 
 def _import_pyomo_lightly() -> None:
-    """Pyomo loads scipy.stats as soon as it sees SciPy, which would double a worker's start."""
+    """Pyomo loads scipy.stats as soon as it sees SciPy, which would double a worker's start.
+
+    It also makes a lock between processes. A worker that is ended would leave that behind, with a warning.
+    """
     importlib.import_module("scipy.sparse.linalg")
     hidden = sys.modules.pop("scipy")
     try:
-        importlib.import_module("pyomo.common.dependencies")
+        dependencies: Any = importlib.import_module("pyomo.common.dependencies")
+        dependencies.capture_output_lock = threading.Lock()
     finally:
         sys.modules["scipy"] = hidden

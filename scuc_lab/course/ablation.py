@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import fields
 
 import pandas as pd
@@ -9,22 +10,26 @@ import pandas as pd
 from scuc_lab.benders.fast.method import Changes, FastMethod
 from scuc_lab.benders.fast.reuse import Reuse
 from scuc_lab.benders.loop import Loop, formulation
+from scuc_lab.benders.pools import pool_for
 from scuc_lab.case.case import Case
 from scuc_lab.clock import Clock
 from scuc_lab.explain.causes import Unsecurable
-from scuc_lab.parallel.workers import Pool
+
+CHANGES = tuple(field.name for field in fields(Changes))
 
 
-def what_each_change_buys(case: Case, time_limit: float = 120) -> pd.DataFrame:
-    """In one process, and each after a solve that built the models. So only the iterations are timed."""
-    system, options, rows = case.system, case.settings.options(), {}
+def what_each_change_buys(
+    case: Case, time_limit: float = 120, workers: int = 1, without: Iterable[str] = CHANGES
+) -> pd.DataFrame:
+    """Each after a solve that built the models, so that only the iterations are timed."""
+    system, options, rows = case.system, case.settings.options(workers=workers), {}
     form = formulation(system, options)
-    variants = {f"without {field.name.replace('_', ' ')}": Changes(**{field.name: False}) for field in fields(Changes)}
+    variants = {f"without {name.replace('_', ' ')}": Changes(**{name: False}) for name in without}
     for name, changes in {"all changes": Changes(), **variants}.items():
         for _ in range(2 if name in ("all changes", "without screening") else 1):  # these build new models
-            clock = Clock(time_limit)
-            method = FastMethod(system, form, Pool(clock), Reuse(), options.epsilon, changes)
-            run = Loop(system, method, options, clock, lambda _: None, Unsecurable(system, form, Pool(clock))).run()
+            with pool_for(system, options, clock := Clock(time_limit)) as pool:
+                method = FastMethod(system, form, pool, Reuse(), options.epsilon, changes)
+                run = Loop(system, method, options, clock, lambda _: None, Unsecurable(system, form, pool)).run()
         seconds = [sum(getattr(row, f"{part}_seconds") for row in run.iterations) for part in ("master", "slave")]
         rows[name] = run.status, run.schedule and run.schedule.total_cost, len(run.iterations), *seconds
     columns = ["status", "total_cost", "iterations", "master_seconds", "slave_seconds"]

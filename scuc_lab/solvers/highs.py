@@ -21,6 +21,8 @@ _FINISHED = (
     TerminationCondition.infeasibleOrUnbounded,
     TerminationCondition.objectiveLimit,
 )
+# Where a good solution is known, heuristics and strong branching take longer than the nodes that they save.
+_FOR_A_PROOF = {"mip_heuristic_run_rins": False, "mip_heuristic_run_rens": False, "mip_pscost_minreliable": 0}
 
 # Pyomo warns that it does not know the status of a solve that we interrupted ourselves.
 logging.getLogger(Highs.__module__).addFilter(lambda record: "kInterrupt" not in record.getMessage())
@@ -106,12 +108,24 @@ class Milp:
             return rounded
         # HiGHS would stop within its gap of a solution above the limit, which rules out nothing below it.
         self._enough = below, gap
-        found = self._search(presolve="choose", objective_bound=below, mip_rel_gap=gap if below == np.inf else 0.0)
+        with self._options(**_FOR_A_PROOF if below < np.inf else {}):
+            found = self._search(presolve="choose", objective_bound=below, mip_rel_gap=gap if below == np.inf else 0.0)
         self._enough, finished = (np.inf, 0.0), found.finished or self._reached
         self._highs.setOptionValue("objective_bound", np.inf)
         if below < np.inf and finished and (found.objective is None or found.objective >= below):
             return Outcome(None, below, True)
         return Outcome(found.objective, found.bound, finished)
+
+    @contextmanager
+    def _options(self, **options: Any) -> Iterator[None]:
+        before = {name: self._highs.getOptionValue(name)[1] for name in options}
+        try:
+            for name, value in options.items():
+                self._highs.setOptionValue(name, value)
+            yield
+        finally:
+            for name, value in before.items():
+                self._highs.setOptionValue(name, value)
 
     def _limit_time(self) -> None:
         """Its clock adds up all its runs."""

@@ -140,7 +140,7 @@ class FastMethod:
         return self._keeping(best.commitment, range(len(self.keys)), 0.0) if best else None
 
     def _explore(self, settled_hours: Collection[int], gap: float, best_cost: float) -> Proposal | None:
-        """Settled hours stay as they are, unless that costs much beside the gain: an early choice may have been poor."""
+        """Settled hours stay as they are, unless that costs more than it gains: an early choice may be poor."""
         kept = (
             self._keeping(self.reuse.settled[0], settled_hours, gap, True)
             if settled_hours and self.reuse.settled

@@ -25,6 +25,7 @@ from scuc_lab.solvers.ipopt import NotConverged, Point
 
 MOST_ROUNDS, MOST_RELAXED_ROUNDS = 25, 4
 HOPELESS_AFTER = 3  # rounds in a row in which a forbidden shortfall is paid for: the cut is then good enough
+MOST_RESTARTS, WORTH_ANOTHER = 2, 1e-4  # of rounds that ended in doubt, and the share of the cost that one must save
 MOST_COPIES = 3  # of states for which no power flow is found, and whose rows have not brought one back
 
 
@@ -119,7 +120,28 @@ class _Rounds:
             hour.setting = self.settings[t] = replace(self.settings[t], sheddable=result.short_nodes)
 
     def run(self) -> Secured:
+        """Earlier rows or a stiff trust term can hold the rounds short of the optimum. They then go on without."""
         self._solve_first()
+        best = self._rounds()
+        for _ in range(MOST_RESTARTS):
+            if self.task.relaxed or best.rough or not any(hour.is_in_doubt for hour in self.hours):
+                break
+            if self.listed[0].rough:
+                return replace(best, rough=True)
+            if any(hour.fictitious for hour in best.hours):
+                break
+            before = best.cost
+            with suppress(NotConverged):
+                for hour in self.hours:
+                    hour.renew(afresh=True)
+                self._solve(self.solution.point)
+                other = self._rounds()
+                best = other if other.cost < before and not any(hour.fictitious for hour in other.hours) else best
+            if before - best.cost <= WORTH_ANOTHER * abs(before):
+                break
+        return best
+
+    def _rounds(self) -> Secured:
         best, paying, most = None, 0, MOST_RELAXED_ROUNDS if self.task.relaxed else MOST_ROUNDS
         for number in range(1, most + 1):
             for hour, result in zip(self.hours, self.results, strict=True):

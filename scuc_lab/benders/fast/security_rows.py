@@ -30,6 +30,7 @@ AGREED = 2e-7  # of the hour's cost: what rows and power flows may still differ 
 ROUGH, ROUGH_MISS = 2e-4, 0.01  # the same for a relaxed hour, and by how many pu it may miss a limit
 KEPT_BELOW, MOST_IDLE = 1e-6, 3  # an earlier row stays if it asks so many pu less, until it has idled so many rounds
 SMOOTH = 0.1  # a row whose error was a parabola's, within this share, met no kink: its curvature is learned instead
+HOLDS_BACK, STIFF = 1.0, 1_000  # $ per pu on an earlier row, and the trust factor, above which a result is in doubt
 ROUGHLY_PAID = 0.1  # the share of its shortfalls' cost by which an hour may be off, until its commitment is chosen
 AIM_INSIDE_AFTER = 6  # rounds; rows are then tightened by what the last round missed
 
@@ -243,7 +244,20 @@ class HourRows:
         """The states in which the slave chose to miss a limit."""
         return np.zeros(0, int) if self.rows is None else np.unique(self.rows.limits.state[self.slack > MISSED])
 
-    def renew(self) -> None:
+    @property
+    def is_in_doubt(self) -> bool:
+        earlier = self.rows.multipliers[len(self.rows.limits) - len(self.idle) :] if self.rows else np.zeros(0)
+        return bool((earlier > HOLDS_BACK).any()) or self.steps.factor > STIFF
+
+    def renew(self, afresh: bool = False) -> None:
+        """`afresh` forgets the earlier rows and all that the trust term has learned."""
+        if afresh:
+            self.steps, self.made_from, self.idle, self.inside = (
+                StepControl(self.steps.stiffness),
+                None,
+                self.idle[:0],
+                0.0,
+            )
         old, screened = self.rows, self.screened
         keys = np.zeros(0, int) if old is None else old.limits.key
         known = np.zeros(0) if old is None else old.multipliers

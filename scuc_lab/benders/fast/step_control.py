@@ -11,7 +11,7 @@ MOST_DIRECTIONS = 8  # of curvature that are remembered
 LEAST_ALIGNMENT = 0.02  # cosine of a step and its change in slope; with less, it is noise or concave
 FREE_ROUNDS, TIGHTENING = 4, 3.0  # after so many rounds, each makes the trust term this much stiffer
 NEGLIGIBLE_PULL = 0.02  # $ per pu: on an output, that is 0.0002 $/MWh
-TRUSTED, LARGEST_JUMP = 0.3, 30.0  # the last step should have cost this share of its error, as far as one jump allows
+TRUSTED, LARGEST_JUMP = 0.1, 10.0  # the last step should have cost this share of its error, as far as one jump allows
 
 
 class StepControl:
