@@ -38,7 +38,7 @@ tables = CaseFrames(path)
 running = tables.gen.GEN_STATUS > 0
 tables.gen.loc[running, ["PG", "VG"]] = np.c_[p_mw, vm[plant.units.node]]
 largest = tables.gen.GEN_BUS[tables.gen.PMAX[running].idxmax()]  # the file's reference bus has no running unit
-tables.bus["BUS_TYPE"] = np.where(tables.bus.BUS_I == largest, 3, np.minimum(tables.bus.BUS_TYPE, 2))
+tables.bus["BUS_TYPE"] = np.where(largest == tables.bus.BUS_I, 3, np.minimum(tables.bus.BUS_TYPE, 2))
 grid = init_from_matpower(
     {"baseMVA": tables.baseMVA, **{t: getattr(tables, t).to_numpy() for t in ("bus", "gen", "branch")}}
 )

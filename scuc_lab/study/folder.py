@@ -104,17 +104,21 @@ def load_study(folder: str | Path, *, case: Case | None = None) -> Study:
     try:
         audit = stated["audit"] and Audit(**{name: _read_table(folder, name) for name in AUDIT_TABLES})
         cost, bound = (None if stated[key] is None else float(stated[key]) for key in ("total_cost", "certified_bound"))
-        facts = Options(**stated["options"]), stated["status"], cost, float(stated["seconds"])
-        figures: dict[str, Any] = {
+        facts: dict[str, Any] = {
+            "options": Options(**stated["options"]),
+            "status": stated["status"],
+            "total_cost": cost,
+            "seconds": float(stated["seconds"]),
+            "messages": tuple(stated["messages"]),
+            "versions": stated["versions"],
             "certified_bound": bound,
             "shortfall_cost": 0.0 if absent else float(stated["shortfall_cost"]),
         }
-        rest = tuple(stated["messages"]), stated["versions"]
     except InputError:
         raise
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{folder / 'summary.json'} is damaged: {error!r}.") from None
-    return Study(case or load_case(folder / "case"), *facts, *rest, **tables, audit=audit, **figures)
+    return Study(case or load_case(folder / "case"), **facts, **tables, audit=audit)
 
 
 def _read_summary(folder: Path) -> dict[str, Any]:
