@@ -1,4 +1,4 @@
-"""What each change of the fast method buys, on four systems. It takes about 10 minutes.
+"""What each change of the fast method buys, on four systems. It takes about 15 minutes.
 
 uv run python benchmarks/changes.py RTS_GMLC_FOLDER
 """

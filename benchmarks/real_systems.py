@@ -69,7 +69,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder")
     parser.add_argument("--skip", nargs="*", choices=PARTS, default=[])
-    parser.add_argument("--time-limit", type=float, default=240, help="for each of the twelve days")
+    parser.add_argument("--time-limit", type=float, default=200, help="for each of the twelve days")
     arguments = parser.parse_args()
     for name, part in PARTS.items():
         if name not in arguments.skip:

@@ -30,6 +30,7 @@ NO_SCHEDULE = " No schedule had been found by then."
 
 class Method(Protocol):
     master: Master
+    floor: float  # the least that the master may still cost; an estimate, since cuts can be too high
     lowers_cuts: bool  # that a slave has shown to be too high
     goes_on_when_short: bool  # to the least short schedule, once an outage is found that cannot be secured
 
@@ -100,7 +101,6 @@ class Loop:
         self.usual_gap, self.tightest_gap = options.epsilon * 0.7, options.epsilon / 4
         self.gap = max(LOOSEST_GAP, self.usual_gap)
         self.shortening = 0  # iterations spent on the least short schedule
-        self.floor = -math.inf  # the master's last; an estimate
         self.seen: set[str] = set()
         self.best: Schedule | None = None  # the cheapest acceptable one, else that with least fictitious power
         self.iterations: list[Iteration] = []
@@ -122,7 +122,7 @@ class Loop:
         except Stopped as reason:
             status = "infeasible" if self.shortening else "stopped"
             self.messages.append(str(reason) + NO_SCHEDULE * (self.best is None))
-            if status == "stopped" and 0 < (gap := self.best_cost - self.floor) < math.inf:
+            if status == "stopped" and 0 < (gap := self.best_cost - self.method.floor) < math.inf:
                 self.messages.append(f"The master has not ruled out a schedule that is {dollars(gap)} cheaper.")
         causes = [] if self.priced and status == "infeasible" else self.unsecurable.causes
         return Run(status, self.best, self.iterations, self.messages, causes)
@@ -168,7 +168,7 @@ class Loop:
             if self.method.master.outcome.infeasible and self.best is None:
                 return "infeasible"
             raise Stopped("HiGHS failed on the master problem.")
-        proposed, self.floor = self.clock.seconds, proposal.floor
+        proposed = self.clock.seconds
         reserve = reserve_shortfalls(self.system, proposal.commitment) if self.priced else ()
         reserve_cost = float(sum(cost for _, _, cost in reserve))
         results = self.method.operate(proposal, self.penalty)

@@ -34,6 +34,7 @@ class PaperMethod:
         self.listed = [Listed(outages) for outages in system.outages]
         self.solved: dict[str, HourResult | None] = {}
         self.cuts: list[tuple[int, Cut]] = []
+        self.floor = -np.inf
 
     def relist(self, listed: Sequence[Listed]) -> None:
         changed = {t for t, new in enumerate(listed) if new.outages != self.listed[t].outages}
@@ -44,7 +45,9 @@ class PaperMethod:
         self.listed = [replace(old, beyond_help=new.beyond_help) for old, new in zip(self.listed, listed, strict=True)]
 
     def propose(self, gap: float, best: Schedule | None) -> Proposal | None:
-        return self.master.solve(gap)
+        proposal = self.master.solve(gap)
+        self.floor = proposal.floor if proposal else self.floor
+        return proposal
 
     def operate(self, proposal: Proposal, penalty: float) -> list[HourResult | None]:
         system, on = self.system, proposal.commitment.on

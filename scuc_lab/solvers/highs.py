@@ -19,10 +19,17 @@ _FINISHED = (
     TerminationCondition.convergenceCriteriaSatisfied,
     TerminationCondition.provenInfeasible,
     TerminationCondition.infeasibleOrUnbounded,
-    TerminationCondition.objectiveLimit,
 )
-# Where a good solution is known, heuristics and strong branching take longer than the nodes that they save.
-_FOR_A_PROOF = {"mip_heuristic_run_rins": False, "mip_heuristic_run_rens": False, "mip_pscost_minreliable": 0}
+# To rule out a cheaper solution, these take longer than the nodes that they save.
+_FOR_A_PROOF = {
+    "mip_heuristic_run_rens": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_find_analytic_centre": False,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 1,
+    "parallel": "on",
+}
+NODES_TO_IMPROVE = 100  # on a solution below the limit. It is only a proposal, so a proof of its gap would be wasted
 
 # Pyomo warns that it does not know the status of a solve that we interrupted ourselves.
 logging.getLogger(Highs.__module__).addFilter(lambda record: "kInterrupt" not in record.getMessage())
@@ -52,7 +59,7 @@ class _SilentHighs(Highs):
 class Outcome:
     objective: float | None  # of the solution now in the model's variables; None if there is none
     bound: float | None  # no solution is cheaper
-    finished: bool  # the gap was reached, or infeasibility proved
+    finished: bool  # the search was not cut short
 
     @property
     def infeasible(self) -> bool:
@@ -67,7 +74,8 @@ class Milp:
         self.is_late: Callable[[], bool] = lambda: False  # then the first solution will do
         self.seconds_left: Callable[[], float] = lambda: np.inf  # HiGHS does not ask `should_stop` inside an LP
         self._basis: Any = None
-        self._enough, self._reached = (np.inf, 0.0), False
+        self._last_node: float | None = None  # of a search below a limit
+        self._had_enough = False
         config = self._solver.config
         config.load_solutions = config.raise_exception_on_nonoptimal_result = False
         for check in config.auto_updates:
@@ -75,10 +83,11 @@ class Milp:
         self._solver.set_instance(model)
 
         def interrupt(event: Any) -> None:
-            primal, dual = event.data_out.mip_primal_bound, event.data_out.mip_dual_bound
-            below, gap = self._enough
-            self._reached = dual >= below or (primal < below < np.inf and primal - dual <= gap * abs(primal))
-            event.interrupt(self._reached or self.should_stop() or (primal < np.inf and self.is_late()))
+            has_one, nodes = event.data_out.mip_primal_bound < np.inf, event.data_out.mip_node_count
+            if has_one and self._last_node is not None:
+                self._last_node = min(self._last_node, nodes + NODES_TO_IMPROVE)
+            self._had_enough = nodes > (self._last_node or np.inf)
+            event.interrupt(self._had_enough or self.should_stop() or (has_one and self.is_late()))
 
         self._highs = self._solver._solver_model  # Pyomo has no public way to interrupt a solve
         for heuristic in ("feasibility_jump", "root_reduced_cost"):  # they cost seconds here and find nothing
@@ -106,15 +115,24 @@ class Milp:
         rounded = self.rounded(gap) if round_first else None
         if rounded and rounded.finished and (rounded.objective or 0) < below:
             return rounded
-        # HiGHS would stop within its gap of a solution above the limit, which rules out nothing below it.
-        self._enough = below, gap
-        with self._options(**_FOR_A_PROOF if below < np.inf else {}):
-            found = self._search(presolve="choose", objective_bound=below, mip_rel_gap=gap if below == np.inf else 0.0)
-        self._enough, finished = (np.inf, 0.0), found.finished or self._reached
-        self._highs.setOptionValue("objective_bound", np.inf)
-        if below < np.inf and finished and (found.objective is None or found.objective >= below):
-            return Outcome(None, below, True)
-        return Outcome(found.objective, found.bound, finished)
+        if below == np.inf:
+            return self._search(presolve="choose", mip_rel_gap=gap)
+        with self._cheaper_than(below), self._options(**_FOR_A_PROOF):
+            found = self._search(presolve="choose", mip_rel_gap=gap)
+        return Outcome(None, below, True) if found.infeasible else found
+
+    @contextmanager
+    def _cheaper_than(self, limit: float) -> Iterator[None]:
+        """By a row, since HiGHS ignores its `objective_bound` in a search with integers."""
+        highs, lp = self._highs, self._highs.getLp()
+        columns = np.flatnonzero(cost := np.array(lp.col_cost_)).astype(np.int32)
+        highs.addRow(-np.inf, limit - lp.offset_, len(columns), columns, cost[columns])
+        self._last_node = np.inf
+        try:
+            yield
+        finally:
+            self._last_node = None
+            highs.deleteRows(1, np.array([highs.getNumRow() - 1], np.int32))
 
     @contextmanager
     def _options(self, **options: Any) -> Iterator[None]:
@@ -132,13 +150,14 @@ class Milp:
         self._highs.setOptionValue("time_limit", self._highs.getRunTime() + max(self.seconds_left(), 0) + 0.1)
 
     def _search(self, **options: Any) -> Outcome:
-        self._reached = False
+        self._had_enough = False
         self._limit_time()
         self._results = results = self._solver.solve(self.model, solver_options=options)
         if results.incumbent_objective is not None:
             results.solution_loader.load_vars()
             self._x = self._highs.getSolution().col_value
-        return Outcome(results.incumbent_objective, results.objective_bound, results.termination_condition in _FINISHED)
+        finished = self._had_enough or results.termination_condition in _FINISHED
+        return Outcome(results.incumbent_objective, results.objective_bound, finished)
 
     @contextmanager
     def nudged(self, variables: Sequence[Any], extra_cost: Any) -> Iterator[None]:

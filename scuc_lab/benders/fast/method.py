@@ -131,11 +131,10 @@ class FastMethod:
                 return proposal
         if self.floor < target:
             proposal = self.master.solve(gap, below=target, round_first=best is None)
-            if proposal is not None:
-                self.floor = max(self.floor, min(proposal.floor, target))
+            if (bound := self.master.outcome.bound) is not None:
+                self.floor = max(self.floor, min(bound, target))
             if proposal is not None or best is None or not self.master.outcome.finished:
                 return proposal and replace(proposal, floor=self.floor)
-            self.floor = target
         # The master has nothing better by ε, so the best commitment solves it to that gap.
         return self._keeping(best.commitment, range(len(self.keys)), 0.0) if best else None
 
