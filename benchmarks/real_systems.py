@@ -1,6 +1,6 @@
 """The figures of docs/performance.md for real systems under every outage.
 
-    uv run python benchmarks/real_systems.py RTS_GMLC_FOLDER [--skip PART ...] [--time-limit SECONDS]
+    uv run python benchmarks/real_systems.py RTS_GMLC_FOLDER [--skip PART ...] [--time-limit SECONDS] [--months N ...]
 
 Run it on an idle machine. It takes about an hour, nearly all of it for the twelve days.
 """
@@ -57,7 +57,7 @@ def time_limit(_):
 
 
 def twelve_days(args):
-    for month in range(1, 13):
+    for month in args.months:
         day = sl.import_case(args.folder, start=f"2020-{month:02}-15")
         print(f"  {day.name}: {described(solved(day, '--time-limit', args.time_limit))}", flush=True)
     return "done"
@@ -70,6 +70,7 @@ if __name__ == "__main__":
     parser.add_argument("folder")
     parser.add_argument("--skip", nargs="*", choices=PARTS, default=[])
     parser.add_argument("--time-limit", type=float, default=200, help="for each of the twelve days")
+    parser.add_argument("--months", nargs="*", type=int, default=range(1, 13))
     arguments = parser.parse_args()
     for name, part in PARTS.items():
         if name not in arguments.skip:

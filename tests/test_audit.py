@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import scuc_lab as sl
-from cases import case_of, triangle, unit
+from cases import case_of, network, triangle, unit
 from scuc_lab.audit.flows import PowerFlows
 from scuc_lab.cli import main
 
@@ -97,3 +97,12 @@ def test_sharing_the_imbalance_equals_pandapowers_distributed_slack():
     pp.runpp(net, distributed_slack=True, numba=False)
     assert ours.p_mw[1:] == pytest.approx(net.res_gen.p_mw.to_numpy(), abs=1e-3)
     assert ours.vm == pytest.approx(net.res_bus.vm_pu.to_numpy(), abs=1e-6)
+
+
+def test_an_imbalance_that_settles_slowly_is_no_collapse():
+    """After the outage, two thirds of each further MW from B are lost before they reach the slack."""
+    wide = {"q_min_mvar": -300, "q_max_mvar": 300}
+    units = [unit("A", 1, 10, 200, **wide), unit("B", 2, 20, 150, **wide)]
+    net = network([(1, 2, 0.3, 0.3, 999)] * 2, {1: 260})
+    study = sl.solve(case_of(units, [260], net, ["line 1-2"], normal_voltage=(1, 1)))
+    assert (study.status, study.audit.passed) == ("solved", True)
