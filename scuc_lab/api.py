@@ -11,7 +11,7 @@ from scuc_lab.benders.progress import progress_bar
 from scuc_lab.benders.results import Iteration
 from scuc_lab.case.case import Case
 from scuc_lab.clock import Clock
-from scuc_lab.errors import InputError
+from scuc_lab.errors import InputError, survived
 from scuc_lab.explain.outcome import explained_study
 from scuc_lab.formats.case_folder import case_to_solve
 from scuc_lab.formats.files import write_file
@@ -68,9 +68,10 @@ def solve(
                 on_iteration(row)
 
         study = explained_study(case, options, clock, report, reuse)
-        if not study.schedule.empty and study.fictitious.empty:
-            study = replace(study, **settle(study))
-    return replace(study, seconds=clock.seconds)
+        with survived("The settlement", failures := list[str]()):
+            if not study.schedule.empty and study.fictitious.empty:
+                study = replace(study, **settle(study))
+    return replace(study, seconds=clock.seconds, messages=(*failures, *study.messages))
 
 
 def write_report(study: Study, path: str | Path) -> Path:

@@ -1,11 +1,13 @@
-"""The one error that users are meant to see."""
+"""The one error that users are meant to see, and what becomes of any other once there is a schedule."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 MOST_PROBLEMS_SHOWN = 50
+SURVIVED: tuple[type[Exception], ...] = (Exception,)  # the tests empty this, so that it hides no defect from them
 
 
 class InputError(ValueError):
@@ -30,3 +32,13 @@ def suggestion(word: object, known: Iterable[object], cutoff: float = 0.6) -> st
     by_lower_case = {str(name).lower(): name for name in known}
     close = get_close_matches(str(word).lower()[:100], list(by_lower_case), n=1, cutoff=cutoff)
     return f" Did you mean '{by_lower_case[close[0]]}'?" if close else ""
+
+
+@contextmanager
+def survived(work: str, messages: list[str]) -> Iterator[None]:
+    """For work that follows a solve. If it fails, a message says so, and the schedule is kept."""
+    try:
+        yield
+    except SURVIVED as error:
+        cause = f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"
+        messages.append(f"{work} failed ({cause}). That is a defect in scuc-lab. Please report it, with the case.")

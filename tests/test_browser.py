@@ -162,13 +162,10 @@ def test_ones_own_case_in_the_dashboard(tmp_path):
         expect(page.get_by_text("B is forced on in hour 1")).to_be_visible()
 
         open_tab_called(page, "Case")
-        for name, content, expected in (
-            ("bad.m", "x = eval(1);", "bad.m, line 1"),
-            ("small.m", SMALL, "marked as isolated"),
-        ):
-            (tmp_path / name).write_text(content)
-            page.locator("input[type=file]").set_input_files(tmp_path / name)
-            expect(page.get_by_text(expected)).to_be_visible()
+        (tmp_path / "bad.m").write_text("x = eval(1);")
+        page.locator("input[type=file]").set_input_files(tmp_path / "bad.m")
+        expect(page.get_by_text("bad.m, line 1")).to_be_visible()
+        upload_30_mb(page, tmp_path)
         type_into(page, "[aria-label='price, row 3']", "99")
         expect(page.get_by_text("Prices must not fall").first).to_be_visible()
         type_into(page, "[aria-label='price, row 3']", "1.5")
@@ -182,13 +179,20 @@ def test_ones_own_case_in_the_dashboard(tmp_path):
         assert faults == []
 
 
+def upload_30_mb(page, folder):
+    """Three times the websocket limit that the servers have by themselves."""
+    (folder / "large.m").write_text(SMALL + ("%" + "x" * 9_999 + "\n") * 3_000)
+    page.locator("input[type=file]").set_input_files(folder / "large.m")
+    expect(page.get_by_text("marked as isolated")).to_be_attached()
+
+
 def test_widgets_draw_inside_jupyterlab(tmp_path):
     code = "import scuc_lab as sl\nfrom scuc_lab import app\nstudy = sl.solve('three_bus')\napp.MapPanel(study)"
-    cells = [nbformat.v4.new_code_cell(source) for source in (code, "study.plot.dispatch()")]
+    cells = [nbformat.v4.new_code_cell(source) for source in (code, "study.plot.dispatch()", "app.CasePanel(study)")]
     kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
     nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=kernel), tmp_path / "mine.ipynb")
     private = {name: str(tmp_path / ".jupyter") for name in ("JUPYTERLAB_WORKSPACES_DIR", "JUPYTERLAB_SETTINGS_DIR")}
-    with server("lab", tmp_path, env=os.environ | private) as (address, _), browser(1366, 1600) as (open_tab, _):
+    with server("lab", tmp_path, env=os.environ | private) as (address, _), browser(1366, 2400) as (open_tab, _):
         page = open_tab(address.replace("/lab?", "/lab/tree/mine.ipynb?"))
         page.get_by_text("| Idle").wait_for()
 
@@ -205,6 +209,7 @@ def test_widgets_draw_inside_jupyterlab(tmp_path):
         page.locator(".noUi-handle").press("ArrowLeft")
         drawn(page, "Spot prices in hour 2")
         drawn(page, "Dispatch")
+        upload_30_mb(page, tmp_path)
     assert (tmp_path / "01_quick_start.ipynb").exists()
 
 

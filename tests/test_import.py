@@ -150,8 +150,10 @@ def test_awkward_files_solve_or_name_the_element_at_fault(reference_data, name, 
 
 
 def test_an_island_without_units_is_named(reference_data):
+    case = sl.import_case(reference_data / "networks" / "pm_case7_tplgy.m")
+    assert "island of bus 7" in " ".join(case.notes)
     with pytest.raises(sl.InputError, match="island of bus 7"):
-        sl.import_case(reference_data / "networks" / "pm_case7_tplgy.m")
+        case.replace(shortfalls="forbid")
 
 
 def test_switches_three_windings_and_static_generators(reference_data):
@@ -315,3 +317,58 @@ def test_only_responding_units_cover_an_outage():
     units = [unit("A", 1, 10), unit("B", 2, 20, least=10, responds=0), unit("C", 2, 30, least=10)]
     study = sl.solve(case_of(units, [80], triangle(), ["unit A"]))
     assert (study.by_unit("on")[0].tolist(), study.audit.passed) == ([1, 0, 1], True)
+
+
+def two_buses(*generators):
+    """100 MW of load. Each generator is its bus, its maximum and minimum output, and its price."""
+    rows = "".join(f"{bus} 0 0 80 -80 1 100 1 {most} {least};" for bus, most, least, _ in generators)
+    costs = "".join(f"2 0 0 2 {price} 0;" for *_, price in generators)
+    return (
+        "mpc.version = '2';\nmpc.baseMVA = 100;\n"
+        "mpc.bus = [1 3 0 0 0 0 1 1 0 110 1 1.1 0.9; 2 1 100 0 0 0 1 1 0 110 1 1.1 0.9];\n"
+        f"mpc.gen = [{rows}];\nmpc.branch = [1 2 0 0.05 0 0 0 0 0 0 1 -360 360];\nmpc.gencost = [{costs}];\n"
+    )
+
+
+@pytest.mark.parametrize(
+    ("generators", "note", "status", "cost"),
+    [
+        ([(1, 0, 0, 20), (2, 30, 0, 5)], "it is the slack", "solved", 70 * 20 + 30 * 5),
+        ([(1, 0, 0, 20), (2, 130, 0, 25)], "snapshot", "solved", 100 * 25),
+        ([(1, 60, 0, 20)], "Shortfalls are priced, because the load of hour 1, 100.0 MW", "short", 60 * 20),
+        ([(2, 0, 0, 20)], "A unit Slack", "solved", 100 * 30),
+    ],
+)
+def test_a_file_that_can_be_read_gets_its_folder(tmp_path, generators, note, status, cost):
+    (tmp_path / "grid.m").write_text(two_buses(*generators))
+    assert main(["import", str(tmp_path / "grid.m"), "--snapshot", "--out", str(tmp_path / "case")]) == 0
+    study = sl.solve(tmp_path / "case")
+    assert (study.status, study.total_cost) == (status, pytest.approx(cost, abs=0.01))
+    assert note in " ".join(study.messages)
+
+
+def test_ratings_after_an_outage_count_without_one_before(tmp_path):
+    (tmp_path / "grid.m").write_text(two_buses((1, 200, 0, 20)).replace("0.05 0 0 0 0", "0.05 0 0 80 90"))
+    branches = sl.import_case(tmp_path / "grid.m").system.plant.grid.branches
+    assert (branches.normal_mva.tolist(), branches.emergency_mva.tolist()) == ([np.inf], [90])
+
+
+def test_blocks_lie_where_an_oversized_unit_can_run(tmp_path):
+    """0.2 p² + 5 p costs 45 $/MWh at 100 MW, below the other's 60. A slice of w MW is off by at most 0.2 w² / 4."""
+    text = two_buses((1, 99999, 0, "0.2 5"), (2, 200, 0, "0 60")).replace("2 0 0 2 ", "2 0 0 3 ")
+    (tmp_path / "grid.m").write_text(text)
+    study = sl.solve(sl.import_case(tmp_path / "grid.m", snapshot=True))
+    assert study.total_cost == pytest.approx(0.2 * 100**2 + 5 * 100, abs=0.01)
+    assert study.case.system.p_max[0, 0] == pytest.approx(99999)
+    assert f"at most ${0.2 * 25**2 / 4:.2f} an hour for one unit (G1)" in " ".join(study.messages)
+
+
+def test_a_surplus_of_static_generators_is_named_and_its_remedy_works():
+    net = network([(1, 2, 0, 0.1, 999)], {2: 20})
+    pp.create_sgen(net, 2, 50)
+    study = sl.solve(sl.import_case(net, snapshot=True))
+    assert study.status == "infeasible"
+    assert "static generators and negative loads leave 30 MW" in study.messages[0]
+    assert "make them units" in study.messages[0]
+    net.sgen["controllable"] = True
+    assert sl.solve(sl.import_case(net, snapshot=True)).status == "solved"

@@ -10,7 +10,8 @@ from scuc_lab.audit.flows import State
 from scuc_lab.audit.network import check_network
 from scuc_lab.audit.shortfalls import check_listed, check_shortfalls, keys_of
 from scuc_lab.audit.units import check_tables, check_units, has_ac_state
-from scuc_lab.case.system import Array
+from scuc_lab.case.system import BASE, Array
+from scuc_lab.errors import survived
 from scuc_lab.study.columns import typed
 from scuc_lab.study.study import Audit, Study
 
@@ -30,16 +31,19 @@ def is_sound(study: Study, audit: Audit | None) -> bool:
 def audit_study(study: Study) -> Audit:
     """Run a power flow for every hour and listed outage, and check each unit's rules, reserve, cost and shortfalls."""
     findings, security = Findings(missed={} if study.options.shortfalls == "price" else None), []
-    check_tables(study, findings)
-    check_listed(study, findings)
-    if not findings.rows:
-        check_units(study, findings)
-        moves = checked_moves(study, findings)
-        if has_ac_state(study):
-            security = check_network(study, findings, moves)
-        elif study.case.network is not None:
-            security = _check_without_ac_state(study, findings, moves)
-        check_shortfalls(study, findings)
+    with survived("The audit", failures := list[str]()):
+        check_tables(study, findings)
+        check_listed(study, findings)
+        if not findings.rows:
+            check_units(study, findings)
+            moves = checked_moves(study, findings)
+            if has_ac_state(study):
+                security = check_network(study, findings, moves)
+            elif study.case.network is not None:
+                security = _check_without_ac_state(study, findings, moves)
+            check_shortfalls(study, findings)
+    for failure in failures:
+        findings.add(0, BASE, "so the schedule is unchecked", failure.partition(". That is")[0])
     violations = typed("violations", findings.rows).sort_values("hour", kind="stable", ignore_index=True)
     return Audit(violations, typed("security", security))
 

@@ -42,7 +42,9 @@ def check_units(study: Study, findings: Findings) -> None:
     names = [f"unit {name}" for name in units.names]
     findings.within("output limit", names, p_mw, "MW", on * system.p_min, on * system.p_max)
     findings.within("reactive limit", names, study.by_unit("q_mvar"), "Mvar", on * units.q_min, on * units.q_max)
-    findings.equal("forced state", names, on, "", system.forced)
+    # A unit that is out of service does no harm by being shown on, unless it can give reactive power.
+    harmless = (system.p_max == 0) & (system.forced == 0) & ~(units.regulates & has_ac_state(study))
+    findings.equal("forced state", names, on, "", np.where(harmless, np.nan, system.forced))
     _check_ramps(system, names, on, p_mw, findings)
     _check_minimum_times(system, names, on, findings)
     _check_reserve(study, on, findings)

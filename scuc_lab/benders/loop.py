@@ -47,7 +47,10 @@ class Method(Protocol):
         """Solve every hour and add its cut. An hour on which Ipopt fails is None, and gives no cut."""
 
     def finish(self, schedule: Schedule, cached_pool: CachedPool) -> Schedule:
-        """Make the best schedule ready to be shown."""
+        """Work out the best schedule's prices."""
+
+    def with_real_units(self, schedule: Schedule) -> Schedule:
+        """Name the units that were only counted."""
 
 
 class Unsecurable(Protocol):

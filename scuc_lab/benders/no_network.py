@@ -11,10 +11,10 @@ from scuc_lab.benders.fast.identical_units import identical_groups, with_real_un
 from scuc_lab.benders.master import Master
 from scuc_lab.benders.pricing import TRACE_MW
 from scuc_lab.benders.ramps import reachable
-from scuc_lab.benders.results import Duals, HourResult, Iteration, Proposal, Run, Schedule
+from scuc_lab.benders.results import Commitment, Duals, HourResult, Iteration, Proposal, Run, Schedule
 from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, System
 from scuc_lab.clock import Clock, Stopped
-from scuc_lab.model.master import build_market
+from scuc_lab.model.master import TOKEN, build_market
 from scuc_lab.model.slave import Setting
 from scuc_lab.options import Options
 from scuc_lab.security.limits import MISSED
@@ -47,6 +47,7 @@ def clear_market(system: System, options: Options, clock: Clock, report: Callabl
     assert proposal is not None and proposal.p_mw is not None
     shed = master.milp.values(master.model.shed) - master.milp.values(master.model.surplus)
     prices = _prices(system, master, proposal)
+    proposal = _without_idle_units(system, master, proposal)
     hours = [_hour(system, proposal, t, price, shed[t] if priced else None) for t, price in enumerate(prices)]
     run.schedule = with_real_units(system, Schedule(proposal.commitment, proposal.commitment_cost, hours), groups)
     cost, operating, seconds = proposal.total, proposal.operating_estimate, clock.seconds
@@ -65,6 +66,26 @@ def _prices(system: System, master: Master, proposal: Proposal) -> list[float]:
         extra.bounds = (TRACE_MW if rises[t] else -TRACE_MW,) * 2  # at full output, the last MW's
     master.milp.refresh(m.extra_load.values())
     return master.milp.duals(m.energy_balance) if master.solve() else prices
+
+
+def _without_idle_units(system: System, master: Master, proposal: Proposal) -> Proposal:
+    """Off, where no rule and no cost stands against it. The prices have counted on them, since they start for free."""
+    assert proposal.p_mw is not None
+    m, on = master.model, proposal.commitment.on
+    idle = (on == 1) & (proposal.p_mw < TRACE_MW / 10) & (system.p_max > 0) & (system.forced != 1)
+    if not idle.any():
+        return proposal
+    for (k, t), output in m.p.items():
+        output.bounds, m.is_on[k, t].bounds = (
+            (max(proposal.p_mw[t, k], 0),) * 2,
+            (0 if idle[t, k] else on[t, k], on[t, k]),
+        )
+    for extra in m.extra_load.values():
+        extra.bounds = 0, 0
+    master.milp.refresh([*m.p.values(), *m.extra_load.values()])
+    master.relax(False)
+    with master.pulled(Commitment(-1.0 * idle, 0 * proposal.commitment.shunt_on), 10 * TOKEN):
+        return master.solve(round_first=False) or proposal
 
 
 def _hour(system: System, proposal: Proposal, t: int, price: float, shed_mw: float | None) -> HourResult:

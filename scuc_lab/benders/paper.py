@@ -84,6 +84,9 @@ class PaperMethod:
             hours[t] = replace(hours[t], priced_by=result.priced_by)
         return replace(schedule, hours=[self._screened(t, hour) for t, hour in enumerate(hours)])
 
+    def with_real_units(self, schedule: Schedule) -> Schedule:
+        return schedule
+
     def _screened(self, t: int, result: HourResult) -> HourResult:
         return result if result.priced else _with_power_flows(self._task(t, result.setting), self.listed[t], result)
 

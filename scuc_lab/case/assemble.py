@@ -8,11 +8,13 @@ from dataclasses import fields, replace
 import numpy as np
 import pandas as pd
 
+from scuc_lab.case.availability import out_of_service
 from scuc_lab.case.bids import Bids
 from scuc_lab.case.branches import column
 from scuc_lab.case.checks import Tables
 from scuc_lab.case.network import Network
 from scuc_lab.case.outages import Catalogue
+from scuc_lab.case.problems import Problems
 from scuc_lab.case.security import ShortfallPrices
 from scuc_lab.case.settings import Settings
 from scuc_lab.case.system import (
@@ -30,7 +32,6 @@ from scuc_lab.case.system import (
     Units,
     Zone,
 )
-from scuc_lab.case.tables import Problems
 
 LONG_AGO_H = 10_000
 
@@ -49,15 +50,16 @@ def assemble(tables: Tables, bids: Bids, settings: Settings, network: Network | 
     plant = Plant(grid, _units(tables["units"], bids, grid), _shunts(tables["shunts"], grid, network))
     load = np.zeros((horizon, grid.size), complex)
     np.add.at(load.T, list(grid.node_of.values()), _bus_load(tables["load"], grid, settings, network).T)
+    rules, forced = out_of_service(tables, bids, _rules(tables["units"]), _forced(tables, horizon))
     return System(
         plant=plant,
-        rules=_rules(tables["units"]),
+        rules=rules,
         hours=tuple(map(Hour, bids.mw, bids.price, load.real.copy(), load.imag.copy())),
         outages=_outages(tables["contingencies"], catalogue, horizon),
         reserve_mw=tables["load"].groupby("hour").reserve_mw.max().fillna(0).to_numpy(),
         reactive_reserve=settings.reactive_reserve,
         zones=tuple(_zones(tables, grid, horizon)),
-        forced=_forced(tables, horizon),
+        forced=forced,
         shortfall_prices=ShortfallPrices(**{kind: float(p) for kind, p in (settings.shortfall_prices or {}).items()}),
     )
 
@@ -67,11 +69,15 @@ def _equipped(network: Network, tables: Tables, settings: Settings, catalogue: C
     grid = network.grid
     names = ("normal_mva", "emergency_mva", "tap_min", "tap_max")
     stated = {name: getattr(grid.branches, name).copy() for name in names}
+    with_rows = {b for branch in tables["branches"].branch for b in catalogue.find(branch).branches}
     for row in tables["branches"].itertuples():
         at = list(catalogue.find(row.branch).branches)
+        # A row that names only the first of the circuits in one row of the network speaks of them together.
+        together = at[0] in network.circuits and not with_rows.intersection(network.circuits[at[0]][1:])
+        at = network.circuits[at[0]] if together else at
         for name in names:
             if not np.isnan(value := getattr(row, name)):
-                stated[name][at] = value or np.inf
+                stated[name][at] = (value or np.inf) / (len(at) if together and name.endswith("mva") else 1)
         if np.isnan(row.emergency_mva) and not np.isnan(row.normal_mva):
             stated["emergency_mva"][at] = stated["normal_mva"][at]
     shunt = grid.shunt.copy()
@@ -81,6 +87,7 @@ def _equipped(network: Network, tables: Tables, settings: Settings, catalogue: C
     normal[buses] = settings.normal_voltage or normal[buses]
     # An outage never tightens the limits unless the case says so.
     widest = np.c_[np.minimum(normal, emergency)[:, 0], np.maximum(normal, emergency)[:, 1]]
+    widest = np.where(grid.emergency_vm == grid.normal_vm, widest, grid.emergency_vm)  # or the network does
     emergency[buses] = settings.emergency_voltage or widest[buses]
     branches = replace(grid.branches, **stated)
     return replace(grid, branches=branches, shunt=shunt, normal_vm=normal, emergency_vm=emergency)

@@ -1,37 +1,15 @@
-"""The availability table: how much of its bids a unit can deliver in each hour."""
+"""How much of its bids a unit can deliver in each hour, and when that is nothing."""
 
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from scuc_lab.case import cells
 from scuc_lab.case.bids import Bids
-from scuc_lab.case.sheet import Sheet, is_empty
-from scuc_lab.case.tables import TITLE_ROWS, Problems, plain_name
-
-
-def as_long(sheet: Sheet) -> Sheet:
-    """A table with a column for each unit becomes one with a row for each unit and hour, under the same row numbers."""
-    for start, (number, header) in enumerate(sheet.rows[:TITLE_ROWS]):
-        names = [plain_name(cell).replace("_", "") for cell in header]
-        if "hour" not in names:
-            continue
-        if "unit" in names or "maxmw" in names:
-            break
-        hour = names.index("hour")
-        rows: list[tuple[int, list[Any]]] = [(number, ["unit", "hour", "max_mw"])]
-        for number, row in sheet.rows[start + 1 :]:
-            for i, cell in enumerate(row):
-                unit = header[i] if i < len(header) and not is_empty(header[i]) else None
-                ignored = i == hour or (unit is None and i == 0) or (unit is not None and names[i] == "note")
-                if not (ignored or is_empty(cell)):
-                    rows.append((number, [unit and cells.text(unit), row[hour] if hour < len(row) else None, cell]))
-        return replace(sheet, rows=rows)
-    return sheet
+from scuc_lab.case.problems import Problems
+from scuc_lab.case.system import Array, Rules
 
 
 def available_bids(bids: Bids, table: pd.DataFrame, units: pd.DataFrame, problems: Problems) -> Bids:
@@ -55,3 +33,27 @@ def available_bids(bids: Bids, table: pd.DataFrame, units: pd.DataFrame, problem
     mw, prices = bids.mw.copy(), bids.price.copy()
     mw[at], prices[at] = np.c_[first, offered[:, 1:] - moved], price
     return replace(bids, mw=mw, price=prices)
+
+
+def out_of_service(tables: dict[str, pd.DataFrame], bids: Bids, rules: Rules, forced: Array) -> tuple[Rules, Array]:
+    """A unit that offers 0 MW is off, unless it never offers more, or is forced on in that very hour.
+
+    What it has no say in gives way: a run that began before hour 1, and must-run, until it has rested.
+    """
+    units, stated = pd.Index(tables["units"].unit), tables["forced"].dropna(subset="hour")
+    by_hour = np.zeros(forced.shape, bool)
+    by_hour[stated.hour.to_numpy(int) - 1, units.get_indexer(stated.unit)] = True
+    generates = units.isin(tables["bids"].unit[tables["bids"].mw > 0])
+    out = (bids.mw.sum(axis=2) == 0) & generates & ~(by_hour & (forced == 1))
+    forced, min_up, initial_h = forced.copy(), rules.min_up.copy(), rules.initial_h.copy()
+    for k in np.flatnonzero(out.any(axis=0)):
+        if initial_h[k] > 0:
+            initial_h[k] = max(initial_h[k], min_up[k] - out[:, k].argmax())
+        if (must_run := (forced[:, k] == 1) & ~by_hour[:, k]).any():
+            min_up[k], running = 1, initial_h[k] > 0
+            for t in range(len(out)):
+                if running and out[t, k]:
+                    rest = slice(t, t + rules.min_down[k])
+                    forced[rest, k] = np.where(must_run[rest], 0, forced[rest, k])
+                running = forced[t, k] == 1 and not out[t, k]
+    return replace(rules, min_up=min_up, initial_h=initial_h), np.where(out, 0.0, forced)

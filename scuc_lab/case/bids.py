@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from scuc_lab.case import limits
+from scuc_lab.case.problems import Problems
 from scuc_lab.case.system import Array
-from scuc_lab.case.tables import Problems
 
 
 @dataclass(frozen=True)

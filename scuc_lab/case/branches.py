@@ -108,7 +108,11 @@ def _branch_names(
 def _stated_limits(net: Any, name: str) -> dict[str, dict[int, float]]:
     """Ratings in MVA by side, and angle limits in degrees, of each element of a table."""
     table = net[name]
-    share = column(table, "max_loading_percent", 100) / 100 * column(table, "parallel", 1) * column(table, "df", 1)
+    circuits, derating = column(table, "parallel", 1), column(table, "df", 1)
+    share, after = column(table, "max_loading_percent", 100) / 100 * circuits * derating, np.full(len(table), np.nan)
+    for spelling in ("max_loading_nminus1_percent", "max_loading_percent_nminus1"):  # pandapower reads both
+        percent = column(table, spelling, np.nan)
+        after = np.where(percent > 0, percent / 100 * circuits * derating, after)
     if name == "line":
         rated = {"from": np.sqrt(3) * column(table, "max_i_ka", 0) * net.bus.vn_kv[table.from_bus].to_numpy()}
     elif name == "trafo3w":
@@ -123,6 +127,7 @@ def _stated_limits(net: Any, name: str) -> dict[str, dict[int, float]]:
     for side, mva in rated.items():
         normal, emergency = column(table, "normal_mva", np.nan), column(table, "emergency_mva", np.nan)
         stated[f"normal_{side}"] = normal = np.where(np.isnan(normal), mva * share, normal)
+        emergency = np.where(np.isnan(after), emergency, mva * after)
         stated[f"emergency_{side}"] = np.where(np.isnan(emergency), normal, emergency)
     return {key: dict(zip(table.index, values, strict=True)) for key, values in stated.items()}
 

@@ -16,15 +16,18 @@ import pandas as pd
 from scuc_lab import provided
 from scuc_lab.case import checks
 from scuc_lab.case.assemble import assemble, check_supply, one_bus_grid
-from scuc_lab.case.availability import as_long, available_bids
+from scuc_lab.case.availability import available_bids
 from scuc_lab.case.bids import check_bids, check_start_limits, expand_bids
 from scuc_lab.case.network import Network
 from scuc_lab.case.outages import Catalogue
+from scuc_lab.case.problems import Problems
 from scuc_lab.case.schema import TABLES
 from scuc_lab.case.settings import Settings
 from scuc_lab.case.sheet import Sheet, from_frame
 from scuc_lab.case.system import BusName, Outage, System
-from scuc_lab.case.tables import Problems, read_table, tidy
+from scuc_lab.case.tables import check_key, read_table, tidy
+from scuc_lab.case.timeline import number_hours
+from scuc_lab.case.wide import long_availability, long_load
 from scuc_lab.digest import digest
 from scuc_lab.errors import InputError, suggestion
 from scuc_lab.text import listed
@@ -209,9 +212,15 @@ def build_case(
 ) -> Case:
     """Read and check every table. Raises one InputError with all that is wrong."""
     problems = problems or Problems()
+    sheets, units = dict(sheets), read_table("units", sheets.get("units"), problems)
     if "availability" in sheets:
-        sheets = {**sheets, "availability": as_long(sheets["availability"])}
-    tables = {name: read_table(name, sheets.get(name), problems) for name in TABLES}
+        sheets["availability"] = long_availability(sheets["availability"], units.unit)
+    if "load" in sheets:
+        sheets["load"] = long_load(sheets["load"], network.grid.node_of if network else units.bus.dropna())
+    tables = {name: units if name == "units" else read_table(name, sheets.get(name), problems) for name in TABLES}
+    settings = dataclasses.replace(settings, start=number_hours(tables, settings.start, first_hour, problems))
+    for name, table in tables.items():
+        check_key(name, table, problems)
     checks.check_hours(tables, first_hour, problems)
     grid = network.grid if network else one_bus_grid(tables)
     catalogue = Catalogue(grid.branches, tables["units"].unit)
@@ -236,6 +245,7 @@ def build_case(
         check_supply(system, tables, problems)
     problems.raise_any()
 
-    all_notes = [*notes, *(n for sheet in sheets.values() for n in sheet.notes), *(network.notes if network else ())]
+    of_sheets = [*(note for sheet in sheets.values() for note in sheet.notes), *problems.notes]
+    all_notes = [*notes, *of_sheets, *(network.notes if network else ())]
     clean = {name: tidy(name, table) for name, table in tables.items()}
     return Case(settings, clean, network, system, catalogue, tuple(dict.fromkeys(all_notes)))

@@ -84,12 +84,12 @@ def whole(cell: object, mark: str | None) -> float:
 
 
 def hour(cell: object, mark: str | None) -> float:
-    """7, T7, H7 or 07:00."""
-    written = re.fullmatch(r"(?:t|h|hour) ?(\d{1,4})|(\d\d?):00(?::00)?", text(cell), re.IGNORECASE)
+    """7, T7, H7 or HE 7."""
+    written = re.fullmatch(r"(?:t|h|he|hour) ?(\d{1,4})", text(cell), re.IGNORECASE)
     try:
-        value = float(written[1] or written[2]) if written else whole(cell, mark)
+        value = float(written[1]) if written else whole(cell, mark)
     except ValueError:
-        raise ValueError(f"'{text(cell)[:40]}' is not an hour. Write 7 or T7.") from None
+        raise ValueError(f"'{text(cell)[:40]}' is not an hour. Write 7, 07:00 or 2026-03-02 07:00.") from None
     if not 0 <= value <= limits.MAX_HOURS:
         raise ValueError(f"hour {value:g} is outside the limit of 1 to {limits.MAX_HOURS} hours.")
     return value

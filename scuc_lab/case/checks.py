@@ -10,8 +10,8 @@ import pandas as pd
 from scuc_lab.case import limits
 from scuc_lab.case.network import Network
 from scuc_lab.case.outages import Catalogue
+from scuc_lab.case.problems import Problems
 from scuc_lab.case.system import BusName
-from scuc_lab.case.tables import Problems
 from scuc_lab.errors import suggestion
 
 Tables = dict[str, pd.DataFrame]

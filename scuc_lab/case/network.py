@@ -20,28 +20,16 @@ from pandapower.pypower import idx_bus
 
 from scuc_lab.case import cells, limits
 from scuc_lab.case.branches import column, no_load_angles, read_branches
+from scuc_lab.case.circuits import split_circuits
+from scuc_lab.case.left_out import left_out
 from scuc_lab.case.system import BASE_MVA, Array, BusName, Grid
 from scuc_lab.errors import InputError
+from scuc_lab.text import listed
 
 DEFAULT_VM = (0.9, 1.1)
 INNER_VM = (0.5, 1.5)  # stars and open line ends, which are no buses and have no limits
+_STATES = "", "_nminus1"  # in the names of voltage limits
 PASSIVE = ("bus", "line", "trafo", "trafo3w", "impedance", "switch", "shunt", "sgen", "ward")
-NOT_MODELLED = {
-    "dcline": "DC line",
-    "line_dc": "DC line",
-    "vsc": "converter",
-    "vsc_stacked": "converter",
-    "vsc_bipolar": "converter",
-    "storage": "storage unit",
-    "svc": "static var compensator",
-    "ssc": "static synchronous compensator",
-    "tcsc": "series compensator",
-    "xward": "extended ward equivalent",
-    "motor": "motor",
-    "asymmetric_load": "asymmetric load",
-    "asymmetric_sgen": "asymmetric generator",
-    "controller": "controller",
-}
 
 
 @contextmanager
@@ -70,9 +58,9 @@ def _blank_net() -> Any:
 
 
 class Network:
-    """Never changed once made, so cases share it."""
+    """Never changed once made, so cases share it. With `whole_rows`, a row's parallel circuits stay one branch."""
 
-    def __init__(self, net: Any, source: str = "the network") -> None:
+    def __init__(self, net: Any, source: str = "the network", whole_rows: bool = False) -> None:
         if not isinstance(net, pp.pandapowerNet):
             raise InputError(f"{source} is not a pandapower network.")
         if not 0 < len(net.bus) <= limits.MAX_BUSES:
@@ -82,11 +70,15 @@ class Network:
             with quietly():
                 self.names = bus_names(net)
                 self.passive = _passive(net)
+                rows = {} if whole_rows else split_circuits(self.passive, source)
                 self.grid = self._grid()
         except InputError:
             raise
         except Exception as error:  # pandapower checks nothing up front, and fails where it happens to
             raise InputError(f"{source}: pandapower cannot model this network ({error!r}).") from None
+        position = {element[:2]: b for b, element in enumerate(self.grid.branches.elements)}
+        # By the branch that has kept the name of a row with several circuits: the positions of them all.
+        self.circuits = {position[row]: [position[c] for c in rows[row]] for row in rows if row in position}
 
     @cached_property
     def json(self) -> str:
@@ -96,14 +88,9 @@ class Network:
     @cached_property
     def notes(self) -> list[str]:
         """What the network holds that the model leaves out."""
-        notes = [
-            f"The network's {label} {index} ({table} table) is not modelled, and is treated as out of service."
-            for table, label in NOT_MODELLED.items()
-            if table in self.net and len(self.net[table])
-            for index in self.net[table].index[column(self.net[table], "in_service", 1) > 0]
-        ]
-        if any(column(self.net.load, name, 0).any() for name in self.net.load if name.startswith("const_")):
-            notes.append("The network's voltage-dependent loads are treated as constant power.")
+        notes = list(left_out(self.net, self.names))
+        if split := [self.grid.branches.names[first] for first in self.circuits]:
+            notes.append(f"The parallel circuits of {listed(split)} are separate branches, so an outage takes one.")
         return notes
 
     @cached_property
@@ -149,12 +136,7 @@ class Network:
         for name, *ends in zip(branches.names, branches.from_node, branches.to_node, strict=True):
             for end in ends:
                 names.setdefault(int(end), f"inside {name}")
-        vm = np.tile(INNER_VM, (len(nodes), 1))
-        low, high = (column(net.bus.loc[live], f"{end}_vm_pu", np.nan) for end in ("min", "max"))
-        at = list(node_of.values())
-        # pandapower writes 0 and 2 for "no limit given".
-        np.maximum.at(vm[:, 0], at, np.where(low > 0, low, DEFAULT_VM[0]))
-        np.minimum.at(vm[:, 1], at, np.where(high < 2, high, DEFAULT_VM[1]))
+        vm, emergency_vm = (_voltage_limits(net.bus.loc[live], list(node_of.values()), len(nodes), s) for s in _STATES)
         slack = [*self.net.ext_grid.bus[self.net.ext_grid.in_service.astype(bool)]]
         slack += [*self.net.gen.bus[column(self.net.gen, "slack", 0) > 0]]
         reference = next((node_of[self.names[bus]] for bus in slack if bus in live), 0)
@@ -166,7 +148,7 @@ class Network:
             shunt=(nodes[:, idx_bus.GS] + 1j * nodes[:, idx_bus.BS]) / BASE_MVA,
             fixed_mva=-(nodes[:, idx_bus.PD] + 1j * nodes[:, idx_bus.QD]),
             normal_vm=vm,
-            emergency_vm=vm,
+            emergency_vm=emergency_vm,
             no_load_angle=no_load_angles(len(nodes), branches, reference),
             fixed_draw_mw=self._fixed_draw(node_of, len(nodes)),
         )
@@ -197,6 +179,17 @@ class Network:
                 ]
         if problems:
             raise InputError(*problems)
+
+
+def _voltage_limits(buses: pd.DataFrame, nodes: list[int], size: int, state: str) -> Array:
+    """pandapower writes 0 and 2 for "no limit given"."""
+    vm, low, high = np.tile(INNER_VM, (size, 1)), *(np.full(len(buses), limit) for limit in DEFAULT_VM)
+    for suffix in ("", state):
+        least, most = (column(buses, f"{end}_vm{suffix}_pu", np.nan) for end in ("min", "max"))
+        low, high = np.where(least > 0, least, low), np.where(most < 2, most, high)
+    np.maximum.at(vm[:, 0], nodes, low)
+    np.minimum.at(vm[:, 1], nodes, high)
+    return vm
 
 
 def bus_names(net: Any) -> dict[int, BusName]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 Kind = Literal["text", "bus", "number", "whole", "hour", "flag"]
+_MEASURES = {"mw": "MW", "mvar": "Mvar", "mva": "MVA", "h": "h", "cost": "$", "price": "$/MWh"}  # by the end of a name
 
 
 @dataclass(frozen=True)
@@ -14,6 +15,10 @@ class Column:
     kind: Kind = "number"
     required: bool = False
     minimum: float | None = None
+    measure: str = ""  # the unit that may be written beside its numbers
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "measure", self.measure or _MEASURES.get(self.name.rpartition("_")[2], ""))
 
 
 @dataclass(frozen=True)
@@ -68,8 +73,8 @@ _BRANCHES = (
     Column("branch", "text", required=True),
     Column("normal_mva", minimum=0),
     Column("emergency_mva", minimum=0),
-    Column("tap_min", minimum=0.5),
-    Column("tap_max", minimum=0.5),
+    Column("tap_min", minimum=0.5, measure="pu"),
+    Column("tap_max", minimum=0.5, measure="pu"),
 )
 _SHUNTS = (Column("shunt", "text", required=True), Column("bus", "bus", required=True), Column("mvar"))
 _BUSES = (Column("bus", "bus", required=True), Column("x", required=True), Column("y", required=True))

@@ -1,126 +1,91 @@
-"""A sheet of cells to a typed table: find the header, read each column, report every bad cell."""
+"""A sheet of cells to a typed table: read each column, and report every bad cell."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
 from scuc_lab.case import cells
-from scuc_lab.case.schema import NOTE, TABLES, Column, Table
+from scuc_lab.case.headers import Layout, cell_at, find_layout
+from scuc_lab.case.measures import without_measure
+from scuc_lab.case.problems import Problems
+from scuc_lab.case.schema import NOTE, TABLES, Column
 from scuc_lab.case.sheet import Sheet, is_empty
-from scuc_lab.errors import InputError, suggestion
-
-TITLE_ROWS = 30  # how far down the header may stand
-
-
-@dataclass
-class Problems:
-    """Collects all that is wrong with a case, so that the user hears of it at once."""
-
-    sources: dict[str, str] = field(default_factory=dict)  # table name -> file or sheet
-    found: list[str] = field(default_factory=list)
-    damaged: set[str] = field(default_factory=set)  # tables with cells or columns that could not be read
-
-    def source(self, table: str) -> str:
-        return self.sources.get(table, f"{table}.csv")
-
-    def add(self, table: str, row: int | None, column: str | None, cause: str) -> None:
-        place = [self.source(table), row and f"row {row}", column and f"column {column}"]
-        self.found.append(f"{', '.join(part for part in place if part)}: {cause}")
-
-    def unreadable(self, table: str, row: int | None, column: str | None, cause: str) -> None:
-        self.damaged.add(table)
-        self.add(table, row, column, cause)
-
-    def raise_any(self) -> None:
-        if self.found:
-            raise InputError(*dict.fromkeys(self.found))
-
-
-def plain_name(cell: object) -> str:
-    """'Load (MW)' is load_mw."""
-    return re.sub(r"[\W_]+", "_", cells.text(cell).lower()).strip("_")
+from scuc_lab.case.times import Time, read_times
 
 
 def read_table(name: str, sheet: Sheet | None, problems: Problems) -> pd.DataFrame:
-    """All of the table's columns, indexed by row number. An empty or unreadable cell is missing."""
-    table = TABLES[name]
-    positions: dict[Column, int] = {}
-    rows: Sequence[tuple[int, Sequence[object]]] = []
+    """All of the table's columns, indexed by row number. An empty or unreadable cell is missing.
+
+    An hour that is written as a time stays a `Time`, until all tables can be laid beside each other.
+    """
+    table, layout = TABLES[name], Layout({}, [])
     if sheet is not None and sheet.rows:
         problems.sources[name] = sheet.source
-        positions, rows = _split_header(table, sheet, problems)
-    if table.required and not rows and name not in problems.damaged:
+        layout = find_layout(table, sheet, problems)
+    if table.required and not layout.rows and name not in problems.damaged:
         problems.unreadable(name, None, None, "it is missing or has no rows. Every case needs this table.")
 
-    raw = {c: [row[i] if i < len(row) else None for _, row in rows] for c, i in positions.items()}
-    numbers = (cell for column in raw if column.kind in ("number", "whole") for cell in raw[column])
+    raw = {column: [cell_at(row, i) for _, row in layout.rows] for column, i in layout.positions.items()}
+    numbers = (_bare(column, cell) for column in raw if column.kind in ("number", "whole") for cell in raw[column])
     mark = cells.decimal_mark(numbers, sheet.delimiter if sheet else ",")
-    index = pd.Index([number for number, _ in rows], dtype=int)
-    frame = pd.DataFrame(index=index)
-    for column in (*table.columns, *([NOTE] if NOTE in positions else [])):
-        values = _read_column(name, column, index, raw[column], mark, problems) if column in raw else None
+    index = pd.Index([number for number, _ in layout.rows], dtype=int)
+    frame, ending = pd.DataFrame(index=index), layout.hour_ending
+    for column in (*table.columns, *([NOTE] if NOTE in raw else [])):
+        times: Mapping[str, Time] = {}
+        if column.kind == "hour" and column in raw:
+            raw[column], by_number = _with_dates(raw[column], layout, mark)
+            times, ending = read_times({str(cell) for cell in raw[column] if not is_empty(cell)}), ending or by_number
+        values = _read_column(name, column, index, raw[column], mark, times, problems) if column in raw else None
         is_text = column.kind in ("text", "bus")
         empty = [None if is_text else np.nan] * len(index)
-        frame[column.name] = pd.Series(values or empty, index, dtype=object if is_text else float)
-    _check_key(table, frame, problems)
+        frame[column.name] = pd.Series(values or empty, index, dtype=object if is_text or times else float)
+    frame.attrs = {"hour_ending": True} if ending else {}
     return frame
 
 
-def _split_header(
-    table: Table, sheet: Sheet, problems: Problems
-) -> tuple[dict[Column, int], Sequence[tuple[int, Sequence[object]]]]:
-    known = {column.name.replace("_", ""): column for column in (*table.columns, NOTE)}
-
-    def column_of(cell: object) -> Column | None:
-        return known.get(plain_name(cell).replace("_", ""))
-
-    matches = [sum(column_of(cell) is not None for cell in row) for _, row in sheet.rows[:TITLE_ROWS]]
-    start = int(np.argmax(matches))
-    (number, header), rows = sheet.rows[start], sheet.rows[start + 1 :]
-    positions: dict[Column, int] = {}
-    for position, cell in enumerate(header):
-        column = column_of(cell)
-        if column in positions:
-            problems.unreadable(table.name, number, None, f"the column '{cell}' stands twice. Keep one.")
-        elif column is not None:
-            positions[column] = position
-        elif not is_empty(cell):
-            names = [column.name for column in known.values()]
-            advice = suggestion(plain_name(cell), names) or f" The columns are {', '.join(names)}."
-            problems.unreadable(table.name, number, None, f"unknown column '{cells.text(cell)[:40]}'.{advice}")
-    missing = [column.name for column in table.columns if column.required and column not in positions]
-    if missing:
-        problems.unreadable(table.name, number, None, f"the header lacks {' and '.join(missing)}.")
-        return {}, []
-    for row_number, row in sheet.rows[:start]:
-        if sum(not is_empty(cell) for cell in row) >= max(len(positions), 2) and _has_number(row):
-            problems.unreadable(table.name, row_number, None, "data stands above the header. Move it below.")
-    named = {position for position, cell in enumerate(header) if not is_empty(cell)}
-    if 0 not in named and [cells.text(row[0]) for _, row in rows] == [str(i) for i in range(len(rows))]:
-        named.add(0)  # the index that pandas writes
-    for row_number, row in rows:
-        if stray := [cell for i, cell in enumerate(row) if i not in named and not is_empty(cell)]:
-            cause = f"'{cells.text(stray[0])[:40]}' stands under no column. Is a comma inside a number or name?"
-            problems.unreadable(table.name, row_number, None, cause)
-    return positions, rows
+def _bare(column: Column, cell: object) -> object:
+    try:
+        return without_measure(column, cell)
+    except ValueError:
+        return None
 
 
-def _has_number(row: Sequence[object]) -> bool:
-    return any(not is_empty(cell) and isinstance(cells.bus(cell), int) for cell in row)
+def _with_dates(hours: list[object], layout: Layout, mark: str | None) -> tuple[list[object], bool]:
+    """A column of dates joins that of hours. Also tells if these were numbered from 1, and so end at that time."""
+    if layout.date is None:
+        return hours, False
+    numbers = {}
+    for cell in set(map(str, hours)):
+        with suppress(ValueError):
+            numbers[cell] = int(cells.hour(cell, mark))
+    days = [cell_at(row, layout.date) for _, row in layout.rows]
+    if len(set(map(str, days))) == 1 and numbers and (len(numbers) != 24 or max(numbers.values()) > 24):
+        return hours, False  # perhaps a day of 23 or 25 hours, which are then no times of the clock
+    clocks = (f"{numbers[str(hour)]}:00" if str(hour) in numbers else hour for hour in hours)
+    joined = [
+        hour if is_empty(day) or is_empty(hour) else f"{cells.text(day).removesuffix(' 00:00:00')} {clock}"
+        for day, hour, clock in zip(days, hours, clocks, strict=True)
+    ]
+    return joined, bool(numbers) and min(numbers.values()) > 0 and max(numbers.values()) == 24
 
 
 def _read_column(
-    table: str, column: Column, index: pd.Index, raw: list[object], mark: str | None, problems: Problems
+    table: str,
+    column: Column,
+    index: pd.Index,
+    raw: list[object],
+    mark: str | None,
+    times: Mapping[str, Time],
+    problems: Problems,
 ) -> list[object]:
     values: list[object] = []
     for row, cell in zip(index, raw, strict=True):
         try:
-            values.append(_read_cell(column, cell, mark))
+            values.append((times and times.get(str(cell))) or _read_cell(column, cell, mark))
         except ValueError as error:
             problems.unreadable(table, row, column.name, str(error))
             values.append(None)
@@ -141,25 +106,30 @@ def _read_cell(column: Column, cell: object, mark: str | None) -> object:
             return cells.flag(cell)
         case "hour":
             return cells.hour(cell, mark)
+    cell = without_measure(column, cell)
     value = cells.whole(cell, mark) if column.kind == "whole" else cells.number(cell, mark)
     if column.minimum is not None and value < column.minimum:
         raise ValueError(f"{value:g} is below the least allowed value, {column.minimum:g}.")
     return value
 
 
-def _check_key(table: Table, frame: pd.DataFrame, problems: Problems) -> None:
+def check_key(name: str, frame: pd.DataFrame, problems: Problems) -> None:
+    table = TABLES[name]
     if not table.key or table.name in problems.damaged:
         return
     first: dict[tuple[object, ...], int] = {}
     for row, *key in frame[list(table.key)].astype(str).itertuples():
-        if (earlier := first.setdefault(tuple(key), row)) != row:
-            same = " and ".join(name for name in table.key if frame[name].notna().any())
+        earlier = first.get(tuple(key))
+        first.setdefault(tuple(key), row)
+        if earlier is not None:
+            same = " and ".join(column for column in table.key if frame[column].notna().any())
             problems.unreadable(table.name, row, None, f"it repeats the {same} of row {earlier}. Keep one.")
 
 
 def tidy(name: str, frame: pd.DataFrame) -> pd.DataFrame:
     """A checked table as users see it: rows from 0, and whole numbers without a decimal point."""
     frame = frame.reset_index(drop=True)
+    frame.attrs = {}
     for column in TABLES[name].columns:
         values = frame[column.name]
         numbered_buses = column.kind == "bus" and all(isinstance(bus, int) for bus in values)

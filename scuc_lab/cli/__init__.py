@@ -8,7 +8,7 @@ import gc
 import io
 import sys
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 
 from scuc_lab import __version__
@@ -171,5 +171,5 @@ def _audit(args: argparse.Namespace) -> int:
         print(f"This result is {study.status} and has no schedule to audit.")
         return NOT_SOLVED
     audit = audit_study(study)
-    print(repr(audit))
+    print(f"{audit!r}\n{replace(study, audit=audit).outage_coverage}".strip())
     return OK if is_sound(study, audit) else NOT_SOLVED

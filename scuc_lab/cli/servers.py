@@ -112,6 +112,7 @@ def serve_lab(folder: Path, port: int | None, browser: bool) -> None:
         "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
         "--LabApp.news_url=None",
         "--LabApp.extension_manager=readonly",
+        f"--ServerApp.tornado_settings={WEBSOCKET}",  # as a keyword it would not reach the server
         *_encryption(),
     ]
-    LabApp.launch_instance(tornado_settings=WEBSOCKET)
+    LabApp.launch_instance()

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from bisect import bisect_left
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from pyomo.core import NonNegativeReals, Objective, VarList, value
 
 from scuc_lab.benders.results import Cause
@@ -55,14 +57,18 @@ def conflicts(system: System, lossless: bool, should_stop: Callable[[], bool]) -
     first = missed()
     if first == {} or should_stop():
         return []
-    obstacle, hour = _obstacle(m, system, missed, first)
     if first is None:
-        return [Cause(hour, BASE, "conflict", "the units", 0.0, "", obstacle, proved=True)]
+        return _clash(m, system, should_stop)
+    obstacle = _obstacle(m, system, missed, first)
     causes: dict[int, Cause] = {}
     for (name, index), amount in first.items():
         zone, t = index if isinstance(index, tuple) else (None, index)
         kind, measure = NEEDS[name]
         kind = "minimum output" if name == "energy_balance" and amount < 0 else kind
+        if kind == "minimum output" and system.net_load_mw[t].sum() < 0:
+            kind = "fixed surplus"
+        if kind == "reserve" and zone is None and not system.reserve_mw[t]:
+            kind = "load"
         element = "the system" if zone is None else f"zone {system.zones[zone].name}"
         cause = Cause(t + 1, BASE, kind, element, abs(amount), measure, obstacle, proved=True)
         # Losses could take up a surplus that only ramps cause.
@@ -77,9 +83,40 @@ def _soften(m: Any, row: Any) -> tuple[Any, Any]:
     return under, over
 
 
-def _obstacle(m: Any, system: System, missed: Callable[[], dict | None], first: dict | None) -> tuple[str, int]:
-    """The first rule without which much less is missed, with the units that then break it, and the first hour."""
-    total = float("inf") if first is None else sum(map(abs, first.values()))
+def _clash(m: Any, system: System, should_stop: Callable[[], bool]) -> list[Cause]:
+    """One unit whose own rules cannot all hold: the fewest hours in which that shows, and the rules that it takes."""
+    rows = {rule: [row for name in names for row in getattr(m, name).values()] for rule, names in RULES.items()}
+    for family in (*NEEDS, "uncovered_load_is_shed"):
+        getattr(m, family).deactivate()
+
+    def holds(units: range, hours: range, rules: Collection[str] = RULES) -> bool:
+        for rule, of_rule in rows.items():
+            for row in of_rule:
+                unit, hour = row.index()
+                (row.activate if rule in rules and unit in units and hour in hours else row.deactivate)()
+        return not Milp(m, should_stop).solve().infeasible
+
+    every, day = range(len(system.plant.units.names)), range(len(system.hours))
+    k = bisect_left(every[:-1], True, key=lambda k: not holds(range(k + 1), day))
+    unit = range(k, k + 1)
+    last = bisect_left(day[:-1], True, key=lambda t: not holds(unit, range(t + 1)))
+    first = bisect_left(range(last), True, key=lambda t: holds(unit, range(t + 1, last + 1)))
+    hours, needed = range(first, last + 1), list(RULES)
+    for rule in RULES:
+        if not holds(unit, hours, others := [other for other in needed if other != rule]):
+            needed = others
+    name, offered = system.plant.units.names[k], np.c_[system.p_min[:, k], system.p_max[:, k]]
+    if len(changes := [t for t in hours if t and (offered[t] != offered[t - 1]).any()]):
+        t = min(changes, key=lambda t: offered[t, 1])
+        needed.append(f"the hourly bids ({offered[t, 1]:g} MW in hour {t + 1})")
+    return [
+        Cause(t + 1, BASE, "conflict", "the units", 0.0, "", f"{listed(needed)} of {name}", proved=True) for t in hours
+    ]
+
+
+def _obstacle(m: Any, system: System, missed: Callable[[], dict | None], first: dict) -> str:
+    """The first rule without which much less is missed, with the units that then break it."""
+    total = sum(map(abs, first.values()))
     for rule, names in RULES.items():
         rows = [row for name in names for row in getattr(m, name).values()]
         for row in rows:
@@ -90,5 +127,5 @@ def _obstacle(m: Any, system: System, missed: Callable[[], dict | None], first: 
         if without is not None and sum(map(abs, without.values())) < total / 2:
             broken = [row.index() for row in rows if value(row.slack(), exception=False) < -SMALL]
             units = dict.fromkeys(system.plant.units.names[unit] for unit, _ in broken)
-            return f"{rule} of {listed(units)}", min((t + 1 for _, t in broken), default=1)
-    return "", 1
+            return f"{rule} of {listed(units)}"
+    return ""

@@ -19,7 +19,10 @@ WORDS = {
         "add a reactor near {element}, or widen the voltage limits",
     ),
     "real shortage": ("{element} is {amount} short", "add capacity near {element}, or lower the load"),
-    "real surplus": ("{element} has {amount} too much", "lower the minimum outputs near {element}"),
+    "real surplus": (
+        "{element} has {amount} too much",
+        "lower the minimum outputs, or what static generators give, near {element}",
+    ),
     "island shortage": (
         "{element} is on an island that is {amount} short",
         "add capacity on the island, or a second line to it",
@@ -45,6 +48,10 @@ WORDS = {
         "the minimum output of the units that must run is {amount} above the load",
         "lower a minimum output, or the reserve",
     ),
+    "fixed surplus": (
+        "static generators and negative loads leave {amount} that nothing can take",
+        "lower what they give, or make them units, which can be turned down",
+    ),
     "reactive reserve": (
         "the units and capacitors in {element} are {amount} short of the reactive load and reserve",
         "add a capacitor, or switch the reactive reserve off in case.toml",
@@ -55,7 +62,7 @@ WORDS = {
     ),
     "conflict": (
         "the rules of a unit contradict each other",
-        "check its forced hours against its initial state, minimum times and ramps",
+        "check the unit's forced hours and hourly bids against its initial state, minimum times and ramps",
     ),
 }
 PROVED = "This is proved: no schedule exists."
@@ -73,7 +80,9 @@ def explain_causes(causes: pd.DataFrame, infeasible: bool) -> list[str]:
         worst = next(rows.itertuples())
         facts = {"element": worst.element, "amount": f"{worst.amount:,.4g} {worst.measure}", "obstacle": worst.obstacle}
         trouble, remedy = (words.format(**facts) for words in WORDS[kind])
-        when = hours_phrase(rows.hour) + (f" (worst in hour {worst.hour})" if rows.hour.nunique() > 1 else "")
+        when = hours_phrase(rows.hour) + (
+            f" (worst in hour {worst.hour})" if rows.hour.nunique() > 1 and worst.amount else ""
+        )
         if worst.obstacle and kind != "flow limit":
             trouble, remedy = f"{trouble}, because of {worst.obstacle}", f"ease that, or {remedy}"
         if outage != BASE:

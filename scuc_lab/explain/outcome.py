@@ -20,9 +20,11 @@ from scuc_lab.case.case import Case
 from scuc_lab.case.dc import as_modelled
 from scuc_lab.case.system import BASE, System
 from scuc_lab.clock import Clock, Stopped
+from scuc_lab.errors import survived
 from scuc_lab.explain.bound import certified_bound
 from scuc_lab.explain.causes import Unsecurable, describe
 from scuc_lab.explain.conflicts import conflicts
+from scuc_lab.explain.idle import idle_units
 from scuc_lab.explain.infeasibility import explain_beyond_help, explain_causes
 from scuc_lab.explain.limits import limit_tables
 from scuc_lab.explain.price_parts import Term, attribute
@@ -49,7 +51,9 @@ def explained_study(
     found, cached_pool = _run(system, options, networked, clock, report, reuse)
     hours = found.schedule.hours if found.schedule and networked else []
     priced = [t for t, result in enumerate(hours) if not result.fictitious]
-    apart = cached_pool.map(attribute, [(system.plant, hours[t].pricing) for t in priced])
+    apart, why = [None] * len(priced), list[str]()
+    with survived("Taking the prices apart", found.messages):
+        apart = cached_pool.map(attribute, [(system.plant, hours[t].pricing) for t in priced])
     unknown = dict.fromkeys(PRICE_PARTS, np.full(system.plant.grid.size, np.nan)), list[Term]()
     parts = {t: of_hour or unknown for t, of_hour in zip(priced, apart, strict=True)}
     found.messages += [PRICES_UNFINISHED] * cached_pool.ran_out
@@ -57,19 +61,22 @@ def explained_study(
     tables |= limit_tables(system.plant, {t: parts[t][1] for t in priced})
     missed = tables["shortfalls"]
     status = "short" if found.status == "solved" and missed.cost.any() else found.status
-    if options.shortfalls == "price" and status != "infeasible":
-        why = explain_beyond_help(tables["causes"])
-    else:
-        why = explain_causes(tables["causes"], status == "infeasible")
+    with survived("Explaining the causes", found.messages):
+        if options.shortfalls == "price" and status != "infeasible":
+            why = explain_beyond_help(tables["causes"])
+        else:
+            why = explain_causes(tables["causes"], status == "infeasible")
     cost = found.schedule.total_cost if found.schedule else None
     facts = case, options, status, cost, 0.0, (*found.messages, *why, *case.notes), versions()
     study = Study(*facts, **tables, certified_bound=found.bound, shortfall_cost=float(missed.cost.sum()))
     clock.note("auditing")
     if found.schedule and options.network != "none":
         study = replace(study, audit=audit_study(study))
-    if found.schedule and not found.schedule.fictitious:
-        study = replace(study, reasons=Reasons(study, cached_pool).table(trials=not clock.should_stop()))
-    return study
+    with survived("Explaining why units run", more := list[str]()):
+        if found.schedule and not found.schedule.fictitious:
+            study = replace(study, reasons=Reasons(study, cached_pool).table(trials=not clock.should_stop()))
+            more += idle_units(study)
+    return replace(study, messages=(*found.messages, *why, *more, *case.notes))
 
 
 def _run(
@@ -95,7 +102,7 @@ def _run(
         unsecurable = Unsecurable(system, form, pool)
         found = Loop(system, method, options, clock, report, unsecurable).run()
         if found.schedule and (form.prices or found.status == "infeasible"):
-            with suppress(Stopped):
+            with survived("Finding what cannot be helped", found.messages), suppress(Stopped):
                 unsecurable.review(found.schedule.hours, thorough=True)
             method.excuse(unsecurable.listed())
             found.causes = unsecurable.causes
@@ -103,22 +110,29 @@ def _run(
         executor = None if options.scheduler or clock.should_stop() else pool.executor
         cached_pool = CachedPool(executor, memory.answers, clock.with_grace())
         clock.note("finding the prices")
-        found.schedule = found.schedule and method.finish(found.schedule, cached_pool)
-        if found.status == "infeasible" and not any(cause.outage != BASE for cause in found.causes):
-            found.causes = conflicts(system, system.plant.grid.dc, clock.should_stop) or found.causes
-        if found.schedule and found.schedule.fictitious and not found.causes:
-            hours = enumerate(found.schedule.hours)
-            found.causes = [
-                describe(system.plant, t, hour, outage) for t, hour in hours for outage in hour.short_states
-            ]
+        if found.schedule:
+            with survived("Refining the prices", found.messages):
+                found.schedule = method.finish(found.schedule, cached_pool)
+            found.schedule = method.with_real_units(found.schedule)
+        with survived("Finding the causes", found.messages):
+            _add_causes(system, found, clock)
         if options.certify and found.schedule and _misses_nothing(system, found) and not clock.should_stop():
             budget = clock.seconds + max(CERTIFY_OVER_SOLVE * clock.seconds, LEAST_CERTIFY_SECONDS)
             clock.time_limit = min(budget, clock.time_limit or budget)
-            found.bound = certified_bound(system, form, found.schedule, pool, options.epsilon)
+            with survived("Proving the bound", found.messages):
+                found.bound = certified_bound(system, form, found.schedule, pool, options.epsilon)
             cached_pool.clock = Clock()  # the bound has had all the time that was left, and the prices are owed theirs
     if options.certify and found.bound is None:
         found.messages.append(NO_BOUND)
     return found, cached_pool
+
+
+def _add_causes(system: System, found: Run, clock: Clock) -> None:
+    if found.status == "infeasible" and not any(cause.outage != BASE for cause in found.causes):
+        found.causes = conflicts(system, system.plant.grid.dc, clock.should_stop) or found.causes
+    if found.schedule and found.schedule.fictitious and not found.causes:
+        hours = enumerate(found.schedule.hours)
+        found.causes = [describe(system.plant, t, hour, outage) for t, hour in hours for outage in hour.short_states]
 
 
 def _misses_nothing(system: System, found: Run) -> bool:

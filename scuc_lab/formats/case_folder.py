@@ -14,11 +14,12 @@ import pandas as pd
 import tomli_w
 
 from scuc_lab.case.case import Case, build_case
+from scuc_lab.case.headers import plain_name
 from scuc_lab.case.network import Network
+from scuc_lab.case.problems import Problems
 from scuc_lab.case.schema import TABLES
 from scuc_lab.case.settings import FORMAT_VERSION, Settings, flatten, nest
 from scuc_lab.case.sheet import Sheet
-from scuc_lab.case.tables import Problems, plain_name
 from scuc_lab.errors import InputError, suggestion
 from scuc_lab.formats.files import bundled, replacing_folder
 from scuc_lab.formats.network_files import COLLECTION, network_from_collection, read_network_file

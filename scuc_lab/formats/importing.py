@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import isotonic_regression
 
 from scuc_lab.case import limits
 from scuc_lab.case.case import Case, build_case
@@ -20,13 +19,15 @@ from scuc_lab.case.settings import Settings, start_time
 from scuc_lab.case.sheet import from_frame
 from scuc_lab.errors import InputError
 from scuc_lab.formats.contents import Contents, Cost, Generator
+from scuc_lab.formats.cost_blocks import blocks_of, reach_mw
 from scuc_lab.formats.files import bundled
 from scuc_lab.formats.network_files import read_network_file
 from scuc_lab.formats.pandapower_files import contents_of
 from scuc_lab.formats.rts_gmlc import read_rts_gmlc
-from scuc_lab.text import listed
+from scuc_lab.text import dollars, listed
 
 ASSUMED_PRICE = 30.0
+DRAWS = "drawing power is not modelled ({:g} MW in all), so the minimum output is 0"
 EMERGENCY_VM = (0.9, 1.1)  # no source states a band for the time after an outage
 PROFILE = bundled("cases") / "daily_profile.csv"
 
@@ -84,21 +85,26 @@ def _from_network(
         contents, name = contents_of(network.net), name or source.name or "imported"
     notes = [*contents.notes, *contents.generator_notes]
     generators = _completed(contents, float(np.abs(network.load_mva).sum()), notes)
-    if not any(generator.p_max > 0 for generator in generators):
-        raise InputError(f"{network.source} has no generator in service that can produce anything.")
+    generators = _with_a_slack(generators, network, notes)
 
-    units, bids = [], []
+    units, bids, errors, reach = [], [], {}, reach_mw(network)
     for g in generators:
-        sizes, prices, no_load = _bids(g, blocks, notes)
-        bids += [(g.name, block, *bid) for block, bid in enumerate(zip(sizes, prices, strict=True), start=1)]
-        units.append(
-            {"unit": g.name, "bus": g.bus, "q_min_mvar": g.q_min, "q_max_mvar": g.q_max, "no_load_cost": no_load}
-        )
+        made = blocks_of(g, blocks, float(reach[network.grid.node_of[g.bus]]))
+        bids += [(g.name, block, *bid) for block, bid in enumerate(zip(made.sizes, made.prices, strict=True), start=1)]
+        errors[g.name] = made.error
+        notes += [f"Generator {g.name}: its incremental cost falls in places, and is levelled there."] * made.levelled
+        units.append({"unit": g.name, "bus": g.bus, "q_min_mvar": g.q_min, "q_max_mvar": g.q_max})
+        units[-1] |= {"no_load_cost": made.no_load_cost}
         units[-1] |= {"must_run": 1} if snapshot else {"startup_cost": g.startup_cost, "shutdown_cost": g.shutdown_cost}
     notes.append(
-        f"Each cost curve is bid in up to {blocks} blocks: the minimum output, then slices at their average "
-        "incremental cost. What is left at zero output is the no-load cost."
+        f"Each cost curve is bid in up to {blocks} blocks as far as the unit can really run: the minimum output, then "
+        "slices at their average incremental cost. What is left at zero output is the no-load cost."
     )
+    if errors[worst := max(errors, key=errors.__getitem__)] >= 0.005:
+        notes.append(
+            f"The bids differ from the cost curves by at most {dollars(errors[worst], 2)} an hour for one unit "
+            f"({worst}), and {dollars(sum(errors.values()), 2)} for all. More blocks make that less."
+        )
     if snapshot:
         notes.append("This is a snapshot: one hour of the file's load, with every unit running and no reserve.")
     else:
@@ -114,12 +120,17 @@ def _from_network(
     }
     sheets = {table: from_frame(rows, f"{network.source}, as {table}.csv") for table, rows in tables.items()}
     settings = Settings(name, reactive_reserve=False, start=start, shortfalls="price" if secure else None)
-    return build_case(settings, sheets, network, notes)
+    try:
+        return build_case(settings, sheets, network, notes)
+    except InputError as error:  # raised again, unless it was only that the units are too small
+        lacking = error.problems[0].partition("load_mw: ")[2].partition(". Lower")[0]
+        notes.append(f"Shortfalls are priced, because {lacking}. Once that is mended, take that out of case.toml.")
+        return build_case(replace(settings, shortfalls="price"), sheets, network, notes)
 
 
 def _completed(contents: Contents, load_mva: float, notes: list[str]) -> list[Generator]:
     """With every gap filled, and each kind of filling named."""
-    completed, assumed = [], dict[str, list[str]]()
+    completed, assumed, drawn = [], dict[str, list[str]](), 0.0
 
     def assume(sentence: str, **changes: Any) -> Generator:
         assumed.setdefault(sentence, []).append(g.name)
@@ -131,7 +142,8 @@ def _completed(contents: Contents, load_mva: float, notes: list[str]) -> list[Ge
         if np.isnan(g.p_max):
             g = assume("no maximum output, so twice the network's load is taken for it", p_max=np.ceil(2 * load_mva))
         if g.p_min < 0:
-            g = assume("drawing power is not modelled, so the minimum output is 0", p_min=0.0, p_max=max(g.p_max, 0.0))
+            drawn += -g.p_min
+            g = assume(DRAWS, p_min=0.0, p_max=max(g.p_max, 0.0))
         if np.isnan(g.p_min):
             g = assume("no minimum output, so it is 0", p_min=0.0)
         if np.isnan(g.q_min) or np.isnan(g.q_max):
@@ -149,25 +161,32 @@ def _completed(contents: Contents, load_mva: float, notes: list[str]) -> list[Ge
         if g.p_min > g.p_max:
             raise InputError(f"Generator {g.name} has a minimum output above its maximum.")
         completed.append(g)
-    notes += [f"Generator {listed(names, 100)}: {sentence}." for sentence, names in assumed.items()]
+    notes += [f"Generator {listed(names, 100)}: {sentence.format(drawn)}." for sentence, names in assumed.items()]
     return completed
 
 
-def _bids(g: Generator, blocks: int, notes: list[str]) -> tuple[list[float], list[float], float]:
-    """The sizes and prices of the blocks, and the no-load cost. They give the curve's cost at each edge."""
-    assert g.cost is not None
-    corners = [mw for mw, _ in g.cost.points if g.p_min + 1e-6 < mw < g.p_max - 1e-6]
-    by_corners = g.cost.points and len(corners) + 2 <= blocks
-    edges = np.unique([g.p_min, *corners, g.p_max] if by_corners else np.linspace(g.p_min, g.p_max, blocks))
-    sizes, cost = np.diff(edges), g.cost(edges)
-    slopes = np.diff(cost) / sizes
-    prices = isotonic_regression(slopes, weights=sizes).x if len(sizes) else slopes
-    if not np.allclose(prices, slopes, atol=0.005):
-        notes.append(f"Generator {g.name}: its incremental cost falls in places, and is levelled there.")
-    no_load = float(g.cost(np.zeros(1))[0])
-    first = (cost[0] - no_load) / g.p_min if g.p_min else np.r_[prices, 0][0]
-    # Rounded only as far as floating-point noise, to be readable in a spreadsheet.
-    return np.r_[g.p_min, sizes].round(9).tolist(), np.r_[first, prices].round(9).tolist(), round(no_load, 9)
+def _with_a_slack(generators: list[Generator], network: Network, notes: list[str]) -> list[Generator]:
+    """A power flow's file need not say how much its slack can give. It is sized only if the load needs it."""
+    grid, load = network.grid, float(network.load_mva.to_numpy().real.sum())
+    capacity, size = sum(g.p_max for g in generators), float(np.ceil(max(2 * np.abs(network.load_mva).sum(), 1)))
+    if capacity > 0 and capacity >= load + grid.fixed_mva.real.sum():
+        return generators
+    for k, g in enumerate(generators):
+        if grid.node_of.get(g.bus) == grid.reference and g.p_max == 0:
+            notes.append(
+                f"Generator {g.name}: it is the slack, has a maximum output of 0, and the others cannot serve the "
+                "load. So twice the network's load is taken for it."
+            )
+            q_min, q_max = (g.q_min, g.q_max) if g.q_max > g.q_min else (-size, size)
+            return [*generators[:k], replace(g, p_max=size, q_min=q_min, q_max=q_max), *generators[k + 1 :]]
+    if capacity:
+        return generators
+    notes.append(
+        f"No generator in service can produce anything. A unit Slack of {size:g} MW at {ASSUMED_PRICE:g} $/MWh stands "
+        "in: put the real ones in units.csv and bids.csv."
+    )
+    cost = Cost(polynomial=(ASSUMED_PRICE, 0))
+    return [*generators, Generator("Slack", grid.node_names[grid.reference], 0.0, 0.0, size, -size, size, cost)]
 
 
 def _load(network: Network, shares: list[float]) -> list[dict[str, Any]]:

@@ -24,6 +24,11 @@ ASSUMED_KV = 100.0
 ISOLATED, REFERENCE = 4, 3
 _OPTIONAL = {"ANGMIN", "ANGMAX"}  # version 1 lacks them
 _MAY_BE_INFINITE = {"QMAX", "QMIN", "PMAX", "PMIN", "RATE_A", "RATE_B", "RATE_C", "VMAX", "VMIN", *_OPTIONAL}
+_GEN_COLUMNS_LEFT_OUT = (
+    (slice(10, 16), "capability curves give way to fixed reactive limits"),
+    (slice(16, 20), "ramp rates are not read. Add hourly ramps to units.csv"),
+    (slice(20, 21), "participation factors are not used, since an imbalance is shared by headroom"),
+)
 _KNOWN = {"version", "baseMVA", "bus", "gen", "branch", "gencost", "gen_name", "dcline", "storage", "switch"}
 
 
@@ -131,7 +136,7 @@ def _add_branches(contents: Contents, branch: pd.DataFrame, base: float) -> None
         {
             "in_service": live,
             "normal_mva": rated.RATE_A,
-            "emergency_mva": rated.max(axis=1).where(rated.RATE_A > 0, 0),
+            "emergency_mva": rated.max(axis=1),
             "angle_min_degree": b.ANGMIN.where((b.ANGMIN > -360) & ~unlimited),
             "angle_max_degree": b.ANGMAX.where((b.ANGMAX < 360) & ~unlimited),
         }
@@ -190,11 +195,13 @@ def _add_generators(contents: Contents, mpc: dict[str, Any], bus: pd.DataFrame, 
         contents.generators.append(Generator(names[row.Index], int(row.GEN_BUS), row.PG, *limits_of, *cost))  # type: ignore[arg-type]
     notes = contents.generator_notes
     if not live.all():
-        notes.append(f"Out of service, and left out: generator {listed(np.array(names)[~live], 100)}.")
+        out = f"{listed(np.array(names)[~live], 100)} ({gen.PMAX[~live].sum():g} MW)"
+        notes.append(f"Out of service, and left out: generator {out}.")
     if np.nan_to_num(costs[len(gen) :, 4:]).any():
         notes.append("The costs of reactive power are left out: only real power is bid.")
-    if np.nan_to_num(mpc["gen"][:, 10:20]).any():
-        notes.append("Capability curves and ramp rates are not read. Add hourly ramps to units.csv.")
+    for columns, what in _GEN_COLUMNS_LEFT_OUT:
+        if (stated := live & np.nan_to_num(mpc["gen"][:, columns]).any(axis=1)).any():
+            notes.append(f"Generator {listed(np.array(names)[stated])} ({gen.PMAX[stated].sum():g} MW): {what}.")
 
 
 def _cost(row: Array, position: int, source: str) -> Cost:
@@ -214,9 +221,10 @@ def _cost(row: Array, position: int, source: str) -> Cost:
 
 
 def _left_out(mpc: dict[str, Any]) -> Iterator[str]:
-    for start, end, in_service in _extra(mpc, "dcline", 3)[:, :3].tolist():
+    for start, end, in_service, *rest in _extra(mpc, "dcline", 3).tolist():
+        mw = max(map(abs, [0, *rest[:1], *rest[6:8]]))  # its flow, or its limits
         if in_service:
-            yield f"The DC line {start:g}-{end:g} is not modelled, and is treated as out of service."
+            yield f"The DC line {start:g}-{end:g} ({mw:g} MW) is not modelled, and is treated as out of service."
     for (at,) in _extra(mpc, "storage", 1)[:, :1].tolist():
         yield f"The storage unit at bus {at:g} is not modelled, and is treated as idle."
     if others := [name for name, value in mpc.items() if name not in _KNOWN and np.size(value) > 1]:

@@ -103,14 +103,7 @@ def contents_of(net: Any) -> Contents:
         )
     if fixed := len(net.sgen) - len(tables["sgen"]):
         notes.append(f"{fixed} static generators are not controllable, and inject the same power in every hour.")
-    if (column(net.gen, "controllable", 1) == 0).any():
-        notes.append("Generators that are marked as not controllable are dispatched like the others.")
-    if column(net.load, "controllable", 0).any():
-        notes.append("Controllable loads are treated as fixed.")
-    if (
-        any(column(net.poly_cost, name, 0).any() for name in net.poly_cost if name.startswith("cq"))
-        or (net.pwl_cost.power_type == "q").any()
-    ):
+    if (net.pwl_cost.power_type == "q").any():
         notes.append("The costs of reactive power are left out: only real power is bid.")
     return contents
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from scuc_lab.case import cells
+from scuc_lab.case.headers import plain_name
 from scuc_lab.case.sheet import is_empty
 from scuc_lab.case.system import Array
-from scuc_lab.case.tables import plain_name
 from scuc_lab.errors import InputError
 from scuc_lab.formats.sheets import read_csv
 

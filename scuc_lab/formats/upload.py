@@ -8,7 +8,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from scuc_lab.case.case import Case, build_case, sheets_of
-from scuc_lab.case.tables import Problems, plain_name, read_table
+from scuc_lab.case.headers import plain_name
+from scuc_lab.case.problems import Problems
+from scuc_lab.case.tables import read_table
 from scuc_lab.errors import InputError
 from scuc_lab.formats.case_folder import load_case, read_sheets
 from scuc_lab.formats.importing import import_case

@@ -73,6 +73,7 @@ def _body(study: Study, unconstrained: Study | None) -> Iterator[str]:
     yield f"<h1>{markup.escape(study.case.name)}</h1>"
     yield markup.sentences(filter(None, [study.case.settings.description]))
     yield markup.tiles(headline(study, unconstrained))
+    yield markup.sentences(filter(None, [study.outage_coverage]), "quiet")
     yield markup.sentences([*study.shortfall_sentences(), *study.messages], "warning")
     if len(study.shortfalls):
         yield "<h2>What is short</h2>" + _charts(plot.shortfalls())

@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from scuc_lab.case import cells
-from scuc_lab.case.case import Case
+from scuc_lab.case.case import Case, build_case, sheets_of
+from scuc_lab.case.network import Network
 from scuc_lab.errors import InputError
 from scuc_lab.formats.case_folder import load_case, write_case
 from scuc_lab.formats.files import check_writable, replacing_folder, write_file
@@ -38,6 +39,7 @@ def summary(study: Study) -> dict[str, Any]:
         "iterations": len(study.iterations),
         "seconds": study.seconds,
         "audit": study.audit and study.audit.verdict,
+        "outage_coverage": study.outage_coverage,
         "certified_bound": study.certified_bound,
         "proved_gap": study.proved_gap,
         "messages": list(study.messages),
@@ -118,7 +120,17 @@ def load_study(folder: str | Path, *, case: Case | None = None) -> Study:
         raise
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{folder / 'summary.json'} is damaged: {error!r}.") from None
-    return Study(case or load_case(folder / "case"), **facts, **tables, audit=audit)
+    return Study(_as_solved(case or load_case(folder / "case"), tables["branches"]), **facts, **tables, audit=audit)
+
+
+def _as_solved(case: Case, branches: pd.DataFrame) -> Case:
+    """A result of format 1 has one branch for all the parallel circuits in a row of the network."""
+    network, names = case.network, case.system.plant.grid.branches.names
+    if not (network and network.circuits and len(branches)) or set(names) <= set(branches.branch):
+        return case
+    whole = Network(network.net, network.source, whole_rows=True)
+    notes = [note for note in case.notes if note not in network.notes]
+    return build_case(case.settings, sheets_of(case.tables), whole, notes)
 
 
 def _read_summary(folder: Path) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -115,6 +116,22 @@ class Study:
         """The rows of `shortfalls` whose price enters the spot prices of their hour."""
         return in_prices(self.shortfalls, self.causes)
 
+    @cached_property
+    def outage_coverage(self) -> str:
+        """How many of the network's outages the audit checked, and how many not. Empty without a network."""
+        if not (every := len(self.case.outages)) or self.schedule.empty:
+            return ""
+        hours = Counter(outage.name for listed in self.case.system.outages for outage in listed)
+        if not (hours and self.audit and len(self.audit.security)):
+            return f"None of the network's {counted(every, 'outage')} was checked."
+        partly = sum(count < len(self.case.hours) for count in hours.values())
+        return (
+            f"Outages checked: {len(hours):,} of the network's {every:,}"
+            + f", {partly:,} of them in some hours only" * bool(partly)
+            + f". Not checked: {every - len(hours):,}" * (len(hours) < every)
+            + "."
+        )
+
     def shortfall_sentences(self, most: int = 6) -> list[str]:
         return sentences(self.shortfall_groups, most)
 
@@ -218,4 +235,5 @@ class Study:
             lines.append(f"In {hours_phrase(hours)}, spot prices include the price of a shortfall.")
         audited = repr(self.audit).splitlines() if self.audit else []
         # What the audit finds only follows from the fictitious power, and would bury the cause.
-        return "\n".join([*lines, *(audited if self.fictitious.empty else audited[:1]), *self.messages])
+        lines += audited if self.fictitious.empty else audited[:1]
+        return "\n".join(filter(None, [*lines, self.outage_coverage, *self.messages]))

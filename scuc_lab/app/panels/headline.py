@@ -34,6 +34,7 @@ class HeadlinePanel(Panel):
     def draw(self) -> None:
         session, study = self.session, self.session.study
         self.tiles.value = markup.tiles(headline(study, session.unconstrained) if study else map(Figure, LABELS))
+        self.tiles.value += markup.sentences(filter(None, [study and study.outage_coverage]), "quiet")
         warnings = [STALE] if session.stale and not session.activity else []
         self.go_on.description = f"Go on without {listed(self._unsecurable())}"
         self.go_on.layout.display = None if self._unsecurable() else "none"

@@ -248,7 +248,10 @@ class FastMethod:
         spans = self.tried[schedule.commitment].items()
         together = [(secured, self.listed[span.start : span.stop]) for span, secured in spans if secured]
         priced = priced_hours(self.system.plant, self.form, together, pool, self.hours.ramps)
-        return with_real_units(self.system, replace(schedule, hours=priced), self.groups)
+        return replace(schedule, hours=priced)
+
+    def with_real_units(self, schedule: Schedule) -> Schedule:
+        return with_real_units(self.system, schedule, self.groups)
 
 
 def _by_hour(spans: dict[range, Secured | None]) -> list[HourResult | None]:
