@@ -36,7 +36,7 @@ def assert_cause(study, hour, kind, amount, words, proved):
             [unit("A", must_run=1, min_down_h=3, initial_h=-1), unit("B")],
             [50],
             0,
-            (1, "conflict", None, "initial state of A"),
+            (1, "conflict", None, "the initial state and the forced or must-run state of A"),
         ),
         ([unit("A", ramp_up_mw=10, initial_h=1, initial_mw=20)], [70], 0, (1, "load", 40, "ramp limits of A")),
     ],

@@ -25,6 +25,7 @@ TOLERANCE = 1e-8  # of the mismatch at any bus
 SETTLED = 1e-6  # what pandapower's reference bus may still carry once the imbalance is shared
 MOST_STEPS, MOST_SWITCHES = 20, 40  # steps count from the last switch
 SETTLING = 0.95  # a step that leaves less than this share of the imbalance does not count
+SWING, SWINGS_TO_DAMP = 0.5, 3  # an imbalance that comes back reversed by this share, this often, is taken by halves
 NEARLY = 1e-2  # mismatch below which reactive outputs and the slack's power mean something
 SWITCH_SINGLY_AFTER = 6
 LEAST_VM = 0.5  # a solution below it is on the unstable side
@@ -128,7 +129,7 @@ class Solver:
     def _run_ac(self) -> None:
         size = len(self.live)
         going, steps, self.switches = self.live.copy(), np.zeros(size, int), np.zeros(size, int)
-        gain, before = np.ones(size), np.zeros(size)
+        gain, before, swings = np.ones(size), np.zeros(size), np.zeros(size, int)
         self._hold()
         while True:
             power, reference = self.voltage * np.conj(self.y @ self.voltage), self._reference()
@@ -138,11 +139,11 @@ class Solver:
             near = going & (error < NEARLY)
             # Where much of each further MW is lost on the way, the imbalance settles slowly, or swings.
             gaining = near & (np.abs(before) > SETTLED) & (np.abs(more) < SETTLING * np.abs(before))
-            gain = np.where(near & ~gaining & (more * before < -(SETTLED**2)), gain / 2, gain)
-            self.lacking, before = self.lacking + np.where(near, gain * more, 0), np.where(near, more, 0)
+            swings = np.where(near, (swings + 1) * (more * before < -SWING * before**2), swings)
+            gain, swings = np.where(swings == SWINGS_TO_DAMP, gain / 2, gain), swings % SWINGS_TO_DAMP
+            self.lacking, before = self.lacking + np.where(near, gain * more, 0), np.where(near, more, before)
             switched = self._switch(np.where(going & (error < NEARLY), np.maximum(error, 10 * TOLERANCE), np.inf))
             steps, lowest = np.where(switched, 0, steps + ~gaining), -self._largest(-np.abs(self.voltage))
-            gain, before = np.where(switched, 1.0, gain), np.where(switched, 0, before)
             settled = (error < TOLERANCE) & (np.abs(more) < SETTLED) & ~switched
             lost = (steps > MOST_STEPS) | (self.switches > MOST_SWITCHES) | (lowest < LEAST_VM / 2) | (error > 1e6)
             self.failed |= going & np.where(settled, lowest <= LEAST_VM, lost)

@@ -67,8 +67,6 @@ def conflicts(system: System, lossless: bool, should_stop: Callable[[], bool]) -
         kind = "minimum output" if name == "energy_balance" and amount < 0 else kind
         if kind == "minimum output" and system.net_load_mw[t].sum() < 0:
             kind = "fixed surplus"
-        if kind == "reserve" and zone is None and not system.reserve_mw[t]:
-            kind = "load"
         element = "the system" if zone is None else f"zone {system.zones[zone].name}"
         cause = Cause(t + 1, BASE, kind, element, abs(amount), measure, obstacle, proved=True)
         # Losses could take up a surplus that only ramps cause.

@@ -41,7 +41,7 @@ WORDS = {
     ),
     "reserve": (
         "the units that can run in {element} are {amount} short of the load plus the reserve",
-        "lower the reserve, or add capacity",
+        "lower the reserve or the load, or add capacity",
     ),
     "load": ("the units' output is {amount} short of the load", "lower the load, or add capacity"),
     "minimum output": (
