@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 import scuc_lab as sl
-from cases import operate, setting_of
+from cases import case_of, operate, setting_of, triangle, unit
 from scuc_lab.benders import paper, tasks
 from scuc_lab.benders.master import Master
 from scuc_lab.benders.pools import PREPARE
@@ -118,3 +118,10 @@ def test_a_long_iteration_tells_what_it_is_doing(three_bus, monkeypatch):
     told = []
     sl.solve(three_bus, reuse=False, on_activity=told.append)
     assert {"solving the master", "2 of 3 hours", "auditing"} <= set(told)
+
+
+@pytest.mark.parametrize("must_run", [0, 1])
+def test_a_day_that_costs_cents_is_solved(must_run):
+    units = [unit(f"U{k}", price=0.001 * (k + 1), must_run=must_run) for k in range(20)]
+    study = sl.solve(case_of(units, [150], triangle()))
+    assert (study.status, study.total_cost) == ("solved", pytest.approx(0.1 + 0.1, abs=1e-3))

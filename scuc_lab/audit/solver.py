@@ -26,6 +26,7 @@ SETTLED = 1e-6  # what pandapower's reference bus may still carry once the imbal
 MOST_STEPS, MOST_SWITCHES = 20, 40  # steps count from the last switch
 SETTLING = 0.95  # a step that leaves less than this share of the imbalance does not count
 SWING, SWINGS_TO_DAMP = 0.5, 3  # an imbalance that comes back reversed by this share, this often, is taken by halves
+MVAR_PER_MW = 3  # how far a reactive output may still move, for each MW of imbalance that is not yet shared
 NEARLY = 1e-2  # mismatch below which reactive outputs and the slack's power mean something
 SWITCH_SINGLY_AFTER = 6
 LEAST_VM = 0.5  # a solution below it is on the unstable side
@@ -142,7 +143,9 @@ class Solver:
             swings = np.where(near, (swings + 1) * (more * before < -SWING * before**2), swings)
             gain, swings = np.where(swings == SWINGS_TO_DAMP, gain / 2, gain), swings % SWINGS_TO_DAMP
             self.lacking, before = self.lacking + np.where(near, gain * more, 0), np.where(near, more, before)
-            switched = self._switch(np.where(going & (error < NEARLY), np.maximum(error, 10 * TOLERANCE), np.inf))
+            # While the reference bus carries the imbalance, a switch can lead to a second, lower solution.
+            doubt = np.maximum(np.maximum(error, MVAR_PER_MW * np.abs(more)), 10 * TOLERANCE)
+            switched = self._switch(np.where(near & (np.abs(more) < NEARLY), doubt, np.inf))
             steps, lowest = np.where(switched, 0, steps + ~gaining), -self._largest(-np.abs(self.voltage))
             settled = (error < TOLERANCE) & (np.abs(more) < SETTLED) & ~switched
             lost = (steps > MOST_STEPS) | (self.switches > MOST_SWITCHES) | (lowest < LEAST_VM / 2) | (error > 1e6)

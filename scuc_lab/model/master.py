@@ -113,10 +113,10 @@ def _prefer_on(m: Model, system: System) -> None:
     """What costs nothing to run would flicker. A token reward breaks the tie, and only lowers a bound."""
     free = np.flatnonzero(~system.p_min.any(axis=0) & (system.rules.no_load_cost == 0)).tolist()
     built_in = np.flatnonzero(system.plant.shunts.in_network).tolist()
-    rewarded = [
-        var[i, t] for var, members in ((m.is_on, free), (m.shunt_on, built_in)) for i in members for t in m.hours
-    ]
-    m.total_cost.expr -= TOKEN * sum(rewarded)
+    rewarded = [m.is_on[k, t] for k in free for t in m.hours if np.isnan(system.forced[t, k])]
+    rewarded += [m.shunt_on[j, t] for j in built_in for t in m.hours]
+    dearest = max(float(np.abs(hour.block_price).max()) for hour in system.hours)  # a token must stay far below ε
+    m.total_cost.expr -= TOKEN * min(dearest or 1.0, 1.0) * sum(rewarded)
 
 
 def singles(system: System) -> Groups:
