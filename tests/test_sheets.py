@@ -33,7 +33,10 @@ def read(tmp_path):
         ({"bids": BIDS.replace("-5", "-$5").replace("20.5", "20.5 $/MWh").replace(",90,", ",90 MW,")}, None),
         ({"bids": BIDS.replace("price\n", "price\n,,MW,$/MWh\n") + "TOTAL,,200,\n"}, "row 7 sums up"),
         ({"load": LOAD.replace("load_mw\n", "Load\n,,MW\n") + "Total,,120\n"}, "row 7 sums up"),
+        ({"bids": BIDS.replace("-5", "(5)")}, None),
+        ({"bids": BIDS.replace("-5", "5-").replace("90", "\uff19\uff10")}, None),
         ({"load": "hour,2,3\n1,10,40\n2,20,50\n"}, None),
+        ({"load": "time,2,3\n46083,10,40\n46083.0416666667,20,50\n"}, None),
         ({"load": "Hour,Bus 2 (MW),bus_3,Total\n,MW,MW,MW\n1,10,40,50\n2,20,50,70\nSum,30,90,120\n"}, "'Total' is no"),
         ({"load": "time,2,3,Remarks\n2026-03-02 00:00,10,40,cold\n2026-03-02 01:00,20,50,\n"}, "'Remarks' is no bus"),
     ],
@@ -67,3 +70,10 @@ def test_what_could_be_misread_is_refused(read, tables, cause):
 def test_a_unit_may_be_called_total(read):
     case = read(units=UNITS.replace("B,", "Total,"), bids=BIDS.replace("B,", "Total,"))
     assert case.system.p_max[0].tolist() == [100, 100]
+
+
+def test_settings_as_people_type_them(case_folder):
+    text = (case_folder / "case.toml").read_text() + '[security]\nshortfalls =\xa0"Price"\ncorrective_minutes = "10"\n'
+    (case_folder / "case.toml").write_bytes(text.replace("\n", "\r").encode())
+    settings = sl.load_case(case_folder).settings
+    assert (settings.shortfalls, settings.corrective_minutes) == ("price", 10)

@@ -47,8 +47,7 @@ class Dashboard(w.HBox):
         page = Page()
         page.on_msg(self._start)
         title = w.HTML(
-            "<h1>scuc_lab</h1>"
-            + markup.sentences(["Day-ahead scheduling on an AC network, under the outages that you list"], "quiet")
+            "<h1>scuc_lab</h1>" + markup.sentences(["Day-ahead scheduling on an AC network with outages"], "quiet")
         )
         side = w.VBox([title, ControlPanel(self.session), DownloadPanel(self.session)]).add_class("scuc-side")
         self.children = [page, side, w.VBox([HeadlinePanel(self.session), self.tabs]).add_class("scuc-main")]

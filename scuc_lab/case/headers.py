@@ -98,7 +98,10 @@ def _stands_over_numbers(
     under = (
         column or known.get(name + unit) for column, name, unit in zip(columns, names, compact_names(row), strict=False)
     )
-    return any(column and column.measure and not is_empty(cell) for column, cell in zip(under, row, strict=False))
+    return any(
+        column and column.kind not in ("text", "bus") and not is_empty(cell)
+        for column, cell in zip(under, row, strict=False)
+    )
 
 
 def _apply_measures(
@@ -146,7 +149,7 @@ def _sums_up(positions: dict[Column, int], rows: Sequence[Row]) -> bool:
         sums = [
             [cells.number(cell, ".") for _, row in rows if not is_empty(cell := cell_at(row, i))]
             for column, i in positions.items()
-            if column.measure and not is_empty(last[column])
+            if (column.measure or column.kind == "flag") and not is_empty(last[column])
         ]
     except ValueError:
         return False

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,7 @@ NOT_MODELLED = {
     "asymmetric_sgen": "asymmetric generator",
     "controller": "controller",
 }
+OF_UNITS = "gen", "sgen", "ext_grid", "poly_cost"  # only an import makes units of them, so only it speaks of them
 HARMLESS_TABLES = "measurement", "group"
 _POWER = "p_mw", "ps_mw", "pz_mw", "pn_mech_mw", "p_a_mw", "p_b_mw", "p_c_mw", "p_dc_mw"
 
@@ -122,19 +123,23 @@ def left_out(net: Any, names: dict[int, BusName]) -> Iterator[str]:
             size = f", {mw:g} MW" if mw else ""
             element = f"{label} {index} ({table} table{size})"
             yield f"The network's {element} is not modelled, and is treated as out of service."
-    for tables, columns, matters, instead in LEFT_OUT:
-        for table in tables.split():
-            rows = _in_service(net, table)
-            rows = rows[np.any([matters(column(rows, name, np.nan)) for name in columns.split()], axis=0)]
-            if len(rows):
-                size = f", {mw:g} MW" if (mw := _mw(rows).sum()) else ""
-                yield f"The network's {instead} ({table} {listed(rows.index)}{size})."
+    yield from columns_left_out(net, [table for table in USED if table not in OF_UNITS])
     dead = net.bus.index[~net.bus.in_service.astype(bool)]
     for table, label in (("load", "load"), ("sgen", "static generation"), ("ward", "ward equivalents")):
         rows = _in_service(net, table)
         if len(rows := rows[rows.bus.isin(dead)]) and (mw := _mw(rows).sum()):
             buses = listed(dict.fromkeys(rows.bus.map(names)))
             yield f"The network has {mw:g} MW of {label} at bus {buses}, out of service. That is left out."
+
+
+def columns_left_out(net: Any, among: Collection[str]) -> Iterator[str]:
+    for tables, columns, matters, instead in LEFT_OUT:
+        for table in filter(among.__contains__, tables.split()):
+            rows = _in_service(net, table)
+            rows = rows[np.any([matters(column(rows, name, np.nan)) for name in columns.split()], axis=0)]
+            if len(rows):
+                size = f", {mw:g} MW" if (mw := _mw(rows).sum()) else ""
+                yield f"The network's {instead} ({table} {listed(rows.index)}{size})."
 
 
 def _in_service(net: Any, name: str) -> pd.DataFrame:

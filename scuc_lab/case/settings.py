@@ -82,7 +82,7 @@ class Settings:
 
     @classmethod
     def from_keys(cls, keys: dict[str, Any]) -> Settings:
-        known = [*KEYS, *PRICE_KEYS, *READING_KEYS]
+        known, keys = [*KEYS, *PRICE_KEYS, *READING_KEYS], {key: _as_meant(key, value) for key, value in keys.items()}
         problems = [f"case.toml: unknown key '{k}'.{suggestion(k, known)}" for k in keys if k not in known]
         try:
             prices = {PRICE_KEYS[key]: keys[key] for key in keys if key in PRICE_KEYS} or None
@@ -99,6 +99,18 @@ class Settings:
         """Only what differs from the defaults."""
         keys = {key: getattr(self, f) for key, f in KEYS.items() if getattr(self, f) != getattr(Settings, f, None)}
         return keys | {f"shortfall_prices.{kind}": float(p) for kind, p in (self.shortfall_prices or {}).items()}
+
+
+def _as_meant(key: str, value: Any) -> Any:
+    """A choice may be in any letter case, and a number in quotes."""
+    if isinstance(value, list):
+        return [_as_meant(key, entry) for entry in value]
+    if not isinstance(value, str) or "." not in key:
+        return value
+    try:
+        return float(value)
+    except ValueError:
+        return value.strip().lower()
 
 
 def start_time(stated: Any) -> datetime:

@@ -23,6 +23,7 @@ _CLOCK = re.compile(
 )
 _PERIOD = re.compile(r"(.*\d:\d\d)(?: [–-] | to |–).*\d:\d\d.*|(\d\d?:\d\d)-\d\d?:\d\d")
 _WHOLE_DATE = re.compile(r"\d+([./-])\d+\1\d+|\d{8}|.*[a-z]{3}.*")
+_SPREADSHEET_ORIGIN = date(1899, 12, 30).toordinal()
 _SPREADSHEET_DAYS = {"1 day": 1, "1900-01-01": 1, "1899-12-30": 0, "1899-12-31": 0}  # how they store 24:00 and 00:00
 
 
@@ -69,6 +70,8 @@ def read_times(written: Iterable[str]) -> dict[str, Time]:
 def _clock(written: str) -> tuple[str, Time] | None:
     """The text of the date, and the rest. A date alone is its midnight, as spreadsheets show that."""
     text = cells.text(written).lower()[:100]
+    if re.fullmatch(r"[3-6]\d{4}([.,]\d+)?", text):  # a spreadsheet's count of days, from 1982 to 2091
+        text = label(_SPREADSHEET_ORIGIN * DAY + round(float(text.replace(",", ".")) * DAY))
     if period := _PERIOD.fullmatch(text):
         text = period[1] or period[2]
     if not (parts := _CLOCK.fullmatch(text)):

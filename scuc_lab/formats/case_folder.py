@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import tempfile
 import tomllib
 from collections.abc import Iterator
@@ -124,7 +125,8 @@ def _read_folder(folder: Path, overrides: dict[str, Any]) -> Case:
 
 def _read_toml(path: Path) -> dict[str, Any]:
     try:
-        keys = flatten(tomllib.loads(decode(read_bytes(path), path.name)[0].replace("\r\n", "\n")))
+        text = re.sub(r"\r\n?", "\n", decode(read_bytes(path), path.name)[0])
+        keys = flatten(tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " ")))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"case.toml is not valid TOML: {error}.") from None
     if keys.get("format_version", FORMAT_VERSION) not in range(1, FORMAT_VERSION + 1):

@@ -17,6 +17,7 @@ from pandapower.io_utils import from_dict_of_dfs
 
 from scuc_lab.case import cells
 from scuc_lab.case.branches import column
+from scuc_lab.case.left_out import OF_UNITS, columns_left_out
 from scuc_lab.case.network import bus_names
 from scuc_lab.errors import InputError
 from scuc_lab.formats.contents import Contents, Cost, Generator
@@ -103,6 +104,7 @@ def contents_of(net: Any) -> Contents:
         )
     if fixed := len(net.sgen) - len(tables["sgen"]):
         notes.append(f"{fixed} static generators are not controllable, and inject the same power in every hour.")
+    notes += columns_left_out(net, OF_UNITS)
     if (net.pwl_cost.power_type == "q").any():
         notes.append("The costs of reactive power are left out: only real power is bid.")
     return contents

@@ -22,6 +22,7 @@ _PAGE = f"""
 body {{ max-width: 1280px; margin: 24px auto; padding: 0 20px; font: 14px {FONT}; color: {INK}; }}
 h1 {{ margin-bottom: 4px; }} h2 {{ margin: 28px 0 8px; border-bottom: 1px solid #E4E7EB; }}
 .scuc-tiles {{ margin: 12px 0; flex-wrap: wrap; }}
+body .scuc-text.warning {{ max-height: none; }}
 /* Plotly draws each chart before the next is in the page, so a column's width must not depend on its neighbour. */
 .charts {{ display: grid; grid-template-columns: minmax(0, 1fr); gap: 12px; }}
 @media (min-width: 1090px) {{ .charts.pair {{ grid-template-columns: repeat(2, minmax(0, 1fr)); }} }}
