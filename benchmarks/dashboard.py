@@ -51,7 +51,7 @@ with (
 
     page.locator(".scuc-method select").select_option(label="paper")
     page.get_by_role("button", name="Solve").click()
-    page.get_by_text("iteration 1,").wait_for()
+    page.get_by_text("iteration 2").wait_for()
     started = time.time()
     page.get_by_role("button", name="Cancel").click()
     page.get_by_text("Cancelled.").wait_for()
