@@ -77,3 +77,9 @@ def test_settings_as_people_type_them(case_folder):
     (case_folder / "case.toml").write_bytes(text.replace("\n", "\r").encode())
     settings = sl.load_case(case_folder).settings
     assert (settings.shortfalls, settings.corrective_minutes) == ("price", 10)
+
+
+def test_a_zone_is_one_in_any_letter_case():
+    zones, reserves = {"zone": ["NORTH", "north.", "South"], "bus": [1, 2, 3]}, {"zone": ["North"], "reserve_mw": [5]}
+    case = case_of([unit("A")], [50], triangle(), zones=zones, reserves=reserves)
+    assert [(zone.name, zone.nodes.tolist()) for zone in case.system.zones] == [("North", [True, True, False])]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -75,6 +76,7 @@ def check_names(tables: Tables, network: Network | None, catalogue: Catalogue, p
             resolve(
                 name, "unit", _finder(tables["units"].unit.dropna(), f"{problems.source('units')} has no unit {{}}")
             )
+    tables["zones"] = _in_one_spelling(tables["zones"], tables["reserves"].zone.dropna().tolist())
     resolve("reserves", "zone", _finder(tables["zones"].zone.dropna(), f"{problems.source('zones')} has no zone {{}}"))
     if "network" in problems.damaged:
         return
@@ -91,6 +93,17 @@ def check_names(tables: Tables, network: Network | None, catalogue: Catalogue, p
     if "units" not in problems.damaged:
         for row, unit in tables["units"].unit[tables["units"].bus.isna()].items():
             problems.unreadable("units", row, "bus", f"unit {unit} needs a bus.")
+
+
+def _in_one_spelling(zones: pd.DataFrame, with_reserve: list[str]) -> pd.DataFrame:
+    """A bus in 'north' would otherwise be missing from North. Two spellings that both have a reserve stay apart."""
+
+    def loose(name: str) -> str:
+        return unicodedata.normalize("NFKC", name).lower().rstrip(".")
+
+    usual = {loose(name): name for name in reversed([*with_reserve, *zones.zone.dropna()])}
+    names = [name if name is None or name in with_reserve else usual[loose(name)] for name in zones.zone]
+    return zones.assign(zone=pd.Series(names, zones.index, dtype=object)).drop_duplicates(["zone", "bus"])
 
 
 def _finder(known: Iterable[BusName], complaint: str) -> Callable[[str], BusName]:
