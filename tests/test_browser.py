@@ -74,6 +74,10 @@ def test_the_dashboard(tmp_path):
         page.locator(".scuc-grid thead th[data-hour='2']").click()
         expect(page.locator(".scuc-grid td.on[data-hour='2']")).to_have_count(0)
         type_into(page, ".widget-text:has-text('Reserve MW') input", "100")  # so that fewer units must run
+        open_tab_called(page, "Prices")
+        drawn(
+            page, "over time", ".js-line"
+        )  # the kernel has answered, and will not redraw the controls under our hands
         type_into(page, ".scuc-epsilon .widget-readout", "0.000316")
         press(page, "Solve")
         expect(tile(page, "Total cost")).not_to_have_text(cost)
