@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from datetime import datetime
 from itertools import groupby
 
 
@@ -36,3 +37,13 @@ def listed(names: Iterable[object], most: int = 6, joined_by: str = "and") -> st
     if len(words) > most:
         words[most - 1 :] = [f"{len(words) - most + 1} more"]
     return f" {joined_by} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def day_phrase(time: datetime, year: bool = True) -> str:
+    """'Mon 6 Jul 2020'."""
+    return f"{time:%a} {time.day} {time:%b}" + f" {time.year}" * year
+
+
+def sentence(text: str) -> str:
+    """With a capital, for one that begins with a name such as `line 7-8`."""
+    return text[:1].upper() + text[1:]

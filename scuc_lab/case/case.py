@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterable, Mapping
 from copy import deepcopy
-from datetime import timedelta
+from datetime import datetime, timedelta
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,7 @@ from scuc_lab.case import checks
 from scuc_lab.case.assemble import assemble, check_supply, one_bus_grid
 from scuc_lab.case.availability import available_bids
 from scuc_lab.case.bids import check_bids, check_start_limits, expand_bids
+from scuc_lab.case.fuels import CONDENSER, OTHER, family_of
 from scuc_lab.case.network import Network
 from scuc_lab.case.outages import Catalogue
 from scuc_lab.case.problems import Problems
@@ -79,6 +80,16 @@ class Case:
     def outages(self) -> list[str]:
         """Every branch and unit that could be listed as a contingency."""
         return [outage.name for outage in self.catalogue.outages] if self.network else []
+
+    @cached_property
+    def fuels(self) -> tuple[str, ...]:
+        """The family of each unit's fuel. A unit that states none and gives no real power is a condenser."""
+        stated = zip(map(family_of, self.tables["units"].fuel), self.system.plant.units.capacity, strict=True)
+        return tuple(CONDENSER if family == OTHER and not mw else family for family, mw in stated)
+
+    def time_of(self, hour: int) -> datetime | None:
+        """When an hour begins, if the case has a date."""
+        return self.settings.start and self.settings.start + timedelta(hours=hour - 1)
 
     @cached_property
     def key(self) -> str:
@@ -160,8 +171,25 @@ class Case:
         """Only these hours, renumbered from 1. Initial states stay as they are."""
         new = {self.hour_position(old) + 1: position + 1 for position, old in enumerate(hours)}
         kept = {name: t[t.hour.isna() | t.hour.isin(new)] for name, t in self.tables.items() if "hour" in t}
-        start = self.settings.start and self.settings.start + timedelta(hours=next(iter(new), 1) - 1)
-        return self.replace(**{name: t.assign(hour=t.hour.map(new)) for name, t in kept.items()}, start=start)
+        viewed = tuple(new[hour] for hour in self.settings.view_hours or () if hour in new) or None
+        tables = {name: t.assign(hour=t.hour.map(new)) for name, t in kept.items()}
+        return self.replace(**tables, start=self.time_of(next(iter(new), 1)), view_hours=viewed)
+
+    @property
+    def days(self) -> list[range]:
+        """The hours of each day. In a case with a date, a day ends at midnight."""
+        late = self.settings.start.hour if self.settings.start else 0
+        return [self.hours[max(first, 0) : first + 24] for first in range(-late, len(self.hours), 24)]
+
+    def with_day(self, day: int) -> Case:
+        """One day, counted from 1. Nothing is known of the hour before a later day, so its first hour is free."""
+        if day not in range(1, len(self.days) + 1):
+            raise InputError(f"The case has no day {day}. Its days are 1 to {len(self.days)}.")
+        if day == 1 or self.tables["units"].initial_h.isna().all():
+            return self.with_hours(self.days[day - 1])
+        case = self.replace(units=self.units.assign(initial_h=None, initial_mw=None)).with_hours(self.days[day - 1])
+        note = f"This is day {day} of a longer case, whose initial states do not apply: the first hour is free."
+        return dataclasses.replace(case, notes=(*case.notes, note))
 
     def with_forced(self, unit: str, on: bool, hours: Iterable[int] | None = None) -> Case:
         """Force a unit on or off, in the given hours or in all. This overrides `must_run`."""

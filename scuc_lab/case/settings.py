@@ -22,6 +22,8 @@ KEYS = {
     "load.power_factor": "power_factor",
     "reserve.reactive": "reactive_reserve",
     "start": "start",
+    "view.hours": "view_hours",
+    "view.buses": "view_buses",
     **{f"security.{name}": name for name in SECURITY_OPTIONS},
 }
 PRICE_KEYS = {f"shortfall_prices.{field.name}": field.name for field in fields(ShortfallPrices)}
@@ -43,6 +45,8 @@ class Settings:
     islands: str | None = None
     voltage_control: str | None = None
     shortfall_prices: Mapping[str, float] | None = None  # those that differ from the defaults
+    view_hours: tuple[int, ...] | None = None  # what the charts of prices open on
+    view_buses: tuple[int | str, ...] | None = None
 
     def __post_init__(self) -> None:
         problems = []
@@ -70,6 +74,12 @@ class Settings:
             self.options()
         except InputError as error:
             problems += [f"security.{problem}" for problem in error.problems]
+        for key, kinds in (("hours", int), ("buses", int | str)):
+            viewed = getattr(self, f"view_{key}")
+            if isinstance(viewed, list | tuple) and all(isinstance(each, kinds) for each in viewed):
+                object.__setattr__(self, f"view_{key}", tuple(viewed) or None)
+            elif viewed is not None:
+                problems.append(f"view.{key} is {viewed}. Give a list of {key}, as in [2, 18].")
         problems += _price_problems(self.shortfall_prices or {})
         if problems:
             raise InputError(*(f"case.toml: {problem}" for problem in problems))
@@ -103,6 +113,8 @@ class Settings:
 
 def _as_meant(key: str, value: Any) -> Any:
     """A choice may be in any letter case, and a number in quotes."""
+    if key.startswith("view."):
+        return value
     if isinstance(value, list):
         return [_as_meant(key, entry) for entry in value]
     if not isinstance(value, str) or "." not in key:

@@ -69,7 +69,8 @@ def _read(source: str | Path, overrides: dict[str, Any]) -> Case:
 def _read_file(path: Path, overrides: dict[str, Any]) -> Case:
     if path.suffix.lower() == ".zip":
         with tempfile.TemporaryDirectory() as scratch:
-            return _read_folder(_unpack(path, Path(scratch)), overrides)
+            unpack(path, Path(scratch), "case.toml")
+            return _read_folder(Path(scratch), overrides)
     if path.suffix.lower() != ".xlsx" or "bus" in read_workbook(path):
         raise InputError(f"{path.name} is not a case. To make one from a network file, use: scuc-lab import")
     problems, notes = Problems(), list[str]()
@@ -78,15 +79,17 @@ def _read_file(path: Path, overrides: dict[str, Any]) -> Case:
     return build_case(Settings(path.stem, **overrides), sheets, None, notes, problems=problems)
 
 
-def _unpack(path: Path, scratch: Path) -> Path:
-    """Only the plain files at and below case.toml are written, under names that stay inside `scratch`."""
+def unpack(path: Path, scratch: Path, head: str, required: bool = True) -> Path | None:
+    """Only the plain files at and below the one called `head` are written, under names that stay inside `scratch`."""
     with open_archive(read_bytes(path), path.name) as archive:
         members = {PurePosixPath(m.filename.replace("\\", "/")): m for m in archive.infolist() if not m.is_dir()}
         if outside := [n for n in members if n.is_absolute() or ".." in n.parts or ":" in str(n)]:
             raise InputError(f"{path.name} holds '{outside[0]}', which points outside the case. It is refused.")
-        roots = [name.parent for name in members if name.name.lower() == "case.toml"]
+        roots = [name.parent for name in members if name.name.lower() == head]
+        if not (roots or required):
+            return None
         if len(roots) != 1:
-            raise InputError(f"{path.name} holds {len(roots)} files called case.toml. A zipped case has one.")
+            raise InputError(f"{path.name} holds {len(roots)} files called {head}. It must have one.")
         for name in (name for name in members if name.is_relative_to(roots[0])):
             try:
                 target = scratch / name.relative_to(roots[0])

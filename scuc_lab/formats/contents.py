@@ -39,6 +39,7 @@ class Generator:
     cost: Cost | None
     startup_cost: float = 0.0
     shutdown_cost: float = 0.0
+    fuel: str | None = None
 
 
 @dataclass

@@ -94,7 +94,7 @@ def _from_network(
         errors[g.name] = made.error
         notes += [f"Generator {g.name}: its incremental cost falls in places, and is levelled there."] * made.levelled
         units.append({"unit": g.name, "bus": g.bus, "q_min_mvar": g.q_min, "q_max_mvar": g.q_max})
-        units[-1] |= {"no_load_cost": made.no_load_cost}
+        units[-1] |= {"no_load_cost": made.no_load_cost, "fuel": g.fuel or ""}
         units[-1] |= {"must_run": 1} if snapshot else {"startup_cost": g.startup_cost, "shutdown_cost": g.shutdown_cost}
     notes.append(
         f"Each cost curve is bid in up to {blocks} blocks as far as the unit can really run: the minimum output, then "

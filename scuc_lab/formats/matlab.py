@@ -17,6 +17,7 @@ import numpy as np
 import scipy.io
 
 from scuc_lab.case import limits
+from scuc_lab.case.fuels import OTHER, family_of
 from scuc_lab.errors import InputError
 from scuc_lab.formats.arithmetic import Reader
 
@@ -47,7 +48,9 @@ def read_script(text: str, source: str) -> dict[str, Any]:
             if index:
                 reader.assign(name, index, value)
             elif value[:1] in "'\"{" and value:
-                variables[name] = _texts(value)
+                variables[name] = _texts(value, 0)
+                if name.endswith("gen_name") and (fuels := _texts(value, 2)):  # as RTS-GMLC writes them
+                    variables.setdefault(name.removesuffix("_name") + "fuel", fuels)
             else:
                 variables[name] = _table(value, reader) if re.fullmatch(r"\[[^\[\]]*\]", value) else reader.value(value)
         except (ValueError, IndexError, TypeError, RecursionError) as error:
@@ -57,7 +60,7 @@ def read_script(text: str, source: str) -> dict[str, Any]:
                 "Mend it, or let MATPOWER's savecase write the file again."
             ) from None
     in_struct = {n.removeprefix(f"{struct_name}."): v for n, v in variables.items() if n.startswith(f"{struct_name}.")}
-    return in_struct or variables
+    return _fuel_comments(text) | (in_struct or variables)
 
 
 def _statements(text: str, source: str) -> Iterator[tuple[int, str]]:
@@ -85,10 +88,17 @@ def _statements(text: str, source: str) -> Iterator[tuple[int, str]]:
         raise InputError(f"{source}, line {start}: a bracket opens here and never closes. Is the file cut short?")
 
 
-def _texts(value: str) -> list[str]:
-    """Of a cell array, the first text in each row."""
-    rows = re.findall(rf"(?:{_TEXT}|[^;\n'\"])+", value)
-    return [found[0][1:-1].replace("''", "'").strip() for row in rows if (found := re.search(_TEXT, row))]
+def _texts(value: str, column: int) -> list[str]:
+    """Of a cell array, one text of each row."""
+    rows = (re.findall(_TEXT, row) for row in re.findall(rf"(?:{_TEXT}|[^;\n'\"])+", value))
+    return [texts[column][1:-1].replace("''", "'").strip() for texts in rows if len(texts) > column]
+
+
+def _fuel_comments(text: str) -> dict[str, Any]:
+    """PGLib ends each generator's row with its fuel, as in `; % NG`."""
+    table = re.search(r"\bgen[ \t]*=[ \t]*\[([^\[\]]*)\]", text)
+    fuels = re.findall(r";[ \t]*%[ \t]*([A-Za-z]+)[ \t]*(?=[\r\n])", table[1]) if table else []
+    return {"genfuel": fuels} if any(family_of(fuel) != OTHER for fuel in fuels) else {}
 
 
 def _table(value: str, reader: Reader) -> Any:

@@ -6,6 +6,7 @@ pandapower's own converter moves a tap to the high-voltage side and turns chargi
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ _GEN_COLUMNS_LEFT_OUT = (
     (slice(16, 20), "ramp rates are not read. Add hourly ramps to units.csv"),
     (slice(20, 21), "participation factors are not used, since an imbalance is shared by headroom"),
 )
-_KNOWN = {"version", "baseMVA", "bus", "gen", "branch", "gencost", "gen_name", "dcline", "storage", "switch"}
+_KNOWN = {"version", "baseMVA", "bus", "gen", "branch", "gencost", "gen_name", "genfuel", "dcline", "storage", "switch"}
 
 
 def convert(mpc: dict[str, Any], source: str) -> Contents:
@@ -111,6 +112,8 @@ def _add_buses(contents: Contents, bus: pd.DataFrame) -> None:
     kv = bus.BASE_KV.where(bus.BASE_KV > 0, ASSUMED_KV)
     bounds = {"min_vm_pu": bus.VMIN.to_numpy(), "max_vm_pu": bus.VMAX.clip(upper=2).to_numpy()}
     pp.create_buses(net, len(bus), kv.to_numpy(), index=bus.index, name=bus.index, in_service=live.to_numpy(), **bounds)
+    if bus.BUS_AREA.nunique() > 1:
+        net.bus["zone"] = [f"area {area:g}" for area in bus.BUS_AREA]
     if len(loads := bus[(bus.PD != 0) | (bus.QD != 0)]):
         pp.create_loads(net, loads.index, loads.PD.to_numpy(), loads.QD.to_numpy())
     if len(shunts := bus[(bus.GS != 0) | (bus.BS != 0)]):
@@ -189,10 +192,13 @@ def _add_generators(contents: Contents, mpc: dict[str, Any], bus: pd.DataFrame, 
     costs = _extra(mpc, "gencost", 4)
     if 0 < len(costs) < len(gen):
         raise InputError(f"{source}: gencost has {len(costs)} rows for {len(gen)} generators.")
+    fuels = mpc.get("genfuel")
+    fuels = fuels if isinstance(fuels, list) and len(fuels) == len(gen) else [None] * len(gen)
     for row in gen[live].itertuples():
         limits_of = (v if abs(v) < 1e8 else np.nan for v in (row.PMIN, row.PMAX, row.QMIN, row.QMAX))
         cost = (_cost(costs[row.Index], row.Index, source), *costs[row.Index, 1:3]) if len(costs) else (None,)
-        contents.generators.append(Generator(names[row.Index], int(row.GEN_BUS), row.PG, *limits_of, *cost))  # type: ignore[arg-type]
+        made = Generator(names[row.Index], int(row.GEN_BUS), row.PG, *limits_of, *cost)  # type: ignore[arg-type]
+        contents.generators.append(replace(made, fuel=fuels[row.Index]))
     notes = contents.generator_notes
     if not live.all():
         out = f"{listed(np.array(names)[~live], 100)} ({gen.PMAX[~live].sum():g} MW)"

@@ -17,6 +17,7 @@ from pandapower.io_utils import from_dict_of_dfs
 
 from scuc_lab.case import cells
 from scuc_lab.case.branches import column
+from scuc_lab.case.fuels import CONDENSER, OTHER, family_of
 from scuc_lab.case.left_out import OF_UNITS, columns_left_out
 from scuc_lab.case.network import bus_names
 from scuc_lab.errors import InputError
@@ -94,7 +95,10 @@ def contents_of(net: Any) -> Contents:
                 out.append(name)
                 continue
             limits_of = p_min[i], p_max[i], q_min[i], q_max[i]
-            contents.generators.append(Generator(name, buses[bus], p_mw[i], *limits_of, costs.get((kind, index))))
+            stated_fuels = (table[label][index] for label in ("fuel", "type") if label in table)
+            fuel = next((text for text in stated_fuels if family_of(text) not in (OTHER, CONDENSER)), None)
+            cost = costs.get((kind, index))
+            contents.generators.append(Generator(name, buses[bus], p_mw[i], *limits_of, cost, fuel=fuel))
     if out:
         notes.append(f"Out of service, and left out: generator {listed(out, 100)}.")
     if len(tables["sgen"]):

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import re
 import tempfile
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from scuc_lab.case.case import Case, build_case, sheets_of
 from scuc_lab.case.headers import plain_name
@@ -17,14 +19,14 @@ from scuc_lab.formats.importing import import_case
 from scuc_lab.formats.sheets import read_workbook
 
 
-def case_from_upload(name: str, content: bytes, current: Case) -> Case:
-    """A zipped case or a network file makes a new case. Tables replace those of the `current` one."""
+def case_from_upload(name: str, content: bytes, current: Case, read_zip: Callable[[Path], Any] = load_case) -> Any:
+    """A zip or a network file makes a new case, or what `read_zip` does. Tables replace those of the `current` one."""
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch) / (re.sub(r"[^\w .-]", "_", re.split(r"[/\\]", name)[-1])[-100:].strip(". ") or "upload")
         path.write_bytes(content)
         suffix = path.suffix.lower()
         if suffix == ".zip":
-            return load_case(path)
+            return read_zip(path)
         if suffix != ".csv" and (suffix != ".xlsx" or "bus" in read_workbook(path)):
             return import_case(path)
         problems, notes = Problems(), list[str]()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import json
+import tempfile
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from scuc_lab.case import cells
 from scuc_lab.case.case import Case, build_case, sheets_of
 from scuc_lab.case.network import Network
 from scuc_lab.errors import InputError
-from scuc_lab.formats.case_folder import load_case, write_case
+from scuc_lab.formats.case_folder import load_case, unpack, write_case
 from scuc_lab.formats.files import check_writable, replacing_folder, write_file
 from scuc_lab.formats.sheets import decode, read_bytes, unprotect, workbook_bytes, write_csv
 from scuc_lab.options import Options
@@ -121,6 +122,17 @@ def load_study(folder: str | Path, *, case: Case | None = None) -> Study:
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{folder / 'summary.json'} is damaged: {error!r}.") from None
     return Study(_as_solved(case or load_case(folder / "case"), tables["branches"]), **facts, **tables, audit=audit)
+
+
+def case_or_study(source: str | Path) -> Case | Study:
+    """A result if the folder or zip is one, and otherwise whatever `load_case` takes."""
+    path = Path(source).expanduser()
+    if path.suffix.lower() == ".zip" and path.is_file():
+        with tempfile.TemporaryDirectory() as scratch:
+            if folder := unpack(path, Path(scratch), "summary.json", required=False):
+                return load_study(folder)
+    is_result = (path / "summary.json").is_file() and not (path / "case.toml").exists()
+    return load_study(path) if is_result else load_case(source)
 
 
 def _as_solved(case: Case, branches: pd.DataFrame) -> Case:
