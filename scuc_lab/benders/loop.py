@@ -32,6 +32,7 @@ class Method(Protocol):
     master: Master
     floor: float  # the least that the master may still cost; an estimate, since cuts can be too high
     lowers_cuts: bool  # that a slave has shown to be too high
+    loosest_search: float  # an ε above this decides when to stop, but not how closely the master is solved
     goes_on_when_short: bool  # to the least short schedule, once an outage is found that cannot be secured
 
     def relist(self, listed: Sequence[Listed]) -> None:
@@ -101,7 +102,8 @@ class Loop:
         self.system, self.unsecurable, self.priced = system, unsecurable, options.shortfalls == "price"
         self.beyond_help: list[frozenset[Outage]] = [frozenset()] * len(system.hours)
         self.penalty, self.raises = first_penalty(system), 0
-        self.usual_gap, self.tightest_gap = options.epsilon * 0.7, options.epsilon / 4
+        fineness = min(options.epsilon, method.loosest_search)
+        self.usual_gap, self.tightest_gap = fineness * 0.7, fineness / 4
         self.gap = max(LOOSEST_GAP, self.usual_gap)
         self.shortening = 0  # iterations spent on the least short schedule
         self.seen: set[str] = set()

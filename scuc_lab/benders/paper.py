@@ -27,6 +27,7 @@ from scuc_lab.parallel.workers import Pool
 
 class PaperMethod:
     lowers_cuts = goes_on_when_short = False
+    loosest_search = 1.0
 
     def __init__(self, system: System, form: Formulation, pool: Pool) -> None:
         self.system, self.form, self.pool = system, form, pool

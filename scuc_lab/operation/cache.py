@@ -24,25 +24,28 @@ from scuc_lab.study.versions import versions
 MOST_STUDIES = 100
 
 
-def _folder(case: Case, options: Options) -> Path:
+def _folder(case: Case, options: Options, cold: bool) -> Path:
     root = Path(os.environ.get("SCUC_LAB_CACHE") or user_cache_path("scuc-lab"))
-    return root / "studies" / digest(case.key, case.notes, options, versions())
+    return root / "studies" / digest(case.key, case.notes, options, versions(), cold and options.method == "fast")
 
 
-def cached(case: Case, options: Options) -> Study | None:
+def cached(case: Case, options: Options, cold: bool = False) -> Study | None:
     try:
-        study = load_study(_folder(case, options), case=case)
-        os.utime(_folder(case, options))
+        study = load_study(_folder(case, options, cold), case=case)
+        os.utime(_folder(case, options, cold))
     except (InputError, OSError):  # absent or damaged: it is solved again
         return None
     return study
 
 
-def _solve_once(case: Case, options: Options, report: Callable[[Iteration | str], None] | None = None) -> Study:
-    if (study := cached(case, options)) is not None:
+def solve_once(
+    case: Case, options: Options, report: Callable[[Iteration | str], None] | None = None, cold: bool = False
+) -> Study:
+    """A `cold` solve builds on no earlier one, so that its iterations and time can be compared."""
+    if (study := cached(case, options, cold)) is not None:
         return study
-    study = solve(case, **asdict(options), on_iteration=report, on_activity=report, progress=False)
-    folder = _folder(case, options)
+    study = solve(case, **asdict(options), on_iteration=report, on_activity=report, progress=False, reuse=not cold)
+    folder = _folder(case, options, cold)
     if study.status != "stopped":
         with suppress(InputError, OSError):  # a full or read-only disk only costs time
             shutil.rmtree(folder, ignore_errors=True)
@@ -61,4 +64,4 @@ def unconstrained(case: Case, options: Options) -> tuple[Case, Options]:
 
 def solve_with_market(report: Callable[[Iteration | str], None], case: Case, options: Options) -> tuple[Study, Study]:
     """A study, and the unconstrained market to set it against."""
-    return _solve_once(case, options, report), _solve_once(*unconstrained(case, options))
+    return solve_once(case, options, report), solve_once(*unconstrained(case, options))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -40,8 +40,11 @@ def _with_shortfalls(study: Study) -> float:
     return (study.total_cost or 0.0) + study.shortfall_cost
 
 
-def why_on(study: Study, unit: str, hour: int, confirm: bool = False) -> UnitExplanation:
-    """Why a unit runs in an hour. To `confirm`, the day is solved again with the unit forced off then."""
+def why_on(study: Study, unit: str, hour: int, confirm: bool = False, group: bool = False) -> UnitExplanation:
+    """Why a unit runs in an hour. To `confirm`, the day is solved again with the unit forced off then.
+
+    An identical unit that is resting could simply take its place. With `group`, those stay off too.
+    """
     t, k = study.case.hour_position(hour), study.case.unit_position(unit)
     if not study.by_unit("on")[t, k]:
         return UnitExplanation(unit, hour, "off", f"{unit} is off in hour {hour}.")
@@ -63,24 +66,39 @@ def why_on(study: Study, unit: str, hour: int, confirm: bool = False) -> UnitExp
         reason = row.reason
         text = f"{unit} runs out of merit in hour {hour}, by {dollars(row.loss)}. It runs because {row.detail}."
     explanation = UnitExplanation(unit, hour, reason, text)
-    return _confirmed(study, explanation) if confirm else explanation
+    return _confirmed(study, explanation, group) if confirm else explanation
 
 
-def _confirmed(study: Study, explanation: UnitExplanation) -> UnitExplanation:
-    other = _again(study, study.case.with_forced(explanation.unit, False, [explanation.hour]))
+def _resting_twins(study: Study, unit: str, hour: int) -> list[str]:
+    """Units that are off in the hour, and have the same bus, bids and rules. Their past may differ."""
+    system, k = study.case.system, study.case.unit_position(unit)
+    units, past = system.plant.units, ("initial_h", "initial_mw")
+    traits = [units.node, units.q_min, units.q_max, units.responds]
+    traits += [getattr(system.rules, field.name) for field in fields(system.rules) if field.name not in past]
+    rows = np.column_stack([*traits, *(part for h in system.hours for part in (h.block_mw, h.block_price))])
+    resting = (rows == rows[k]).all(axis=1) & (study.by_unit("on")[hour - 1] == 0)
+    return np.array(units.names)[resting].tolist()
+
+
+def _confirmed(study: Study, explanation: UnitExplanation, group: bool) -> UnitExplanation:
+    case, twins = study.case, _resting_twins(study, explanation.unit, explanation.hour)
+    for unit in [explanation.unit, *twins * group]:
+        case = case.with_forced(unit, False, [explanation.hour])
+    other = _again(study, case)
+    without = "With it forced off" + f", and {listed(twins)} kept off as identical to it" * bool(twins * group)
     if other.total_cost is None or study.total_cost is None or not other.fictitious.empty:
         why = " ".join(message for message in other.messages if message not in other.case.notes)
         return replace(
-            explanation,
-            text=f"{explanation.text} With it forced off, no secure schedule was found. {why}",
-            without=other,
+            explanation, text=f"{explanation.text} {without}, no secure schedule was found. {why}", without=other
         )
     extra, t = _with_shortfalls(other) - _with_shortfalls(study), explanation.hour - 1
     instead = np.array(study.case.system.plant.units.names)[other.by_unit("on")[t] > study.by_unit("on")[t]]
-    text = f"With it forced off, the day costs {dollars(abs(extra))} {'less' if round(extra) < 0 else 'more'}"
+    text = f"{without}, the day costs {dollars(abs(extra))} {'less' if round(extra) < 0 else 'more'}"
     text += ", shortfalls included" * bool(study.shortfall_cost or other.shortfall_cost)
     text += ", which is within the solve's tolerance" * (abs(extra) <= study.options.epsilon * abs(study.total_cost))
     text += f", and {listed(instead)} would run instead." if len(instead) else "."
+    if set(twins) & set(instead):
+        text += " That is an identical unit: ask with group=True what running one fewer of them would cost."
     return replace(explanation, text=f"{explanation.text} {text}", extra_cost=extra, without=other)
 
 

@@ -54,6 +54,7 @@ class Changes:
 
 class FastMethod:
     goes_on_when_short = True
+    loosest_search = 1e-3  # a looser ε takes the same steps, and stops sooner. Coarser steps would only be more
 
     def __init__(
         self,
@@ -66,6 +67,7 @@ class FastMethod:
     ) -> None:
         self.changes = changes = changes or Changes()
         self.system, self.form, self.reuse, self.epsilon = system, form, reuse, epsilon
+        self.fineness = min(epsilon, self.loosest_search)
         self.lowers_cuts, self.penalty = changes.lowered_cuts, first_penalty(system)
         self.groups = identical_groups(system) if changes.counting_identical_units else singles(system)
         self.hours = JoinedHours(system, form, pool, reuse, changes.screening)
@@ -124,12 +126,13 @@ class FastMethod:
         chosen = [self.reuse.chosen.get(key) if self.changes.pull else None for key in self.keys]
         if not self.master.relaxed:
             self.floor = max(self.floor, self.master.relaxed_bound())
-            pull = PULL * self.epsilon * abs(self.floor) / len(self.keys) if np.isfinite(self.floor) else 0.0
+            pull = PULL * self.fineness * abs(self.floor) / len(self.keys) if np.isfinite(self.floor) else 0.0
             with self.master.pulled(pulls(self.system, self.groups, chosen), pull):
                 proposal = self._explore(hours, gap, best_cost) if self.floor < target else None
             if proposal and self._is_worth_trying(proposal, best_cost):
                 return proposal
         if self.floor < target:
+            gap = max(gap, self.epsilon - self.fineness) if best else gap
             proposal = self.master.solve(gap, below=target, round_first=best is None)
             if (bound := self.master.outcome.bound) is not None:
                 self.floor = max(self.floor, min(bound, target))
@@ -147,7 +150,7 @@ class FastMethod:
         )
         if kept:
             gain = best_cost - kept.total if best_cost < np.inf else 0.0
-            if kept.total - max(self.floor, self.explored) <= max(self.epsilon * abs(kept.total), gain):
+            if kept.total - max(self.floor, self.explored) <= max(self.fineness * abs(kept.total), gain):
                 return kept
         free = self._keeping(None, (), gap, True)
         self.explored = free.total if free else -np.inf
@@ -168,9 +171,10 @@ class FastMethod:
 
     def _is_worth_trying(self, proposal: Proposal, best_cost: float) -> bool:
         """It could end the solve, or it is new and promises a first secure schedule or a better one."""
-        tolerance = self.epsilon * abs(proposal.total)
-        promising = self._is_new(proposal.commitment) and proposal.total < best_cost - WORTHWHILE * tolerance
-        return promising or proposal.total - self.floor <= NEAR_FLOOR * tolerance
+        size = abs(proposal.total)
+        promising = proposal.total < best_cost - WORTHWHILE * self.fineness * size
+        could_end = proposal.total - self.floor <= NEAR_FLOOR * self.epsilon * size
+        return could_end or (promising and self._is_new(proposal.commitment))
 
     def _settle(self, proposal: Proposal, results: list[HourResult | None]) -> None:
         """Note the hours that came out as the master expected, up to a small part of ε in all."""
@@ -179,7 +183,7 @@ class FastMethod:
             - proposal.estimates
         )
         order = np.argsort(gaps)
-        close = order[np.cumsum(np.maximum(gaps[order], 0)) <= SETTLED * self.epsilon * abs(proposal.total)]
+        close = order[np.cumsum(np.maximum(gaps[order], 0)) <= SETTLED * self.fineness * abs(proposal.total)]
         self.reuse.settled = proposal.commitment, {t: self.hour_keys[t] for t in close.tolist()}
 
     def operate(self, proposal: Proposal, penalty: float) -> list[HourResult | None]:
