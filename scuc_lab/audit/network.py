@@ -23,7 +23,7 @@ def loading_percent(plant: Plant, outage: Outage, flow: Flow) -> Array:
 def check_network(study: Study, findings: Findings, moves: Mapping[State, Array], dc: bool = False) -> list[Any]:
     """Returns the rows of the security table. With `dc`, the power flows are DC ones."""
     system, flows, security = study.case.system, PowerFlows(study, moves, dc), {}
-    checks, priced = _Checks(study, findings, moves, dc), study.options.shortfalls == "price"
+    checks, priced = Checks(study, findings, moves, dc), study.options.shortfalls == "price"
     states = [(t, outage) for t, outages in enumerate(system.outages) for outage in (NO_OUTAGE, *outages)]
     idle = {(t, o) for t, o in states if o.unit is not None and not flows.on[t, o.unit] and (t, o) not in moves}
 
@@ -52,7 +52,7 @@ def _worst(plant: Plant, outage: Outage, flow: Flow | None) -> tuple[str, float,
     return ("", *plant.grid.branches.names)[loading.argmax()], loading.max(), np.fmin.reduce(vm), np.fmax.reduce(vm)
 
 
-class _Checks:
+class Checks:
     def __init__(self, study: Study, findings: Findings, moves: Mapping[State, Array], dc: bool) -> None:
         self.system, self.plant, self.findings = study.case.system, study.case.system.plant, findings
         self.governor, self.moves, self.dc = study.options.islands == "governor", moves, dc

@@ -21,6 +21,8 @@ def _method(function: Callable[..., go.Figure]) -> Callable[..., go.Figure]:
 
 
 class Plots:
+    """The figures of a study, as `study.plot`. Each is a Plotly figure."""
+
     def __init__(self, study: Study) -> None:
         self.study = study
 
@@ -37,6 +39,7 @@ class Plots:
     voltages = _method(security.voltages)
     taps_and_shunts = _method(security.taps_and_shunts)
     loading = _method(security.loading)
+    worst_states = _method(security.worst_states)
     shortfalls = _method(shortfalls.shortfalls)
     price_waterfall = _method(explain.price_waterfall)
     reasons = _method(explain.reasons)

@@ -22,7 +22,7 @@ def commitment_change(comparison: Comparison) -> go.Figure:
     steps = [[edge, colour] for i, (_, colour) in enumerate(DIVERGING) for edge in (i / 3, (i + 1) / 3)]
     bar = colour_bar("", tickvals=list(words), ticktext=list(words.values()), len=0.4)
     trace = {**cells(changed.to_numpy(), texts), "zmin": -1.5, "zmax": 1.5, "colorscale": steps, "colorbar": bar}
-    return unit_grid(title, trace, list(changed.index), changed.shape[1])
+    return unit_grid(title, [trace], list(changed.index), changed.shape[1])
 
 
 def price_change(comparison: Comparison) -> go.Figure:
@@ -36,4 +36,4 @@ def price_change(comparison: Comparison) -> go.Figure:
     scale = {"zmin": -most, "zmax": most, "colorscale": DIVERGING, "colorbar": colour_bar(f"Change ({PRICE})")}
     rows = name_axis("Bus", list(prices.index), most=24, range=[len(prices) - 0.5, -0.5])
     trace = {**cells(prices.to_numpy(), texts), **scale}
-    return figure(title, [trace], xaxis=hour_axis(prices.shape[1]), yaxis=rows, margin={"t": 44})
+    return figure(title, [trace], xaxis=hour_axis(prices.shape[1]), yaxis=rows)

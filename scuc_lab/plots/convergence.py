@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from scuc_lab.plots.theme import BLUE, GREEN, GREY, ORANGE, SERIES, axis, figure, hover, notice, plain
+from scuc_lab.plots.theme import GREY, INK, METHODS, PINK, SERIES, SKY, axis, figure, hover, notice, plain
 
 
 def convergence(iterations: pd.DataFrame, epsilon: float, title: str = "Convergence") -> go.Figure:
@@ -30,8 +30,8 @@ def convergence(iterations: pd.DataFrame, epsilon: float, title: str = "Converge
             **hover(texts),
         }
 
-    traces = [line("Slaves, with penalties", slaves, ORANGE, "solid"), line("Master's estimate", master, BLUE, "dot")]
-    traces.append({**_cc_trace(iterations, "iteration", epsilon, GREEN), "yaxis": "y2", "showlegend": False})
+    traces = [line("Slaves, with penalties", slaves, PINK, "solid"), line("Master's estimate", master, SKY, "dot")]
+    traces.append({**_cc_trace(iterations, "iteration", epsilon, INK), "yaxis": "y2", "showlegend": False})
     spans_decades = master.min() > 0 and slaves.max() > 10 * master.min()
     scale = (
         {"type": "log", "dtick": "D2" if slaves.max() < 100 * master.min() else 1}
@@ -42,6 +42,7 @@ def convergence(iterations: pd.DataFrame, epsilon: float, title: str = "Converge
     return figure(
         title,
         traces,
+        "The master estimates the day's cost, and the slaves find it. CC is their difference, as a share.",
         xaxis=axis(counted, anchor="y2", dtick=max(len(x) // 10, 1), range=[0.5, max(len(x), 3) + 0.5], showgrid=False),
         yaxis=axis("Total cost ($)", domain=[0.47, 1], tickformat="~s", **scale),
         yaxis2=_cc_axis(epsilon, domain=[0, 0.4]),
@@ -52,17 +53,56 @@ def convergence(iterations: pd.DataFrame, epsilon: float, title: str = "Converge
 def race(runs: dict[str, pd.DataFrame], epsilon: float) -> go.Figure:
     """CC of several solves, against the iteration on the left and the clock on the right."""
     traces = [
-        {**_cc_trace(rows, x, epsilon, colour), "name": plain(name), "xaxis": xaxis, "showlegend": xaxis == "x"}
-        for (name, rows), colour in zip(runs.items(), SERIES, strict=False)
+        _cc_trace(rows, x, epsilon, METHODS.get(name, colour))
+        | {"name": plain(name), "xaxis": xaxis, "showlegend": xaxis == "x"}
+        for (name, rows), colour in zip(runs.items(), SERIES[2 * bool(METHODS.keys() & runs) :], strict=False)
         for x, xaxis in (("iteration", "x"), ("seconds", "x2"))
     ]
     return figure(
         "Convergence compared",
         traces,
-        xaxis=axis("Iteration (hollow: units may be partly on)", domain=[0, 0.48], dtick=1),
-        xaxis2=axis("Time (s)", domain=[0.52, 1], rangemode="tozero"),
+        "A solve ends when its schedule is secure and CC is below ε. Hollow: units may be partly on.",
+        xaxis=axis("Iteration", domain=[0, 0.47], dtick=max(max(map(len, runs.values()), default=0) // 6, 1)),
+        xaxis2=axis("Time (s)", domain=[0.53, 1], rangemode="tozero"),
         yaxis=_cc_axis(epsilon),
         **_tolerance(epsilon, "y"),
+    )
+
+
+def price_of_epsilon(trials: pd.DataFrame) -> go.Figure:
+    """For the table of `try_epsilons`: iterations above, and below the dollars over the cheapest schedule found."""
+    title, traces = "What each ε costs", []
+    if trials.total_cost.isna().all():
+        return notice(title, "No solve has found a schedule yet.")
+    epsilons = sorted(set(trials.epsilon), reverse=True)
+    cost = trials.total_cost + trials.shortfall_cost
+    for method, rows in trials.assign(extra=cost - cost.min()).groupby("method", sort=False):
+        texts = [
+            f"{method}, ε = {row.epsilon:g}: {row.status}<br>{row.iterations} iterations in {row.seconds:.1f} s<br>"
+            f"{row.total_cost:,.0f} $, and ε allows {row.epsilon * row.total_cost:,.0f} $ more than the best"
+            for row in rows.itertuples()
+        ]
+        bars = {"type": "bar", "x": list(map(epsilons.index, rows.epsilon)), "name": method, "offsetgroup": method}
+        bars |= {
+            "marker": {"color": METHODS[method]},
+            "textposition": "outside",
+            "constraintext": "none",
+            **hover(texts),
+        }
+        unfinished = np.where(rows.status == "stopped", "+", "")
+        counts = {"y": rows.iterations.tolist(), "text": (rows.iterations.astype(str) + unfinished).tolist()}
+        extra = {"y": rows.extra.round().tolist(), "text": [f"{more:,.0f}" * (more == more) for more in rows.extra]}
+        traces += [bars | counts, bars | extra | {"yaxis": "y2", "showlegend": False}]
+    names = {"tickvals": list(range(len(epsilons))), "ticktext": [f"{epsilon:g}" for epsilon in epsilons]}
+    return figure(
+        title,
+        traces,
+        "A looser ε stops sooner, and allows a dearer day. It need not take one."
+        + " +: stopped by a limit." * bool((trials.status == "stopped").any()),
+        xaxis=axis("ε, from loose to tight", anchor="y2", showgrid=False, **names),
+        yaxis=axis("Iterations", domain=[0.55, 1], range=[0, 1.25 * trials.iterations.max()]),
+        yaxis2=axis("Over the best ($)", domain=[0, 0.45], range=[0, 1.25 * max(np.ptp(cost.dropna()), 10)]),
+        showlegend=True,
     )
 
 

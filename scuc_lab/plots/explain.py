@@ -8,21 +8,22 @@ import plotly.graph_objects as go
 
 from scuc_lab.case.system import BusName
 from scuc_lab.errors import InputError, suggestion
-from scuc_lab.explain.price import why_price
+from scuc_lab.explain.price import PriceExplanation, why_price
 from scuc_lab.market.settlement import RULES
-from scuc_lab.plots.schedule import cells, unit_grid
+from scuc_lab.plots.schedule import by_fuel, cells, key, unit_grid
 from scuc_lab.plots.theme import (
     BLUE,
     GREEN,
     GREY,
     INK,
-    MANY,
+    LIMIT,
     ORANGE,
     PALE,
+    PINK,
     PRICE,
     SKY,
+    YELLOW,
     axis,
-    colour_bar,
     figure,
     hover,
     name_axis,
@@ -32,10 +33,20 @@ from scuc_lab.plots.theme import (
 from scuc_lab.study.study import Study
 
 NOT_SECURE = "Only a secure schedule has this."
+# Blues are the unit's own rules, greens and yellows the market's, and the rest the network's.
+REASONS = {"in merit": PALE, "forced": INK, "minimum time": BLUE, "ramp": SKY, "start-up cost": "#B5DCF5"}
+REASONS |= {"reserve": GREEN, "capacity": "#8FD3B8", "economy": YELLOW, "not yet tried": "#9AA5B1"}
+REASONS |= {"outage": LIMIT, "flow limit": ORANGE, "voltage support": PINK}
+MOST_PAID = 30  # units
 
 
 def price_waterfall(study: Study, bus: BusName, hour: int) -> go.Figure:
-    explained = why_price(study, bus, hour)
+    """One price in its five parts."""
+    return waterfall_of(why_price(study, bus, hour))
+
+
+def waterfall_of(explained: PriceExplanation) -> go.Figure:
+    bus, hour = explained.bus, explained.hour
     values = [*explained.parts.values(), explained.lmp]
     title = f"The price at bus {plain(bus)} in hour {hour}{', set by a shortfall' * explained.by_shortfall}"
     if np.isnan(values).any():
@@ -56,7 +67,7 @@ def price_waterfall(study: Study, bus: BusName, hour: int) -> go.Figure:
         "connector": {"line": {"color": GREY, "width": 1}},
     }
     prices = axis(f"Price ({PRICE})", range=[levels.min() - margin * (levels.min() < 0), levels.max() + margin])
-    return figure(title, [trace], yaxis=prices, margin={"t": 44, "b": 28})
+    return figure(title, [trace], xaxis={"autotickangles": [0, -90]}, yaxis=prices, margin={"b": 28})
 
 
 def settlement(study: Study, rule: str = "spot price") -> go.Figure:
@@ -67,6 +78,9 @@ def settlement(study: Study, rule: str = "spot price") -> go.Figure:
     if table.empty:
         return notice(title, NOT_SECURE)
     table = table[(table.rule == rule) & ((table.energy_mwh > 0) | (table.bid_cost != 0))]
+    caption = f"The {MOST_PAID} that are paid most, of {len(table)}." * (len(table) > MOST_PAID)
+    if caption:
+        table = table.loc[(table.revenue + table.make_whole).nlargest(MOST_PAID).index]
     x = list(range(len(table)))
 
     def trace(kind: str, name: str, column: str, **style: object) -> dict:
@@ -79,10 +93,21 @@ def settlement(study: Study, rule: str = "spot price") -> go.Figure:
     traces = [
         trace("bar", "Revenue", "revenue", marker={"color": SKY}),
         trace("bar", "Make-whole", "make_whole", marker={"color": ORANGE}),
-        trace("scatter", "Bid cost", "bid_cost", mode="markers", marker={"color": INK, "symbol": "diamond"}),
+        trace(
+            "scatter",
+            "Bid cost",
+            "bid_cost",
+            mode="markers",
+            marker={"color": GREY, "symbol": "diamond", "line": {"color": INK, "width": 1}},
+        ),
     ]
     return figure(
-        title, traces, barmode="relative", xaxis=name_axis("Unit", list(table.unit)), yaxis=axis("Over all hours ($)")
+        title,
+        traces,
+        caption,
+        barmode="relative",
+        xaxis=name_axis("Unit", list(table.unit)),
+        yaxis=axis("Over all hours ($)"),
     )
 
 
@@ -92,9 +117,9 @@ def money(study: Study) -> go.Figure:
     if table.empty:
         return notice(title, NOT_SECURE)
     parts = (
-        ("Bid cost", "bid_cost", BLUE),
-        ("Units' profit", "profit", ORANGE),
-        ("Operator's surplus", "operator_surplus", GREEN),
+        ("Bid cost", "bid_cost", GREY),
+        ("Units' profit", "profit", GREEN),
+        ("Operator's surplus", "operator_surplus", INK),
     )
     traces = [
         {"type": "bar", "y": table.rule.tolist(), "x": table[column].tolist(), "orientation": "h", "name": name}
@@ -106,23 +131,33 @@ def money(study: Study) -> go.Figure:
     )
 
 
+def units_with_a_story(study: Study) -> list[str]:
+    """Those that run out of merit in some hour, in the order of `reasons`' rows."""
+    case, names = study.case, study.case.system.plant.units.names
+    told = np.flatnonzero(np.isin(names, study.reasons.unit[study.reasons.reason != "forced"]))
+    return [names[k] for k in by_fuel(case, told, study.by_unit("on").sum(axis=0))]
+
+
 def reasons(study: Study) -> go.Figure:
-    """The commitment chart, with each hour out of merit coloured by its reason."""
-    on, names = study.by_unit("on").T, np.array(study.case.system.plant.units.names)
-    kinds = ["in merit", *study.reasons.reason.unique()]
-    values = np.where(on == 1, 0, np.nan)
-    for row in study.reasons.itertuples():
-        values[study.case.unit_position(row.unit), row.hour - 1] = kinds.index(row.reason)
-    names, values = names[on.any(axis=1)], values[on.any(axis=1)]
+    """The units that run out of merit, with each such hour coloured by its reason."""
+    title, names = "Why each unit runs", units_with_a_story(study)
+    if not names:
+        return notice(title, "Every unit that is free to stop earns its bids.")
+    told = study.reasons[study.reasons.unit.isin(names)]
+    kinds = [kind for kind in dict.fromkeys([*REASONS, *told.reason]) if kind in {"in merit", *told.reason}]
+    values = np.where(study.by_unit("on").T[[study.case.unit_position(name) for name in names]] == 1, 0, np.nan)
+    for row in told.itertuples():
+        values[names.index(row.unit), row.hour - 1] = kinds.index(row.reason)
     texts = [
         [f"{plain(name)}, hour {t}: {kinds[int(v)] if v == v else 'off'}" for t, v in enumerate(row, 1)]
         for name, row in zip(names, values, strict=True)
     ]
-    colours = [PALE, ORANGE, BLUE, GREEN, *MANY[5:], *MANY[:5]]
+    colours = [REASONS.get(kind, GREY) for kind in kinds]
     scale = [[edge / len(kinds), colours[i]] for i in range(len(kinds)) for edge in (i, i + 1)]
-    bar = colour_bar("", tickvals=list(range(len(kinds))), ticktext=kinds, len=min(0.08 * len(kinds) + 0.05, 1))
-    trace = {**cells(values, texts), "zmin": -0.5, "zmax": len(kinds) - 0.5, "colorscale": scale, "colorbar": bar}
-    return unit_grid("Why each unit runs", trace, names.tolist(), on.shape[1])
+    trace = {**cells(values, texts), "zmin": -0.5, "zmax": len(kinds) - 0.5, "colorscale": scale, "showscale": False}
+    keys = [key(kind.capitalize(), colour) for kind, colour in zip(kinds, colours, strict=True)]
+    caption = "Only units that are free to stop, and in some hour earn less than they bid. Blank is off."
+    return unit_grid(title, [trace, *keys], names, study.case, caption)
 
 
 def outage_costs(ranking: pd.DataFrame) -> go.Figure:

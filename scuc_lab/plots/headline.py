@@ -17,19 +17,25 @@ class Figure:
 
 
 LABELS = ("Total cost", "Network and security", "Iterations", "Time", "Audit")
+_HELP = (
+    "The accepted bids, starts and stops. Below it, the status, and the price of any shortfall.",
+    "What the network and its outages add to the cost of the same market on one bus.",
+    "Turns of master and slaves. CC is the share of the cost by which they still differ.",
+    "How long the solve took, with its audit.",
+    "pandapower's own power flow of every hour and listed outage, held against every limit.",
+)
+HELP = dict(zip(LABELS, _HELP, strict=True))
 
 
 def headline(study: Study, unconstrained: Study | None = None) -> list[Figure]:
     cost, extra, iterations, time, audit = LABELS
     total = "–" if study.total_cost is None else dollars(study.total_cost)
     note = study.status + ", not secure" * (not study.fictitious.empty)
-    note += f": {dollars(study.shortfall_cost)} more" * (study.shortfall_cost > 0)
+    note += f" by {dollars(study.shortfall_cost)}" * (study.shortfall_cost > 0)
     figures = [Figure(cost, total, note, "" if study.status == "solved" else "bad")]
     if study.total_cost is not None and study.fictitious.empty and unconstrained and unconstrained.total_cost:
         more = study.total_cost - unconstrained.total_cost
-        figures.append(
-            Figure(extra, dollars(more), f"{100 * more / abs(unconstrained.total_cost):.1f} % over no constraints")
-        )
+        figures.append(Figure(extra, dollars(more), f"{100 * more / abs(unconstrained.total_cost):.1f} % over one bus"))
     else:
         figures.append(Figure(extra))
     last = f"CC {study.iterations.cc.iloc[-1]:z.5f}" if len(study.iterations) else ""

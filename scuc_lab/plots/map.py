@@ -1,4 +1,4 @@
-"""Spot prices and branch loading on the one-line diagram."""
+"""The one-line diagram as a figure: prices as a field, flows and their loading, and units by fuel."""
 
 from __future__ import annotations
 
@@ -6,187 +6,188 @@ from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
+from scipy.spatial import KDTree
 
-from scuc_lab.audit.flows import PowerFlows
-from scuc_lab.audit.network import loading_percent
-from scuc_lab.case.case import Case
-from scuc_lab.case.system import BASE, NO_OUTAGE, Array, Outage
+from scuc_lab.case.fuels import FAMILIES, OTHER
+from scuc_lab.case.system import BASE, Array
 from scuc_lab.plots.layout import layout
-from scuc_lab.plots.theme import GREY, INK, ORANGE, PRICE, RED, SKY, colour_bar, figure, hover, plain
+from scuc_lab.plots.map_states import BANDS, HEAVY, OUT, PRICE_COLOURS, MapState, MapStates, telling_hour
+from scuc_lab.plots.theme import BROKEN, FUELS, GREY, INK, PRICE, colour_bar, figure, hover, plain
 from scuc_lab.study.study import Study
-from scuc_lab.text import state_phrase
+from scuc_lab.text import sentence
 
-# The name, look and least loading in % of each kind of branch. Width tells them apart as well as colour.
-BANDS = (
-    ("Below 70 %", {"color": "#B8C1CA", "width": 1.5}, 0),
-    ("70 to 99 %", {"color": ORANGE, "width": 3.5}, 70),
-    ("At or over limit", {"color": RED, "width": 6}, 99),
-    ("Out", {"color": INK, "width": 2, "dash": "dot"}, np.inf),
-)
-BRANCH_TRACE, BUS_TRACE = len(BANDS), len(BANDS) + 1  # the traces that take clicks
-MOST_LABELLED = 60
+EDGE = 0.1  # around the unit square
+CELLS, NEIGHBOURS = 48, 8  # of the price field: across, and the buses that make up a cell's colour
+LANE = 0.014  # between parallel circuits
+LABEL = (0.011, 0.052)  # the width of a letter and the height of a line, at the figure's usual size
+FEW = 150  # buses; with more, only the heavy flows have arrows
 
 
 def lmp_map(study: Study, hour: int | None = None, outage: str = BASE) -> go.Figure:
     """One hour, before or after an outage. Without an hour, all of them, with a slider and a play button."""
     states = MapStates(study)
+    diagram, first = _Diagram(states), states.state(telling_hour(study) if hour is None else hour, outage)
+    blank = {"visible": False, "range": [-EDGE, 1 + EDGE]}
+    drawn = figure(
+        plain(first.title),
+        diagram.traces(first),
+        caption=_caption(first),
+        **{"xaxis": blank, "yaxis": blank, "height": 560, "margin": {"l": 8, "r": 8, "b": 8}},
+        legend={"itemsizing": "trace", "itemclick": False, "itemdoubleclick": False},
+        hovermode="closest",
+    )
     if hour is not None:
-        return states.figure(hour, outage)
-    hours = study.case.hours
-    drawn = states.figure(hours[0], outage)
+        return drawn
+    every = [states.state(t, outage) for t in study.case.hours]
     drawn.frames = [
-        {"name": str(t), "data": states.traces(t, outage), "layout": {"title": {"text": states.title(t, outage)}}}
-        for t in hours
+        {
+            "name": str(state.hour),
+            "data": diagram.traces(state),
+            "layout": {"title": {"text": plain(state.title), "subtitle": {"text": plain(_caption(state))}}},
+        }
+        for state in every
     ]
-    at_once = {"mode": "immediate", "transition": {"duration": 0}, "frame": {"duration": 500}, "fromcurrent": True}
-    steps = [{"label": str(t), "method": "animate", "args": [[str(t)], at_once]} for t in hours]
+    at_once = {"mode": "immediate", "transition": {"duration": 0}, "frame": {"duration": 600}, "fromcurrent": True}
+    steps = [{"label": str(t), "method": "animate", "args": [[str(t)], at_once]} for t in study.case.hours]
     buttons = [
         {"label": label, "method": "animate", "args": [frames, at_once]}
         for label, frames in (("Play", None), ("Pause", [None]))
     ]
+    slider = {"steps": steps, "active": first.hour - 1, "x": 0.22, "len": 0.78, "currentvalue": {"visible": False}}
     return drawn.update_layout(
-        sliders=[{"steps": steps, "x": 0.2, "len": 0.8, "currentvalue": {"visible": False}, "pad": {"t": 10}}],
+        sliders=[slider | {"pad": {"t": 10}}],
         updatemenus=[
-            {"type": "buttons", "direction": "left", "buttons": buttons, "x": 0, "xanchor": "left", "y": -0.03}
+            {"type": "buttons", "direction": "left", "buttons": buttons, "x": 0, "xanchor": "left", "y": -0.02}
         ],
-        height=560,
+        height=640,
     )
 
 
-class MapStates:
-    """The map's traces for any hour and state. They are always the same six, so a widget can update in place."""
+def _caption(state: MapState) -> str:
+    return state.remark if state.outage.name != BASE else f"{state.remark} A ring's area is its units' output.".strip()
 
-    def __init__(self, study: Study) -> None:
-        self.study, self.case, self.plant = study, study.case, study.case.system.plant
-        self.lmp, self.on, self.p_mw = study.by_bus("lmp"), study.by_unit("on"), study.by_unit("p_mw")
-        self._flows = {BASE: list(zip(study.by_bus("vm_pu"), study.by_branch("loading_percent"), strict=True))}
-        priced = self.lmp[np.isfinite(self.lmp)]
-        # One scale for the whole day, which a few outliers do not stretch.
-        self.scale = np.percentile(priced, [0.5, 99.5]) + np.array([-0.01, 0.01]) if len(priced) else np.array([0, 1])
 
-    def _outage(self, name: str) -> Outage:
-        return NO_OUTAGE if name == BASE else self.case.outage(name)
+class _Diagram:
+    """Every state has the same traces, so that one frame can turn into the next."""
 
-    def _state(self, t: int, outage: Outage) -> tuple[Array, Array]:
-        """Voltages by bus, and loading by branch. After an outage they come from pandapower."""
-        if outage.name not in self._flows:
-            at, unknown = (
-                list(self.plant.grid.node_of.values()),
-                tuple(np.nan * part for part in self._flows[BASE][0]),
-            )
-            self._flows[outage.name] = [
-                unknown if flow is None else (flow.vm[at], loading_percent(self.plant, outage, flow))
-                for flow in PowerFlows(self.study).solve([(hour - 1, outage) for hour in self.case.hours])
-            ]
-        return self._flows[outage.name][t]
+    def __init__(self, states: MapStates) -> None:
+        self.states, self.plant, places = states, states.plant, layout(states.case)
+        self.buses = list(self.plant.grid.node_of)
+        self.at, self.nodes = places.nodes[list(self.plant.grid.node_of.values())], places.nodes
+        lines = places.nodes[places.ends].reshape(-1, 2, 2)
+        along = lines[:, 1] - lines[:, 0]
+        left = along[:, ::-1] * [-1, 1] / np.maximum(np.linalg.norm(along, axis=1, keepdims=True), 1e-9)
+        self.lines = (lines + (LANE * places.lane[:, None] * left)[:, None]).round(4)
+        self.cells = np.linspace(-EDGE, 1 + EDGE, CELLS).round(4)
+        points = np.stack(np.meshgrid(self.cells, self.cells), axis=-1)
+        distance, self.nearest = KDTree(self.at).query(points, range(1, min(NEIGHBOURS, len(self.at)) + 1))
+        self.weights = 1 / (distance**2 + 1e-6) ** 2
+        self.size = float(np.clip(60 / len(self.buses) ** 0.5, 4, 13))  # of a bus, in pixels
+        self.most_mw = max(self.plant.by_node(self.plant.units.capacity).max(initial=0), 1.0)
 
-    def title(self, hour: int, outage: str = BASE) -> str:
-        lost = self._outage(outage)
-        secured = lost == NO_OUTAGE or lost in self.case.system.outages[hour - 1]
-        what = "Spot prices" if np.isfinite(self.lmp[hour - 1]).any() else "No prices"
-        return f"{what} in hour {hour}, {plain(state_phrase(lost.name))}{'' if secured else ' (not listed)'}"
+    def traces(self, state: MapState) -> list[dict[str, Any]]:
+        marks = [*self._branches(state), self._arrows(state), *self._units(state), *self._buses(state)]
+        return [self._field(state), *({"type": "scatter", "hoverinfo": "skip"} | mark for mark in marks)]
 
-    def traces(self, hour: int, outage: str = BASE) -> list[dict[str, Any]]:
-        t, lost, units = self.case.hour_position(hour), self._outage(outage), self.plant.units
-        vm, loading = self._state(t, lost)
-        bus_texts = []
-        for bus, price, voltage in zip(self.plant.grid.node_of, self.lmp[t], vm, strict=True):
-            lines = [f"<b>Bus {plain(bus)}</b>", "No price" if np.isnan(price) else f"{price:.2f} {PRICE}"]
-            lines += [] if np.isnan(voltage) else [f"{voltage:.3f} pu"]
-            running = [k for k, at in enumerate(units.buses) if at == bus and self.on[t, k]]
-            bus_texts.append(
-                "<br>".join(lines + [f"{plain(units.names[k])}: {self.p_mw[t, k]:.1f} MW" for k in running])
-            )
-        branch_texts = [
-            plain(name)
-            + (": out" if b in lost.branches else "" if np.isnan(share) else f": {share:.0f} % of its rating")
-            for b, (name, share) in enumerate(zip(self.plant.grid.branches.names, loading, strict=True))
-        ]
-        loading = np.nan_to_num(loading)
-        loading[list(lost.branches)] = np.inf
-        traces = diagram(self.case, loading, branch_texts, bus_texts)
-        low, high = self.scale.tolist()
-        prices = [GREY if np.isnan(price) else price for price in self.lmp[t].tolist()]
-        colours = {"color": prices, "cmin": low, "cmax": high, "colorscale": "Viridis"}
-        colours["showscale"] = bool(np.isfinite(self.lmp).any())
-        traces[BUS_TRACE]["marker"] |= {**colours, "colorbar": colour_bar(f"Spot price ({PRICE})")}
-        bright = np.nan_to_num(self.lmp[t]) > low + 0.62 * (high - low)
-        traces[BUS_TRACE]["textfont"]["color"] = np.where(bright | _labels_outside(self.case), INK, "white").tolist()
+    def _field(self, state: MapState) -> dict[str, Any]:
+        scale, prices = self.states.scale, state.price[self.nearest]
+        if scale is None:
+            return {"type": "heatmap", "visible": False}
+        weights = self.weights * np.isfinite(prices)
+        total = (weights * np.nan_to_num(prices).clip(scale.low, scale.high)).sum(axis=-1)
+        field = np.divide(total, weights.sum(axis=-1), out=np.full(total.shape, np.nan), where=weights.any(axis=-1))
+        bar = colour_bar(f"Spot price ({PRICE})", tickvals=list(scale.ticks), ticktext=list(scale.ticks.values()))
+        return {
+            **{"type": "heatmap", "x": self.cells.tolist(), "y": self.cells.tolist(), "z": field.astype(np.float32)},
+            **{"zmin": scale.low, "zmax": scale.high, "zsmooth": "best", "colorscale": list(PRICE_COLOURS)},
+            **{"colorbar": bar, "hoverinfo": "skip"},
+        }
+
+    def _branches(self, state: MapState) -> list[dict[str, Any]]:
+        traces = []
+        for position, (name, style) in enumerate(BANDS):
+            lines = self.lines[state.band == position]
+            x, y = ([v for ends in lines[:, :, i].tolist() for v in (*ends, None)] or [None] for i in (0, 1))
+            shown = position <= HEAVY or len(lines) > 0
+            traces.append({"x": x, "y": y, "mode": "lines", "name": name, "line": style, "showlegend": shown})
         return traces
 
-    def figure(self, hour: int, outage: str = BASE) -> go.Figure:
-        return map_figure(self.title(self.case.hour_position(hour) + 1, outage), self.traces(hour, outage))
+    def _arrows(self, state: MapState) -> dict[str, Any]:
+        """Each points away from an unseen point before it. It also carries the branch's figures."""
+        mw, loading = np.nan_to_num(state.p_from_mw), np.nan_to_num(state.loading)
+        start = np.where((mw >= 0)[:, None], self.lines[:, 0], self.lines[:, 1])
+        middle = self.lines.mean(axis=1)
+        x, y = np.stack([middle + 0.01 * (start - middle), middle], axis=1).reshape(-1, 2).round(5).T.tolist()
+        shown = (np.abs(mw) > 0.5) & (state.band != OUT) & ((len(self.buses) <= FEW) | (state.band >= HEAVY))
+        width = np.array([style["width"] for _, style in BANDS])[state.band]
+        texts = [
+            plain(name)
+            + (": out" if band == OUT else f": {abs(p):,.0f} MW" + f", {share:.0f} % of its rating" * bool(share))
+            for name, band, p, share in zip(self.plant.grid.branches.names, state.band, mw, loading, strict=True)
+        ]
+        marker = {"symbol": "triangle-up", "angleref": "previous", "line": {"width": 0}, "opacity": 1}
+        marker["size"] = np.c_[0 * width, shown * (0.5 * self.size + 2 + 1.6 * width)].ravel().round(1).tolist()
+        marker["color"] = [BANDS[band][1]["color"] for band in state.band.repeat(2)]
+        return {"x": x, "y": y, "mode": "markers", "marker": marker, "showlegend": False, **hover(np.repeat(texts, 2))}
 
+    def _units(self, state: MapState) -> list[dict[str, Any]]:
+        """Discs behind the bus, each as large as its fuel and those inside it. A key follows each."""
+        fuels, inside, traces = np.array(self.states.case.fuels), np.zeros(self.plant.grid.size), list[Any]()
+        for fuel in (fuel for fuel in FAMILIES if fuel in fuels):
+            mw = self.plant.by_node(np.nan_to_num(state.output_mw) * (fuels == fuel))
+            inside, here = inside + mw, mw > 0.05
+            size = self.size * np.sqrt(1.5 + 12 * inside[here] / self.most_mw)
+            look = {"color": FUELS[fuel], "opacity": 1, "line": {"color": "white", "width": 1}}
+            x, y = self.nodes[here].round(4).T.tolist()
+            name = "Units" if set(fuels) == {OTHER} else fuel.capitalize()
+            key = {
+                "x": [None],
+                "y": [None],
+                "name": name,
+                "marker": look | {"size": 12},
+                "showlegend": bool(here.any()),
+            }
+            discs = {"x": x, "y": y, "marker": look | {"size": size.round(1).tolist()}, "showlegend": False}
+            traces = [{"mode": "markers"} | discs, *traces, {"mode": "markers"} | key]
+        return traces
 
-def outage_map(case: Case, listed: list[str]) -> go.Figure:
-    """The network, with the listed branches dotted and the buses of listed units filled."""
-    plant = case.system.plant
-    branches, units = (
-        plant.grid.branches.names,
-        [(f"unit {name}", bus) for name, bus in zip(plant.units.names, plant.units.buses, strict=True)],
-    )
-    at_bus = [[name for name, at in units if at == bus] for bus in plant.grid.node_of]
-    bus_texts = [
-        "<br>".join(map(plain, [f"Bus {bus}", *names])) for bus, names in zip(plant.grid.node_of, at_bus, strict=True)
-    ]
-    traces = diagram(
-        case, np.where(np.isin(branches, listed), np.inf, 0), [plain(name) for name in branches], bus_texts
-    )
-    for trace in traces:
-        trace["showlegend"] = False
-    traces[BRANCH_TRACE]["marker"]["size"] *= 1.6
-    traces[BUS_TRACE]["marker"]["color"] = [SKY if set(names) & set(listed) else "white" for names in at_bus]
-    return map_figure("Click a branch, or a bus for its units", traces).update_layout(margin={"t": 36})
+    def _buses(self, state: MapState) -> list[dict[str, Any]]:
+        units, broken, texts = self.plant.units, {each.element: each for each in state.broken}, []
+        running: dict[Any, list[str]] = {}
+        for k in np.flatnonzero(np.isfinite(state.output_mw)):
+            running.setdefault(units.buses[k], []).append(f"{units.names[k]}: {state.output_mw[k]:z,.1f} MW")
+        for bus, price, vm in zip(self.buses, state.price, state.vm, strict=True):
+            lines = ["No price" if np.isnan(price) else f"{price:z,.2f} {PRICE}", *[f"{vm:.3f} pu"] * int(vm == vm)]
+            lines += [sentence(broken[f"bus {bus}"].sentence)] if f"bus {bus}" in broken else []
+            texts.append("<br>".join([f"<b>Bus {plain(bus)}</b>", *map(plain, lines + running.get(bus, []))]))
+        x, y = self.at.round(4).T.tolist()
+        flagged = np.array([f"bus {bus}" in broken for bus in self.buses])
+        colours = np.where(np.isnan(state.price), GREY, "white").tolist()
+        dots = {"size": self.size, "color": colours, "opacity": 1, "line": {"color": INK, "width": 1.2}}
+        alarm = {"symbol": "diamond", "size": self.size + 6, "color": BROKEN, "line": {"color": "white", "width": 1}}
+        where = dict(zip("xy", self.at[flagged].T.tolist(), strict=True))
+        return [
+            {"x": x, "y": y, "mode": "markers", "marker": dots, "showlegend": False, **hover(texts)},
+            {**where, "mode": "markers", "marker": alarm, "name": "A limit is broken", "showlegend": True},
+            self._labels(state, flagged),
+        ]
 
-
-def map_figure(title: str, traces: list[dict[str, Any]]) -> go.Figure:
-    blank = {"visible": False, "range": [-0.06, 1.06]}
-    margin = {"l": 8, "r": 8, "b": 8, "t": 64}
-    return figure(title, traces, xaxis=blank, yaxis=blank, height=480, margin=margin, hovermode="closest")
-
-
-def _labels_outside(case: Case) -> bool:
-    return max(len(str(bus)) for bus in case.system.plant.grid.node_of) > 3
-
-
-def diagram(case: Case, loading: Array, branch_texts: list[str], bus_texts: list[str]) -> list[dict[str, Any]]:
-    """Branches by their loading, a point to click on each, and the buses. A square bus has units."""
-    plant, places = case.system.plant, layout(case)
-    band = np.searchsorted([least for _, _, least in BANDS], loading, side="right") - 1
-    traces: list[dict[str, Any]] = []
-    for position, (name, style, _) in enumerate(BANDS):
-        x, y = (
-            [v for ends in places.branches[band == position, :, i].tolist() for v in (*ends, None)] or [None]
-            for i in (0, 1)
-        )
-        traces.append(
-            {"type": "scatter", "x": x, "y": y, "mode": "lines", "name": name, "line": style, "hoverinfo": "skip"}
-        )
-    points = {"type": "scatter", "showlegend": False}
-    x, y = places.branches.mean(axis=1).reshape(-1, 2).T.tolist()
-    traces.append(
-        {
-            **points,
-            "x": x,
-            "y": y,
-            "mode": "markers",
-            "marker": {"size": 5 if plant.grid.size <= MOST_LABELLED else 3, "color": GREY},
-            **hover(branch_texts),
+    def _labels(self, state: MapState, flagged: Array) -> dict[str, Any]:
+        """As many as there is room for: trouble first, and then the prices furthest from the middle."""
+        price = np.nan_to_num(state.price, nan=0.0)
+        boxes, chosen, air = np.zeros((0, 4)), [], 1.0 if len(self.buses) <= FEW else 1.8
+        for i in np.lexsort((-np.abs(price - np.median(price)), ~flagged)).tolist():
+            value = "" if np.isnan(state.price[i]) else f" {price[i]:z,.1f}"
+            half = air * np.array([LABEL[0] * len(f"{self.buses[i]}{value} "), LABEL[1]]) / 2
+            box = np.r_[self.at[i] - half, self.at[i] + half]
+            if not ((boxes[:, :2] < box[2:]) & (boxes[:, 2:] > box[:2])).all(axis=1).any():
+                boxes = np.vstack([boxes, box])
+                chosen.append((i, f"<b>{plain(self.buses[i])}</b>{value}"))
+        x, y = self.at[[i for i, _ in chosen]].round(4).T.tolist()
+        font = {"size": 12 if len(self.buses) <= 30 else 10, "color": INK, "shadow": "0 0 2px white, 0 0 2px white"}
+        ring = self.plant.by_node(np.nan_to_num(state.output_mw))[list(self.plant.grid.node_of.values())]
+        clear = [round(0.8 * self.size * np.sqrt(1 + 12 * max(ring[i], 0) / self.most_mw), 1) for i, _ in chosen]
+        return {
+            **{"x": x, "y": y, "mode": "markers+text", "text": [text for _, text in chosen], "showlegend": False},
+            **{"textposition": "top center", "textfont": font, "marker": {"size": clear, "opacity": 0}},
         }
-    )
-    buses = plant.grid.node_of
-    x, y = places.nodes[list(buses.values())].T.tolist()
-    labelled, with_units = len(buses) <= MOST_LABELLED, set(plant.units.buses)
-    marker = {
-        "size": 24 if labelled else 11,
-        "symbol": ["square" if bus in with_units else "circle" for bus in buses],
-        "color": "white",
-        "line": {"color": INK, "width": 1},
-    }
-    labels = {
-        "text": [plain(bus) for bus in buses],
-        "textposition": "top center" if _labels_outside(case) else "middle center",
-        "textfont": {"size": 11},
-    }
-    mode = "markers+text" if labelled else "markers"
-    return [*traces, {**points, "x": x, "y": y, "mode": mode, "marker": marker, **labels, **hover(bus_texts)}]

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from scuc_lab.plots.headline import Figure
+from scuc_lab.plots.headline import HELP, Figure
 
 STYLE = (Path(__file__).parent / "markup.css").read_text(encoding="utf-8")
 
@@ -23,7 +23,7 @@ def escape(text: object) -> str:
 
 def tiles(figures: Iterable[Figure]) -> str:
     parts = (
-        f'<div class="scuc-tile {f.tone}"><span>{escape(f.label)}</span>'
+        f'<div class="scuc-tile {f.tone}" title="{html.escape(HELP[f.label])}"><span>{escape(f.label)}</span>'
         f"<b>{escape(f.value)}</b><span>{escape(f.note)}</span></div>"
         for f in figures
     )
@@ -33,6 +33,15 @@ def tiles(figures: Iterable[Figure]) -> str:
 def sentences(lines: Iterable[object], tone: str = "") -> str:
     paragraphs = "".join(f"<p>{escape(line)}</p>" for line in lines)
     return paragraphs and f'<div class="scuc-text {tone}">{paragraphs}</div>'
+
+
+def folded(lines: list[str], tone: str) -> str:
+    """One line high. What does not fit opens over the page, and moves nothing."""
+    if not lines:
+        return ""
+    more = f"<b>{len(lines) - 1} more</b>" * (len(lines) > 1)
+    summary = f'<summary title="Open or close the messages."><span>{escape(lines[0])}</span>{more}</summary>'
+    return f'<details class="scuc-messages {tone}">{summary}{sentences(lines)}</details>'
 
 
 def _heading(name: str) -> str:

@@ -10,8 +10,10 @@ import plotly.graph_objects as go
 from scuc_lab.case.system import BusName
 from scuc_lab.plots.theme import BLUE, GREY, ORANGE, PRICE, SERIES, axis, figure, hour_axis, hover, name_axis, plain
 from scuc_lab.study.study import Study
+from scuc_lab.text import hours_phrase, listed, sentence
 
-MOST_LABELS = 8
+MOST_LETTERS = 45  # of all the names along a line
+MOST_BARS = 80  # more are drawn as dots
 SYMBOLS = ["circle", "square", "diamond", "triangle-up", "x", "star", "cross"]
 
 
@@ -19,27 +21,47 @@ def market_price(study: Study, unconstrained: Study | None = None) -> go.Figure:
     """Figure 2: the dearest accepted bid of each hour, and the unit that made it."""
     own = "Without constraints" if study.options.network == "none" else "With network and security"
     traces = [_price_steps(study, own, BLUE, "top center", "solid")]
+    caption = "Each step is named after the unit that made it."
     if unconstrained is not None and not unconstrained.schedule.empty:
+        caption = why_dearer_without_constraints(study, unconstrained) or caption
         traces.append(_price_steps(unconstrained, "Without constraints", ORANGE, "bottom center", "dot"))
     prices = np.nan_to_num(np.concatenate([trace["y"] for trace in traces]))
     margin = 0.15 * max(np.ptp(prices), 1)
     return figure(
         "Dearest accepted bid, and whose it is",
         traces,
-        xaxis=hour_axis(len(study.case.hours)),
+        caption,
+        xaxis=hour_axis(study.case),
         yaxis=axis(f"Price ({PRICE})", range=[prices.min() - margin, prices.max() + margin]),
         showlegend=True,
     )
 
 
+def why_dearer_without_constraints(study: Study, unconstrained: Study) -> str:
+    """Constraints never make the day cheaper, but they can make its dearest bid so. Empty if they do not."""
+    free = unconstrained.prices
+    if len(free) != len(study.prices) or (dearer := free[free.price > study.prices.price + 0.005]).empty:
+        return ""
+    text = f"{sentence(hours_phrase(dearer.hour))}: higher without constraints. There the market "
+    kinds = dearer.merge(unconstrained.reasons, on=["hour", "unit"]).reason
+    capacity = [(each.by_unit("on") * each.case.system.p_max)[dearer.hour - 1].sum() for each in (study, unconstrained)]
+    if kinds.isin(("reserve", "capacity")).any() and capacity[0] > capacity[1]:
+        return (
+            f"{text}runs {listed(dearer.unit.unique(), 3)} for its reserve, the cheapest way to find the last few MW. "
+            "With the network, more capacity is running anyway."
+        )
+    return f"{text}takes a dear bid of {listed(dearer.unit.unique(), 3)}, as part of a day that is cheaper as a whole."
+
+
 def _price_steps(study: Study, name: str, colour: str, position: str, dash: str) -> dict:
     prices = study.prices
-    labels, apart = [""] * len(prices), len(prices) / MOST_LABELS
+    longest = max(len(unit or "") for unit in prices.unit)
+    labels, apart = [""] * len(prices), len(prices) * (longest + 2) / MOST_LETTERS
     spells = [rows.index for _, rows in prices.groupby((prices.unit != prices.unit.shift()).cumsum())]
     placed: list[int] = []
     for spell in sorted(spells, key=len, reverse=True):  # name the longest spells, as far as there is room
-        middle = spell[len(spell) // 2]
-        if all(abs(middle - other) >= apart for other in placed):
+        middle = int(np.clip(spell[len(spell) // 2], apart / 2 - 0.5, len(prices) - apart / 2))  # off the axes
+        if middle in spell and all(abs(middle - other) >= apart for other in placed):
             placed.append(middle)
             labels[middle] = plain(prices.unit[middle] or "")
     texts = [
@@ -61,34 +83,42 @@ def _price_steps(study: Study, name: str, colour: str, position: str, dash: str)
     }
 
 
+def hours_to_view(study: Study) -> list[int]:
+    """Those that the case names, or else those of the lowest and the highest load."""
+    case, load = study.case, study.case.system.net_load_mw.sum(axis=1)
+    named = [hour for hour in case.settings.view_hours or () if hour in case.hours]
+    return named or sorted({int(load.argmin()) + 1, int(load.argmax()) + 1})
+
+
+def buses_to_view(study: Study) -> list[BusName]:
+    """Those that the case names, or else the dearest and the cheapest."""
+    known = {str(bus): bus for bus in study.case.system.plant.grid.node_of}
+    return [known[str(bus)] for bus in study.case.settings.view_buses or () if str(bus) in known] or extreme_buses(
+        study
+    )
+
+
 def lmp_by_bus(study: Study, hours: Sequence[int] | None = None) -> go.Figure:
-    """Figure 3. By default, the hours of the lowest and the highest load."""
-    load, lmp = study.case.system.net_load_mw.sum(axis=1), study.by_bus("lmp")
-    names = list(study.case.system.plant.grid.node_of)
-    hours = sorted({int(load.argmin()) + 1, int(load.argmax()) + 1}) if hours is None else hours
-    traces = [
-        {
-            "type": "bar",
-            "x": list(range(len(names))),
-            "y": (row := lmp[study.case.hour_position(hour)]).tolist(),
-            "name": f"Hour {hour}",
-            **hover(
-                [f"Bus {plain(bus)}, hour {hour}: {price:.2f} {PRICE}" for bus, price in zip(names, row, strict=True)]
-            ),
-        }
-        for hour in hours
-    ]
-    layout = {"xaxis": name_axis("Bus", names, most=30), "yaxis": axis(f"Spot price ({PRICE})")}
-    return figure("Spot price per bus", traces, showlegend=True, **layout)
+    """Figure 3. By default, the hours of the case's `view`, or those of the lowest and the highest load."""
+    lmp, names, traces = study.by_bus("lmp"), list(study.case.system.plant.grid.node_of), []
+    hours = hours_to_view(study) if hours is None else hours
+    for i, hour in enumerate(hours):
+        row = lmp[study.case.hour_position(hour)]
+        texts = [f"Bus {plain(bus)}, hour {hour}: {price:.2f} {PRICE}" for bus, price in zip(names, row, strict=True)]
+        dots = {"type": "scatter", "mode": "markers", "marker": {"size": 5, "symbol": SYMBOLS[i % len(SYMBOLS)]}}
+        look = {"type": "bar"} if len(names) * len(hours) <= MOST_BARS else dots
+        traces.append({**look, "x": list(range(len(names))), "y": row.tolist(), "name": f"Hour {hour}", **hover(texts)})
+    across, up = name_axis("Bus", names, most=30), axis(f"Spot price ({PRICE})", rangemode="tozero")
+    return figure("Spot price per bus", traces, showlegend=True, xaxis=across, yaxis=up)
 
 
 def lmp_over_time(study: Study, buses: Sequence[BusName] | None = None) -> go.Figure:
-    """Figure 4, with the load behind it. By default, the dearest and the cheapest bus."""
+    """Figure 4, with the load behind it. By default, the buses of the case's `view`, or the two extremes."""
     lmp, hours = study.by_bus("lmp"), list(study.case.hours)
     load = study.case.system.net_load_mw.sum(axis=1)
     behind = {"name": "Load", "marker": {"color": GREY, "opacity": 0.15}, **hover([f"{mw:,.0f} MW" for mw in load])}
     traces = [{"type": "bar", "x": hours, "y": load.tolist(), **behind}]
-    for i, bus in enumerate(extreme_buses(study) if buses is None else buses):
+    for i, bus in enumerate(buses_to_view(study) if buses is None else buses):
         prices = lmp[:, study.case.bus_position(bus)]
         texts = [f"Bus {plain(bus)}, hour {t}: {price:.2f} {PRICE}" for t, price in zip(hours, prices, strict=True)]
         style = {"line": {"color": SERIES[i % len(SERIES)]}, "marker": {"symbol": SYMBOLS[i % len(SYMBOLS)]}}
@@ -97,10 +127,17 @@ def lmp_over_time(study: Study, buses: Sequence[BusName] | None = None) -> go.Fi
     return figure(
         "Spot price over time",
         traces,
-        xaxis=hour_axis(len(hours)),
+        xaxis=hour_axis(study.case),
         yaxis=axis("Load (MW)", side="right", showgrid=False),
         yaxis2=axis(f"Spot price ({PRICE})", overlaying="y", side="left", rangemode="tozero", tickmode="auto"),
     )
+
+
+def telling_bus(study: Study, hour: int) -> BusName:
+    """That whose price is furthest from the middle one."""
+    prices = study.by_bus("lmp")[hour - 1]
+    distance = np.abs(prices - np.nanmedian(prices)) if np.isfinite(prices).any() else prices
+    return list(study.case.system.plant.grid.node_of)[int(np.nan_to_num(distance, nan=-1).argmax())]
 
 
 def extreme_buses(study: Study) -> list[BusName]:

@@ -84,13 +84,14 @@ def _body(study: Study, unconstrained: Study | None) -> Iterator[str]:
     if not study.schedule.empty:
         yield "<h2>Prices</h2>" + _charts(plot.market_price(unconstrained), plot.lmp_over_time())
         if study.case.network:
-            yield _charts(plot.lmp_map(), plot.lmp_by_bus())
+            yield _charts(plot.lmp_map()) + _charts(plot.lmp_by_bus())
         yield "<h2>Schedule</h2>" + _charts(plot.commitment(), plot.dispatch())
     if not study.unit_settlement.empty:
         yield from _explanations(study)
     if study.audit:
         yield "<h2>Security</h2>" + markup.sentences(repr(study.audit).splitlines())
         if study.case.network:
+            yield _charts(plot.worst_states(), plot.worst_states("voltage"))
             yield _charts(plot.loading(), plot.voltages()) + _charts(plot.taps_and_shunts())
     yield "<h2>The solve</h2>" + _charts(plot.convergence())
     if study.certified_bound is not None:

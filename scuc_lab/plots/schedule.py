@@ -2,81 +2,134 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
 import numpy as np
-import pandas as pd
 import plotly.graph_objects as go
+from plotly.colors import sample_colorscale
 
-from scuc_lab.plots.theme import BLUE, INK, MANY, axis, colour_bar, figure, hour_axis, hover, name_axis, plain
+from scuc_lab.case.case import Case
+from scuc_lab.case.fuels import CONDENSER, FAMILIES, OTHER, VARIABLE
+from scuc_lab.case.system import Array
+from scuc_lab.plots.theme import FUELS, INK, PRICE, axis, figure, hour_axis, hover, name_axis, notice, plain
 from scuc_lab.study.study import Study
+from scuc_lab.text import counted
+
+FEW_UNITS = 12  # so few are all shown
+MOST_NAMED = 6  # without fuels, more units than this are grouped by their bids
+MERIT = ("#243B53", "#627D98", "#CFDBE8")  # from the cheapest to the dearest, in no fuel's colour
 
 
-def commitment(study: Study) -> go.Figure:
-    """A filled cell is a running unit, darker the nearer it is to its maximum."""
-    system, names = study.case.system, list(study.case.system.plant.units.names)
-    on, p_mw = study.by_unit("on"), study.by_unit("p_mw")
+def commitment(study: Study, units: Sequence[str] | None = None) -> go.Figure:
+    """A filled cell is a running unit, in its fuel's colour. By default, only the units that start or stop."""
+    case, on, p_mw = study.case, study.by_unit("on") == 1, study.by_unit("p_mw")
+    system, fuels, caption = case.system, np.array(case.fuels), "Blank is off. Darker is nearer to full output."
+    shown = np.isin(range(len(fuels)), [case.unit_position(unit) for unit in units or ()])
+    if units is None:
+        shown = moving(study) | (len(fuels) <= FEW_UNITS) | (not moving(study).any())
+        always, never = (int((~shown & state).sum()) for state in (on.all(axis=0), ~on.any(axis=0)))
+        caption += f" Hidden: {counted(always, 'unit')} always on, {never} always off." * bool(always + never)
+    if not shown.any():
+        return notice("Commitment", "No unit is left to show.")
+    rows = by_fuel(case, np.flatnonzero(shown), on.sum(axis=0))
     share = np.divide(100 * p_mw, system.p_max, out=np.zeros_like(p_mw), where=system.p_max > 0)
-    texts = [
-        [f"{plain(name)} at bus {plain(bus)}, hour {t + 1}: {mw:,.1f} MW" for t, mw in enumerate(p_mw[:, k])]
-        for k, (name, bus) in enumerate(zip(names, system.plant.units.buses, strict=True))
-    ]
-    trace = {
-        **cells(np.where(on == 1, share, np.nan).T, texts),
-        "zmin": 0,
-        "zmax": 100,
-        "colorscale": [[0, "#BFE0F5"], [1, BLUE]],
-        "colorbar": colour_bar("Output (% of maximum)"),
-    }
-    return unit_grid("Commitment (blank: off)", trace, names, len(on))
+    names, buses, traces = system.plant.units.names, system.plant.units.buses, []
+    for fuel in dict.fromkeys(fuels[rows].tolist()):
+        places = np.flatnonzero(fuels[rows] == fuel)
+        texts = [
+            [
+                f"{plain(names[k])} at bus {plain(buses[k])}, hour {t}: {mw:,.1f} MW"
+                for t, mw in enumerate(p_mw[:, k], 1)
+            ]
+            for k in rows[places]
+        ]
+        pale = sample_colorscale(["#FFFFFF", FUELS[fuel]], [0.35])[0]
+        look = {"zmin": 0, "zmax": 100, "colorscale": [pale, FUELS[fuel]], "showscale": False}
+        grid = cells(np.where(on, share, np.nan).T[rows[places]].round(1), texts, len(rows))
+        traces += [{**grid, **look, "y0": int(places[0]), "dy": 1}, key(fuel.capitalize(), FUELS[fuel])]
+    drawn = unit_grid("Commitment", traces, [names[k] for k in rows], case, caption)
+    return drawn.update_layout(showlegend=set(fuels) != {OTHER})
 
 
-def cells(values: np.ndarray, texts: list[list[str]]) -> dict:
-    """A heat map of [row, hour]."""
-    gap = 1 if max(values.shape) <= 72 else 0
+def moving(study: Study) -> Array:
+    """By unit: does it ever start or stop?"""
+    return np.ptp(study.by_unit("on"), axis=0) > 0
+
+
+def by_fuel(case: Case, units: Array, hours_on: Array) -> Array:
+    """The units in the order of their fuels, and within one from those that run longest."""
+    order = np.array([list(FAMILIES).index(case.fuels[k]) for k in units])
+    return units[np.lexsort((-hours_on[units], order))]
+
+
+def key(name: str, colour: str) -> dict[str, Any]:
+    """An entry of the legend, for a heat map."""
+    marker = {"color": colour, "symbol": "square", "size": 12}
+    return {"type": "scatter", "x": [None], "y": [None], "mode": "markers", "name": name, "marker": marker}
+
+
+def cells(values: Array, texts: list[list[str]], rows: int = 0) -> dict[str, Any]:
+    """A heat map of [row, hour], which may be one part of so many `rows`."""
+    gap = 1 if max(*values.shape, rows) <= 72 else 0
     grid = {"x0": 1, "dx": 1, "z": values.tolist(), "xgap": gap, "ygap": gap}
     return {"type": "heatmap", **grid, "hoverongaps": False, **hover(texts)}
 
 
-def unit_grid(title: str, trace: dict, names: list[str], hours: int) -> go.Figure:
-    rows = name_axis("Unit", names, range=[len(names) - 0.5, -0.5], tickfont={"size": 10 if len(names) > 20 else 12})
-    height = int(np.clip(110 + 13 * len(names), 300, 640))
-    return figure(title, [trace], xaxis=hour_axis(hours), yaxis=rows, height=height, margin={"t": 44})
+def unit_grid(title: str, traces: list[Any], names: list[str], hours: int | Case, caption: str = "") -> go.Figure:
+    font = {"size": 10 if len(names) > 20 else 12}
+    rows = name_axis("", names, most=60, range=[len(names) - 0.5, -0.5], tickfont=font)
+    height = int(np.clip(170 + 14 * min(len(names), 60), 320, 1020))
+    legend = {"itemclick": False, "itemdoubleclick": False}
+    return figure(title, traces, caption, xaxis=hour_axis(hours), yaxis=rows, height=height, legend=legend)
 
 
 def dispatch(study: Study) -> go.Figure:
-    """Output stacked from the cheapest up. Many units are grouped by bus."""
-    system, units = study.case.system, study.case.system.plant.units
-    p_mw, hours = study.by_unit("p_mw"), list(study.case.hours)
-    by_bus = len(units.names) > len(MANY) and len(set(units.buses)) > 1
-    labels = pd.Index([f"Bus {bus}" for bus in units.buses] if by_bus else units.names)
-    cost = system.bid_cost(p_mw).sum(axis=0)
-    energy = pd.Series(p_mw.sum(axis=0), labels).groupby(level=0).sum()
-    if (energy > 0).sum() > len(MANY):
-        labels = labels.where(labels.isin(energy.nlargest(len(MANY) - 1).index), "All others")
-    output = pd.DataFrame(p_mw.T, labels).groupby(level=0).sum()
-    price = pd.Series(cost, labels).groupby(level=0).sum() / output.sum(axis=1)
-    traces = [
-        {
-            "type": "bar",
-            "x": hours,
-            "y": output.loc[label].tolist(),
-            "name": plain(label),
-            "marker": {"color": colour},
-            **hover([f"{plain(label)}, hour {t + 1}: {mw:,.1f} MW" for t, mw in output.loc[label].items()]),
-        }
-        for label, colour in zip(price.dropna().sort_values().index, MANY, strict=False)
-    ]
-    load = np.pad(system.net_load_mw.sum(axis=1), 1, "edge")
+    """Output stacked by fuel, with the wind and sun that go unused on top. Without fuels, from the cheapest up."""
+    case, p_mw = study.case, study.by_unit("p_mw")
+    fuels, hours, caption = np.array(case.fuels), list(case.hours), ""
+    if has_fuels := bool(set(fuels) - {OTHER, CONDENSER}):
+        groups = [(fuel.capitalize(), fuels == fuel, FUELS[fuel]) for fuel in FAMILIES]
+    else:
+        groups, caption = _by_merit(study), "The case states no fuels. Add a column fuel to units.csv to see them."
+
+    def bars(name: str, mw: Array, **marker: Any) -> dict[str, Any]:
+        texts = [f"{plain(name)}, hour {t}: {value:,.1f} MW" for t, value in enumerate(mw, 1)]
+        return {"type": "bar", "x": hours, "y": mw.tolist(), "name": plain(name), "marker": marker, **hover(texts)}
+
+    outputs = ((name, p_mw @ members, colour) for name, members, colour in groups)
+    traces = [bars(name, mw, color=colour) for name, mw, colour in outputs if np.abs(mw).max() > 1e-3]
+    for fuel in VARIABLE:
+        if (unused := (case.system.p_max - p_mw) @ (fuels == fuel)).max() > 0.05:
+            hatched = {"shape": "/", "fgcolor": FUELS[fuel], "bgcolor": "white", "size": 5, "solidity": 0.45}
+            traces.append(bars(f"Unused {fuel}", unused, color=FUELS[fuel], pattern=hatched))
+            caption += f"Unused {fuel}: {unused.sum():,.0f} MWh. "
+    load = np.pad(case.system.net_load_mw.sum(axis=1), 1, "edge")
     style = {"mode": "lines", "line": {"color": INK, "shape": "hvh"}, **hover([f"Load: {mw:,.1f} MW" for mw in load])}
+    line = {"type": "scatter", "x": [0.5, *hours, len(hours) + 0.5], "y": load.tolist(), "name": "Load", **style}
     return figure(
-        "Dispatch, cheapest at the bottom",
-        [
-            *traces,
-            {"type": "scatter", "x": [0.5, *hours, len(hours) + 0.5], "y": load.tolist(), "name": "Load", **style},
-        ],
-        barmode="stack",
-        bargap=0.08,
-        xaxis=hour_axis(len(hours)),
-        yaxis=axis("Output (MW)"),
-        legend={"orientation": "v", "x": 1.01, "y": 1, "yanchor": "top"},
-        margin={"t": 44},
+        "Dispatch by fuel" if has_fuels else "Dispatch, cheapest at the bottom",
+        [*traces, line],
+        caption * (has_fuels or len(fuels) > MOST_NAMED),
+        **{"barmode": "stack", "bargap": 0.08, "legend": {"traceorder": "normal"}},
+        xaxis=hour_axis(case),
+        yaxis=axis("Output (MW)", tickformat=",d"),
     )
+
+
+def _by_merit(study: Study) -> list[tuple[str, Array, str]]:
+    """Each unit alone, or bands of mean bid that make about as much as each other."""
+    system, p_mw = study.case.system, study.by_unit("p_mw")
+    energy = p_mw.sum(axis=0)
+    price = system.bid_cost(p_mw).sum(axis=0) / np.maximum(energy, 1e-9)
+    order = [k for k in np.argsort(price, kind="stable").tolist() if energy[k] > 1e-3]
+    if len(order) <= MOST_NAMED:
+        groups = [(system.plant.units.names[k], np.arange(len(energy)) == k) for k in order]
+    else:
+        shares = np.searchsorted(np.cumsum(energy[order]), energy.sum() * np.arange(1, 5) / 5)
+        edges = np.unique(np.r_[np.floor(price[order][[0, *shares]]), np.floor(price[order[-1]]) + 1])
+        bands = pairwise(edges)
+        groups = [(f"{low:z,.0f} to {high:z,.0f} {PRICE}", (price >= low) & (price < high)) for low, high in bands]
+    colours = sample_colorscale(list(MERIT), np.linspace(0.15, 0.95, len(groups)).tolist()) if groups else []
+    return [(name, members, colour) for (name, members), colour in zip(groups, colours, strict=True)]

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 
 from scuc_lab.case.system import BASE
 from scuc_lab.plots.schedule import cells
 from scuc_lab.plots.theme import (
     BLUE,
+    BROKEN,
     GREY,
-    ORANGE,
-    RED,
+    INK,
+    LIMIT,
     SKY,
     axis,
     colour_bar,
@@ -23,6 +25,9 @@ from scuc_lab.plots.theme import (
     plain,
 )
 from scuc_lab.study.study import Study
+from scuc_lab.text import counted
+
+MOST_STATES, MOST_OUTAGES, MOST_IN_LEGEND = 10, 20, 10
 
 
 def voltages(study: Study, hour: int | None = None) -> go.Figure:
@@ -42,7 +47,7 @@ def voltages(study: Study, hour: int | None = None) -> go.Figure:
         traces.append({"type": "scatter", "name": f"Hour {hour}", **points, **hover(texts)})
     for side in (0, 1):
         steps = {"x": [-0.5, *x, len(x) - 0.5], "y": np.pad(limits[:, side], 1, "edge").tolist(), "mode": "lines"}
-        style = {"line": {"color": RED, "dash": "dash", "shape": "hvh", "width": 1.5}, "hoverinfo": "y"}
+        style = {"line": {"color": LIMIT, "dash": "dash", "shape": "hvh", "width": 1.5}, "hoverinfo": "y"}
         traces.append({"type": "scatter", "name": "Limits", "showlegend": side == 0, **steps, **style})
     reach = [limits.min() - 0.01, limits.max() + 0.01]
     return figure(title, traces, xaxis=name_axis("Bus", names, most=30), yaxis=axis("Voltage (pu)", range=reach))
@@ -63,22 +68,20 @@ def taps_and_shunts(study: Study) -> go.Figure:
             "yaxis": yaxis,
             "name": plain(name),
             "mode": "lines",
-            "line": {"shape": "hvh"},
+            "line": {"shape": "hvh", "dash": "solid" if i % 2 else "dot"},
             **hover([f"{plain(name)}, hour {t}: {v:{layout}} {measure}" for t, v in zip(hours, values, strict=True)]),
         }
         for members, yaxis, layout, measure in ((taps, "y", ".3f", "pu"), (shunts, "y2", ".1f", "Mvar"))
-        for name, values in members
+        for i, (name, values) in enumerate(members, 1)
     ]
     split = 0.35 if taps and shunts else 0.0 if taps else 1.0
     return figure(
         title,
         traces,
-        xaxis=hour_axis(len(hours), anchor="y2" if shunts else "y"),
+        xaxis=hour_axis(study.case, anchor="y2" if shunts else "y"),
         yaxis=axis("Tap ratio (pu)", domain=[min(split + 0.07, 0.99), 1], visible=bool(taps)),
         yaxis2=axis("Injection (Mvar)", domain=[0, max(split, 0.01)], visible=bool(shunts), rangemode="tozero"),
-        legend={"orientation": "v", "x": 1.01, "y": 1, "yanchor": "top"},
-        showlegend=True,
-        margin={"t": 44},
+        showlegend=len(traces) <= MOST_IN_LEGEND,
     )
 
 
@@ -89,23 +92,91 @@ def loading(study: Study) -> go.Figure:
         return notice(title, "This study has no power flows.")
     table = study.audit.security
     order = table.groupby("outage", sort=False).loading_percent.max().sort_values(ascending=False, kind="stable")
-    row_of = {name: row for row, name in enumerate(dict.fromkeys([BASE, *order.index]))}
+    order = order.drop(BASE, errors="ignore")
+    caption = f"The {MOST_OUTAGES} worst of {len(order)} outages." * (len(order) > MOST_OUTAGES)
+    row_of = {name: row for row, name in enumerate([BASE, *order.index[:MOST_OUTAGES]])}
     names = ["nothing out", *list(row_of)[1:]]
     values, texts = np.full((len(names), hours), np.nan), [[""] * hours for _ in names]
-    for state in table.itertuples():
+    for state in table[table.outage.isin(row_of)].itertuples():
         row, t = row_of[state.outage], state.hour - 1
         values[row, t] = state.loading_percent
         texts[row][t] = (
             f"Hour {state.hour}, {plain(names[row])}<br>{plain(state.branch)} at {state.loading_percent:.0f} %<br>"
             f"Voltages {state.vm_min_pu:.3f} to {state.vm_max_pu:.3f} pu"
         )
-    scale = [[0, "#F5F7FA"], [0.4, SKY], [0.7, ORANGE], [100.5 / 120, RED], [100.5 / 120, "#4A1500"], [1, "#4A1500"]]
-    trace = {
-        **cells(values, texts),
-        "zmin": 0,
-        "zmax": 120,
-        "colorscale": scale,
-        "colorbar": colour_bar("Loading (% of rating)"),
+    edges = {
+        0: "#F5F7FA",
+        50: "#D9E2EC",
+        70: "#9FB3C8",
+        98.9: "#334E68",
+        99: LIMIT,
+        100.5: LIMIT,
+        100.6: BROKEN,
+        120: BROKEN,
     }
-    rows = name_axis("Outage", names, most=24, range=[len(names) - 0.5, -0.5], linecolor=GREY)
-    return figure(title, [trace], xaxis=hour_axis(hours), yaxis=rows, margin={"t": 44})
+    scale = {"zmin": 0, "zmax": 120, "colorscale": [[edge / 120, colour] for edge, colour in edges.items()]}
+    bar = colour_bar(
+        "Loading (% of rating)", tickvals=[0, 50, 70, 100, 112], ticktext=["0", "50", "70", "full", "over"]
+    )
+    rows = name_axis("Outage", names, range=[len(names) - 0.5, -0.5], linecolor=GREY)
+    trace = {**cells(values, texts), **scale, "colorbar": bar}
+    return figure(title, [trace], caption, xaxis=hour_axis(study.case), yaxis=rows)
+
+
+def ranked_states(study: Study, by: str = "loading") -> pd.DataFrame:
+    """Rows of the audit's `security`, the worst first. `alike` counts the other outages with that worst branch.
+
+    By "loading" each branch comes once, since one full branch would else head every outage. By "voltage", each outage.
+    """
+    assert study.audit is not None
+    table = study.audit.security.dropna()
+    table = table.assign(alike=table.groupby("branch").outage.transform("nunique") - 1)
+    if by == "voltage":
+        return table.sort_values("vm_min_pu", kind="stable").drop_duplicates("outage").head(MOST_STATES)
+    table = table[table.branch != ""].sort_values("loading_percent", ascending=False, kind="stable")
+    return table.drop_duplicates("branch").head(MOST_STATES)
+
+
+def worst_states(study: Study, by: str = "loading") -> go.Figure:
+    """The hours and outages that come nearest to a limit, by "loading" or by "voltage"."""
+    title = "The lowest voltages" if by == "voltage" else "The most loaded branches"
+    if study.audit is None or (table := ranked_states(study, by)).empty:
+        return notice(title, "This study has no power flows." if by == "voltage" else "No branch's loading is known.")
+    rows = list(table.itertuples())
+    states = ["nothing out" if row.outage == BASE else f"without {plain(row.outage)}" for row in rows]
+    if by == "voltage":
+        grid = study.case.system.plant.grid
+        limit = float(grid.emergency_vm[list(grid.node_of.values()), 0].min())
+        values, texts = table.vm_min_pu, [f"{row.vm_min_pu:.3f}" for row in rows]
+        names = [f"<b>{state}</b><br>hour {row.hour}" for state, row in zip(states, rows, strict=True)]
+        colours = np.select([values < limit - 5e-4, values < limit + 5e-4], [BROKEN, LIMIT], "#9FB3C8")
+        low = min(values.min(), limit)
+        reach = max(values.max() - low, 0.04)
+        measure = axis("Lowest voltage (pu)", range=[low - 0.2 * reach, low + 1.35 * reach])
+        caption = f"Each outage in its worst hour. The line is the limit after an outage, {limit:.3g} pu."
+    else:
+        limit, values, texts = 100.0, table.loading_percent, [f"{row.loading_percent:.0f} %" for row in rows]
+        names = [f"<b>{plain(r.branch)}</b><br>hour {r.hour}, {state}" for state, r in zip(states, rows, strict=True)]
+        colours = np.select([values > 100.5, values >= 99], [BROKEN, LIMIT], "#9FB3C8")
+        measure = axis("Loading (% of rating)", range=[0, 1.3 * max(values.max(), limit)])
+        caption = "Each where it is the fullest of the network, in its worst state. The line is its rating."
+    if collapsed := int(study.audit.security.vm_min_pu.isna().sum()):
+        caption += f" Worse still, {counted(collapsed, 'state')} with no power flow."
+    details = [
+        f"Hour {row.hour}, {state}<br>{plain(row.branch)} at {row.loading_percent:.0f} %, and the fullest in "
+        f"{counted(row.alike, 'other state')}<br>Voltages {row.vm_min_pu:.3f} to {row.vm_max_pu:.3f} pu"
+        for state, row in zip(states, rows, strict=True)
+    ]
+    bars = {"type": "bar", "orientation": "h", "x": values.tolist(), "y": list(range(len(rows))), "width": 0.6}
+    bars |= {"marker": {"color": colours.tolist()}, "text": texts, "textposition": "outside", "constraintext": "none"}
+    line = {"type": "line", "x0": limit, "x1": limit, "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
+    return figure(
+        title,
+        [bars | hover(details)],
+        caption,
+        xaxis=measure,
+        yaxis={"tickvals": bars["y"], "ticktext": names, "range": [max(len(rows), 4) - 0.5, -0.5], "showgrid": False}
+        | {"tickfont": {"size": 11}},
+        shapes=[line | {"line": {"color": INK, "dash": "dash", "width": 1}}],
+        height=max(150 + 36 * len(rows), 300),
+    )

@@ -33,6 +33,7 @@ MOST_ROWS = 12
 SMALLEST, LARGEST = 6, 22  # pixels
 COLOURS = {"load": RED, "surplus": PINK, "reserve": GREEN, "flow": ORANGE, "voltage": BLUE, "reactive": SKY}
 COLOURS |= {"collapse": INK, "cut off": GREY}
+SYMBOLS = ("square", "triangle-up", "hexagon", "circle", "diamond", "triangle-down", "x", "circle-open")
 
 
 def shortfalls(study: Study) -> go.Figure:
@@ -56,18 +57,20 @@ def shortfalls(study: Study) -> go.Figure:
         }
         legend = {"name": group.kind, "legendgroup": group.kind, "showlegend": group.kind not in kinds}
         traces.append({"type": "scatter", **dots, **legend, **hover([_details(of_hour) for _, of_hour in by_hour])})
+        traces[-1]["marker"]["symbol"] = SYMBOLS[list(COLOURS).index(group.kind)]
         kinds.add(group.kind)
-    if len(groups) > len(shown):
-        title += f" (the {len(shown)} largest of {len(groups)} troubles)"
+    caption = "A larger dot costs more." if dearest else "A larger dot is further short."
+    caption += f" These are the {len(shown)} largest of {len(groups)} troubles." * (len(groups) > len(shown))
     names = {"tickvals": list(range(len(shown))), "ticktext": [_label(group) for group in shown], "gridcolor": PALE}
     return figure(
         title,
         traces,
-        xaxis=hour_axis(len(study.case.hours)),
+        caption,
+        xaxis=hour_axis(study.case),
         yaxis={**names, "range": [len(shown) - 0.5, -0.5], "tickfont": {"size": 11}},
-        legend={"itemsizing": "constant", "x": 1, "xanchor": "right"},
+        legend={"itemsizing": "constant"},
         showlegend=True,
-        height=max(140 + 30 * len(shown), 220),
+        height=max(170 + 30 * len(shown), 240),
     )
 
 

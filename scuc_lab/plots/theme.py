@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 import html
+import textwrap
 from typing import Any
 
 import plotly.graph_objects as go
+
+from scuc_lab.case.case import Case
+from scuc_lab.text import day_phrase
 
 # Okabe and Ito's palette
 BLUE, ORANGE, GREEN, RED, SKY, PINK, YELLOW = (
@@ -19,8 +23,25 @@ BLUE, ORANGE, GREEN, RED, SKY, PINK, YELLOW = (
 )
 INK, GREY, PALE = "#1F2933", "#7B8794", "#E4E7EB"
 SERIES = [BLUE, ORANGE, GREEN, RED, SKY, PINK, INK]
-# Paul Tol's "muted" palette, for stacks of many parts
-MANY = ["#332288", "#88CCEE", "#44AA99", "#117733", "#999933", "#DDCC77", "#CC6677", "#882255", "#AA4499", "#BBBBBB"]
+# As system operators draw them. Neighbours in the stack differ in lightness too.
+FUELS = {
+    "nuclear": "#7E57A2",
+    "coal": "#3B3B3B",
+    "geothermal": "#C9A27E",
+    "biomass": "#6B8E23",
+    "hydro": "#2F6DB5",
+    "gas": "#F08A3C",
+    "oil": "#8C4A2F",
+    "wind": "#6CC5C0",
+    "solar": "#F7D13D",
+    "storage": "#E58FB8",
+    "condenser": "#C5CCD3",
+    "other": "#7B8794",
+}
+LIMIT, BROKEN = "#7A1FA2", "#C4004F"  # a limit that is reached, and one that is passed
+METHODS = {"fast": BLUE, "paper": ORANGE}
+HOURS = "hours"  # marks an axis of hours
+CAPTION_WIDTH = 84  # letters
 FONT = "system-ui, -apple-system, 'Segoe UI', Roboto, 'DejaVu Sans', sans-serif"
 PRICE = "$/MWh"
 
@@ -35,14 +56,16 @@ TEMPLATE = go.layout.Template(
             "yanchor": "top",
             "pad": {"l": 12, "t": 12},
             "font": {"size": 15},
+            "subtitle": {"font": {"size": 12, "color": "#52606D"}},
         },
         "colorway": SERIES,
         "paper_bgcolor": "white",
         "plot_bgcolor": "white",
         "xaxis": _AXIS,
         "yaxis": _AXIS,
-        "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"},
-        "margin": {"l": 56, "r": 20, "t": 72, "b": 44},
+        # Below, where it can take more rows without reaching the title.
+        "legend": {"orientation": "h", "x": 0, "xref": "container", "y": 0, "yref": "container", "yanchor": "bottom"},
+        "margin": {"l": 56, "r": 20, "t": 44, "b": 44},
         "hoverlabel": {"bgcolor": "white", "font": {"color": INK}, "align": "left", "namelength": -1},
     }
 )
@@ -53,17 +76,30 @@ def plain(text: object) -> str:
     return html.escape(str(text), quote=False).replace("$", "&#36;").replace("%", "&#37;")
 
 
-def figure(title: str, traces: list[Any], **layout: Any) -> go.Figure:
-    return go.Figure(traces, {"template": TEMPLATE, "title": {"text": title}, "height": 400, **layout})
+def figure(title: str, traces: list[Any], caption: str = "", **layout: Any) -> go.Figure:
+    """A `caption` says under the title how to read the figure. It is plain text."""
+    lines = textwrap.wrap(caption, CAPTION_WIDTH, break_on_hyphens=False)
+    heading = {"text": title, "subtitle": {"text": "<br>".join(map(plain, lines))}} if lines else {"text": title}
+    margin = {"t": 44 + 16 * len(lines) + 4 * bool(lines)} | layout.pop("margin", {})
+    return go.Figure(traces, {"template": TEMPLATE, "title": heading, "height": 420, "margin": margin, **layout})
 
 
 def axis(title: str, **more: Any) -> dict[str, Any]:
     return {"title": {"text": title}, **more}
 
 
-def hour_axis(hours: int, **more: Any) -> dict[str, Any]:
-    step = 1 if hours <= 12 else 2 if hours <= 24 else 6 if hours <= 72 else 24
-    return axis("Hour", range=[0.5, hours + 0.5], tick0=0, dtick=step, showgrid=False, **more)
+def hour_axis(hours: int | Case, **more: Any) -> dict[str, Any]:
+    """Given a case that has a date, it shows that."""
+    case, count = (hours, len(hours.hours)) if isinstance(hours, Case) else (None, hours)
+    step = 1 if count <= 12 else 2 if count <= 24 else 6 if count <= 72 else 24
+    title, ticks = "Hour", dict[str, Any](tick0=0, dtick=step)
+    if case and (start := case.settings.start):
+        title = f"Hour of {day_phrase(start)}" if len(case.days) == 1 and not start.hour else "Hour"
+        if title == "Hour":
+            firsts = [day[0] for day in case.days][:: max(len(case.days) // 7, 1)]
+            names = [f"{hour}<br>{day_phrase(time, year=False)}" for hour in firsts if (time := case.time_of(hour))]
+            title, ticks = f"Hour, from {day_phrase(start)}, {start:%H:%M}", {"tickvals": firsts, "ticktext": names}
+    return axis(title, range=[0.5, count + 0.5], **ticks, showgrid=False, uirevision=HOURS, **more)
 
 
 def name_axis(title: str, names: list[Any], most: int = 40, **more: Any) -> dict[str, Any]:

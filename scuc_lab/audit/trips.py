@@ -1,0 +1,66 @@
+"""The audit of one state at a time, for any outage, listed or not."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from scuc_lab.audit.actions import checked_moves
+from scuc_lab.audit.findings import Findings
+from scuc_lab.audit.flows import Flow, PowerFlows
+from scuc_lab.audit.network import Checks
+from scuc_lab.case.system import Outage
+from scuc_lab.study.shortfalls import amount_text
+from scuc_lab.study.study import Study
+
+
+@dataclass(frozen=True)
+class Broken:
+    element: str  # as in `line 7-8`, `bus 7` or `unit G9`
+    label: str  # a few words, for the map
+    sentence: str
+    is_limit: bool = True  # what the rule `drop` lets go is none
+
+
+@dataclass(frozen=True, eq=False)
+class Trip:
+    flow: Flow | None  # None if the network collapses
+    broken: list[Broken]
+    moved: bool  # the state is that after the study's corrective action
+
+
+class Trips:
+    def __init__(self, study: Study) -> None:
+        moves = checked_moves(study, Findings())
+        self.flows, self.checks = PowerFlows(study, moves), Checks(study, Findings(), moves, dc=False)
+
+    def trip(self, t: int, outage: Outage) -> Trip:
+        (flow,) = self.flows.solve([(t, outage)])
+        self.checks.findings = findings = Findings()
+        self.checks.limits(t, outage, flow)
+        worst_first = sorted(findings.rows, key=lambda row: (row[7] != "MW", -row[6] / max(abs(row[5]), 1)))
+        islands = self.flows.plant.islands(outage)
+        apart = {self.checks.nodes[node] for island in islands if island.cut_off for node in island.nodes}
+        broken = [_broken(row[3] in apart, *row[2:]) for row in worst_first]
+        broken += [
+            Broken(element, f"{amount_text(mw)} MW cut off", f"{element} is cut off, with {amount_text(mw)} MW.", False)
+            for (_, _, _, element, _), mw in findings.cut_off.items()
+        ]
+        return Trip(flow, broken, (t, outage) in self.flows.moves)
+
+
+def _broken(apart: bool, check: str, element: str, value: float, limit: float, excess: float, measure: str) -> Broken:
+    by, side = f"{amount_text(excess)} {measure}", "over" if value > limit else "under"
+    if check == "the power flow does not converge":
+        return Broken(element, "", "The network collapses: no power flow is found.")
+    if check == "lost load":
+        return Broken(element, f"{by} lost", f"{element} is dead, and loses {by} of load.")
+    if check == "real power balance of its island":
+        what = "short" if value > 0 else "too much"
+        if apart:
+            return Broken(element, f"{by} {what}", f"{element} is on an island, which is out of balance: {by} {what}.")
+        return Broken("the network", "", f"The running units cannot make up the difference: {by} {what}.")
+    if check == "voltage limit":
+        return Broken(element, f"{value:.3f} pu", f"{element} is at {value:.3f} pu, {side} its limit of {limit:.3g}.")
+    if check == "reactive limit":
+        return Broken(element, f"{by} {side}", f"The units at {element} would be {by} {side} their reactive limit.")
+    return Broken(element, f"{by} {side}", f"{element} is {by} {side} its {check} of {limit:,.4g} {measure}.")

@@ -1,0 +1,155 @@
+"""What the map shows in an hour, before or after an outage. The figure and the dashboard both draw from here."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from scuc_lab.audit.network import loading_percent
+from scuc_lab.audit.trips import Broken, Trips
+from scuc_lab.case.system import BASE, Array, Outage
+from scuc_lab.plots.theme import BROKEN, INK, LIMIT
+from scuc_lab.study.shortfalls import WORDS, amount_text
+from scuc_lab.study.study import Study
+from scuc_lab.text import day_phrase, state_phrase
+
+# Width and dashes tell them apart as well as colour.
+BANDS = (
+    ("Below 70 %", {"color": "#66727F", "width": 1.4}),
+    ("70 to 99 %", {"color": INK, "width": 3.2}),
+    ("Full after an outage", {"color": LIMIT, "width": 3.6, "dash": "dash"}),
+    ("Full", {"color": LIMIT, "width": 5.5}),
+    ("Over its rating", {"color": BROKEN, "width": 8}),
+    ("Out", {"color": INK, "width": 2, "dash": "dot"}),
+)
+LIGHT, HEAVY, FULL_LATER, FULL, OVER, OUT = range(len(BANDS))
+PRICE_COLOURS = ("#5B9BD0", "#A9D1E8", "#F4F3E4", "#FDCB82", "#F58A4B")  # light, so that lines and names stand out
+USUAL = (2, 98)  # percentiles: a few prices far beyond these would leave all others one colour
+LEAST_RANGE = 0.5  # $/MWh, so that the solver's rounding is not drawn as a difference
+
+
+@dataclass(frozen=True, eq=False)
+class MapState:
+    hour: int
+    outage: Outage
+    title: str
+    remark: str  # its date, and whether the schedule was made to survive it
+    price: Array  # by bus
+    vm: Array
+    p_from_mw: Array  # by branch
+    loading: Array
+    band: Array
+    output_mw: Array  # by unit, and NaN for one that is not running
+    broken: list[Broken]
+    listed: bool
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The prices at the two ends of the colours, and how far they really go."""
+
+    low: float
+    high: float
+    least: float
+    most: float
+
+    @classmethod
+    def of(cls, prices: Array) -> Scale | None:
+        prices = prices[np.isfinite(prices)]
+        if not len(prices):
+            return None
+        least, most, (low, high) = float(prices.min()), float(prices.max()), np.percentile(prices, USUAL).tolist()
+        near = (high - low) / 4 if high - low > LEAST_RANGE else np.inf
+        low, high = least if low - least <= near else low, most if most - high <= near else high
+        more = max(LEAST_RANGE - (high - low), 0) / 2
+        return cls(low - more, high + more, least, most)
+
+    @property
+    def ticks(self) -> dict[float, str]:
+        """An end that prices pass says so, and how far."""
+        decimals = 0 if self.high - self.low > 20 else 1 if self.high - self.low > 2 else 2
+        values = np.linspace(self.low, self.high, 3).tolist()
+        first, middle, last = (f"{value:z,.{decimals}f}" for value in values)
+        first = f"≤ {first} (to {self.least:z,.{decimals}f})" if self.least < self.low else first
+        last = f"≥ {last} (to {self.most:z,.{decimals}f})" if self.most > self.high else last
+        return dict(zip(values, (first, middle, last), strict=True))
+
+
+def telling_hour(study: Study) -> int:
+    """That in which the map's colours differ most or, if they never do, the peak."""
+    peak = int(study.case.system.net_load_mw.sum(axis=1).argmax()) + 1
+    if study.schedule.empty or not (scale := Scale.of(prices := study.by_bus("lmp"))):
+        return peak
+    spread = np.ma.masked_invalid(prices.clip(scale.low, scale.high)).std(axis=1).filled(0)
+    return int(spread.argmax()) + 1 if spread.max() > LEAST_RANGE / 50 else peak
+
+
+class MapStates:
+    def __init__(self, study: Study) -> None:
+        self.study, self.case, self.plant = study, study.case, study.case.system.plant
+        self.lmp, self.vm = study.by_bus("lmp"), study.by_bus("vm_pu")
+        self.p_from_mw, self.loading = study.by_branch("p_from_mw"), study.by_branch("loading_percent")
+        self.output_mw = np.where(study.by_unit("on") == 1, study.by_unit("p_mw"), np.nan)
+        self.scale, self._known = Scale.of(self.lmp), dict[tuple[int, str], MapState]()
+
+    @cached_property
+    def _trips(self) -> Trips:
+        return Trips(self.study)
+
+    def state(self, hour: int, outage: str = BASE) -> MapState:
+        t = self.case.hour_position(hour)
+        if outage == BASE:
+            return self._before(t)
+        if (t, outage) not in self._known:
+            self._known[t, outage] = self._after(t, self.case.outage(outage))
+        return self._known[t, outage]
+
+    def _before(self, t: int) -> MapState:
+        limits, missed = self.study.limits, self.study.shortfalls
+        missed = missed[(missed.hour == t + 1) & (missed.outage == BASE)]
+        broken = [
+            Broken(
+                row.element,
+                f"{row.kind}: {(by := f'{amount_text(row.amount)} {row.measure}')}",
+                f"{WORDS[row.kind].format(elements=row.element)}, by {by}.",
+            )
+            for row in missed.itertuples()
+        ]
+        band = self._bands(self.loading[t], broken)
+        later = limits.element[(limits.hour == t + 1) & (limits.kind == "flow") & (limits.outage != BASE)]
+        band[self._among(set(later)) & (band < FULL)] = FULL_LATER
+        numbers = self.lmp[t], self.vm[t], self.p_from_mw[t], self.loading[t], band, self.output_mw[t]
+        return MapState(t + 1, Outage(BASE), self._title(t, BASE), self._date(t), *numbers, broken, True)
+
+    def _after(self, t: int, outage: Outage) -> MapState:
+        """From pandapower's power flow, as in the audit."""
+        trip, listed = self._trips.trip(t, outage), outage in self.case.system.outages[t]
+        vm, p_from_mw, loading, output_mw = np.nan * self.vm[t], *(np.nan * self.loading[t],) * 2, self.output_mw[t]
+        if flow := trip.flow:
+            vm, p_from_mw = flow.vm[list(self.plant.grid.node_of.values())], flow.at_from.real
+            loading, output_mw = loading_percent(self.plant, outage, flow), np.where(flow.running, flow.p_mw, np.nan)
+        band = self._bands(loading, trip.broken)
+        band[list(outage.branches)] = OUT
+        remarks = [self._date(t), "This outage is listed." if listed else "This outage is not listed in this hour."]
+        remarks += ["Units have made their corrective moves."] * trip.moved
+        numbers = self.lmp[t], vm, p_from_mw, loading, band, output_mw
+        return MapState(
+            t + 1, outage, self._title(t, outage.name), " ".join(remarks).strip(), *numbers, trip.broken, listed
+        )
+
+    def _among(self, names: set[str]) -> Array:
+        return np.array([name in names for name in self.plant.grid.branches.names], bool)
+
+    def _bands(self, loading: Array, broken: list[Broken]) -> Array:
+        over = self._among({each.element for each in broken}) | (loading > 100.5)
+        return np.select([over, loading >= 99, loading >= 70], [OVER, FULL, HEAVY], LIGHT)
+
+    def _title(self, t: int, outage: str) -> str:
+        what = "Spot prices" if np.isfinite(self.lmp[t]).any() else "No prices"
+        return f"{what} in hour {t + 1}, {state_phrase(outage)}"
+
+    def _date(self, t: int) -> str:
+        start, end = self.case.time_of(t + 1), self.case.time_of(t + 2)
+        return f"{day_phrase(start)}, {start:%H:%M} to {end:%H:%M}." if start else ""
