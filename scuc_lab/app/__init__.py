@@ -5,13 +5,16 @@ Each panel takes a Study, or a Session that several panels share.
 
 from scuc_lab.app.dashboard import Dashboard
 from scuc_lab.app.panels.case import CasePanel
-from scuc_lab.app.panels.charts import ConvergencePanel, MarketPricePanel, SchedulePanel, SecurityPanel
 from scuc_lab.app.panels.compare import ComparePanel
 from scuc_lab.app.panels.contingencies import ContingencyPanel
 from scuc_lab.app.panels.controls import ControlPanel, DownloadPanel
+from scuc_lab.app.panels.convergence import ConvergencePanel, EpsilonPanel
 from scuc_lab.app.panels.explain import SettlementPanel, WhyPricePanel, WhyUnitPanel
 from scuc_lab.app.panels.headline import HeadlinePanel
-from scuc_lab.app.panels.prices import BusPricePanel, MapPanel, PriceOverTimePanel
+from scuc_lab.app.panels.map import MapPanel
+from scuc_lab.app.panels.prices import BusPricePanel, MarketPricePanel, PriceOverTimePanel
+from scuc_lab.app.panels.schedule import SchedulePanel
+from scuc_lab.app.panels.security import SecurityPanel
 from scuc_lab.app.session import Session
 
 __all__ = [
@@ -23,6 +26,7 @@ __all__ = [
     "ConvergencePanel",
     "Dashboard",
     "DownloadPanel",
+    "EpsilonPanel",
     "HeadlinePanel",
     "MapPanel",
     "MarketPricePanel",

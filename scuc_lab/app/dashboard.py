@@ -1,4 +1,4 @@
-"""All the panels on one page."""
+"""All the panels on one page, grouped by the question that they answer."""
 
 from __future__ import annotations
 
@@ -6,51 +6,68 @@ from typing import Any
 
 import ipywidgets as w
 
-from scuc_lab.app.panels.base import Panel, Source, split, stack
+from scuc_lab.app.panels.base import Source, row
 from scuc_lab.app.panels.case import CasePanel
-from scuc_lab.app.panels.charts import ConvergencePanel, MarketPricePanel, SchedulePanel, SecurityPanel
 from scuc_lab.app.panels.compare import ComparePanel
 from scuc_lab.app.panels.contingencies import ContingencyPanel
 from scuc_lab.app.panels.controls import ControlPanel, DownloadPanel
+from scuc_lab.app.panels.convergence import ConvergencePanel, EpsilonPanel
 from scuc_lab.app.panels.explain import SettlementPanel, WhyPricePanel, WhyUnitPanel
 from scuc_lab.app.panels.headline import HeadlinePanel
-from scuc_lab.app.panels.prices import BusPricePanel, MapPanel, PriceOverTimePanel
+from scuc_lab.app.panels.map import BesideMapPanel, MapPanel
+from scuc_lab.app.panels.prices import BusPricePanel, MarketPricePanel, PriceOverTimePanel
+from scuc_lab.app.panels.schedule import SchedulePanel
+from scuc_lab.app.panels.security import SECURITY_VIEWS
 from scuc_lab.app.session import Session
+from scuc_lab.app.views import View, Views
 from scuc_lab.app.widgets import Page
-from scuc_lab.plots import markup
 
-# The columns of each tab, and the panels in each column.
-TABS: dict[str, list[list[type[Panel]]]] = {
-    "Overview": [[MapPanel], [ConvergencePanel, MarketPricePanel]],
-    "Contingencies": [[ContingencyPanel]],
-    "Prices": [[MapPanel], [PriceOverTimePanel, BusPricePanel]],
-    "Schedule": [[SchedulePanel]],
-    "Security": [[SecurityPanel]],
-    "Why this price": [[MapPanel], [WhyPricePanel]],
-    "Why this unit": [[WhyUnitPanel]],
-    "Who pays": [[SettlementPanel]],
-    "Compare": [[ComparePanel]],
-    "Case": [[CasePanel]],
+TABS = {
+    "Map": [View("Map", "", [[MapPanel], [BesideMapPanel]])],
+    "What runs?": [
+        View("Schedule", "What each fuel produces, and which units are on.", [[SchedulePanel]]),
+        View("Why this unit", "Why a unit runs although it earns less than it bids.", [[WhyUnitPanel]]),
+    ],
+    "What price?": [
+        View("By hour", "The paper's Figures 2 and 4.", [[MarketPricePanel], [PriceOverTimePanel]]),
+        View("By bus", "The paper's Figure 3, and one price in parts.", [[BusPricePanel], [WhyPricePanel]]),
+        View("Who pays", "Where the money goes, under three rules of payment.", [[SettlementPanel]]),
+    ],
+    "How secure?": SECURITY_VIEWS,
+    "How exact?": [View("Convergence", "", [[ConvergencePanel], [EpsilonPanel]])],
+    "What if?": [
+        View("Outages", "Choose what the schedule must survive, then solve.", [[ContingencyPanel]]),
+        View("Case", "Edit the tables, or bring your own files.", [[CasePanel]]),
+        View("Compare", "Pin a study, change something, solve, and see the difference.", [[ComparePanel]]),
+    ],
 }
+MOST_HOURS_AT_FIRST = 48  # a longer case opens on its first day
 
 
-class Dashboard(w.HBox):
+class Dashboard(w.VBox):
     """It starts solving once a browser shows it. `full_window` is for a page that holds nothing else."""
 
     def __init__(self, source: Source = "rts24", full_window: bool = False) -> None:
         super().__init__()
         self.session, self._started = Session.of(source), False
-        self.panels: dict[str, list[Panel]] = {}
-        self.tabs = w.Tab([split() for _ in TABS], titles=list(TABS))
+        if self.session is not source and self.session.study is None:
+            self.session.day = int(len(self.session.case.hours) > MOST_HOURS_AT_FIRST)
+            self.session.show_cached()
+        self.views = [Views(self.session, views) for views in TABS.values()]
+        self.views[0].add_class("scuc-map-view")
+        self.tabs = w.Tab(self.views, titles=list(TABS))
         self.tabs.observe(self._show_tab, "selected_index")
+        self.session.observe(lambda _: setattr(self.tabs, "selected_index", 0), "sent_to_map")
         self._show_tab()
         page = Page()
         page.on_msg(self._start)
-        title = w.HTML(
-            "<h1>scuc_lab</h1>" + markup.sentences(["Day-ahead scheduling on an AC network with outages"], "quiet")
-        )
-        side = w.VBox([title, ControlPanel(self.session), DownloadPanel(self.session)]).add_class("scuc-side")
-        self.children = [page, side, w.VBox([HeadlinePanel(self.session), self.tabs]).add_class("scuc-main")]
+        title = w.HTML("<h1 title='Day-ahead scheduling on an AC network, secure against outages.'>scuc_lab</h1>")
+        fold = w.ToggleButton(description="☰", tooltip="Hide or show the controls, to give the charts more room.")
+        fold.observe(lambda change: (self.add_class if change.new else self.remove_class)("scuc-folded"), "value")
+        side = w.VBox([row(title, fold), ControlPanel(self.session), DownloadPanel(self.session)])
+        main = w.VBox([HeadlinePanel(self.session), self.tabs]).add_class("scuc-main")
+        body = w.HBox([side.add_class("scuc-side"), main]).add_class("scuc-body")
+        self.children = [page, body, w.HTML("<div class='scuc-help'></div>")]
         for name in ("scuc-panel", "scuc-dashboard", *["scuc-full"] * full_window):
             self.add_class(name)
 
@@ -60,14 +77,5 @@ class Dashboard(w.HBox):
             self.session.solve()
 
     def _show_tab(self, _: Any = None) -> None:
-        """A tab is built when it is first opened."""
-        position = self.tabs.selected_index or 0
-        title = list(TABS)[position]
-        if title not in self.panels:
-            with self.session.reporting():
-                columns = [[kind(self.session, shown=False) for kind in column] for column in TABS[title]]
-                self.panels[title] = [panel for column in columns for panel in column]
-                self.tabs.children[position].children = [stack(*column) for column in columns]
-        for name, panels in self.panels.items():
-            for panel in panels:
-                panel.set_shown(name == title)
+        for position, views in enumerate(self.views):
+            views.set_shown(position == (self.tabs.selected_index or 0))

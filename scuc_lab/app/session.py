@@ -2,37 +2,26 @@
 
 from __future__ import annotations
 
-import asyncio
-import weakref
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
 import traitlets as t
 
+from scuc_lab.app.jobs import Jobs
 from scuc_lab.case.case import Case
-from scuc_lab.errors import InputError
-from scuc_lab.formats.case_folder import load_case
+from scuc_lab.case.system import BASE, BusName
 from scuc_lab.operation import cache
 from scuc_lab.options import SECURITY_OPTIONS, Options
-from scuc_lab.parallel.background import Background, sentence_for
-from scuc_lab.plots.prices import extreme_buses
+from scuc_lab.plots.map_states import MapStates, telling_hour
+from scuc_lab.plots.prices import buses_to_view, telling_bus
+from scuc_lab.plots.theme import SERIES
 from scuc_lab.study.columns import typed
+from scuc_lab.study.folder import case_or_study
 from scuc_lab.study.study import Study
 
-CONTROLS = [
-    "case",
-    "outages",
-    "load_percent",
-    "reserve_mw",
-    "epsilon",
-    "method",
-    "network",
-    "certify",
-    *SECURITY_OPTIONS,
-]
+CONTROLS = ["case", "day", "outages", "load_percent", "reserve_mw"]
+CONTROLS += ["epsilon", "method", "network", "certify", "time_limit", *SECURITY_OPTIONS]
 
 
 def outage_grid(case: Case) -> dict[str, list[int]]:
@@ -44,10 +33,15 @@ def outage_grid(case: Case) -> dict[str, list[int]]:
     return {name: grid[name] for name in case.outages if name in grid}
 
 
-class Session(t.HasTraits):
+def _solve_once(report: Any, case: Case, options: Options) -> Study:
+    return cache.solve_once(case, options, report)
+
+
+class Session(Jobs):
     """Panels that share a session stay in step. Two sessions share nothing but the cache on disk."""
 
     case = t.Any()
+    day = t.Int()  # of a longer case, from 1; or 0 for all its days
     outages = t.Dict()
     load_percent = t.Float(100)
     reserve_mw = t.Float()
@@ -58,59 +52,49 @@ class Session(t.HasTraits):
     voltage_control = t.Unicode(Options.voltage_control)
     method = t.Unicode(Options.method)
     network = t.Unicode(Options.network)
-
+    time_limit = t.Float(None, allow_none=True)
     certify = t.Bool()
     left_out: Any = t.List()  # outages that could not be secured, and that the user chose to go on without
 
     study = t.Any()
     unconstrained = t.Any()
     pinned = t.Any()
-    iterations: Any = t.List()  # of the solve that is running
-    activity = t.Unicode()  # what the background process is doing, if anything
-    step = t.Unicode()  # where that has come to
     stale = t.Bool()  # the study no longer matches the controls
-    notice = t.Unicode()
-    error = t.Unicode()
 
     hour = t.Int(1)
-    buses: Any = t.List()  # those chosen; the last is the one in focus
+    outage = t.Unicode(BASE)  # the one that is tripped on the map
+    buses: Any = t.List()  # those whose prices are drawn
+    bus = t.Any()  # the one whose price is explained
+    sent_to_map = t.Int()  # counts the times that another panel has asked for the map
 
     def __init__(self, source: Case | Study | str | Path = "rts24") -> None:
         super().__init__()
-        self.background, self._answered, self._job = Background("scuc_lab.api"), self._asked(), 0
-        weakref.finalize(self, self.background.kill)
-        try:
-            self._loop: asyncio.AbstractEventLoop | None = asyncio.get_running_loop()
-        except RuntimeError:
-            self._loop = None
+        self._answered = self._asked()
+        self._map_states: MapStates | None = None
         self.observe(self._mark_stale, CONTROLS)
-        self.open(source.case if isinstance(source, Study) else source)
-        if isinstance(source, Study):
-            for name in self._option_names():
-                setattr(self, name, getattr(source.options, name))
-            self._show(self._asked(), source, None)
+        self.observe(self._keep_hour_in_view, "day")
+        self.observe(self._explain_newest_bus, "buses")
+        self.open(source)
 
     @classmethod
     def of(cls, source: Session | Study | Case | str | Path) -> Session:
         return source if isinstance(source, Session) else cls(source)
 
-    @contextmanager
-    def reporting(self) -> Iterator[None]:
-        """Whatever goes wrong inside shows as a sentence in the page."""
-        try:
-            yield
-        except Exception as error:
-            self.error = sentence_for(error)
-
-    def open(self, source: Case | str | Path) -> None:
-        """Another case, with its own outages, load and reserve. Rules of security come and go with a case too."""
-        case = load_case(source)
+    def open(self, source: Case | Study | str | Path) -> None:
+        """Another case, with its own outages, load, reserve and rules of security. A result is shown as it is."""
+        opened = source if isinstance(source, Case | Study) else case_or_study(source)
+        case = opened.case if isinstance(opened, Study) else opened
         with self.hold_trait_notifications():
             for name in SECURITY_OPTIONS:
                 if any(getattr(each.settings, name) is not None for each in filter(None, (self.case, case))):
                     setattr(self, name, getattr(case.settings.options(), name))
             self.case, self.outages, self.error, self.left_out = case, outage_grid(case), "", []
-            self.load_percent, self.reserve_mw = 100, float(case.system.reserve_mw.max())
+            self.day, self.load_percent, self.reserve_mw = 0, 100, float(case.system.reserve_mw.max())
+        if isinstance(opened, Study):
+            self.cancel()
+            for name in self._option_names():
+                setattr(self, name, getattr(opened.options, name))
+            self._show(self._asked(), opened, None)
 
     def edit(self, **tables: Any) -> None:
         """Other tables for the same case. The controls stay, as far as they still apply."""
@@ -122,12 +106,19 @@ class Session(t.HasTraits):
             if self.reserve_mw == old.system.reserve_mw.max():
                 self.reserve_mw = float(new.system.reserve_mw.max())
             self.case, self.outages, self.error = new, kept, ""
+            self.day = min(self.day, len(new.days))
 
     def leave_out(self, outages: list[str]) -> None:
         """Solve again without them. Every result says so until they are listed again."""
         self.left_out = list(dict.fromkeys([*self.left_out, *outages]))
         self.outages = {name: [] if name in outages else hours for name, hours in self.outages.items()}
         self.solve()
+
+    def list_and_solve(self, outage: str, wait: bool = False) -> None:
+        """Solve again with one more outage in every hour. Unless another is pinned, this study is, to compare with."""
+        self.outages = self.outages | {self.case.outage(outage).name: list(self.case.hours)}
+        self.pinned = self.pinned or (self.study if self.study and self.study.total_cost is not None else None)
+        self.solve(wait)
 
     def price_shortfalls(self, wait: bool = False) -> None:
         """Solve again, with every limit at its price."""
@@ -146,6 +137,8 @@ class Session(t.HasTraits):
             case = case.with_reserve(self.reserve_mw)
         if left_out := [name for name in self.left_out if name not in self._listed()]:
             case = case.noting_left_out(left_out)
+        if self.day:
+            case = case.with_day(self.day)
         options = {name: getattr(self, name) for name in self._option_names()}
         return case, replace(Options(**options), epsilon=float(f"{self.epsilon:.3g}"))
 
@@ -154,98 +147,92 @@ class Session(t.HasTraits):
         self.cancel()
         self.error = self.notice = ""
         with self.reporting():
-            asked, (case, options) = self._asked(), self.request()
-            if (study := cache.cached(case, options)) and (market := cache.cached(*cache.unconstrained(case, options))):
-                self._show(asked, study, market)
-            else:
+            asked = self._asked()
+            if not self.show_cached():
                 self.run(
                     "Solving",
                     lambda found: self._show(asked, *found),
                     cache.solve_with_market,
-                    case,
-                    options,
+                    *self.request(),
                     wait=wait,
                 )
 
-    def run(
-        self,
-        activity: str,
-        then: Callable[[Any], None],
-        function: Callable[..., Any],
-        *arguments: Any,
-        wait: bool = False,
-    ) -> None:
-        """Call a function in the background process, and `then` with its result."""
-        self.cancel()
-        job, events = self._job, []
+    def show_cached(self) -> bool:
+        """Show the study that the controls describe, if it has been solved before."""
+        case, options = self.request()
+        if (study := cache.cached(case, options)) and (market := cache.cached(*cache.unconstrained(case, options))):
+            self._show(self._asked(), study, market)
+            return True
+        return False
 
-        def handle(kind: str, value: Any) -> None:
-            if job != self._job:
-                return
-            with self.reporting():
-                if kind == "progress":
-                    if isinstance(value, str):
-                        self.step = value
-                    else:
-                        self.iterations = [*self.iterations, value]
-                    return
-                try:
-                    if kind == "error":
-                        raise InputError(value)
-                    then(value)
-                finally:
-                    self.activity = ""
+    def solve_market(self, wait: bool = False) -> None:
+        """The market without constraints, for a study that came without it."""
+        asked = cache.unconstrained(self.study.case, self.study.options)
+        self.run(
+            "Solving the market", lambda found: setattr(self, "unconstrained", found), _solve_once, *asked, wait=wait
+        )
 
-        def listener(*event: Any) -> None:
-            if wait:
-                events.append(event)
-            elif self._loop:
-                self._loop.call_soon_threadsafe(handle, *event)  # widgets belong to the kernel's thread
-            else:
-                handle(*event)
+    def choose_bus(self, bus: BusName) -> None:
+        """Explain its price, and draw it beside the others."""
+        self.outage, self.buses = BASE, [*(other for other in self.buses if other != bus), bus][-len(SERIES) :]
+        self.bus = bus
 
-        self.iterations, self.notice, self.step, self.activity = [], "", "", activity
-        self.background.run(listener, function, *arguments)
-        if wait:
-            self.background.wait()
-            for event in events:
-                handle(*event)
+    def show_on_map(self, hour: int, outage: str) -> None:
+        """Turn the map to one state."""
+        with self.hold_trait_notifications():
+            self.hour, self.outage = hour, outage
+        self.sent_to_map += 1
 
-    def cancel(self) -> None:
-        if self.activity:
-            self._job += 1
-            self.background.kill()
-            self.activity, self.notice = "", "Cancelled."
+    def map_states(self) -> MapStates:
+        """Of the present study, with the outages that were tripped so far."""
+        if self._map_states is None or self._map_states.study is not self.study:
+            self._map_states = MapStates(self.study)
+        return self._map_states
 
-    def close(self) -> None:
-        self.cancel()
-        self.background.kill()
+    @property
+    def hours_in_view(self) -> range:
+        """The study's hours or, if it holds all days and one is picked, those of that day."""
+        case = self.study.case
+        return case.days[self.day - 1] if 0 < self.day <= len(case.days) and not self._answered["day"] else case.hours
 
     def progress(self) -> Any:
         """The iterations so far, as a table."""
         return typed("iterations", [asdict(row) for row in self.iterations])
 
-    def _show(self, asked: list[Any], study: Study, market: Study | None) -> None:
-        same_case = (
-            self.study is not None and self.study.case.system.plant.grid.node_of == study.case.system.plant.grid.node_of
-        )
+    def _show(self, asked: dict[str, Any], study: Study, market: Study | None) -> None:
+        def frame(of: Study) -> tuple[Any, ...]:
+            return of.case.system.plant.grid.node_of, of.case.hours
+
+        is_new = self.study is None or self.study.schedule.empty or frame(self.study) != frame(study)
         with self.hold_trait_notifications():
             self._answered, self.unconstrained, self.study = asked, market, study
-            if not same_case or self.hour not in study.case.hours:
-                self.hour = int(study.case.system.net_load_mw.sum(axis=1).argmax()) + 1
-            if not (same_case and self.buses):
-                self.buses = [] if study.schedule.empty else extreme_buses(study)[::-1]
+            if is_new or study.schedule.empty or self.outage not in study.case.outages:
+                self.outage = BASE
+            if is_new:
+                self.hour, self.buses = telling_hour(study), [] if study.schedule.empty else buses_to_view(study)
             self._mark_stale()
+        if is_new:
+            self.bus = None if study.schedule.empty else telling_bus(study, self.hour)
+
+    def _explain_newest_bus(self, _: Any) -> None:
+        if self.buses:
+            self.bus = self.buses[-1]
+
+    def _keep_hour_in_view(self, _: Any) -> None:
+        if self.study is not None and self.hour not in (hours := self.hours_in_view):
+            self.hour = hours[min((self.hour - 1) % 24, len(hours) - 1)]
 
     def _listed(self) -> dict[str, list[int]]:
         return {name: sorted(hours) for name, hours in self.outages.items() if hours}
 
-    def _asked(self) -> list[Any]:
+    def _asked(self) -> dict[str, Any]:
         exact = {"outages": self._listed(), "epsilon": f"{self.epsilon:.3g}", "case": self.case and self.case.key}
-        return [exact.get(name, getattr(self, name)) for name in CONTROLS]
+        return {name: exact.get(name, getattr(self, name)) for name in CONTROLS}
 
     def _mark_stale(self, _: Any = None) -> None:
-        self.stale = self.study is not None and self._asked() != self._answered
+        """A study of all days answers for each of them."""
+        asked = self._asked() | ({} if self._answered["day"] else {"day": 0})
+        self.stale = self.study is not None and asked != self._answered
 
     @staticmethod
     def _option_names() -> list[str]:

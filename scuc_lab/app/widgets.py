@@ -42,11 +42,24 @@ class Chart(anywidget.AnyWidget):
             self.on_click(message["trace"], message["point"])
 
 
+class NetworkMap(anywidget.AnyWidget):
+    """The one-line diagram. `app/map_data.py` makes what it draws."""
+
+    _esm = _static("map.js")
+    network = t.Dict().tag(sync=True)
+    state = t.Dict().tag(sync=True)
+
+    def __init__(self, on_click: Callable[[str], None]) -> None:
+        super().__init__()
+        self.on_msg(lambda _, message, buffers: on_click(message["element"]))
+
+
 class OutageGrid(anywidget.AnyWidget):
     """Outages × hours as one widget, however many cells there are."""
 
     _esm = _static("grid.js")
-    hours = t.Int(24).tag(sync=True)
+    catalogue: Any = t.List().tag(sync=True)  # every outage, with what it can be filtered by
+    hours: Any = t.List().tag(sync=True)
     value = t.Dict().tag(sync=True)  # the hours of each outage
 
 
@@ -55,10 +68,11 @@ class Download(anywidget.AnyWidget):
 
     _esm = _static("download.js")
     label = t.Unicode().tag(sync=True)
+    help = t.Unicode().tag(sync=True)
     disabled = t.Bool().tag(sync=True)
 
-    def __init__(self, label: str, make: Callable[[], tuple[str, bytes] | None]) -> None:
-        super().__init__(label=label)
+    def __init__(self, label: str, help: str, make: Callable[[], tuple[str, bytes] | None]) -> None:
+        super().__init__(label=label, help=help)
 
         def answer(*_: Any) -> None:
             name, content = make() or (None, b"")
@@ -72,6 +86,7 @@ class Upload(anywidget.AnyWidget):
 
     _esm = _static("upload.js")
     label = t.Unicode().tag(sync=True)
+    help = t.Unicode().tag(sync=True)
     suffixes: Any = t.List().tag(sync=True)
     most_bytes = t.Int(MAX_FILE_BYTES).tag(sync=True)
 
@@ -100,4 +115,4 @@ class Page(anywidget.AnyWidget):
     """Brings the style sheet, and tells when a browser has drawn it."""
 
     _esm = _static("page.js")
-    _css = markup.STYLE + _static("app.css")
+    _css = markup.STYLE + _static("app.css") + _static("map.css")

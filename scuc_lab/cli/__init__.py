@@ -48,7 +48,7 @@ def _parser() -> argparse.ArgumentParser:
 
     app = commands.add_parser("app", help="open the dashboard")
     app.set_defaults(run=_app)
-    app.add_argument("case", metavar="CASE", nargs="?", default="rts24", help=CASE_HELP)
+    app.add_argument("case", metavar="CASE", nargs="?", default="rts24", help=f"{CASE_HELP}, or a result")
     lab = commands.add_parser("lab", help="open JupyterLab on your own copy of the course")
     lab.set_defaults(run=_lab)
     lab.add_argument(

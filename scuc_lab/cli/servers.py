@@ -46,9 +46,10 @@ def _encryption() -> list[str]:
 
 def serve_dashboard(case: str, port: int | None, browser: bool) -> None:
     if not (bundled("cases") / case / "case.toml").is_file() or Path(case).exists():
-        from scuc_lab.formats.case_folder import load_case
+        print(f"Reading {case}…", flush=True)
+        from scuc_lab.study.folder import case_or_study
 
-        load_case(case)  # so that a fault is named here, and not on a blank page
+        case_or_study(case)  # so that a fault is named here, and not on a blank page
         case = str(Path(case).expanduser().resolve())
     port = _port(port, 8866)
     os.environ[CASE_VARIABLE] = case

@@ -13,7 +13,7 @@ import plotly.graph_objects as go
 from scuc_lab.app.session import Session
 from scuc_lab.app.widgets import Chart, Page
 from scuc_lab.case.case import Case
-from scuc_lab.plots.theme import notice
+from scuc_lab.plots.theme import HOURS, notice
 from scuc_lab.study.study import Study
 
 Source = Session | Study | Case | str | Path
@@ -69,14 +69,34 @@ class Panel(w.VBox):
 
         widget.observe(changed, name)
 
-    def button(self, label: str, action: Any, **more: Any) -> w.Button:
+    def button(self, label: str, action: Any, help: str, **more: Any) -> w.Button:
         def pressed(_: Any) -> None:
             with self.session.reporting():
                 action()
 
-        button = w.Button(description=label, **more)
+        button = w.Button(description=label, tooltip=help, **more)
         button.on_click(pressed)
         return button
+
+    def hour_box(self) -> w.BoundedIntText:
+        box = w.BoundedIntText(1, min=1, description="Hour", tooltip="The hour, here and in every other view.")
+        self.on_change(box, "hour")
+        return box.add_class("scuc-hour")
+
+    def set_hour(self, widget: w.Widget) -> None:
+        hours, hour = self.session.hours_in_view, self.session.hour
+        hours = hours if hour in hours else self.session.study.case.hours
+        with widget.hold_sync():
+            widget.max = max(widget.max, hours[-1])
+            widget.min, widget.max, widget.value = hours[0], hours[-1], hour
+
+    def show(self, chart: Chart, figure: go.Figure) -> None:
+        """A figure of hours, narrowed to the day that is picked."""
+        hours = self.session.hours_in_view
+        if figure.layout.xaxis.uirevision == HOURS and hours != self.session.study.case.hours:
+            day = {"range": [hours[0] - 0.5, hours[-1] + 0.5], "tickvals": None, "ticktext": None, "dtick": 2}
+            figure.layout.xaxis.update(day)
+        chart.show(figure)
 
     def has_schedule(self, *charts: Chart) -> bool:
         """If not, the charts say so."""
@@ -125,5 +145,6 @@ def set_choices(dropdown: w.Dropdown, choices: list[Any], preferred: Any = None)
     """Choices are values or (label, value). The selection stays if it can."""
     values = [choice[1] if isinstance(choice, tuple) else choice for choice in choices]
     chosen = next((value for value in (preferred, dropdown.value) if value in values), values[0] if values else None)
-    dropdown.options = choices
+    if tuple(choices) != dropdown.options:
+        dropdown.options = choices
     dropdown.value = chosen

@@ -17,14 +17,17 @@ from scuc_lab.formats.network_files import SUFFIXES
 from scuc_lab.formats.sheets import workbook_bytes
 from scuc_lab.formats.upload import case_from_upload
 from scuc_lab.plots import markup
+from scuc_lab.study.folder import case_or_study
 
 HELP = (
-    "Upload a MATPOWER or pandapower network, a zipped case folder, or a workbook or CSV file of tables. "
+    "Upload a MATPOWER or pandapower network, a zipped case or result, or a workbook or CSV file of tables. "
     "Edit a cell and press Enter. Empty a row to remove it. Then press Solve."
 )
 
 
 class CasePanel(Panel):
+    """Upload a case, read what was assumed about it, edit its tables, and download it."""
+
     follows = ("case",)
     shows_results = False
 
@@ -36,14 +39,26 @@ class CasePanel(Panel):
         self.name = w.Dropdown(
             description="Table", options=[name for name in TABLES if name != "contingencies"], value="bids"
         )
+        self.name.tooltip = "The table to edit. The case format in the docs says what each column means."
+        self.upload.help = "Open your own network, case, result or tables."
         self.editor, self.about = TableEditor(), w.HTML().add_class("scuc-notes")
         self.name.observe(self.refresh, "value")
         self.on_input(self.editor, self._edited, "table")
         files = row(
             self.upload,
-            download(session, "Case folder (zip)", "-case.zip", lambda: zipped(session.request()[0].save)),
             download(
-                session, "Case tables (Excel)", ".xlsx", lambda: workbook_bytes(tables_in_use(session.request()[0]))
+                session,
+                "Case folder (zip)",
+                "The case as the controls have it, as CSV files.",
+                "-case.zip",
+                lambda: zipped(session.request()[0].save),
+            ),
+            download(
+                session,
+                "Case tables (Excel)",
+                "Its tables as one workbook.",
+                ".xlsx",
+                lambda: workbook_bytes(tables_in_use(session.request()[0])),
             ),
         )
         return [split(w.VBox([files, self.about]), w.VBox([row(self.name), self.editor], layout={"flex": "1.4 1 0"}))]
@@ -69,4 +84,4 @@ class CasePanel(Panel):
 
     def _uploaded(self, name: str, content: bytes) -> None:
         with self.session.reporting():
-            self.session.open(case_from_upload(name, content, self.session.case))
+            self.session.open(case_from_upload(name, content, self.session.case, case_or_study))

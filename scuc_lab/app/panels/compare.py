@@ -13,11 +13,17 @@ from scuc_lab.text import dollars
 
 
 class ComparePanel(Panel):
+    """The difference between the pinned study and the present one."""
+
     follows = ("study", "pinned")
 
     def build(self) -> list[w.Widget]:
-        self.pin = self.button("Pin this study", lambda: setattr(self.session, "pinned", self.session.study))
-        self.text, self.commitment, self.prices = w.HTML(layout={"flex": "1 1 0"}), Chart(), Chart()
+        self.pin = self.button(
+            "Pin this study",
+            lambda: setattr(self.session, "pinned", self.session.study),
+            "Keep this study, to compare later ones with.",
+        )
+        self.text, self.commitment, self.prices = w.HTML().add_class("scuc-about"), Chart(), Chart()
         return [row(self.pin, self.text), split(self.commitment, self.prices)]
 
     def draw(self) -> None:

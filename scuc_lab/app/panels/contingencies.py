@@ -5,67 +5,70 @@ from __future__ import annotations
 from typing import Any
 
 import ipywidgets as w
-import numpy as np
 
+from scuc_lab.app.map_data import network_to_choose_from, state_of_choice
 from scuc_lab.app.panels.base import Panel, row, split
 from scuc_lab.app.session import outage_grid
-from scuc_lab.app.widgets import Chart, OutageGrid
+from scuc_lab.app.widgets import NetworkMap, OutageGrid
+from scuc_lab.case.case import Case
 from scuc_lab.plots import markup
-from scuc_lab.plots.map import BRANCH_TRACE, BUS_TRACE, outage_map
 
-HELP = "Click a cell, or drag across hours. Click a name or an hour to toggle all of it."
+HELP = "Click a cell, or drag across hours. A name or an hour switches all of it. Arrow keys and Space work too."
 
 
 class ContingencyPanel(Panel):
-    follows = ("case", "outages")
+    """The outages of each hour: a grid that can be searched and filtered, and a map to click on."""
+
+    follows = ("case", "outages", "day")
     shows_results = False
 
     def build(self) -> list[w.Widget]:
-        self.grid, self.chart = OutageGrid(), Chart(self._clicked)
-        self.add = w.Dropdown(layout={"width": "190px"})
-        self.on_input(self.add, lambda name: self._toggle([name]))
+        self.grid, self.map = OutageGrid(), NetworkMap(self._clicked)
+        self._offered: Case | None = None
         self.on_change(self.grid, "outages")
-        presets = (
-            self.button(
-                "The case's own",
-                lambda: self._set(outage_grid(self.session.case)),
-                tooltip="For rts24, the paper's Table 1",
-            ),
-            self.button("None", lambda: self._set({})),
-            self.button(
-                "All", lambda: self._set(self._always(self.session.case.outages)), tooltip="Every branch and unit"
-            ),
+        own = self.button(
+            "The case's own",
+            lambda: setattr(self.session, "outages", outage_grid(self.session.case)),
+            "Go back to the outages that the case lists.",
         )
-        help_text = w.HTML(markup.sentences([HELP], "quiet"))
-        left = w.VBox([row(*presets, self.add), help_text, self.grid], layout={"flex": "1.3 1 0"})
-        return [split(left, self.chart)]
+        foot = row(own, w.HTML(markup.sentences([HELP], "quiet")).add_class("scuc-about"))
+        return [split(w.VBox([self.grid, foot]), self.map).add_class("scuc-choice")]
 
     def draw(self) -> None:
+        case, outages, day = self.session.case, self.session.outages, self.session.day
+        if self._offered is not case:
+            self._offered, self.grid.catalogue, self.map.network = case, described(case), network_to_choose_from(case)
+        self.grid.hours, self.grid.value = list(case.days[day - 1] if day else case.hours), outages
+        self.map.state = state_of_choice(case, {name for name, hours in outages.items() if hours})
+
+    def _clicked(self, element: str) -> None:
+        """List it in every hour or, if it is listed, take it off. A bus stands for its units."""
         case, outages = self.session.case, self.session.outages
-        self.grid.hours, self.grid.value = len(case.hours), outages
-        self.add.options = ["Add an outage…", *(name for name in case.outages if name not in outages)]
-        self.add.index = 0
-        self.chart.show(outage_map(case, [name for name, hours in outages.items() if hours]))
-
-    def _always(self, names: list[str]) -> dict[str, list[int]]:
-        return {name: list(self.session.case.hours) for name in names}
-
-    def _set(self, outages: dict[str, Any]) -> None:
-        self.session.outages = outages
-
-    def _toggle(self, names: list[str]) -> None:
-        """Add them in every hour or, if all are listed, take them off."""
-        outages = self.session.outages
+        units = case.system.plant.units
+        at_bus = [f"unit {name}" for name, bus in zip(units.names, units.buses, strict=True) if f"bus {bus}" == element]
+        names = [name for name in (element, *at_bus) if name in case.outages]
         if missing := [name for name in names if not outages.get(name)]:
-            self._set(outages | self._always(missing))
+            self.session.outages = outages | {name: list(case.hours) for name in missing}
         else:
-            self._set({name: hours for name, hours in outages.items() if name not in names})
+            self.session.outages = {name: hours for name, hours in outages.items() if name not in names}
 
-    def _clicked(self, trace: int, point: int) -> None:
-        case = self.session.case
-        plant = case.system.plant
-        if trace == BRANCH_TRACE:
-            self._toggle([plant.grid.branches.names[point]])
-        elif trace == BUS_TRACE and case.network:
-            here = np.flatnonzero(plant.units.node == list(plant.grid.node_of.values())[point])
-            self._toggle([f"unit {plant.units.names[k]}" for k in here])
+
+def described(case: Case) -> list[dict[str, Any]]:
+    """Every outage with its kind, areas, voltages and fuel. Areas are the case's zones, or else the network's."""
+    if case.network is None:
+        return []
+    plant, buses = case.system.plant, case.network.net.bus.rename(index=case.network.names)
+    zones = case.zones.set_index("bus").zone if len(case.zones) else buses.zone.dropna().astype(str)
+    areas, kv, rows = zones.groupby(level=0).agg(list).to_dict(), buses.vn_kv.to_dict(), []
+    for outage in case.catalogue.outages:
+        branches, k = plant.grid.branches, outage.unit
+        ends = [bus for b in outage.branches for bus in (branches.from_bus[b], branches.to_bus[b]) if bus in kv]
+        ends = ends if k is None else [plant.units.buses[k]]
+        levels = sorted({f"{kv[bus]:g} kV" for bus in ends})
+        is_transformer = len(levels) > 1 or any("trafo" in branches.elements[b][0] for b in outage.branches)
+        kind = "Units" if k is not None else "Transformers" if is_transformer else "Lines"
+        rows.append(
+            {"name": outage.name, "kind": [kind], "kv": levels, "fuel": "" if k is None else case.fuels[k]}
+            | {"areas": sorted({area for bus in ends for area in areas.get(bus, ())})}
+        )
+    return rows

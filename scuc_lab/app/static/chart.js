@@ -22,9 +22,46 @@ function loadPlotly(model) {
 
 const CONFIG = {
   displaylogo: false,
+  showTips: false,
   typesetMath: false,
   modeBarButtons: [["toImage", "zoom2d", "pan2d", "resetScale2d"]],
 };
+
+const ruler = document.createElement("canvas").getContext("2d");
+
+function wrapped(text, size, family, width) {
+  ruler.font = `${size}px ${family}`;
+  const lines = [];
+  for (const word of text.split(/ |<br>/)) {
+    const longer = `${lines.at(-1)} ${word}`;
+    if (lines.length && ruler.measureText(longer.replace(/&#?\w+;/g, "0")).width <= width) lines[lines.length - 1] = longer;
+    else lines.push(word);
+  }
+  return lines;
+}
+
+// Plotly neither wraps a title nor drops a name that has no room.
+function fitted(layout, width, height) {
+  const family = layout.template?.layout.font.family;
+  for (const note of layout.annotations ?? []) note.text = wrapped(note.text, 14, family, width - 100).join("<br>");
+  if (!layout.title?.text) return layout;
+  const title = wrapped(layout.title.text, 15, family, width - 24);
+  const caption = layout.title.subtitle?.text ? wrapped(layout.title.subtitle.text, 12, family, width - 24) : [];
+  layout.title = { text: title.join("<br>"), subtitle: { text: caption.join("<br>") }, pad: { t: title.length > 1 ? 24 : 12 } };
+  layout.margin = { ...layout.margin, t: 22 + 20 * title.length + 16 * caption.length + 4 * Boolean(caption.length) };
+  for (const [axis, room] of [[layout.yaxis, height - layout.margin.t - 90], [layout.xaxis, width - 110]]) {
+    if (!axis?.ticktext?.length) continue;
+    const each = 1.3 * (axis.tickfont?.size ?? 12) * axis.ticktext[0].split("<br>").length;
+    const step = Math.ceil((axis.ticktext.length * each) / Math.max(room, each));
+    for (const key of ["tickvals", "ticktext"]) axis[key] = axis[key].filter((_, i) => i % step === 0);
+    if (axis === layout.xaxis) {
+      ruler.font = `12px ${family}`;
+      const widest = Math.max(...axis.ticktext.flatMap((text) => text.split("<br>")).map((text) => ruler.measureText(text).width));
+      axis.tickangle = (widest + 5) * axis.ticktext.length > room ? -90 : 0;
+    }
+  }
+  return layout;
+}
 
 function render({ model, el }) {
   const plot = el.appendChild(document.createElement("div"));
@@ -36,7 +73,7 @@ function render({ model, el }) {
     if (!plotly || !width || !height || wanted === drawn) return; // hidden, or nothing new
     drawn = wanted;
     const { data = [], layout = { xaxis: { visible: false }, yaxis: { visible: false } } } = JSON.parse(model.get("figure"));
-    plotly.react(plot, data, { ...layout, width, height }, CONFIG);
+    plotly.react(plot, data, { ...fitted(layout, width, height), width, height }, CONFIG);
     if (!listening) {
       listening = true;
       plot.on("plotly_click", ({ points: [p] }) => model.send({ trace: p.curveNumber, point: p.pointNumber }));
@@ -51,10 +88,11 @@ function render({ model, el }) {
   const observer = new ResizeObserver(drawSoon);
   observer.observe(el);
   model.on("change:figure", drawSoon);
-  loadPlotly(model).then((loaded) => {
-    plotly = loaded;
+  // Reading Plotly holds the page up for a second, so what needs no Plotly is drawn first.
+  setTimeout(async () => {
+    plotly = await loadPlotly(model);
     draw();
-  });
+  }, globalThis.scucPlotly ? 0 : 300);
   return () => {
     observer.disconnect();
     plotly?.purge(plot);

@@ -1,6 +1,7 @@
 function render({ model, el }) {
   const button = el.appendChild(document.createElement("button"));
   button.className = "jupyter-widgets jupyter-button widget-button scuc-download";
+  button.title = model.get("help");
   let waiting = false;
 
   function update() {

@@ -1,9 +1,12 @@
 const PAGE = 200;
 
+// For the eye alone: a cell that is not edited keeps all its digits.
+const rounded = (text) => (/^-?\d+\.\d{5,}$/.test(text) ? String(Number(Number(text).toPrecision(6))) : text);
+
 function render({ model, el }) {
   el.classList.add("scuc-editor", "scuc-table");
   const make = (parent, tag, more) => Object.assign(parent.appendChild(document.createElement(tag)), more);
-  const filter = make(el, "input", { type: "search", placeholder: "Show rows that contain…" });
+  const filter = make(el, "input", { type: "search", placeholder: "Show rows that contain…", title: "Show only the rows with this text in a cell." });
   const table = make(el, "table");
   const more = make(el, "p");
   let rows;
@@ -22,7 +25,7 @@ function render({ model, el }) {
       const line = body.insertRow();
       line.insertCell().textContent = i + 2;
       columns.forEach((name, j) => {
-        const input = make(line.insertCell(), "input", { value: rows[i]?.[j] ?? "", name: `${i} ${j}` });
+        const input = make(line.insertCell(), "input", { value: rounded(rows[i]?.[j] ?? ""), name: `${i} ${j}` });
         input.setAttribute("aria-label", `${name}, row ${i + 2}`);
         input.addEventListener("change", () => {
           (rows[i] ??= columns.map(() => ""))[j] = input.value;

@@ -2,6 +2,7 @@ function render({ model, el }) {
   const button = Object.assign(el.appendChild(document.createElement("button")), {
     className: "jupyter-widgets jupyter-button widget-button mod-primary",
     textContent: model.get("label"),
+    title: model.get("help"),
   });
   const input = Object.assign(el.appendChild(document.createElement("input")), {
     type: "file",

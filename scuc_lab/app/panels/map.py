@@ -1,0 +1,130 @@
+"""The map, and what stands beside it."""
+
+from __future__ import annotations
+
+import ipywidgets as w
+
+from scuc_lab.app.map_data import network_in_operation, state_in_operation
+from scuc_lab.app.panels.base import Panel, row
+from scuc_lab.app.panels.explain import WhyPricePanel
+from scuc_lab.app.widgets import NetworkMap
+from scuc_lab.case.system import BASE
+from scuc_lab.errors import InputError, suggestion
+from scuc_lab.plots import markup
+from scuc_lab.plots.map_states import MapStates
+from scuc_lab.text import counted, sentence
+
+MOST_BROKEN = 12
+PLAY_MS = 700
+
+
+class MapPanel(Panel):
+    """Prices, flows and units by hour. Click a bus to choose it, and a line or a unit to trip it."""
+
+    follows = ("study", "hour", "bus", "outage", "day", "activity")
+
+    def build(self) -> list[w.Widget]:
+        self.states: MapStates | None = None
+        self.map = NetworkMap(self._clicked)
+        self.slider = w.IntSlider(1, min=1, max=24, description="Hour", layout={"flex": "1 1 160px"})
+        self.play = w.Play(1, min=1, max=24, interval=PLAY_MS, show_repeat=False, tooltip="Play through the hours.")
+        self.slider.tooltip = "The hour that is shown. The arrow keys move it."
+        self.find = w.Combobox(placeholder="Find a bus, line or unit", continuous_update=False)
+        self.find.tooltip = "Type a name, as in line 7-8, and press Enter. That is the same as a click on it."
+        self.list = self.button(
+            "List it and solve",
+            lambda: self.session.list_and_solve(self.session.outage),
+            "List the tripped outage in every hour, and solve again so that the schedule survives it.",
+            button_style="primary",
+        )
+        self.restore = self.button(
+            "Put it back", lambda: setattr(self.session, "outage", BASE), "Show the network with nothing out."
+        )
+        w.link((self.slider, "value"), (self.play, "value"))
+        self.on_change(self.slider, "hour")
+        self.on_input(self.find, self._found)
+        return [self.map, row(self.play, self.slider, row(self.find.add_class("scuc-find"), self.list, self.restore))]
+
+    def draw(self) -> None:
+        session, study = self.session, self.session.study
+        self.list.disabled = self.restore.disabled = session.outage == BASE
+        if study is None or study.schedule.empty:
+            waiting = "Solving…" if session.activity else "No schedule yet." if study is None else "No schedule"
+            self.states, self.map.network, self.map.state = None, {}, {"title": waiting}
+            return
+        if self.states is not (states := session.map_states()):
+            self.states, self.map.network = states, network_in_operation(states)
+            self.find.options = [*(f"bus {bus}" for bus in study.case.system.plant.grid.node_of), *study.case.outages]
+        self.set_hour(self.play)
+        self.set_hour(self.slider)
+        self.map.state = state_in_operation(study.case, states.state(session.hour, session.outage), session.bus)
+        self.list.disabled |= set(session.outages.get(session.outage, ())) >= set(session.case.hours)
+
+    def _found(self, typed: str) -> None:
+        if self.states and (name := typed.strip()):
+            self.find.value = ""
+            known = {option.lower(): option for option in self.find.options}
+            found = [known[key] for kind in ("", "bus ", "unit ", "line ") if (key := f"{kind}{name}".lower()) in known]
+            if not found and not name.lower().startswith(("line", "unit")):
+                raise InputError(f"The case has no bus, line or unit '{name}'.{suggestion(name, known.values())}")
+            self.session.error = ""
+            self._clicked(found[0] if found else self.states.case.outage(name).name)
+
+    def _clicked(self, element: str) -> None:
+        session = self.session
+        with session.reporting():
+            if element.startswith("bus "):
+                case = session.study.case
+                session.choose_bus(list(case.system.plant.grid.node_of)[case.bus_position(element[4:])])
+            elif session.study.case.network:
+                session.outage = BASE if session.outage == element else element
+
+
+class BesideMapPanel(Panel):
+    """Why the chosen bus has its price or, after a trip, what is broken. Before any result, how the solve is going."""
+
+    follows = ("study", "hour", "outage", "iterations")
+
+    def build(self) -> list[w.Widget]:
+        self.why, self.text = WhyPricePanel(self.session, shown=False), w.HTML().add_class("scuc-trip")
+        return [self.why, self.text]
+
+    def set_shown(self, shown: bool) -> None:
+        super().set_shown(shown)
+        self.why.set_shown(shown and self.why.layout.display is None)
+
+    def draw(self) -> None:
+        session, study = self.session, self.session.study
+        explains = study is not None and session.outage == BASE
+        self.why.layout.display, self.text.layout.display = (None, "none") if explains else ("none", None)
+        self.why.set_shown(explains)
+        if study is None:
+            self.text.value = markup.sentences(
+                (
+                    f"Iteration {row.iteration}: CC {row.cc:z.4f}, after {row.seconds:.0f} s."
+                    for row in session.iterations
+                ),
+                "quiet",
+            )
+        elif not explains and not study.schedule.empty:
+            self.text.value = f"<h3>Without {markup.escape(session.outage)}</h3>{self._trip()}"
+
+    def _trip(self) -> str:
+        session = self.session
+        state, lines = session.map_states().state(session.hour, session.outage), list[str]()
+        if (k := state.outage.unit) is not None:
+            lost = session.map_states().output_mw[state.hour - 1, k]
+            lines += [f"It gave {lost:z,.0f} MW." if lost == lost else "It is off in this hour, so nothing changes."]
+        if (state.loading > 0).any():
+            b = int((state.loading * (state.loading > 0)).argmax())
+            name = session.study.case.system.plant.grid.branches.names[b]
+            lines += [f"The fullest branch is then {name}, at {state.loading[b]:.0f} % of its emergency rating."]
+        broken = [sentence(each.sentence) for each in state.broken]
+        if len(broken) > MOST_BROKEN:
+            broken[MOST_BROKEN:] = [f"And {counted(len(broken) - MOST_BROKEN, 'other')}."]
+        advice = "The schedule survives it."
+        if any(each.is_limit for each in state.broken):
+            advice = "List it and solve, to find a schedule that survives it, and what that costs."
+            advice = "It is listed already, and the result names what is missed." if state.listed else advice
+        note = "Flows and voltages are pandapower's AC power flow of this state. The colours are the schedule's prices."
+        return markup.sentences(broken, "bad") + markup.sentences([*lines, advice]) + markup.sentences([note], "quiet")
