@@ -1,15 +1,31 @@
 """The dashboard, the widgets and the report in real Chromium. What is checked is what is drawn."""
 
 import json
-import os
 import urllib.request
 import zipfile
 from itertools import pairwise
 
 import nbformat
 import psutil
-import pytest
-from browser import browser, chart, chromium, open_tab_called, point_at, server, wait_until
+from browser import (
+    NEEDS_CHROMIUM,
+    browser,
+    chart,
+    click_on_map,
+    drawn,
+    map_title,
+    on_map,
+    open_tab_called,
+    point_at,
+    press,
+    private_jupyter,
+    run_all,
+    server,
+    tile,
+    type_into,
+    untidy,
+    wait_until,
+)
 from playwright.sync_api import expect
 from test_import import SMALL
 
@@ -17,28 +33,12 @@ import scuc_lab as sl
 from cases import case_of, triangle, unit
 from scuc_lab.cli import main
 
-pytestmark = pytest.mark.skipif(not chromium() and not os.environ.get("CI"), reason="no Chromium on the PATH")
-expect.set_options(timeout=90_000)
+pytestmark = NEEDS_CHROMIUM
 HOSTILE = "<b>x</b>"
 
 
-def tile(page, label):
-    return page.locator(".scuc-tile", has_text=label).locator("b")
-
-
-def press(page, label):
-    page.get_by_role("button", name=label).locator("visible=true").first.click()
-
-
-def drawn(page, title, marks=".point"):
-    found = chart(page, title).locator(marks)
-    found.first.wait_for(state="attached")
-    return found
-
-
-def type_into(page, selector, text):
-    page.locator(selector).locator("visible=true").first.fill(text)
-    page.keyboard.press("Enter")
+def message(page):
+    return page.locator(".scuc-messages")
 
 
 def solvers(process):
@@ -56,67 +56,48 @@ def solvers(process):
 def test_the_dashboard(tmp_path):
     with server("app") as (address, process), browser() as (open_tab, faults):
         page = open_tab(address)
-        expect(drawn(page, "Convergence").first).to_be_attached()
         expect(tile(page, "Audit")).to_have_text("✓ passed")
-        expect(drawn(page, "Spot prices in hour 18", ".textpoint")).to_have_count(24)
-        cost, prices = (
-            tile(page, "Total cost").inner_text(),
-            drawn(page, "Dearest", ".js-line").first.get_attribute("d"),
-        )
-        open_tab_called(page, "Compare")
+        expect(page.locator(".scuc-map [data-element^=bus]")).to_have_count(24)
+        cost = tile(page, "Total cost").inner_text()
+        open_tab_called(page, "What price?")
+        prices = drawn(page, "Dearest", ".js-line").first.get_attribute("d")
+        expect(chart(page, "over time").locator(".legendtext")).to_contain_text(["Bus 2", "Bus 19"])
+        open_tab_called(page, "What price?", "By bus")
+        expect(chart(page, "per bus").locator(".legendtext")).to_have_text(["Hour 2", "Hour 18"])
+        open_tab_called(page, "What if?", "Compare")
         press(page, "Pin this study")
 
-        open_tab_called(page, "Contingencies")
+        open_tab_called(page, "What if?", "Outages")
+        place = page.locator(".scuc-grid").bounding_box()
         page.locator(".scuc-grid tr", has_text="line 7-8").locator("td[data-hour='2']").click()
-        expect(page.get_by_text("These results are stale")).to_be_visible()
+        expect(message(page)).to_contain_text("These results are stale")
+        assert page.locator(".scuc-grid").bounding_box() == place
         page.locator(".scuc-grid thead th[data-hour='2']").click(click_count=1)
         expect(page.locator(".scuc-grid td.on[data-hour='2']")).to_have_count(11)
         page.locator(".scuc-grid thead th[data-hour='2']").click()
         expect(page.locator(".scuc-grid td.on[data-hour='2']")).to_have_count(0)
         type_into(page, ".widget-text:has-text('Reserve MW') input", "100")  # so that fewer units must run
-        open_tab_called(page, "Prices")
-        drawn(
-            page, "over time", ".js-line"
-        )  # the kernel has answered, and will not redraw the controls under our hands
+        open_tab_called(page, "How exact?")
+        drawn(page, "Convergence")  # the kernel has answered, and will not redraw the controls under our hands
         type_into(page, ".scuc-epsilon .widget-readout", "0.000316")
         press(page, "Solve")
         expect(tile(page, "Total cost")).not_to_have_text(cost)
-        expect(page.get_by_text("These results are stale")).to_be_hidden()
-        open_tab_called(page, "Compare")
+        expect(message(page)).not_to_contain_text("These results are stale")
+        expect(chart(page, "Convergence").get_by_text("ε = 0.00032")).to_be_visible()
+        open_tab_called(page, "What if?", "Compare")
         expect(page.get_by_text("The cost falls by")).to_be_visible()
         drawn(page, "Change in commitment", ".hm image")
-        open_tab_called(page, "Overview")
+        open_tab_called(page, "What price?", "By hour")
         expect(drawn(page, "Dearest", ".js-line").first).not_to_have_attribute("d", prices)
-        expect(chart(page, "Convergence").get_by_text("ε = 0.00032")).to_be_visible()
-
-        colour = drawn(page, "Spot prices").last.get_attribute("style")
-        page.locator(".widget-hslider:visible", has_text="Hour").locator(".noUi-handle").press("ArrowLeft")
-        drawn(page, "Spot prices in hour 17")
-        expect(drawn(page, "Spot prices").last).not_to_have_attribute("style", colour)
-        page.locator("select:visible", has_text="Nothing out").select_option(label="Without line 8-9")
-        drawn(page, "after the loss of line 8-9")
-
-        open_tab_called(page, "Prices")
-        point_at(page, drawn(page, "Spot prices", ".textpoint").nth(1), click=True)
-        expect(chart(page, "over time").locator(".legendtext").get_by_text("Bus 2", exact=True)).to_be_visible()
-        for tab, title, marks in (
-            ("Schedule", "Dispatch", ".point"),
-            ("Security", "Worst branch loading", ".hm image"),
-            ("Why this price", "The price at bus 2 in hour 17", ".point"),
-            ("Why this unit", "Why each unit runs", ".hm image"),
-            ("Who pays", "What units are paid", ".point"),
-        ):
-            open_tab_called(page, tab)
-            drawn(page, title, marks)
 
         with page.expect_download() as download:
-            press(page, "Result folder")
+            press(page, "Folder")
         zipfile.ZipFile(download.value.path()).extractall(tmp_path / "result")
         assert json.loads((tmp_path / "result" / "summary.json").read_text())["options"]["epsilon"] == 0.000316
         assert sl.load_study(tmp_path / "result").case.system.outages[1] == ()
 
-        open_tab_called(page, "Contingencies")
-        press(page, "All")
+        open_tab_called(page, "What if?", "Outages")
+        press(page, "List all 71")
         expect(page.locator(".scuc-grid td.on")).to_have_count(71 * 24)
         press(page, "Solve")
         expect(page.locator(".scuc-status")).to_contain_text("iteration")
@@ -147,29 +128,31 @@ def test_ones_own_case_in_the_dashboard(tmp_path):
     )
     with server("app", folder) as (address, _), browser() as (open_tab, faults):
         page = open_tab(address)
-        expect(page.get_by_text("line 2-3 is full")).to_be_visible()
+        expect(message(page)).to_contain_text("line 2-3 is full")
         press(page, "Go on without line 1-3")
         expect(tile(page, "Audit")).to_have_text("✓ passed")
-        expect(page.get_by_text("Left out of the contingencies")).to_be_visible()
-        expect(chart(page, "Dearest").locator(".textpoint").first).to_be_attached()
-        point_at(page, drawn(page, "Spot prices", ".textpoint").first)
-        expect(page.locator(".hovertext")).to_contain_text(f"{HOSTILE}:")
-        open_tab_called(page, "Contingencies")
+        expect(message(page)).to_contain_text("Left out of the contingencies")
+        click_on_map(page, f"unit {HOSTILE}")
+        expect(map_title(page)).to_contain_text(f"after the loss of unit {HOSTILE}")
+        expect(page.locator(".scuc-map .labels")).to_contain_text(f"unit {HOSTILE}")
+        open_tab_called(page, "What if?", "Outages")
         expect(page.locator(".scuc-grid").get_by_text(f"unit {HOSTILE}")).to_be_visible()
 
-        open_tab_called(page, "Why this unit")
-        expect(page.get_by_text(f"after the loss of unit {HOSTILE}")).to_be_visible()
+        open_tab_called(page, "What runs?", "Why this unit")
+        type_into(page, ".scuc-hour input", "2")
+        expect(page.locator(".scuc-answer")).to_contain_text("hour 2")
+        expect(page.locator(".scuc-answer")).to_contain_text(f"after the loss of unit {HOSTILE}")
         press(page, "Solve without it")
         expect(page.get_by_text("no secure schedule was found")).to_be_visible()
         press(page, "Rank the outages")
         drawn(page, "What each outage adds")
         press(page, "Force on")
-        expect(page.get_by_text("B is forced on in hour 1")).to_be_visible()
+        expect(page.get_by_text("B is forced on in hour 2")).to_be_visible()
 
-        open_tab_called(page, "Case")
+        open_tab_called(page, "What if?", "Case")
         (tmp_path / "bad.m").write_text("x = eval(1);")
         page.locator("input[type=file]").set_input_files(tmp_path / "bad.m")
-        expect(page.get_by_text("bad.m, line 1")).to_be_visible()
+        expect(message(page)).to_contain_text("bad.m, line 1")
         upload_30_mb(page, tmp_path)
         type_into(page, "[aria-label='price, row 3']", "99")
         expect(page.get_by_text("Prices must not fall").first).to_be_visible()
@@ -196,23 +179,13 @@ def test_widgets_draw_inside_jupyterlab(tmp_path):
     cells = [nbformat.v4.new_code_cell(source) for source in (code, "study.plot.dispatch()", "app.CasePanel(study)")]
     kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
     nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=kernel), tmp_path / "mine.ipynb")
-    private = {name: str(tmp_path / ".jupyter") for name in ("JUPYTERLAB_WORKSPACES_DIR", "JUPYTERLAB_SETTINGS_DIR")}
-    with server("lab", tmp_path, env=os.environ | private) as (address, _), browser(1366, 2400) as (open_tab, _):
+    with server("lab", tmp_path, env=private_jupyter(tmp_path)) as (address, _), browser(1366, 2400) as (open_tab, _):
         page = open_tab(address.replace("/lab?", "/lab/tree/mine.ipynb?"))
-        page.get_by_text("| Idle").wait_for()
-
-        def run_cells():
-            """JupyterLab ignores keys until the notebook and its kernel are both ready, and does not say when."""
-            page.locator(".jp-CodeCell .cm-content").first.click()
-            for _ in cells:
-                page.keyboard.press("Shift+Enter")
-            page.wait_for_timeout(2000)
-            return page.locator(".jp-InputPrompt").first.inner_text() != "[ ]:"
-
-        wait_until(run_cells)
-        expect(drawn(page, "Spot prices in hour 3", ".textpoint")).to_have_count(3)
+        run_all(page)
+        expect(map_title(page)).to_contain_text("Spot prices in hour 3")
         page.locator(".noUi-handle").press("ArrowLeft")
-        drawn(page, "Spot prices in hour 2")
+        expect(map_title(page)).to_contain_text("Spot prices in hour 2")
+        expect(on_map(page, "bus 3")).to_be_visible()
         drawn(page, "Dispatch")
         upload_30_mb(page, tmp_path)
     assert (tmp_path / "01_quick_start.ipynb").exists()
@@ -227,11 +200,12 @@ def test_the_report_works_offline_and_keeps_names_as_text(tmp_path):
     with browser() as (open_tab, faults):
         page = open_tab((folder / "report.html").as_uri())
         expect(page.locator("h1")).to_have_text(HOSTILE)
-        expect(chart(page, "Dispatch").locator(".legendtext")).to_contain_text(["</script>$a$%{x}", HOSTILE])
+        expect(chart(page, "Dispatch").locator(".legendtext")).to_contain_text([HOSTILE, "</script>$a$%{x}"])
         boxes = [svg.bounding_box() for svg in page.locator(".main-svg:first-of-type").all()]
         assert len(boxes) > 10
         for left, right in pairwise(boxes):
             assert left["x"] + left["width"] <= right["x"] or left["y"] + left["height"] <= right["y"], "they overlap"
+        assert untidy(page) == []
         bar = drawn(page, "Dispatch").first
         bar.scroll_into_view_if_needed()
         point_at(page, bar)

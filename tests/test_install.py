@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from browser import browser, chart, chromium, server
+from browser import browser, chromium, on_map, server
 from uv import find_uv_bin
 
 ROOT = Path(__file__).parents[1]
@@ -53,7 +53,7 @@ def test_from_a_wheel(environment, tmp_path):
             server("app", "three_bus", python=environment / "python", cwd=tmp_path) as (address, _),
             browser() as (open_tab, faults),
         ):
-            chart(open_tab(address), "Spot prices in hour 3").locator(".textpoint").first.wait_for()
+            on_map(open_tab(address), "bus 3").wait_for()
             assert faults == []
 
 

@@ -75,7 +75,7 @@ def state_in_operation(case: Case, state: MapState, chosen: BusName | None) -> d
     limits, buses = sum(each.is_limit for each in state.broken), list(case.system.plant.grid.node_of)
     verdict = f"✗ {counted(limits, 'limit')} broken." if limits else "✓ No limit is broken."
     if state.outage.name == BASE and not limits:
-        verdict = "Click a bus to see why its price is so, and a line or a unit to trip it."
+        verdict = "Click a bus, a line or a unit."
     return {
         **{"key": _key(case), "title": state.title, "remark": f"{verdict} {state.remark}", "alarm": limits > 0},
         **{"price": _listed(state.price, 3), "vm": _listed(state.vm, 4), "scale": _scale(Scale.of(state.price))},

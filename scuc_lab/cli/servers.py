@@ -7,6 +7,9 @@ import secrets
 import shutil
 import socket
 import sys
+import threading
+import time
+from contextlib import suppress
 from pathlib import Path
 
 from scuc_lab.case.limits import MAX_FILE_BYTES
@@ -34,7 +37,17 @@ def _prepare(what: str, port: int, path: str) -> None:
     # In the environment, since other users can read a command line.
     os.environ["JUPYTER_TOKEN"] = token = secrets.token_hex(24)
     os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"  # this installation's kernel, not one of the same name elsewhere
-    print(f"{what} is starting at\n\n    http://{LOOPBACK}:{port}/{path}?token={token}\n\nCtrl-C stops it.", flush=True)
+    print(f"{what} is starting at\n\n    http://{LOOPBACK}:{port}/{path}?token={token}\n", flush=True)
+    threading.Thread(target=_say_when_ready, args=[port], daemon=True).start()
+
+
+def _say_when_ready(port: int) -> None:
+    while True:
+        with suppress(OSError), socket.create_connection((LOOPBACK, port)):
+            break
+        time.sleep(0.2)
+    with suppress(OSError):
+        print("It is ready. The first page takes longest, while the libraries load. Ctrl-C stops it.", flush=True)
 
 
 def _encryption() -> list[str]:
@@ -55,9 +68,10 @@ def serve_dashboard(case: str, port: int | None, browser: bool) -> None:
     os.environ[CASE_VARIABLE] = case
     os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, [str(APP / "jupyter"), os.environ.get("JUPYTER_PATH")]))
 
+    _prepare("The dashboard", port, "")
+
     from voila.app import Voila
 
-    _prepare("The dashboard", port, "")
     Voila.launch_instance(
         [
             str(APP / "dashboard.ipynb"),
@@ -69,6 +83,7 @@ def serve_dashboard(case: str, port: int | None, browser: bool) -> None:
             "--template=scuc",
             "--preheat_kernel=True",  # a spare kernel has done the imports before a tab asks for it
             "--pool_size=1",
+            "--VoilaKernelManager.fill_delay=4",  # so that the next one does not slow the page that is opening
             "--Voila.log_level=ERROR",
             # A tab that closes says so. This is for one that crashes.
             "--MappingKernelManager.cull_idle_timeout=120",

@@ -140,8 +140,8 @@ def _cc_axis(epsilon: float, **more: object) -> dict:
 
 def _tolerance(epsilon: float, yref: str) -> dict:
     line = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "yref": yref, "y0": epsilon, "y1": epsilon}
-    label = {"text": f"ε = {epsilon:.2g}", "xref": "paper", "x": 0, "yref": yref, "y": np.log10(epsilon)}
+    label = {"text": f"ε = {epsilon:.2g}", "xref": "paper", "x": 0.25, "yref": yref, "y": np.log10(epsilon)}
     return {
         "shapes": [{**line, "line": {"color": GREY, "dash": "dash", "width": 1}}],
-        "annotations": [{**label, "showarrow": False, "xanchor": "left", "yanchor": "top", "font": {"color": GREY}}],
+        "annotations": [{**label, "showarrow": False, "yanchor": "top", "font": {"color": GREY}}],
     }

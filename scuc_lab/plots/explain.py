@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
@@ -45,7 +47,8 @@ def price_waterfall(study: Study, bus: BusName, hour: int) -> go.Figure:
     return waterfall_of(why_price(study, bus, hour))
 
 
-def waterfall_of(explained: PriceExplanation) -> go.Figure:
+def waterfall_of(explained: PriceExplanation, upright: bool = True) -> go.Figure:
+    """On its side, it fits a narrow column."""
     bus, hour = explained.bus, explained.hour
     values = [*explained.parts.values(), explained.lmp]
     title = f"The price at bus {plain(bus)} in hour {hour}{', set by a shortfall' * explained.by_shortfall}"
@@ -53,7 +56,7 @@ def waterfall_of(explained: PriceExplanation) -> go.Figure:
         return notice(title, "The time limit left no time to take this price apart.")
     levels = np.r_[0, np.cumsum(values[:-1])]
     margin = 0.15 * max(np.ptp(levels), 1)
-    trace = {
+    trace: dict[str, Any] = {
         "type": "waterfall",
         "x": [*map(str.capitalize, explained.parts), "Price"],
         "y": values,
@@ -67,7 +70,12 @@ def waterfall_of(explained: PriceExplanation) -> go.Figure:
         "connector": {"line": {"color": GREY, "width": 1}},
     }
     prices = axis(f"Price ({PRICE})", range=[levels.min() - margin * (levels.min() < 0), levels.max() + margin])
-    return figure(title, [trace], xaxis={"autotickangles": [0, -90]}, yaxis=prices, margin={"b": 28})
+    if upright:
+        return figure(title, [trace], xaxis={"autotickangles": [0, -90]}, yaxis=prices, margin={"b": 28})
+    names = [f"{name} <b>{text}</b>" for name, text in zip(trace["x"], trace["text"], strict=True)]
+    trace |= {"orientation": "h", "x": values, "y": names, "hoverinfo": "y", "textposition": "none"}
+    parts = {"autorange": "reversed", "ticklabelstandoff": 4, "dtick": 1}
+    return figure(title, [trace], xaxis=prices, yaxis=parts, margin={"r": 12})
 
 
 def settlement(study: Study, rule: str = "spot price") -> go.Figure:

@@ -37,7 +37,7 @@ def headline(study: Study, unconstrained: Study | None = None) -> list[Figure]:
         more = study.total_cost - unconstrained.total_cost
         figures.append(Figure(extra, dollars(more), f"{100 * more / abs(unconstrained.total_cost):.1f} % over one bus"))
     else:
-        figures.append(Figure(extra))
+        figures.append(Figure(extra, note="not compared"))
     last = f"CC {study.iterations.cc.iloc[-1]:z.5f}" if len(study.iterations) else ""
     last += "" if study.proved_gap is None else f", proved gap {100 * study.proved_gap:z.3f} %"
     figures += [

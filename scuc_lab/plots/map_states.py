@@ -25,7 +25,7 @@ BANDS = (
     ("Out", {"color": INK, "width": 2, "dash": "dot"}),
 )
 LIGHT, HEAVY, FULL_LATER, FULL, OVER, OUT = range(len(BANDS))
-PRICE_COLOURS = ("#5B9BD0", "#A9D1E8", "#F4F3E4", "#FDCB82", "#F58A4B")  # light, so that lines and names stand out
+PRICE_COLOURS = ("#86B9E3", "#BFDDF0", "#F8F7EC", "#FEDCA4", "#FAA868")  # light, so that lines and names stand out
 USUAL = (2, 98)  # percentiles: a few prices far beyond these would leave all others one colour
 LEAST_RANGE = 0.5  # $/MWh, so that the solver's rounding is not drawn as a difference
 

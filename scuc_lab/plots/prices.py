@@ -21,7 +21,7 @@ def market_price(study: Study, unconstrained: Study | None = None) -> go.Figure:
     """Figure 2: the dearest accepted bid of each hour, and the unit that made it."""
     own = "Without constraints" if study.options.network == "none" else "With network and security"
     traces = [_price_steps(study, own, BLUE, "top center", "solid")]
-    caption = "Each step is named after the unit that made it."
+    caption = "Point at an hour to see whose bid it is."
     if unconstrained is not None and not unconstrained.schedule.empty:
         caption = why_dearer_without_constraints(study, unconstrained) or caption
         traces.append(_price_steps(unconstrained, "Without constraints", ORANGE, "bottom center", "dot"))

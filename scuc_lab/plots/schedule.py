@@ -29,8 +29,10 @@ def commitment(study: Study, units: Sequence[str] | None = None) -> go.Figure:
     shown = np.isin(range(len(fuels)), [case.unit_position(unit) for unit in units or ()])
     if units is None:
         shown = moving(study) | (len(fuels) <= FEW_UNITS) | (not moving(study).any())
-        always, never = (int((~shown & state).sum()) for state in (on.all(axis=0), ~on.any(axis=0)))
-        caption += f" Hidden: {counted(always, 'unit')} always on, {never} always off." * bool(always + never)
+        always, never = (int((~shown & state).sum()) for state in (on.any(axis=0), ~on.any(axis=0)))
+        caption += f" Hidden: {counted(always, 'unit')} on whenever available, {never} always off." * bool(
+            always + never
+        )
     if not shown.any():
         return notice("Commitment", "No unit is left to show.")
     rows = by_fuel(case, np.flatnonzero(shown), on.sum(axis=0))
@@ -54,8 +56,9 @@ def commitment(study: Study, units: Sequence[str] | None = None) -> go.Figure:
 
 
 def moving(study: Study) -> Array:
-    """By unit: does it ever start or stop?"""
-    return np.ptp(study.by_unit("on"), axis=0) > 0
+    """By unit: is it on in some hours, and off in others in which it could run? Sunset is no decision."""
+    on = study.by_unit("on") == 1
+    return on.any(axis=0) & (~on & (study.case.system.p_max > 0)).any(axis=0)
 
 
 def by_fuel(case: Case, units: Array, hours_on: Array) -> Array:

@@ -28,6 +28,7 @@ from scuc_lab.study.study import Study
 from scuc_lab.text import counted
 
 MOST_STATES, MOST_OUTAGES, MOST_IN_LEGEND = 10, 20, 10
+FEWEST_ROWS = 6  # so that one row does not swell to fill the chart
 
 
 def voltages(study: Study, hour: int | None = None) -> go.Figure:
@@ -93,7 +94,8 @@ def loading(study: Study) -> go.Figure:
     table = study.audit.security
     order = table.groupby("outage", sort=False).loading_percent.max().sort_values(ascending=False, kind="stable")
     order = order.drop(BASE, errors="ignore")
-    caption = f"The {MOST_OUTAGES} worst of {len(order)} outages." * (len(order) > MOST_OUTAGES)
+    caption = f"The {MOST_OUTAGES} worst of {len(order)} outages. " * (len(order) > MOST_OUTAGES)
+    caption += "Blank: the outage is not listed in that hour." * (len(table) < (len(order) + 1) * hours)
     row_of = {name: row for row, name in enumerate([BASE, *order.index[:MOST_OUTAGES]])}
     names = ["nothing out", *list(row_of)[1:]]
     values, texts = np.full((len(names), hours), np.nan), [[""] * hours for _ in names]
@@ -118,23 +120,28 @@ def loading(study: Study) -> go.Figure:
     bar = colour_bar(
         "Loading (% of rating)", tickvals=[0, 50, 70, 100, 112], ticktext=["0", "50", "70", "full", "over"]
     )
-    rows = name_axis("Outage", names, range=[len(names) - 0.5, -0.5], linecolor=GREY)
+    rows = name_axis("Outage", names, range=[max(len(names), FEWEST_ROWS) - 0.5, -0.5], linecolor=GREY)
     trace = {**cells(values, texts), **scale, "colorbar": bar}
+    trace |= {"texttemplate": "%{z:.0f}", "textfont": {"size": 9}} if hours <= 24 else {}
     return figure(title, [trace], caption, xaxis=hour_axis(study.case), yaxis=rows)
 
 
 def ranked_states(study: Study, by: str = "loading") -> pd.DataFrame:
     """Rows of the audit's `security`, the worst first. `alike` counts the other outages with that worst branch.
 
-    By "loading" each branch comes once, since one full branch would else head every outage. By "voltage", each outage.
+    One full branch would head every outage, so each branch gets a place first, then each outage, and then other hours.
     """
     assert study.audit is not None
     table = study.audit.security.dropna()
     table = table.assign(alike=table.groupby("branch").outage.transform("nunique") - 1)
     if by == "voltage":
-        return table.sort_values("vm_min_pu", kind="stable").drop_duplicates("outage").head(MOST_STATES)
-    table = table[table.branch != ""].sort_values("loading_percent", ascending=False, kind="stable")
-    return table.drop_duplicates("branch").head(MOST_STATES)
+        table = table.sort_values("vm_min_pu", kind="stable").reset_index(drop=True)
+    else:
+        table = table[table.branch != ""].sort_values("loading_percent", ascending=False, kind="stable")
+        table = table.reset_index(drop=True)
+    turn = table.duplicated("outage") + 1
+    turn *= table.duplicated("branch") if by == "loading" else 1
+    return table.loc[turn.sort_values(kind="stable").index[:MOST_STATES]].sort_index()
 
 
 def worst_states(study: Study, by: str = "loading") -> go.Figure:
@@ -153,13 +160,13 @@ def worst_states(study: Study, by: str = "loading") -> go.Figure:
         low = min(values.min(), limit)
         reach = max(values.max() - low, 0.04)
         measure = axis("Lowest voltage (pu)", range=[low - 0.2 * reach, low + 1.35 * reach])
-        caption = f"Each outage in its worst hour. The line is the limit after an outage, {limit:.3g} pu."
+        caption = f"The worst hours and outages. The line is the limit after an outage, {limit:.3g} pu."
     else:
         limit, values, texts = 100.0, table.loading_percent, [f"{row.loading_percent:.0f} %" for row in rows]
-        names = [f"<b>{plain(r.branch)}</b><br>hour {r.hour}, {state}" for state, r in zip(states, rows, strict=True)]
+        names = [f"<b>{plain(r.branch)}</b>, hour {r.hour}<br>{state}" for state, r in zip(states, rows, strict=True)]
         colours = np.select([values > 100.5, values >= 99], [BROKEN, LIMIT], "#9FB3C8")
         measure = axis("Loading (% of rating)", range=[0, 1.3 * max(values.max(), limit)])
-        caption = "Each where it is the fullest of the network, in its worst state. The line is its rating."
+        caption = "The fullest branch in each of the worst hours and outages. The line is its rating."
     if collapsed := int(study.audit.security.vm_min_pu.isna().sum()):
         caption += f" Worse still, {counted(collapsed, 'state')} with no power flow."
     details = [
@@ -172,11 +179,17 @@ def worst_states(study: Study, by: str = "loading") -> go.Figure:
     line = {"type": "line", "x0": limit, "x1": limit, "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
     return figure(
         title,
-        [bars | hover(details)],
+        [bars | hover(details) | {"cliponaxis": False}],
         caption,
         xaxis=measure,
-        yaxis={"tickvals": bars["y"], "ticktext": names, "range": [max(len(rows), 4) - 0.5, -0.5], "showgrid": False}
-        | {"tickfont": {"size": 11}},
+        yaxis={
+            "tickvals": bars["y"],
+            "ticktext": names,
+            "range": [max(len(rows), FEWEST_ROWS) - 0.5, -0.5],
+            "showgrid": False,
+        }
+        | {"tickfont": {"size": 11}, "ticklabelstandoff": 5},
         shapes=[line | {"line": {"color": INK, "dash": "dash", "width": 1}}],
+        margin={"r": 32},
         height=max(150 + 36 * len(rows), 300),
     )

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import ipywidgets as w
 import plotly.graph_objects as go
@@ -30,6 +31,7 @@ class Panel(w.VBox):
         self.session, self._shown, self._behind, self._drawing = Session.of(source), shown, True, False
         self.add_class("scuc-panel")
         self.children = [*self.build(), *([Page()] if shown else [])]
+        _carry_help(self)
         self.session.observe(self.refresh, list(self.follows))
         self.session.observe(self._fade, ["stale", "activity"])
         self._fade()
@@ -120,6 +122,14 @@ class Panel(w.VBox):
             yield
         finally:
             self._drawing = False
+
+
+def _carry_help(widget: w.Widget) -> None:
+    """ipywidgets does not show the tooltip of a dropdown or a checkbox. It travels as a class, for static/page.js."""
+    if isinstance(widget, w.Dropdown | w.Checkbox) and widget.tooltip:
+        widget.add_class(f"help:{quote(widget.tooltip)}")
+    for child in getattr(widget, "children", ()):
+        _carry_help(child)
 
 
 def waiting(sentence: str) -> go.Figure:

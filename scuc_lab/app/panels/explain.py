@@ -8,6 +8,7 @@ from typing import Any
 
 import ipywidgets as w
 import numpy as np
+import pandas as pd
 
 from scuc_lab.app.panels.base import Panel, row, set_choices, split, waiting
 from scuc_lab.app.widgets import Chart
@@ -63,18 +64,19 @@ class WhyPricePanel(Panel):
             self.chart.show(waiting("No price"))
             self.text.value = markup.sentences([error])
             return
-        self.chart.show(waterfall_of(explained))
+        self.chart.show(waterfall_of(explained, upright=False))
         reactive = study.by_bus("lmp_q")[session.hour - 1, study.case.bus_position(bus)]
         self.text.value = markup.sentences(
             [explained.text + ("" if np.isnan(reactive) else f" Reactive power costs {reactive:z.2f} $/Mvarh here.")]
         )
-        limits = study.limits[study.limits.hour == session.hour].drop(columns="hour")
-        self.limits.value = (
-            markup.table(limits.replace({"outage": {"base": "nothing out"}}).nlargest(MOST_LIMITS, "shadow_price"))
-            + markup.sentences([SIGN], "quiet")
-            if len(limits)
-            else ""
-        )
+        limits = study.limits[study.limits.hour == session.hour].nlargest(MOST_LIMITS, "shadow_price")
+        table = {
+            "limit": limits.side + " " + limits.kind + ", " + limits.element,
+            "outage": limits.outage.replace("base", "none"),
+            "shadow_price": limits.shadow_price,
+            "per": limits.measure,
+        }
+        self.limits.value = (markup.table(pd.DataFrame(table)) + markup.sentences([SIGN], "quiet")) * bool(len(limits))
 
 
 def _confirm(_: Callable[[Any], None], study: Study, unit: str, hour: int) -> str:

@@ -118,7 +118,8 @@ class BesideMapPanel(Panel):
         if (state.loading > 0).any():
             b = int((state.loading * (state.loading > 0)).argmax())
             name = session.study.case.system.plant.grid.branches.names[b]
-            lines += [f"The fullest branch is then {name}, at {state.loading[b]:.0f} % of its emergency rating."]
+            share = f"{state.loading[b]:.0f}\N{NO-BREAK SPACE}%"
+            lines += [f"The fullest branch is then {name}, at {share} of its emergency rating."]
         broken = [sentence(each.sentence) for each in state.broken]
         if len(broken) > MOST_BROKEN:
             broken[MOST_BROKEN:] = [f"And {counted(len(broken) - MOST_BROKEN, 'other')}."]

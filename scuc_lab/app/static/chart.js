@@ -48,7 +48,7 @@ function fitted(layout, width, height) {
   const title = wrapped(layout.title.text, 15, family, width - 24);
   const caption = layout.title.subtitle?.text ? wrapped(layout.title.subtitle.text, 12, family, width - 24) : [];
   layout.title = { text: title.join("<br>"), subtitle: { text: caption.join("<br>") }, pad: { t: title.length > 1 ? 24 : 12 } };
-  layout.margin = { ...layout.margin, t: 22 + 20 * title.length + 16 * caption.length + 4 * Boolean(caption.length) };
+  layout.margin = { ...layout.margin, t: 22 + 20 * title.length + 16 * caption.length + 8 * Boolean(caption.length) };
   for (const [axis, room] of [[layout.yaxis, height - layout.margin.t - 90], [layout.xaxis, width - 110]]) {
     if (!axis?.ticktext?.length) continue;
     const each = 1.3 * (axis.tickfont?.size ?? 12) * axis.ticktext[0].split("<br>").length;
@@ -73,6 +73,11 @@ function render({ model, el }) {
     if (!plotly || !width || !height || wanted === drawn) return; // hidden, or nothing new
     drawn = wanted;
     const { data = [], layout = { xaxis: { visible: false }, yaxis: { visible: false } } } = JSON.parse(model.get("figure"));
+    if (!data.some((trace) => trace.legendgroup)) {
+      // Plotly gives every entry of a legend the width of the longest, but a group only its own.
+      data.forEach((trace, place) => (trace.legendgroup = `${place}`));
+      layout.legend = { ...layout.legend, traceorder: "grouped", tracegroupgap: 0 };
+    }
     plotly.react(plot, data, { ...fitted(layout, width, height), width, height }, CONFIG);
     if (!listening) {
       listening = true;

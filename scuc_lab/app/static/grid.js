@@ -68,6 +68,7 @@ function render({ model, el }) {
       }
       cell(line, "th", "×", { remove: row }, { title: `Take ${name} off the list.` });
     });
+    if (!rows.length) table.createCaption().append(filtered ? "No outage matches." : "None is listed. Search or filter to find some, or list them all.");
     moveFocus(0, 0, hadFocus);
   }
 

@@ -4,7 +4,7 @@ const CELLS = 176; // of the price field, across
 const REACH = 0.2; // of the field, beyond the buses
 const MOST_ZOOM = 40;
 // The room for each bus, in heights of a letter, from which on these are written.
-const FROM = { names: 3.6, heavy: 5, arrows: 3.5, flows: 15, units: 19 };
+const FROM = { names: 3.6, prices: 5.5, heavy: 5, arrows: 3.5, flows: 15, units: 19 };
 
 const make = (parent, tag, more = {}) => Object.assign(parent.appendChild(document.createElement(tag)), more);
 const escaped = (text) => String(text).replace(/[&<>"]/g, (letter) => `&#${letter.charCodeAt(0)};`);
@@ -92,7 +92,7 @@ function render({ model, el }) {
     const { clientWidth: width, clientHeight: height } = stage;
     const letter = clamp(Math.sqrt(width * height) / 60, 11, 17);
     const margin = clamp(Math.sqrt((width * height) / net.x.length) / 2.4, 16, 4.2 * letter);
-    const [w, h] = [width - 2 * margin, height - 2 * margin];
+    const [w, h] = [width - 2 * Math.max(margin, 46), height - 2 * margin]; // clear of the buttons
     const [across, up] = [Math.min(w, 2 * h) * view.zoom, Math.min(h, 1.5 * w) * view.zoom];
     const room = Math.sqrt((across * up) / net.x.length);
     const place = (x, y) => [width / 2 + (x - view.x) * across, height / 2 - (y - view.y) * up];
@@ -172,7 +172,8 @@ function render({ model, el }) {
       if (lost) labels.push({ ...label, rank: 0, bold: `unit ${net.units[state.lost_unit]}`, text: "is out" });
       if (name in state.broken) labels.push({ ...label, rank: 0.5, alarm: true, bold: name, text: state.broken[name] });
       else if (chosen || extremes.includes(i) || shows("names")) {
-        const text = price == null ? "" : `$${fixed(price, 1)}${shows("units") && vm ? `, ${fixed(vm, 3)} pu` : ""}`;
+        const telling = chosen || extremes.includes(i) || Math.abs(price - middle) > 0.15 * Math.abs(middle);
+        const text = price == null || !(telling || shows("prices")) ? "" : `$${fixed(price, 1)}${shows("units") && vm ? `, ${fixed(vm, 3)} pu` : ""}`;
         const rank = chosen ? 1 : extremes.includes(i) ? 1.5 : 4 - Math.atan(Math.abs(price - middle) || 0) / 2;
         labels.push({ ...label, rank, bold: bus, text, orJustName: true });
       }
@@ -253,7 +254,7 @@ function render({ model, el }) {
       net = model.get("network");
       net.buses ? buildLegend() : legend.replaceChildren();
     }
-    [title.textContent, remark.textContent, remark.title] = [state.title ?? "", state.remark ?? "", state.remark ?? ""];
+    [title.textContent, remark.textContent] = [state.title ?? "", state.remark ?? ""];
     remark.classList.toggle("alarm", Boolean(state.alarm));
     const ready = net.buses && state.key === net.key && stage.clientWidth > 0;
     svg.style.display = canvas.style.display = tools.style.display = ready ? "" : "none";
