@@ -180,7 +180,7 @@ def test_widgets_draw_inside_jupyterlab(tmp_path):
     kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
     nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=kernel), tmp_path / "mine.ipynb")
     with server("lab", tmp_path, env=private_jupyter(tmp_path)) as (address, _), browser(1366, 2400) as (open_tab, _):
-        page = open_tab(address.replace("/lab?", "/lab/tree/mine.ipynb?"))
+        page = open_tab(address.replace("start.md", "mine.ipynb"))
         run_all(page)
         expect(map_title(page)).to_contain_text("Spot prices in hour 3")
         page.locator(".noUi-handle").press("ArrowLeft")

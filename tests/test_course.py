@@ -1,36 +1,107 @@
+import json
+import re
 import shutil
 from pathlib import Path
 
 import nbformat
 import pytest
+from browser import NEEDS_CHROMIUM, browser, private_jupyter, server
 from nbclient import NotebookClient
+from playwright.sync_api import expect
 
 from scuc_lab.cli.servers import copy_course
-from scuc_lab.course import check
+from scuc_lab.course import check, check_exercise
 
-NOTEBOOKS = Path(__file__).parents[1] / "notebooks"
+ROOT = Path(__file__).parents[1]
+NOTEBOOKS = ROOT / "notebooks"
+LESSONS = sorted(path.name for path in NOTEBOOKS.glob("[0-9]*.ipynb"))
+NAMES = [*LESSONS, *(f"solutions/{name}" for name in LESSONS)]
 
 
-@pytest.mark.parametrize(
-    "name",
-    sorted(
-        path.relative_to(NOTEBOOKS).as_posix()
-        for path in NOTEBOOKS.glob("**/[0-9]*.ipynb")
-        if ".ipynb_checkpoints" not in path.parts
-    ),
-)
-def test_a_notebook_runs_from_top_to_bottom(name, tmp_path):
-    notebook = nbformat.read(NOTEBOOKS / name, 4)
+@pytest.fixture(scope="module")
+def notebooks():
+    """Each gains its outputs when its own test has run it."""
+    return {name: nbformat.read(NOTEBOOKS / name, 4) for name in NAMES}
+
+
+def exercises(notebook):
+    return [cell.source for cell in notebook.cells if cell.source.startswith("answer = ")]
+
+
+def prose(notebook):
+    return "\n\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
+
+
+def formulas(text):
+    text = re.sub(r"```.*?```", "", text, flags=re.S).replace(r"\$", "")
+    return re.findall(r"\$\$.+?\$\$|\$[^$\n]+\$", text, re.S)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_notebook_runs_from_top_to_bottom(notebooks, name, tmp_path):
+    notebook = notebooks[name]
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
     assert not any(cell.outputs or cell.execution_count for cell in code), "commit notebooks without outputs"
+    if name == "07_workbench.ipynb":  # its first panels must still show what the text says of them
+        state = "assert session.load_percent == 100 and session.study.schedule.on.iloc[-1] and not session.stale"
+        notebook.cells.append(nbformat.v4.new_code_cell(state))
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in code for output in cell.outputs]
     assert [output.text for output in outputs if output.get("name") == "stderr"] == []
-    printed, exercises = (
-        "".join(output.get("text", "") for output in outputs),
-        sum(c.source.startswith("answer = ") for c in code),
-    )
-    assert printed.count("✓ Correct" if name.startswith("solutions") else "Not answered yet") == exercises > 0, printed
+    printed = "".join(output.get("text", "") for output in outputs)
+    verdict = "✓ Correct" if name.startswith("solutions") else "Not answered yet"
+    assert printed.count(verdict) == len(exercises(notebook)) > 0, printed
+
+
+@pytest.mark.parametrize("name", LESSONS)
+def test_an_exercise_shows_nothing_and_takes_the_worked_answer(notebooks, name, capsys):
+    for asked, worked in zip(exercises(notebooks[name]), exercises(notebooks[f"solutions/{name}"]), strict=True):
+        number = re.fullmatch(r'answer = None\ncheck_exercise\("([\d.]+)", answer\)', asked)[1]
+        check_exercise(number, eval(worked.splitlines()[0].removeprefix("answer = ")))
+        assert capsys.readouterr().out == "✓ Correct.\n"
+    assert prose(notebooks[name]).count("<summary>Hint</summary>") == len(exercises(notebooks[name]))
+
+
+def test_quoted_code_is_the_code_and_the_docs_have_every_equation(notebooks):
+    docs, lessons = (ROOT / "docs" / "equations.md").read_text("utf-8"), "\n".join(map(prose, notebooks.values()))
+    pairs = re.findall(r"(\$\$\n[^$]+\$\$\n\n```python\n# (\S+)\n(.*?)```)", lessons, re.S)
+    assert len(pairs) == docs.count("```python") > 10
+    for both, file, quoted in pairs:
+        source = [line.strip() for line in (ROOT / "scuc_lab" / file).read_text("utf-8").splitlines()]
+        assert [line for line in quoted.splitlines() if line.strip() not in source] == []
+        assert both in docs
+
+
+@NEEDS_CHROMIUM
+def test_the_lab_opens_on_the_plan_and_typesets_only_mathematics(notebooks, tmp_path):
+    cells = [cell for notebook in notebooks.values() for cell in notebook.cells]
+    for place, cell in enumerate(cells):
+        cell.id = f"cell-{place}"
+        if cell.cell_type == "code":
+            cell.outputs = [out for out in cell.outputs if {"text/html", "text/markdown"} & set(out.get("data", ()))]
+    cells = [cell for cell in cells if cell.get("outputs", True)]
+    nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=notebooks[NAMES[0]].metadata), tmp_path / "all.ipynb")
+    settings = tmp_path / ".jupyter" / "@jupyterlab" / "notebook-extension" / "tracker.jupyterlab-settings"
+    settings.parent.mkdir(parents=True)
+    settings.write_text(json.dumps({"windowingMode": "none"}))  # so that cells out of sight are drawn too
+
+    with server("lab", tmp_path, env=private_jupyter(tmp_path)) as (address, _), browser() as (open_tab, faults):
+        page = open_tab(address)
+        expect(page.locator(".jp-MarkdownViewer td a")).to_have_count(len(LESSONS))
+        page.get_by_role("link", name="1. Quick start").click()
+        expect(page.get_by_role("heading", name="A case")).to_be_visible()
+        assert page.get_by_text("Jupyter news").count() == 0
+
+        page = open_tab(address.replace("lab/tree/start.md", "doc/tree/all.ipynb"))
+        shown, text = page.locator(".jp-Notebook:visible"), "\n".join(map(prose, notebooks.values()))
+        expect(shown.locator(".jp-MarkdownOutput")).to_have_count(sum(c.cell_type == "markdown" for c in cells))
+        expect(shown.locator("mjx-container")).to_have_count(len(formulas(text)))
+        page.wait_for_timeout(2000)
+        assert shown.locator("mjx-container").count() == len(formulas(text))
+        assert shown.locator("mjx-merror, details[open]").count() == 0
+        assert "".join(shown.locator(".jp-MarkdownOutput").all_inner_texts()).count("$") == text.count(r"\$")
+        assert "Base asks 20 $/MWh and cannot run below 40 MW" in shown.inner_text()
+        assert [fault for fault in faults if fault.startswith("request")] == []
 
 
 @pytest.mark.parametrize(
@@ -48,3 +119,13 @@ def test_copying_the_course_never_overwrites_an_edit(tmp_path):
     shutil.rmtree(tmp_path / "solutions")
     assert {path.parent.name for path in copy_course(tmp_path)} == {"solutions"}
     assert first[0].read_text() == "my work"
+
+
+def test_the_start_page_is_renewed_until_its_first_line_is_gone(tmp_path):
+    copy_course(tmp_path)
+    page, whole = tmp_path / "start.md", (NOTEBOOKS / "start.md").read_text("utf-8")
+    assert re.findall(r"\((\d\w+\.ipynb)\)", whole) == LESSONS
+    for written, kept in ((whole.splitlines()[0] + "\nan older plan", whole), ("my own plan", "my own plan")):
+        page.write_text(written, "utf-8")
+        copy_course(tmp_path)
+        assert page.read_text("utf-8") == kept

@@ -19,6 +19,7 @@ from scuc_lab.formats.files import bundled
 LOOPBACK = "127.0.0.1"
 CASE_VARIABLE = "SCUC_LAB_CASE"  # how the dashboard's notebook learns which case to open
 WEBSOCKET = {"websocket_max_message_size": 2 * MAX_FILE_BYTES, "ws_ping_timeout": 30_000}  # room for uploads
+START_PAGE = "lab/tree/start.md"
 APP = Path(__file__).parents[1] / "app"
 
 
@@ -66,7 +67,7 @@ def serve_dashboard(case: str, port: int | None, browser: bool) -> None:
         case = str(Path(case).expanduser().resolve())
     port = _port(port, 8866)
     os.environ[CASE_VARIABLE] = case
-    os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, [str(APP / "jupyter"), os.environ.get("JUPYTER_PATH")]))
+    _look_in_our_folder("JUPYTER_PATH")
 
     _prepare("The dashboard", port, "")
 
@@ -95,7 +96,7 @@ def serve_dashboard(case: str, port: int | None, browser: bool) -> None:
 
 
 def copy_course(folder: Path) -> list[Path]:
-    """Add the notebooks that `folder` lacks, and return them. Nothing there is overwritten."""
+    """Add the notebooks that `folder` lacks, and return them. Only a page that says so is ever renewed."""
     source, added = bundled("notebooks"), []
     try:
         for notebook in sorted(source.rglob("*.ipynb")):
@@ -103,18 +104,29 @@ def copy_course(folder: Path) -> list[Path]:
             if ".ipynb_checkpoints" not in notebook.parts and not os.path.lexists(target):
                 target.parent.mkdir(parents=True, exist_ok=True)
                 added.append(shutil.copyfile(notebook, target))
+        for page in source.glob("*.md"):
+            target, text = folder / page.name, page.read_bytes()
+            old = target.read_bytes() if target.is_file() else b""
+            if not os.path.lexists(target) or (old != text and old.startswith(text.splitlines()[0])):
+                target.write_bytes(text)
     except OSError as error:
         raise InputError(f"The notebooks cannot be copied to {folder}: {error.strerror}.") from None
     return added
+
+
+def _look_in_our_folder(variable: str) -> None:
+    os.environ[variable] = os.pathsep.join(filter(None, [str(APP / "jupyter"), os.environ.get(variable)]))
 
 
 def serve_lab(folder: Path, port: int | None, browser: bool) -> None:
     port, added = _port(port, 8888), copy_course(folder)
     print(f"Your notebooks are in {folder.resolve()} ({len(added)} newly copied).")
 
+    _look_in_our_folder("JUPYTER_CONFIG_PATH")  # pages open typeset, and nothing asks about news
+    _prepare("JupyterLab", port, START_PAGE)
+
     from jupyterlab.labapp import LabApp
 
-    _prepare("JupyterLab", port, "lab")
     sys.argv[1:] = [
         f"--ServerApp.root_dir={folder.resolve()}",
         f"--ServerApp.ip={LOOPBACK}",
@@ -122,6 +134,7 @@ def serve_lab(folder: Path, port: int | None, browser: bool) -> None:
         "--ServerApp.port_retries=0",
         "--ServerApp.allow_root=True",
         f"--LabApp.open_browser={browser}",
+        f"--LabApp.default_url=/{START_PAGE}",
         "--ServerApp.log_level=ERROR",
         "--LabApp.log_level=ERROR",
         # These would ask the internet.

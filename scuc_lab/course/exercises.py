@@ -4,6 +4,36 @@ from __future__ import annotations
 
 from numbers import Real
 
+from scuc_lab.errors import InputError, suggestion
+
+# Each with how near is near enough. notebooks/solutions/ works them out by hand, and checks them by a solve.
+ANSWERS = {
+    "1.1": (6400, 5),
+    "1.2": (52, 0.5),
+    "2.1": (0.018, 0.001),
+    "2.2": (247403.87, 1),
+    "3.1": (600, 0.01),
+    "3.2": (-30, 0.01),
+    "4.1": (125, 1),
+    "4.2": (40, 0.5),
+    "5.1": (78.75, 0.1),
+    "5.2": (25, 0.1),
+    "6.1": (-400, 1),
+    "6.2": (-3400, 1),
+    "7.1": (83, 0.01),
+    "8.1": (20, 0.01),
+    "8.2": (103, 0.01),
+    "9.1": (122.889, 0.5),
+    "9.2": (41.5, 0.01),
+    "10.1": (7600, 0.1),
+    "11.1": (30, 0.1),
+    "11.2": (6000, 5),
+    "12.1": (900, 2),
+    "12.2": (7000, 5),
+    "13.1": (2200, 1),
+    "13.2": (20, 0.1),
+}
+
 
 def check(answer: object, expected: object, *, within: float = 0.01, hint: str = "") -> None:
     """Numbers may differ by `within`. Text may differ in letter case."""
@@ -18,3 +48,11 @@ def check(answer: object, expected: object, *, within: float = 0.01, hint: str =
         print("✓ Correct.")
     else:
         print(f"✗ Too {'high' if float(answer) > float(expected) else 'low'}. {hint}")
+
+
+def check_exercise(name: str, answer: object) -> None:
+    """Against the answer of an exercise of the course, such as "3.1"."""
+    if name not in ANSWERS:
+        raise InputError(f"The course has no exercise '{name}'.{suggestion(str(name), ANSWERS)}")
+    expected, within = ANSWERS[name]
+    check(answer, expected, within=within)
