@@ -31,7 +31,7 @@ def chromium():
 
 
 NEEDS_CHROMIUM = pytest.mark.skipif(not chromium() and not os.environ.get("CI"), reason="no Chromium on the PATH")
-expect.set_options(timeout=int(os.environ.get("TO", 90_000)))
+expect.set_options(timeout=90_000)
 
 
 def wait_until(condition, seconds=60):
@@ -54,7 +54,7 @@ def answers(address):
 @contextmanager
 def server(*arguments, python=sys.executable, **popen):
     """Yields the address that the command prints, and its process."""
-    command = [python, "-m", "scuc_lab", *map(str, arguments), "--no-browser"]
+    command = [python, "-m", "scuc_lab", *map(str, arguments), "--no-browser", "--port", "0"]  # any free one
     process = psutil.Popen(command, stdout=subprocess.PIPE, text=True, **popen)
     try:
         address = next(found[0] for line in process.stdout if (found := re.search(r"http://\S+", line)))
@@ -74,7 +74,7 @@ def browser(width=1366, height=768):
         context = playwright.chromium.launch(executable_path=chromium(), args=FLAGS).new_context(
             viewport={"width": width, "height": height}
         )
-        context.set_default_timeout(int(os.environ.get("TO", 90_000)))
+        context.set_default_timeout(90_000)
         faults = []
 
         def refuse(route):

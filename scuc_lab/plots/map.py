@@ -177,14 +177,14 @@ class _Diagram:
         price = np.nan_to_num(state.price, nan=0.0)
         boxes, chosen, air = np.zeros((0, 4)), [], 1.0 if len(self.buses) <= FEW else 1.8
         for i in np.lexsort((-np.abs(price - np.median(price)), ~flagged)).tolist():
-            value = "" if np.isnan(state.price[i]) else f" {price[i]:z,.1f}"
+            value = "" if np.isnan(state.price[i]) else f" ${price[i]:z,.1f}"
             half = air * np.array([LABEL[0] * len(f"{self.buses[i]}{value} "), LABEL[1]]) / 2
             box = np.r_[self.at[i] - half, self.at[i] + half]
             if not ((boxes[:, :2] < box[2:]) & (boxes[:, 2:] > box[:2])).all(axis=1).any():
                 boxes = np.vstack([boxes, box])
-                chosen.append((i, f"<b>{plain(self.buses[i])}</b>{value}"))
+                chosen.append((i, f"<b>{plain(self.buses[i])}</b>{plain(value)}"))
         x, y = self.at[[i for i, _ in chosen]].round(4).T.tolist()
-        font = {"size": 12 if len(self.buses) <= 30 else 10, "color": INK, "shadow": "0 0 2px white, 0 0 2px white"}
+        font = {"size": 12 if len(self.buses) <= 30 else 10, "color": INK, "shadow": ", ".join(["0 0 2px white"] * 6)}
         ring = self.plant.by_node(np.nan_to_num(state.output_mw))[list(self.plant.grid.node_of.values())]
         clear = [round(0.8 * self.size * np.sqrt(1 + 12 * max(ring[i], 0) / self.most_mw), 1) for i, _ in chosen]
         return {

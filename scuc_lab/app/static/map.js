@@ -90,7 +90,7 @@ function render({ model, el }) {
 
   function measure() {
     const { clientWidth: width, clientHeight: height } = stage;
-    const letter = clamp(Math.sqrt(width * height) / 60, 11, 17);
+    const letter = clamp(Math.sqrt(width * height) / (net.x.length > 40 ? 64 : 48), 11, 20);
     const margin = clamp(Math.sqrt((width * height) / net.x.length) / 2.4, 16, 4.2 * letter);
     const [w, h] = [width - 2 * Math.max(margin, 46), height - 2 * margin]; // clear of the buttons
     const [across, up] = [Math.min(w, 2 * h) * view.zoom, Math.min(h, 1.5 * w) * view.zoom];
