@@ -48,3 +48,5 @@ class Contents:
     generators: list[Generator]  # those in service
     notes: list[str] = field(default_factory=list)  # on the network
     generator_notes: list[str] = field(default_factory=list)
+    links: list[dict[str, Any]] = field(default_factory=list)  # rows of links.csv
+    storage: list[dict[str, Any]] = field(default_factory=list)  # rows of storage.csv
