@@ -8,6 +8,7 @@ from scuc_lab.audit.actions import checked_moves
 from scuc_lab.audit.findings import Findings
 from scuc_lab.audit.flows import State
 from scuc_lab.audit.network import check_network
+from scuc_lab.audit.resources import check_resources
 from scuc_lab.audit.shortfalls import check_listed, check_shortfalls, keys_of
 from scuc_lab.audit.units import check_tables, check_units, has_ac_state
 from scuc_lab.case.system import BASE, Array
@@ -36,6 +37,7 @@ def audit_study(study: Study) -> Audit:
         check_listed(study, findings)
         if not findings.rows:
             check_units(study, findings)
+            check_resources(study, findings)
             moves = checked_moves(study, findings)
             if has_ac_state(study):
                 security = check_network(study, findings, moves)

@@ -10,7 +10,8 @@ import numpy as np
 
 from scuc_lab.case.system import BASE
 
-TOLERANCE = {"MW": 0.01, "Mvar": 0.01, "MVA": 0.01, "pu": 1e-5, "degrees": 1e-3, "h": 0, "$": 0.01, "outage": 0, "": 0}
+TOLERANCE = dict.fromkeys(("MW", "Mvar", "MVA", "MWh", "$"), 0.01)
+TOLERANCE |= {"pu": 1e-5, "degrees": 1e-3, "h": 0, "outage": 0, "": 0}
 Key = tuple[int, str, str, str, str]  # hour, outage, kind, element and measure, as in shortfalls.csv
 
 

@@ -156,10 +156,18 @@ class PowerFlows:
             by_bus(roles.slack * lost_mw) / BASE_MVA,
         )
 
+    def _left_running(self, outage: Outage) -> Array:
+        """A DC line stops at both ends if one is dropped."""
+        left, ends = outage.spares(self.on.shape[1]), self.plant.links.ends
+        for island in self.plant.islands(outage) if len(ends) and self.study.options.islands == "drop" else ():
+            if island.cut_off:
+                left[ends[np.isin(self.plant.units.node[ends], island.nodes).any(axis=1)]] = False
+        return left
+
     def _roles(self, states: Sequence[State]) -> _Roles:
         plant, units, rule = self.plant, self.plant.units, self.study.options.islands
         hours, shape = [t for t, _ in states], (len(states), plant.grid.size)
-        running = self.on[hours] & (np.arange(self.on.shape[1]) != np.c_[[outage.unit for _, outage in states]])
+        running = self.on[hours] & np.array([self._left_running(outage) for _, outage in states])
         scheduled = np.where(running == self.on[hours], self.p_mw[hours], 0.0)
         held, slack, served = np.zeros(shape, bool), np.zeros(shape, bool), np.ones(shape, bool)
         responds, largest_first = np.zeros(running.shape, bool), np.lexsort((units.node, -units.capacity))
@@ -181,9 +189,8 @@ class PowerFlows:
             np.where(responds & (room > NO_ROOM_MW), room, 0)
             for room in (self.system.p_max[hours] - scheduled, scheduled - self.system.p_min[hours])
         )
-        down = np.where(
-            served.all(axis=1, keepdims=True), up * (GOVERNOR_REACH if rule == "governor" else 1), above_minimum
-        )
+        loses_load = ~served.all(axis=1) | [units.draws[outage.units].any() for _, outage in states]
+        down = np.where(loses_load[:, None], above_minimum, up * (GOVERNOR_REACH if rule == "governor" else 1))
         moves = np.array([self.moves.get(state, 0 * self.p_mw[0]) for state in states])
         return _Roles(running, scheduled + moves, up, down, held, slack, served)
 

@@ -58,7 +58,7 @@ class Checks:
         self.governor, self.moves, self.dc = study.options.islands == "governor", moves, dc
         self.p_mw, self.shed_mw = study.by_unit("p_mw"), study.shed_mva.real
         self.nodes = [f"bus {name}" for name in self.plant.grid.node_names]
-        self.units = [f"unit {name}" for name in self.plant.units.names]
+        self.units = self.plant.units.labels
         self.vm, self.va, self.q_mvar = (study.by_bus("vm_pu"), study.by_bus("va_degree"), study.by_unit("q_mvar"))
         self.stated = {c: study.by_branch(c) for c in ("tap_ratio", "p_from_mw", "q_from_mvar", "p_to_mw", "q_to_mvar")}
 
@@ -99,7 +99,7 @@ class Checks:
         findings.equal("lost load", self.nodes, unfed * flow.served, "MW", 0.0, **short)
         for names, mw in (
             (self.nodes, unfed * ~flow.served),
-            (self.units, self.p_mw[t] * ~flow.served[plant.units.node]),
+            (self.units, np.abs(self.p_mw[t]) * ~flow.served[plant.units.node]),
         ):
             for i in np.flatnonzero(mw > 0):
                 findings.cut_off[t + 1, outage.name, "cut off", names[i], "MW"] = mw[i]
@@ -110,7 +110,8 @@ class Checks:
         if (moves := self.moves.get((t, outage))) is not None:
             # A response that only follows the losses may take a unit below its minimum, as it may without a move.
             moved, output = np.where(moves != 0, 1, np.nan), flow.p_mw
-            lowest = output if not flow.served.all() else np.maximum(output, self.p_mw[t] + moves)
+            loses_load = not flow.served.all() or plant.units.draws[outage.units].any()
+            lowest = output if loses_load else np.maximum(output, self.p_mw[t] + moves)
             findings.within("output limit after a move", self.units, moved * lowest, "MW", low=least, **when)
             findings.within(
                 "output limit after a move", self.units, moved * output, "MW", high=self.system.p_max[t], **when

@@ -16,7 +16,7 @@ def check_tables(study: Study, findings: Findings) -> None:
     """Every value that the other checks rely on must be there, once."""
     plant, ac = study.case.system.plant, has_ac_state(study)
     for kind, names, read, columns in (
-        ("unit ", plant.units.names, study.by_unit, ["on", "p_mw", *["q_mvar"] * ac]),
+        ("", plant.units.labels, study.by_unit, ["on", "p_mw", *["q_mvar"] * ac]),
         ("shunt ", plant.shunts.names, study.by_shunt, ["on"]),
         ("", plant.grid.branches.names, study.by_branch, ["tap_ratio"]),
     ):
@@ -25,7 +25,9 @@ def check_tables(study: Study, findings: Findings) -> None:
             usable = np.isin(values, (0, 1)) if column == "on" else np.isfinite(values)
             for t, i in np.argwhere(~usable | ((values <= 0) & (column == "tap_ratio"))):
                 findings.add(t + 1, BASE, f"{column} is missing or impossible", kind + names[i])
-    sizes = {"schedule": plant.units.names, "buses": plant.grid.node_of, "shunts": plant.shunts.names}
+    tables = study.case.tables
+    sizes = {"schedule": tables["units"], "buses": plant.grid.node_of, "shunts": plant.shunts.names}
+    sizes |= {"storage": tables["storage"], "links": tables["links"], "demand": set(tables["demand"].demand)}
     for name, members in {**sizes, "branches": plant.grid.branches.names}.items():
         rows = len(members) * len(study.case.hours)
         findings.equal("number of rows", [f"{name}.csv"], len(getattr(study, name)), "", rows, hour=0)
@@ -39,13 +41,13 @@ def has_ac_state(study: Study) -> bool:
 def check_units(study: Study, findings: Findings) -> None:
     system, on, p_mw = study.case.system, study.by_unit("on"), study.by_unit("p_mw")
     units = system.plant.units
-    names = [f"unit {name}" for name in units.names]
+    names = units.labels
     findings.within("output limit", names, p_mw, "MW", on * system.p_min, on * system.p_max)
     findings.within("reactive limit", names, study.by_unit("q_mvar"), "Mvar", on * units.q_min, on * units.q_max)
     # A unit that is out of service does no harm by being shown on, unless it can give reactive power.
     harmless = (system.p_max == 0) & (system.forced == 0) & ~(units.regulates & has_ac_state(study))
     findings.equal("forced state", names, on, "", np.where(harmless, np.nan, system.forced))
-    _check_ramps(system, names, on, p_mw, findings)
+    _check_ramps(system, names, on, p_mw, study.awards_mw, findings)
     _check_minimum_times(system, names, on, findings)
     _check_reserve(study, on, findings)
     if not has_ac_state(study):  # then there are no losses
@@ -53,19 +55,21 @@ def check_units(study: Study, findings: Findings) -> None:
         load = system.net_load_mw.sum(axis=1, keepdims=True) + in_shunts
         supply = p_mw.sum(axis=1, keepdims=True) + study.shed_mva.real.sum(axis=1, keepdims=True)
         findings.equal("real power balance", ["the system"], supply, "MW", load)
-    cost = float(bid_costs(system, on, p_mw).sum())
+    cost = float(bid_costs(system, on, p_mw).sum() + (study.awards_mw * system.plant.products.price).sum())
     slack = 1e-7 * abs(cost)
     findings.within("total cost", ["summary.json"], study.total_cost or 0.0, "$", cost - slack, cost + slack, hour=0)
 
 
-def _check_ramps(system: System, names: list[str], on: Array, p_mw: Array, findings: Findings) -> None:
-    rules = system.rules
+def _check_ramps(system: System, names: list[str], on: Array, p_mw: Array, awards: Array, findings: Findings) -> None:
+    """With the reserve that shares them."""
+    rules, products = system.rules, system.plant.products
+    up, down = (awards[:, products.shares_ramp & (products.side == side)].sum(axis=1) for side in (1, -1))
     was_on = np.vstack([np.where(rules.initial_h == 0, on[0], rules.initial_h > 0), on[:-1]]) == 1
     before, now_on = np.vstack([rules.initial_mw, p_mw[:-1]]), on == 1
-    change = np.where(was_on & now_on, p_mw - before, np.nan)
-    findings.within("ramp limit", names, change, "MW", -rules.ramp_down, rules.ramp_up)
-    findings.within("start-up limit", names, np.where(now_on & ~was_on, p_mw, np.nan), "MW", high=rules.startup_mw)
-    findings.within("shut-down limit", names, np.where(was_on & ~now_on, before, np.nan), "MW", high=rules.shutdown_mw)
+    change, last = np.where(was_on & now_on, p_mw - before, np.nan), np.vstack([rules.initial_mw, (p_mw + up)[:-1]])
+    findings.within("ramp limit", names, change, "MW", down - rules.ramp_down, rules.ramp_up - up)
+    findings.within("start-up limit", names, np.where(now_on & ~was_on, p_mw + up, np.nan), "MW", high=rules.startup_mw)
+    findings.within("shut-down limit", names, np.where(was_on & ~now_on, last, np.nan), "MW", high=rules.shutdown_mw)
 
 
 def _changes(states: Array, initial_h: int) -> Iterator[tuple[int, bool, int, bool]]:
@@ -94,18 +98,18 @@ def bid_costs(system: System, on: Array, p_mw: Array) -> Array:
     cost = on * rules.no_load_cost + system.bid_cost(p_mw)
     for k in range(on.shape[1]):
         for t, was_on, hours, _ in _changes(on[:, k], rules.initial_h[k]):
-            start = rules.cold_startup_cost if hours > rules.cold_after[k] else rules.startup_cost
-            cost[t, k] += (rules.shutdown_cost if was_on else start)[k]
+            cost[t, k] += rules.shutdown_cost[k] if was_on else rules.start_cost(k, hours)
     return cost
 
 
 def _check_reserve(study: Study, on: Array, findings: Findings) -> None:
     system, shunt_on = study.case.system, study.by_shunt("on")
     units, shunts = system.plant.units, system.plant.shunts
+    capacity = system.capacity_mw(on, study.by_unit("p_mw")[:, system.storage.at])
     for position, area in enumerate(system.reserve_areas):
         name, nodes, reserve_mw, reserve_mvar = area.name, area.nodes, area.reserve_mw, area.reserve_mvar
         inside = on * nodes[units.node]
-        spare = (inside * system.p_max).sum(axis=1) - system.net_load_mw[:, nodes].sum(axis=1)
+        spare = capacity @ nodes[units.node] - system.net_load_mw[:, nodes].sum(axis=1)
         if position == 0 and findings.missed is not None:  # load above the capacity is shed, and is listed as that
             spare = np.maximum(spare, 0)
         findings.within("reserve", [name], spare[:, None], "MW", low=np.c_[reserve_mw], kinds=("reserve", ""))

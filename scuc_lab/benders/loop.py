@@ -80,7 +80,7 @@ def formulation(system: System, options: Options) -> Formulation:
 
 def first_penalty(system: System) -> float:
     dearest = max(np.abs(hour.block_price * (hour.block_mw > 0)).max() for hour in system.hours)
-    return PENALTY_OVER_PRICE * max(float(dearest), 5.0)
+    return PENALTY_OVER_PRICE * max(float(dearest), float(system.plant.products.price.max(initial=0)), 5.0)
 
 
 def criterion(slave_cost: float, master_cost: float) -> float:
@@ -242,6 +242,9 @@ class Loop:
         if row.cc <= epsilon and within_epsilon(self.best_cost):
             return "solved"
         settled = row.cc <= epsilon and within_epsilon(proposal.commitment_cost + row.slave_operating_cost)
+        if settled and proposal.commitment.plan and not repeated:  # a store may be a hair from where it is needed
+            made_up = sum(result.penalty_cost for result in results if result and result.fictitious)
+            settled = not 0 < made_up < 2 * (row.slave_operating_cost - proposal.operating_estimate)
         if settled or (repeated and self.gap == self.tightest_gap):
             if None in results or self._is_acceptable([result for result in results if result]):
                 raise Stopped("The master proposed the same commitment again before (30) was met.")

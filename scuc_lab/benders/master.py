@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
 from pyomo.core import Binary, UnitInterval, value
 
-from scuc_lab.benders.results import Commitment, Proposal
+from scuc_lab.benders.results import Commitment, Plan, Proposal
 from scuc_lab.case.system import Array
 from scuc_lab.clock import checkpoint
 from scuc_lab.model.master import Cut, add_cut
 from scuc_lab.solvers.highs import Milp, Outcome
 
 ADMITTED_AT_ONCE = 6  # for each hour
+PLAN_DECIMALS = 6  # of a MW, so that the same plan is known again
 UNDERRATED = 1e-6  # of the master's cost
 
 
@@ -126,13 +127,44 @@ class Master:
                 break
         on, shunt_on = (self._by_hour(var).round(7 if self.relaxed else 0) + 0.0 for var in (m.is_on, m.shunt_on))
         return Proposal(
-            Commitment(on, shunt_on),
+            Commitment(on, shunt_on, self._plan()),
             commitment_cost=sum(value(cost) for cost in m.commitment_cost.values()),
             estimates=np.array([value(cost) for cost in m.operating_cost.values()], dtype=float),
             floor=-np.inf if outcome.bound is None else outcome.bound,
             p_mw=self._by_hour(m.p) if self.has_dispatch else None,
             reserve_cost=value(m.reserve_cost),
         )
+
+    def _plan(self) -> Plan | None:
+        m = self.model
+        if not (m.stores or getattr(m, "runs_backward", None)):
+            return None
+        backward = np.full((len(m.hours), len(m.links)), np.nan)
+        for (link, t), binary in m.runs_backward.items():
+            backward[t, link] = round(binary.value or 0)
+        given, taken, energy, spill = (
+            self._by_hour(variable).round(PLAN_DECIMALS) + 0.0
+            for variable in (m.discharge, m.charge, m.energy, m.spill)
+        )
+        return Plan(given - taken, energy, spill, backward)
+
+    def keeping_to(self, plan: Plan | None) -> AbstractContextManager[None]:
+        if plan is None:
+            return nullcontext()
+        m, stored = self.model, plan.stored_mw.T.ravel()
+        values = np.r_[stored.clip(min=0), (-stored).clip(min=0), [plan.backward[t, i] for i, t in m.runs_backward]]
+        return self.milp.holding([*m.discharge.values(), *m.charge.values(), *m.runs_backward.values()], values, 1e-6)
+
+    def energy_value(self, commitment: Commitment) -> Array | None:
+        """[hour, store]: what one more MWh in it is worth under this commitment, as far as the cuts tell."""
+        self.fix(commitment, range(len(commitment.on)))
+        try:
+            return self.duals_by_hour(self.model.energy_carried) if self.relaxed_bound() > -np.inf else None
+        finally:
+            self.fix()
+
+    def duals_by_hour(self, rows: Any) -> Array:
+        return self.milp.duals(rows).reshape(-1, len(self.model.hours)).T
 
     def _by_hour(self, variable: Any) -> Array:
         values = np.array([entry.value or 0.0 for entry in variable.values()])

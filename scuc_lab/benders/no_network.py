@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from pyomo.core import UnitInterval
@@ -11,8 +12,10 @@ from scuc_lab.benders.fast.identical_units import identical_groups, with_real_un
 from scuc_lab.benders.master import Master
 from scuc_lab.benders.pricing import TRACE_MW
 from scuc_lab.benders.ramps import reachable
+from scuc_lab.benders.resources import forgone, missing_mw
 from scuc_lab.benders.results import Commitment, Duals, HourResult, Iteration, Proposal, Run, Schedule
-from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, System
+from scuc_lab.benders.shortfalls import product_shortfalls
+from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, System
 from scuc_lab.clock import Clock, Stopped
 from scuc_lab.model.master import TOKEN, build_market
 from scuc_lab.model.slave import Setting
@@ -38,57 +41,99 @@ def clear_market(system: System, options: Options, clock: Clock, report: Callabl
 
     run.bound = found.floor if np.isfinite(found.floor) else None  # this problem is linear, so that is a proof
     master.relax(True)
-    for binary in master.model.no_reserve_left.values():
-        binary.domain, binary.bounds = UnitInterval, (round(binary.value),) * 2
-    master.milp.refresh(master.model.no_reserve_left.values())
+    m = master.model
+    switches = [*m.no_reserve_left.values(), *m.is_charging.values(), *m.runs_backward.values()]
+    for binary in switches:
+        binary.domain, binary.bounds = UnitInterval, (round(binary.value or 0),) * 2
+    master.milp.refresh(switches)
     master.fix(found.commitment, range(len(system.hours)))  # the price is what a MW more costs with this commitment
     master.milp.should_stop, master.milp.seconds_left = lambda: False, lambda: np.inf
     proposal = master.solve()
     assert proposal is not None and proposal.p_mw is not None
-    shed = master.milp.values(master.model.shed) - master.milp.values(master.model.surplus)
-    prices = _prices(system, master, proposal)
-    proposal = _without_idle_units(system, master, proposal)
-    hours = [_hour(system, proposal, t, price, shed[t] if priced else None) for t, price in enumerate(prices)]
-    run.schedule = with_real_units(system, Schedule(proposal.commitment, proposal.commitment_cost, hours), groups)
+    shed, awards = master.milp.values(m.shed) - master.milp.values(m.surplus), _awards(system, master)
+    prices, product_prices, energy_value = _prices(system, master, proposal)
+    proposal = _without_idle_units(system, master, proposal, awards)
+    hours = [
+        _hour(system, proposal, t, prices[t, 0], shed[t] if priced else None, awards[t], product_prices[t])
+        for t in m.hours
+    ]
+    schedule = Schedule(proposal.commitment, proposal.commitment_cost, hours, energy_value=energy_value)
+    run.schedule = with_real_units(system, schedule, groups)
     cost, operating, seconds = proposal.total, proposal.operating_estimate, clock.seconds
     run.iterations.append(Iteration(1, cost, operating, operating, 0.0, 0.0, 0.0, cost, False, seconds, 0.0, seconds))
     report(run.iterations[0])
     return run
 
 
-def _prices(system: System, master: Master, proposal: Proposal) -> list[float]:
-    """At the edge of a block any price between two bids is a dual. A trace more load picks the next MW's."""
-    m = master.model
-    prices = master.milp.duals(m.energy_balance)
+def _awards(system: System, master: Master) -> Array:
+    """[hour, product, unit]"""
+    offered, hours = system.plant.products.offered_mw, len(system.hours)
+    awards = np.zeros((hours, *offered.shape))
+    awards[:, offered > 0] = master.milp.values(master.model.award).reshape(-1, hours).T
+    return awards
+
+
+def _prices(system: System, master: Master, proposal: Proposal) -> list[Array]:
+    """Of energy, of each product and of stored energy, by hour.
+
+    At the edge of a block any price between two bids is a dual. A trace more load picks the next MW's. So does a
+    trace more reserve, if there is any more.
+    """
+    m, milp = master.model, master.milp
+
+    def duals() -> list[Array]:
+        return [master.duals_by_hour(rows) for rows in (m.energy_balance, m.product_bought, m.energy_carried)]
+
+    prices, least, idle = duals(), master.outcome.objective or 0.0, proposal.commitment.stored_mw == 0
     spare = reachable(system, proposal.commitment.on)[1].sum(axis=1) - system.net_load_mw.sum(axis=1)
-    rises = (spare > TRACE_MW) | (master.milp.values(m.shed) > TRACE_MW)
-    for t, extra in m.extra_load.items():
-        extra.bounds = (TRACE_MW if rises[t] else -TRACE_MW,) * 2  # at full output, the last MW's
-    master.milp.refresh(m.extra_load.values())
-    return master.milp.duals(m.energy_balance) if master.solve() else prices
+    rises = (spare > TRACE_MW) | (milp.values(m.shed) > TRACE_MW)
+    more_load = np.where(rises, TRACE_MW, -TRACE_MW)  # at full output, the last MW's
+    more_reserve = np.array([TRACE_MW * (system.hours[t].product_mw[j] > 0) for j, t in m.extra_product])
+    resting = [binary for (store, t), binary in m.is_charging.items() if idle[t, store]]
+    with milp.holding(resting, np.full(len(resting), 0.5), 0.5):  # a store at rest could go either way
+        only_to_burn = milp.relaxed_bound() < least - 1e-7 * max(abs(least), 1)
+    resting *= not only_to_burn
+    for traces in (np.r_[more_load, more_reserve], np.r_[more_load, 0 * more_reserve]):
+        nudged = milp.holding([*m.extra_load.values(), *m.extra_product.values()], traces, 0.0)
+        with nudged, milp.holding(resting, np.full(len(resting), 0.5), 0.5):
+            if milp.relaxed_bound() > -np.inf:
+                return duals()
+    return prices
 
 
-def _without_idle_units(system: System, master: Master, proposal: Proposal) -> Proposal:
+def _without_idle_units(system: System, master: Master, proposal: Proposal, awards: Array) -> Proposal:
     """Off, where no rule and no cost stands against it. The prices have counted on them, since they start for free."""
     assert proposal.p_mw is not None
     m, on = master.model, proposal.commitment.on
-    idle = (on == 1) & (proposal.p_mw < TRACE_MW / 10) & (system.p_max > 0) & (system.forced != 1)
+    idle = (
+        (on == 1)
+        & (np.abs(proposal.p_mw) + awards.sum(axis=1) < TRACE_MW / 10)
+        & (system.p_max > 0)
+        & (system.forced != 1)
+    )
     if not idle.any():
         return proposal
     for (k, t), output in m.p.items():
         output.bounds, m.is_on[k, t].bounds = (
-            (max(proposal.p_mw[t, k], 0),) * 2,
+            (max(proposal.p_mw[t, k], min(system.p_min[t, k], 0)),) * 2,
             (0 if idle[t, k] else on[t, k], on[t, k]),
         )
-    for extra in m.extra_load.values():
-        extra.bounds = 0, 0
-    master.milp.refresh([*m.p.values(), *m.extra_load.values()])
+    master.milp.refresh(m.p.values())
     master.relax(False)
     with master.pulled(Commitment(-1.0 * idle, 0 * proposal.commitment.shunt_on), 10 * TOKEN):
-        return master.solve(round_first=False) or proposal
+        fewer = master.solve(round_first=False) or proposal
+    return replace(fewer, commitment=replace(fewer.commitment, plan=proposal.commitment.plan))
 
 
-def _hour(system: System, proposal: Proposal, t: int, price: float, shed_mw: float | None) -> HourResult:
+def _hour(
+    system: System,
+    proposal: Proposal,
+    t: int,
+    price: float,
+    shed_mw: float | None,
+    awards_mw: Array,
+    product_prices: Array,
+) -> HourResult:
     """`shed_mw` is None where no shortfall is allowed."""
     assert proposal.p_mw is not None
     hour, on, p_mw, tap = (system.hours[t], proposal.commitment.on[t], proposal.p_mw[t], system.plant.grid.branches.tap)
@@ -96,12 +141,15 @@ def _hour(system: System, proposal: Proposal, t: int, price: float, shed_mw: flo
     missed = abs(shed_mw or 0) * (abs(shed_mw or 0) > MISSED * BASE_MVA)
     shortfall = Shortfall(NO_OUTAGE, "load" if (shed_mw or 0) > 0 else "surplus", "the system", missed, "MW")
     rating, unknown = np.zeros((1, len(tap), 2)), by_node + np.nan
+    missing_price = system.shortfall_prices.reserve * (shed_mw is not None)
+    for_reserve = (awards_mw * system.plant.products.price).sum() + missing_price * missing_mw(hour, awards_mw).sum()
+    none = by_node, 0 * tap, by_unit, by_unit, by_unit, 0 * tap, by_unit[0]
     return HourResult(
         setting=Setting(hour, on, proposal.commitment.shunt_on[t], on * hour.p_min, on * hour.p_max, 0.0),
         outages=(),
-        operating_cost=float(hour.operating_cost(p_mw).sum()),
+        operating_cost=float(hour.operating_cost(p_mw) @ on + for_reserve),
         penalty_cost=missed * system.shortfall_prices.load,
-        p_mw=np.maximum(p_mw, 0),
+        p_mw=np.maximum(p_mw, hour.p_min.clip(max=0)),
         q_mvar=by_unit + np.nan,
         responding=by_unit != 0,
         share=by_unit,
@@ -113,9 +161,11 @@ def _hour(system: System, proposal: Proposal, t: int, price: float, shed_mw: flo
         va=unknown,
         live=by_node == 0,
         held=by_node != 0,
-        duals=Duals(by_node + price, unknown, rating, by_node, 0 * tap, by_unit, by_unit, by_unit, 0 * tap, by_unit[0]),
+        duals=Duals(by_node + price, unknown, rating, *none, product_prices),
         short_mw=by_node,
         short_mvar=by_node,
+        awards_mw=awards_mw,
+        forgone=forgone(system.plant, hour, p_mw, awards_mw, missing_price),
         priced=shed_mw is not None,
-        shortfalls=(shortfall,) * bool(missed),
+        shortfalls=(*[shortfall] * bool(missed), *product_shortfalls(system.plant, hour, awards_mw)),
     )

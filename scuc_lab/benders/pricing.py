@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from scuc_lab.benders.results import HourResult
+from scuc_lab.case.resources import Resource
 from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Plant
 from scuc_lab.model.roles import Formulation
 from scuc_lab.model.slave import Setting
@@ -26,25 +28,24 @@ def with_marginal_prices(
     solve: Callable[[Any], Any],
     work: Callable[[int, tuple[Setting, ...]], Any],
     again: Sequence[int] = (),
+    settings: Sequence[Sequence[Setting]] | None = None,
 ) -> list[HourResult]:
     """The hours of a span were solved together. `solve(work(span, settings))` does so again.
 
     If every unit of an island sits at the edge of a block, a whole range of prices are duals, and Ipopt
     returns one from the middle. A trace more load picks the cost of the next MW or, if there is no next,
-    a trace less picks that of the last. Only the duals are taken from that solve. Spans in `again` always get one.
+    a trace less picks that of the last. Only the duals are taken from that solve. Spans in `again` always get one,
+    and so do all if they have other `settings` for it, or reserve to price.
     """
     priced = [list(hours) for hours in spans]
     traces = [[_without_marginal_unit(plant, form, hour) * TRACE_MW for hour in hours] for hours in spans]
+    again = range(len(spans)) if settings or len(plant.products) else again
+    settings = settings or [[hour.setting for hour in hours] for hours in spans]
     left = [
         i for i, hours in enumerate(spans) if (np.any(traces[i]) or i in again) and not any(h.fictitious for h in hours)
     ]
     for sign in (1, -1):
-        tasks = {
-            i: work(
-                i, tuple(_nudged(hour.setting, sign * trace) for hour, trace in zip(spans[i], traces[i], strict=True))
-            )
-            for i in left
-        }
+        tasks = {i: work(i, tuple(map(partial(_nudged, sign), settings[i], traces[i]))) for i in left}
         for i, answer in zip(tasks, pool.map(solve, list(tasks.values())), strict=True):
             pairs = list(zip(spans[i], answer.hours, strict=True)) if answer else []
             if pairs and all(nudged.short_states.keys() <= h.short_states.keys() for h, nudged in pairs):
@@ -53,8 +54,10 @@ def with_marginal_prices(
     return [hour for hours in priced for hour in hours]
 
 
-def _nudged(setting: Setting, more_mw: Array) -> Setting:
-    return replace(setting, hour=replace(setting.hour, load_mw=setting.hour.load_mw + more_mw))
+def _nudged(sign: int, setting: Setting, trace_mw: Array) -> Setting:
+    load, products = setting.hour.load_mw, setting.hour.product_mw
+    products = products + sign * TRACE_MW * (products > TRACE_MW)
+    return replace(setting, hour=replace(setting.hour, load_mw=load + sign * trace_mw, product_mw=products))
 
 
 def _without_marginal_unit(plant: Plant, form: Formulation, result: HourResult) -> Array:
@@ -63,6 +66,7 @@ def _without_marginal_unit(plant: Plant, form: Formulation, result: HourResult) 
     accepted = setting.hour.accepted(p_mw)
     inside_block = ((accepted > edge) & (accepted < setting.hour.block_mw - edge)).any(axis=1)
     marginal = inside_block & (p_mw > setting.low_mw + edge) & (p_mw < setting.high_mw - edge)
+    marginal &= plant.units.kind != Resource.LINK
     has_marginal, running = plant.by_node(marginal) + result.short_nodes, plant.by_node(setting.on)
     mask = np.zeros(plant.grid.size)
     for outage in (NO_OUTAGE, *(() if form.governor or form.drop else result.outages)):

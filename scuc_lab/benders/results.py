@@ -18,9 +18,24 @@ BINDING_PRICE = 1e-4  # $/MWh, likewise
 
 
 @dataclass(frozen=True, eq=False)
+class Plan:
+    """What the master settles for storage and DC lines."""
+
+    stored_mw: Array  # [hour, store]: what it gives, and negative while it charges
+    energy_mwh: Array  # at the hour's end
+    spill_mwh: Array
+    backward: Array  # [hour, link]: 1 or 0, and NaN where the direction is left open
+
+
+@dataclass(frozen=True, eq=False)
 class Commitment:
     on: Array  # [hour, unit]
     shunt_on: Array  # [hour, shunt]
+    plan: Plan | None = None
+
+    @property
+    def stored_mw(self) -> Array:
+        return self.plan.stored_mw if self.plan else self.on[:, :0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +72,7 @@ class Duals:
     moves_balance: Array  # [state, unit]: $ for each MW of the sum of its island's corrective moves
     tap: Array  # [branch]: $ for each pu
     ramp: Array  # [unit]: $ for each MW
+    product: Array  # $ for each MW of reserve
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +98,8 @@ class HourResult:
     duals: Duals
     short_mw: Array  # [state, node]: fictitious injection; negative where power is dumped
     short_mvar: Array
+    awards_mw: Array  # [product, unit]
+    forgone: float  # the part of the operating cost that nobody is paid: demand not served, and reserve not bought
     unmodelled_cost: float = 0.0  # the part of the penalty cost that the duals know nothing of
     priced: bool = False  # then those two are priced shortfalls, and nothing is fictitious
     shortfalls: tuple[Shortfall, ...] = ()  # over all listed outages
@@ -151,10 +169,16 @@ class Schedule:
     commitment_cost: float
     hours: Sequence[HourResult]
     reserve_cost: float = 0.0  # of priced shortfalls of (10)
+    energy_value: Array | None = None  # [hour, store]: $ for one more stored MWh
 
     @property
     def total_cost(self) -> float:
+        """With what is `forgone`."""
         return self.commitment_cost + sum(hour.operating_cost for hour in self.hours)
+
+    @property
+    def forgone(self) -> float:
+        return sum(hour.forgone for hour in self.hours)
 
     @property
     def fictitious(self) -> float:

@@ -7,9 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from scuc_lab.benders.resources import missing_mw
 from scuc_lab.benders.results import Commitment, HourResult
 from scuc_lab.case.security import ShortfallPrices
-from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Outage, Plant, System
+from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Hour, Outage, Plant, System
 from scuc_lab.model.roles import Formulation
 from scuc_lab.model.shortfalls import mvar_per_mw
 from scuc_lab.security.limits import MISSED
@@ -52,10 +53,17 @@ def base_shortfalls(plant: Plant, result: HourResult) -> Iterator[Shortfall]:
             yield Shortfall(NO_OUTAGE, kind, elements[i], float(amounts[i]), measure)
 
 
+def product_shortfalls(plant: Plant, hour: Hour, awards_mw: Array) -> Iterator[Shortfall]:
+    for name, mw in zip(plant.products.names, missing_mw(hour, awards_mw).tolist(), strict=True):
+        if mw > MISSED * BASE_MVA:
+            yield Shortfall(NO_OUTAGE, "reserve", f"product {name}", mw, "MW")
+
+
 def with_shortfalls(plant: Plant, result: HourResult, screened: Sequence[Screened]) -> HourResult:
     after = [shortfall for part in screened if not result.setting.choice for shortfall in part.shortfalls()]
     sunk = frozenset(part.outages[s] for part in screened for s in np.flatnonzero(part.sunk).tolist())
-    return replace(result, shortfalls=(*base_shortfalls(plant, result), *after), sunk=sunk)
+    before = *base_shortfalls(plant, result), *product_shortfalls(plant, result.setting.hour, result.awards_mw)
+    return replace(result, shortfalls=(*before, *after), sunk=sunk)
 
 
 def screened_once(plant: Plant, form: Formulation, result: HourResult, outages: Collection[Outage]) -> Screened:
@@ -70,9 +78,10 @@ def screened_once(plant: Plant, form: Formulation, result: HourResult, outages: 
 def reserve_shortfalls(system: System, commitment: Commitment) -> Iterator[tuple[int, Shortfall, float]]:
     """What (10) lacks, each with its hour and its cost. Load that no unit could cover is shed, and is no reserve."""
     units, shunts, prices = system.plant.units, system.plant.shunts, system.shortfall_prices
+    capacity = system.capacity_mw(commitment.on, commitment.stored_mw)
     for position, area in enumerate(system.reserve_areas):
         inside = commitment.on * area.nodes[units.node]
-        real = system.net_load_mw[:, area.nodes].sum(axis=1) + area.reserve_mw - (inside * system.p_max).sum(axis=1)
+        real = system.net_load_mw[:, area.nodes].sum(axis=1) + area.reserve_mw - capacity @ area.nodes[units.node]
         reactive = system.net_load_mvar[:, area.nodes].sum(axis=1) + area.reserve_mvar - inside @ units.q_max
         reactive -= commitment.shunt_on @ (shunts.mvar * area.nodes[shunts.node])
         lacking: tuple[tuple[Array, str, str], ...] = (

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from scuc_lab.benders.resources import forgone, missing_mw
 from scuc_lab.benders.results import Duals, HourResult
 from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Outage, Plant
 from scuc_lab.model.corrective import LEAST_MOVE_MW
@@ -106,12 +107,17 @@ class Slave:
         tap, vm = self.plant.grid.branches.tap_min.astype(float), by_state(m.vm)
         tap[list(m.taps)] = solution.value(m.tap)
         let_go = self.form.limited & (np.abs(vm - vm[0]) > MISSED)
+        p_mw, products = solution.value(m.p) * BASE_MVA, self.plant.products
+        awards = np.zeros((len(products), len(p_mw)))
+        awards[np.nonzero(products.offered_mw)] = solution.value(m.award) * BASE_MVA
+        missing_price = self.form.prices.reserve if self.form.prices else 0.0
+        for_reserve = (awards * products.price).sum() + missing_price * missing_mw(setting.hour, awards).sum()
         result = HourResult(
             setting=setting,
             outages=outages,
-            operating_cost=float(solution.value(m.p_block) @ values["block_price"].ravel() * BASE_MVA),
+            operating_cost=float(solution.value(m.p_block) @ values["block_price"].ravel() * BASE_MVA + for_reserve),
             penalty_cost=0.0,
-            p_mw=solution.value(m.p) * BASE_MVA,
+            p_mw=p_mw,
             q_mvar=by_state(m.q) * BASE_MVA,
             responding=roles.responds,
             share=share,
@@ -126,6 +132,8 @@ class Slave:
             duals=self._duals(solution, m, setting, roles),
             short_mw=(by_state(m.p_source) - by_state(m.p_sink)) * BASE_MVA,
             short_mvar=(by_state(m.q_source) - by_state(m.q_sink)) * BASE_MVA,
+            awards_mw=awards,
+            forgone=forgone(self.plant, setting.hour, p_mw, awards, missing_price),
             priced=self.form.prices is not None,
         )
         return replace(result, penalty_cost=self._penalty_cost(solution, m, result, values))
@@ -169,4 +177,5 @@ class Slave:
         if m is not self.model and m.index() > 0:
             ramp += solution.dual(self.model.ramp_limit).reshape(-1, len(on))[m.index() - 1]
         mw = mw * roles.served
-        return Duals(mw / BASE_MVA, mvar / BASE_MVA, rating, vm, angle, lowest, highest, balance, tap, ramp / BASE_MVA)
+        ramp, product = ramp * self.plant.units.generators / BASE_MVA, solution.dual(m.product_bought) / BASE_MVA
+        return Duals(mw / BASE_MVA, mvar / BASE_MVA, rating, vm, angle, lowest, highest, balance, tap, ramp, product)

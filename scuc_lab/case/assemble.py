@@ -15,6 +15,7 @@ from scuc_lab.case.checks import Tables
 from scuc_lab.case.network import Network
 from scuc_lab.case.outages import Catalogue
 from scuc_lab.case.problems import Problems
+from scuc_lab.case.resources import Resource
 from scuc_lab.case.security import ShortfallPrices
 from scuc_lab.case.settings import Settings
 from scuc_lab.case.system import (
@@ -38,7 +39,8 @@ LONG_AGO_H = 10_000
 
 def one_bus_grid(tables: Tables) -> Grid:
     """Without a network, all the buses that the tables name are one node."""
-    buses = list(dict.fromkeys([*tables["units"].bus.dropna(), *tables["load"].bus.dropna()])) or [1]
+    named = (bus for name in ("units", "load", "storage", "demand") for bus in tables[name].bus.dropna())
+    buses = list(dict.fromkeys(named)) or [1]
     none: dict = {f.name: () if "tuple" in str(f.type) else np.zeros(0, int) for f in fields(Branches)}
     vm, zero = np.ones((1, 2)), np.zeros(1, complex)
     return Grid((buses[0],), dict.fromkeys(buses, 0), 0, Branches(**none), zero, zero, vm, vm, zero.real, zero.real)
@@ -99,23 +101,28 @@ def _nodes(buses: tuple[BusName, ...], grid: Grid) -> Array:
 
 def _units(table: pd.DataFrame, bids: Bids, grid: Grid) -> Units:
     buses = tuple(grid.node_names[0] if bus is None else bus for bus in table.bus)
-    capacity = bids.mw.sum(axis=2).max(axis=0)
+    capacity = bids.mw.sum(axis=2).max(axis=0).clip(min=0)
+    reach = np.maximum(capacity, column(table, "draw_mw", 0))
     q_min, q_max = table.q_min_mvar.to_numpy(), table.q_max_mvar.to_numpy()
     return Units(
         names=tuple(table.unit),
         buses=buses,
         node=_nodes(buses, grid),
-        q_min=np.where(np.isnan(q_min), np.fmin(-capacity, q_max), q_min),
-        q_max=np.where(np.isnan(q_max), np.fmax(capacity, q_min), q_max),
+        q_min=np.where(np.isnan(q_min), np.fmin(-reach, q_max), q_min),
+        q_max=np.where(np.isnan(q_max), np.fmax(reach, q_min), q_max),
         responds=column(table, "responds", 1) > 0,
         capacity=capacity,
         ramps=np.c_[column(table, "ramp_down_mw", np.inf), column(table, "ramp_up_mw", np.inf)],
+        kind=np.full(len(table), Resource.UNIT),
+        draws=column(table, "draw_mw", 0) > 0,
     )
 
 
 def _rules(table: pd.DataFrame) -> Rules:
     implied = np.sign(table.initial_mw).map({1.0: LONG_AGO_H})  # a unit that was producing was on
     initial_h = table.initial_h.fillna(implied).fillna(0).to_numpy(int)
+    warm = table.warm_startup_cost.fillna(table.startup_cost).fillna(0)
+    warm_after = table.warm_after_h.fillna(0)
     return Rules(
         min_up=np.maximum(column(table, "min_up_h", 1), 1).astype(int),
         min_down=np.maximum(column(table, "min_down_h", 1), 1).astype(int),
@@ -127,9 +134,11 @@ def _rules(table: pd.DataFrame) -> Rules:
         initial_mw=np.select([initial_h > 0, initial_h < 0], [table.initial_mw, 0.0], np.nan),
         no_load_cost=column(table, "no_load_cost", 0),
         startup_cost=column(table, "startup_cost", 0),
-        cold_startup_cost=table.cold_startup_cost.fillna(table.startup_cost).fillna(0).to_numpy(),
-        cold_after=column(table, "cold_after_h", 0).astype(int),
+        cold_startup_cost=table.cold_startup_cost.fillna(warm).to_numpy(),
+        cold_after=table.cold_after_h.fillna(warm_after).to_numpy(int),
         shutdown_cost=column(table, "shutdown_cost", 0),
+        warm_startup_cost=warm.to_numpy(),
+        warm_after=warm_after.to_numpy(int),
     )
 
 

@@ -13,6 +13,24 @@ from scuc_lab.case.system import Array, Rules
 
 
 def available_bids(bids: Bids, table: pd.DataFrame, units: pd.DataFrame, problems: Problems) -> Bids:
+    """What is left of the bids in each hour. Those of a unit that can draw power begin so far below zero."""
+    if not (draw := units.draw_mw.fillna(0).to_numpy()).any():
+        return _within_availability(bids, table, units, problems)
+    for k in np.flatnonzero((draw > 0) & bids.mw[:, :, 0].any(axis=0)):
+        cause = f"unit {units.unit.iloc[k]} can draw power, so it has no minimum output. Make its block 1 of 0 MW."
+        problems.add("bids", bids.row[bids.mw[:, k, 0].argmax(), k, 0], "mw", cause)
+    up_to_zero = (np.clip(draw[:, None] - (bids.mw.cumsum(axis=2) - bids.mw), 0, bids.mw) * bids.price).sum(axis=2)
+    shift = draw[pd.Index(units.unit).get_indexer(table.unit)]
+    table = table.assign(max_mw=table.max_mw + shift, min_mw=table.min_mw + shift)
+    bids = _within_availability(bids, table, units, problems)
+    mw, price = bids.mw.copy(), bids.price.copy()
+    mw[:, :, 0] -= draw
+    paid = bids.mw[:, :, 0] * bids.price[:, :, 0] - up_to_zero  # so that nothing is paid at 0 MW
+    np.divide(paid, mw[:, :, 0], out=price[:, :, 0], where=(draw > 0) & (mw[:, :, 0] != 0))
+    return replace(bids, mw=mw, price=price)
+
+
+def _within_availability(bids: Bids, table: pd.DataFrame, units: pd.DataFrame, problems: Problems) -> Bids:
     """`max_mw` cuts the bids from the top. `min_mw` moves the cheapest of the rest into the indivisible first block."""
     if table.empty:
         return bids
@@ -44,7 +62,7 @@ def out_of_service(tables: dict[str, pd.DataFrame], bids: Bids, rules: Rules, fo
     by_hour = np.zeros(forced.shape, bool)
     by_hour[stated.hour.to_numpy(int) - 1, units.get_indexer(stated.unit)] = True
     generates = units.isin(tables["bids"].unit[tables["bids"].mw > 0])
-    out = (bids.mw.sum(axis=2) == 0) & generates & ~(by_hour & (forced == 1))
+    out = ~bids.mw.any(axis=2) & generates & ~(by_hour & (forced == 1))
     forced, min_up, initial_h = forced.copy(), rules.min_up.copy(), rules.initial_h.copy()
     for k in np.flatnonzero(out.any(axis=0)):
         if initial_h[k] > 0:

@@ -18,10 +18,12 @@ from scuc_lab.case import checks
 from scuc_lab.case.assemble import assemble, check_supply, one_bus_grid
 from scuc_lab.case.availability import available_bids
 from scuc_lab.case.bids import check_bids, check_start_limits, expand_bids
-from scuc_lab.case.fuels import CONDENSER, OTHER, family_of
+from scuc_lab.case.fuels import CONDENSER, DEMAND, LINK, OTHER, STORAGE, family_of
 from scuc_lab.case.network import Network
 from scuc_lab.case.outages import Catalogue
 from scuc_lab.case.problems import Problems
+from scuc_lab.case.resource_tables import check_resources, with_resources
+from scuc_lab.case.resources import Resource
 from scuc_lab.case.schema import TABLES
 from scuc_lab.case.settings import Settings
 from scuc_lab.case.sheet import Sheet, from_frame
@@ -31,7 +33,7 @@ from scuc_lab.case.timeline import number_hours
 from scuc_lab.case.wide import long_availability, long_load
 from scuc_lab.digest import digest
 from scuc_lab.errors import InputError, suggestion
-from scuc_lab.text import listed
+from scuc_lab.text import counted, listed
 
 LEFT_OUT = "Left out of the contingencies, so the schedule need not survive their loss:"
 
@@ -62,6 +64,12 @@ class Case:
     reserves = _table("reserves")
     forced = _table("forced")
     availability = _table("availability")
+    storage = _table("storage")
+    inflows = _table("inflows")
+    links = _table("links")
+    demand = _table("demand")
+    products = _table("products")
+    offers = _table("offers")
 
     @property
     def name(self) -> str:
@@ -78,14 +86,20 @@ class Case:
 
     @property
     def outages(self) -> list[str]:
-        """Every branch and unit that could be listed as a contingency."""
+        """Every branch, unit and DC line that could be listed as a contingency."""
         return [outage.name for outage in self.catalogue.outages] if self.network else []
 
     @cached_property
     def fuels(self) -> tuple[str, ...]:
-        """The family of each unit's fuel. A unit that states none and gives no real power is a condenser."""
-        stated = zip(map(family_of, self.tables["units"].fuel), self.system.plant.units.capacity, strict=True)
-        return tuple(CONDENSER if family == OTHER and not mw else family for family, mw in stated)
+        """The family of each unit's fuel, and then the kind of each other resource.
+
+        A unit that states none and gives no real power is a condenser.
+        """
+        units, span = self.system.plant.units, (self.system.p_max - self.system.p_min.clip(max=0)).max(axis=0)
+        stated = zip(map(family_of, self.tables["units"].fuel), span, strict=False)
+        own = [CONDENSER if family == OTHER and not mw else family for family, mw in stated]
+        own += [STORAGE if family == OTHER else family for family in map(family_of, self.tables["storage"].fuel)]
+        return *own, *(DEMAND if kind == Resource.DEMAND else LINK for kind in units.kind[len(own) :])
 
     def time_of(self, hour: int) -> datetime | None:
         """When an hour begins, if the case has a date."""
@@ -102,8 +116,11 @@ class Case:
     @property
     def size(self) -> str:
         plant, outages = self.system.plant, self.tables["contingencies"].outage.nunique()
+        others = {"store": self.tables["storage"].unit, "DC line": self.tables["links"].link}
+        others |= {"demand bid": self.tables["demand"].demand, "reserve product": self.tables["products"]["product"]}
+        more = "".join(f"{counted(names.nunique(), kind)}, " for kind, names in others.items() if len(names))
         return (
-            f"{len(plant.grid.node_of)} buses, {len(plant.units.names)} units, "
+            f"{len(plant.grid.node_of)} buses, {len(self.tables['units'])} units, {more}"
             f"{len(self.hours)} hours, {outages} outages"
         )
 
@@ -139,7 +156,7 @@ class Case:
         """`outages` is "case", "none", "all", a CSV file, a table, or names to list in every hour."""
         if isinstance(outages, str) and outages in ("case", "none", "all"):
             outages = {"case": self.contingencies, "none": [], "all": self.outages}[outages]
-        elif isinstance(outages, str) and outages.startswith(("line ", "unit ")):
+        elif isinstance(outages, str) and outages.startswith(("line ", "unit ", "link ")):
             outages = [outages]
         if isinstance(outages, str | Path):
             sheets = {**sheets_of(self.tables), "contingencies": provided("read_csv")(Path(outages))}
@@ -173,6 +190,7 @@ class Case:
         kept = {name: t[t.hour.isna() | t.hour.isin(new)] for name, t in self.tables.items() if "hour" in t}
         viewed = tuple(new[hour] for hour in self.settings.view_hours or () if hour in new) or None
         tables = {name: t.assign(hour=t.hour.map(new)) for name, t in kept.items()}
+        tables["offers"] = self.offers[self.offers["product"].isin(tables["products"]["product"])]
         return self.replace(**tables, start=self.time_of(next(iter(new), 1)), view_hours=viewed)
 
     @property
@@ -251,10 +269,14 @@ def build_case(
         check_key(name, table, problems)
     checks.check_hours(tables, first_hour, problems)
     grid = network.grid if network else one_bus_grid(tables)
-    catalogue = Catalogue(grid.branches, tables["units"].unit)
+    demands = tables["demand"].demand.nunique()
+    catalogue = Catalogue(
+        grid.branches, [*tables["units"].unit, *tables["storage"].unit], tables["links"].link, demands
+    )
     checks.check_units(tables["units"], problems)
     names_are_sound = "units" not in problems.damaged or not tables["units"].unit.duplicated().any()
     checks.check_names(tables, network, catalogue, problems)
+    check_resources(tables, network is not None or "network" in problems.damaged, problems)
     checks.check_load(tables["load"], network, problems)
     checks.check_equipment(tables, network, catalogue, problems)
 
@@ -268,7 +290,7 @@ def build_case(
     if problems.damaged:
         problems.raise_any()
     bids = available_bids(bids, tables["availability"], tables["units"], problems)
-    system = assemble(tables, bids, settings, network, catalogue)
+    system = with_resources(assemble(tables, bids, settings, network, catalogue), tables)
     if settings.shortfalls != "price":
         check_supply(system, tables, problems)
     problems.raise_any()

@@ -12,7 +12,9 @@ from scuc_lab.case import limits
 from scuc_lab.case.network import Network
 from scuc_lab.case.outages import Catalogue
 from scuc_lab.case.problems import Problems
+from scuc_lab.case.schema import TABLES
 from scuc_lab.case.system import BusName
+from scuc_lab.case.tables import check_key
 from scuc_lab.errors import suggestion
 
 Tables = dict[str, pd.DataFrame]
@@ -77,7 +79,15 @@ def check_names(tables: Tables, network: Network | None, catalogue: Catalogue, p
                 name, "unit", _finder(tables["units"].unit.dropna(), f"{problems.source('units')} has no unit {{}}")
             )
     tables["zones"] = _in_one_spelling(tables["zones"], tables["reserves"].zone.dropna().tolist())
-    resolve("reserves", "zone", _finder(tables["zones"].zone.dropna(), f"{problems.source('zones')} has no zone {{}}"))
+    for name in ("reserves", "products"):
+        resolve(name, "zone", _finder(tables["zones"].zone.dropna(), f"{problems.source('zones')} has no zone {{}}"))
+    stores, products = tables["storage"].unit.dropna(), tables["products"]["product"].dropna()
+    resolve("inflows", "unit", _finder(stores, f"{problems.source('storage')} has no unit {{}}"))
+    resolve("offers", "product", _finder(products, f"{problems.source('products')} has no product {{}}"))
+    if has_units:
+        resolve("offers", "unit", _finder([*tables["units"].unit.dropna(), *stores], "the case has no unit {}"))
+    for name in ("offers", "inflows"):  # again, now that each name has one spelling
+        check_key(name, tables[name], problems)
     if "network" in problems.damaged:
         return
     if has_units:
@@ -88,8 +98,10 @@ def check_names(tables: Tables, network: Network | None, catalogue: Catalogue, p
             if len(tables[name]):
                 problems.add(name, None, None, "this table needs a network. Name one in case.toml.")
         return
-    for name in ("units", "load", "shunts", "zones", "buses"):
-        resolve(name, "bus", _finder(network.grid.node_of, "the network has no bus {} in service"))
+    find_bus = _finder(network.grid.node_of, "the network has no bus {} in service")
+    for name, table in TABLES.items():
+        for column in (column.name for column in table.columns if column.kind == "bus"):
+            resolve(name, column, find_bus)
     if "units" not in problems.damaged:
         for row, unit in tables["units"].unit[tables["units"].bus.isna()].items():
             problems.unreadable("units", row, "bus", f"unit {unit} needs a bus.")
@@ -123,6 +135,7 @@ def _finder(known: Iterable[BusName], complaint: str) -> Callable[[str], BusName
 def check_units(units: pd.DataFrame, problems: Problems) -> None:
     if len(units) > limits.MAX_UNITS:
         problems.unreadable("units", None, None, f"{len(units):,} units exceed the limit of {limits.MAX_UNITS:,}.")
+    warm = units.warm_startup_cost.fillna(units.startup_cost).fillna(0)
     faults = (
         (units.q_min_mvar > units.q_max_mvar, "q_min_mvar", "has a reactive minimum above its maximum."),
         (units.initial_h == 0, "initial_h", "was on or off for 0 hours. Give + for on, − for off, or nothing."),
@@ -133,9 +146,20 @@ def check_units(units: pd.DataFrame, problems: Problems) -> None:
             "starts more cheaply cold than hot. Give at least its startup_cost.",
         ),
         (
-            (units.cold_startup_cost > units.startup_cost.fillna(0)) & units.cold_after_h.isna(),
+            (units.cold_startup_cost > warm) & units.cold_after_h.isna(),
             "cold_after_h",
             "has a cold start-up cost. Say after how many hours off it applies.",
+        ),
+        (
+            (units.warm_startup_cost < units.startup_cost) | (units.warm_startup_cost > units.cold_startup_cost),
+            "warm_startup_cost",
+            "needs a warm start that costs no less than a hot one, and no more than a cold one.",
+        ),
+        (
+            (warm > units.startup_cost.fillna(0))
+            & (units.warm_after_h.fillna(np.inf) > units.cold_after_h.fillna(1e9)),
+            "warm_after_h",
+            "has a warm start-up cost. Say after how many hours off it applies, and no later than the cold one.",
         ),
     )
     for rows, column, cause in faults:

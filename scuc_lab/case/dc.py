@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from scuc_lab.case.case import Case
-from scuc_lab.case.system import Plant, System
+from scuc_lab.case.system import System
 from scuc_lab.errors import InputError
 
 
@@ -32,8 +32,11 @@ def real_power_only(system: System) -> System:
     )
     return replace(
         system,
-        plant=Plant(
-            grid, replace(units, q_min=0 * units.q_min, q_max=0 * units.q_max), replace(shunts, mvar=0 * shunts.mvar)
+        plant=replace(
+            system.plant,
+            grid=grid,
+            units=replace(units, q_min=0 * units.q_min, q_max=0 * units.q_max),
+            shunts=replace(shunts, mvar=0 * shunts.mvar),
         ),
         hours=tuple(replace(hour, load_mvar=0 * hour.load_mvar) for hour in system.hours),
         reactive_reserve=False,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-OTHER, CONDENSER = "other", "condenser"
+OTHER, CONDENSER, STORAGE, DEMAND, LINK = "other", "condenser", "storage", "demand", "link"
 # In the order of a dispatch stack, from the bottom. The codes are MATPOWER's, PGLib's and the EIA's.
 FAMILIES = {
     "nuclear": "nuclear nuc uranium",
@@ -16,9 +16,11 @@ FAMILIES = {
     "oil": "oil pel dfo rfo diesel petroleum distillate kerosene jetfuel",
     "wind": "wind wnd wp onwind offwind",
     "solar": "solar sun pv rtpv csp",
-    "storage": "storage battery ess phs pumped",
+    STORAGE: "storage battery ess phs pumped",
     CONDENSER: "condenser cond sync syncgen",
     OTHER: "",
+    DEMAND: "",
+    LINK: "",
 }
 VARIABLE = ("wind", "solar")  # what they do not give is lost
 _FAMILY_OF = {word: family for family, words in FAMILIES.items() for word in words.split()}

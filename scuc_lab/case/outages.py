@@ -1,10 +1,10 @@
-"""Outages by name: `line 7-8`, `line 15-21#2`, `unit G9`."""
+"""Outages by name: `line 7-8`, `line 15-21#2`, `unit G9`, `link North`."""
 
 from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from scuc_lab.case.system import Branches, Outage
 from scuc_lab.errors import suggestion
@@ -13,12 +13,16 @@ from scuc_lab.errors import suggestion
 class Catalogue:
     """Every outage that a case could list, found under any of its spellings."""
 
-    def __init__(self, branches: Branches, units: Iterable[str]) -> None:
+    def __init__(self, branches: Branches, units: Sequence[str], links: Iterable[str] = (), demands: int = 0) -> None:
+        """Among the units, the ends of the links stand after so many demand bids."""
         members: dict[str, list[int]] = defaultdict(list)
         for position, name in enumerate(branches.names):
             members[name].append(position)
         self.outages = [Outage(name, branches=tuple(positions)) for name, positions in members.items()]
         self.outages += [Outage(f"unit {name}", unit=position) for position, name in enumerate(units)]
+        for position, name in enumerate(links):
+            end = len(units) + demands + 2 * position
+            self.outages.append(Outage(f"link {name}", unit=end, other_end=end + 1))
         self._exact = {outage.name: outage for outage in self.outages}
         self._spellings = {_plain(outage.name): outage for outage in self.outages}
         for outage in self.outages:
@@ -32,7 +36,7 @@ class Catalogue:
         """Raises ValueError with the cause, as the end of a sentence."""
         if outage := self._exact.get(name) or self._spellings.get(_plain(name)):
             return outage
-        if not re.match(r"line|unit", _plain(name)):
+        if not re.match(r"line|unit|link", _plain(name)):
             raise ValueError(f"'{name}' is not an outage. Write 'line 7-8' or 'unit G9'.")
         raise ValueError(f"the case has no '{name}' in service.{suggestion(name, self._exact)}")
 

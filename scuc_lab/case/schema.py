@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 Kind = Literal["text", "bus", "number", "whole", "hour", "flag"]
-_MEASURES = {"mw": "MW", "mvar": "Mvar", "mva": "MVA", "h": "h", "cost": "$", "price": "$/MWh"}  # by the end of a name
+_MEASURES = {"mw": "MW", "mvar": "Mvar", "mva": "MVA", "mwh": "MWh", "h": "h", "cost": "$", "price": "$/MWh"}
 
 
 @dataclass(frozen=True)
@@ -15,7 +15,7 @@ class Column:
     kind: Kind = "number"
     required: bool = False
     minimum: float | None = None
-    measure: str = ""  # the unit that may be written beside its numbers
+    measure: str = ""  # the unit that may be written beside its numbers; by default, from the end of its name
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "measure", self.measure or _MEASURES.get(self.name.rpartition("_")[2], ""))
@@ -54,6 +54,9 @@ _UNITS = (
     Column("shutdown_cost", minimum=0),
     Column("responds", "flag"),
     Column("fuel", "text"),
+    Column("warm_startup_cost", minimum=0),
+    Column("warm_after_h", "whole", minimum=0),
+    Column("draw_mw", minimum=0),
 )
 _BIDS = (
     UNIT,
@@ -86,6 +89,46 @@ _AVAILABILITY = (
 )
 _ZONE = Column("zone", "text", required=True)
 _RESERVES = (_ZONE, HOUR, Column("reserve_mw"), Column("reserve_mvar"))
+_REACTIVE = Column("q_min_mvar"), Column("q_max_mvar")
+_STORAGE = (
+    UNIT,
+    Column("bus", "bus"),
+    *(Column(name, required=True, minimum=0) for name in ("charge_mw", "discharge_mw", "energy_mwh")),
+    *(Column(name, minimum=0) for name in ("initial_mwh", "final_mwh", "charge_efficiency", "discharge_efficiency")),
+    Column("price", minimum=0),
+    Column("cyclic", "flag"),
+    Column("standing_loss", minimum=0),
+    *_REACTIVE,
+    Column("fuel", "text"),
+)
+_LINKS = (
+    Column("link", "text", required=True),
+    Column("from_bus", "bus", required=True),
+    Column("to_bus", "bus", required=True),
+    Column("max_mw", required=True),
+    Column("min_mw"),
+    Column("efficiency"),
+    *_REACTIVE,
+)
+_MW, _PRODUCT = Column("mw", required=True, minimum=0), Column("product", "text", required=True)
+_DEMAND = (
+    Column("demand", "text", required=True),
+    Column("bus", "bus"),
+    _MW,
+    Column("price", required=True),
+    HOUR,
+    Column("min_mw", minimum=0),
+)
+_PRODUCTS = (
+    _PRODUCT,
+    _MW,
+    HOUR,
+    Column("direction", "text"),
+    Column("minutes", minimum=0),
+    Column("zone", "text"),
+    Column("shares_ramp", "flag"),
+)
+_OFFERS = UNIT, _PRODUCT, Column("price", minimum=0), Column("mw", minimum=0)
 
 TABLES = {
     table.name: table
@@ -101,5 +144,11 @@ TABLES = {
         Table("reserves", _RESERVES, ("zone", "hour")),
         Table("forced", (UNIT, HOUR, Column("on", "flag", required=True)), ("unit", "hour")),
         Table("availability", _AVAILABILITY, ("unit", "hour")),
+        Table("storage", _STORAGE, ("unit",)),
+        Table("inflows", (UNIT, _MW, HOUR), ("unit", "hour")),
+        Table("links", _LINKS, ("link",)),
+        Table("demand", _DEMAND, ("demand", "hour")),
+        Table("products", _PRODUCTS, ("product", "hour")),
+        Table("offers", _OFFERS, ("unit", "product")),
     )
 }

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from scuc_lab.case.resources import Links, Products, Resource, Storage
 from scuc_lab.case.security import ShortfallPrices
 from scuc_lab.digest import of_fields
 
@@ -24,11 +25,22 @@ BASE = "base"  # the state with nothing out
 
 @dataclass(frozen=True)
 class Outage:
-    """The loss of one branch (all windings of a three-winding transformer) or of one unit."""
+    """The loss of one branch (all windings of a three-winding transformer), one unit or one DC line."""
 
     name: str
     branches: tuple[int, ...] = ()
     unit: int | None = None
+    other_end: int | None = None  # of a DC line, whose first end is the `unit`
+
+    @property
+    def units(self) -> list[int]:
+        return [k for k in (self.unit, self.other_end) if k is not None]
+
+    def spares(self, count: int) -> Array:
+        """By unit: is it left?"""
+        left = np.ones(count, bool)
+        left[self.units] = False
+        return left
 
 
 NO_OUTAGE = Outage(BASE)
@@ -121,7 +133,7 @@ class Grid:
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    """What the network sees of each unit."""
+    """What the network sees of each unit. After the case's own come the other resources, each of its `kind`."""
 
     names: tuple[str, ...]
     buses: tuple[BusName, ...]
@@ -131,6 +143,20 @@ class Units:
     responds: Array  # takes its share of the imbalance after an outage
     capacity: Array  # the largest maximum output of any hour
     ramps: Array  # [unit, (down, up)] in MW an hour, for corrective actions; infinite where there is no limit
+    kind: Array
+    draws: Array  # its output can be negative
+
+    @property
+    def generators(self) -> Array:
+        """A mask of those of units.csv."""
+        return self.kind == Resource.UNIT
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """As sentences and tables name them."""
+        return [
+            "unit " * (kind <= Resource.STORAGE) + n for n, kind in zip(self.names, self.kind.tolist(), strict=True)
+        ]
 
     @property
     def regulates(self) -> Array:
@@ -155,6 +181,13 @@ class Rules:
     cold_startup_cost: Array
     cold_after: Array
     shutdown_cost: Array
+    warm_startup_cost: Array
+    warm_after: Array
+
+    def start_cost(self, unit: int, hours_off: float) -> float:
+        if hours_off > self.cold_after[unit]:
+            return float(self.cold_startup_cost[unit])
+        return float((self.warm_startup_cost if hours_off > self.warm_after[unit] else self.startup_cost)[unit])
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,6 +223,8 @@ class Plant:
     grid: Grid
     units: Units
     shunts: Shunts
+    links: Links = field(default_factory=Links)
+    products: Products = field(default_factory=Products)
 
     @cached_property
     def key(self) -> str:
@@ -207,6 +242,12 @@ class Plant:
 
     def splits(self, outage: Outage) -> bool:
         return len(self.islands(outage)) > len(self.islands())
+
+    def can_leave_a_surplus(self, outage: Outage, drop: bool) -> bool:
+        """Can it take load away, so that the units must come down by more than a change in losses?"""
+        return (drop and self.splits(outage)) or (
+            outage.unit is not None and bool(self.units.draws[outage.units].any())
+        )
 
     def _find_islands(self, lost: tuple[int, ...]) -> list[Island]:
         after = self.grid.islands(lost)
@@ -231,10 +272,11 @@ class Plant:
 class Hour:
     """The bids and the load of one hour."""
 
-    block_mw: Array  # [unit, block]; block 0 is the indivisible minimum output
+    block_mw: Array  # [unit, block]; block 0 is the indivisible minimum output, and negative for what can draw
     block_price: Array
     load_mw: Array  # by node
     load_mvar: Array
+    product_mw: Array = field(default_factory=lambda: np.zeros(0))  # the reserve that is to be bought
 
     @cached_property
     def key(self) -> str:
@@ -251,7 +293,9 @@ class Hour:
     def accepted(self, p_mw: Array) -> Array:
         """The MW taken from each block when the units produce `p_mw`."""
         start = np.cumsum(self.block_mw, axis=1) - self.block_mw
-        return np.clip(p_mw[:, None] - start, 0, self.block_mw)
+        taken = np.clip(p_mw[:, None] - start, 0, self.block_mw)
+        taken[:, 0] = np.where(self.p_min < 0, self.p_min, taken[:, 0])
+        return taken
 
     def operating_cost(self, p_mw: Array) -> Array:
         """(28) for each unit: its bids above the first block."""
@@ -271,6 +315,7 @@ class System:
     zones: tuple[Zone, ...]
     forced: Array  # [hour, unit]: 1 on, 0 off, NaN free
     shortfall_prices: ShortfallPrices
+    storage: Storage = field(default_factory=Storage)
 
     @cached_property
     def p_min(self) -> Array:
@@ -280,9 +325,26 @@ class System:
     def p_max(self) -> Array:
         return np.array([hour.p_max for hour in self.hours])
 
+    @cached_property
+    def firm_mw(self) -> Array:
+        """[hour, unit]: what (10) counts for being on. A store counts as load, and a DC line not at all."""
+        return self.p_max * np.isin(self.plant.units.kind, (Resource.UNIT, Resource.DEMAND))
+
+    def capacity_mw(self, on: Array, stored_mw: Array) -> Array:
+        """[hour, unit]: each one's part of (10), given what the stores give."""
+        capacity = on * self.firm_mw
+        capacity[:, self.storage.at] = stored_mw
+        return capacity
+
     def bid_cost(self, p_mw: Array) -> Array:
-        """[hour, unit]: what the accepted blocks cost, the first included."""
-        return np.array([(h.accepted(p) * h.block_price).sum(axis=1) for h, p in zip(self.hours, p_mw, strict=True)])
+        """[hour, unit]: what the accepted blocks cost, the first included. Demand has a value, and no cost."""
+        cost = np.array([(h.accepted(p) * h.block_price).sum(axis=1) for h, p in zip(self.hours, p_mw, strict=True)])
+        return cost * (self.plant.units.kind != Resource.DEMAND)
+
+    def demand_value(self, p_mw: Array) -> Array:
+        """[hour, unit]: what the demand that is served has bid."""
+        price = np.array([hour.block_price[:, 1] for hour in self.hours])
+        return -p_mw * price * (self.plant.units.kind == Resource.DEMAND)
 
     @cached_property
     def net_load_mw(self) -> Array:

@@ -13,6 +13,7 @@ from scuc_lab.benders.fast.identical_units import identical_groups
 from scuc_lab.benders.fast.island_balances import balance_cuts
 from scuc_lab.benders.loop import first_penalty
 from scuc_lab.benders.master import Master
+from scuc_lab.benders.resources import under_plan
 from scuc_lab.benders.results import Commitment, Schedule
 from scuc_lab.benders.tasks import Outages, Task, kept_model
 from scuc_lab.case.system import BASE_MVA, Plant, System
@@ -73,7 +74,7 @@ def run_cone_task(task: Task) -> ConeResult | None:
     paid = per_mw * p_mw + for_running * setting.on
     constant = penalty + paid.sum() + by_shunt @ setting.shunt_on - MARGIN * (np.abs(paid).sum() + penalty)
     cut = Cut(float(constant), -for_running, -by_shunt, -per_mw)
-    return ConeResult(float(hour.operating_cost(p_mw).sum() + penalty), float(fictitious), cut)
+    return ConeResult(solution.objective, float(fictitious), cut)
 
 
 def certified_bound(system: System, form: Formulation, schedule: Schedule, pool: Pool, epsilon: float) -> float | None:
@@ -85,14 +86,10 @@ def certified_bound(system: System, form: Formulation, schedule: Schedule, pool:
     known: dict[str, ConeResult | None] = {}
 
     def add_cuts(commitment: Commitment) -> float:
-        tasks = [
-            Task(
-                system.plant, form, (Setting(hour, on, shunt_on, on * hour.p_min, on * hour.p_max, penalty),), (listed,)
-            )
-            for hour, on, shunt_on, listed in zip(
-                system.hours, commitment.on, commitment.shunt_on, outages, strict=True
-            )
-        ]
+        tasks = []
+        for t, (hour, on) in enumerate(zip(system.hours, commitment.on, strict=True)):
+            setting = Setting(hour, on, commitment.shunt_on[t], on * hour.p_min, on * hour.p_max, penalty)
+            tasks.append(Task(system.plant, form, (under_plan(system, t, setting, commitment.plan),), (outages[t],)))
         keys = [digest(task.settings, task.modelled) for task in tasks]
         new = {key: task for key, task in zip(keys, tasks, strict=True) if key not in known}
         known.update(zip(new, pool.map(run_cone_task, list(new.values())), strict=True))
@@ -103,7 +100,7 @@ def certified_bound(system: System, form: Formulation, schedule: Schedule, pool:
     with suppress(Stopped):
         add_cuts(schedule.commitment)
         master.relax(True)
-        size, precision = max(abs(schedule.total_cost), 1.0), epsilon / 10
+        size, precision = max(abs(schedule.total_cost - schedule.forgone), 1.0), epsilon / 10
         for number in range(1, ROUNDS + 1):
             proposal = master.solve(precision)
             if proposal is None:

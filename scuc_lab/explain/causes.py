@@ -13,6 +13,7 @@ import numpy as np
 from scuc_lab.benders.fast.rounds import Listed
 from scuc_lab.benders.results import Cause, HourResult
 from scuc_lab.benders.tasks import Task, run_task
+from scuc_lab.case.resources import Resource
 from scuc_lab.case.system import NO_OUTAGE, Outage, Plant, Shunts, System, Units
 from scuc_lab.explain.bound import run_cone_task
 from scuc_lab.model.roles import Formulation
@@ -99,10 +100,12 @@ class Unsecurable:
 
     def _tasks(self, t: int, outage: Outage) -> Iterator[Task]:
         hour, count = self.system.hours[t], len(self.plant.units.names)
-        most = np.r_[hour.p_max * (self.system.forced[t] != 0), np.zeros(count - len(hour.p_max))]
-        hour = replace(hour, block_mw=np.c_[0 * most, most], block_price=np.zeros((count, 2)))
+        limits = np.array([hour.p_min.clip(max=0), hour.p_max]) * (self.system.forced[t] != 0)
+        least, most = np.pad(limits, ((0, 0), (0, count - len(hour.p_max))))
+        blocks = np.c_[least, most - least]
+        hour = replace(hour, block_mw=blocks, block_price=0 * blocks, product_mw=np.zeros(0))
         for shunt_on in itertools.product((1.0, 0.0), repeat=len(self.plant.shunts.names)):
-            setting = Setting(hour, np.ones(count), np.array(shunt_on), 0 * most, most, PENALTY, holds_voltage=False)
+            setting = Setting(hour, np.ones(count), np.array(shunt_on), least, most, PENALTY, holds_voltage=False)
             yield Task(self.plant, self.form, (setting,), (() if outage == NO_OUTAGE else (outage,),))
 
 
@@ -122,11 +125,11 @@ def _test_state(trial: tuple[int, Outage, list[Task], bool]) -> Cause | None:
 
 
 def _generous(plant: Plant) -> Plant:
-    """Every reactive range includes zero. Shunts too many to enumerate become condensers."""
+    """Every reactive range includes zero. No reserve is bought. Shunts too many to enumerate become condensers."""
     units, shunts = plant.units, plant.shunts
     units = replace(units, q_min=np.minimum(units.q_min, 0), q_max=np.maximum(units.q_max, 0))
     if len(shunts.names) <= ENUMERATED_SHUNTS:
-        return Plant(plant.grid, units, shunts)
+        return Plant(plant.grid, units, shunts, plant.links)
     mvar, none = (
         shunts.mvar * max(plant.grid.emergency_vm[shunts.node].max(), plant.grid.normal_vm[shunts.node].max()) ** 2,
         np.zeros(0, int),
@@ -140,5 +143,7 @@ def _generous(plant: Plant) -> Plant:
         responds=np.r_[units.responds, mvar == np.inf],
         capacity=np.r_[units.capacity, 0 * mvar],
         ramps=np.r_[units.ramps, np.zeros((len(mvar), 2))],
+        kind=np.r_[units.kind, np.full(len(mvar), Resource.UNIT)],
+        draws=np.r_[units.draws, mvar == np.inf],
     )
-    return Plant(plant.grid, both, Shunts((), (), none, none, none))
+    return Plant(plant.grid, both, Shunts((), (), none, none, none), plant.links)

@@ -25,6 +25,8 @@ NEEDS = {
     "zonal_real_reserve": ("reserve", "MW"),
     "zonal_reactive_reserve": ("reactive reserve", "Mvar"),
     "energy_balance": ("load", "MW"),
+    "product_bought": ("product", "MW"),
+    "energy_carried": ("stored energy", "MWh"),
 }
 # What binds the units. Each is lifted in turn, to see if it stands in the way.
 RULES = {
@@ -44,9 +46,8 @@ def conflicts(system: System, lossless: bool, should_stop: Callable[[], bool]) -
     m.missed = VarList(within=NonNegativeReals)
     needs = {(name, index): _soften(m, row) for name in NEEDS for index, row in getattr(m, name).items()}
     # Missing the load counts for more than missing the reserve above it.
-    m.shortfall = Objective(
-        expr=sum((10 if name == "energy_balance" else 1) * sum(pair) for (name, _), pair in needs.items())
-    )
+    weight = {"energy_balance": 10, "energy_carried": 100}  # a store is named only if no load that is shed would do
+    m.shortfall = Objective(expr=sum(weight.get(name, 1) * sum(pair) for (name, _), pair in needs.items()))
 
     def missed() -> dict[tuple[str, Any], float] | None:
         if Milp(m, should_stop).solve(0.01).objective is None:
@@ -62,16 +63,25 @@ def conflicts(system: System, lossless: bool, should_stop: Callable[[], bool]) -
     obstacle = _obstacle(m, system, missed, first)
     causes: dict[int, Cause] = {}
     for (name, index), amount in first.items():
-        zone, t = index if isinstance(index, tuple) else (None, index)
+        which, t = index if isinstance(index, tuple) else (None, index)
         kind, measure = NEEDS[name]
         kind = "minimum output" if name == "energy_balance" and amount < 0 else kind
         if kind == "minimum output" and system.net_load_mw[t].sum() < 0:
             kind = "fixed surplus"
-        element = "the system" if zone is None else f"zone {system.zones[zone].name}"
-        cause = Cause(t + 1, BASE, kind, element, abs(amount), measure, obstacle, proved=True)
+        cause = Cause(t + 1, BASE, kind, _element(system, name, which), abs(amount), measure, obstacle, proved=True)
         # Losses could take up a surplus that only ramps cause.
         causes.setdefault(t, replace(cause, proved=lossless or name != "energy_balance" or amount > 0))
     return [causes[t] for t in sorted(causes)]
+
+
+def _element(system: System, need: str, which: int | None) -> str:
+    if which is None:
+        return "the system"
+    if need == "product_bought":
+        return f"product {system.plant.products.names[which]}"
+    if need == "energy_carried":
+        return system.plant.units.labels[system.storage.at[which]]
+    return f"zone {system.zones[which].name}"
 
 
 def _soften(m: Any, row: Any) -> tuple[Any, Any]:

@@ -17,7 +17,7 @@ def idle_units(study: Study) -> list[str]:
     """A sentence for each purpose. Condensers and units that are forced on need none."""
     system, names = study.case.system, study.case.system.plant.units.names
     on, q_mvar = study.by_unit("on") == 1, np.nan_to_num(study.by_unit("q_mvar"))
-    idle = on & (study.by_unit("p_mw") < ACCEPTED_MW) & (system.p_max > 0) & (system.forced != 1)
+    idle = on & (np.abs(study.by_unit("p_mw")) < ACCEPTED_MW) & (system.p_max > 0) & (system.forced != 1)
     hours = defaultdict[str, dict[str, list[int]]](dict)
     for t, k in np.argwhere(idle).tolist():
         hours[_purpose(study, t, k, on[t], q_mvar[t, k])].setdefault(names[k], []).append(t + 1)
@@ -27,9 +27,11 @@ def idle_units(study: Study) -> list[str]:
 
 def _purpose(study: Study, t: int, k: int, on: np.ndarray, q_mvar: float) -> str:
     system, units, rules = study.case.system, study.case.system.plant.units, study.case.system.rules
+    if study.awards_mw[t, :, k].sum() > ACCEPTED_MW:
+        return "for reserve"
     for area in system.reserve_areas:
         inside = on & area.nodes[units.node]
-        spare = system.p_max[t, inside].sum() - system.net_load_mw[t, area.nodes].sum() - area.reserve_mw[t]
+        spare = system.firm_mw[t, inside].sum() - system.net_load_mw[t, area.nodes].sum() - area.reserve_mw[t]
         if inside[k] and spare < system.p_max[t, k] - ACCEPTED_MW:
             return "for reserve"
     if abs(q_mvar) > GIVES_MVAR:

@@ -50,7 +50,7 @@ WORDS = {
     ),
     "fixed surplus": (
         "static generators and negative loads leave {amount} that nothing can take",
-        "lower what they give, or make them units, which can be turned down",
+        "lower what they give, make them units, which can be turned down, or let a unit draw power",
     ),
     "reactive reserve": (
         "the units and capacitors in {element} are {amount} short of the reactive load and reserve",
@@ -59,6 +59,11 @@ WORDS = {
     "minimum reactive output": (
         "the units' least reactive output is {amount} above the reactive load",
         "lower a q_min_mvar",
+    ),
+    "product": ("{element} lacks {amount}", "add offers of it, ask for less of it, or allow it more minutes"),
+    "stored energy": (
+        "{element} lacks {amount} to reach its final energy",
+        "lower its final_mwh, or raise its initial_mwh or charge_mw",
     ),
     "conflict": (
         "the rules of a unit contradict each other",

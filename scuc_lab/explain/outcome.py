@@ -15,6 +15,7 @@ from scuc_lab.benders.loop import NO_SCHEDULE, Loop, Method, formulation
 from scuc_lab.benders.no_network import clear_market
 from scuc_lab.benders.paper import PaperMethod
 from scuc_lab.benders.pools import pool_for
+from scuc_lab.benders.resources import refuse_what_cannot_be_solved
 from scuc_lab.benders.results import Iteration, Run
 from scuc_lab.case.case import Case
 from scuc_lab.case.dc import as_modelled
@@ -48,6 +49,8 @@ def explained_study(
     case: Case, options: Options, clock: Clock, report: Callable[[Iteration], None], reuse: bool
 ) -> Study:
     system, networked = as_modelled(case, options.network), options.network != "none" and case.network is not None
+    if networked:
+        refuse_what_cannot_be_solved(system, options)
     found, cached_pool = _run(system, options, networked, clock, report, reuse)
     hours = found.schedule.hours if found.schedule and networked else []
     priced = [t for t, result in enumerate(hours) if not result.fictitious]
@@ -66,9 +69,11 @@ def explained_study(
             why = explain_beyond_help(tables["causes"])
         else:
             why = explain_causes(tables["causes"], status == "infeasible")
-    cost = found.schedule.total_cost if found.schedule else None
+    forgone = found.schedule.forgone if found.schedule else 0.0
+    cost = found.schedule.total_cost - forgone if found.schedule else None
+    bound = None if found.bound is None else found.bound - forgone
     facts = case, options, status, cost, 0.0, (*found.messages, *why, *case.notes), versions()
-    study = Study(*facts, **tables, certified_bound=found.bound, shortfall_cost=float(missed.cost.sum()))
+    study = Study(*facts, **tables, certified_bound=bound, shortfall_cost=float(missed.cost.sum()))
     clock.note("auditing")
     if found.schedule and options.network != "none":
         study = replace(study, audit=audit_study(study))

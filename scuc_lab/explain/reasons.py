@@ -22,7 +22,7 @@ from scuc_lab.explain.price import drivers_at, limit_phrase
 from scuc_lab.model.slave import Setting
 from scuc_lab.parallel.cached_pool import CachedPool
 from scuc_lab.study.columns import typed
-from scuc_lab.study.study import Study
+from scuc_lab.study.study import ACCEPTED_MW, Study
 from scuc_lab.text import consecutive, dollars, state_phrase
 
 Reason = tuple[str, str]  # its kind, and the end of a sentence that begins "It runs because"
@@ -38,7 +38,7 @@ class Reasons:
         self.study, self.system = study, (system := as_modelled(study.case, study.options.network))
         self.form = replace(formulation(system, study.options), prices=None)
         self.on, self.p_mw = study.by_unit("on") == 1, study.by_unit("p_mw")
-        nodes = system.plant.units.node
+        nodes, self.capacity = system.plant.units.node, system.capacity_mw(self.on, self.p_mw[:, system.storage.at])
         self.local = study.by_node("lmp")[:, nodes]
         self.price = np.fmin(self.local, (study.by_node("lmp_energy") + study.by_node("lmp_loss"))[:, nodes])
         self.cost = system.bid_cost(self.p_mw) + self.on * system.rules.no_load_cost
@@ -46,7 +46,9 @@ class Reasons:
 
     def table(self, asked: tuple[int, int] | None = None, trials: bool = True) -> pd.DataFrame:
         """On a large network, a trial takes seconds. It is then run only for the hour and unit `asked` about."""
-        out_of_merit = self.on & (self.loss > OUT_OF_MERIT * np.abs(self.cost) + 0.01)
+        out_of_merit = (
+            self.on & self.system.plant.units.generators & (self.loss > OUT_OF_MERIT * np.abs(self.cost) + 0.01)
+        )
         reasons = {(t, k): self._direct(t, k) for t, k in np.argwhere(out_of_merit).tolist()}
         unexplained = []
         for k in range(self.on.shape[1]):
@@ -73,11 +75,13 @@ class Reasons:
         if (self.local[t, k] - self.price[t, k]) * self.p_mw[t, k] > self.loss[t, k] / 2 and (drivers.price > 0).any():
             top = next(drivers[drivers.price > 0].itertuples())
             return _kind(top.outage, top.kind), f"of {limit_phrase(top)}"
+        if (awards := self.study.awards_mw[t, :, k]).sum() > ACCEPTED_MW:
+            return "reserve", f"it holds {awards.max():,.4g} MW of {system.plant.products.names[awards.argmax()]}"
         others = self.on[t] & (np.arange(len(units.names)) != k)
         for area in system.reserve_areas:
             name, nodes, reserve_mw, reserve_mvar = area.name, area.nodes, area.reserve_mw, area.reserve_mvar
             inside = others & nodes[units.node]
-            short = system.net_load_mw[t, nodes].sum() + reserve_mw[t] - system.p_max[t, inside].sum()
+            short = system.net_load_mw[t, nodes].sum() + reserve_mw[t] - self.capacity[t, inside].sum()
             if short > 1e-6:
                 kind, what = ("reserve", "load plus reserve") if reserve_mw[t] else ("capacity", "load")
                 return kind, f"without it {name} is {short:,.4g} MW short of its {what}"
@@ -125,7 +129,9 @@ class Reasons:
         on = (self.on[t] & (np.arange(self.on.shape[1]) != k)).astype(float)
         shunt_on, missed = self.study.by_shunt("on")[t], self.study.shortfalls
         short = set(missed.outage[(missed.hour == t + 1) & (missed.kind != "cut off")])  # with the unit too
-        setting = Setting(hour, on, shunt_on, on * hour.p_min, on * hour.p_max, first_penalty(system))
+        low, high, stores = on * hour.p_min, on * hour.p_max, system.storage.at
+        low[stores] = high[stores] = self.p_mw[t, stores]
+        setting = Setting(hour, on, shunt_on, low, high, first_penalty(system))
         return Task(system.plant, self.form, (setting,), ((),)), [
             Listed(tuple(o for o in system.outages[t] if o.name not in short))
         ]

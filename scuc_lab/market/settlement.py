@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from scuc_lab.audit.units import bid_costs
+from scuc_lab.case.resources import Resource
 from scuc_lab.study.columns import typed
 from scuc_lab.study.study import Study
 
@@ -13,31 +14,34 @@ RULES = ("pay as bid", "spot price", "uniform price")
 
 
 def settle(study: Study) -> dict[str, pd.DataFrame]:
-    """Over the whole horizon. Make-whole payments are shared among the loads by their energy."""
-    system, plant = study.case.system, study.case.system.plant
-    p_mw, load = study.by_unit("p_mw"), system.net_load_mw - study.shed_mva.real
-    cost = bid_costs(system, study.by_unit("on"), p_mw).sum(axis=0)
-    as_bid = system.bid_cost(p_mw)
+    """Over the whole horizon. Make-whole payments and reserve are shared among the loads by their energy.
+
+    A store is settled as a unit, and a demand bid as a load. What a DC line earns is the operator's.
+    """
+    system, plant, units = study.case.system, study.case.system.plant, study.case.system.plant.units
+    p_mw, awards, sells = study.by_unit("p_mw"), study.awards_mw, np.flatnonzero(units.kind <= Resource.STORAGE)
+    bid_for = np.array([plant.by_node(-of_hour * (units.kind == Resource.DEMAND)) for of_hour in p_mw])
+    load = system.net_load_mw - study.shed_mva.real + bid_for
+    as_bid, as_offered = system.bid_cost(p_mw), (awards * plant.products.price).sum(axis=(0, 1))
+    cost = bid_costs(system, study.by_unit("on"), p_mw).sum(axis=0) + as_offered
     total = load.sum(axis=1)
     average = np.divide(as_bid.sum(axis=1), total, out=np.zeros(len(total)), where=total != 0)
     spot, uniform = (np.nan_to_num(study.by_node("lmp")), np.nan_to_num(study.prices.price.to_numpy(float))[:, None])
+    at_price = (awards * np.nan_to_num(study.by_product("price"))[:, :, None]).sum(axis=(0, 1))
     money = (
-        (as_bid, load * average[:, None]),
-        (p_mw * spot[:, plant.units.node], load * spot),
-        (p_mw * uniform, load * uniform),
+        (as_bid, load * average[:, None], as_offered),
+        (p_mw * spot[:, units.node], load * spot, at_price),
+        (p_mw * uniform, load * uniform, at_price),
     )
     loaded, taken = np.flatnonzero(load.any(axis=0)), np.maximum(load.sum(axis=0), 0)
-    units, loads = [], []
-    for rule, (earned, paid) in zip(RULES, money, strict=True):
-        revenue = earned.sum(axis=0)
-        make_whole = np.maximum(cost - revenue, 0)
-        profit = np.maximum(revenue - cost, 0)
-        by_unit = plant.units.names, plant.units.buses, p_mw.sum(axis=0), revenue, cost, make_whole, profit
-        units += [(rule, *row) for row in zip(*by_unit, strict=True)]
-        uplift = make_whole.sum() * taken / (taken.sum() or 1)
+    share, sellers, loads = taken / (taken.sum() or 1), [], []
+    for rule, (earned, paid, for_reserve) in zip(RULES, money, strict=True):
+        revenue = earned.sum(axis=0) + for_reserve
+        make_whole, profit = np.maximum(cost - revenue, 0), np.maximum(revenue - cost, 0)
+        by_unit = units.names, units.buses, p_mw.sum(axis=0), revenue, cost, make_whole, profit, for_reserve
+        sellers += [(rule, *(column[k] for column in by_unit)) for k in sells]
         for n in loaded:
-            for_energy = paid[:, n].sum()
-            loads.append(
-                (rule, plant.grid.node_names[n], load[:, n].sum(), for_energy, uplift[n], for_energy + uplift[n])
-            )
-    return {"unit_settlement": typed("unit_settlement", units), "load_settlement": typed("load_settlement", loads)}
+            energy, uplift, reserve = paid[:, n].sum(), make_whole[sells].sum() * share[n], for_reserve.sum() * share[n]
+            payment = energy + uplift + reserve
+            loads.append((rule, plant.grid.node_names[n], load[:, n].sum(), energy, uplift, payment, reserve))
+    return {"unit_settlement": typed("unit_settlement", sellers), "load_settlement": typed("load_settlement", loads)}

@@ -111,16 +111,21 @@ def add_reserve(m: Model, system: System, priced: bool) -> None:
         costs.append(price * (variable := m.lacking.add()))
         return variable
 
+    def running_capacity(hour: int, inside: Array | bool = True) -> Any:
+        stores = np.flatnonzero(np.broadcast_to(inside, len(m.units))[system.storage.at]).tolist()
+        stored = sum(m.discharge[s, hour] - m.charge[s, hour] for s in stores)
+        return _committed(m, hour, system.firm_mw[hour] * inside) + stored
+
     @m.Constraint(m.hours)
     def real_reserve(m: Model, hour: int) -> Any:
         """(10), (31)"""
         load, reserve = load_mw[hour].sum(), float(system.reserve_mw[hour])
-        capacity = _committed(m, hour, system.p_max[hour]) + (m.uncovered[hour] if priced else 0)
+        capacity = running_capacity(hour) + (m.uncovered[hour] if priced else 0)
         if hour in m.no_reserve_left:
-            short = lacking(prices.reserve)
+            short, most_load = lacking(prices.reserve), max(load - system.p_min[hour].clip(max=0).sum(), 0)
             short.setub(reserve)
             m.reserve_goes_first.add(short >= reserve * m.no_reserve_left[hour])
-            m.reserve_goes_first.add(m.uncovered[hour] <= max(load, 0) * m.no_reserve_left[hour])
+            m.reserve_goes_first.add(m.uncovered[hour] <= most_load * m.no_reserve_left[hour])
             capacity += short
         return capacity >= load + reserve
 
@@ -145,7 +150,7 @@ def add_reserve(m: Model, system: System, priced: bool) -> None:
         zone = system.zones[position]
         if np.isnan(zone.reserve_mw[hour]):
             return Constraint.Skip
-        capacity = _committed(m, hour, system.p_max[hour] * zone.nodes[units.node])
+        capacity = running_capacity(hour, zone.nodes[units.node])
         return capacity + lacking(prices.reserve) >= load_mw[hour, zone.nodes].sum() + zone.reserve_mw[hour]
 
     @m.Constraint(range(len(system.zones)), m.hours)
@@ -162,18 +167,20 @@ def add_reserve(m: Model, system: System, priced: bool) -> None:
 
 def add_commitment_cost(m: Model, system: System) -> None:
     rules = system.rules
-    extra_when_cold = rules.cold_startup_cost - rules.startup_cost
-    m.cooling_units = Set(initialize=np.flatnonzero(extra_when_cold > 0).tolist())
-    m.starts_cold = Var(m.cooling_units, m.hours, within=NonNegativeReals)
+    warm, cold = rules.warm_startup_cost - rules.startup_cost, rules.cold_startup_cost - rules.warm_startup_cost
+    m.starts_warm, m.starts_cold = (
+        Var(np.flatnonzero(extra > 0).tolist(), m.hours, within=NonNegativeReals) for extra in (warm, cold)
+    )
 
-    @m.Constraint(m.cooling_units, m.hours)
-    def cold_start(m: Model, unit: int, hour: int) -> Any:
-        """A start is cold unless the unit stopped within the last `cold_after` hours."""
-        warm_for = rules.cold_after[unit]
-        if hour + max(-rules.initial_h[unit], 0) <= warm_for:
+    def has_cooled(starts_so: Any, after: Array, unit: int, hour: int) -> Any:
+        """It has, unless it stopped within the last `after` hours."""
+        if hour + max(-rules.initial_h[unit], 0) <= after[unit]:
             return Constraint.Skip
-        stopped = sum(m.stops[unit, t] for t in last_hours(hour - 1, warm_for))
-        return m.starts_cold[unit, hour] >= m.starts[unit, hour] - stopped
+        stopped = sum(m.stops[unit, t] for t in last_hours(hour - 1, after[unit]))
+        return starts_so[unit, hour] >= m.starts[unit, hour] - stopped
+
+    m.warm_start = Constraint(list(m.starts_warm), rule=lambda m, *at: has_cooled(m.starts_warm, rules.warm_after, *at))
+    m.cold_start = Constraint(list(m.starts_cold), rule=lambda m, *at: has_cooled(m.starts_cold, rules.cold_after, *at))
 
     @m.Expression(m.hours)
     def commitment_cost(m: Model, hour: int) -> Any:
@@ -182,7 +189,8 @@ def add_commitment_cost(m: Model, system: System) -> None:
         terms = (
             (bids.block_price[:, 0] * bids.p_min + rules.no_load_cost, m.is_on),
             (rules.startup_cost, m.starts),
-            (extra_when_cold, m.starts_cold),
+            (warm, m.starts_warm),
+            (cold, m.starts_cold),
             (rules.shutdown_cost, m.stops),
         )
         return sum(float(cost[k]) * var[k, hour] for cost, var in terms for k in m.units if cost[k])

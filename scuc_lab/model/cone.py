@@ -9,7 +9,9 @@ import numpy as np
 from pyomo.core import ConcreteModel, Constraint, Expression, Objective, Param, Set, Var, inequality
 
 from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Hour, Outage, Plant
+from scuc_lab.model.links import add_links
 from scuc_lab.model.network import ENDS, add_flow_limits, dc_flow, end_flows, ends_by_node
+from scuc_lab.model.products import add_products
 from scuc_lab.model.roles import Formulation
 from scuc_lab.model.security import least_kappa, responding_units
 from scuc_lab.model.shortfalls import add_penalty_cost
@@ -29,6 +31,8 @@ def build_cone_slave(plant: Plant, outages: Sequence[Outage], form: Formulation)
     declare_slave(m, plant, states, form)
     m.del_component(m.vm)
     add_bid_blocks(m)
+    add_links(m, plant)
+    add_products(m, plant)
     add_reactive_limits(m, plant)
     _add_free_response(m, plant, states, form.governor)
     _add_squared_voltages(m, plant)
@@ -46,12 +50,15 @@ def cone_parameter_values(
 ) -> dict[str, Array]:
     """An island without demand could be dead, and then has no equations. So it has none here, like one dropped."""
     unloaded, form = np.zeros((len(outages) + 1, plant.grid.size)), as_relaxed(form)
+    values = parameter_values(plant, outages, form, setting)
     for s, outage in enumerate((NO_OUTAGE, *outages)):
         for island in plant.islands(outage):
-            must_live = plant.grid.demand_mw(setting.hour)[island.nodes].any() and not (form.drop and island.cut_off)
+            always_on = plant.by_node(~plant.units.generators & values["survives"][s])
+            in_use = plant.grid.demand_mw(setting.hour)[island.nodes].any() or always_on[island.nodes].any()
+            must_live = in_use and not (form.drop and island.cut_off)
             unloaded[s, island.nodes] = 0 if must_live else np.inf
     least = least_response(setting.hour, form.governor) / BASE_MVA
-    return parameter_values(plant, outages, form, setting) | {"freedom": unloaded, "p_least": least}
+    return values | {"freedom": unloaded, "p_least": least}
 
 
 def least_response(hour: Hour, governor: bool) -> Array:

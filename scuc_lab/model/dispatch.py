@@ -9,6 +9,7 @@ import numpy as np
 from pyomo.core import Constraint, NonNegativeReals, Set, Var
 
 from scuc_lab.case.system import System
+from scuc_lab.model.products import sharing_the_ramp
 
 Model = Any
 
@@ -19,7 +20,7 @@ def add_dispatch(m: Model, system: System, units: Sequence[int]) -> None:
     blocks = {(k, t): (np.flatnonzero(hours[t].block_mw[k, 1:]) + 1).tolist() for k in units for t in m.hours}
     m.blocks = Set(dimen=3, initialize=[(k, b, t) for (k, t), offered in blocks.items() for b in offered])
     m.p_block = Var(m.blocks, within=NonNegativeReals)
-    m.p = Var(m.dispatched, m.hours, within=NonNegativeReals)
+    m.p = Var(m.dispatched, m.hours, bounds=lambda _, unit, hour: (min(system.p_min[hour, unit], 0), None))
 
     @m.Constraint(m.blocks)
     def block_limit(m: Model, unit: int, block: int, hour: int) -> Any:
@@ -51,27 +52,31 @@ def add_ramp_limits(m: Model, system: System) -> None:
             return int(rules.initial_h[unit] > 0), float(rules.initial_mw[unit])
         return m.is_on[unit, hour - 1], m.p[unit, hour - 1]
 
+    def with_reserve(unit: int, side: int, hour: int) -> Any:
+        return m.p[unit, hour] + side * sharing_the_ramp(m, system, unit, side, hour)
+
     @m.Constraint(m.dispatched, m.hours)
     def ramp_up(m: Model, unit: int, hour: int) -> Any:
         if not rules.ramp_up[unit] < system.p_max[hour, unit] - least_before[hour, unit]:
             return Constraint.Skip
         was_on, previous = before(unit, hour)
         at_start = min(rules.startup_mw[unit], system.p_max[hour, unit]) * m.starts[unit, hour]
-        return m.p[unit, hour] - previous <= rules.ramp_up[unit] * was_on + at_start
+        return with_reserve(unit, 1, hour) - previous <= rules.ramp_up[unit] * was_on + at_start
 
     @m.Constraint(m.dispatched, m.hours)
     def ramp_down(m: Model, unit: int, hour: int) -> Any:
         if not rules.ramp_down[unit] < most_before[hour, unit] - system.p_min[hour, unit]:
             return Constraint.Skip
         at_stop = min(rules.shutdown_mw[unit], most_before[hour, unit]) * m.stops[unit, hour]
-        return before(unit, hour)[1] - m.p[unit, hour] <= rules.ramp_down[unit] * m.is_on[unit, hour] + at_stop
+        fall = before(unit, hour)[1] - with_reserve(unit, -1, hour)
+        return fall <= rules.ramp_down[unit] * m.is_on[unit, hour] + at_stop
 
     @m.Constraint(m.dispatched, m.hours)
     def startup_limit(m: Model, unit: int, hour: int) -> Any:
         most, limit = system.p_max[hour, unit], rules.startup_mw[unit]
         if not limit < most:
             return Constraint.Skip
-        return m.p[unit, hour] <= most * m.is_on[unit, hour] - (most - limit) * m.starts[unit, hour]
+        return with_reserve(unit, 1, hour) <= most * m.is_on[unit, hour] - (most - limit) * m.starts[unit, hour]
 
     @m.Constraint(m.dispatched, m.hours)
     def shutdown_limit(m: Model, unit: int, hour: int) -> Any:
@@ -79,4 +84,5 @@ def add_ramp_limits(m: Model, system: System) -> None:
         if not limit < most:
             return Constraint.Skip
         was_on, previous = before(unit, hour)
+        previous = previous + sharing_the_ramp(m, system, unit, 1, hour - 1)
         return previous + (most - limit) * m.stops[unit, hour] <= most * was_on

@@ -12,6 +12,9 @@ from pyomo.core import ConcreteModel, ConstraintList, Expression, Objective, Var
 from scuc_lab.case.system import Array, System
 from scuc_lab.model.commitment import add_commitment_cost, add_minimum_times, add_reserve, declare_commitment
 from scuc_lab.model.dispatch import add_dispatch, add_ramp_limits
+from scuc_lab.model.links import add_links_to_master
+from scuc_lab.model.products import add_products_to_master
+from scuc_lab.model.storage import add_storage, declare_stores
 
 TOKEN = 1e-4  # $
 Model = Any
@@ -49,12 +52,11 @@ def build_master(system: System, priced: bool = False) -> Model:
 def build_dispatch_master(system: System, groups: Groups, priced: bool = False) -> Model:
     """The fast master. It has the bids and the ramps, so α is only what the network adds to their cost."""
     m = _unit_commitment(system, groups, priced)
-    add_dispatch(m, system, list(m.units))  # (3)-(5)
-    add_ramp_limits(m, system)  # (7)
+    _add_whole_dispatch(m, system, priced)
     m.alpha = Var(m.hours, bounds=(0, None))
     m.benders_cuts = ConstraintList()
     _charge_uncovered_load(m, system, lambda t: m.alpha[t])
-    _minimise(m, lambda _, t: m.dispatch_cost[t] + m.alpha[t])
+    _minimise(m, lambda _, t: m.dispatch_cost[t] + m.product_cost[t] + m.alpha[t])
     _prefer_on(m, system)
     return m
 
@@ -62,8 +64,7 @@ def build_dispatch_master(system: System, groups: Groups, priced: bool = False) 
 def build_market(system: System, groups: Groups, priced: bool = False) -> Model:
     """The market without network constraints: (2)-(10)."""
     m = _unit_commitment(system, groups, priced)
-    add_dispatch(m, system, list(m.units))  # (3)-(5)
-    add_ramp_limits(m, system)  # (7)
+    _add_whole_dispatch(m, system, priced)
 
     m.extra_load = Var(m.hours, bounds=(0, 0))  # raised by a trace to find the price
     m.shed, m.surplus = (Var(m.hours, bounds=(0, None if priced else 0), initialize=0.0) for _ in range(2))
@@ -75,7 +76,7 @@ def build_market(system: System, groups: Groups, priced: bool = False) -> Model:
 
     price = system.shortfall_prices.load
     _charge_uncovered_load(m, system, lambda t: price * m.shed[t])
-    _minimise(m, lambda _, t: m.dispatch_cost[t] + price * (m.shed[t] + m.surplus[t]))
+    _minimise(m, lambda _, t: m.dispatch_cost[t] + m.product_cost[t] + price * (m.shed[t] + m.surplus[t]))
     _prefer_on(m, system)  # (2)
     return m
 
@@ -92,10 +93,19 @@ def add_cut(m: Model, hour: int, cut: Cut) -> Any:
 def _unit_commitment(system: System, groups: Groups, priced: bool) -> Model:
     m = ConcreteModel()
     declare_commitment(m, system)
+    declare_stores(m, system)
     add_minimum_times(m, system, groups)  # (8), (9)
     add_reserve(m, system, priced)  # (10), (31), (32)
     add_commitment_cost(m, system)
     return m
+
+
+def _add_whole_dispatch(m: Model, system: System, priced: bool) -> None:
+    add_dispatch(m, system, list(m.units))  # (3)-(5)
+    add_storage(m, system)
+    add_links_to_master(m, system)
+    add_products_to_master(m, system, priced)
+    add_ramp_limits(m, system)  # (7)
 
 
 def _charge_uncovered_load(m: Model, system: System, charge: Callable[[int], Any]) -> None:
@@ -111,7 +121,7 @@ def _minimise(m: Model, operating_cost: Callable[[Model, int], Any]) -> None:
 
 def _prefer_on(m: Model, system: System) -> None:
     """What costs nothing to run would flicker. A token reward breaks the tie, and only lowers a bound."""
-    free = np.flatnonzero(~system.p_min.any(axis=0) & (system.rules.no_load_cost == 0)).tolist()
+    free = np.flatnonzero((system.p_min <= 0).all(axis=0) & (system.rules.no_load_cost == 0)).tolist()
     built_in = np.flatnonzero(system.plant.shunts.in_network).tolist()
     rewarded = [m.is_on[k, t] for k in free for t in m.hours if np.isnan(system.forced[t, k])]
     rewarded += [m.shunt_on[j, t] for j in built_in for t in m.hours]

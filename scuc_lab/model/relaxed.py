@@ -12,7 +12,9 @@ import numpy as np
 from pyomo.core import ConcreteModel, Constraint, Objective, Param, UnitInterval, Var, inequality
 
 from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Outage, Plant
+from scuc_lab.model.links import add_links
 from scuc_lab.model.network import add_flow_limits, add_flows, add_power_balance, add_voltage_limits
+from scuc_lab.model.products import add_products
 from scuc_lab.model.roles import Formulation
 from scuc_lab.model.security import add_response
 from scuc_lab.model.shortfalls import add_penalty_cost
@@ -28,6 +30,8 @@ def build_relaxed_slave(plant: Plant, outages: Sequence[Outage], form: Formulati
     declare_slave(m, plant, states, form)
     add_choice(m, plant)  # (6), (10), (24)
     add_bid_blocks(m)  # (3)-(5)
+    add_links(m, plant)
+    add_products(m, plant)
     add_voltage_limits(m, plant, states)
     add_response(m, plant, states, form)
     add_flows(m, plant)
@@ -67,7 +71,9 @@ def add_choice(m: Model, plant: Plant) -> None:
     @m.Constraint()
     def real_reserve(m: Model) -> Any:
         """(10)"""
-        return sum(m.p_max[unit] * m.is_on[unit] for unit in m.units) >= m.capacity
+        return (
+            sum(m.p_max[unit] * m.is_on[unit] for unit in np.flatnonzero(plant.units.generators).tolist()) >= m.capacity
+        )
 
     @m.Expression()
     def commitment_cost(m: Model) -> Any:

@@ -49,7 +49,7 @@ class Roles:
     movable: Array  # open to corrective action, if it runs
     responds: Array  # shares its island's imbalance, if it runs
     governed: Array  # responds on an island that is cut off
-    may_come_down: Array  # [state]: something is dropped, and a surplus is shared by the room above the minimum
+    may_come_down: Array  # [state]: load is lost, and a surplus is shared by the room above the minimum
 
     def __getitem__(self, states: Any) -> Roles:
         return Roles(*(getattr(self, field.name)[states] for field in fields(self)))
@@ -62,13 +62,13 @@ def roles_in(plant: Plant, form: Formulation, states: Sequence[Outage], on: Arra
     survives = np.ones((count, len(on)), bool)
     for s, outage in enumerate(states):
         in_service[s, list(outage.branches)] = False
-        if outage.unit is not None:
-            survives[s, outage.unit] = False
+        survives[s, outage.units] = False
         if len(parts := plant.islands(outage)) > 1:
             for position, part in enumerate(parts):
                 island[s, part.nodes], cut_off[s, part.nodes] = position, part.cut_off
     served = ~(cut_off & form.drop)
     survives &= served[:, units.node]
+    survives[:, plant.links.ends] = survives[:, plant.links.ends].all(axis=2, keepdims=True)
     live, held, slack = (np.zeros_like(served) for _ in range(3))
     largest_first = np.lexsort((units.node, -units.capacity))
     for position in range(island.max(initial=0) + 1):
@@ -94,5 +94,5 @@ def roles_in(plant: Plant, form: Formulation, states: Sequence[Outage], on: Arra
         movable,
         responds,
         governed,
-        cut_off.sum(1) * form.drop > 0,
+        np.array([plant.can_leave_a_surplus(outage, form.drop) for outage in states], bool),
     )

@@ -39,7 +39,7 @@ def add_response(m: Model, plant: Plant, states: Sequence[Outage], form: Formula
     """Taps and shunts have one value for all states, so they are held without a constraint."""
     island_of = [responding_units(plant, outage, form.governor) for outage in states]
     m.responses = Set(dimen=2, initialize=[(s, i) for s in m.states for i in sorted(set(island_of[s].values()))])
-    dropping = [(s, i) for s, i in m.responses if form.drop and plant.splits(states[s])]
+    dropping = [(s, i) for s, i in m.responses if plant.can_leave_a_surplus(states[s], form.drop)]
     m.cutback = Var(dropping, bounds=(0, 1), initialize=0.0)
     m.kappa = Var(
         m.responses, bounds=lambda m, *at: (0 if at in m.cutback else least_kappa(form.governor), 1), initialize=0.0

@@ -96,10 +96,10 @@ class Screened:
             yield Shortfall(self.outages[s], "collapse", "the network", 1.0, "outage")
 
     def _units_cut_off(self) -> Iterator[Shortfall]:
-        units, p_mw = self.states.plant.units, self.states.controls.p_mw
+        units, p_mw = self.states.plant.units, np.abs(self.states.controls.p_mw)
         dropped = ~self.states.roles.served[:, units.node] & ~self.solved.collapsed[:, None]
         for s, k in np.argwhere(dropped & (p_mw > MISSED * BASE_MVA)).tolist():
-            yield Shortfall(self.outages[s], "cut off", f"unit {units.names[k]}", float(p_mw[k]), "MW")
+            yield Shortfall(self.outages[s], "cut off", units.labels[k], float(p_mw[k]), "MW")
 
 
 def price_per_pu(prices: ShortfallPrices) -> Array:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from itertools import compress
 from typing import Any
@@ -152,7 +152,7 @@ class Milp:
     def _search(self, **options: Any) -> Outcome:
         self._had_enough = False
         self._limit_time()
-        self._results = results = self._solver.solve(self.model, solver_options=options)
+        results = self._solver.solve(self.model, solver_options=options)
         if results.incumbent_objective is not None:
             results.solution_loader.load_vars()
             self._x = self._highs.getSolution().col_value
@@ -189,10 +189,15 @@ class Milp:
         self._basis, self._x = highs.getBasis(), highs.getSolution().col_value
         return float(highs.getInfo().objective_function_value)
 
+    def holding(self, variables: Sequence[Any], values: Any, leeway: Any) -> AbstractContextManager[None]:
+        """For a while, each variable stays this near its value."""
+        known = self._solver._pyomo_var_to_solver_var_map
+        return self._held(np.array([known[id(variable)] for variable in variables]), values, leeway)
+
     @contextmanager
-    def _held(self, columns: Any, values: Any) -> Iterator[None]:
+    def _held(self, columns: Any, values: Any, leeway: Any = 0.0) -> Iterator[None]:
         lp, columns = self._highs.getLp(), columns.astype(np.int32)
-        self._highs.changeColsBounds(len(columns), columns, values, values)
+        self._highs.changeColsBounds(len(columns), columns, values - leeway, values + leeway)
         try:
             yield
         finally:
@@ -244,8 +249,7 @@ class Milp:
         highs.setSolution(start)
         return Outcome(cost, bound, cost - bound <= gap * abs(cost))
 
-    def duals(self, constraint: Any) -> list[float]:
+    def duals(self, constraint: Any) -> Any:
         """After a solve without integers: how the objective changes as each right-hand side rises."""
-        rows = list(constraint.values())
-        duals = self._results.solution_loader.get_duals(rows)
-        return [duals[row] for row in rows]
+        row_of, duals = self._solver._pyomo_con_to_solver_con_map, self._highs.getSolution().row_dual
+        return np.array([duals[row_of[row]] for row in constraint.values()])

@@ -28,24 +28,41 @@ TABLES = {
     "fictitious": ["hour", "outage", "bus", "p_mw", "q_mvar", "lost_load"],
     "shortfalls": ["hour", "outage", "kind", "element", "amount", "measure", "cost"],
     "actions": ["hour", "outage", "unit", "change_mw"],
+    "storage": ["hour", "unit", "bus", "charge_mw", "discharge_mw", "energy_mwh", "spill_mwh", "q_mvar", "value"],
+    "links": ["hour", "link", "from_bus", "to_bus", "p_from_mw", "p_to_mw", "q_from_mvar", "q_to_mvar"],
+    "demand": ["hour", "demand", "bus", "served_mw"],
+    "awards": ["hour", "unit", "product", "mw"],
+    "reserve_prices": ["hour", "product", "price"],
     "limits": ["hour", "outage", "kind", "element", "side", "shadow_price", "measure"],
     "drivers": ["hour", "bus", "outage", "kind", "element", "side", "price"],
     "reasons": ["hour", "unit", "loss", "reason", "detail"],
     "causes": ["hour", "outage", "kind", "element", "amount", "measure", "obstacle", "proved"],
-    "unit_settlement": ["rule", "unit", "bus", "energy_mwh", "revenue", "bid_cost", "make_whole", "profit"],
-    "load_settlement": ["rule", "bus", "energy_mwh", "for_energy", "for_make_whole", "payment"],
+    "unit_settlement": [
+        "rule",
+        "unit",
+        "bus",
+        "energy_mwh",
+        "revenue",
+        "bid_cost",
+        "make_whole",
+        "profit",
+        "for_reserve",
+    ],
+    "load_settlement": ["rule", "bus", "energy_mwh", "for_energy", "for_make_whole", "payment", "for_reserve"],
     "iterations": [
         *("iteration", "master_total_cost", "master_operating_cost", "slave_operating_cost", "cc"),
         *("fictitious_mw", "fictitious_mvar", "best_cost", "relaxed", "master_seconds", "slave_seconds", "seconds"),
     ],
 }
 SINCE_FORMAT_2 = ("shortfalls", "actions")
+OF_RESOURCES = ("storage", "links", "demand", "awards", "reserve_prices")  # written only if the case has any
+ZERO_IF_ABSENT = ("for_reserve",)
 AUDIT_TABLES = {
     "violations": ["hour", "outage", "check", "element", "value", "limit", "excess", "measure"],
     "security": ["hour", "outage", "branch", "loading_percent", "vm_min_pu", "vm_max_pu"],
 }
 TEXT = {"unit", "shunt", "branch", "outage", "check", "element", "measure"}
-TEXT |= {"kind", "side", "reason", "detail", "obstacle", "rule"}
+TEXT |= {"kind", "side", "reason", "detail", "obstacle", "rule", "link", "demand", "product"}
 BUSES = {"bus", "from_bus", "to_bus"}
 WHOLE = {"hour", "on", "iteration", "relaxed", "lost_load", "proved"}
 

@@ -20,7 +20,17 @@ from scuc_lab.formats.case_folder import load_case, unpack, write_case
 from scuc_lab.formats.files import check_writable, replacing_folder, write_file
 from scuc_lab.formats.sheets import decode, read_bytes, unprotect, workbook_bytes, write_csv
 from scuc_lab.options import Options
-from scuc_lab.study.columns import AUDIT_TABLES, BUSES, SINCE_FORMAT_2, TABLES, TEXT, WHOLE, typed
+from scuc_lab.study.columns import (
+    AUDIT_TABLES,
+    BUSES,
+    OF_RESOURCES,
+    SINCE_FORMAT_2,
+    TABLES,
+    TEXT,
+    WHOLE,
+    ZERO_IF_ABSENT,
+    typed,
+)
 from scuc_lab.study.study import Audit, Study
 
 FORMAT_VERSION = 2
@@ -36,7 +46,8 @@ def summary(study: Study) -> dict[str, Any]:
         "status": study.status,
         "total_cost": study.total_cost,
         "shortfall_cost": study.shortfall_cost,
-        "demand_value": 0.0,  # no load bids a price
+        "demand_value": study.demand_value,
+        "curtailed_mwh": study.curtailed_mwh,
         "iterations": len(study.iterations),
         "seconds": study.seconds,
         "audit": study.audit and study.audit.verdict,
@@ -50,10 +61,15 @@ def summary(study: Study) -> dict[str, Any]:
 
 
 def all_tables(study: Study) -> dict[str, pd.DataFrame]:
-    tables = {name: getattr(study, name) for name in TABLES}
+    tables = {name: getattr(study, name) for name in TABLES if name not in OF_RESOURCES or _has(study.case, name)}
     if not study.schedule.empty:
         tables |= {"prices": study.prices, "settlement": study.settlement}
+        tables |= {"curtailment": study.curtailment} if len(study.curtailment) else {}
     return tables | {name: getattr(study.audit, name) for name in AUDIT_TABLES if study.audit}
+
+
+def _has(case: Case, table: str) -> bool:
+    return len(case.tables.get(table, case.tables["products"])) > 0
 
 
 def workbook_tables(study: Study) -> dict[str, pd.DataFrame]:
@@ -102,7 +118,8 @@ def load_study(folder: str | Path, *, case: Case | None = None) -> Study:
     """Open a result folder. A caller that has its `case` already saves the time of reading that."""
     folder = Path(folder).expanduser()
     stated = _read_summary(folder)
-    absent = SINCE_FORMAT_2 if stated["format_version"] == 1 else ()
+    is_old = stated["format_version"] == 1
+    absent = [*SINCE_FORMAT_2 * is_old, *(name for name in OF_RESOURCES if not (folder / f"{name}.csv").exists())]
     tables = {name: typed(name) if name in absent else _read_table(folder, name) for name in TABLES}
     try:
         audit = stated["audit"] and Audit(**{name: _read_table(folder, name) for name in AUDIT_TABLES})
@@ -115,7 +132,7 @@ def load_study(folder: str | Path, *, case: Case | None = None) -> Study:
             "messages": tuple(stated["messages"]),
             "versions": stated["versions"],
             "certified_bound": bound,
-            "shortfall_cost": 0.0 if absent else float(stated["shortfall_cost"]),
+            "shortfall_cost": 0.0 if is_old else float(stated["shortfall_cost"]),
         }
     except InputError:
         raise
@@ -167,6 +184,7 @@ def _read_table(folder: Path, name: str) -> pd.DataFrame:
         frame = pd.read_csv(text, dtype=str, keep_default_na=False).fillna("")
     except (OSError, pd.errors.ParserError, pd.errors.EmptyDataError) as error:
         raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', error)}.") from None
+    frame = frame.assign(**{column: "0" for column in ZERO_IF_ABSENT if column in columns and column not in frame})
     if missing := [column for column in columns if column not in frame]:
         raise InputError(f"{path}: the header lacks {', '.join(missing)}.")
     for column in columns:

@@ -64,10 +64,8 @@ def in_prices(shortfalls: pd.DataFrame, causes: pd.DataFrame) -> pd.DataFrame:
     """The rows whose price enters spot prices. An area's reserve, a collapse and what cannot be helped do not."""
     excused = set(zip(causes.hour, causes.outage, strict=True))
     helped = [state not in excused for state in zip(shortfalls.hour, shortfalls.outage, strict=True)]
-    of_units = (shortfalls.kind != "reactive") | shortfalls.element.str.startswith("bus ")
-    return shortfalls[
-        (shortfalls.cost > 0) & ~shortfalls.kind.isin(("reserve", "collapse")) & of_units & np.array(helped, bool)
-    ]
+    of_an_area = shortfalls.kind.isin(("reserve", "reactive")) & ~shortfalls.element.str.match("bus |product ")
+    return shortfalls[(shortfalls.cost > 0) & (shortfalls.kind != "collapse") & ~of_an_area & np.array(helped, bool)]
 
 
 def amount_text(amount: float) -> str:

@@ -17,6 +17,7 @@ from scuc_lab.case.system import Array
 from scuc_lab.errors import InputError
 from scuc_lab.options import Options
 from scuc_lab.study.columns import typed
+from scuc_lab.study.resources import as_units, awards_matrix, curtailment
 from scuc_lab.study.shortfalls import grouped, in_prices, sentences, shed_mva
 from scuc_lab.text import counted, dollars, hours_phrase, state_phrase
 
@@ -81,6 +82,11 @@ class Study:
     shortfalls: pd.DataFrame = field(default_factory=lambda: typed("shortfalls"))
     actions: pd.DataFrame = field(default_factory=lambda: typed("actions"))
     shortfall_cost: float = 0.0  # beside the total cost, and no part of it
+    storage: pd.DataFrame = field(default_factory=lambda: typed("storage"))
+    links: pd.DataFrame = field(default_factory=lambda: typed("links"))
+    demand: pd.DataFrame = field(default_factory=lambda: typed("demand"))
+    awards: pd.DataFrame = field(default_factory=lambda: typed("awards"))
+    reserve_prices: pd.DataFrame = field(default_factory=lambda: typed("reserve_prices"))
 
     def __post_init__(self) -> None:
         if self.certified_bound is not None and (self.proved_gap or 0) < -ROUNDING:
@@ -156,8 +162,40 @@ class Study:
         return provided("save_workbook")(self, Path(path))
 
     def by_unit(self, column: str) -> Array:
-        """A column of the schedule, as [hour, unit]."""
-        return self._matrix(self.schedule, "unit", self.case.system.plant.units.names, column)
+        """A column of the schedule, as [hour, unit]. After the units come the other resources, as if they were some."""
+        names, own = self.case.system.plant.units.names, self.schedule
+        if len(names) > len(self.case.tables["units"]) and not own.empty:
+            own = pd.concat([own[["hour", "unit", column]], self._as_units[["hour", "unit", column]]])
+        return self._matrix(own, "unit", names, column)
+
+    @cached_property
+    def _as_units(self) -> pd.DataFrame:
+        return as_units(self.case.system, self.storage, self.demand, self.links)
+
+    def by_store(self, column: str) -> Array:
+        return self._matrix(self.storage, "unit", list(self.case.tables["storage"].unit), column)
+
+    @cached_property
+    def awards_mw(self) -> Array:
+        """[hour, product, unit]"""
+        return awards_matrix(self.case.system, self.awards)
+
+    def by_product(self, column: str) -> Array:
+        return self._matrix(self.reserve_prices, "product", self.case.system.plant.products.names, column)
+
+    @property
+    def demand_value(self) -> float:
+        """What the demand that is served has bid. It stands beside the total cost, and is no part of it."""
+        return float(self.case.system.demand_value(self.by_unit("p_mw")).sum()) if len(self.demand) else 0.0
+
+    @cached_property
+    def curtailment(self) -> pd.DataFrame:
+        """By hour, what each wind and solar unit could have given, and how much of that it did not."""
+        return curtailment(self.case, self.schedule)
+
+    @property
+    def curtailed_mwh(self) -> float:
+        return float(self.curtailment.curtailed_mw.sum())
 
     def by_bus(self, column: str) -> Array:
         return self._matrix(self.buses, "bus", list(self.case.system.plant.grid.node_of), column)
@@ -194,7 +232,8 @@ class Study:
         """By hour, the dearest accepted bid block and whose it is: the price of the paper's Figure 2."""
         units, rows = self.case.system.plant.units, list[tuple[Any, ...]]()
         for t, (hour, p_mw) in enumerate(zip(self.case.system.hours, self.by_unit("p_mw"), strict=True), start=1):
-            accepted = np.where(hour.accepted(p_mw) > ACCEPTED_MW, hour.block_price, np.nan)
+            gives = units.generators & (p_mw > 0)
+            accepted = np.where((hour.accepted(p_mw) > ACCEPTED_MW) & gives[:, None], hour.block_price, np.nan)
             if np.isnan(accepted).all():
                 rows.append((t, np.nan, None, None, None))
             else:
@@ -212,6 +251,12 @@ class Study:
             caveat = "" if self.fictitious.empty else " (not a secure schedule: it needs fictitious power)"
             caveat += f", and {dollars(self.shortfall_cost, 2)} for what is short" * (self.shortfall_cost > 0)
             lines.append(f"Total cost {dollars(self.total_cost, 2)}{caveat}.")
+        if len(self.demand):
+            served, value = self.demand.served_mw.sum(), dollars(self.demand_value, 2)
+            lines.append(f"Demand bids get {served:z,.1f} MWh, which they value at {value}.")
+        if self.curtailed_mwh >= 0.05:
+            share = 100 * self.curtailed_mwh / self.curtailment.available_mw.sum()
+            lines.append(f"Wind and solar are curtailed by {self.curtailed_mwh:,.1f} MWh, or {share:.1f} %.")
         if len(self.actions):
             states, largest = len(self.actions.groupby(["hour", "outage"])), self.actions.change_mw.abs().max()
             lines.append(
@@ -219,7 +264,8 @@ class Study:
             )
         if self.certified_bound is not None and self.proved_gap is not None:
             lines.append(
-                f"No secure schedule costs less than {dollars(self.certified_bound, 2)}: a proved gap of "
+                f"No secure schedule costs less than {dollars(self.certified_bound, 2)}"
+                f"{', net of the value of any more or less demand' * bool(len(self.demand))}: a proved gap of "
                 f"{100 * self.proved_gap:z.3f} %, beside a CC of {100 * self.iterations.cc.iloc[-1]:z.3f} %."
             )
         if self.buses.lmp.notna().any():

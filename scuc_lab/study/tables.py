@@ -11,15 +11,19 @@ import pandas as pd
 
 from scuc_lab.benders.results import FICTITIOUS_TOLERANCE, HourResult, Run, Schedule
 from scuc_lab.benders.shortfalls import reserve_shortfalls
+from scuc_lab.case.resources import Resource
 from scuc_lab.case.system import BASE, NO_OUTAGE, Array, Hour, Plant, System
 from scuc_lab.study.columns import PRICE_PARTS, TABLES, typed
 
 Columns = dict[str, Any]
+LEAST_AWARD_MW = 1e-7  # less is what an interior-point solver leaves at a bound
 AC_ONLY = {
     "schedule": ["q_mvar"],
     "buses": ["vm_pu", "load_mvar", "lmp_q"],
     "branches": ["q_from_mvar", "q_to_mvar"],
     "shunts": ["q_mvar"],
+    "storage": ["q_mvar"],
+    "links": ["q_from_mvar", "q_to_mvar"],
 }
 
 
@@ -38,6 +42,11 @@ def study_tables(system: System, run: Run, price_parts: Mapping[int, dict[str, A
             "shunts": [_shunts(plant, commitment.shunt_on[t], result)],
             "fictitious": list(_fictitious(plant, result)),
             "actions": [_actions(plant, result)],
+            "storage": [_storage(system, run.schedule, t)],
+            "links": [_links(plant, result)],
+            "demand": [_demand(plant, result)],
+            "awards": [_awards(plant, result)],
+            "reserve_prices": [_reserve_prices(plant, result)],
         }
         for name, pieces in of_hour.items():
             parts[name] += [{"hour": [t + 1] * len(next(iter(piece.values()))), **piece} for piece in pieces]
@@ -55,14 +64,59 @@ def _stacked(pieces: list[Columns]) -> Columns | None:
 
 
 def _units(plant: Plant, on: Array, result: HourResult) -> Columns:
-    units = plant.units
+    units, own = plant.units, slice(int(plant.units.generators.sum()))
     return {
-        "unit": units.names,
-        "bus": units.buses,
-        "on": on,
-        "p_mw": result.p_mw * on,
-        "q_mvar": result.q_mvar[0] * on + 0.0,
+        "unit": units.names[own],
+        "bus": units.buses[own],
+        "on": on[own],
+        "p_mw": (result.p_mw * on)[own] + 0.0,
+        "q_mvar": (result.q_mvar[0] * on)[own] + 0.0,
     }
+
+
+def _storage(system: System, schedule: Schedule, t: int) -> Columns:
+    at, units, result, plan = system.storage.at, system.plant.units, schedule.hours[t], schedule.commitment.plan
+    value = schedule.energy_value
+    return {
+        "unit": [units.names[k] for k in at],
+        "bus": [units.buses[k] for k in at],
+        "charge_mw": (-result.p_mw[at]).clip(min=0) + 0.0,
+        "discharge_mw": result.p_mw[at].clip(min=0) + 0.0,
+        "energy_mwh": plan.energy_mwh[t] if plan else [],
+        "spill_mwh": plan.spill_mwh[t] if plan else [],
+        "q_mvar": result.q_mvar[0, at],
+        "value": np.nan * at if value is None or result.fictitious else value[t] + 0.0,
+    }
+
+
+def _links(plant: Plant, result: HourResult) -> Columns:
+    """As for a branch, what goes into it at each end."""
+    columns: Columns = {"link": plant.links.names}
+    for side, at in zip(("from", "to"), plant.links.ends.T, strict=True):
+        columns[f"{side}_bus"] = [plant.units.buses[k] for k in at]
+        columns |= {f"p_{side}_mw": 0.0 - result.p_mw[at], f"q_{side}_mvar": 0.0 - result.q_mvar[0, at]}
+    return columns
+
+
+def _demand(plant: Plant, result: HourResult) -> Columns:
+    at = np.flatnonzero(plant.units.kind == Resource.DEMAND)
+    names = [plant.units.names[k].removeprefix("demand ") for k in at]
+    return {"demand": names, "bus": [plant.units.buses[k] for k in at], "served_mw": 0.0 - result.p_mw[at]}
+
+
+def _awards(plant: Plant, result: HourResult) -> Columns:
+    units, products = np.nonzero(result.awards_mw.T > LEAST_AWARD_MW)
+    return {
+        "unit": [plant.units.names[k] for k in units],
+        "product": [plant.products.names[j] for j in products],
+        "mw": result.awards_mw[products, units],
+    }
+
+
+def _reserve_prices(plant: Plant, result: HourResult) -> Columns:
+    """What is not asked for has no price, and a penalty is none."""
+    price = result.pricing.duals.product * (result.setting.hour.product_mw > 0) + 0.0
+    return {"product": plant.products.names, "price": price * (np.nan if result.fictitious else 1)}
 
 
 def _buses(plant: Plant, hour: Hour, result: HourResult, parts: dict[str, Array]) -> Columns:

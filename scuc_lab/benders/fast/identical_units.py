@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from scuc_lab.benders.results import Commitment, HourResult, Schedule
+from scuc_lab.benders.results import HourResult, Schedule
 from scuc_lab.case.system import Array, Outage, System
 from scuc_lab.digest import digest
 
@@ -20,7 +20,8 @@ def identical_groups(system: System) -> list[list[int]]:
     So a unit whose ramps can bind, or whose start-up cost depends on how long it was off, stands alone.
     """
     units, rules = system.plant.units, system.rules
-    alone = system.ramp_limited | (rules.cold_startup_cost > rules.startup_cost)
+    alone = system.ramp_limited | (rules.cold_startup_cost > rules.startup_cost) | ~units.generators
+    offers = np.r_[system.plant.products.offered_mw, system.plant.products.price]
     mw = np.array([hour.block_mw for hour in system.hours])
     price = np.array([hour.block_price for hour in system.hours])
     lost = [{outage.unit for outage in outages} for outages in system.outages]
@@ -29,7 +30,7 @@ def identical_groups(system: System) -> list[list[int]]:
         network_side = units.node[k], units.q_min[k], units.q_max[k], units.responds[k]
         own_rules = [getattr(rules, field.name)[k] for field in fields(rules)]
         by_hour = mw[:, k], price[:, k], system.forced[:, k], [k in hour for hour in lost]
-        groups[k if alone[k] else digest(network_side, own_rules, *by_hour)].append(k)
+        groups[k if alone[k] else digest(network_side, own_rules, offers[:, k], *by_hour)].append(k)
     return list(groups.values())
 
 
@@ -58,7 +59,7 @@ def with_real_units(system: System, schedule: Schedule, groups: Sequence[Sequenc
     hours = [
         _reordered(hour, order, system.plant.units.names) for hour, order in zip(schedule.hours, place, strict=True)
     ]
-    return replace(schedule, commitment=Commitment(on, schedule.commitment.shunt_on), hours=hours)
+    return replace(schedule, commitment=replace(schedule.commitment, on=on), hours=hours)
 
 
 def _reordered(hour: HourResult, place: Array, names: Sequence[str]) -> HourResult:
@@ -66,7 +67,8 @@ def _reordered(hour: HourResult, place: Array, names: Sequence[str]) -> HourResu
     elements = {f"unit {name}": f"unit {names[k]}" for name, k in zip(names, real, strict=True)}
 
     def renamed(outage: Outage) -> Outage:
-        return outage if outage.unit is None else Outage(elements[outage.name], unit=real[outage.unit])
+        stays = outage.unit is None or outage.other_end is not None
+        return outage if stays else Outage(elements[outage.name], unit=real[outage.units[0]])
 
     def moved(owner: Any, *arrays: str) -> Any:
         return replace(owner, **{name: getattr(owner, name)[..., place] for name in arrays})
@@ -75,7 +77,7 @@ def _reordered(hour: HourResult, place: Array, names: Sequence[str]) -> HourResu
         replace(s, outage=renamed(s.outage), element=elements.get(s.element, s.element)) for s in hour.shortfalls
     )
     return replace(
-        moved(hour, "p_mw", "q_mvar", "responding", "share", "to_minimum", "moves_mw"),
+        moved(hour, "p_mw", "q_mvar", "responding", "share", "to_minimum", "moves_mw", "awards_mw"),
         setting=moved(hour.setting, "on", "low_mw", "high_mw"),
         duals=moved(hour.duals, "lowest", "highest", "moves_balance", "ramp"),
         outages=tuple(map(renamed, hour.outages)),

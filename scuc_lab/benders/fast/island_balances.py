@@ -31,11 +31,11 @@ def _cuts(system: System, t: int, outage: Outage, form: Formulation, price: floa
     for island in plant.islands(outage):
         if not (outage == NO_OUTAGE or (island.cut_off and not form.drop) or outage.unit is not None):
             continue
-        here = np.isin(units.node, island.nodes) & (np.arange(len(units.names)) != outage.unit)
+        here = np.isin(units.node, island.nodes) & outage.spares(len(units.names))
         moves = form.governor or form.corrective_minutes > 0 or not island.cut_off
         responds = here & units.responds & (outage != NO_OUTAGE and moves)
         load = float(system.net_load_mw[t, island.nodes].sum())
-        if outage.unit is None or hour.p_max[outage.unit] > system.reserve_mw[t]:  # else the reserve covers it
+        if outage.unit is None or hour.p_max[outage.units].max() > system.reserve_mw[t]:  # else the reserve covers it
             within = None if outage.unit is None else price * NEAR * abs(load)
             yield Cut(price * load, -price * responds * hour.p_max, no_shunts, -price * (here & ~responds), within)
         lossless = len(island.nodes) == 1 and not (

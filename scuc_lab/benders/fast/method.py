@@ -20,6 +20,7 @@ from scuc_lab.benders.fast.rounds import Listed, Secured
 from scuc_lab.benders.loop import first_penalty
 from scuc_lab.benders.master import Master
 from scuc_lab.benders.ramps import reachable
+from scuc_lab.benders.resources import bidding_its_value, under_plan
 from scuc_lab.benders.results import Commitment, HourResult, Proposal, Schedule
 from scuc_lab.benders.shortfalls import prices_in_force
 from scuc_lab.case.system import NO_OUTAGE, System
@@ -139,7 +140,11 @@ class FastMethod:
             if proposal is not None or best is None or not self.master.outcome.finished:
                 return proposal and replace(proposal, floor=self.floor)
         # The master has nothing better by ε, so the best commitment solves it to that gap.
-        return self._keeping(best.commitment, range(len(self.keys)), 0.0) if best else None
+        if best is None:
+            return None
+        with self.master.keeping_to(best.commitment.plan):
+            proposal = self._keeping(best.commitment, range(len(self.keys)), 0.0)
+        return proposal and replace(proposal, commitment=best.commitment)
 
     def _explore(self, settled_hours: Collection[int], gap: float, best_cost: float) -> Proposal | None:
         """Settled hours stay as they are, unless that costs more than it gains: an early choice may be poor."""
@@ -201,7 +206,8 @@ class FastMethod:
         return spans
 
     def _let_choose(self, commitment: Commitment) -> list[HourResult | None]:
-        results = _by_hour(self._solve(relaxed_settings(self.system, self.penalty, self.form), exact=False))
+        settings = relaxed_settings(self.system, self.penalty, self.form, commitment)
+        results = _by_hour(self._solve(settings, exact=False))
         self.reuse.chosen |= {key: result.setting for key, result in zip(self.keys, results, strict=True) if result}
         return [result and charged_to(result, on) for result, on in zip(results, commitment.on, strict=True)]
 
@@ -209,7 +215,8 @@ class FastMethod:
         system, commitment = self.system, proposal.commitment
         by_hour = zip(system.hours, commitment.on, commitment.shunt_on, *reachable(system, commitment.on), strict=True)
         self.repeated = not self._is_new(commitment)
-        self.tried[commitment] = self._solve([Setting(*hour, self.penalty) for hour in by_hour], exact=True)
+        settings = [under_plan(system, t, Setting(*of, self.penalty), commitment.plan) for t, of in enumerate(by_hour)]
+        self.tried[commitment] = self._solve(settings, exact=True)
         self._settle(proposal, results := _by_hour(self.tried[commitment]))
         return results
 
@@ -251,8 +258,17 @@ class FastMethod:
             self.tried[schedule.commitment] = self.hours.refined(self.tried[schedule.commitment], self.listed)
         spans = self.tried[schedule.commitment].items()
         together = [(secured, self.listed[span.start : span.stop]) for span, secured in spans if secured]
-        priced = priced_hours(self.system.plant, self.form, together, pool, self.hours.ramps)
-        return replace(schedule, hours=priced)
+        self.master.milp.seconds_left = pool.clock.seconds_left
+        value = self.master.energy_value(schedule.commitment) if len(self.system.storage) else None
+        settings = None
+        if value is not None:
+            settings = [
+                [bidding_its_value(self.system, hour.setting, value[t]) for t, hour in zip(span, s.hours, strict=True)]
+                for span, s in spans
+                if s
+            ]
+        priced = priced_hours(self.system.plant, self.form, together, pool, self.hours.ramps, settings)
+        return replace(schedule, hours=priced, energy_value=value)
 
     def with_real_units(self, schedule: Schedule) -> Schedule:
         return with_real_units(self.system, schedule, self.groups)

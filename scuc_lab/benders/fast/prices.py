@@ -21,10 +21,14 @@ def priced_hours(
     spans: Sequence[tuple[Secured, Sequence[Listed]]],
     pool: CachedPool,
     ramps: tuple[Array, Array] | None = None,
+    settings: Sequence[Sequence[Setting]] | None = None,
 ) -> list[HourResult]:
-    """The limits of an outage that is beyond help are moved to where they stand, so that their price sets no other."""
+    """The limits of an outage that is beyond help are moved to where they stand, so that their price sets no other.
 
-    def work(i: int, settings: tuple[Setting, ...]) -> tuple[Task, list[Listed]]:
+    `settings` take the place of those that the spans were solved with.
+    """
+
+    def work(i: int, nudged: tuple[Setting, ...]) -> tuple[Task, list[Listed]]:
         task, listed = again(plant, form, *spans[i], ramps)
         excused = [
             replace(
@@ -32,7 +36,8 @@ def priced_hours(
             )
             for of_hour, missed in zip(listed, spans[i][0].missed, strict=True)
         ]
-        return replace(task, settings=settings), excused
+        return replace(task, settings=nudged), excused
 
     always = [i for i, (_, listed) in enumerate(spans) if any(of.beyond_help & set(of.outages) for of in listed)]
-    return with_marginal_prices(plant, form, [secured.hours for secured, _ in spans], pool, secure, work, always)
+    hours = [secured.hours for secured, _ in spans]
+    return with_marginal_prices(plant, form, hours, pool, secure, work, always, settings)

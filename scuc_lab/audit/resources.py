@@ -1,0 +1,62 @@
+"""Storage, DC lines and bought reserve, from their tables alone. Their limits in MW are checked with the units'."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from scuc_lab.audit.findings import Findings
+from scuc_lab.case.system import BASE
+from scuc_lab.study.study import Study
+
+
+def check_resources(study: Study, findings: Findings) -> None:
+    _check_storage(study, findings)
+    _check_links(study, findings)
+    _check_awards(study, findings)
+
+
+def _check_storage(study: Study, findings: Findings) -> None:
+    storage, labels = study.case.system.storage, study.case.system.plant.units.labels
+    names = [labels[k] for k in storage.at]
+    charge, discharge, energy, spill = map(study.by_store, ("charge_mw", "discharge_mw", "energy_mwh", "spill_mwh"))
+    for t, s in np.argwhere(~np.isfinite(energy + spill)):
+        findings.add(t + 1, BASE, "its energy is missing", names[s])
+    findings.equal("charging and discharging at once", names, np.minimum(charge, discharge), "MW", 0.0)
+    findings.within("spill", names, spill, "MWh", 0.0, storage.inflow_mw.T)
+    before = np.vstack([np.where(np.isnan(storage.initial_mwh), energy[-1], storage.initial_mwh), energy[:-1]])
+    change = storage.inflow_mw.T - spill + charge * storage.charge_efficiency - discharge / storage.discharge_efficiency
+    findings.equal("stored energy", names, energy, "MWh", storage.retention * before + change)
+    findings.within("energy limit", names, energy, "MWh", 0.0, storage.energy_mwh)
+    findings.within("final energy", names, energy[-1], "MWh", low=storage.final_mwh, hour=len(energy))
+
+
+def _check_links(study: Study, findings: Findings) -> None:
+    links = study.case.system.plant.links
+    given = study.by_unit("p_mw")[:, links.ends]
+    sent, arrives = -given.min(axis=2, initial=np.inf), given.max(axis=2, initial=-np.inf)
+    findings.equal("losses", [f"link {name}" for name in links.names], arrives, "MW", links.efficiency * sent)
+
+
+def _check_awards(study: Study, findings: Findings) -> None:
+    system, awards = study.case.system, study.awards_mw
+    products, units, storage = system.plant.products, system.plant.units, system.storage
+    known = study.awards.hour.isin(study.case.hours) & study.awards.unit.isin(units.names) & (study.awards.mw >= 0)
+    for row in study.awards[~(known & study.awards["product"].isin(products.names))].itertuples():
+        findings.add(row.hour, BASE, "this row of awards.csv is impossible", f"unit {row.unit}")
+    asked, names = np.array([hour.product_mw for hour in system.hours]), [f"product {n}" for n in products.names]
+    findings.within("reserve bought", names, awards.sum(axis=2), "MW", low=asked, kinds=("reserve", ""))
+    for j, name in enumerate(products.names):
+        findings.within(f"offer of {name}", units.labels, awards[:, j], "MW", high=products.offered_mw[j])
+    on, p_mw, energy = study.by_unit("on"), study.by_unit("p_mw"), study.by_store("energy_mwh")
+    for side, limit, ramp, spare in (
+        (1, system.p_max, system.rules.ramp_up, energy),
+        (-1, system.p_min, system.rules.ramp_down, storage.energy_mwh - energy),
+    ):
+        held = awards[:, products.side == side].sum(axis=1)
+        findings.within("room for reserve", units.labels, held, "MW", high=(side * (on * limit - p_mw)).clip(min=0))
+        stores, most = [units.labels[k] for k in storage.at], (spare * storage.discharge_efficiency).clip(min=0)
+        findings.within("energy for reserve", stores, held[:, storage.at], "MW", high=most)
+        for minutes in set(products.minutes[np.isfinite(products.minutes)].tolist()):
+            due = awards[:, (products.side == side) & (products.minutes <= minutes)].sum(axis=1)
+            reach = np.multiply(ramp, minutes / 60, out=ramp.astype(float), where=np.isfinite(ramp))
+            findings.within(f"reserve within {minutes:g} minutes", units.labels, due, "MW", high=reach)

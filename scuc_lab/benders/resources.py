@@ -1,0 +1,78 @@
+"""What the master settles for storage and DC lines, and what a slave is told of it.
+
+Joining a day into one AC problem would not scale. So the master holds the energy and fixes what each store gives, and
+the cuts, which are planes in output, tell it what the network makes of that.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from scuc_lab.benders.results import Plan
+from scuc_lab.case.resources import Resource
+from scuc_lab.case.system import Array, Hour, Plant, System
+from scuc_lab.errors import InputError
+from scuc_lab.model.slave import Setting
+from scuc_lab.options import Options
+from scuc_lab.text import listed
+
+LEEWAY_MW = 0.02  # of a store in the solve that sets prices: well above the trace of load that picks the next MW
+
+
+def refuse_what_cannot_be_solved(system: System, options: Options) -> None:
+    """On a network."""
+    products = system.plant.products
+    parts = {"storage": system.storage, "DC lines": system.plant.links, "reserve products": products}
+    if options.method == "paper" and (beyond := [name for name, part in parts.items() if len(part)]):
+        raise InputError(
+            f"The paper's method cannot schedule {listed(beyond)}, since its master knows only which units are on. "
+            "Use the fast method."
+        )
+    if products.shares_ramp.any():
+        raise InputError(
+            f"The product {products.names[products.shares_ramp.argmax()]} shares the hourly ramp, which only the "
+            "market without a network can follow. Solve with --network none, or limit it by its minutes."
+        )
+
+
+def under_plan(system: System, t: int, setting: Setting, plan: Plan | None, directions: bool = True) -> Setting:
+    """With each store held at its output, and each lossy DC line to its direction."""
+    if plan is None:
+        return setting
+    storage, hour, low, high = system.storage, setting.hour, setting.low_mw.copy(), setting.high_mw.copy()
+    at, ends = storage.at, system.plant.links.ends
+    low[at] = high[at] = plan.stored_mw[t].clip(hour.p_min[at], hour.p_max[at])
+    if directions:
+        low[ends[plan.backward[t] == 1, 0]] = low[ends[plan.backward[t] == 0, 1]] = 0
+    sustained = np.array([hour.p_min, hour.p_max])
+    spare = np.array([plan.energy_mwh[t] - storage.energy_mwh, plan.energy_mwh[t]]) * storage.discharge_efficiency
+    sustained[:, at] = (low[at] + np.array([spare[0].clip(max=0), spare[1].clip(min=0)])).clip(*sustained[:, at])
+    return replace(setting, low_mw=low, high_mw=high, sustained_mw=sustained)
+
+
+def bidding_its_value(system: System, setting: Setting, value: Array) -> Setting:
+    """For prices: each store may move a little, at what its energy is worth. It can then be the marginal unit."""
+    storage, hour, at = system.storage, setting.hour, system.storage.at
+    price, low, high = hour.block_price.copy(), setting.low_mw.copy(), setting.high_mw.copy()
+    price[at, 1] = value * storage.charge_efficiency
+    price[at, 2] += value / storage.discharge_efficiency
+    # Where energy is a burden its bids fall, and it would cross zero only to burn some.
+    falling, mw, p = price[at, 1] > price[at, 2], hour.block_mw.copy(), low[at].copy()
+    mw[at[falling & (p < 0)], 2] = 0
+    mw[at[falling & (p >= 0)], :2] = 0
+    hour = replace(hour, block_mw=mw, block_price=price)
+    low[at], high[at] = np.maximum(p - LEEWAY_MW, hour.p_min[at]), np.minimum(p + LEEWAY_MW, hour.p_max[at])
+    return replace(setting, hour=hour, low_mw=low, high_mw=high)
+
+
+def missing_mw(hour: Hour, awards_mw: Array) -> Array:
+    """By product."""
+    return (hour.product_mw - awards_mw.sum(axis=1)).clip(min=0)
+
+
+def forgone(plant: Plant, hour: Hour, p_mw: Array, awards_mw: Array, missing_price: float) -> float:
+    """The value of the demand that is not served, and the price of the reserve that is not bought."""
+    unserved = hour.operating_cost(p_mw) @ (plant.units.kind == Resource.DEMAND)
+    return float(unserved + missing_price * missing_mw(hour, awards_mw).sum())
