@@ -52,6 +52,7 @@ _PROVIDERS = {
     "save_study": "study.folder",
     "save_workbook": "study.folder",
     "Plots": "plots",
+    "to_pandapower": "audit.export",
 }
 
 

@@ -21,6 +21,7 @@ from browser import (
     private_jupyter,
     run_all,
     server,
+    settle,
     tile,
     type_into,
     untidy,
@@ -68,6 +69,7 @@ def test_the_dashboard(tmp_path):
         press(page, "Pin this study")
 
         open_tab_called(page, "What if?", "Outages")
+        settle(page)
         place = page.locator(".scuc-grid").bounding_box()
         page.locator(".scuc-grid tr", has_text="line 7-8").locator("td[data-hour='2']").click()
         expect(message(page)).to_contain_text("These results are stale")

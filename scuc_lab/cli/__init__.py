@@ -86,15 +86,17 @@ def _parser() -> argparse.ArgumentParser:
     audit.set_defaults(run=_audit)
     audit.add_argument("folder", metavar="FOLDER", type=Path)
 
-    importer = commands.add_parser("import", help="make a case folder from a network file, or from RTS-GMLC")
+    importer = commands.add_parser("import", help="make a case folder from another tool's file or folder")
     importer.set_defaults(run=_import)
     add = importer.add_argument
-    add("file", metavar="SOURCE", type=Path, help="a MATPOWER or pandapower file, or a folder of RTS-GMLC")
+    add("file", metavar="SOURCE", type=Path, help="of MATPOWER, pandapower, PSS/E, PyPSA, PGLib-UC or RTS-GMLC")
     add("--out", metavar="CASE", type=Path, required=True, help="a new folder")
     add("--start", metavar="DATE", help="when hour 1 begins, as in 2020-07-06")
     add("--hours", type=int, metavar="N", help="default: 24")
     add("--secure", action="store_true", help="list every outage, under rules that give an answer on a real grid")
     add("--snapshot", action="store_true", help="the file's own problem: one hour, with every unit running")
+    add("--typical-rules", action="store_true", help="assume ramps, minimum times and start costs, by fuel and size")
+    add("--units-only", action="store_true", help="leave out storage, DC lines, demand bids and reserve products")
     add("--blocks", type=int, metavar="N", default=5, help="bid blocks for each cost curve (default: %(default)s)")
 
     report = commands.add_parser("report", help="write a result folder as one HTML file")
@@ -121,8 +123,8 @@ def _lab(args: argparse.Namespace) -> int:
 def _import(args: argparse.Namespace) -> int:
     from scuc_lab.formats.importing import import_case
 
-    choices = {name: getattr(args, name) for name in ("snapshot", "blocks", "start", "hours", "secure")}
-    case = import_case(args.file, **choices)
+    choices = "snapshot", "blocks", "start", "hours", "secure", "typical_rules", "units_only"
+    case = import_case(args.file, **{name: getattr(args, name) for name in choices})
     case.save(args.out)
     print(f"{case!r}", "Assumed:", *(f"- {note}" for note in case.notes), f"Written to {args.out}", sep="\n")
     return OK

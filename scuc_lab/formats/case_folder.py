@@ -79,13 +79,16 @@ def _read_file(path: Path, overrides: dict[str, Any]) -> Case:
     return build_case(Settings(path.stem, **overrides), sheets, None, notes, problems=problems)
 
 
-def unpack(path: Path, scratch: Path, head: str, required: bool = True) -> Path | None:
-    """Only the plain files at and below the one called `head` are written, under names that stay inside `scratch`."""
+def unpack(path: Path, scratch: Path, head: str, required: bool = True, above: bool = False) -> Path | None:
+    """Only the plain files at and below the one called `head` are written, under names that stay inside `scratch`.
+
+    With `above`, so are those of the folder above it.
+    """
     with open_archive(read_bytes(path), path.name) as archive:
         members = {PurePosixPath(m.filename.replace("\\", "/")): m for m in archive.infolist() if not m.is_dir()}
         if outside := [n for n in members if n.is_absolute() or ".." in n.parts or ":" in str(n)]:
             raise InputError(f"{path.name} holds '{outside[0]}', which points outside the case. It is refused.")
-        roots = [name.parent for name in members if name.name.lower() == head]
+        roots = [name.parent.parent if above else name.parent for name in members if name.name.lower() == head]
         if not (roots or required):
             return None
         if len(roots) != 1:
@@ -150,7 +153,7 @@ def _read_network(folder: Path, name: str | None, notes: list[str]) -> Network |
     if "\0" in name or not (folder / name).resolve().is_relative_to(folder.resolve()):
         raise InputError(f"case.toml: the network '{name}' lies outside the case folder. Copy it in.")
     contents = read_network_file(folder / name)
-    notes += contents.notes
+    notes += [*contents.notes, *contents.without_resources()]
     return Network(contents.net, name)
 
 

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from scuc_lab.case.system import Array, BusName
+
+Rows = list[dict[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -48,5 +51,16 @@ class Contents:
     generators: list[Generator]  # those in service
     notes: list[str] = field(default_factory=list)  # on the network
     generator_notes: list[str] = field(default_factory=list)
-    links: list[dict[str, Any]] = field(default_factory=list)  # rows of links.csv
-    storage: list[dict[str, Any]] = field(default_factory=list)  # rows of storage.csv
+    links: Rows = field(default_factory=list)  # of links.csv, each perhaps with a `fixed_loss_mw`
+    storage: Rows = field(default_factory=list)  # of storage.csv; one that is not controllable has its `fixed_mva`
+    demand: Rows = field(default_factory=list)
+    resource_notes: list[str] = field(default_factory=list)
+    taken: list[tuple[str, int, str, Any]] = field(default_factory=list)  # cells to set in the net, once those are read
+
+    def without_resources(self) -> Iterator[str]:
+        """The notes for a case that does not take them. What is in the net itself, the `Network` names."""
+        for row in () if self.taken else self.links:
+            ends, mw = f"{row['from_bus']}-{row['to_bus']}", max(abs(row["max_mw"]), abs(row["min_mw"]))
+            yield f"The DC line {ends} ({mw:g} MW) is not modelled, and is treated as out of service."
+        for row in () if self.taken else self.storage:
+            yield f"The storage unit at bus {row['bus']} is not modelled, and is treated as idle."

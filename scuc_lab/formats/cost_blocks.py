@@ -26,13 +26,16 @@ class Blocks:
     error: float  # $/h: the most by which the bids differ from the curve, within the unit's reach
 
 
-def reach_mw(network: Network) -> Array:
-    """By node: no unit can give more than all the load, nor than its own bus's load and what its branches carry."""
+def reach_mw(network: Network, more_mw: float = 0.0) -> Array:
+    """By node: no unit can give more than all the load, nor than its own bus's load and what its branches carry.
+
+    `more_mw` could be taken anywhere.
+    """
     grid, branches = network.grid, network.grid.branches
     load = np.bincount(list(grid.node_of.values()), network.load_mva.to_numpy().real, grid.size) - grid.fixed_mva.real
     carried = np.zeros(grid.size)
     np.add.at(carried, np.r_[branches.from_node, branches.to_node], np.tile(branches.normal_mva, 2))
-    return np.minimum(load.clip(min=0).sum(), load.clip(min=0) + carried)
+    return np.minimum(load.clip(min=0).sum(), load.clip(min=0) + carried) + more_mw
 
 
 def blocks_of(g: Generator, count: int, reach: float) -> Blocks:

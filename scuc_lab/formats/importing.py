@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date, datetime
 from numbers import Integral
@@ -18,16 +21,24 @@ from scuc_lab.case.security import REALISTIC
 from scuc_lab.case.settings import Settings, start_time
 from scuc_lab.case.sheet import from_frame
 from scuc_lab.errors import InputError
-from scuc_lab.formats.contents import Contents, Cost, Generator
+from scuc_lab.formats import pglib_uc
+from scuc_lab.formats.case_folder import unpack
+from scuc_lab.formats.contents import Contents, Cost, Generator, Rows
 from scuc_lab.formats.cost_blocks import blocks_of, reach_mw
 from scuc_lab.formats.files import bundled
 from scuc_lab.formats.network_files import read_network_file
 from scuc_lab.formats.pandapower_files import contents_of
+from scuc_lab.formats.pypsa_case import read_pypsa
+from scuc_lab.formats.pypsa_files import is_pypsa
+from scuc_lab.formats.resources import blocks_from_below_zero, demand_rows, is_demand, take_resources
 from scuc_lab.formats.rts_gmlc import read_rts_gmlc
+from scuc_lab.formats.sheets import read_bytes
+from scuc_lab.formats.typical_rules import with_typical_rules
 from scuc_lab.text import dollars, listed
 
 ASSUMED_PRICE = 30.0
 DRAWS = "drawing power is not modelled ({:g} MW in all), so the minimum output is 0"
+NO_RULES = "Units have no minimum times and no ramps, and the first hour is free."
 EMERGENCY_VM = (0.9, 1.1)  # no source states a band for the time after an outage
 PROFILE = bundled("cases") / "daily_profile.csv"
 
@@ -41,24 +52,80 @@ def import_case(
     start: str | date | None = None,
     hours: int | None = None,
     secure: bool = False,
+    typical_rules: bool = False,
+    units_only: bool = False,
 ) -> Case:
-    """A case from a MATPOWER or pandapower file, a pandapower net, or a folder of RTS-GMLC.
+    """A case from a file, folder or object of MATPOWER, pandapower, PSS/E, PyPSA, PGLib-UC or RTS-GMLC.
 
     A `snapshot` is a file's own problem: one hour, every unit running, and no reserve. With `secure`, and always
-    for RTS-GMLC, every outage is listed under rules that give an answer. `case.notes` lists the assumptions.
+    for RTS-GMLC, every outage is listed under rules that give an answer. `typical_rules` fills in ramps, minimum times
+    and start costs. `units_only` leaves out storage, DC lines, demand bids and reserve products. `case.notes` lists
+    the assumptions.
     """
     if not (isinstance(blocks, Integral) and 2 <= blocks <= limits.MAX_BLOCKS):
         raise InputError(f"The number of blocks is {blocks}. Give a whole number from 2 to {limits.MAX_BLOCKS}.")
     if hours is not None and not (isinstance(hours, Integral) and 1 <= hours <= limits.MAX_HOURS):
         raise InputError(f"The number of hours is {hours}. Give a whole number from 1 to {limits.MAX_HOURS}.")
-    is_folder = isinstance(source, str | Path) and Path(source).expanduser().is_dir()
-    if snapshot and (is_folder or hours not in (None, 1)):
-        raise InputError("A snapshot is one hour of a network file. Leave it out to import a folder or more hours.")
     begins = None if start is None else start_time(start)
-    if is_folder:
-        return _secured(read_rts_gmlc(Path(source).expanduser(), begins, hours or 24, name))
-    case = _from_network(source, snapshot, blocks, name, begins, hours or 24, secure)
+    source = Path(source).expanduser() if isinstance(source, str | Path) else source
+    with _unzipped(source) as found:
+        whole = _with_its_own_hours(found, name, begins, hours, blocks)
+    if snapshot and (whole or typical_rules or hours not in (None, 1)):
+        raise InputError(
+            "A snapshot is one hour of a network file. Leave it out to import a folder or more hours, or to add rules."
+        )
+    if whole:
+        case, secure = _units_of(whole[0]) if units_only else whole[0], secure or whole[1]
+    else:
+        case = _from_network(source, snapshot, blocks, name, begins, hours or 24, secure, units_only)
+    case = (
+        with_typical_rules(replace(case, notes=tuple(n for n in case.notes if n != NO_RULES)))
+        if typical_rules
+        else case
+    )
+    if secure and case.network is None:
+        raise InputError(f"{case.name} has no network, and so no outages to list. Leave out --secure.")
     return _secured(case) if secure else case
+
+
+@contextmanager
+def _unzipped(source: Any) -> Iterator[Any]:
+    if not (isinstance(source, Path) and source.suffix.lower() == ".zip" and source.is_file()):
+        yield source
+        return
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch) / source.stem
+        if not (unpack(source, folder, "gen.csv", False, above=True) or unpack(source, folder, "network.csv", False)):
+            raise InputError(f"{source.name} holds neither a case, nor a folder of PyPSA or of RTS-GMLC.")
+        yield folder
+
+
+def _with_its_own_hours(
+    source: Any, name: str | None, start: datetime | None, hours: int | None, blocks: int
+) -> tuple[Case, bool] | None:
+    """With whether it is always secured. None for a source that is only a network."""
+    if is_pypsa(source):
+        return read_pypsa(source, name, start, hours, blocks), False
+    if isinstance(source, Path) and source.is_dir():
+        return read_rts_gmlc(source, start, hours or 24, name), True
+    if isinstance(source, Path) and source.suffix.lower() == ".json" and pglib_uc.MARK in (text := read_bytes(source)):
+        return pglib_uc.read_pglib_uc(text, source.name, name or source.stem, start, hours), False
+    return None
+
+
+def _units_of(case: Case) -> Case:
+    sizes = {
+        "storage unit": case.storage.set_index("unit").discharge_mw,
+        "DC line": case.links.set_index("link").max_mw,
+        "reserve product": case.products.groupby("product", sort=False).mw.max(),
+    }
+    notes = [
+        f"As asked, these are left out: {kind} {listed((f'{name} ({mw:g} MW)' for name, mw in of_kind.items()), 20)}."
+        for kind, of_kind in sizes.items()
+        if len(of_kind)
+    ]
+    case = case.replace(**dict.fromkeys(("storage", "inflows", "links", "products", "offers")))
+    return replace(case, notes=(*case.notes, *notes))
 
 
 def _secured(case: Case) -> Case:
@@ -66,7 +133,7 @@ def _secured(case: Case) -> Case:
     own = grid.normal_vm[list(grid.node_of.values())]
     low, high = min(EMERGENCY_VM[0], max(own.min(), 0.5)), max(EMERGENCY_VM[1], min(own.max(), 1.5))
     note = (
-        f"Every branch and unit outage is listed. After one, voltages may go from {low:g} to {high:g} pu, what is cut "
+        f"Every outage is listed. After one, voltages may go from {low:g} to {high:g} pu, what is cut "
         "off is dropped, and a unit at its reactive limit lets its voltage go. A limit may be missed at its price."
     )
     case = case.replace(contingencies={"outage": case.outages}, emergency_voltage=(low, high), **REALISTIC)
@@ -74,27 +141,50 @@ def _secured(case: Case) -> Case:
 
 
 def _from_network(
-    source: Any, snapshot: bool, blocks: int, name: str | None, start: datetime | None, hours: int, secure: bool
+    source: Any,
+    snapshot: bool,
+    blocks: int,
+    name: str | None,
+    start: datetime | None,
+    hours: int,
+    secure: bool,
+    units_only: bool,
 ) -> Case:
-    if isinstance(source, str | Path):
-        path = Path(source).expanduser()
-        contents = read_network_file(path)
-        network, name = Network(contents.net, path.name), name or path.stem
+    if isinstance(source, Path):
+        contents = read_network_file(source)
+        network, name = Network(contents.net, source.name), name or source.stem
     else:
         network = Network(source)
         contents, name = contents_of(network.net), name or source.name or "imported"
-    notes = [*contents.notes, *contents.generator_notes]
-    generators = _completed(contents, float(np.abs(network.load_mva).sum()), notes)
-    generators = _with_a_slack(generators, network, notes)
+    notes, resources = [*contents.notes, *contents.generator_notes], dict[str, Rows](demand=[])
+    if units_only:
+        notes += contents.without_resources()
+    elif contents.links or contents.storage or contents.demand:
+        net, resources, assumed = take_resources(contents, snapshot)
+        network, notes = Network(net, network.source), [*notes, *assumed]
+    shares = [1.0] if snapshot else np.resize(pd.read_csv(PROFILE).percent_of_peak / 100, hours).tolist()
+    if not units_only:
+        contents = _with_room_for_a_surplus(contents, network, min(shares), snapshot, notes)
+    generators = _completed(contents, float(np.abs(network.load_mva).sum()), notes, units_only)
+    if loads := [g for g in generators if is_demand(g)]:
+        resources["demand"] += [row for g in loads for row in demand_rows(g, blocks)]
+        notes.append(
+            f"Generator {listed((g.name for g in loads), 100)} only takes power, up to {-sum(g.p_min for g in loads):g} "
+            "MW in all. That is bid in demand.csv, in every hour and without reactive power."
+        )
+    generators = _with_a_slack([g for g in generators if not is_demand(g)], network, notes)
 
-    units, bids, errors, reach = [], [], {}, reach_mw(network)
+    units, bids, errors, reach = [], [], {}, reach_mw(network, _taken_mw(resources, generators))
     for g in generators:
-        made = blocks_of(g, blocks, float(reach[network.grid.node_of[g.bus]]))
+        made = (blocks_from_below_zero if g.p_min < 0 else blocks_of)(
+            g, blocks, float(reach[network.grid.node_of[g.bus]])
+        )
         bids += [(g.name, block, *bid) for block, bid in enumerate(zip(made.sizes, made.prices, strict=True), start=1)]
         errors[g.name] = made.error
         notes += [f"Generator {g.name}: its incremental cost falls in places, and is levelled there."] * made.levelled
         units.append({"unit": g.name, "bus": g.bus, "q_min_mvar": g.q_min, "q_max_mvar": g.q_max})
         units[-1] |= {"no_load_cost": made.no_load_cost, "fuel": g.fuel or ""}
+        units[-1] |= {"draw_mw": -g.p_min} if g.p_min < 0 else {}
         units[-1] |= {"must_run": 1} if snapshot else {"startup_cost": g.startup_cost, "shutdown_cost": g.shutdown_cost}
     notes.append(
         f"Each cost curve is bid in up to {blocks} blocks as far as the unit can really run: the minimum output, then "
@@ -109,11 +199,11 @@ def _from_network(
         notes.append("This is a snapshot: one hour of the file's load, with every unit running and no reserve.")
     else:
         notes.append("The file's load is the peak of the IEEE RTS winter weekday profile. There is no reserve.")
-        notes.append("Units have no minimum times and no ramps, and the first hour is free.")
+        notes.append(NO_RULES)
     notes.append(f"Taps and shunts stay as the file sets them{'' if secure else ', and no outages are listed'}.")
     notes.append("The paper's system-wide reactive reserve is switched off: the power flows see to reactive power.")
-    shares = [1.0] if snapshot else np.resize(pd.read_csv(PROFILE).percent_of_peak / 100, hours).tolist()
     tables = {
+        **{table: rows for table, rows in resources.items() if rows},
         "units": units,
         "bids": pd.DataFrame(bids, columns=["unit", "block", "mw", "price"]),
         "load": _load(network, shares),
@@ -128,7 +218,29 @@ def _from_network(
         return build_case(replace(settings, shortfalls="price"), sheets, network, notes)
 
 
-def _completed(contents: Contents, load_mva: float, notes: list[str]) -> list[Generator]:
+def _taken_mw(resources: dict[str, Rows], generators: list[Generator]) -> float:
+    """The most that anything but the load could take."""
+    sizes = {"demand": "mw", "storage": "charge_mw", "links": "max_mw"}
+    taken = sum(abs(row[sizes[table]]) for table, rows in resources.items() for row in rows)
+    return float(taken - sum(min(g.p_min, 0) for g in generators))
+
+
+def _with_room_for_a_surplus(
+    contents: Contents, network: Network, lightest: float, snapshot: bool, notes: list[str]
+) -> Contents:
+    """A slack that states no minimum may draw power, but only if something has to."""
+    grid, generators = network.grid, list(contents.generators)
+    given = grid.fixed_mva.real.sum() + sum(g.p_min for g in generators if g.p_min < 0 or (snapshot and g.p_min > 0))
+    slacks = [k for k, g in enumerate(generators) if grid.node_of.get(g.bus) == grid.reference and np.isnan(g.p_min)]
+    if slacks and given > lightest * network.load_mva.to_numpy().real.sum():
+        generators[slacks[0]] = slack = replace(generators[slacks[0]], p_min=-float(np.ceil(given)))
+        notes.append(
+            f"Generator {slack.name}: no minimum output, and a surplus to take. It may draw {-slack.p_min:g} MW."
+        )
+    return replace(contents, generators=generators)
+
+
+def _completed(contents: Contents, load_mva: float, notes: list[str], units_only: bool) -> list[Generator]:
     """With every gap filled, and each kind of filling named."""
     completed, assumed, drawn = [], dict[str, list[str]](), 0.0
 
@@ -141,13 +253,13 @@ def _completed(contents: Contents, load_mva: float, notes: list[str]) -> list[Ge
             g = assume("no maximum output, so the present output is taken for it", p_max=g.p_mw)
         if np.isnan(g.p_max):
             g = assume("no maximum output, so twice the network's load is taken for it", p_max=np.ceil(2 * load_mva))
-        if g.p_min < 0:
+        if g.p_min < 0 and units_only:
             drawn += -g.p_min
             g = assume(DRAWS, p_min=0.0, p_max=max(g.p_max, 0.0))
         if np.isnan(g.p_min):
             g = assume("no minimum output, so it is 0", p_min=0.0)
         if np.isnan(g.q_min) or np.isnan(g.q_max):
-            reach = g.p_max or np.ceil(load_mva)
+            reach = 0.0 if g.p_max < 0 else max(g.p_max, -g.p_min) or np.ceil(load_mva)
             q_min, q_max = (
                 stated if stated == stated else sign * reach for stated, sign in ((g.q_min, -1), (g.q_max, 1))
             )

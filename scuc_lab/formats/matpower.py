@@ -5,7 +5,7 @@ pandapower's own converter moves a tap to the high-voltage side and turns chargi
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections import Counter
 from dataclasses import replace
 from typing import Any
 
@@ -48,7 +48,10 @@ def convert(mpc: dict[str, Any], source: str) -> Contents:
         pp.create_switch(contents.net, int(start), int(end), "b", closed=bool(closed and in_service))
         contents.notes.append(f"Switch {start:g}-{end:g} is ideal, has no rating, and stays as the file sets it.")
     _add_generators(contents, mpc, bus, gen, source)
-    contents.notes += _left_out(mpc)
+    _add_dc_lines(contents, _extra(mpc, "dcline", 3), source)
+    _add_storage(contents, _extra(mpc, "storage", 1), source)
+    if others := [name for name, value in mpc.items() if name not in _KNOWN and np.size(value) > 1]:
+        contents.notes.append(f"Not read from the file: {listed(others, 20)}.")
     return contents
 
 
@@ -226,12 +229,37 @@ def _cost(row: Array, position: int, source: str) -> Cost:
     return Cost(points=tuple(points.items())) if len(points) > 1 else Cost(polynomial=(values[1],))
 
 
-def _left_out(mpc: dict[str, Any]) -> Iterator[str]:
-    for start, end, in_service, *rest in _extra(mpc, "dcline", 3).tolist():
-        mw = max(map(abs, [0, *rest[:1], *rest[6:8]]))  # its flow, or its limits
-        if in_service:
-            yield f"The DC line {start:g}-{end:g} ({mw:g} MW) is not modelled, and is treated as out of service."
-    for (at,) in _extra(mpc, "storage", 1)[:, :1].tolist():
-        yield f"The storage unit at bus {at:g} is not modelled, and is treated as idle."
-    if others := [name for name, value in mpc.items() if name not in _KNOWN and np.size(value) > 1]:
-        yield f"Not read from the file: {listed(others, 20)}."
+def _in_service(contents: Contents, table: Array, name: str, status: int, buses: int, source: str) -> list[Any]:
+    """The rows of a table of 17 columns that are in service, at buses that are, each with its number."""
+    bus, table = contents.net.bus, np.pad(table, ((0, 0), (0, max(17 - table.shape[1], 0))), constant_values=np.nan)
+    for number, row in enumerate(table[:, :17], start=1):
+        if row[status] != 0 and (np.isnan(row).any() or not np.isin(row[:buses], bus.index).all()):
+            cause = "a number is missing" if np.isnan(row).any() else "its bus is not in the bus table"
+            raise InputError(f"{source}, {name} row {number}: {cause}.")
+    rows = enumerate(table.clip(-1e8, 1e8).tolist(), start=1)
+    return [(number, row) for number, row in rows if row[status] and bus.in_service[list(map(int, row[:buses]))].all()]
+
+
+def _add_dc_lines(contents: Contents, table: Array, source: str) -> None:
+    seen: Counter[str] = Counter()
+    for _, row in _in_service(contents, table, "dcline", 2, 2, source):
+        seen[name := f"{row[0]:.0f}-{row[1]:.0f}"] += 1
+        least, most, q_min_from, q_max_from, q_min_to, q_max_to, fixed_loss, loss_share = row[9:17]
+        link = {"link": name + f"#{seen[name]}" * (seen[name] > 1), "from_bus": int(row[0]), "to_bus": int(row[1])}
+        link |= {"min_mw": least, "max_mw": most, "efficiency": 1 - loss_share, "fixed_loss_mw": fixed_loss}
+        q_max = min(q_max_from, q_max_to)
+        contents.links.append(link | {"q_min_mvar": min(max(q_min_from, q_min_to), q_max), "q_max_mvar": q_max})
+        if (q_min_from, q_max_from) != (q_min_to, q_max_to):
+            contents.resource_notes.append(f"Both ends of the DC line {name} get the reactive range that they share.")
+
+
+def _add_storage(contents: Contents, table: Array, source: str) -> None:
+    """The table is that of PowerModels.jl."""
+    columns = ["initial_mwh", "energy_mwh", "charge_mw", "discharge_mw", "charge_efficiency", "discharge_efficiency"]
+    for number, row in _in_service(contents, table, "storage", 16, 1, source):
+        store = {"unit": f"Storage{number}", "bus": int(row[0]), "q_min_mvar": row[10], "q_max_mvar": row[11]}
+        contents.storage.append(store | dict(zip(columns, row[3:9], strict=True)))
+        contents.resource_notes.append(
+            f"Of the storage unit Storage{number}, the converter's impedance, its standby loss of {row[14]:g} MW and "
+            f"its rating of {row[9]:g} MVA are left out."
+        )

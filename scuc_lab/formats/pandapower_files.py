@@ -23,6 +23,7 @@ from scuc_lab.case.network import bus_names
 from scuc_lab.errors import InputError
 from scuc_lab.formats.contents import Contents, Cost, Generator
 from scuc_lab.formats.pandapower_objects import checked
+from scuc_lab.formats.pandapower_resources import add_resources
 from scuc_lab.formats.sheets import read_workbook
 from scuc_lab.text import listed
 
@@ -109,6 +110,7 @@ def contents_of(net: Any) -> Contents:
     if fixed := len(net.sgen) - len(tables["sgen"]):
         notes.append(f"{fixed} static generators are not controllable, and inject the same power in every hour.")
     notes += columns_left_out(net, OF_UNITS)
+    add_resources(contents, costs)
     if (net.pwl_cost.power_type == "q").any():
         notes.append("The costs of reactive power are left out: only real power is bid.")
     return contents

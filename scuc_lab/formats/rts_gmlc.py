@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,23 +16,22 @@ from scuc_lab.case.sheet import from_frame
 from scuc_lab.case.system import Array
 from scuc_lab.errors import InputError
 from scuc_lab.formats import matpower
+from scuc_lab.formats.contents import Rows
+from scuc_lab.formats.rts_gmlc_resources import STORED, read_resources
 from scuc_lab.formats.rts_gmlc_tables import POINTERS, SourceTable, TimeSeries, source_folder
-from scuc_lab.text import listed
 
 BASE_MVA, VOLTAGE = 100.0, (0.95, 1.05)  # the source tables state neither; its MATPOWER file does
-NOT_MODELLED = {"Storage": "storage unit", "CSP": "solar-thermal plant"}
 NEVER_H = 9999  # the data's mark for a time that does not apply
 ASSUMED = (
     "The data are RTS-GMLC's day-ahead series (DOE/NREL/ALLIANCE). Each area's load is spread over its buses as in "
     "bus.csv, at their own power factors.",
     "Bids are heat rate times fuel price, plus running costs. Minimum times are rounded up to whole hours.",
-    "A start costs the heat of the warmest state that the minimum down time allows, and the cold heat from the cold "
-    "time on. The data give no state before the first hour, so that hour is free.",
+    "A start costs the heat of the warmest state that the minimum down time allows, and the warm and cold heat "
+    "from their times on. The data give no state before the first hour, so that hour is free.",
     "Units with a time series are always connected, between its minimum and maximum, and do not respond to outages.",
     f"The continuous rating holds before an outage, and the long-term emergency rating after. Voltages stay within "
     f"{VOLTAGE[0]} and {VOLTAGE[1]} pu before one. Taps and shunts stay as the data set them.",
 )
-Rows = list[dict[str, Any]]
 
 
 def read_rts_gmlc(path: Path, start: datetime | None, hours: int, name: str | None) -> Case:
@@ -42,7 +39,7 @@ def read_rts_gmlc(path: Path, start: datetime | None, hours: int, name: str | No
     bus, branch, gen = (SourceTable(folder, f"{table}.csv") for table in ("bus", "branch", "gen"))
     series, numbers = TimeSeries(folder, start, hours), bus.numbers("Bus ID").astype(int)
     network, load = _network(bus, branch, gen), _load(bus, series)
-    modelled = [k for k, category in enumerate(gen.text("Category")) if category not in NOT_MODELLED]
+    modelled = [k for k, category in enumerate(gen.text("Category")) if category not in STORED]
     units, availability = _units(gen, series, modelled)
     tables = {
         "units": units,
@@ -52,10 +49,12 @@ def read_rts_gmlc(path: Path, start: datetime | None, hours: int, name: str | No
         "zones": {"zone": [f"area {area}" for area in bus.text("Area")], "bus": numbers},
         "buses": {"bus": numbers, "x": bus.numbers("lng"), "y": bus.numbers("lat")},
     }
+    resources, notes = read_resources(folder, gen, series, set(bus.text("Area")))
+    tables |= resources
     sheets = {table: from_frame(rows, f"RTS-GMLC, as {table}.csv") for table, rows in tables.items() if len(rows)}
     name = name or f"RTS-GMLC {series.start:%Y-%m-%d}"
     settings = Settings(name, reactive_reserve=False, start=series.start, shortfalls="price")
-    return build_case(settings, sheets, network, [*ASSUMED, *_left_out(folder, gen)])
+    return build_case(settings, sheets, network, [*ASSUMED, *notes])
 
 
 def _network(bus: SourceTable, branch: SourceTable, gen: SourceTable) -> Network:
@@ -116,6 +115,8 @@ def _switching_costs(gen: SourceTable, min_down: Array) -> pd.DataFrame:
     first = np.select([(rested >= cold_from) | (cold_from >= NEVER_H), rested >= warm_from], [cold, warm], hot)
     costs = {
         "startup_cost": first,
+        "warm_startup_cost": np.where(has_warm := (first < warm) & (warm < cold), warm, np.nan),
+        "warm_after_h": np.where(has_warm, np.ceil(warm_from) - 1, np.nan),
         "cold_startup_cost": np.where(cold > first, cold, np.nan),
         "cold_after_h": np.where(cold > first, np.ceil(cold_from) - 1, np.nan),
         "shutdown_cost": gen.numbers("Non Fuel Shutdown Cost $"),
@@ -137,16 +138,3 @@ def _bids(gen: SourceTable, modelled: list[int]) -> Rows:
         kept = [block for b, block in enumerate(blocks) if b == 0 or block[0] > 0]
         bids += [{"unit": names[k], "block": b, "mw": mw, "price": price} for b, (mw, price) in enumerate(kept, 1)]
     return bids
-
-
-def _left_out(folder: Path, gen: SourceTable) -> Iterator[str]:
-    for name, category, mw in zip(gen.text("GEN UID"), gen.text("Category"), gen.numbers("PMax MW"), strict=True):
-        if category in NOT_MODELLED:
-            yield f"The {NOT_MODELLED[category]} {name} ({mw:g} MW) is not modelled, and is left out."
-    if (folder / "dc_branch.csv").is_file():
-        lines = SourceTable(folder, "dc_branch.csv")
-        for start, end, mw in zip(*map(lines.text, ("From Bus", "To Bus", "MW Load")), strict=True):
-            yield f"The DC line {start}-{end} ({mw} MW) is not modelled, and is left out."
-    if (folder / "reserves.csv").is_file():
-        products = listed(SourceTable(folder, "reserves.csv").text("Reserve Product"), 20)
-        yield f"The reserve products {products} are not modelled, and are left out. No reserve is asked for."

@@ -78,6 +78,21 @@ class SourceTable:
         return values
 
 
+def _row_for_each_hour(table: SourceTable, name: str) -> SourceTable:
+    """Some files of reserve have a row for each day, and a column for each hour."""
+    if table.has("Period") or not table.has("24"):
+        return table
+    dates = zip(*map(table.text, ("Year", "Month", "Day")), strict=True)
+    values = zip(*(table.text(str(period)) for period in range(1, 25)), strict=True)
+    table.rows = [
+        (number, [*date, period, mw])
+        for (number, _), date, of_day in zip(table.rows, dates, values, strict=True)
+        for period, mw in enumerate(of_day, start=1)
+    ]
+    table.position = {plain_name(column): i for i, column in enumerate(("Year", "Month", "Day", "Period", name))}
+    return table
+
+
 class TimeSeries:
     """The day-ahead series, from `start` or else from the data's first hour."""
 
@@ -87,14 +102,14 @@ class TimeSeries:
         columns = map(pointers.text, ("Simulation", "Category", "Object", "Parameter", "Data File"))
         self.files = {tuple(key): file for kind, *key, file in zip(*columns, strict=True) if kind == "DAY_AHEAD"}
 
-    def of(self, category: str, name: str, parameter: str) -> Array | None:
+    def of(self, category: str, name: str, parameter: str, column: str | None = None) -> Array | None:
         """In MW, as the files are: the pointers' scaling factors are already applied."""
         file = self.files.get((category, name, parameter))
         if file is None:
             return None
         if file not in self._tables:
-            self._tables[file] = self._narrowed(SourceTable(self.folder, file))
-        return self._tables[file].numbers(name)
+            self._tables[file] = self._narrowed(_row_for_each_hour(SourceTable(self.folder, file), name))
+        return self._tables[file].numbers(column or name)
 
     def _narrowed(self, table: SourceTable) -> SourceTable:
         rows = {}

@@ -16,7 +16,7 @@ from scuc_lab.case.tables import read_table
 from scuc_lab.errors import InputError
 from scuc_lab.formats.case_folder import load_case, read_sheets
 from scuc_lab.formats.importing import import_case
-from scuc_lab.formats.sheets import read_workbook
+from scuc_lab.formats.sheets import open_archive, read_workbook
 
 
 def case_from_upload(name: str, content: bytes, current: Case, read_zip: Callable[[Path], Any] = load_case) -> Any:
@@ -25,7 +25,7 @@ def case_from_upload(name: str, content: bytes, current: Case, read_zip: Callabl
         path = Path(scratch) / (re.sub(r"[^\w .-]", "_", re.split(r"[/\\]", name)[-1])[-100:].strip(". ") or "upload")
         path.write_bytes(content)
         suffix = path.suffix.lower()
-        if suffix == ".zip":
+        if suffix == ".zip" and _is_ours(content, path.name):
             return read_zip(path)
         if suffix != ".csv" and (suffix != ".xlsx" or "bus" in read_workbook(path)):
             return import_case(path)
@@ -41,3 +41,10 @@ def case_from_upload(name: str, content: bytes, current: Case, read_zip: Callabl
     settings = replace(current.settings, name=plain_name(path.stem) if whole else current.name, description="")
     kept = {} if whole else sheets_of(current.tables)
     return build_case(settings, kept | sheets, None if on_one_bus else current.network, notes)
+
+
+def _is_ours(content: bytes, name: str) -> bool:
+    """Unless it is plainly a folder of PyPSA or of RTS-GMLC."""
+    with open_archive(content, name) as archive:
+        names = {re.split(r"[/\\]", member)[-1].lower() for member in archive.namelist()}
+    return "case.toml" in names or not names & {"gen.csv", "network.csv"}

@@ -161,6 +161,10 @@ class Study:
         """Write the summary and every table to one workbook."""
         return provided("save_workbook")(self, Path(path))
 
+    def to_pandapower(self, hour: int, outage: str | None = None) -> Any:
+        """A pandapower net of one hour, before or after any outage, which `runpp` solves to this study's voltages."""
+        return provided("to_pandapower")(self, hour, outage)
+
     def by_unit(self, column: str) -> Array:
         """A column of the schedule, as [hour, unit]. After the units come the other resources, as if they were some."""
         names, own = self.case.system.plant.units.names, self.schedule

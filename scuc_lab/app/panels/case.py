@@ -20,7 +20,7 @@ from scuc_lab.plots import markup
 from scuc_lab.study.folder import case_or_study
 
 HELP = (
-    "Upload a MATPOWER or pandapower network, a zipped case or result, or a workbook or CSV file of tables. "
+    "Upload a file of MATPOWER, pandapower, PSS/E, PyPSA or PGLib-UC, a zipped folder, or tables as Excel or CSV. "
     "Edit a cell and press Enter. Empty a row to remove it. Then press Solve."
 )
 
@@ -34,7 +34,7 @@ class CasePanel(Panel):
     def build(self) -> list[w.Widget]:
         session = self.session
         self.upload = Upload(
-            "Upload…", [*SUFFIXES, ".zip", ".csv"], self._uploaded, lambda text: setattr(session, "error", text)
+            "Upload…", [*SUFFIXES, ".nc", ".zip", ".csv"], self._uploaded, lambda text: setattr(session, "error", text)
         )
         self.name = w.Dropdown(
             description="Table", options=[name for name in TABLES if name != "contingencies"], value="bids"
