@@ -10,12 +10,12 @@ from pandapower.networks import power_system_test_cases
 
 from scuc_lab.case.network import Network, quietly
 from scuc_lab.errors import InputError, suggestion
-from scuc_lab.formats import matlab, matpower, pandapower_files
+from scuc_lab.formats import matlab, matpower, pandapower_files, psse
 from scuc_lab.formats.contents import Contents
 from scuc_lab.formats.sheets import decode, read_bytes
 
 COLLECTION = "pandapower:"
-SUFFIXES = (".m", ".mat", ".json", ".xlsx")
+SUFFIXES = (".m", ".mat", ".json", ".xlsx", ".raw")
 
 
 @cache
@@ -40,4 +40,8 @@ def read_network_file(path: Path) -> Contents:
             return pandapower_files.read_json(decode(content, path.name)[0], path.name)
         if suffix == ".xlsx":
             return pandapower_files.read_excel(path)
-    raise InputError(f"{path.name} is not a network file. Give MATPOWER .m or .mat, or pandapower .json or .xlsx.")
+        if suffix == ".raw":
+            return psse.read_raw(decode(content, path.name, "latin-1")[0], path.name)
+    raise InputError(
+        f"{path.name} is not a network file. Give MATPOWER .m or .mat, pandapower .json or .xlsx, or PSS/E .raw."
+    )
