@@ -13,6 +13,7 @@ from scuc_lab.app.panels.explain import SettlementPanel, WhyPricePanel, WhyUnitP
 from scuc_lab.app.panels.headline import HeadlinePanel
 from scuc_lab.app.panels.map import MapPanel
 from scuc_lab.app.panels.prices import BusPricePanel, MarketPricePanel, PriceOverTimePanel
+from scuc_lab.app.panels.resources import ReservePanel, StoragePanel
 from scuc_lab.app.panels.schedule import SchedulePanel
 from scuc_lab.app.panels.security import SecurityPanel
 from scuc_lab.app.session import Session
@@ -31,10 +32,12 @@ __all__ = [
     "MapPanel",
     "MarketPricePanel",
     "PriceOverTimePanel",
+    "ReservePanel",
     "SchedulePanel",
     "SecurityPanel",
     "Session",
     "SettlementPanel",
+    "StoragePanel",
     "WhyPricePanel",
     "WhyUnitPanel",
 ]

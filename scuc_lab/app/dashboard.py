@@ -16,6 +16,7 @@ from scuc_lab.app.panels.explain import SettlementPanel, WhyPricePanel, WhyUnitP
 from scuc_lab.app.panels.headline import HeadlinePanel
 from scuc_lab.app.panels.map import BesideMapPanel, MapPanel
 from scuc_lab.app.panels.prices import BusPricePanel, MarketPricePanel, PriceOverTimePanel
+from scuc_lab.app.panels.resources import ReservePanel, StoragePanel
 from scuc_lab.app.panels.schedule import SchedulePanel
 from scuc_lab.app.panels.security import SECURITY_VIEWS
 from scuc_lab.app.session import Session
@@ -27,6 +28,8 @@ TABS = {
     "What runs?": [
         View("Schedule", "What each fuel produces, and which units are on.", [[SchedulePanel]]),
         View("Why this unit", "Why a unit runs although it earns less than it bids.", [[WhyUnitPanel]]),
+        View("Storage and wind", "What is stored, and what goes unused.", [[StoragePanel]]),
+        View("Reserve and DC lines", "What is held back, and what is sent.", [[ReservePanel]]),
     ],
     "What price?": [
         View("By hour", "The paper's Figures 2 and 4.", [[MarketPricePanel], [PriceOverTimePanel]]),

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from scuc_lab.case.case import Case
-from scuc_lab.case.fuels import FAMILIES, OTHER
+from scuc_lab.case.fuels import DEMAND, FAMILIES, LINK, OTHER
+from scuc_lab.case.resources import Resource
 from scuc_lab.case.system import BASE, Array, BusName
 from scuc_lab.digest import digest
-from scuc_lab.plots.layout import layout
-from scuc_lab.plots.map_states import BANDS, LIGHT, OUT, PRICE_COLOURS, MapState, MapStates, Scale
+from scuc_lab.plots.layout import layout, line_names
+from scuc_lab.plots.map_states import BANDS, DC, LIGHT, OUT, PRICE_COLOURS, MapState, MapStates, Scale
 from scuc_lab.plots.theme import BLUE, BROKEN, FUELS
 from scuc_lab.text import counted
 
@@ -22,6 +23,7 @@ BAND_HELP = (
     "It has room now, but would be full after a listed outage. That moves prices.",
     "A branch at its rating. That moves prices.",
     "A branch beyond its rating.",
+    "A DC line, whose flow is chosen.",
     "The branch that has tripped.",
 )
 
@@ -43,7 +45,8 @@ def _geometry(case: Case) -> dict[str, Any]:
     plant, places = case.system.plant, layout(case)
     units_at: dict[BusName, list[int]] = {bus: [] for bus in plant.grid.node_of}
     for k in np.argsort([list(FAMILIES).index(fuel) for fuel in case.fuels], kind="stable").tolist():
-        units_at[plant.units.buses[k]].append(k)
+        if plant.units.kind[k] <= Resource.STORAGE:
+            units_at[plant.units.buses[k]].append(k)
     x, y = places.nodes[list(plant.grid.node_of.values())].round(5).T.tolist()
     return {
         **{
@@ -53,19 +56,23 @@ def _geometry(case: Case) -> dict[str, Any]:
             "y": y,
             "nodes": places.nodes.round(5).tolist(),
         },
-        **{"branches": plant.grid.branches.names, "ends": places.ends.tolist(), "lane": places.lane.tolist()},
+        **{"branches": line_names(case), "ends": places.ends.tolist(), "lane": places.lane.tolist()},
         **{"units": plant.units.names, "units_at": list(units_at.values()), "colours": PRICE_COLOURS, "alarm": BROKEN},
+        "stores": case.system.storage.at.tolist(),
         "most_mw": max(float(plant.by_node(plant.units.capacity).max(initial=0)), 1.0),
     }
 
 
 def network_in_operation(states: MapStates) -> dict[str, Any]:
     of_units = states.case.fuels
-    fuels = [fuel for fuel in FAMILIES if fuel in of_units]
+    fuels = [fuel for fuel in FAMILIES if fuel in of_units and fuel not in (DEMAND, LINK)]
+    bands = [{"name": name, "help": text, **look} for (name, look), text in zip(BANDS, BAND_HELP, strict=True)]
+    if not len(states.plant.links):
+        del bands[DC]["name"]
     return _geometry(states.case) | {
         "fuels": [{"name": "Units" if fuels == [OTHER] else f.capitalize(), "colour": FUELS[f]} for f in fuels],
-        "fuel": [fuels.index(fuel) for fuel in of_units],
-        "bands": [{"name": name, "help": text, **look} for (name, look), text in zip(BANDS, BAND_HELP, strict=True)],
+        "fuel": [fuels.index(fuel) for fuel in of_units if fuel in fuels],
+        "bands": bands,
         **{"scale": _scale(states.scale), "priced": states.scale is not None, "in_operation": True},
         "clicks": {"bus": "Click to see why this price.", "other": "Click to trip it."},
     }
@@ -101,7 +108,7 @@ def state_of_choice(case: Case, listed: Collection[str]) -> dict[str, Any]:
     plant = case.system.plant
     return {
         **{"key": _key(case), "title": "The listed outages", "remark": "Click a line, a unit or a bus.", "broken": {}},
-        "band": [OUT if name in listed else LIGHT for name in plant.grid.branches.names],
+        "band": [OUT if name in listed else LIGHT for name in line_names(case)],
         "output": _listed(plant.units.capacity, 1),
         "marked": [k for k, name in enumerate(plant.units.names) if f"unit {name}" in listed],
     }

@@ -35,7 +35,7 @@ def add_links(contents: Contents, raw: Raw, live: set[int]) -> None:
         else:
             contents.links.append({"link": name, **ends, **link})
             size = f"{link['min_mw']:g} to {link['max_mw']:g} MW that loses {1 - link['efficiency']:.2%}"
-            contents.notes.append(f"{said} is a link of {size}. {_lacks(record, link)}")
+            contents.resource_notes.append(f"{said} is a link of {size}. {_lacks(record, link)}")
 
 
 def _lacks(record: Record, link: dict[str, float]) -> str:

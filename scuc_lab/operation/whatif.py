@@ -46,6 +46,8 @@ def why_on(study: Study, unit: str, hour: int, confirm: bool = False, group: boo
     An identical unit that is resting could simply take its place. With `group`, those stay off too.
     """
     t, k = study.case.hour_position(hour), study.case.unit_position(unit)
+    if not study.case.system.plant.units.generators[k]:
+        raise InputError(f"{unit} is always connected. What its energy is worth is the column value of study.storage.")
     if not study.by_unit("on")[t, k]:
         return UnitExplanation(unit, hour, "off", f"{unit} is off in hour {hour}.")
     if not study.fictitious.empty:

@@ -23,7 +23,7 @@ ROOM = 0.62  # the least distance between two nodes, as a share of that on an ev
 @dataclass(frozen=True, eq=False)
 class Layout:
     nodes: Array  # [node, (x, y)], within the unit square
-    ends: Array  # [branch, (from, to)]: nodes
+    ends: Array  # [line, (from, to)]: nodes. The DC lines follow the branches
     lane: Array  # by branch: how many places to the left it is drawn, to keep parallel circuits apart
 
 
@@ -36,7 +36,8 @@ def layout(case: Case) -> Layout:
     known = {grid.node_of[bus]: np.array(xy) for bus, xy in stated.items() if bus in grid.node_of}
     if len({tuple(xy) for xy in known.values()}) <= max(len(known) / 2, 1):
         known = {}  # placeholders, such as all zeros
-    ends = np.c_[grid.branches.from_node, grid.branches.to_node].astype(int)
+    plant = case.system.plant
+    ends = np.r_[np.c_[grid.branches.from_node, grid.branches.to_node], plant.units.node[plant.links.ends]].astype(int)
     known = dict(zip(known, _unit_square(np.array([*known.values()])), strict=True))
     lane, circuits = np.zeros(len(ends)), defaultdict(list)
     for b, pair in enumerate(ends.tolist()):
@@ -107,3 +108,8 @@ def _unit_square(points: Array) -> Array:
         return points
     extent = np.ptp(points, axis=0)
     return np.divide(points - points.min(axis=0), extent, out=np.full(points.shape, 0.5), where=extent > 1e-9)
+
+
+def line_names(case: Case) -> list[str]:
+    plant = case.system.plant
+    return [*plant.grid.branches.names, *(f"link {name}" for name in plant.links.names)]

@@ -8,7 +8,7 @@ import numpy as np
 import plotly.graph_objects as go
 from scipy.spatial import KDTree
 
-from scuc_lab.case.fuels import FAMILIES, OTHER
+from scuc_lab.case.fuels import DEMAND, FAMILIES, LINK, OTHER, STORAGE
 from scuc_lab.case.system import BASE, Array
 from scuc_lab.plots.layout import layout
 from scuc_lab.plots.map_states import BANDS, HEAVY, OUT, PRICE_COLOURS, MapState, MapStates, telling_hour
@@ -123,7 +123,7 @@ class _Diagram:
         texts = [
             plain(name)
             + (": out" if band == OUT else f": {abs(p):,.0f} MW" + f", {share:.0f} % of its rating" * bool(share))
-            for name, band, p, share in zip(self.plant.grid.branches.names, state.band, mw, loading, strict=True)
+            for name, band, p, share in zip(self.states.lines, state.band, mw, loading, strict=True)
         ]
         marker = {"symbol": "triangle-up", "angleref": "previous", "line": {"width": 0}, "opacity": 1}
         marker["size"] = np.c_[0 * width, shown * (0.5 * self.size + 2 + 1.6 * width)].ravel().round(1).tolist()
@@ -133,9 +133,9 @@ class _Diagram:
     def _units(self, state: MapState) -> list[dict[str, Any]]:
         """Discs behind the bus, each as large as its fuel and those inside it. A key follows each."""
         fuels, inside, traces = np.array(self.states.case.fuels), np.zeros(self.plant.grid.size), list[Any]()
-        for fuel in (fuel for fuel in FAMILIES if fuel in fuels):
-            mw = self.plant.by_node(np.nan_to_num(state.output_mw) * (fuels == fuel))
-            inside, here = inside + mw, mw > 0.05
+        for fuel in (fuel for fuel in FAMILIES if fuel in fuels and fuel not in (DEMAND, LINK)):
+            mw = self.plant.by_node(np.abs(np.nan_to_num(state.output_mw)) * (fuels == fuel))
+            inside, here = inside + mw, (mw > 0.05) | (self.plant.by_node(fuels == fuel) * (fuel == STORAGE) > 0)
             size = self.size * np.sqrt(1.5 + 12 * inside[here] / self.most_mw)
             look = {"color": FUELS[fuel], "opacity": 1, "line": {"color": "white", "width": 1}}
             x, y = self.nodes[here].round(4).T.tolist()

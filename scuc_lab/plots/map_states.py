@@ -9,8 +9,10 @@ import numpy as np
 
 from scuc_lab.audit.network import loading_percent
 from scuc_lab.audit.trips import Broken, Trips
+from scuc_lab.case.fuels import LINK
 from scuc_lab.case.system import BASE, Array, Outage
-from scuc_lab.plots.theme import BROKEN, INK, LIMIT
+from scuc_lab.plots.layout import line_names
+from scuc_lab.plots.theme import BROKEN, FUELS, INK, LIMIT
 from scuc_lab.study.shortfalls import WORDS, amount_text
 from scuc_lab.study.study import Study
 from scuc_lab.text import day_phrase, state_phrase
@@ -22,9 +24,10 @@ BANDS = (
     ("Full after an outage", {"color": LIMIT, "width": 3.6, "dash": "dash"}),
     ("Full", {"color": LIMIT, "width": 5.5}),
     ("Over its rating", {"color": BROKEN, "width": 8}),
+    ("DC line", {"color": FUELS[LINK], "width": 3.4, "dash": "dashdot"}),
     ("Out", {"color": INK, "width": 2, "dash": "dot"}),
 )
-LIGHT, HEAVY, FULL_LATER, FULL, OVER, OUT = range(len(BANDS))
+LIGHT, HEAVY, FULL_LATER, FULL, OVER, DC, OUT = range(len(BANDS))
 PRICE_COLOURS = ("#86B9E3", "#BFDDF0", "#F8F7EC", "#FEDCA4", "#FAA868")  # light, so that lines and names stand out
 USUAL = (2, 98)  # percentiles: a few prices far beyond these would leave all others one colour
 LEAST_RANGE = 0.5  # $/MWh, so that the solver's rounding is not drawn as a difference
@@ -38,7 +41,7 @@ class MapState:
     remark: str  # its date, and whether the schedule was made to survive it
     price: Array  # by bus
     vm: Array
-    p_from_mw: Array  # by branch
+    p_from_mw: Array  # by branch, and then by DC line
     loading: Array
     band: Array
     output_mw: Array  # by unit, and NaN for one that is not running
@@ -92,6 +95,8 @@ class MapStates:
         self.lmp, self.vm = study.by_bus("lmp"), study.by_bus("vm_pu")
         self.p_from_mw, self.loading = study.by_branch("p_from_mw"), study.by_branch("loading_percent")
         self.output_mw = np.where(study.by_unit("on") == 1, study.by_unit("p_mw"), np.nan)
+        self.lines, ends = line_names(study.case), self.plant.links.ends
+        self._most_sent = np.abs([study.case.system.p_min[0], study.case.system.p_max[0]])[:, ends[:, 0]].max(axis=0)
         self.scale, self._known = Scale.of(self.lmp), dict[tuple[int, str], MapState]()
 
     @cached_property
@@ -117,10 +122,11 @@ class MapStates:
             )
             for row in missed.itertuples()
         ]
-        band = self._bands(self.loading[t], broken)
+        p_from_mw, loading = self._with_links(self.p_from_mw[t], self.loading[t], self.output_mw[t])
+        band = self._bands(loading, broken)
         later = limits.element[(limits.hour == t + 1) & (limits.kind == "flow") & (limits.outage != BASE)]
         band[self._among(set(later)) & (band < FULL)] = FULL_LATER
-        numbers = self.lmp[t], self.vm[t], self.p_from_mw[t], self.loading[t], band, self.output_mw[t]
+        numbers = self.lmp[t], self.vm[t], p_from_mw, loading, band, self.output_mw[t]
         return MapState(t + 1, Outage(BASE), self._title(t, BASE), self._date(t), *numbers, broken, True)
 
     def _after(self, t: int, outage: Outage) -> MapState:
@@ -130,8 +136,9 @@ class MapStates:
         if flow := trip.flow:
             vm, p_from_mw = flow.vm[list(self.plant.grid.node_of.values())], flow.at_from.real
             loading, output_mw = loading_percent(self.plant, outage, flow), np.where(flow.running, flow.p_mw, np.nan)
+        p_from_mw, loading = self._with_links(p_from_mw, loading, output_mw)
         band = self._bands(loading, trip.broken)
-        band[list(outage.branches)] = OUT
+        band[self._among({outage.name})] = OUT
         remarks = [self._date(t), "This outage is listed." if listed else "This outage is not listed in this hour."]
         remarks += ["Units have made their corrective moves."] * trip.moved
         numbers = self.lmp[t], vm, p_from_mw, loading, band, output_mw
@@ -139,12 +146,17 @@ class MapStates:
             t + 1, outage, self._title(t, outage.name), " ".join(remarks).strip(), *numbers, trip.broken, listed
         )
 
+    def _with_links(self, p_from_mw: Array, loading: Array, output_mw: Array) -> tuple[Array, Array]:
+        sent = -output_mw[self.plant.links.ends[:, 0]]
+        return np.r_[p_from_mw, sent], np.r_[loading, 100 * np.abs(sent) / self._most_sent.clip(min=1e-9)]
+
     def _among(self, names: set[str]) -> Array:
-        return np.array([name in names for name in self.plant.grid.branches.names], bool)
+        return np.array([name in names for name in self.lines], bool)
 
     def _bands(self, loading: Array, broken: list[Broken]) -> Array:
         over = self._among({each.element for each in broken}) | (loading > 100.5)
-        return np.select([over, loading >= 99, loading >= 70], [OVER, FULL, HEAVY], LIGHT)
+        is_dc = np.arange(len(loading)) >= len(self.plant.grid.branches.names)
+        return np.select([is_dc, over, loading >= 99, loading >= 70], [DC, OVER, FULL, HEAVY], LIGHT)
 
     def _title(self, t: int, outage: str) -> str:
         what = "Spot prices" if np.isfinite(self.lmp[t]).any() else "No prices"

@@ -44,7 +44,9 @@ def why_dearer_without_constraints(study: Study, unconstrained: Study) -> str:
         return ""
     text = f"{sentence(hours_phrase(dearer.hour))}: higher without constraints. There the market "
     kinds = dearer.merge(unconstrained.reasons, on=["hour", "unit"]).reason
-    capacity = [(each.by_unit("on") * each.case.system.p_max)[dearer.hour - 1].sum() for each in (study, unconstrained)]
+    capacity = [
+        (each.by_unit("on") * each.case.system.firm_mw)[dearer.hour - 1].sum() for each in (study, unconstrained)
+    ]
     if kinds.isin(("reserve", "capacity")).any() and capacity[0] > capacity[1]:
         return (
             f"{text}runs {listed(dearer.unit.unique(), 3)} for its reserve, the cheapest way to find the last few MW. "

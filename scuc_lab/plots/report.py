@@ -86,6 +86,10 @@ def _body(study: Study, unconstrained: Study | None) -> Iterator[str]:
         if study.case.network:
             yield _charts(plot.lmp_map()) + _charts(plot.lmp_by_bus())
         yield "<h2>Schedule</h2>" + _charts(plot.commitment(), plot.dispatch())
+        tables = {"stored_energy": study.storage, "curtailment": study.curtailment}
+        tables |= {"reserve": study.reserve_prices, "dc_lines": study.links}
+        if others := [getattr(plot, name)() for name, table in tables.items() if len(table)]:
+            yield _charts(*others)
     if not study.unit_settlement.empty:
         yield from _explanations(study)
     if study.audit:

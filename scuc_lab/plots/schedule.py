@@ -11,7 +11,8 @@ import plotly.graph_objects as go
 from plotly.colors import sample_colorscale
 
 from scuc_lab.case.case import Case
-from scuc_lab.case.fuels import CONDENSER, FAMILIES, OTHER, VARIABLE
+from scuc_lab.case.fuels import CONDENSER, DEMAND, FAMILIES, LINK, OTHER, STORAGE, VARIABLE
+from scuc_lab.case.resources import Resource
 from scuc_lab.case.system import Array
 from scuc_lab.plots.theme import FUELS, INK, PRICE, axis, figure, hour_axis, hover, name_axis, notice, plain
 from scuc_lab.study.study import Study
@@ -20,6 +21,11 @@ from scuc_lab.text import counted
 FEW_UNITS = 12  # so few are all shown
 MOST_NAMED = 6  # without fuels, more units than this are grouped by their bids
 MERIT = ("#243B53", "#627D98", "#CFDBE8")  # from the cheapest to the dearest, in no fuel's colour
+TAKEN = {  # drawn below zero
+    Resource.STORAGE: ("Charging", "#F3C9DC"),
+    Resource.DEMAND: ("Demand bids", FUELS[DEMAND]),
+    Resource.UNIT: ("Exports", "#A7B0BA"),
+}
 
 
 def commitment(study: Study, units: Sequence[str] | None = None) -> go.Figure:
@@ -28,8 +34,9 @@ def commitment(study: Study, units: Sequence[str] | None = None) -> go.Figure:
     system, fuels, caption = case.system, np.array(case.fuels), "Blank is off. Darker is nearer to full output."
     shown = np.isin(range(len(fuels)), [case.unit_position(unit) for unit in units or ()])
     if units is None:
-        shown = moving(study) | (len(fuels) <= FEW_UNITS) | (not moving(study).any())
-        always, never = (int((~shown & state).sum()) for state in (on.any(axis=0), ~on.any(axis=0)))
+        own = system.plant.units.generators
+        shown = (moving(study) | (own.sum() <= FEW_UNITS) | (not moving(study).any())) & own
+        always, never = (int((own & ~shown & state).sum()) for state in (on.any(axis=0), ~on.any(axis=0)))
         caption += f" Hidden: {counted(always, 'unit')} on whenever available, {never} always off." * bool(
             always + never
         )
@@ -52,7 +59,7 @@ def commitment(study: Study, units: Sequence[str] | None = None) -> go.Figure:
         grid = cells(np.where(on, share, np.nan).T[rows[places]].round(1), texts, len(rows))
         traces += [{**grid, **look, "y0": int(places[0]), "dy": 1}, key(fuel.capitalize(), FUELS[fuel])]
     drawn = unit_grid("Commitment", traces, [names[k] for k in rows], case, caption)
-    return drawn.update_layout(showlegend=set(fuels) != {OTHER})
+    return drawn.update_layout(showlegend=set(fuels[rows]) != {OTHER})
 
 
 def moving(study: Study) -> Array:
@@ -92,19 +99,22 @@ def dispatch(study: Study) -> go.Figure:
     """Output stacked by fuel, with the wind and sun that go unused on top. Without fuels, from the cheapest up."""
     case, p_mw = study.case, study.by_unit("p_mw")
     fuels, hours, caption = np.array(case.fuels), list(case.hours), ""
-    if has_fuels := bool(set(fuels) - {OTHER, CONDENSER}):
-        groups = [(fuel.capitalize(), fuels == fuel, FUELS[fuel]) for fuel in FAMILIES]
+    kind = case.system.plant.units.kind
+    if has_fuels := bool(set(fuels[kind == Resource.UNIT]) - {OTHER, CONDENSER}):
+        groups = [(fuel.capitalize(), fuels == fuel, FUELS[fuel]) for fuel in FAMILIES if fuel != LINK]
     else:
         groups, caption = _by_merit(study), "The case states no fuels. Add a column fuel to units.csv to see them."
+        groups += [("Storage", kind == Resource.STORAGE, FUELS[STORAGE])]
 
     def bars(name: str, mw: Array, **marker: Any) -> dict[str, Any]:
         texts = [f"{plain(name)}, hour {t}: {value:,.1f} MW" for t, value in enumerate(mw, 1)]
         return {"type": "bar", "x": hours, "y": mw.tolist(), "name": plain(name), "marker": marker, **hover(texts)}
 
-    outputs = ((name, p_mw @ members, colour) for name, members, colour in groups)
+    outputs = [(name, p_mw.clip(min=0) @ members, colour) for name, members, colour in groups]
+    outputs += [(name, p_mw.clip(max=0) @ (kind == of), colour) for of, (name, colour) in TAKEN.items()]
     traces = [bars(name, mw, color=colour) for name, mw, colour in outputs if np.abs(mw).max() > 1e-3]
     for fuel in VARIABLE:
-        if (unused := (case.system.p_max - p_mw) @ (fuels == fuel)).max() > 0.05:
+        if (unused := (case.system.p_max - p_mw) @ ((fuels == fuel) & (kind == Resource.UNIT))).max() > 0.05:
             hatched = {"shape": "/", "fgcolor": FUELS[fuel], "bgcolor": "white", "size": 5, "solidity": 0.45}
             traces.append(bars(f"Unused {fuel}", unused, color=FUELS[fuel], pattern=hatched))
             caption += f"Unused {fuel}: {unused.sum():,.0f} MWh. "
@@ -115,7 +125,7 @@ def dispatch(study: Study) -> go.Figure:
         "Dispatch by fuel" if has_fuels else "Dispatch, cheapest at the bottom",
         [*traces, line],
         caption * (has_fuels or len(fuels) > MOST_NAMED),
-        **{"barmode": "stack", "bargap": 0.08, "legend": {"traceorder": "normal"}},
+        **{"barmode": "relative", "bargap": 0.08, "legend": {"traceorder": "normal"}},
         xaxis=hour_axis(case),
         yaxis=axis("Output (MW)", tickformat=",d"),
     )
@@ -123,8 +133,8 @@ def dispatch(study: Study) -> go.Figure:
 
 def _by_merit(study: Study) -> list[tuple[str, Array, str]]:
     """Each unit alone, or bands of mean bid that make about as much as each other."""
-    system, p_mw = study.case.system, study.by_unit("p_mw")
-    energy = p_mw.sum(axis=0)
+    system, p_mw = study.case.system, study.by_unit("p_mw").clip(min=0)
+    energy = p_mw.sum(axis=0) * system.plant.units.generators
     price = system.bid_cost(p_mw).sum(axis=0) / np.maximum(energy, 1e-9)
     order = [k for k in np.argsort(price, kind="stable").tolist() if energy[k] > 1e-3]
     if len(order) <= MOST_NAMED:
@@ -133,6 +143,9 @@ def _by_merit(study: Study) -> list[tuple[str, Array, str]]:
         shares = np.searchsorted(np.cumsum(energy[order]), energy.sum() * np.arange(1, 5) / 5)
         edges = np.unique(np.r_[np.floor(price[order][[0, *shares]]), np.floor(price[order[-1]]) + 1])
         bands = pairwise(edges)
-        groups = [(f"{low:z,.0f} to {high:z,.0f} {PRICE}", (price >= low) & (price < high)) for low, high in bands]
+        groups = [
+            (f"{low:z,.0f} to {high:z,.0f} {PRICE}", (price >= low) & (price < high) & (energy > 0))
+            for low, high in bands
+        ]
     colours = sample_colorscale(list(MERIT), np.linspace(0.15, 0.95, len(groups)).tolist()) if groups else []
     return [(name, members, colour) for (name, members), colour in zip(groups, colours, strict=True)]

@@ -37,6 +37,8 @@ FUELS = {
     "storage": "#E58FB8",
     "condenser": "#C5CCD3",
     "other": "#7B8794",
+    "demand": "#B9A7D6",
+    "link": "#00796B",
 }
 LIMIT, BROKEN = "#7A1FA2", "#C4004F"  # a limit that is reached, and one that is passed
 METHODS = {"fast": BLUE, "paper": ORANGE}

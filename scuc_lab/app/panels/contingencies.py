@@ -63,10 +63,18 @@ def described(case: Case) -> list[dict[str, Any]]:
     for outage in case.catalogue.outages:
         branches, k = plant.grid.branches, outage.unit
         ends = [bus for b in outage.branches for bus in (branches.from_bus[b], branches.to_bus[b]) if bus in kv]
-        ends = ends if k is None else [plant.units.buses[k]]
+        ends += [plant.units.buses[end] for end in outage.units]
         levels = sorted({f"{kv[bus]:g} kV" for bus in ends})
         is_transformer = len(levels) > 1 or any("trafo" in branches.elements[b][0] for b in outage.branches)
-        kind = "Units" if k is not None else "Transformers" if is_transformer else "Lines"
+        kind = (
+            "DC lines"
+            if outage.other_end
+            else "Units"
+            if k is not None
+            else "Transformers"
+            if is_transformer
+            else "Lines"
+        )
         rows.append(
             {"name": outage.name, "kind": [kind], "kv": levels, "fuel": "" if k is None else case.fuels[k]}
             | {"areas": sorted({area for bus in ends for area in areas.get(bus, ())})}

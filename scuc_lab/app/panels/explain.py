@@ -139,7 +139,7 @@ class WhyUnitPanel(Panel):
         self.text.value = ""
         if not self.has_schedule(self.chart):
             return
-        names, told = list(study.case.system.plant.units.names), units_with_a_story(study)
+        names, told = list(study.case.tables["units"].unit), units_with_a_story(study)
         running_now = study.reasons.unit[(study.reasons.hour == self.session.hour) & study.reasons.unit.isin(told)]
         offered = names if self.every.value or not told else told
         set_choices(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ipywidgets as w
+import numpy as np
 
 from scuc_lab.app.map_data import network_in_operation, state_in_operation
 from scuc_lab.app.panels.base import Panel, row
@@ -11,7 +12,7 @@ from scuc_lab.app.widgets import NetworkMap
 from scuc_lab.case.system import BASE
 from scuc_lab.errors import InputError, suggestion
 from scuc_lab.plots import markup
-from scuc_lab.plots.map_states import MapStates
+from scuc_lab.plots.map_states import DC, MapStates
 from scuc_lab.text import counted, sentence
 
 MOST_BROKEN = 12
@@ -64,7 +65,11 @@ class MapPanel(Panel):
         if self.states and (name := typed.strip()):
             self.find.value = ""
             known = {option.lower(): option for option in self.find.options}
-            found = [known[key] for kind in ("", "bus ", "unit ", "line ") if (key := f"{kind}{name}".lower()) in known]
+            found = [
+                known[key]
+                for kind in ("", "bus ", "unit ", "line ", "link ")
+                if (key := f"{kind}{name}".lower()) in known
+            ]
             if not found and not name.lower().startswith(("line", "unit")):
                 raise InputError(f"The case has no bus, line or unit '{name}'.{suggestion(name, known.values())}")
             self.session.error = ""
@@ -114,9 +119,12 @@ class BesideMapPanel(Panel):
         state, lines = session.map_states().state(session.hour, session.outage), list[str]()
         if (k := state.outage.unit) is not None:
             lost = session.map_states().output_mw[state.hour - 1, k]
-            lines += [f"It gave {lost:z,.0f} MW." if lost == lost else "It is off in this hour, so nothing changes."]
-        if (state.loading > 0).any():
-            b = int((state.loading * (state.loading > 0)).argmax())
+            did = "carried" if state.outage.other_end else "gave" if lost >= 0 else "took"
+            lines += [
+                f"It {did} {abs(lost):,.0f} MW." if lost == lost else "It is off in this hour, so nothing changes."
+            ]
+        if (loading := np.nan_to_num(state.loading) * (state.band != DC)).any():
+            b = int(loading.argmax())
             name = session.study.case.system.plant.grid.branches.names[b]
             share = f"{state.loading[b]:.0f}\N{NO-BREAK SPACE}%"
             lines += [f"The fullest branch is then {name}, at {share} of its emergency rating."]

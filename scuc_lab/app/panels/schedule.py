@@ -31,11 +31,11 @@ class SchedulePanel(Panel):
         if not self.has_schedule(self.commitment, self.dispatch):
             return
         study, wanted = self.session.study, self.search.value.strip().lower()
-        units, fuels = study.case.system.plant.units, study.case.fuels
+        units, fuels = study.case.system.plant.units, study.case.fuels[: len(study.case.tables["units"])]
         set_choices(self.fuel, [ANY_FUEL, *((fuel.capitalize(), fuel) for fuel in FAMILIES if fuel in fuels)])
         found = {
             name: moves
-            for name, bus, fuel, moves in zip(units.names, units.buses, fuels, moving(study), strict=True)
+            for name, bus, fuel, moves in zip(units.names, units.buses, fuels, moving(study), strict=False)
             if self.fuel.value in (ANY_FUEL, fuel) and (wanted in name.lower() or wanted == str(bus).lower())
         }
         if not (self.every.value or wanted) and any(found.values()):

@@ -1,7 +1,7 @@
 // Outages by hour. It shows those that are listed or, once a filter is set, all that match.
 const PAGE = 150;
 const FILTERS = {
-  kind: ["Any kind", "Only lines, transformers or units."],
+  kind: ["Any kind", "Only lines, transformers, DC lines or units."],
   areas: ["Any area", "Only what is in this area, or ends there."],
   kv: ["Any voltage", "Only what is connected at this voltage."],
 };

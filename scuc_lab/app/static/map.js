@@ -3,6 +3,7 @@ const INK = "#1F2933";
 const CELLS = 176; // of the price field, across
 const REACH = 0.2; // of the field, beyond the buses
 const MOST_ZOOM = 40;
+const FEW_STORES = 4; // are always named
 // The room for each bus, in heights of a letter, from which on these are written.
 const FROM = { names: 3.6, prices: 5.5, heavy: 5, arrows: 3.5, flows: 15, units: 19 };
 
@@ -10,7 +11,7 @@ const make = (parent, tag, more = {}) => Object.assign(parent.appendChild(docume
 const escaped = (text) => String(text).replace(/[&<>"]/g, (letter) => `&#${letter.charCodeAt(0)};`);
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 const fixed = (value, decimals) => value.toFixed(decimals).replace(/^-(?=[0.]*$)/, "").replace("-", "−");
-const dashes = ({ dash, width }) => ({ dash: `${2.2 * width} ${1.2 * width}`, dot: `${width} ${2 * width}` })[dash] ?? "";
+const dashes = ({ dash, width }) => ({ dash: `${2.2 * width} ${1.2 * width}`, dot: `${width} ${2 * width}`, dashdot: `${3 * width} ${width} ${width} ${width}` })[dash] ?? "";
 
 // Each bus tints the cells around it, by a weight that falls off steeply, so that its own cell has its own price.
 function paintField(canvas, { x, y, colours }, prices, scale) {
@@ -157,7 +158,7 @@ function render({ model, el }) {
       running.forEach((k, place) => {
         const piece = ringPiece(x, y, dot, outer, angle, (angle += turn * shares[place]));
         const colour = state.marked?.includes(k) ? "#0072B2" : state.mw ? net.fuels[net.fuel[k]].colour : "#CBD2D9";
-        rings += `<path data-element="unit ${escaped(net.units[k])}" d="${piece}" fill="${colour}" stroke="${running.length > 1 ? "white" : colour}"/>`;
+        rings += `<path data-element="unit ${escaped(net.units[k])}" d="${piece}" fill="${colour}" fill-opacity="${state.output[k] < 0 ? 0.4 : 1}" stroke="${running.length > 1 ? "white" : colour}"/>`;
       });
       const [name, price, vm, chosen] = [`bus ${bus}`, state.price?.[i], state.vm?.[i], state.chosen === i];
       const dead = vm === null && state.has_voltages;
@@ -177,7 +178,13 @@ function render({ model, el }) {
         const rank = chosen ? 1 : extremes.includes(i) ? 1.5 : 4 - Math.atan(Math.abs(price - middle) || 0) / 2;
         labels.push({ ...label, rank, bold: bus, text, orJustName: true });
       }
-      for (const k of shows("units") ? running : []) {
+      const stores = state.mw && net.stores.length <= FEW_STORES ? running.filter((k) => net.stores.includes(k)) : [];
+      for (const k of stores) {
+        const mw = Math.round(state.output[k]);
+        const text = mw ? `${mw > 0 ? "gives" : "takes"} ${Math.abs(mw)} MW` : "rests";
+        labels.push({ ...label, rank: 2.5, size: 0.92 * letter, colour: "#A3245F", bold: net.units[k], text, stacks: true });
+      }
+      for (const k of shows("units") ? running.filter((k) => !stores.includes(k)) : []) {
         const text = `${net.units[k]}${state.mw ? ` ${fixed(state.output[k], 0)} MW` : ""}`;
         labels.push({ ...label, rank: 7, size: 0.85 * letter, colour: "#3E4C59", text, stacks: true });
       }

@@ -1,0 +1,124 @@
+"""Stored energy, curtailment, bought reserve and DC lines, by hour."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+
+from scuc_lab.case.system import Array
+from scuc_lab.plots.theme import FUELS, INK, PRICE, SERIES, axis, figure, hour_axis, hover, notice, plain
+from scuc_lab.study.study import Study
+
+MOST_NAMED = 6
+DASHES = "solid", "dot", "dash"
+UPPER, LOWER = [0.47, 1], [0, 0.39]
+
+
+def _series(name: str, values: Array, measure: str, place: int, **more: Any) -> dict[str, Any]:
+    texts = [f"{plain(name)}, hour {t}: {value:z,.1f} {measure}" for t, value in enumerate(values, start=1)]
+    line = {"color": SERIES[place % len(SERIES)], "dash": DASHES[place % len(DASHES)], "shape": "hvh"}
+    points = {
+        "x": list(range(1, len(values) + 1)),
+        "y": values.tolist(),
+        "name": plain(name),
+        "legendgroup": f"{place}",
+    }
+    mode = "lines" if len(values) > 1 else "markers"
+    return {"type": "scatter", "mode": mode, "line": line, **points, **hover(texts)} | more
+
+
+def _bars(name: str, values: Array, place: int, **marker: Any) -> dict[str, Any]:
+    trace = {key: value for key, value in _series(name, values, "MW", place).items() if key not in ("mode", "line")}
+    return trace | {"type": "bar", "marker": {"color": SERIES[place % len(SERIES)]} | marker}
+
+
+def stored_energy(study: Study) -> go.Figure:
+    """What each store holds at the end of each hour, and below what one more MWh in it would be worth."""
+    title = "Stored energy, and its value"
+    if study.storage.empty:
+        return notice(title, "This case has no storage.")
+    names, size = list(study.case.storage.unit), study.case.system.storage.energy_mwh
+    energy, value, caption = study.by_store("energy_mwh"), study.by_store("value"), "The level is at the hour's end."
+    if len(names) > MOST_NAMED:
+        caption += " The value is their mean, by size."
+        names, value = [f"All {len(names)} stores"], (value @ size / (size.sum() or 1))[:, None]
+        energy = energy.sum(axis=1, keepdims=True)
+    traces = []
+    for s, name in enumerate(names):
+        level = _series(name, energy[:, s], "MWh", s, mode="lines+markers")
+        level["line"]["shape"] = "linear"
+        traces += [level, _series(name, value[:, s], PRICE, s, yaxis="y2", showlegend=False)]
+    return figure(
+        title,
+        traces,
+        caption,
+        xaxis=hour_axis(study.case, anchor="y2"),
+        yaxis=axis("Energy (MWh)", domain=UPPER, rangemode="tozero"),
+        yaxis2=axis(f"Value ({PRICE})", domain=LOWER, rangemode="tozero"),
+        showlegend=True,
+    )
+
+
+def curtailment(study: Study) -> go.Figure:
+    """Wind and solar power that is used, with what is curtailed on top."""
+    title, table, traces = "Wind and solar", study.curtailment, []
+    if table.empty:
+        return notice(title, "This case has no unit whose fuel is wind or solar.")
+    by_fuel = {str(fuel): rows.groupby("hour").sum(numeric_only=True) for fuel, rows in table.groupby("fuel")}
+    for fuel, rows in by_fuel.items():
+        used = (rows.available_mw - rows.curtailed_mw).to_numpy()
+        traces.append(_bars(fuel.capitalize(), used, len(traces), color=FUELS[fuel]))
+    for fuel, rows in by_fuel.items():
+        if rows.curtailed_mw.max() > 0.05:
+            hatched = {"shape": "/", "fgcolor": FUELS[fuel], "bgcolor": "white", "size": 5, "solidity": 0.45}
+            look = {"color": FUELS[fuel], "pattern": hatched, "line": {"color": INK, "width": 0.5}}
+            traces.append(_bars(f"Curtailed {fuel}", rows.curtailed_mw.to_numpy(), len(traces), **look))
+    share = 100 * study.curtailed_mwh / (table.available_mw.sum() or 1)
+    return figure(
+        title,
+        traces,
+        f"Curtailed: {study.curtailed_mwh:z,.0f} MWh, or {share:z.1f} % of what was available.",
+        **{"barmode": "stack", "bargap": 0.08, "showlegend": True, "legend": {"traceorder": "normal"}},
+        xaxis=hour_axis(study.case),
+        yaxis=axis("Power (MW)", tickformat=",d"),
+    )
+
+
+def reserve(study: Study) -> go.Figure:
+    """What is bought of each product, and below its price."""
+    title, products, traces = "Reserve, and its price", study.case.system.plant.products, []
+    if study.reserve_prices.empty:
+        return notice(title, "This case buys no reserve products.")
+    bought, price = study.awards_mw.sum(axis=2) * products.side, study.by_product("price")
+    for j, name in enumerate(products.names):
+        traces += [_bars(name, bought[:, j], j), _series(name, price[:, j], "$/MW", j, yaxis="y2", showlegend=False)]
+    return figure(
+        title,
+        traces,
+        "Reserve down is below zero. " * bool((products.side < 0).any())
+        + "A price is the offer, and what the unit forgoes in energy.",
+        **{"barmode": "relative", "bargap": 0.08, "showlegend": True},
+        xaxis=hour_axis(study.case, anchor="y2"),
+        yaxis=axis("Bought (MW)", domain=UPPER),
+        yaxis2=axis("Price ($/MW)", domain=LOWER, range=[0, 1.1 * np.nanmax(price, initial=1)]),
+    )
+
+
+def dc_lines(study: Study) -> go.Figure:
+    """What goes into each DC line at its first bus."""
+    title, links, units = "DC lines", study.case.system.plant.links, study.case.system.plant.units
+    if study.links.empty:
+        return notice(title, "This case has no DC line.")
+    sent = -study.by_unit("p_mw")[:, links.ends[:, 0]]
+    shown = np.sort(np.argsort(-np.abs(sent).sum(axis=0), kind="stable")[:MOST_NAMED])
+    traces = [
+        _series(
+            "{}, {} to {}".format(links.names[i], *(units.buses[k] for k in links.ends[i])), sent[:, i], "MW", place
+        )
+        for place, i in enumerate(shown)
+    ]
+    caption = "Below zero it runs backward." + f" The {MOST_NAMED} busiest of {len(links)}." * (len(shown) < len(links))
+    across, up = hour_axis(study.case), axis("Flow (MW)", rangemode="tozero")
+    return figure(title, traces, caption, xaxis=across, yaxis=up, showlegend=True)
