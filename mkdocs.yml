@@ -32,6 +32,7 @@ nav:
       - Use the dashboard and the course: dashboard.md
       - Import a network: importing.md
       - Choose how secure to be: security.md
+      - Add storage, DC lines and reserve: resources.md
       - Run many scenarios: cluster.md
   - The method:
       - The equations: equations.md

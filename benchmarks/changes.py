@@ -8,7 +8,7 @@ import sys
 import scuc_lab as sl
 from scuc_lab.course.ablation import CHANGES, what_each_change_buys
 
-day = sl.import_case(sys.argv[1], start="2020-07-06")
+day = sl.import_case(sys.argv[1], start="2020-07-06", units_only=True)
 systems = {
     "rts24": sl.load_case("rts24"),
     "rts24, 70 outages": sl.load_case("rts24").with_contingencies("all", without=["line 6-10"]),

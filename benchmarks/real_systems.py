@@ -42,7 +42,7 @@ def described(run):
 def egret(args):
     with_peers("-c", "import egret.models.unit_commitment; print('installed, and not timed')")
     theirs = measure(*WITH_PEERS[1:], HERE / "egret_dc.py", args.folder, "2020-07-06", python=WITH_PEERS[0])
-    ours = solved(sl.import_case(args.folder, start="2020-07-06"))
+    ours = solved(sl.import_case(args.folder, start="2020-07-06", units_only=True))
     ratio = ours.seconds / theirs.seconds
     return f"{described(ours)}\n  Egret: {theirs.seconds:.1f} s, {theirs.printed.splitlines()[-1]}; {ratio:.1f}×"
 
@@ -58,7 +58,7 @@ def time_limit(_):
 
 def twelve_days(args):
     for month in args.months:
-        day = sl.import_case(args.folder, start=f"2020-{month:02}-15")
+        day = sl.import_case(args.folder, start=f"2020-{month:02}-15", units_only=True)
         print(f"  {day.name}: {described(solved(day, '--time-limit', args.time_limit))}", flush=True)
     return "done"
 

@@ -25,6 +25,8 @@ def to_pandapower(study: Study, hour: int, outage: str | None) -> Any:
     if flow is None:
         raise InputError(f"In hour {hour}, {lost.name if outage else 'the base case'} has no power flow to hand over.")
     net, plant = copy.deepcopy(study.case.network.passive), study.case.system.plant
+    if "tap_dependency_table" not in net.trafo:  # or `runpp` warns
+        net.trafo["tap_dependency_table"] = False
     net.name = f"{study.case.name}, hour {hour}" + f", without {lost.name}" * (lost != NO_OUTAGE)
     bus_of, branches = dict(zip(flows.nodes.tolist(), flows.buses, strict=True)), plant.grid.branches
     for b, (table, index, _, _) in enumerate(branches.elements):

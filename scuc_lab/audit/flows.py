@@ -189,7 +189,7 @@ class PowerFlows:
             np.where(responds & (room > NO_ROOM_MW), room, 0)
             for room in (self.system.p_max[hours] - scheduled, scheduled - self.system.p_min[hours])
         )
-        loses_load = ~served.all(axis=1) | [units.draws[outage.units].any() for _, outage in states]
+        loses_load = np.array([units.draws[outage.units].any() for _, outage in states]) | ~served.all(axis=1)
         down = np.where(loses_load[:, None], above_minimum, up * (GOVERNOR_REACH if rule == "governor" else 1))
         moves = np.array([self.moves.get(state, 0 * self.p_mw[0]) for state in states])
         return _Roles(running, scheduled + moves, up, down, held, slack, served)

@@ -24,8 +24,8 @@ LEEWAY_MW = 0.02  # of a store in the solve that sets prices: well above the tra
 def refuse_what_cannot_be_solved(system: System, options: Options) -> None:
     """On a network."""
     products = system.plant.products
-    parts = {"storage": system.storage, "DC lines": system.plant.links, "reserve products": products}
-    if options.method == "paper" and (beyond := [name for name, part in parts.items() if len(part)]):
+    parts = {"storage": len(system.storage), "DC lines": len(system.plant.links), "reserve products": len(products)}
+    if options.method == "paper" and (beyond := [name for name, count in parts.items() if count]):
         raise InputError(
             f"The paper's method cannot schedule {listed(beyond)}, since its master knows only which units are on. "
             "Use the fast method."

@@ -41,7 +41,7 @@ SMALL = 1e-4
 
 def conflicts(system: System, lossless: bool, should_stop: Callable[[], bool]) -> list[Cause]:
     """The least that must give. Empty if the market without a network can be cleared."""
-    m = build_market(system, singles(system))
+    m = build_market(system, singles(system), tight=False)
     m.total_cost.deactivate()
     m.missed = VarList(within=NonNegativeReals)
     needs = {(name, index): _soften(m, row) for name in NEEDS for index, row in getattr(m, name).items()}

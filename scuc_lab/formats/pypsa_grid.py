@@ -80,8 +80,8 @@ def _branches(n: Any, number: pd.Series, source: str, notes: list[str]) -> np.nd
     if (on_dc := n.buses.carrier[lines.bus0].to_numpy() == "DC").any():
         lines.loc[on_dc, ["x_pu", "r_pu", "b_pu"]] = np.c_[lines.r_pu[on_dc], np.zeros((on_dc.sum(), 2))]
         notes.append(
-            f"The DC grid's line {listed(lines.index[on_dc])} has no losses here. Its resistance stands as a reactance, "
-            "so that flows divide as they do in PyPSA."
+            f"The DC grid's line {listed(lines.index[on_dc])} has no losses here. Its resistance stands as a "
+            "reactance, so that flows divide as they do in PyPSA."
         )
     turned = transformers.tap_side == 1  # MATPOWER's tap is at the first bus
     transformers = transformers.assign(

@@ -21,8 +21,8 @@ TABLES = {
 # Inputs that would change the optimum, and are not read.
 NOT_READ = {
     "generators": "e_sum_min e_sum_max p_init",
-    "storage_units": "p_set p_dispatch_set p_store_set state_of_charge_set marginal_cost_quadratic marginal_cost_storage "
-    "spill_cost sign",
+    "storage_units": "p_set p_dispatch_set p_store_set state_of_charge_set marginal_cost_quadratic "
+    "marginal_cost_storage spill_cost sign",
     "stores": "p_set e_set marginal_cost marginal_cost_quadratic marginal_cost_storage sign",
     "links": "p_set marginal_cost marginal_cost_quadratic committable ramp_limit_up ramp_limit_down bus2 delay",
     "lines": "v_ang_min v_ang_max",
@@ -58,7 +58,7 @@ def left_out(n: Any, buses: pd.Index, folded: Collection[str]) -> Iterator[str]:
     if len(loads := n.loads.index[n.loads.active & ~n.loads.bus.isin(buses)]):
         mw = n.get_switchable_as_dense("Load", "p_set")[loads].sum(axis=1).max()
         yield f"Only electricity is modelled. Left out: loads {listed(loads, 5)} (up to {mw:,.0f} MW)."
-    if len(processes := getattr(n, "processes", ())):
-        yield f"Only electricity is modelled. Left out: processes {listed(processes.index, 5)}."  # type: ignore[attr-defined]
+    if len(processes := getattr(n, "processes", pd.DataFrame())):
+        yield f"Only electricity is modelled. Left out: processes {listed(processes.index, 5)}."
     for name, row in n.global_constraints.iterrows():
         yield f"The global constraint {name} ({row.sense} {row.constant:,.6g}) is left out."

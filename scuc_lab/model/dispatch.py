@@ -14,18 +14,27 @@ from scuc_lab.model.products import sharing_the_ramp
 Model = Any
 
 
-def add_dispatch(m: Model, system: System, units: Sequence[int]) -> None:
-    hours = system.hours
+def add_dispatch(m: Model, system: System, units: Sequence[int], tight: bool = True) -> None:
+    """If `tight`, a block also knows what of it is out of reach in the first and the last hour of a run."""
+    hours, rules = system.hours, system.rules
     m.dispatched = Set(initialize=units)
     blocks = {(k, t): (np.flatnonzero(hours[t].block_mw[k, 1:]) + 1).tolist() for k in units for t in m.hours}
     m.blocks = Set(dimen=3, initialize=[(k, b, t) for (k, t), offered in blocks.items() for b in offered])
     m.p_block = Var(m.blocks, within=NonNegativeReals)
     m.p = Var(m.dispatched, m.hours, bounds=lambda _, unit, hour: (min(system.p_min[hour, unit], 0), None))
 
+    def out_of_reach(unit: int, block: int, hour: int, size: float) -> Any:
+        if not (tight and system.ramp_limited[unit]):
+            return 0
+        top = float(hours[hour].block_mw[unit, : block + 1].sum())
+        first, last = (min(max(top - limit[unit], 0), size) for limit in (rules.startup_mw, rules.shutdown_mw))
+        return _at_the_ends(m, system, unit, hour, first, last)
+
     @m.Constraint(m.blocks)
     def block_limit(m: Model, unit: int, block: int, hour: int) -> Any:
         """(3). With (4) it gives (5)."""
-        return m.p_block[unit, block, hour] <= float(hours[hour].block_mw[unit, block]) * m.is_on[unit, hour]
+        size = float(hours[hour].block_mw[unit, block])
+        return m.p_block[unit, block, hour] <= size * m.is_on[unit, hour] - out_of_reach(unit, block, hour, size)
 
     @m.Constraint(m.dispatched, m.hours)
     def output(m: Model, unit: int, hour: int) -> Any:
@@ -40,8 +49,15 @@ def add_dispatch(m: Model, system: System, units: Sequence[int]) -> None:
         return sum(float(price[k, b]) * m.p_block[k, b, hour] for k in units for b in blocks[k, hour])
 
 
+def _at_the_ends(m: Model, system: System, unit: int, hour: int, first: float, last: float) -> Any:
+    """So much if the hour is the first of a run, and so much if it is the last. It can be both only in a run of one."""
+    last = last if system.rules.min_up[unit] > 1 else max(last - first, 0)
+    stopping = float(last) * m.stops[unit, hour + 1] if last and hour + 1 in m.hours else 0
+    return (float(first) * m.starts[unit, hour] if first else 0) + stopping
+
+
 def add_ramp_limits(m: Model, system: System) -> None:
-    """(7). A row that could never bind is left out."""
+    """(7), in the tight forms of Knueven, Ostrowski and Watson (2020). A row that could never bind is left out."""
     rules = system.rules
     # Row t of these is hour t − 1. An unknown initial output is NaN, which fails every comparison.
     most_before = np.vstack([rules.initial_mw, system.p_max])
@@ -61,7 +77,8 @@ def add_ramp_limits(m: Model, system: System) -> None:
             return Constraint.Skip
         was_on, previous = before(unit, hour)
         at_start = min(rules.startup_mw[unit], system.p_max[hour, unit]) * m.starts[unit, hour]
-        return with_reserve(unit, 1, hour) - previous <= rules.ramp_up[unit] * was_on + at_start
+        at_stop = (rules.ramp_up[unit] + least_before[hour, unit]) * m.stops[unit, hour]
+        return with_reserve(unit, 1, hour) - previous <= rules.ramp_up[unit] * was_on + at_start - at_stop
 
     @m.Constraint(m.dispatched, m.hours)
     def ramp_down(m: Model, unit: int, hour: int) -> Any:
@@ -69,14 +86,16 @@ def add_ramp_limits(m: Model, system: System) -> None:
             return Constraint.Skip
         at_stop = min(rules.shutdown_mw[unit], most_before[hour, unit]) * m.stops[unit, hour]
         fall = before(unit, hour)[1] - with_reserve(unit, -1, hour)
-        return fall <= rules.ramp_down[unit] * m.is_on[unit, hour] + at_stop
+        at_start = (rules.ramp_down[unit] + system.p_min[hour, unit]) * m.starts[unit, hour]
+        return fall <= rules.ramp_down[unit] * m.is_on[unit, hour] + at_stop - at_start
 
     @m.Constraint(m.dispatched, m.hours)
     def startup_limit(m: Model, unit: int, hour: int) -> Any:
         most, limit = system.p_max[hour, unit], rules.startup_mw[unit]
         if not limit < most:
             return Constraint.Skip
-        return with_reserve(unit, 1, hour) <= most * m.is_on[unit, hour] - (most - limit) * m.starts[unit, hour]
+        lacking = _at_the_ends(m, system, unit, hour, most - limit, max(most - rules.shutdown_mw[unit], 0))
+        return with_reserve(unit, 1, hour) <= most * m.is_on[unit, hour] - lacking
 
     @m.Constraint(m.dispatched, m.hours)
     def shutdown_limit(m: Model, unit: int, hour: int) -> Any:

@@ -61,10 +61,10 @@ def build_dispatch_master(system: System, groups: Groups, priced: bool = False) 
     return m
 
 
-def build_market(system: System, groups: Groups, priced: bool = False) -> Model:
-    """The market without network constraints: (2)-(10)."""
+def build_market(system: System, groups: Groups, priced: bool = False, tight: bool = True) -> Model:
+    """The market without network constraints: (2)-(10). Unless it is `tight`, each rule can be lifted on its own."""
     m = _unit_commitment(system, groups, priced)
-    _add_whole_dispatch(m, system, priced)
+    _add_whole_dispatch(m, system, priced, tight)
 
     m.extra_load = Var(m.hours, bounds=(0, 0))  # raised by a trace to find the price
     m.shed, m.surplus = (Var(m.hours, bounds=(0, None if priced else 0), initialize=0.0) for _ in range(2))
@@ -100,8 +100,8 @@ def _unit_commitment(system: System, groups: Groups, priced: bool) -> Model:
     return m
 
 
-def _add_whole_dispatch(m: Model, system: System, priced: bool) -> None:
-    add_dispatch(m, system, list(m.units))  # (3)-(5)
+def _add_whole_dispatch(m: Model, system: System, priced: bool, tight: bool = True) -> None:
+    add_dispatch(m, system, list(m.units), tight)  # (3)-(5)
     add_storage(m, system)
     add_links_to_master(m, system)
     add_products_to_master(m, system, priced)

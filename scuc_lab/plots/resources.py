@@ -63,7 +63,7 @@ def stored_energy(study: Study) -> go.Figure:
 
 def curtailment(study: Study) -> go.Figure:
     """Wind and solar power that is used, with what is curtailed on top."""
-    title, table, traces = "Wind and solar", study.curtailment, []
+    title, table, traces = "Wind and solar", study.curtailment, list[Any]()
     if table.empty:
         return notice(title, "This case has no unit whose fuel is wind or solar.")
     by_fuel = {str(fuel): rows.groupby("hour").sum(numeric_only=True) for fuel, rows in table.groupby("fuel")}
