@@ -65,5 +65,12 @@ def case_folder(three_bus, tmp_path):
 
 def pytest_collection_modifyitems(items):
     """The slowest files first, so that both cores finish together."""
-    slow = ["test_course.py", "test_browser.py", "test_presenting.py", "test_fast.py", "test_install.py"]
+    slow = [
+        "test_course.py",
+        "test_browser.py",
+        "test_presenting.py",
+        "test_fast.py",
+        "test_install.py",
+        "test_resources.py",
+    ]
     items.sort(key=lambda item: slow.index(item.path.name) if item.path.name in slow else len(slow))

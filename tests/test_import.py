@@ -150,7 +150,7 @@ def test_awkward_files_solve_or_name_the_element_at_fault(reference_data, name, 
 
 
 def test_an_island_without_units_is_named(reference_data):
-    case = sl.import_case(reference_data / "networks" / "pm_case7_tplgy.m")
+    case = sl.import_case(reference_data / "networks" / "pm_case7_tplgy.m", units_only=True)
     assert "island of bus 7" in " ".join(case.notes)
     with pytest.raises(sl.InputError, match="island of bus 7"):
         case.replace(shortfalls="forbid")
@@ -366,7 +366,7 @@ def test_blocks_lie_where_an_oversized_unit_can_run(tmp_path):
 def test_a_surplus_of_static_generators_is_named_and_its_remedy_works():
     net = network([(1, 2, 0, 0.1, 999)], {2: 20})
     pp.create_sgen(net, 2, 50)
-    study = sl.solve(sl.import_case(net, snapshot=True))
+    study = sl.solve(sl.import_case(net, snapshot=True, units_only=True))
     assert study.status == "infeasible"
     assert "static generators and negative loads leave 30 MW" in study.messages[0]
     assert "make them units" in study.messages[0]

@@ -9,6 +9,13 @@ from scuc_lab.operation import cache
 from scuc_lab.options import Options
 from scuc_lab.plots.report import report_html
 
+RESOURCES = {
+    "storage": [{"unit": "B", "bus": 3, "charge_mw": 20, "discharge_mw": 20, "energy_mwh": 20}],
+    "links": [{"link": "L", "from_bus": 1, "to_bus": 3, "max_mw": 10, "efficiency": 0.9}],
+    "demand": [{"demand": "D", "bus": 2, "mw": 10, "price": 15}],
+    "products": [{"product": "Up", "mw": 5}],
+    "offers": [{"unit": "Gas", "product": "Up"}],
+}
 STUDIES = {
     "solved": lambda case: sl.solve(case, certify=True),
     "dc": lambda case: sl.solve(case, network="dc"),
@@ -18,6 +25,7 @@ STUDIES = {
     "short": lambda _: sl.solve(two_lines(shortfall_prices={"flow": 30}), shortfalls="price"),
     "shed": lambda _: sl.solve(case_of([unit("A")], [150], triangle(), shortfalls="price")),
     "corrective": lambda _: sl.solve(two_lines(), corrective_minutes=10, islands="drop", voltage_control="limited"),
+    "resources": lambda case: sl.solve(case.replace(**RESOURCES)),
     "no schedule": lambda case: sl.solve(case.with_reserve(500)),
 }
 

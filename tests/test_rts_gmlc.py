@@ -82,7 +82,31 @@ def test_every_figure_arrives(tmp_path):
         "unit 1_STEAM",
         "unit 2_WIND",
     ]
-    assert "The storage unit 2_STORAGE (50 MW) is not modelled, and is left out." in case.notes
+    assert "The storage unit 2_STORAGE (50 MW) is left out" in " ".join(case.notes)
+
+
+def test_its_storage_dc_line_and_reserve_arrive(tmp_path):
+    gen = GEN | {"Pump Load MW": (0, 0, 40), "Storage Roundtrip Efficiency": (0, 0, 81)}
+    by_day = "Year,Month,Day," + ",".join(map(str, range(1, 25))) + "\n2020,3,1," + ",".join(map(str, range(11, 35)))
+    files = {
+        "SourceData/gen.csv": "\n".join(",".join(map(str, row)) for row in [gen, *zip(*gen.values(), strict=True)]),
+        "SourceData/storage.csv": "GEN UID,Storage,Max Volume GWh,Initial Volume GWh,position\n2_STORAGE,H,0.2,0.05,head",
+        "SourceData/dc_branch.csv": "UID,From Bus,To Bus,R Line,MW Load,V Mag kV\nDC1,1,2,10,100,200",
+        "SourceData/reserves.csv": "Reserve Product,Timeframe (sec),Requirement (MW),Eligible Regions,"
+        'Eligible Device SubCategories,Direction\nReg,300,9,1,"(Coal,CSP)",Down',
+        "SourceData/timeseries_pointers.csv": FILES["SourceData/timeseries_pointers.csv"]
+        + "\nDAY_AHEAD,Reserve,Reg,Requirement,../series/reg.csv",
+        "series/reg.csv": by_day,
+    }
+    case = sl.import_case(written(tmp_path, files), start="2020-03-01T02:00", hours=2)
+    store = ["charge_mw", "discharge_mw", "energy_mwh", "initial_mwh", "charge_efficiency"]
+    assert case.storage[store].iloc[0].tolist() == pytest.approx([40, 50, 200, 50, 0.9])
+    assert case.links.efficiency[0] == pytest.approx(1 - 10 * 0.5**2 / 100)  # 0.5 kA through 10 ohms
+    assert case.products[["mw", "direction", "minutes"]].to_numpy().tolist() == [[13, "down", 5], [14, "down", 5]]
+    assert case.offers.unit.tolist() == ["1_STEAM"]
+    assert (case.units.warm_startup_cost[0], case.units.warm_after_h[0]) == (400, 9)
+    notes = " ".join(sl.import_case(tmp_path, start="2020-03-01", hours=1, units_only=True).notes)
+    assert "left out: DC line DC1 (100 MW)" in notes
 
 
 def test_two_commands_give_an_audited_answer(tmp_path):
@@ -139,8 +163,9 @@ def test_a_damaged_cell_is_read_or_named(tmp_path_factory, name, position, text)
 def test_the_published_data(reference_data):
     case = sl.import_case(reference_data / "rts-gmlc", start="2020-07-06", hours=1)
     plant = case.system.plant
-    assert (plant.grid.size, len(plant.grid.branches.names), len(plant.units.names)) == (73, 120, 156)
-    assert len(case.system.outages[0]) == 276
+    assert (plant.grid.size, len(plant.grid.branches.names), len(case.units)) == (73, 120, 156)
+    assert (len(case.storage), len(case.links), len(plant.products)) == (2, 1, 7)
+    assert len(case.system.outages[0]) == 279
     study = sl.solve(case, epsilon=0.01)
     assert (study.status, study.audit.passed) == ("short", True)
     assert set(study.causes.outage) == {"line 106-110", "line 206-210", "line 306-310"}

@@ -61,6 +61,9 @@ def day_from_network(
             f"Generator {listed((g.name for g in loads), 100)} only takes power, up to "
             f"{-sum(g.p_min for g in loads):g} MW in all. That is bid in demand.csv, without reactive power."
         )
+    if drawing := [g for g in generators if g.p_min < 0 and not is_demand(g)]:
+        names, mw = listed((g.name for g in drawing), 100), -sum(g.p_min for g in drawing)
+        notes.append(f"Generator {names}: drawing power is bid too, up to {mw:g} MW in all, and lowers the cost.")
     generators = _with_a_slack([g for g in generators if not is_demand(g)], network, notes)
 
     units, bids, errors, reach = [], [], {}, reach_mw(network, _taken_mw(resources, generators))

@@ -23,6 +23,7 @@ def take_resources(contents: Contents, snapshot: bool) -> tuple[Any, dict[str, R
         net[table].loc[index, column] = value
     links, storage = [dict(row) for row in contents.links], []
     for row in links:
+        notes.append(f"The DC line {row['link']} ({row['min_mw']:g} to {row['max_mw']:g} MW) is scheduled.")
         if mw := row.pop("fixed_loss_mw", 0):
             pp.create_ward(net, index_of[row["to_bus"]], mw, 0, 0, 0, name=f"losses of {row['link']}")
             notes.append(f"The fixed loss of the DC line {row['link']}, {mw:g} MW, is a constant load at its far end.")

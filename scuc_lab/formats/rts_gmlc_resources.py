@@ -16,8 +16,16 @@ def read_resources(
 ) -> tuple[dict[str, Rows], list[str]]:
     """As tables, with what was assumed. A file that is absent has none."""
     tables, notes = dict[str, Rows](), list[str]()
-    if set(gen.text("Category")) & set(STORED):
+    if (folder / "storage.csv").is_file():
         tables |= _storage(SourceTable(folder, "storage.csv"), gen, series, notes)
+    else:
+        notes += [
+            f"The storage unit {name} ({mw:g} MW) is left out, since there is no storage.csv to give its energy."
+            for name, category, mw in zip(
+                gen.text("GEN UID"), gen.text("Category"), gen.numbers("PMax MW"), strict=True
+            )
+            if category in STORED
+        ]
     if (folder / "dc_branch.csv").is_file():
         tables["links"] = _links(SourceTable(folder, "dc_branch.csv"))
         notes.append("A DC line runs either way. At any flow it loses the share that its resistance takes when full.")

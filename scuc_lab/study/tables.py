@@ -12,7 +12,8 @@ import pandas as pd
 from scuc_lab.benders.results import FICTITIOUS_TOLERANCE, HourResult, Run, Schedule
 from scuc_lab.benders.shortfalls import reserve_shortfalls
 from scuc_lab.case.resources import Resource
-from scuc_lab.case.system import BASE, NO_OUTAGE, Array, Hour, Plant, System
+from scuc_lab.case.system import BASE, Array, Hour, Plant, System
+from scuc_lab.model.roles import Formulation, roles_in
 from scuc_lab.study.columns import PRICE_PARTS, TABLES, typed
 
 Columns = dict[str, Any]
@@ -166,13 +167,13 @@ def _fictitious(plant: Plant, result: HourResult) -> Iterator[Columns]:
     power = np.array(list(result.fictitious_power.values()))
     size, outages = np.abs(power.real) + np.abs(power.imag), list(result.fictitious_power)
     states, nodes = np.nonzero(size >= min(FICTITIOUS_TOLERANCE, size.max()))
-    live = dict(zip((NO_OUTAGE, *result.outages), result.live, strict=True))
+    live = roles_in(plant, Formulation(blocks=2), outages, result.setting.on).live
     yield {
         "outage": [outages[state].name for state in states],
         "bus": [plant.grid.node_names[node] for node in nodes],
         "p_mw": power.real[states, nodes],
         "q_mvar": power.imag[states, nodes],
-        "lost_load": [not live.get(outages[s], result.live[0])[node] for s, node in zip(states, nodes, strict=True)],
+        "lost_load": ~live[states, nodes],
     }
 
 

@@ -206,7 +206,7 @@ class FastMethod:
         return spans
 
     def _let_choose(self, commitment: Commitment) -> list[HourResult | None]:
-        settings = relaxed_settings(self.system, self.penalty, self.form, commitment)
+        settings = relaxed_settings(self.system, self.penalty, self.form, commitment.plan)
         results = _by_hour(self._solve(settings, exact=False))
         self.reuse.chosen |= {key: result.setting for key, result in zip(self.keys, results, strict=True) if result}
         return [result and charged_to(result, on) for result, on in zip(results, commitment.on, strict=True)]

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from scuc_lab.benders.resources import under_plan
-from scuc_lab.benders.results import Commitment, HourResult
+from scuc_lab.benders.results import Commitment, HourResult, Plan
 from scuc_lab.case.system import Array, System
 from scuc_lab.model.master import Groups
 from scuc_lab.model.roles import Formulation
@@ -21,13 +21,13 @@ from scuc_lab.model.slave import Choice, Setting
 LEANING = 0.6  # below 1, so that a unit that is a third on is rounded up: too few units cost more than too many
 
 
-def relaxed_settings(system: System, penalty: float, form: Formulation, commitment: Commitment) -> list[Setting]:
+def relaxed_settings(system: System, penalty: float, form: Formulation, plan: Plan | None = None) -> list[Setting]:
     """Each hour's own rules hold. Of those that tie hours together, only the initial state and the stores do."""
     rules, generators, settings = system.rules, system.plant.units.generators, []
     bound_for = np.where(rules.initial_h > 0, rules.min_up, rules.min_down) - np.abs(rules.initial_h)
     for t, hour in enumerate(system.hours):
         state = np.where((rules.initial_h != 0) & (t < bound_for), rules.initial_h > 0, system.forced[t])
-        others = system.firm_mw[t] @ ~generators + commitment.stored_mw[t].sum()
+        others = system.firm_mw[t] @ ~generators + (plan.stored_mw[t].sum() if plan else 0)
         capacity = float(system.net_load_mw[t].sum() + system.reserve_mw[t] - others)
         most = float(hour.p_max * generators @ np.nan_to_num(state, nan=1)) * (1 - 1e-6) if form.prices else np.inf
         choice = Choice(
@@ -37,7 +37,7 @@ def relaxed_settings(system: System, penalty: float, form: Formulation, commitme
         )
         anything, shunts = np.full(len(state), np.inf), np.ones(len(system.plant.shunts.names))
         setting = Setting(hour, np.nan_to_num(state, nan=1), shunts, -anything, anything, penalty, choice=choice)
-        settings.append(under_plan(system, t, setting, commitment.plan, directions=False))
+        settings.append(under_plan(system, t, setting, plan, directions=False))
     return settings
 
 
