@@ -90,7 +90,8 @@ def test_its_storage_dc_line_and_reserve_arrive(tmp_path):
     by_day = "Year,Month,Day," + ",".join(map(str, range(1, 25))) + "\n2020,3,1," + ",".join(map(str, range(11, 35)))
     files = {
         "SourceData/gen.csv": "\n".join(",".join(map(str, row)) for row in [gen, *zip(*gen.values(), strict=True)]),
-        "SourceData/storage.csv": "GEN UID,Storage,Max Volume GWh,Initial Volume GWh,position\n2_STORAGE,H,0.2,0.05,head",
+        "SourceData/storage.csv": "GEN UID,Storage,Max Volume GWh,Initial Volume GWh,position\n"
+        "2_STORAGE,H,0.2,0.05,head",
         "SourceData/dc_branch.csv": "UID,From Bus,To Bus,R Line,MW Load,V Mag kV\nDC1,1,2,10,100,200",
         "SourceData/reserves.csv": "Reserve Product,Timeframe (sec),Requirement (MW),Eligible Regions,"
         'Eligible Device SubCategories,Direction\nReg,300,9,1,"(Coal,CSP)",Down',

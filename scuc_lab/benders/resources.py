@@ -18,7 +18,7 @@ from scuc_lab.model.slave import Setting
 from scuc_lab.options import Options
 from scuc_lab.text import listed
 
-LEEWAY_MW = 0.02  # of a store in the solve that sets prices: well above the trace of load that picks the next MW
+LEEWAY = 0.1  # of a store's range, in the solve that sets prices: an output within ε may be some MW past a kink
 
 
 def refuse_what_cannot_be_solved(system: System, options: Options) -> None:
@@ -63,7 +63,8 @@ def bidding_its_value(system: System, setting: Setting, value: Array) -> Setting
     mw[at[falling & (p < 0)], 2] = 0
     mw[at[falling & (p >= 0)], :2] = 0
     hour = replace(hour, block_mw=mw, block_price=price)
-    low[at], high[at] = np.maximum(p - LEEWAY_MW, hour.p_min[at]), np.minimum(p + LEEWAY_MW, hour.p_max[at])
+    leeway = LEEWAY * (hour.p_max - hour.p_min)[at]
+    low[at], high[at] = np.maximum(p - leeway, hour.p_min[at]), np.minimum(p + leeway, hour.p_max[at])
     return replace(setting, hour=hour, low_mw=low, high_mw=high)
 
 

@@ -19,11 +19,10 @@ def read_resources(
     if (folder / "storage.csv").is_file():
         tables |= _storage(SourceTable(folder, "storage.csv"), gen, series, notes)
     else:
+        units = zip(gen.text("GEN UID"), gen.text("Category"), gen.numbers("PMax MW"), strict=True)
         notes += [
             f"The storage unit {name} ({mw:g} MW) is left out, since there is no storage.csv to give its energy."
-            for name, category, mw in zip(
-                gen.text("GEN UID"), gen.text("Category"), gen.numbers("PMax MW"), strict=True
-            )
+            for name, category, mw in units
             if category in STORED
         ]
     if (folder / "dc_branch.csv").is_file():
