@@ -11,7 +11,7 @@ FAMILIES = {
     "coal": "coal cow lignite bit sub lig anthracite",
     "geothermal": "geothermal geo",
     "biomass": "biomass biogas bio wood waste refuse msw lfg",
-    "hydro": "hydro water wat ror reservoir",
+    "hydro": "hydro water wat ror river reservoir",
     "gas": "gas ng lng ccgt ocgt",
     "oil": "oil pel dfo rfo diesel petroleum distillate kerosene jetfuel",
     "wind": "wind wnd wp onwind offwind",

@@ -21,6 +21,7 @@ from scuc_lab.text import counted
 FEW_UNITS = 12  # so few are all shown
 MOST_NAMED = 6  # without fuels, more units than this are grouped by their bids
 MERIT = ("#243B53", "#627D98", "#CFDBE8")  # from the cheapest to the dearest, in no fuel's colour
+MOST_STEADY = 24  # units that are shown if none moves
 TAKEN = {  # drawn below zero
     Resource.STORAGE: ("Charging", "#F3C9DC"),
     Resource.DEMAND: ("Demand bids", FUELS[DEMAND]),
@@ -35,7 +36,10 @@ def commitment(study: Study, units: Sequence[str] | None = None) -> go.Figure:
     shown = np.isin(range(len(fuels)), [case.unit_position(unit) for unit in units or ()])
     if units is None:
         own = system.plant.units.generators
-        shown = (moving(study) | (own.sum() <= FEW_UNITS) | (not moving(study).any())) & own
+        shown = (moving(study) | (own.sum() <= FEW_UNITS)) & own
+        if not shown.any():
+            shown[np.argsort(-p_mw.sum(axis=0)[own], kind="stable")[:MOST_STEADY]] = True
+            caption += " No unit starts or stops. These produce most."
         always, never = (int((own & ~shown & state).sum()) for state in (on.any(axis=0), ~on.any(axis=0)))
         caption += f" Hidden: {counted(always, 'unit')} on whenever available, {never} always off." * bool(
             always + never

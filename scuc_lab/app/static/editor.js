@@ -26,6 +26,7 @@ function render({ model, el }) {
       line.insertCell().textContent = i + 2;
       columns.forEach((name, j) => {
         const input = make(line.insertCell(), "input", { value: rounded(rows[i]?.[j] ?? ""), name: `${i} ${j}` });
+        input.style.minWidth = `${Math.min(Math.max(input.value.length + 2, 7), 28)}ch`;
         input.setAttribute("aria-label", `${name}, row ${i + 2}`);
         input.addEventListener("change", () => {
           (rows[i] ??= columns.map(() => ""))[j] = input.value;

@@ -3,7 +3,7 @@ const INK = "#1F2933";
 const CELLS = 176; // of the price field, across
 const REACH = 0.2; // of the field, beyond the buses
 const MOST_ZOOM = 40;
-const FEW_STORES = 4; // are always named
+const [FEW_STORES, FEW_FULL] = [4, 6]; // stores and full lines: so many are named at any zoom
 // The room for each bus, in heights of a letter, from which on these are written.
 const FROM = { names: 3.6, prices: 5.5, heavy: 5, arrows: 3.5, flows: 15, units: 19 };
 
@@ -106,6 +106,7 @@ function render({ model, el }) {
     const { place, seen, shows, dot, letter } = frame;
     const thick = clamp(frame.room / 110, 0.7, 1.35);
     const layers = net.bands.map(() => ({ lines: "", arrows: "" }));
+    const namesAllFull = shows("names") || state.band.filter((band) => band > 1).length <= FEW_FULL;
     segments = net.branches.map((name, b) => {
       let [[x1, y1], [x2, y2]] = net.ends[b].map((node) => place(...net.nodes[node]));
       const length = Math.hypot(x2 - x1, y2 - y1) || 1;
@@ -126,7 +127,7 @@ function render({ model, el }) {
       const label = { x, y, clear: size + 1, size: 0.92 * letter, colour: net.bands[band].color };
       if (name in state.broken) labels.push({ ...label, rank: 0, alarm: true, bold: name, text: share || state.broken[name] });
       else if (out && state.mw) labels.push({ ...label, rank: 0, clear: 10, bold: name, text: "is out" });
-      else if (band > 1 && !out) labels.push({ ...label, rank: 2, bold: name, text: share });
+      else if (band > 1 && !out && namesAllFull) labels.push({ ...label, rank: 2, bold: name, text: share });
       else if (share ? shows("heavy") : flow) labels.push({ ...label, rank: share ? 5 : 6, colour: "#3E4C59", text: [flow, share].filter(Boolean).join(", ") });
       return [x1, y1, x2, y2];
     });
@@ -174,7 +175,7 @@ function render({ model, el }) {
       if (name in state.broken) labels.push({ ...label, rank: 0.5, alarm: true, bold: name, text: state.broken[name] });
       else if (chosen || extremes.includes(i) || shows("names")) {
         const telling = chosen || extremes.includes(i) || Math.abs(price - middle) > 0.15 * Math.abs(middle);
-        const text = price == null || !(telling || shows("prices")) ? "" : `$${fixed(price, 1)}${shows("units") && vm ? `, ${fixed(vm, 3)} pu` : ""}`;
+        const text = price == null || !(telling || shows("prices")) ? "" : `${fixed(price, 1).replace(/^−?/, (sign) => `${sign}$`)}${shows("units") && vm ? `, ${fixed(vm, 3)} pu` : ""}`;
         const rank = chosen ? 1 : extremes.includes(i) ? 1.5 : 4 - Math.atan(Math.abs(price - middle) || 0) / 2;
         labels.push({ ...label, rank, bold: bus, text, orJustName: true });
       }
