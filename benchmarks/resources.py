@@ -47,7 +47,7 @@ def as_egret_reads_it(case):
     units.loc[thermal, "initial_h"] = units.min_up_h + 1
     units.loc[thermal, "initial_mw"] = case.system.p_min[0, : len(units)][thermal]
     offers = case.offers[case.offers.unit.isin(units.unit)]
-    return case.replace(units=units, storage=None, inflows=None, offers=offers)
+    return case.replace(units=units, storage=None, inflows=None, offers=offers, contingencies=None)
 
 
 def egret(args):

@@ -164,6 +164,18 @@ def test_the_loss_of_a_dc_line_is_an_outage_at_both_ends(model):
 
 
 @NETWORKS
+def test_a_dc_line_stops_when_one_of_its_ends_is_dropped(model):
+    """Without line 3-4, bus 3 and its converter are gone. Near then comes down by its export of 50 MW."""
+    study = solved(two_networks().with_contingencies(["line 3-4"]), model, islands="drop")
+    assert study.shortfalls[["kind", "element", "amount"]].values.tolist() == [
+        ["cut off", "link Sea at bus 3", approx(40, abs=1e-3)]
+    ]
+    net = study.to_pandapower(1, "line 3-4")
+    pp.runpp(net, numba=False)
+    assert net.res_ext_grid.p_mw.tolist() == approx([100, 100], abs=1e-3)
+
+
+@NETWORKS
 def test_a_negative_price_does_not_send_power_both_ways(model):
     case = two_networks()
     study = solved(case.replace(bids=case.bids.assign(price=-10)), model)
