@@ -19,8 +19,8 @@ from scuc_lab.errors import InputError
 from scuc_lab.formats import pglib_uc
 from scuc_lab.formats.case_folder import unpack
 from scuc_lab.formats.day_from_network import NO_RULES, day_from_network
-from scuc_lab.formats.pypsa_case import read_pypsa
-from scuc_lab.formats.pypsa_files import is_pypsa
+from scuc_lab.formats.pypsa import read_pypsa
+from scuc_lab.formats.pypsa.files import is_pypsa
 from scuc_lab.formats.rts_gmlc import read_rts_gmlc
 from scuc_lab.formats.sheets import read_bytes
 from scuc_lab.formats.typical_rules import with_typical_rules

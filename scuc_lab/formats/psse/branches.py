@@ -9,7 +9,7 @@ import pandapower as pp
 
 from scuc_lab.case.system import Array
 from scuc_lab.formats.contents import Contents
-from scuc_lab.formats.psse_powerio import Element, Elements
+from scuc_lab.formats.psse.powerio import Element, Elements
 from scuc_lab.text import listed
 
 JUMPER_PU = 1e-4  # up to this reactance, PSS/E takes two buses for one

@@ -17,8 +17,8 @@ from scuc_lab.case.system import Array
 from scuc_lab.errors import InputError
 from scuc_lab.formats import matpower
 from scuc_lab.formats.contents import Rows
-from scuc_lab.formats.rts_gmlc_resources import STORED, read_resources
-from scuc_lab.formats.rts_gmlc_tables import POINTERS, SourceTable, TimeSeries, source_folder
+from scuc_lab.formats.rts_gmlc.resources import STORED, read_resources
+from scuc_lab.formats.rts_gmlc.tables import POINTERS, SourceTable, TimeSeries, source_folder
 
 BASE_MVA, VOLTAGE = 100.0, (0.95, 1.05)  # the source tables state neither; its MATPOWER file does
 NEVER_H = 9999  # the data's mark for a time that does not apply

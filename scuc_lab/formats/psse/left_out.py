@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from scuc_lab.formats.psse_branches import label
-from scuc_lab.formats.psse_powerio import Element, Elements
-from scuc_lab.formats.psse_records import Raw
+from scuc_lab.formats.psse.branches import label
+from scuc_lab.formats.psse.powerio import Element, Elements
+from scuc_lab.formats.psse.records import Raw
 from scuc_lab.text import listed
 
 _OUT = "is not modelled, and is treated as out of service"

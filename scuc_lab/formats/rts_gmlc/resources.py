@@ -6,7 +6,7 @@ from pathlib import Path
 
 from scuc_lab.errors import InputError
 from scuc_lab.formats.contents import Rows
-from scuc_lab.formats.rts_gmlc_tables import SourceTable, TimeSeries
+from scuc_lab.formats.rts_gmlc.tables import SourceTable, TimeSeries
 
 STORED = ("Storage", "CSP")  # categories of gen.csv
 

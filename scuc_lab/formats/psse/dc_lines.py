@@ -6,7 +6,7 @@ from math import sqrt
 from typing import Any
 
 from scuc_lab.formats.contents import Contents
-from scuc_lab.formats.psse_records import Raw, Record
+from scuc_lab.formats.psse.records import Raw, Record
 
 BLOCKED, POWER, CURRENT = range(3)  # MDC
 OUT, HOLDS_KV, HOLDS_MW = range(3)  # a converter's TYPE

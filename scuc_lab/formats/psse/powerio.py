@@ -12,7 +12,7 @@ import powerio
 
 from scuc_lab.case import limits
 from scuc_lab.errors import InputError
-from scuc_lab.formats.psse_records import Line, Raw, Record
+from scuc_lab.formats.psse.records import Line, Raw, Record
 
 Element = dict[str, Any]  # as powerio gives it, with its "record"
 Elements = dict[str, list[Element]]

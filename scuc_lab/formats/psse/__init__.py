@@ -10,11 +10,11 @@ import numpy as np
 
 from scuc_lab.formats import matpower
 from scuc_lab.formats.contents import Contents
-from scuc_lab.formats.psse_branches import add_branches, add_shunts, branch_table
-from scuc_lab.formats.psse_dc_lines import add_links
-from scuc_lab.formats.psse_left_out import left_out
-from scuc_lab.formats.psse_powerio import Element, Elements, read_elements
-from scuc_lab.formats.psse_records import Raw, split_raw
+from scuc_lab.formats.psse.branches import add_branches, add_shunts, branch_table
+from scuc_lab.formats.psse.dc_lines import add_links
+from scuc_lab.formats.psse.left_out import left_out
+from scuc_lab.formats.psse.powerio import Element, Elements, read_elements
+from scuc_lab.formats.psse.records import Raw, split_raw
 from scuc_lab.text import listed
 
 NO_COSTS = (

@@ -15,9 +15,9 @@ from scuc_lab.case.settings import Settings
 from scuc_lab.case.sheet import from_frame
 from scuc_lab.errors import InputError
 from scuc_lab.formats.contents import Rows
-from scuc_lab.formats.pypsa_files import open_network, reading
-from scuc_lab.formats.pypsa_grid import check_buses, electric_buses, network_of
-from scuc_lab.formats.pypsa_left_out import left_out
+from scuc_lab.formats.pypsa.files import open_network, reading
+from scuc_lab.formats.pypsa.grid import check_buses, electric_buses, network_of
+from scuc_lab.formats.pypsa.left_out import left_out
 from scuc_lab.text import listed
 
 ASSUMED = (
