@@ -2,24 +2,18 @@
 
 from __future__ import annotations
 
-import io
-import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from itertools import compress
 from typing import Any
 
 import highspy
 import numpy as np
-from pyomo.contrib.solver.common.results import TerminationCondition
-from pyomo.contrib.solver.solvers.highs import Highs
 
-_FINISHED = (
-    TerminationCondition.convergenceCriteriaSatisfied,
-    TerminationCondition.provenInfeasible,
-    TerminationCondition.infeasibleOrUnbounded,
-)
+from scuc_lab.solvers.linear import Matrix
+
+_STATUS = highspy.HighsModelStatus
+_FINISHED = _STATUS.kOptimal, _STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible
 # To rule out a cheaper solution, these take longer than the nodes that they save.
 _FOR_A_PROOF = {
     "mip_heuristic_run_rens": False,
@@ -30,29 +24,6 @@ _FOR_A_PROOF = {
     "parallel": "on",
 }
 NODES_TO_IMPROVE = 100  # on a solution below the limit. It is only a proposal, so a proof of its gap would be wasted
-
-# Pyomo warns that it does not know the status of a solve that we interrupted ourselves.
-logging.getLogger(Highs.__module__).addFilter(lambda record: "kInterrupt" not in record.getMessage())
-
-
-class _SilentHighs(Highs):
-    """Pyomo pipes the whole process's output away to keep HiGHS's log, and waits for the pipe to close.
-
-    That swallows what other threads print, and hangs if a worker is started meanwhile. So no log is kept.
-    """
-
-    def set_instance(self, model: Any) -> None:
-        self._model, self._solver_model = model, highspy.Highs()
-        self._solver_model.setOptionValue("output_flag", False)
-        self.add_block(model)
-        if self._objective is None:
-            self.set_objective(None)
-
-    def _solve(self) -> Any:
-        for name, value in self._active_config.solver_options.items():
-            self._solver_model.setOptionValue(name, value)
-        self._solver_model.run()
-        return self._postsolve(io.StringIO())
 
 
 @dataclass(frozen=True)
@@ -70,17 +41,12 @@ class Milp:
     """The model is handed over once. Tell of each change with `add`, `remove` or `refresh`."""
 
     def __init__(self, model: Any, should_stop: Callable[[], bool] = lambda: False) -> None:
-        self.model, self.should_stop, self._solver = model, should_stop, _SilentHighs()
+        self.model, self.should_stop, self._matrix = model, should_stop, Matrix(model)
         self.is_late: Callable[[], bool] = lambda: False  # then the first solution will do
         self.seconds_left: Callable[[], float] = lambda: np.inf  # HiGHS does not ask `should_stop` inside an LP
         self._basis: Any = None
         self._last_node: float | None = None  # of a search below a limit
         self._had_enough = False
-        config = self._solver.config
-        config.load_solutions = config.raise_exception_on_nonoptimal_result = False
-        for check in config.auto_updates:
-            config.auto_updates[check] = False
-        self._solver.set_instance(model)
 
         def interrupt(event: Any) -> None:
             has_one, nodes = event.data_out.mip_primal_bound < np.inf, event.data_out.mip_node_count
@@ -89,23 +55,22 @@ class Milp:
             self._had_enough = nodes > (self._last_node or np.inf)
             event.interrupt(self._had_enough or self.should_stop() or (has_one and self.is_late()))
 
-        self._highs = self._solver._solver_model  # Pyomo has no public way to interrupt a solve
+        self._highs = self._matrix.highs
         for heuristic in ("feasibility_jump", "root_reduced_cost"):  # they cost seconds here and find nothing
             self._highs.setOptionValue(f"mip_heuristic_run_{heuristic}", False)
         self._highs.cbMipInterrupt.subscribe(interrupt)
 
     def add(self, constraints: Iterable[Any]) -> None:
-        self._solver.add_constraints(list(constraints))
+        self._matrix.add(constraints)
 
     def remove(self, constraints: Iterable[Any]) -> None:
         if rows := list(constraints):
-            self._solver.remove_constraints(rows)
+            self._matrix.remove(rows)
             self._basis = None
 
     def refresh(self, variables: Iterable[Any]) -> None:
         """After their bounds or domains changed."""
-        known = self._solver._pyomo_var_to_solver_var_map  # HiGHS never hears of a variable that is in no row
-        self._solver.update_variables([variable for variable in variables if id(variable) in known])
+        self._matrix.refresh(variables)
 
     def solve(self, gap: float = 0.0, round_first: bool = False, below: float = np.inf) -> Outcome:
         """`round_first` is for a model whose relaxation is nearly integral: rounding it gives a start.
@@ -152,19 +117,21 @@ class Milp:
     def _search(self, **options: Any) -> Outcome:
         self._had_enough = False
         self._limit_time()
-        results = self._solver.solve(self.model, solver_options=options)
-        if results.incumbent_objective is not None:
-            results.solution_loader.load_vars()
-            self._x = self._highs.getSolution().col_value
-        finished = self._had_enough or results.termination_condition in _FINISHED
-        return Outcome(results.incumbent_objective, results.objective_bound, finished)
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)
+        self._highs.run()
+        status, info, objective = self._highs.getModelStatus(), self._highs.getInfo(), None
+        if info.primal_solution_status == highspy.kSolutionStatusFeasible:
+            objective, self._x = info.objective_function_value, self._highs.getSolution().col_value
+            self.load()
+        bound = info.mip_dual_bound if info.mip_node_count >= 0 else objective if status == _STATUS.kOptimal else None
+        return Outcome(objective, bound, self._had_enough or status in _FINISHED)
 
     @contextmanager
     def nudged(self, variables: Sequence[Any], extra_cost: Any) -> Iterator[None]:
         """For a while, each variable costs this much more. Objective and bound then include that."""
-        known = self._solver._pyomo_var_to_solver_var_map
-        present = [id(variable) in known for variable in variables]
-        columns = np.array([known[id(variable)] for variable in compress(variables, present)], np.int32)
+        columns = self._matrix.columns(variables)
+        present, columns = columns >= 0, columns[columns >= 0]
         own = np.array(self._highs.getLp().col_cost_)[columns]
         self._highs.changeColsCost(len(columns), columns, own + extra_cost[present])
         try:
@@ -191,8 +158,7 @@ class Milp:
 
     def holding(self, variables: Sequence[Any], values: Any, leeway: Any) -> AbstractContextManager[None]:
         """For a while, each variable stays this near its value."""
-        known = self._solver._pyomo_var_to_solver_var_map
-        return self._held(np.array([known[id(variable)] for variable in variables]), values, leeway)
+        return self._held(self._matrix.columns(variables), values, leeway)
 
     @contextmanager
     def _held(self, columns: Any, values: Any, leeway: Any = 0.0) -> Iterator[None]:
@@ -205,13 +171,10 @@ class Milp:
                 len(columns), columns, np.array(lp.col_lower_)[columns], np.array(lp.col_upper_)[columns]
             )
 
-    def _is_integer(self) -> Any:
-        return np.array([int(kind) > 0 for kind in self._highs.getLp().integrality_], bool)
-
     @contextmanager
     def integers_held(self) -> Iterator[None]:
         """For a while, at their values in the last solution."""
-        columns, basis, self._basis = np.flatnonzero(self._is_integer()), self._basis, None
+        columns, basis, self._basis = np.flatnonzero(self._matrix.is_integer), self._basis, None
         with self._held(columns, np.array(self._x)[columns].round()):
             yield
         self._basis = basis
@@ -219,24 +182,23 @@ class Milp:
 
     def load(self) -> None:
         """Put the last solution into the model's variables."""
-        for key, column in self._solver._pyomo_var_to_solver_var_map.items():
-            self._solver._vars[key][0].set_value(self._x[column], skip_validation=True)
+        for variable, value in zip(self._matrix.variables, self._x, strict=False):  # later rows may name more
+            variable.set_value(value, skip_validation=True)
 
     def values(self, variable: Any) -> Any:
         """Of the last solution, relaxed or not, in the order of the variable's index."""
-        known, x = self._solver._pyomo_var_to_solver_var_map, self._x
-        return np.array([x[known[id(entry)]] if id(entry) in known else 0.0 for entry in variable.values()])
+        return np.r_[self._x, 0.0][self._matrix.columns(variable.values())]
 
     def rounded(self, gap: float, families: Sequence[Sequence[Any]] = ()) -> Outcome | None:
         """Fix the integers that the relaxation leaves whole, and solve for the few others. That is the next start.
 
         A family of variables is fixed only if all of it is whole.
         """
-        highs, known = self._highs, self._solver._pyomo_var_to_solver_var_map
+        highs, known = self._highs, self._matrix.column_of
         if (bound := self.relaxed_bound()) == -np.inf:
             return None
         x = np.array(self._x)
-        is_whole = self._is_integer() & (np.abs(x - x.round()) < 1e-6)
+        is_whole = self._matrix.is_integer & (np.abs(x - x.round()) < 1e-6)
         for family in families:
             columns = [known[id(variable)] for variable in family if id(variable) in known]
             is_whole[columns] = is_whole[columns].all()
@@ -251,5 +213,5 @@ class Milp:
 
     def duals(self, constraint: Any) -> Any:
         """After a solve without integers: how the objective changes as each right-hand side rises."""
-        row_of, duals = self._solver._pyomo_con_to_solver_con_map, self._highs.getSolution().row_dual
+        row_of, duals = self._matrix.row_of, self._highs.getSolution().row_dual
         return np.array([duals[row_of[row]] for row in constraint.values()])

@@ -17,6 +17,8 @@ import casadi
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.numvalue import native_numeric_types
 
+from scuc_lab.solvers import UnknownExpression
+
 Operator = Callable[..., Any]
 
 _FUNCTIONS = {name: getattr(casadi, name) for name in ("sin", "cos", "sqrt", "exp", "log")}
@@ -31,10 +33,6 @@ _OPERATORS: dict[type, Operator] = {
     )
     for kind in kinds
 }
-
-
-class UnknownExpression(TypeError):
-    """Guessing at an expression could give a wrong optimum in silence, so it is refused."""
 
 
 def translate(
