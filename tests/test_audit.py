@@ -9,8 +9,11 @@ import pytest
 
 import scuc_lab as sl
 from cases import case_of, network, triangle, unit
+from scuc_lab.audit import audit_on, blocks
 from scuc_lab.audit.flows import PowerFlows
 from scuc_lab.cli import main
+from scuc_lab.clock import Clock
+from scuc_lab.parallel.workers import Pool
 
 
 def test_a_schedule_solved_without_contingencies_fails(three_bus):
@@ -106,3 +109,46 @@ def test_an_imbalance_that_settles_slowly_is_no_collapse():
     net = network([(1, 2, 0.3, 0.3, 999)] * 2, {1: 260})
     study = sl.solve(case_of(units, [260], net, ["line 1-2"], normal_voltage=(1, 1)))
     assert (study.status, study.audit.passed) == ("solved", True)
+
+
+@pytest.mark.parametrize("control", ["held", "limited"])
+@pytest.mark.parametrize("islands", ["balanced", "governor", "drop"])
+def test_steps_from_one_factorisation_end_where_pandapowers_own_do(rts24, rts24_study, islands, control, monkeypatch):
+    options = replace(rts24_study.options, islands=islands, voltage_control=control)
+    study, states = replace(rts24_study, options=options), [(17, rts24.outage(name)) for name in rts24.outages]
+    in_full, solve_in_full = [], PowerFlows._solve_in_full
+    expected = list(solve_in_full(PowerFlows(study), states))
+    monkeypatch.setattr(
+        PowerFlows, "_solve_in_full", lambda own, left: in_full.extend(left) or solve_in_full(own, left)
+    )
+    for flow, other in zip(PowerFlows(study).solve(states), expected, strict=True):
+        assert (flow is None) == (other is None)
+        for name, tolerance in (("vm", 1e-6), ("p_mw", 1e-3), ("q_mvar", 1e-3), ("at_from", 1e-3)) if flow else ():
+            assert getattr(flow, name) == pytest.approx(getattr(other, name), abs=tolerance, nan_ok=True)
+    assert len(in_full) < len(states) / 10
+
+
+def test_workers_find_what_one_process_finds(rts24, rts24_study, monkeypatch):
+    careless = replace(rts24_study, case=rts24.with_contingencies("all"))
+    alone = sl.audit_study(careless)
+    monkeypatch.setattr(blocks, "WORTH_SHARING", 0)
+    monkeypatch.setattr(blocks, "BLOCK_SIZE", 24 * 60)
+    shared = sl.audit_study(careless, workers=2)
+    assert "line 6-10" in set(shared.violations.outage)
+    pd.testing.assert_frame_equal(shared.violations, alone.violations, atol=1e-3)
+    pd.testing.assert_frame_equal(shared.security, alone.security, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("table", "column"),
+    [("schedule", "p_mw"), ("schedule", "q_mvar"), ("buses", "vm_pu"), ("buses", "va_degree"), ("branches", "p_to_mw")],
+)
+def test_a_second_audit_runs_only_the_hour_that_changed(three_bus_study, table, column, monkeypatch):
+    pool, known, checked, check = Pool(Clock()), {}, [], blocks.Auditor.check
+    assert audit_on(pool, three_bus_study, known).passed
+    monkeypatch.setattr(blocks.Auditor, "check", lambda own, new: checked.extend(new) or check(own, new))
+    tampered = getattr(three_bus_study, table).copy()
+    tampered.loc[(tampered.hour == 2).idxmax(), column] += 0.03
+    audit = audit_on(pool, replace(three_bus_study, **{table: tampered}), known)
+    assert [block.hour + 1 for block in checked] == [2]
+    assert 2 in set(audit.violations.hour)

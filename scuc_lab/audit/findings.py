@@ -27,6 +27,13 @@ class Findings:
         assert self.missed is not None
         self.missed[key] = self.missed.get(key, 0.0) + amount
 
+    def take_in(self, other: Findings) -> None:
+        """Those of other states."""
+        self.rows += other.rows
+        self.cut_off |= other.cut_off
+        for key, amount in (other.missed or {}).items():
+            self.note(key, amount)
+
     def add(self, hour: int, outage: str, check: str, element: str) -> None:
         self.rows.append((hour, outage, check, element, np.nan, np.nan, np.nan, ""))
 
@@ -44,8 +51,11 @@ class Findings:
     ) -> None:
         """`kinds` name the shortfalls below `low` and above `high`, if the limit is one that has a price."""
         priced = kinds if self.missed is not None else None
-        excess = np.atleast_2d(np.maximum(np.subtract(low, value), np.subtract(value, high)))
-        for t, i in np.argwhere(excess > TOLERANCE[measure] * (0.01 if priced else 1)):
+        excess = np.maximum(np.subtract(low, value), np.subtract(value, high))
+        if not (beyond := excess > TOLERANCE[measure] * (0.01 if priced else 1)).any():
+            return
+        excess = np.atleast_2d(excess)
+        for t, i in np.argwhere(np.atleast_2d(beyond)):
             found, least, most = (np.broadcast_to(part, excess.shape)[t, i] for part in (value, low, high))
             limit = least if found < least else most
             when = t + 1 if hour is None else hour

@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+import copy
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain, groupby
 
 import numpy as np
 import pandapower as pp
 
+from scuc_lab.audit.near_base import BaseJacobian, NearBase
 from scuc_lab.audit.solver import Buses, Solver
 from scuc_lab.audit.stack import Stack
 from scuc_lab.audit.units import has_ac_state
 from scuc_lab.case.network import quietly
-from scuc_lab.case.system import BASE, BASE_MVA, Array, Outage
+from scuc_lab.case.system import BASE, BASE_MVA, NO_OUTAGE, Array, Outage
 from scuc_lab.study.study import Study
 
 BUSES_AT_ONCE = 20_000
+MANY_OUTAGES = 40  # in one hour; fewer do not pay for a factorisation of their own
 NO_ROOM_MW = 1e-6
 GOVERNOR_REACH = 1e3  # times its headroom: a governor comes down as far as needed, and the minimum is then checked
 State = tuple[int, Outage]  # the hour counts from 0
@@ -51,6 +55,10 @@ class _Roles:
     served: Array
 
 
+def _by_hour(states: Sequence[State]) -> Iterator[list[State]]:
+    return (list(of_hour) for _, of_hour in groupby(states, lambda state: state[0]))
+
+
 class PowerFlows:
     """`moves` are corrective, in MW by unit. With `dc`, it is pandapower's DC power flow."""
 
@@ -80,17 +88,54 @@ class PowerFlows:
                     vm[grid.node_of[bus]] = setpoint
         return np.clip(vm, *grid.normal_vm.T)
 
+    def afresh(self) -> PowerFlows:
+        """The same, with no hour's voltages to start from."""
+        other = copy.copy(self)
+        other.base = {}
+        return other
+
     def solve(self, states: Sequence[State]) -> Iterator[Flow | None]:
         """None for a state whose power flow does not converge."""
-        size = max(BUSES_AT_ONCE // self.plant.grid.size, 1)
-        for start in range(0, len(states), size):
-            with quietly():
-                flows = self._solve_together(states[start : start + size])
-            yield from flows
+        for many, of_hours in groupby(_by_hour(states), lambda of_hour: len(of_hour) >= MANY_OUTAGES and not self.dc):
+            if many:
+                yield from chain.from_iterable(map(self._solve_near_base, of_hours))
+            else:
+                yield from self._solve_in_full(list(chain.from_iterable(of_hours)))
 
-    def _solve_together(self, states: Sequence[State]) -> list[Flow | None]:
-        plant, roles, stack = self.plant, self._roles(states), self._stack(states)
-        model, branches, node = stack.convert(), plant.grid.branches, plant.units.node
+    def _batches(self, states: Sequence[State]) -> Iterator[Sequence[State]]:
+        size = max(BUSES_AT_ONCE // self.plant.grid.size, 1)
+        return (states[start : start + size] for start in range(0, len(states), size))
+
+    def _solve_in_full(self, states: Sequence[State]) -> Iterator[Flow | None]:
+        for batch in self._batches(states):
+            roles = self._roles(batch)
+            yield from self._flows(batch, roles, *self._solved(batch, roles))
+
+    def _solve_near_base(self, states: Sequence[State]) -> Iterator[Flow | None]:
+        """They are of one hour."""
+        base = [(states[0][0], NO_OUTAGE)]
+        solver, (rows,), (in_model,) = self._solved(base, self._roles(base))
+        if solver.failed.any() or not len(solver.model["branch"]):
+            yield from self._solve_in_full(states)
+            return
+        jacobian = BaseJacobian(solver)
+        for batch in self._batches(states):
+            roles, kept = self._roles(batch), np.ones((len(batch), len(solver.model["branch"]) + 1), bool)
+            for s, (_, outage) in enumerate(batch):
+                kept[s, in_model[list(outage.branches)]] = False
+            kept[:, -1] = False  # it stands for a branch that the model lacks
+            in_stack = np.where(kept, np.cumsum(kept).reshape(kept.shape) - 1, -1)[:, in_model]
+            at = np.where(rows < 0, -1, rows + jacobian.size * np.arange(len(batch))[:, None])
+            near = NearBase(jacobian, kept[:, :-1], self._buses(batch, roles, at, len(batch) * jacobian.size))
+            near.run(np.tile(jacobian.voltage, len(batch)))
+            flows = self._flows(batch, roles, near, at, in_stack)
+            others = self._solve_in_full([state for state, flow in zip(batch, flows, strict=True) if flow is None])
+            yield from (flow or next(others) for flow in flows)
+
+    def _solved(self, states: Sequence[State], roles: _Roles) -> tuple[Solver, Array, Array]:
+        """With the rows that each state's nodes and branches have in pandapower's model."""
+        with quietly():
+            model, branches = (stack := self._stack(states)).convert(), self.plant.grid.branches
         in_model, rows = stack.model_branches(branches.elements), np.full(roles.held.shape, -1)
         for ends, column in ((branches.from_node, 0), (branches.to_node, 1)):  # for nodes that are no buses
             s, b = np.nonzero(in_model >= 0)
@@ -98,6 +143,12 @@ class PowerFlows:
         rows[:, self.nodes] = stack.model_buses(self.buses)
         solver = Solver(model, self._buses(states, roles, rows, len(model["bus"])), self.dc)
         solver.run(self._start(states, rows, len(model["bus"])))
+        return solver, rows, in_model
+
+    def _flows(
+        self, states: Sequence[State], roles: _Roles, solver: Solver, rows: Array, in_model: Array
+    ) -> list[Flow | None]:
+        node = self.plant.units.node
 
         def by_node(values: Array, missing: float = 0.0) -> Array:
             return np.r_[values, missing][rows]

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from scuc_lab.audit.findings import Findings
-from scuc_lab.audit.flows import Flow, PowerFlows, State
-from scuc_lab.case.system import BASE, NO_OUTAGE, Array, Outage, Plant
+from scuc_lab.audit.flows import Flow, State
+from scuc_lab.case.system import BASE, Array, Outage, Plant
 from scuc_lab.study.study import Study
 
 
@@ -20,32 +20,7 @@ def loading_percent(plant: Plant, outage: Outage, flow: Flow) -> Array:
     return 100 * np.nan_to_num(np.fmax(abs(flow.at_from), abs(flow.at_to))) / rating
 
 
-def check_network(study: Study, findings: Findings, moves: Mapping[State, Array], dc: bool = False) -> list[Any]:
-    """Returns the rows of the security table. With `dc`, the power flows are DC ones."""
-    system, flows, security = study.case.system, PowerFlows(study, moves, dc), {}
-    checks, priced = Checks(study, findings, moves, dc), study.options.shortfalls == "price"
-    states = [(t, outage) for t, outages in enumerate(system.outages) for outage in (NO_OUTAGE, *outages)]
-    idle = {(t, o) for t, o in states if o.unit is not None and not flows.on[t, o.unit] and (t, o) not in moves}
-
-    def check(t: int, outage: Outage, flow: Flow | None) -> None:
-        if not (priced and (t, outage) in idle):  # the loss of a unit that is off is not charged
-            checks.limits(t, outage, flow)
-        security[t, outage] = t + 1, outage.name, *_worst(system.plant, outage, flow)
-
-    bases = list(flows.solve([(t, NO_OUTAGE) for t in range(len(system.hours))]))
-    for t, flow in enumerate(bases):
-        check(t, NO_OUTAGE, flow)
-        if flow and flows.ac:
-            checks.claims(t, flow)
-    others = [state for state in states if state not in security and state not in idle]
-    for state, flow in zip(others, flows.solve(others), strict=True):
-        check(*state, flow)
-    for t, outage in filter(idle.__contains__, states):
-        check(t, outage, bases[t])
-    return [security[state] for state in states]
-
-
-def _worst(plant: Plant, outage: Outage, flow: Flow | None) -> tuple[str, float, float, float]:
+def worst(plant: Plant, outage: Outage, flow: Flow | None) -> tuple[str, float, float, float]:
     if flow is None:
         return "", np.nan, np.nan, np.nan
     loading, vm = np.r_[0, loading_percent(plant, outage, flow)], flow.vm[list(plant.grid.node_of.values())]

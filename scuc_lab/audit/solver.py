@@ -129,7 +129,7 @@ class Solver:
 
     def _run_ac(self) -> None:
         size = len(self.live)
-        going, steps, self.switches = self.live.copy(), np.zeros(size, int), np.zeros(size, int)
+        going, steps, self.switches = self.live & ~self.failed, np.zeros(size, int), np.zeros(size, int)
         gain, before, swings = np.ones(size), np.zeros(size), np.zeros(size, int)
         self._hold()
         while True:

@@ -6,11 +6,13 @@ import importlib
 import os
 import sys
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from scuc_lab.clock import Clock
 from scuc_lab.options import Options
-from scuc_lab.parallel.workers import local_executor, open_pool, worker_count
+from scuc_lab.parallel.workers import Pool, local_executor, open_pool, worker_count
 
 if TYPE_CHECKING:
     from scuc_lab.case.system import System
@@ -27,11 +29,14 @@ def warm_up(options: Options) -> None:
         local_executor(count, PREPARE).submit(os.getpid)
 
 
-def pool_for(system: System, options: Options, clock: Clock) -> Any:
+@contextmanager
+def pool_for(system: System, options: Options, clock: Clock) -> Iterator[Pool]:
     small = system.plant.grid.size * len(system.hours) < WORTH_SHARING or len(system.hours) == 1
     workers = 1 if options.method == "paper" else options.workers or (1 if small else None)
     size = system.plant.grid.size * sum(1 + len(outages) for outages in system.outages)
-    return open_pool(workers, options.scheduler, clock, PREPARE, options.time_limit is not None and size > SLOW_STEPS)
+    apart = options.time_limit is not None and size > SLOW_STEPS
+    with open_pool(workers, options.scheduler, clock, PREPARE, apart) as pool:
+        yield pool.sharing(system.plant, system.plant.key)
 
 
 def load_solvers() -> None:

@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from scuc_lab.audit import audit_study
+from scuc_lab.audit import audit_on
 from scuc_lab.benders.fast.method import FastMethod
-from scuc_lab.benders.fast.reuse import reuse_for
+from scuc_lab.benders.fast.reuse import Reuse, reuse_for
 from scuc_lab.benders.loop import NO_SCHEDULE, Loop, Method, formulation
 from scuc_lab.benders.no_network import clear_market
 from scuc_lab.benders.paper import PaperMethod
@@ -32,6 +32,7 @@ from scuc_lab.explain.price_parts import Term, attribute
 from scuc_lab.explain.reasons import Reasons
 from scuc_lab.options import Options
 from scuc_lab.parallel.cached_pool import CachedPool
+from scuc_lab.parallel.workers import Pool
 from scuc_lab.study.columns import PRICE_PARTS
 from scuc_lab.study.study import Study
 from scuc_lab.study.tables import shortfall_table, study_tables
@@ -49,9 +50,20 @@ def explained_study(
     case: Case, options: Options, clock: Clock, report: Callable[[Iteration], None], reuse: bool
 ) -> Study:
     system, networked = as_modelled(case, options.network), options.network != "none" and case.network is not None
-    if networked:
-        refuse_what_cannot_be_solved(system, options)
-    found, cached_pool = _run(system, options, networked, clock, report, reuse)
+    if not networked:
+        found = clear_market(system, options, clock, report)
+        found.causes = conflicts(system, True, clock.should_stop) if found.status == "infeasible" else []
+        found.bound = found.bound if options.certify and _misses_nothing(system, found) else None
+        return _study(case, system, options, found, Pool(clock), CachedPool())
+    refuse_what_cannot_be_solved(system, options)
+    form, reuse = formulation(system, options), reuse and options.method == "fast"
+    with pool_for(system, options, clock) as pool, reuse_for(system.plant, form, reuse) as memory:
+        found, cached_pool = _run(system, options, pool, memory, report)
+        return _study(case, system, options, found, pool, cached_pool)
+
+
+def _study(case: Case, system: System, options: Options, found: Run, pool: Pool, cached_pool: CachedPool) -> Study:
+    clock, networked = pool.clock, options.network != "none" and case.network is not None
     hours = found.schedule.hours if found.schedule and networked else []
     priced = [t for t, result in enumerate(hours) if not result.fictitious]
     apart, why = [None] * len(priced), list[str]()
@@ -76,7 +88,8 @@ def explained_study(
     study = Study(*facts, **tables, certified_bound=bound, shortfall_cost=float(missed.cost.sum()))
     clock.note("auditing")
     if found.schedule and options.network != "none":
-        study = replace(study, audit=audit_study(study))
+        unhurried = replace(pool, clock=Clock(on_note=clock.on_note))  # no time limit cuts the audit short
+        study = replace(study, audit=audit_on(unhurried, study, cached_pool.known))
     with survived("Explaining why units run", more := list[str]()):
         if found.schedule and not found.schedule.fictitious:
             study = replace(study, reasons=Reasons(study, cached_pool).table(trials=not clock.should_stop()))
@@ -85,48 +98,40 @@ def explained_study(
 
 
 def _run(
-    system: System, options: Options, networked: bool, clock: Clock, report: Callable[[Iteration], None], reuse: bool
+    system: System, options: Options, pool: Pool, memory: Reuse, report: Callable[[Iteration], None]
 ) -> tuple[Run, CachedPool]:
-    """The pool is for explaining what was found."""
-    if not networked:
-        found = clear_market(system, options, clock, report)
-        found.causes = conflicts(system, True, clock.should_stop) if found.status == "infeasible" else []
-        found.bound = found.bound if options.certify and _misses_nothing(system, found) else None
-        return found, CachedPool()
-
-    form, fast = formulation(system, options), options.method == "fast"
-    with pool_for(system, options, clock) as pool, reuse_for(system.plant, form, reuse and fast) as memory:
-        try:
-            clock.note("building the master")
-            with clock.at_checkpoints():
-                method: Method = (
-                    FastMethod(system, form, pool, memory, options.epsilon) if fast else PaperMethod(system, form, pool)
-                )
-        except Stopped as reason:
-            return Run("stopped", messages=[f"{reason}{NO_SCHEDULE}", *[NO_BOUND] * options.certify]), CachedPool()
-        unsecurable = Unsecurable(system, form, pool)
-        found = Loop(system, method, options, clock, report, unsecurable).run()
-        if found.schedule and (form.prices or found.status == "infeasible"):
-            with survived("Finding what cannot be helped", found.messages), suppress(Stopped):
-                unsecurable.review(found.schedule.hours, thorough=True)
-            method.excuse(unsecurable.listed())
-            found.causes = unsecurable.causes
-        # This pool outlives a scheduler's client, and after a stop the workers would take seconds to start again.
-        executor = None if options.scheduler or clock.should_stop() else pool.executor
-        cached_pool = CachedPool(executor, memory.answers, clock.with_grace())
-        clock.note("finding the prices")
-        if found.schedule:
-            with survived("Refining the prices", found.messages):
-                found.schedule = method.finish(found.schedule, cached_pool)
-            found.schedule = method.with_real_units(found.schedule)
-        with survived("Finding the causes", found.messages):
-            _add_causes(system, found, clock)
-        if options.certify and found.schedule and _misses_nothing(system, found) and not clock.should_stop():
-            budget = clock.seconds + max(CERTIFY_OVER_SOLVE * clock.seconds, LEAST_CERTIFY_SECONDS)
-            clock.time_limit = min(budget, clock.time_limit or budget)
-            with survived("Proving the bound", found.messages):
-                found.bound = certified_bound(system, form, found.schedule, pool, options.epsilon)
-            cached_pool.clock = Clock()  # the bound has had all the time that was left, and the prices are owed theirs
+    """The pool that it returns is for explaining what was found."""
+    form, fast, clock = formulation(system, options), options.method == "fast", pool.clock
+    try:
+        clock.note("building the master")
+        with clock.at_checkpoints():
+            method: Method = (
+                FastMethod(system, form, pool, memory, options.epsilon) if fast else PaperMethod(system, form, pool)
+            )
+    except Stopped as reason:
+        return Run("stopped", messages=[f"{reason}{NO_SCHEDULE}", *[NO_BOUND] * options.certify]), CachedPool()
+    unsecurable = Unsecurable(system, form, pool)
+    found = Loop(system, method, options, clock, report, unsecurable).run()
+    if found.schedule and (form.prices or found.status == "infeasible"):
+        with survived("Finding what cannot be helped", found.messages), suppress(Stopped):
+            unsecurable.review(found.schedule.hours, thorough=True)
+        method.excuse(unsecurable.listed())
+        found.causes = unsecurable.causes
+    # After a stop, the workers would take seconds to start again.
+    cached_pool = CachedPool(None if clock.should_stop() else pool, memory.answers, clock.with_grace())
+    clock.note("finding the prices")
+    if found.schedule:
+        with survived("Refining the prices", found.messages):
+            found.schedule = method.finish(found.schedule, cached_pool)
+        found.schedule = method.with_real_units(found.schedule)
+    with survived("Finding the causes", found.messages):
+        _add_causes(system, found, clock)
+    if options.certify and found.schedule and _misses_nothing(system, found) and not clock.should_stop():
+        budget = clock.seconds + max(CERTIFY_OVER_SOLVE * clock.seconds, LEAST_CERTIFY_SECONDS)
+        clock.time_limit = min(budget, clock.time_limit or budget)
+        with survived("Proving the bound", found.messages):
+            found.bound = certified_bound(system, form, found.schedule, pool, options.epsilon)
+        cached_pool.clock = Clock()  # the bound has had all the time that was left, and the prices are owed theirs
     if options.certify and found.bound is None:
         found.messages.append(NO_BOUND)
     return found, cached_pool

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from scuc_lab.clock import Clock, Stopped
@@ -15,18 +16,19 @@ class CachedPool:
     """`known` holds earlier answers. A task that the `clock` leaves no time for is answered with None."""
 
     def __init__(
-        self, executor: Callable[[], Any] | None = None, known: dict[str, Any] | None = None, clock: Clock | None = None
+        self, pool: Pool | None = None, known: dict[str, Any] | None = None, clock: Clock | None = None
     ) -> None:
-        self.executor, self.known, self.clock = executor, {} if known is None else known, clock or Clock()
+        self.pool, self.known, self.clock = pool, {} if known is None else known, clock or Clock()
         self.ran_out = False
 
     def map(self, function: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
+        here = Pool(self.clock)
         keys = [digest(function.__name__, task) for task in tasks]
-        for executor in (self.executor, None):  # here, if the workers keep dying
+        for pool in (replace(self.pool or here, clock=self.clock), here):  # here, if the workers keep dying
             new = {key: task for key, task in zip(keys, tasks, strict=True) if key not in self.known}
             order = list(new)
             with suppress(Stopped):
-                for position, answer in Pool(self.clock, executor).as_finished(function, list(new.values())):
+                for position, answer in pool.as_finished(function, list(new.values())):
                     self.known[order[position]] = answer
         self.ran_out |= any(key not in self.known for key in keys)
         return [self.known.get(key) for key in keys]

@@ -11,12 +11,14 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from typing import Any
 
 import loky
 
 from scuc_lab.clock import Clock, Stopped
 from scuc_lab.errors import InputError
+from scuc_lab.parallel.parcel import Parcel
 
 MOST_BY_DEFAULT = 12
 IDLE_SECONDS = 900
@@ -24,11 +26,18 @@ MOST_RESTARTS = 3
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
+@dataclass(eq=False)
 class Pool:
     """`executor` gives a working executor each time it is called. Without one, tasks run here."""
 
-    def __init__(self, clock: Clock, executor: Callable[[], Any] | None = None) -> None:
-        self.clock, self.executor = clock, executor
+    clock: Clock
+    executor: Callable[[], Any] | None = None
+    send: Callable[[bytes], Any] = bytes  # gives what stands for these bytes among a task's arguments
+    parcel: Parcel | None = None
+
+    def sharing(self, content: object, key: str | None = None) -> Pool:
+        """One whose tasks may refer to `content` without each carrying it."""
+        return replace(self, parcel=Parcel(content, key))
 
     def map(self, function: Callable[[Any], Any], tasks: Sequence[Any], what: str = "") -> list[Any]:
         """`what` names the tasks, for the clock's notes."""
@@ -56,7 +65,8 @@ class Pool:
             try:
                 executor = self.executor()
                 for position, task in left.items():
-                    futures[executor.submit(function, task)] = position
+                    call = self.parcel.call(function, task, self.send) if self.parcel else (function, task)
+                    futures[executor.submit(*call)] = position
                 while futures:
                     self.clock.check()
                     for future in wait(futures, timeout=0.1, return_when=FIRST_COMPLETED).done:
@@ -93,7 +103,8 @@ def _start_worker(parent: int, prepare: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which ends the solve in good order
     exit_with_parent(parent)
     loky.process_executor._MAX_MEMORY_LEAK_SIZE = 2**31  # kept models are no leak, and have their own limit
-    pkgutil.resolve_name(prepare)()
+    if prepare:
+        pkgutil.resolve_name(prepare)()
     gc.freeze()
     gc.set_threshold(50_000)  # building a model makes many objects and no garbage
     atexit.register(gc.freeze)
@@ -116,12 +127,13 @@ def exit_with_parent(pid: int) -> None:
 
 @contextmanager
 def open_pool(
-    workers: int | None, scheduler: str | None, clock: Clock, prepare: str, apart: bool = False
+    workers: int | None, scheduler: str | None, clock: Clock, prepare: str = "", apart: bool = False
 ) -> Iterator[Pool]:
     """With `apart`, even a single worker is a process of its own, so that it can be ended at any moment."""
     if scheduler:
         with _client(scheduler) as client:
-            yield Pool(clock, lambda: client.get_executor(pure=False))
+            # As a task's result, unlike data that is scattered, it comes back if its workers die.
+            yield Pool(clock, lambda: client.get_executor(pure=False), lambda data: client.submit(bytes, data))
     elif (count := worker_count(workers)) > 1 or apart:
         local_executor(count, prepare).submit(os.getpid)
         yield Pool(clock, lambda: local_executor(count, prepare))

@@ -1,0 +1,58 @@
+"""Something large that many tasks refer to. It is pickled once, and each worker unpacks it once."""
+
+from __future__ import annotations
+
+import io
+import pickle
+import threading
+import uuid
+from collections import OrderedDict
+from collections.abc import Callable
+from typing import Any
+
+MOST_KEPT = 3  # in a worker
+_kept: OrderedDict[str, Any] = OrderedDict()
+_lock = threading.Lock()
+
+
+class Parcel:
+    """Parcels of one `key` have the same content, so a worker that has one of them unpacks no other."""
+
+    def __init__(self, content: object, key: str | None = None) -> None:
+        self.content, self.key, self._sent = content, key or uuid.uuid4().hex, None
+
+    def call(self, function: Callable[[Any], Any], task: Any, send: Callable[[bytes], Any]) -> tuple[Any, ...]:
+        """A function and its arguments, for an executor. `send` gives what stands for the content's bytes there."""
+        if self._sent is None:
+            self._sent = send(pickle.dumps(self.content, pickle.HIGHEST_PROTOCOL))
+        _Packer(packed := io.BytesIO(), self.content).dump(task)
+        return _run, function, packed.getvalue(), self.key, self._sent
+
+
+class _Packer(pickle.Pickler):
+    def __init__(self, file: io.BytesIO, content: object) -> None:
+        super().__init__(file, pickle.HIGHEST_PROTOCOL)
+        self.content = content
+
+    def persistent_id(self, value: object) -> bool | None:
+        return True if value is self.content else None
+
+
+class _Unpacker(pickle.Unpickler):
+    def __init__(self, packed: bytes, content: object) -> None:
+        super().__init__(io.BytesIO(packed))
+        self.content = content
+
+    def persistent_load(self, _: object) -> object:
+        return self.content
+
+
+def _run(function: Callable[[Any], Any], packed: bytes, key: str, sent: bytes) -> Any:
+    with _lock:
+        if key not in _kept:
+            _kept[key] = pickle.loads(sent)
+        _kept.move_to_end(key)
+        content = _kept[key]
+        if len(_kept) > MOST_KEPT:
+            _kept.popitem(last=False)
+    return function(_Unpacker(packed, content).load())
