@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import importlib
 import os
-import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -40,20 +39,8 @@ def pool_for(system: System, options: Options, clock: Clock) -> Iterator[Pool]:
 
 
 def load_solvers() -> None:
-    _import_pyomo_lightly()
-    importlib.import_module("scuc_lab.benders.tasks")
+    """Pyomo makes a lock between processes. A worker that is ended would leave that behind, with a warning."""
+    dependencies: Any = importlib.import_module("pyomo.common.dependencies")
+    dependencies.capture_output_lock = threading.Lock()
+    importlib.import_module("scuc_lab.benders.fast.rounds")
     importlib.import_module("scuc_lab.solvers.ipopt").load_ipopt()
-
-
-def _import_pyomo_lightly() -> None:
-    """Pyomo loads scipy.stats as soon as it sees SciPy, which would double a worker's start.
-
-    It also makes a lock between processes. A worker that is ended would leave that behind, with a warning.
-    """
-    importlib.import_module("scipy.sparse.linalg")
-    hidden = sys.modules.pop("scipy")
-    try:
-        dependencies: Any = importlib.import_module("pyomo.common.dependencies")
-        dependencies.capture_output_lock = threading.Lock()
-    finally:
-        sys.modules["scipy"] = hidden

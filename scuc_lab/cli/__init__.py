@@ -12,6 +12,7 @@ from dataclasses import fields, replace
 from pathlib import Path
 
 from scuc_lab import __version__
+from scuc_lab.deferred import defer_imports
 from scuc_lab.errors import InputError
 from scuc_lab.options import CHOICES, SECURITY_OPTIONS, Options
 
@@ -23,6 +24,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # for consoles that lack ε or a user's letters
+    if arguments is None:  # the process is ours
+        defer_imports()
     gc.set_threshold(50_000)  # importing and building models make many objects and no garbage
     atexit.register(gc.freeze)  # so that Python does not spend a second collecting them as it exits
     args = _parser().parse_args(arguments)

@@ -6,7 +6,7 @@ import re
 from functools import cache
 from pathlib import Path
 
-from pandapower.networks import power_system_test_cases
+import pandapower.networks
 
 from scuc_lab.case.network import Network, quietly
 from scuc_lab.errors import InputError, suggestion
@@ -20,11 +20,12 @@ SUFFIXES = (".m", ".mat", ".json", ".xlsx", ".raw")
 
 @cache
 def network_from_collection(name: str) -> Network:
-    known = [function for function in dir(power_system_test_cases) if re.match(r"case\d", function)]
+    cases = pandapower.networks.power_system_test_cases
+    known = [function for function in dir(cases) if re.match(r"case\d", function)]
     if name not in known:
         raise InputError(f"case.toml: pandapower has no test system '{name}'.{suggestion(name, known)}")
     with quietly():
-        return Network(getattr(power_system_test_cases, name)(), COLLECTION + name)
+        return Network(getattr(cases, name)(), COLLECTION + name)
 
 
 def read_network_file(path: Path) -> Contents:
