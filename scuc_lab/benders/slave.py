@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from scuc_lab.benders.fast.base_limits import BaseLimits
 from scuc_lab.benders.resources import forgone, missing_mw
 from scuc_lab.benders.results import Duals, HourResult
 from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Outage, Plant
@@ -20,7 +22,9 @@ from scuc_lab.model.security import responding_units
 from scuc_lab.model.slave import Setting, build_joined_slave, build_slave, parameter_values
 from scuc_lab.security.limits import MISSED
 from scuc_lab.solvers.extension import Extension
-from scuc_lab.solvers.ipopt import Nlp, NotConverged, Point, Solution
+from scuc_lab.solvers.ipopt import NONE, Nlp, NotConverged, Point, Solution
+
+Solved = tuple[list[HourResult], Solution]
 
 
 class Slave:
@@ -54,10 +58,12 @@ class Slave:
         ramps: tuple[Array, Array] | None = None,
         near: Point | None = None,
         extension: Extension | None = None,
-    ) -> tuple[list[HourResult], Solution]:
+        limits: Sequence[BaseLimits] | None = None,
+    ) -> Solved:
         """`ramps` are the units' limits up and down, in MW. Raises NotConverged if Ipopt fails from every start.
 
         From a point `near`, it is first tried without fictitious sources, which takes a third less time.
+        Each hour first holds only its `limits`, if those are given.
         """
         values = [parameter_values(self.plant, o, self.form, s) for o, s in zip(outages, settings, strict=True)]
         if settings[0].choice:
@@ -69,20 +75,64 @@ class Slave:
             rise, fall = (np.where(on[:-1] & on[1:], limit / BASE_MVA, np.inf) for limit in ramps)
             self.nlp.set({"most_rise": rise, "most_fall": fall})
 
-        def read(solution: Solution) -> tuple[list[HourResult], Solution]:
+        def read(solution: Solution) -> Solved:
             parts = zip(self._hours, outages, settings, values, strict=True)
             return [self._read(solution, *hour) for hour in parts], solution
 
+        def attempt(start: Point | None, at_zero: Array = NONE, once: bool = False) -> Solved:
+            if limits is None:
+                return read(self.nlp.solve(start, extension, at_zero, once=once))
+            held = list(limits)
+            while True:
+                left_out, idle, rigid = self._beyond(held)
+                try:
+                    found = read(
+                        self.nlp.solve(start, extension, np.r_[at_zero, idle, rigid], left_out, once or len(rigid) > 0)
+                    )
+                except NotConverged:
+                    if once or not len(rigid):
+                        raise
+                    held = held if start else [replace(of_hour, elastic=True) for of_hour in held]
+                    start = None
+                    continue
+                more = [own.widened(self.plant, self.form, hour) for own, hour in zip(held, found[0], strict=True)]
+                if not any(more):
+                    return found
+                held, start = (
+                    [new or old for new, old in zip(more, held, strict=True)],
+                    found[1].point if once else None,
+                )
+
         if self.form.prices or settings[0].sheddable is not None:
-            return read(self.nlp.solve(near, extension=extension))
+            return attempt(near)
         if near is not None:
             sources = [var for m in self._hours for var in (m.p_source, m.p_sink, m.q_source, m.q_sink)]
             with suppress(NotConverged):
-                hours, solution = read(self.nlp.solve(near, sources, extension))
+                hours, solution = attempt(near, np.concatenate(list(map(self.nlp.columns, sources))), once=True)
                 # No price is above the penalty, so the fictitious sources would not have been used.
                 if all(np.abs([h.duals.mw, h.duals.mvar]).max() < h.setting.penalty for h in hours):
                     return hours, solution
-        return read(self.nlp.solve(extension=extension))
+        return attempt(None)
+
+    def _beyond(self, limits: Sequence[BaseLimits]) -> list[Array]:
+        """The rows that these leave out, the overloads that are then idle, and the slacks of limits that are rigid."""
+        rows, idle, rigid, nlp, size = [NONE], [NONE], [NONE], self.nlp, self.plant.grid.size
+        for m, held, (of_flows, of_angles) in zip(self._hours, limits, self._limited, strict=True):
+            far = np.r_[~held.branches, False]
+            rows += [nlp.rows(m.flow_limit)[far[of_flows]], nlp.rows(m.angle_difference)[far[of_angles]]]
+            if self.form.prices:
+                idle.append(nlp.columns(m.overload)[np.flatnonzero(far)])
+                slacks = () if held.elastic else (m.too_low, m.too_high, m.q_source, m.q_sink)
+                rigid += [nlp.columns(slack)[:size] for slack in slacks]
+        return [np.concatenate(parts) for parts in (rows, idle, rigid)]
+
+    @cached_property
+    def _limited(self) -> list[tuple[Array, Array]]:
+        """By hour, the branch of each flow limit, which is −1 after an outage, and that of each angle limit."""
+        return [
+            (np.array([-1 if s else b for s, b, _ in m.flow_limit], int), np.array(list(m.angle_difference), int))
+            for m in self._hours
+        ]
 
     def _read(
         self, solution: Solution, m: Any, outages: tuple[Outage, ...], setting: Setting, values: dict[str, Array]

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from scuc_lab.benders.fast.base_limits import BaseLimits
 from scuc_lab.benders.results import HourResult
 from scuc_lab.benders.slave import Slave
 from scuc_lab.case.system import Array, Outage, Plant
@@ -32,6 +33,7 @@ class Task:
     modelled: tuple[Outages, ...]  # by hour: the outages of which the slave holds a copy
     ramps: tuple[Array, Array] | None = None
     near: Point | None = None  # a solution of the same model without fictitious power, to start from
+    limits: tuple[BaseLimits, ...] | None = None  # by hour: those likely to matter with nothing out
 
     @property
     def relaxed(self) -> bool:

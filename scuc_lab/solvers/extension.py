@@ -49,8 +49,11 @@ class Extension:
         ours = {"lbx": low, "ubx": high, "x0": start, "lam_x0": dual, "lbg": least, "ubg": most, "lam_g0": multiplier}
         return {name: np.r_[values, ours[name]] for name, values in own.items()}
 
-    def problem(self, solver: Any) -> tuple[dict[str, Any], dict[str, Any]]:
-        """The extended problem and its derivatives, made from those that `solver` has for the problem itself."""
+    def problem(self, solver: Any, kept: Array) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The extended problem and its derivatives, made from those that `solver` has for the problem itself.
+
+        Of that problem's rows, it has those that are `kept`.
+        """
         cost, rows, gradient, jacobian, hessian = (
             solver.get_function(f"nlp_{name}") for name in ("f", "g", "grad_f", "jac_g", "hess_l")
         )
@@ -61,14 +64,16 @@ class Extension:
         linear, added = np.r_[np.zeros(self.own), np.hstack(self._variables)[2]], self.columns - self.own
 
         x, p = casadi.MX.sym("x", self.columns), casadi.MX.sym("p", cost.size1_in(1))
-        scale, multipliers = casadi.MX.sym("scale"), casadi.MX.sym("lam", rows.size1_out(0) + self.rows)
+        scale, multipliers = casadi.MX.sym("scale"), casadi.MX.sym("lam", int(kept.sum()) + self.rows)
+        chosen = _sparse(sparse.eye_array(len(kept), format="csr")[kept].tocsc())
         own, force = x[: self.own], casadi.DM(weight) * (x - centre)
         f = cost(own, p) + casadi.dot(casadi.DM(linear), x) + casadi.dot(force, x - centre) / 2
-        g = casadi.vertcat(rows(own, p), casadi.mtimes(matrix, x))
+        g = casadi.vertcat(casadi.mtimes(chosen, rows(own, p)), casadi.mtimes(matrix, x))
         grad_f = casadi.vertcat(gradient(own, p)[1], casadi.DM.zeros(added)) + linear + force
         at, slopes = jacobian(own, p)
+        at, slopes = casadi.mtimes(chosen, at), slopes[np.flatnonzero(kept).tolist(), :]
         jac_g = casadi.vertcat(casadi.horzcat(slopes, casadi.MX(slopes.size1(), added)), matrix)
-        curvature = hessian(own, p, scale, multipliers[: rows.size1_out(0)])
+        curvature = hessian(own, p, scale, casadi.mtimes(chosen.T, multipliers[: chosen.size1()]))
         springs = _sparse(sparse.diags_array(weight, dtype=float).tocsc())
         hess_lag = casadi.diagcat(curvature, casadi.MX(added, added)) + scale * springs
         return {"x": x, "p": p, "f": f, "g": g}, {

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
-from itertools import islice
 from typing import Any
 
 import casadi
@@ -17,9 +16,11 @@ from pyomo.core import Constraint, Objective, Param, Var, minimize
 
 from scuc_lab.clock import checkpoint
 from scuc_lab.solvers.extension import Extension
+from scuc_lab.solvers.reduction import Reduction
 from scuc_lab.solvers.translate import UnknownExpression, translate
 
 Array = NDArray[Any]
+NONE = np.zeros(0, int)
 
 _COMMON = {
     "print_level": 0,
@@ -53,6 +54,7 @@ _STRATEGIES: dict[str, dict[str, Any]] = {
         "expect_infeasible_problem": "yes",
         **{f"warm_start_{name}": 1e-6 for name in _WARM_START_MARGINS},
     },
+    "brief": {**_QUICK, "max_iter": 70, "expect_infeasible_problem": "yes"},
     "cold": _QUICK,
     "careful": {"mu_strategy": "monotone", "mu_init": 1.0, "max_iter": 1500, "mumps_pivtol": 1e-4},
 }
@@ -126,11 +128,12 @@ class Nlp:
         for name, value in values.items():
             self.values[self._span[prefix + name]] = np.ravel(value)
 
-    def bounds(self) -> dict[str, Array]:
+    def bounds(self, at_zero: Array = NONE) -> dict[str, Array]:
         low, high = (np.array(limit.nonzeros()) for limit in self._limits(self.values))
         lbx, ubx = np.fmax(self._own_low, -np.inf), np.fmin(self._own_high, np.inf)
         np.maximum.at(lbx, self._column[~self._is_row], low[~self._is_row])
         np.minimum.at(ubx, self._column[~self._is_row], high[~self._is_row])
+        ubx[at_zero] = 0
         lbx = np.where(np.abs(ubx - lbx) < 1e-9, ubx, lbx)
         # A row whose variables are all fixed (those of a unit that is off) would make Ipopt's matrix singular.
         row, column = self._entries
@@ -143,33 +146,62 @@ class Nlp:
         span = self._span[variable.name]
         return np.arange(span.start, span.stop)
 
+    def rows(self, constraint: Any) -> Array:
+        """Where the members of a whole Pyomo constraint stand among the rows. None of them may be a bound."""
+        return (np.cumsum(self._is_row) - 1)[self._span[constraint.name]]
+
     def solve(
-        self, near: Point | None = None, at_zero: Sequence[Any] = (), extension: Extension | None = None
+        self,
+        near: Point | None = None,
+        extension: Extension | None = None,
+        at_zero: Array = NONE,
+        left_out: Array | None = None,
+        once: bool = False,
     ) -> Solution:
-        """With variables held `at_zero` there is one short attempt, since the problem may have no solution."""
-        bounds, statuses = self.bounds(), []
-        for variable in at_zero:
-            bounds["ubx"][self._span[variable.name]] = 0
+        """The columns `at_zero` are held there. With rows `left_out`, even none, the problem is also reduced.
+
+        `once` makes one short attempt, for a problem that may have no solution.
+        """
+        bounds, statuses, columns = self.bounds(at_zero), [], len(self.start)
         if (bounds["lbx"] > bounds["ubx"]).any():
             raise NotConverged("a lower limit lies above its upper limit")
-        extended = extension and extension.problem(self._solver("cold"))
-        for strategy, start in islice(self._attempts(near), 1 if at_zero else None):
+        reduced = None if left_out is None else self._reduced(bounds, left_out)
+        extension = extension or (reduced and Extension(columns))
+        kept = reduced.kept if reduced else np.ones(len(bounds["lbg"]), bool)
+        extended = extension and extension.problem(self._solver("cold"), kept)
+        for strategy, start in self._attempts(near, once):
             checkpoint()
             solver = _ipopt(strategy, *extended) if extended else self._solver(strategy)
-            found = solver(p=self.values, **(extension.arguments(bounds | start) if extension else bounds | start))
+            given = reduced.bounds | reduced.start(start) if reduced else bounds | start
+            found = solver(p=self.values, **(extension.arguments(given) if extension else given))
             statuses.append(solver.stats()["return_status"])
             if statuses[-1] in _CONVERGED:
                 x, lam_x, lam_g = (np.array(found[name].nonzeros()) for name in ("x", "lam_x", "lam_g"))
-                columns, rows = len(self.start), len(bounds["lbg"])
-                own, added = Point(x[:columns], lam_x[:columns], lam_g[:rows]), Point(x, lam_x, lam_g[rows:])
-                return Solution(self, own, float(found["f"]), solver.stats()["iter_count"], added)
+                own, added = (lam_x[:columns], lam_g[: kept.sum()]), Point(x, lam_x, lam_g[kept.sum() :])
+                point = Point(x[:columns], *(reduced.multipliers(*own) if reduced else own))
+                return Solution(self, point, float(found["f"]), solver.stats()["iter_count"], added)
         raise NotConverged(", ".join(statuses))
 
-    def _attempts(self, near: Point | None) -> Iterator[tuple[str, dict[str, Array]]]:
+    def _reduced(self, bounds: dict[str, Array], left_out: Array) -> Reduction:
+        bounds["lbg"][left_out], bounds["ubg"][left_out] = -np.inf, np.inf
+        x = self.start.clip(bounds["lbx"], bounds["ubx"])
+        values, jacobian = self._solver("cold").get_function("nlp_jac_g")(x, self.values)
+        entries, is_curved = self._structure
+        slopes = np.where(is_curved, np.nan, jacobian.nonzeros())
+        return Reduction(bounds, entries, slopes, x, values.full().ravel())
+
+    @cached_property
+    def _structure(self) -> tuple[Array, Array]:
+        """The Jacobian's entries, and which of them are in a row that is not linear."""
+        entries = np.array(self._solver("cold").get_function("nlp_jac_g").sparsity_out(1).get_triplet(), dtype=int)
+        return entries, np.array(casadi.which_depends(self.problem["g"], self.problem["x"], 2, True))[entries[0]]
+
+    def _attempts(self, near: Point | None, once: bool) -> Iterator[tuple[str, dict[str, Array]]]:
         if near is not None:
             yield "warm", {"x0": near.x, "lam_x0": near.lam_x, "lam_g0": near.lam_g}
-        yield "cold", {"x0": self.start}
-        for seed in range(2):
+        if near is None or not once:
+            yield "brief" if once else "cold", {"x0": self.start}
+        for seed in range(0 if once else 2):
             yield "careful", {"x0": self.start + np.random.default_rng(seed).normal(0, 0.01, len(self.start))}
 
     def _solver(self, strategy: str) -> Any:

@@ -9,6 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from scuc_lab.benders.fast.base_limits import BaseLimits
 from scuc_lab.benders.fast.reuse import Reuse
 from scuc_lab.benders.fast.rounds import Listed, Secured, again, secure
 from scuc_lab.benders.tasks import Task
@@ -84,6 +85,10 @@ class JoinedHours:
             found[key] = secured
             if secured is not None:
                 reuse.solved[key] = secured
+                limits = BaseLimits.near_all(self.system.plant, secured.hours)
+                for t, new_limits in (pair for span in alike[key] for pair in zip(span, limits, strict=True)):
+                    ever = new_limits.branches | reuse.limits.get(t, new_limits).branches
+                    reuse.limits[t] = replace(new_limits, branches=ever)
                 reuse.starts.update((span.start, secured) for span in alike[key])
                 reuse.rows.update(pair for span in alike[key] for pair in zip(span, secured.rows, strict=True))
         return dict(
@@ -93,6 +98,8 @@ class JoinedHours:
     def work(self, settings: Sequence[Setting], listed: Sequence[Listed], span: range) -> tuple[Task, list[Listed]]:
         copies = tuple(() if self.as_rows else listed[t].outages for t in span)
         task = Task(self.system.plant, self.form, tuple(settings[t] for t in span), copies, self.ramps)
+        if all(t in self.reuse.limits for t in span):
+            task = replace(task, limits=tuple(self.reuse.limits[t] for t in span))
         last = self.reuse.starts.get(span.start)
         if last is not None and self.as_rows and is_near(task, last):
             task = replace(task, near=last.point)

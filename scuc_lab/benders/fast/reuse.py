@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
+from scuc_lab.benders.fast.base_limits import BaseLimits
 from scuc_lab.benders.fast.rounds import Secured
 from scuc_lab.benders.fast.security_rows import Rows
 from scuc_lab.benders.master import Master
@@ -36,6 +37,7 @@ class Reuse:
     cuts: dict[str, list[KeptCut]] = field(default_factory=lambda: defaultdict(list))  # by `cut_key`
     network: dict[str, dict[object, KeptCut]] = field(default_factory=lambda: defaultdict(dict))  # then by limit
     rows: dict[int, Rows | None] = field(default_factory=dict)  # by hour: those that bound last
+    limits: dict[int, BaseLimits] = field(default_factory=dict)  # by hour: those that have been near
     starts: dict[int, Secured] = field(default_factory=dict)  # by first hour: the last slave, to start from
     chosen: dict[str, Setting] = field(default_factory=dict)  # by `cut_key`: what the relaxed slave chose
     balances: dict[str, Cut] = field(default_factory=dict)  # by content

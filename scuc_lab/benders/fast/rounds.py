@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from scuc_lab.benders.fast.base_limits import BaseLimits
 from scuc_lab.benders.fast.network_rows import NetworkRow, network_rows
 from scuc_lab.benders.fast.row_duals import fictitious_power, with_states
 from scuc_lab.benders.fast.security_rows import BINDING, HourRows, Rows
@@ -68,7 +69,8 @@ def again(
     """The work of solving these hours once more, from where they ended."""
     settings, near = tuple(hour.setting for hour in secured.hours), None if secured.copies else secured.point
     started = [replace(of_hour, earlier=rows) for of_hour, rows in zip(listed, secured.rows, strict=True)]
-    return Task(plant, form, settings, ((),) * len(settings), ramps, near), started
+    limits = BaseLimits.near_all(plant, secured.hours)
+    return Task(plant, form, settings, ((),) * len(settings), ramps, near, limits), started
 
 
 def secure(work: tuple[Task, Sequence[Listed]]) -> Secured | None:
@@ -89,6 +91,8 @@ class _Rounds:
     def __init__(self, task: Task, listed: Sequence[Listed]) -> None:
         self.task, self.listed, self.settings = task, listed, list(task.settings)
         self.slave: Slave = slave_for(task)
+        every = BaseLimits(np.ones(len(task.plant.grid.branches.names), bool), elastic=False)
+        self.limits = task.limits or (every,) * len(task.settings)
         self.hours = [
             HourRows(
                 task.plant, task.form, setting, [o for o in of.outages if o not in copies], columns, of.allowed or {}
@@ -104,8 +108,9 @@ class _Rounds:
             hour.extend(extension)
         task = self.task
         self.results, self.solution = self.slave.solve(
-            self.settings, task.modelled, task.ramps, near, extension if extension.rows else None
+            self.settings, task.modelled, task.ramps, near, extension if extension.rows else None, self.limits
         )
+        self.limits = BaseLimits.near_all(task.plant, self.results)
 
     def _solve_first(self) -> None:
         """Load is shed with nothing out only where the base case needs it, and never to prepare for an outage."""

@@ -1,0 +1,59 @@
+"""Of the limits with nothing out, a slave holds only those that are near, and lets none be missed that need not be.
+
+Its solution is then checked against the others. If it keeps them, it is that of the whole slave.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from scuc_lab.benders.results import HourResult
+from scuc_lab.case.system import Array, Plant
+from scuc_lab.model.roles import Formulation
+from scuc_lab.security.limits import MISSED
+
+LOADED = 0.8  # of its rating, or of the range of its angle: a branch that was so loaded keeps its rows
+ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class BaseLimits:
+    branches: Array  # a mask of those whose flow and angle limits are held
+    elastic: bool  # voltage and reactive limits may be missed, at their prices
+
+    @classmethod
+    def near(cls, plant: Plant, result: HourResult) -> BaseLimits:
+        low, high = plant.grid.normal_vm.T
+        outside = np.maximum(low - result.vm[0], result.vm[0] - high).max() > MISSED
+        return cls(_loading(plant, result) > LOADED, bool(outside or np.abs(result.short_mvar[0]).max() > MISSED))
+
+    @classmethod
+    def near_all(cls, plant: Plant, results: Sequence[HourResult]) -> tuple[BaseLimits, ...]:
+        return tuple(cls.near(plant, result) for result in results)
+
+    def widened(self, plant: Plant, form: Formulation, result: HourResult) -> BaseLimits | None:
+        """None if the result needs no more."""
+        loading, duals, prices = _loading(plant, result), result.duals, form.prices
+        worth_missing = (
+            prices is not None
+            and not self.elastic
+            and bool(
+                np.abs(duals.vm[0]).max() > prices.voltage
+                or (np.abs(duals.mvar[0]) > prices.reactive)[result.held[0]].any()
+            )
+        )
+        if not worth_missing and (loading[~self.branches] <= 1 + ROUNDING).all():
+            return None
+        return BaseLimits(self.branches | (loading > LOADED), self.elastic or worth_missing)
+
+
+def _loading(plant: Plant, result: HourResult) -> Array:
+    """By branch, the larger of its flow and its angle, each as 1 at its limit."""
+    branches, vm, va = plant.grid.branches, result.vm[0], result.va[0]
+    mva = np.abs(plant.grid.flows(np.ones(len(vm)) if plant.grid.dc else vm, va, result.tap)).max(axis=0)
+    low, high = np.clip([branches.angle_min, branches.angle_max], -7, 7)
+    from_middle = np.abs(va[branches.from_node] - va[branches.to_node] - (low + high) / 2)
+    return np.maximum(mva / branches.normal_mva, from_middle / np.maximum((high - low) / 2, ROUNDING))
