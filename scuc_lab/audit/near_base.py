@@ -7,7 +7,7 @@ does not get there is `failed`, and is for pandapower's own steps to judge.
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from pandapower.pypower import idx_brch
@@ -85,6 +85,16 @@ class NearBase(Solver):
 
     def _reference(self) -> Array:
         return self.reference
+
+    def _needed_for(self, going: Array) -> Array:
+        return np.flatnonzero(np.repeat(going.reshape(-1, self.jacobian.size).any(axis=1), self.jacobian.size))
+
+    def _part(self, rows: Array) -> Self:
+        part, states = super()._part(rows), rows[:: self.jacobian.size] // self.jacobian.size
+        part.reference = self.reference[rows]
+        for name in ("local", "lost", "answers", "own", "by_setpoint", "q_by_lost"):
+            setattr(part, name, getattr(self, name)[states])
+        return part
 
     def _step(self, rows: Array) -> None:
         jacobian, size, going = self.jacobian, self.jacobian.size, np.zeros(len(self.live), bool)

@@ -6,9 +6,10 @@ reached a reactive limit never takes its voltage back.
 
 from __future__ import annotations
 
+import copy
 import warnings
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from pandapower.pypower import idx_brch, idx_bus
@@ -30,6 +31,8 @@ MVAR_PER_MW = 3  # how far a reactive output may still move, for each MW of imba
 NEARLY = 1e-2  # mismatch below which reactive outputs and the slack's power mean something
 SWITCH_SINGLY_AFTER = 6
 LEAST_VM = 0.5  # a solution below it is on the unstable side
+STILL_GOING = 0.6  # once a smaller share of the buses is, the others are set aside
+_FOUND = "voltage", "q", "lacking", "at_limit", "failed"
 ONE_STEP = {
     **dict.fromkeys(("numba", "voltage_depend_loads", "distributed_slack", "v_debug", "use_umfpack"), False),
     **{"algorithm": "nr", "tolerance_mva": 0.0, "max_iteration": 1, "permc_spec": None},
@@ -129,9 +132,11 @@ class Solver:
 
     def _run_ac(self) -> None:
         size = len(self.live)
-        going, steps, self.switches = self.live & ~self.failed, np.zeros(size, int), np.zeros(size, int)
-        gain, before, swings = np.ones(size), np.zeros(size), np.zeros(size, int)
+        self.switches, self.q = np.zeros(size, int), np.zeros(size)
         self._hold()
+        self._iterate(self.live & ~self.failed, np.zeros(size, int), np.ones(size), np.zeros(size), np.zeros(size, int))
+
+    def _iterate(self, going: Array, steps: Array, gain: Array, before: Array, swings: Array) -> None:
         while True:
             power, reference = self.voltage * np.conj(self.y @ self.voltage), self._reference()
             self.q, off = (power - self.given).imag, power - self._wanted()
@@ -154,10 +159,28 @@ class Solver:
             if not going.any():
                 return
             self._step(np.flatnonzero(going))
+            if len(rows := self._needed_for(going)) < STILL_GOING * len(going):
+                rest = self._part(rows)
+                rest._iterate(going[rows], steps[rows], gain[rows], before[rows], swings[rows])
+                for name in _FOUND:
+                    getattr(self, name)[rows] = getattr(rest, name)
+                return
+
+    def _needed_for(self, going: Array) -> Array:
+        return np.flatnonzero(going)
+
+    def _part(self, rows: Array) -> Self:
+        """A solver for these buses alone."""
+        part = copy.copy(self)
+        for name in (*_FOUND, "island", "given", "live", "most", "least", "switches"):
+            setattr(part, name, getattr(self, name)[rows])
+        part.buses = Buses(*(values[rows] for values in vars(self.buses).values()))
+        part.y, part.model = self.y[rows][:, rows], self.model | {"bus": self.model["bus"][rows]}
+        return part
 
     def _hold(self) -> None:
-        held = self.buses.setpoint * np.exp(1j * np.angle(self.voltage))
-        self.voltage = np.where(self.holding, held, self.voltage)
+        at, self.voltage = np.flatnonzero(self.holding), self.voltage.copy()
+        self.voltage[at] *= self.buses.setpoint[at] / np.abs(self.voltage[at])
 
     def _switch(self, margin: Array) -> Array:
         """Units beyond a reactive limit let their voltage go, and take it back once it has crossed its set point."""

@@ -29,7 +29,7 @@ class Gradients:
 
 def gradients(states: States, solved: Solved, limits: Limits) -> Gradients:
     parts = []
-    for batch in batches(states[limits.state]) if len(limits) else [slice(0, 0)]:
+    for batch in batches(states.plant, len(limits)) if len(limits) else [slice(0, 0)]:
         own = limits.state[batch]
         with np.errstate(all="ignore"):  # a collapsed state's Jacobian can be singular, and then says nothing
             parts.append(_gradients(states[own], solved[own], limits[batch]))

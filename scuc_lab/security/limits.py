@@ -64,23 +64,32 @@ class Limits:
         return self[np.sort(order[np.unique(self.charge[order], return_index=True)[1]])]
 
 
-def near_limits(states: States, solved: Solved, margins: Array, asked: Array, flow_mva: Array | None = None) -> Limits:
+def near_limits(
+    states: States,
+    solved: Solved,
+    margins: Array,
+    asked: Array,
+    flow_mva: Array | None = None,
+    among: Array | None = None,
+) -> Limits:
     """Those within their kind's margin or beyond, and those whose key is `asked` for, in the order of their keys.
 
-    A flow's margin is a share of its rating, which is the emergency one unless `flow_mva` gives others.
+    A flow's margin is a share of its rating, which is the emergency one unless `flow_mva` gives others. `among`
+    are the states to look at, in order.
     """
     rating = (states.plant.grid.branches.emergency_mva if flow_mva is None else flow_mva) / BASE_MVA
     rest, upper = np.divmod(asked, 2)
     rest, element = np.divmod(rest, MOST_ELEMENTS)
     state, of_kind = np.divmod(rest, len(Kind))
-    found = []
-    for batch in batches(states):
-        for (kind, side), excess in _excesses(states[batch], solved[batch], rating).items():
+    found, among = [], np.arange(len(states)) if among is None else among
+    for batch in batches(states.plant, len(among)):
+        some = among[batch]
+        for (kind, side), excess in _excesses(states[some], solved[some], rating).items():
             near = excess > -margins[kind] * (np.minimum(rating, -NO_LIMIT) if kind == Kind.FLOW else 1)
-            own = (of_kind == kind) & (upper == (side > 0)) & (state >= batch.start) & (state < batch.stop)
-            near[state[own] - batch.start, element[own]] = True
+            own = (of_kind == kind) & (upper == (side > 0)) & np.isin(state, some)
+            near[np.searchsorted(some, state[own]), element[own]] = True
             s, i = np.nonzero(near & (excess > NO_LIMIT))
-            found.append(Limits(s + batch.start, 0 * s + kind, i, 0 * s + side, excess[s, i]))
+            found.append(Limits(some[s], 0 * s + kind, i, 0 * s + side, excess[s, i]))
     limits = Limits.joined(found)
     return limits[np.argsort(limits.key)]
 

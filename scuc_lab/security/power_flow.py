@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from scuc_lab.case.system import Array
+from scuc_lab.case.system import Array, Plant
 from scuc_lab.clock import checkpoint
 from scuc_lab.model.slave import LEAST_VM
 from scuc_lab.security.equations import Power, pattern_of
@@ -26,9 +26,10 @@ SWITCH_SINGLY_AFTER = 6  # rounds; switching all at once can cycle
 LONGEST_STEP = 0.5  # radians, or the logarithm of a voltage
 
 
-def batches(states: States) -> Iterator[slice]:
-    size = max(BLOCKS_AT_ONCE // pattern_of(states.plant).lu.blocks, 16)
-    for start in range(0, len(states), size):
+def batches(plant: Plant, count: int) -> Iterator[slice]:
+    """Of so many states."""
+    size = max(BLOCKS_AT_ONCE // pattern_of(plant).lu.blocks, 16)
+    for start in range(0, count, size):
         checkpoint()
         yield slice(start, start + size)
 
@@ -38,22 +39,24 @@ def from_base(controls: Controls, count: int) -> Solved:
     return Solved(zeros + controls.vm, zeros + controls.va, zeros.astype(np.int8), zeros, np.zeros(count, bool))
 
 
-def power_flows(states: States, last: tuple[Controls, Solved] | None = None) -> Solved:
-    """Each state starts from its `last` solution, moved as the base case has moved since."""
-    controls, solved = states.controls, from_base(states.controls, len(states))
-    limited = states.form.limited and not states.plant.grid.dc
-    if last is not None:
-        before, warm = last[0], np.flatnonzero(~last[1].collapsed)
-        solved[warm] = last[1][warm]
-        solved.vm[warm] *= controls.vm / before.vm
-        solved.va[warm] += controls.va - before.va
+def moved_on(last: tuple[Controls, Solved], controls: Controls) -> Solved:
+    """Each state's last solution, moved as the base case has moved since."""
+    before, old = last
+    warm, vm, va = ~old.collapsed[:, None], old.vm * (controls.vm / before.vm), old.va + (controls.va - before.va)
+    vm[old.collapsed], va[old.collapsed] = controls.vm, controls.va
+    return Solved(vm, va, old.at_limit * warm, old.imbalance * warm, old.collapsed.copy())
+
+
+def power_flows(states: States, start: Solved | None = None) -> Solved:
+    """A state that fails from its `start` is tried from the base case too, unless it had collapsed before."""
+    solved = from_base(states.controls, len(states)) if start is None else start
+    limited, warm = states.form.limited and not states.plant.grid.dc, ~solved.collapsed & (start is not None)
     with np.errstate(all="ignore"):  # a state that diverges becomes NaN, and is called collapsed
-        for batch in batches(states):
+        for batch in batches(states.plant, len(states)):
             solved[batch] = _Newton(states[batch], solved[batch], limited).run()
-        if len(failed := np.flatnonzero(solved.collapsed)) and last is not None:
-            failed = failed[~last[1].collapsed[failed]]
+        if len(failed := np.flatnonzero(solved.collapsed & warm)):
             solved[failed] = power_flows(states[failed])
-        if len(failed := np.flatnonzero(solved.collapsed)):
+        if len(failed := np.flatnonzero(solved.collapsed & ~warm)):
             solved[failed] = _guesses(states[failed], limited)
     return solved
 

@@ -12,7 +12,7 @@ from scuc_lab.case.security import ShortfallPrices
 from scuc_lab.case.system import BASE_MVA, Array, Outage, Plant
 from scuc_lab.model.roles import Formulation, roles_in
 from scuc_lab.security.limits import MISSED, Kind, Limits, near_limits, reactive_outputs
-from scuc_lab.security.power_flow import power_flows
+from scuc_lab.security.power_flow import from_base, moved_on, power_flows
 from scuc_lab.security.states import Controls, Solved, States
 
 # By kind, how near a limit must be to be worth a row: a share of the rating for a flow, and otherwise in pu.
@@ -41,6 +41,7 @@ class Screened:
     solved: Solved
     limits: Limits  # those near, beyond or asked for
     happens: Array  # [state]: False for the loss of a unit that is off
+    whole: bool = True  # every state that happens was solved
 
     @cached_property
     def missed(self) -> Limits:
@@ -132,14 +133,17 @@ class Screening:
         self.anchoring = anchoring and form.limited
         self._last: tuple[Controls, Solved] | None = None
 
-    def run(self, controls: Controls, asked: Array = NO_KEYS) -> Screened:
+    def run(self, controls: Controls, asked: Array = NO_KEYS, watched: Array | None = None) -> Screened:
+        """With a mask of the states that are `watched`, the others are not solved, and none of their limits is seen."""
         states = States(self.plant, self.form, controls, self.roles, self.moves_mw.copy(), self.anchors.copy())
-        solved = power_flows(states, self._last)
+        solved = moved_on(self._last, controls) if self._last else from_base(controls, len(states))
+        which = np.flatnonzero(self.happens if watched is None else self.happens & watched)
+        solved[which] = power_flows(states[which], solved[which] if self._last else None)
         while self.anchoring and len(again := self._anchor(states, solved)):
             states = replace(states, anchored=self.anchors.copy())
             solved[again] = power_flows(states[again])
         self._last = controls, solved
-        return self._screened(states, solved, asked)
+        return self._screened(states, solved, asked, which)
 
     def _anchor(self, states: States, solved: Solved) -> Array:
         """Returns the states that got one."""
@@ -152,10 +156,9 @@ class Screening:
         self.anchors[failed[short], lacking[short].argmax(axis=1)] = True
         return failed[short]
 
-    def _screened(self, states: States, solved: Solved, asked: Array) -> Screened:
-        solved = replace(solved, collapsed=solved.collapsed & self.happens)
-        limits = near_limits(states, solved, NEAR, asked)
-        return Screened(self.outages, states, solved, limits[self.happens[limits.state]], self.happens)
+    def _screened(self, states: States, solved: Solved, asked: Array, which: Array) -> Screened:
+        limits = near_limits(states, solved, NEAR, asked, among=which)
+        return Screened(self.outages, states, solved, limits, self.happens, len(which) == self.happens.sum())
 
     def without_anchors(self, screened: Screened) -> Screened:
         """What really happens, where an anchor is beyond its limit."""
@@ -164,4 +167,4 @@ class Screening:
             return screened
         states, solved = replace(states, anchored=None), screened.solved[np.arange(len(states))]
         solved[again] = power_flows(states[again])
-        return self._screened(states, solved, NO_KEYS)
+        return self._screened(states, solved, NO_KEYS, np.flatnonzero(self.happens))

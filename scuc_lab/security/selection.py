@@ -6,16 +6,31 @@ import numpy as np
 
 from scuc_lab.case.system import Array
 from scuc_lab.security.limits import MISSED, Kind, Limits
-from scuc_lab.security.screening import NEAR
+from scuc_lab.security.screening import NEAR, Screened
 
 WORST_FIRST = 2  # many outages break the same limit, and securing the worst often secures the rest
 MOST_NEW = 400  # rows in one round
+WORTH_WATCHING = 10_000  # states × nodes; below it, solving a few takes about as long as solving all
+WATCHED_IF_MISSED, WATCHED_IF_NEAR = 10, 3  # states, for each limit
 FAR = np.array([0.15, *3 * NEAR[Kind.VOLTAGE :]])  # pu by kind; a row this far from binding is let go, once
 
 
 class Selection:
     def __init__(self) -> None:
         self.dropped = np.zeros(0, int)
+        self.watched: Array | None = None  # a mask of states; None for all
+
+    def watch(self, screened: Screened, limits: Limits, chosen: Limits) -> None:
+        """The states that the next rounds solve: those with a row, and those next in line for one."""
+        if screened.solved.vm.size < WORTH_WATCHING:
+            return
+        watched = screened.solved.collapsed.copy()
+        watched[chosen.state] = True
+        next_in_line = _rank(limits, limits.excess) < np.where(
+            limits.excess > MISSED, WATCHED_IF_MISSED, WATCHED_IF_NEAR
+        )
+        watched[limits.state[next_in_line]] = True
+        self.watched = watched if self.watched is None else watched | self.watched
 
     def revised(self, limits: Limits, held: Array, binding: Array, paid: Array, each_state: bool) -> Limits:
         """`held`, `binding` and `paid` are keys. A limit that is paid for in one state needs its row in every state.

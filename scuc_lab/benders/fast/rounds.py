@@ -149,15 +149,14 @@ class _Rounds:
     def _rounds(self) -> Secured:
         best, paying, most = None, 0, MOST_RELAXED_ROUNDS if self.task.relaxed else MOST_ROUNDS
         for number in range(1, most + 1):
-            for hour, result in zip(self.hours, self.results, strict=True):
-                hour.screen(result, self.solution.extended)
+            self._screen(whole=number > most / 2 and not self.task.relaxed)
             paying = paying + 1 if self._pays_what_is_forbidden() else 0
             unfit = self.task.form.prices is None and any(result.short_nodes.any() for result in self.results)
-            agreed = all(hour.agrees(self.solution.objective / len(self.hours)) for hour in self.hours)
-            if agreed or unfit or paying >= HOPELESS_AFTER or (self.task.relaxed and number == most):
-                return self._secured(number)
-            if self.listed[0].rough and self._is_known_roughly():
-                return replace(self._secured(number), rough=True)
+            must_end = unfit or paying >= HOPELESS_AFTER or (self.task.relaxed and number == most)
+            if (must_end or self._may_end()) and not all(hour.screened.whole for hour in self.hours):
+                self._screen(whole=True)  # no result counts before every outage has had its power flow
+            if must_end or self._may_end():
+                return replace(self._secured(number), rough=not (must_end or self._agree()))
             if number > most / 2 and all(hour.within_reach for hour in self.hours):
                 best = min(filter(None, [best, self._secured(number)]), key=lambda secured: secured.cost)
             if number < most:
@@ -168,9 +167,16 @@ class _Rounds:
             raise NotConverged("the corrective moves did not settle")
         return best
 
-    def _is_known_roughly(self) -> bool:
-        cost = self.solution.objective / len(self.hours)
-        return all(hour.is_plainly_short() or hour.agrees(cost) for hour in self.hours)
+    def _screen(self, whole: bool) -> None:
+        for hour, result in zip(self.hours, self.results, strict=True):
+            hour.screen(result, self.solution.extended, whole)
+
+    def _agree(self) -> bool:
+        return all(hour.agrees(self.solution.objective / len(self.hours)) for hour in self.hours)
+
+    def _may_end(self) -> bool:
+        cost, rough = self.solution.objective / len(self.hours), self.listed[0].rough
+        return all(hour.agrees(cost) or (rough and hour.is_plainly_short()) for hour in self.hours)
 
     def _pays_what_is_forbidden(self) -> bool:
         return self.task.form.prices is None and any(

@@ -17,7 +17,7 @@ from scuc_lab.model.shortfalls import mvar_per_mw
 from scuc_lab.model.slave import Setting
 from scuc_lab.security.gradients import Gradients, gradients
 from scuc_lab.security.limits import MISSED, Kind, Limits
-from scuc_lab.security.screening import Screened, Screening, limit_prices, price_per_pu
+from scuc_lab.security.screening import NO_KEYS, Screened, Screening, limit_prices, price_per_pu
 from scuc_lab.security.selection import Selection
 from scuc_lab.security.states import Controls
 from scuc_lab.solvers.extension import Extension
@@ -165,8 +165,8 @@ class HourRows:
         if self.made_from:
             self.steps.restrain(extension, columns, start)
 
-    def screen(self, result: HourResult, point: Point) -> None:
-        """Take the slave's solution, and run the power flows from it."""
+    def screen(self, result: HourResult, point: Point, whole: bool = False) -> None:
+        """Take the slave's solution, and run the power flows from it: of the states that are watched, or of all."""
         controls, self.point = controls_of(self.plant, result), point
         if (rows := self.rows) is not None:
             self.price = limit_prices(self.prices, rows.limits, self.screening.anchors)
@@ -177,7 +177,8 @@ class HourRows:
             )
             if self.moves:
                 self.screening.moves_mw = self.moves.found(point)
-        self.screened = screened = self.screening.run(controls, np.zeros(0, int) if rows is None else rows.limits.key)
+        asked, watched = NO_KEYS if rows is None else rows.limits.key, None if whole else self.selection.watched
+        self.screened = screened = self.screening.run(controls, asked, watched)
         limits = screened.limits
         if self.relaxed:  # it may mend voltages by switching units on
             limits = limits[~np.isin(limits.kind, (Kind.VOLTAGE, Kind.REACTIVE)) & ~screened.sunk[limits.state]]
@@ -265,6 +266,7 @@ class HourRows:
             self.limits, keys, keys[known > BINDING], keys[self.slack > MISSED], self.corrective
         )
         limits = self.raw[np.searchsorted(self.raw.key, chosen.key)]
+        self.selection.watch(screened, self.limits, chosen)
         slopes = gradients(screened.states, screened.solved, limits)
         self.rows = Rows(limits, slopes, screened.states.controls, screened.outages, np.zeros(len(limits)))
         if old is not None:
