@@ -26,7 +26,7 @@ class Selection:
             return
         watched = screened.solved.collapsed.copy()
         watched[chosen.state] = True
-        next_in_line = _rank(limits, limits.excess) < np.where(
+        next_in_line = rank_among_states(limits, limits.excess) < np.where(
             limits.excess > MISSED, WATCHED_IF_MISSED, WATCHED_IF_NEAR
         )
         watched[limits.state[next_in_line]] = True
@@ -41,8 +41,8 @@ class Selection:
         idle = is_held & (limits.excess < -FAR[limits.kind]) & ~np.isin(limits.key, np.r_[binding, self.dropped])
         self.dropped = np.r_[self.dropped, limits.key[idle]]
         everywhere = each_state | np.isin(limits.place, limits.place[np.isin(limits.key, paid)])
-        rank = _rank(limits, np.where(is_held & ~missed, -np.inf, limits.excess))
-        first_of_all = _rank(limits, limits.excess) == 0
+        rank = rank_among_states(limits, np.where(is_held & ~missed, -np.inf, limits.excess))
+        first_of_all = rank_among_states(limits, limits.excess) == 0
         wanted = np.where(missed, everywhere | (rank < WORST_FIRST + _count(limits, is_held & missed)), first_of_all)
         new = np.flatnonzero(wanted & ~is_held & (missed | (not each_state)))
         new = new[np.lexsort((-limits.excess[new], rank[new], ~missed[new]))[:MOST_NEW]]
@@ -59,8 +59,8 @@ def _count(limits: Limits, which: Array) -> Array:
     return np.bincount(group, which)[group]
 
 
-def _rank(limits: Limits, excess: Array) -> Array:
-    """Among the states, for the same limit: 0 for the worst."""
+def rank_among_states(limits: Limits, excess: Array) -> Array:
+    """For the same limit: 0 where it is largest."""
     order = np.lexsort((-excess, group := _group(limits)))
     rank = np.empty(len(limits), int)
     rank[order] = np.arange(len(limits)) - np.searchsorted(group[order], group[order])

@@ -91,6 +91,7 @@ class JoinedHours:
                     reuse.limits[t] = replace(new_limits, branches=ever)
                 reuse.starts.update((span.start, secured) for span in alike[key])
                 reuse.rows.update(pair for span in alike[key] for pair in zip(span, secured.rows, strict=True))
+        reuse.make_room(alike)
         return dict(
             sorted(((span, found[key]) for key in alike for span in alike[key]), key=lambda item: item[0].start)
         )

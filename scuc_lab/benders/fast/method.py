@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, MutableMapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -36,6 +37,7 @@ NEAR_FLOOR, SETTLED, WORTHWHILE = 0.99, 0.2, 0.3  # shares of ε
 PULL = 0.3  # for each unit, as a share of ε times the cost of an hour
 ALIKE = 0.15  # the share by which two hours' loads may differ, to share cuts
 LOWER_BEYOND = 0.01  # $
+FIRST_ROUNDS = 3  # of an hour that is very short. The first commitments are poor, so each later one gets a round more
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,9 @@ class FastMethod:
         self.groups = identical_groups(system) if changes.counting_identical_units else singles(system)
         self.hours = JoinedHours(system, form, pool, reuse, changes.screening)
         self.keys = [cut_key(hour) for hour in system.hours]
-        self.tried: dict[Commitment, dict[range, Secured | None]] = {}
+        # The slaves of a commitment are let go with it, once it is neither the best nor the last.
+        self.slaves: MutableMapping[Commitment, dict[range, Secured | None]] = WeakKeyDictionary()
+        self.tried: set[str] = set()
         self.repeated, self.explored = False, -np.inf  # the cost of the last proposal that kept no hour
 
         built_from = digest(replace(system, outages=()), self.groups)
@@ -172,7 +176,7 @@ class FastMethod:
         return proposal and replace(proposal, floor=self.floor)
 
     def _is_new(self, commitment: Commitment) -> bool:
-        return digest(commitment) not in map(digest, self.tried)
+        return digest(commitment) not in self.tried
 
     def _is_worth_trying(self, proposal: Proposal, best_cost: float) -> bool:
         """It could end the solve, or it is new and promises a first secure schedule or a better one."""
@@ -198,7 +202,8 @@ class FastMethod:
         return results
 
     def _solve(self, settings: Sequence[Setting], exact: bool) -> dict[range, Secured | None]:
-        listed = [replace(of_hour, rough=self.form.prices is not None and not self.repeated) for of_hour in self.listed]
+        rough, rounds = self.form.prices is not None and not self.repeated, FIRST_ROUNDS + len(self.tried)
+        listed = [replace(of_hour, rough=rough, rough_rounds=rounds) for of_hour in self.listed]
         spans = self.hours.solve(settings, listed, exact)
         for span, secured in spans.items():
             for t, result, rows in zip(span, secured.hours, secured.network, strict=True) if secured else ():
@@ -216,8 +221,9 @@ class FastMethod:
         by_hour = zip(system.hours, commitment.on, commitment.shunt_on, *reachable(system, commitment.on), strict=True)
         self.repeated = not self._is_new(commitment)
         settings = [under_plan(system, t, Setting(*of, self.penalty), commitment.plan) for t, of in enumerate(by_hour)]
-        self.tried[commitment] = self._solve(settings, exact=True)
-        self._settle(proposal, results := _by_hour(self.tried[commitment]))
+        self.slaves[commitment] = self._solve(settings, exact=True)
+        self.tried.add(digest(commitment))
+        self._settle(proposal, results := _by_hour(self.slaves[commitment]))
         return results
 
     def _learn(self, t: int, result: HourResult, rows: list[NetworkRow], exact: bool) -> None:
@@ -225,23 +231,23 @@ class FastMethod:
         kept_cuts, network = self.reuse.cuts[self.keys[t]], self.reuse.network[self.keys[t]]
         # A cost that the duals know nothing of would raise the cut everywhere. It waits until the master insists.
         insists = self.repeated and result.unmodelled_cost > LOWER_BEYOND
-        if insists or not any(kept.source is result for kept in kept_cuts):
+        if insists or not any(kept.source is result.setting for kept in kept_cuts):
             cut = dispatch_cut(self.system.plant, self.form, result)
             cut = replace(cut, constant=cut.constant + insists * result.unmodelled_cost)
-            kept_cuts.append(KeptCut(cut, frozenset(result.binding_outages), self.penalty, result))
+            kept_cuts.append(KeptCut(cut, frozenset(result.binding_outages), self.penalty, result.setting))
             if self.changes.shared_cuts and result.priced and result.penalty_cost:
-                self._share(t, kept_cuts[-1])
+                self._share(t, result, kept_cuts[-1])
             for row in rows if self.changes.network_rows else ():
                 network[row.outage, row.limit] = KeptCut(
-                    row.cut, frozenset({row.outage} - {NO_OUTAGE}), self.penalty, result
+                    row.cut, frozenset({row.outage} - {NO_OUTAGE}), self.penalty, result.setting
                 )
         for kept in self._valid_cuts(t) if exact and self.lowers_cuts else ():
             excess = kept.cut.value(result.setting.on, result.setting.shunt_on, result.p_mw) - result.penalty_cost
             if excess > LOWER_BEYOND:
-                kept.cut = lowered(kept.cut, kept.source.setting, result.setting, excess)
+                kept.cut = lowered(kept.cut, kept.source, result.setting, excess)
                 self.floor = self.floor - excess if excess < self.epsilon * abs(self.floor) else -np.inf
 
-    def _share(self, t: int, kept: KeptCut) -> None:
+    def _share(self, t: int, result: HourResult, kept: KeptCut) -> None:
         """With the hours whose load is alike, and whose responding units have the same limits."""
         system, responds = self.system, self.system.plant.units.responds
         load = system.net_load_mw
@@ -250,13 +256,13 @@ class FastMethod:
             alike &= (limit[:, responds] == limit[t, responds]).all(axis=1)
         for key, other in {self.keys[other]: other for other in np.flatnonzero(alike).tolist()}.items():
             if key != self.keys[t]:
-                cut = in_another_hour(system.plant, self.form, kept.source, kept.cut, system.hours[other])
+                cut = in_another_hour(system.plant, self.form, result, kept.cut, system.hours[other])
                 self.reuse.network[key][object()] = replace(kept, cut=cut)
 
     def finish(self, schedule: Schedule, pool: CachedPool) -> Schedule:
         with suppress(Stopped):
-            self.tried[schedule.commitment] = self.hours.refined(self.tried[schedule.commitment], self.listed)
-        spans = self.tried[schedule.commitment].items()
+            self.slaves[schedule.commitment] = self.hours.refined(self.slaves[schedule.commitment], self.listed)
+        spans = self.slaves[schedule.commitment].items()
         together = [(secured, self.listed[span.start : span.stop]) for span, secured in spans if secured]
         self.master.milp.seconds_left = pool.clock.seconds_left
         value = self.master.energy_value(schedule.commitment) if len(self.system.storage) else None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
@@ -11,7 +11,7 @@ from scuc_lab.benders.fast.base_limits import BaseLimits
 from scuc_lab.benders.fast.rounds import Secured
 from scuc_lab.benders.fast.security_rows import Rows
 from scuc_lab.benders.master import Master
-from scuc_lab.benders.results import Commitment, HourResult
+from scuc_lab.benders.results import Commitment
 from scuc_lab.case.system import Hour, Outage, Plant
 from scuc_lab.digest import digest
 from scuc_lab.model.master import Cut
@@ -19,6 +19,7 @@ from scuc_lab.model.roles import Formulation
 from scuc_lab.model.slave import Setting
 
 MOST_KEPT = 1_500  # entries of each kind between solves
+MOST_SIZE = 3_000_000  # of the slaves that are kept, as `Secured.size`: some 300 MB
 
 
 @dataclass(eq=False)
@@ -28,7 +29,7 @@ class KeptCut:
     cut: Cut
     outages: frozenset[Outage]
     penalty: float
-    source: HourResult
+    source: Setting  # of the slave that it came from
 
 
 @dataclass
@@ -50,6 +51,12 @@ class Reuse:
         keys = [digest(cut) for _, cut in balances]
         self.balances = {key: self.balances.get(key, cut) for key, (_, cut) in zip(keys, balances, strict=True)}
         return [(t, self.balances[key]) for key, (t, _) in zip(keys, balances, strict=True)]
+
+    def make_room(self, needed: Collection[str]) -> None:
+        """Forget the oldest slaves, other than these."""
+        size = sum(secured.size for secured in self.solved.values())
+        for key in [key for key in self.solved if key not in needed]:
+            size -= self.solved.pop(key).size if size > MOST_SIZE else 0
 
     def trim(self) -> None:
         """Forget the oldest."""

@@ -12,7 +12,7 @@ import numpy as np
 from scuc_lab.benders.fast.base_limits import BaseLimits
 from scuc_lab.benders.fast.network_rows import NetworkRow, network_rows
 from scuc_lab.benders.fast.row_duals import fictitious_power, with_states
-from scuc_lab.benders.fast.security_rows import BINDING, HourRows, Rows
+from scuc_lab.benders.fast.security_rows import HourRows, Rows
 from scuc_lab.benders.results import HourResult
 from scuc_lab.benders.shortfalls import screened_once, with_shortfalls
 from scuc_lab.benders.slave import Slave
@@ -39,7 +39,8 @@ class Listed:
     beyond_help: frozenset[Outage] = frozenset()  # known to be short whatever is decided
     allowed: Mapping[int, float] | None = None  # for prices: limits moved to where they stand, in pu by charge
     earlier: Rows | None = None
-    rough: bool = False  # an hour that is short need not be solved to the end
+    rough: bool = False  # an hour that is short need not be solved to the end,
+    rough_rounds: int = MOST_ROUNDS  # nor for more rounds than these
 
     @cached_property
     def key(self) -> str:
@@ -61,6 +62,11 @@ class Secured:
     @property
     def cost(self) -> float:
         return sum(hour.cost for hour in self.hours)
+
+    @property
+    def size(self) -> int:
+        """Nodes × (states and rows), which its memory goes with."""
+        return sum(hour.vm.size for hour in self.hours) + sum(rows.slopes.p.size for rows in self.rows if rows)
 
 
 def again(
@@ -153,16 +159,17 @@ class _Rounds:
             paying = paying + 1 if self._pays_what_is_forbidden() else 0
             unfit = self.task.form.prices is None and any(result.short_nodes.any() for result in self.results)
             must_end = unfit or paying >= HOPELESS_AFTER or (self.task.relaxed and number == most)
-            if (must_end or self._may_end()) and not all(hour.screened.whole for hour in self.hours):
+            if (must_end or self._may_end(number)) and not all(hour.screened.whole for hour in self.hours):
                 self._screen(whole=True)  # no result counts before every outage has had its power flow
-            if must_end or self._may_end():
+            if must_end or self._may_end(number):
                 return replace(self._secured(number), rough=not (must_end or self._agree()))
             if number > most / 2 and all(hour.within_reach for hour in self.hours):
                 best = min(filter(None, [best, self._secured(number)]), key=lambda secured: secured.cost)
             if number < most:
+                far_off = any(hour.is_far_off for hour in self.hours)
                 for hour in self.hours:
                     hour.renew()
-                self._solve(self.solution.point)
+                self._solve(None if far_off else self.solution.point)
         if best is None:
             raise NotConverged("the corrective moves did not settle")
         return best
@@ -174,9 +181,10 @@ class _Rounds:
     def _agree(self) -> bool:
         return all(hour.agrees(self.solution.objective / len(self.hours)) for hour in self.hours)
 
-    def _may_end(self) -> bool:
-        cost, rough = self.solution.objective / len(self.hours), self.listed[0].rough
-        return all(hour.agrees(cost) or (rough and hour.is_plainly_short()) for hour in self.hours)
+    def _may_end(self, rounds: int) -> bool:
+        cost, listed = self.solution.objective / len(self.hours), self.listed[0]
+        enough = rounds >= listed.rough_rounds
+        return all(hour.agrees(cost) or (listed.rough and hour.is_plainly_short(cost, enough)) for hour in self.hours)
 
     def _pays_what_is_forbidden(self) -> bool:
         return self.task.form.prices is None and any(
@@ -211,7 +219,7 @@ class _Rounds:
             if rest and not result.priced:
                 result = result.with_fictitious(others, fictitious_power(rest[0]))
             secured.hours.append(replace(result, setting=replace(result.setting, sheddable=given.sheddable)))
-            secured.rows.append(hour.rows and hour.rows[hour.rows.multipliers > BINDING])
+            secured.rows.append(hour.rows and hour.rows.to_start_from())
             missed = screened.missed[screened.missed.excess > MISSED]
             by_charge = zip(missed.charge.tolist(), missed.state.tolist(), missed.excess.tolist(), strict=True)
             secured.missed.append({charge: (screened.outages[s], excess) for charge, s, excess in by_charge})

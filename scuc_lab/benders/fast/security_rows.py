@@ -7,6 +7,7 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
+from scuc_lab.benders.fast.bundles import bundled
 from scuc_lab.benders.fast.corrective_rows import Moves, beyond_limits
 from scuc_lab.benders.fast.step_control import StepControl
 from scuc_lab.benders.results import HourResult
@@ -18,7 +19,7 @@ from scuc_lab.model.slave import Setting
 from scuc_lab.security.gradients import Gradients, gradients
 from scuc_lab.security.limits import MISSED, Kind, Limits
 from scuc_lab.security.screening import NO_KEYS, Screened, Screening, limit_prices, price_per_pu
-from scuc_lab.security.selection import Selection
+from scuc_lab.security.selection import Selection, rank_among_states
 from scuc_lab.security.states import Controls
 from scuc_lab.solvers.extension import Extension
 from scuc_lab.solvers.ipopt import Point
@@ -31,7 +32,10 @@ ROUGH, ROUGH_MISS = 2e-4, 0.01  # the same for a relaxed hour, and by how many p
 KEPT_BELOW, MOST_IDLE = 1e-6, 3  # an earlier row stays if it asks so many pu less, until it has idled so many rounds
 SMOOTH = 0.1  # a row whose error was a parabola's, within this share, met no kink: its curvature is learned instead
 HOLDS_BACK, STIFF = 1.0, 1_000  # $ per pu on an earlier row, and the trust factor, above which a result is in doubt
+VERY_SHORT = 0.2  # the share of its cost from which shortfalls make any cut of an hour a deep one
 ROUGHLY_PAID = 0.1  # the share of its shortfalls' cost by which an hour may be off, until its commitment is chosen
+MOST_STATES = 10  # in which a limit keeps its row for the next solve
+FAR_OFF = np.array([0.05, 0.003, 0.05, 0.05, 0.05])  # pu, by kind of limit
 AIM_INSIDE_AFTER = 6  # rounds; rows are then tightened by what the last round missed
 
 
@@ -48,6 +52,10 @@ class Rows:
     def __getitem__(self, which: Array) -> Rows:
         slopes = Gradients(*(getattr(self.slopes, field.name)[which] for field in fields(Gradients)))
         return replace(self, limits=self.limits[which], slopes=slopes, multipliers=self.multipliers[which])
+
+    def to_start_from(self) -> Rows:
+        """Those that bind, and of each limit only the dearest few."""
+        return self[(self.multipliers > BINDING) & (rank_among_states(self.limits, self.multipliers) < MOST_STATES)]
 
     def followed_by(self, other: Rows) -> Rows:
         slopes = (np.concatenate([getattr(rows.slopes, f.name) for rows in (self, other)]) for f in fields(Gradients))
@@ -138,14 +146,15 @@ class HourRows:
             moves.add_variables(extension, self.steps.factor)
 
         def add(limits: Limits, slopes: Gradients, below: float, multipliers: Array | float = 0.0) -> Array:
-            matrix = self._matrix(slopes, rows.at)
-            most = matrix @ start - limits.excess
+            multipliers, kinds = multipliers + 0 * limits.excess, [len(at) for at in self.columns.values()]
+            bundles = bundled(self._matrix(slopes, rows.at), 2 * limits.place + (limits.side > 0), multipliers, kinds)
+            most = bundles.at(start) - limits.excess
             if not self.relaxed:
                 most -= slopes.on @ (self.setting.on - rows.at.on)
             row, pair, slope = moves.slopes(limits, slopes) if moves else (np.zeros(0, int),) * 3
             most += np.bincount(row, slope * moves.before[pair], len(most)) if moves else 0
             added = extension.add_rows(len(limits), most - below, most, multipliers)
-            extension.add_entries(added[:, None], columns, matrix)
+            bundles.enter(extension, added, columns, start, multipliers)
             if moves:
                 moves.enter(extension, added[row], pair, slope)
             return added
@@ -200,6 +209,11 @@ class HourRows:
         return excess
 
     @property
+    def is_far_off(self) -> bool:
+        """The power flows ask for so much more than the rows did that Ipopt is quicker from a flat start."""
+        return bool((self.unexpected() > FAR_OFF[self.limits.kind]).any())
+
+    @property
     def within_reach(self) -> bool:
         """No unit is moved beyond its own limits."""
         return beyond_limits(self.screened) <= (ROUGH_MISS if self.relaxed else MISSED)
@@ -224,12 +238,14 @@ class HourRows:
         gap = float((self.rows.multipliers * error)[binding].sum()) + self.steps.cost(self.step)
         return gap <= (ROUGH if self.relaxed else AGREED * min(self.steps.factor, 100)) * max(abs(cost), 1.0)
 
-    def is_plainly_short(self) -> bool:
-        """It pays for shortfalls, and what they cost is known well enough for a cut."""
+    def is_plainly_short(self, cost: float, enough_rounds: bool) -> bool:
+        """It pays for shortfalls, and what they cost is known well enough for a cut, or is large enough for one."""
         if self.made_from is None or not self.paid or not self.within_reach:
             return False
         if not np.isin(np.flatnonzero(self.screened.solved.collapsed), self.pays()).all():
             return False
+        if enough_rounds and self.paid > VERY_SHORT * abs(cost):
+            return True
         wrong = abs(self.screened.costs(self.prices)[~self.screened.solved.collapsed].sum() - self.paid)
         return bool(wrong + self.steps.cost(self.step) <= ROUGHLY_PAID * self.paid)
 
