@@ -2,6 +2,9 @@ import os
 import signal
 from pathlib import Path
 
+# Before NumPy loads. With a test on every core, its threads would only wait for each other.
+os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
+
 import pytest
 from hypothesis import HealthCheck, settings
 

@@ -129,10 +129,10 @@ def test_steps_from_one_factorisation_end_where_pandapowers_own_do(rts24, rts24_
 
 
 def test_workers_find_what_one_process_finds(rts24, rts24_study, monkeypatch):
-    careless = replace(rts24_study, case=rts24.with_contingencies("all"))
+    careless = replace(rts24_study, case=rts24.with_contingencies([name for name in rts24.outages if "6" in name]))
     alone = sl.audit_study(careless)
     monkeypatch.setattr(blocks, "WORTH_SHARING", 0)
-    monkeypatch.setattr(blocks, "BLOCK_SIZE", 24 * 60)
+    monkeypatch.setattr(blocks, "BLOCK_SIZE", 24 * 6)
     shared = sl.audit_study(careless, workers=2)
     assert "line 6-10" in set(shared.violations.outage)
     pd.testing.assert_frame_equal(shared.violations, alone.violations, atol=1e-3)

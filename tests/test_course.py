@@ -6,6 +6,8 @@ from pathlib import Path
 import nbformat
 import pytest
 from browser import NEEDS_CHROMIUM, browser, private_jupyter, server
+from jupyter_client import AsyncKernelManager
+from jupyter_core.utils import run_sync
 from nbclient import NotebookClient
 from playwright.sync_api import expect
 
@@ -24,6 +26,25 @@ def notebooks():
     return {name: nbformat.read(NOTEBOOKS / name, 4) for name in NAMES}
 
 
+@pytest.fixture(scope="module")
+def kernel():
+    """One for all notebooks, each of which starts with no names: the imports would take longer than most lessons."""
+    manager = AsyncKernelManager()
+    yield manager
+    if manager.has_kernel:
+        run_sync(manager.shutdown_kernel)(now=True)
+
+
+def run_afresh(notebook, kernel, folder):
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(f"__import__('os').chdir({str(folder)!r})\n%reset -f"))
+    client = NotebookClient(notebook, km=kernel, timeout=300)
+    try:
+        client.execute()
+    finally:
+        client.kc.stop_channels()
+        del notebook.cells[0]
+
+
 def exercises(notebook):
     return [cell.source for cell in notebook.cells if cell.source.startswith("answer = ")]
 
@@ -38,14 +59,14 @@ def formulas(text):
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_a_notebook_runs_from_top_to_bottom(notebooks, name, tmp_path):
+def test_a_notebook_runs_from_top_to_bottom(notebooks, name, kernel, tmp_path):
     notebook = notebooks[name]
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
     assert not any(cell.outputs or cell.execution_count for cell in code), "commit notebooks without outputs"
     if name == "07_workbench.ipynb":  # its first panels must still show what the text says of them
         state = "assert session.load_percent == 100 and session.study.schedule.on.iloc[-1] and not session.stale"
         notebook.cells.append(nbformat.v4.new_code_cell(state))
-    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
+    run_afresh(notebook, kernel, tmp_path)
     outputs = [output for cell in code for output in cell.outputs]
     assert [output.text for output in outputs if output.get("name") == "stderr"] == []
     printed = "".join(output.get("text", "") for output in outputs)

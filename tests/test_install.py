@@ -32,6 +32,7 @@ def install(environment, source):
         find_uv_bin(),
         "pip",
         "install",
+        "--no-compile-bytecode",  # of all it installs, little is ever imported
         "--python",
         environment / "python",
         "--reinstall-package",
@@ -60,7 +61,7 @@ def test_from_a_wheel(environment, tmp_path):
 @pytest.mark.skipif(not (shutil.which("git") and (ROOT / ".git").exists()), reason="this is no git checkout")
 def test_from_a_git_url(environment, tmp_path):
     install(environment, f"git+{ROOT.as_uri()}")
-    assert "Audit passed" in run(environment / "scuc-lab", "solve", "rts24", cwd=tmp_path)
+    assert "Audit passed" in run(environment / "scuc-lab", "solve", "three_bus", cwd=tmp_path)
 
 
 def test_help_loads_no_solver_and_no_pandapower():

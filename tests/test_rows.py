@@ -5,14 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import scuc_lab as sl
 from cases import case_of, form_of, network, operate, radial_case, setting_of, unit
 from scuc_lab.audit.flows import PowerFlows
+from scuc_lab.benders.fast.base_limits import BaseLimits
+from scuc_lab.benders.fast.bundles import bundled
 from scuc_lab.benders.fast.rounds import Listed, secure
 from scuc_lab.benders.loop import first_penalty
 from scuc_lab.benders.shortfalls import controls_of
 from scuc_lab.benders.tasks import Task
+from scuc_lab.security import selection
 from scuc_lab.security.gradients import gradients
 from scuc_lab.security.limits import Kind, near_limits
 from scuc_lab.security.screening import NO_KEYS, Screening
@@ -150,3 +155,31 @@ def test_an_export_is_held_back_from_a_collapse_that_no_limit_foretells():
     study = sl.solve(case, shortfalls="price", voltage_control="limited")
     assert (study.status, study.audit.passed) == ("solved", True)
     assert 100 < study.by_unit("p_mw")[0, 0] < 137.4
+
+
+@pytest.mark.parametrize("rules", ["the paper's", "drop", "priced", "all at once"])
+@pytest.mark.parametrize("seed", range(3))
+def test_watching_a_few_states_and_holding_few_limits_changes_no_cost(seed, rules, monkeypatch):
+    case = case_for(seed, rules)
+    system, setting = case.system, setting_of(case, 0, ALL_ON)
+    task = Task(system.plant, form_of(case, **RULES[rules]), (setting,), ((),))
+    plain = secure((task, [Listed(system.outages[0])]))
+    for name in ("WORTH_WATCHING", "WATCHED_IF_MISSED", "WATCHED_IF_NEAR"):
+        monkeypatch.setattr(selection, name, 0)
+    no_branch = BaseLimits(np.zeros(len(system.plant.grid.branches.names), bool), elastic=False)
+    lean = secure((replace(task, limits=(no_branch,)), [Listed(system.outages[0])]))
+    assert lean.hours[0].short_states.keys() == plain.hours[0].short_states.keys()
+    assert plain.hours[0].fictitious or lean.cost == pytest.approx(plain.cost, rel=1e-4)
+
+
+@given(st.integers(0, 10_000))
+def test_bundled_rows_add_up_to_the_same_prices(seed):
+    rng = np.random.default_rng(seed)
+    limit, multipliers = rng.permutation([0] * 20 + [1] * 9 + [2] * 3), rng.uniform(1, 100, 32)
+    matrix = rng.normal(size=(3, 30))[limit] + rng.normal(0, 0.01, (32, 30)) + (rng.random((32, 30)) < 0.03)
+    bundles = bundled(matrix, limit, multipliers, [10, 20])
+    stated = np.array([bundles.at(control) for control in np.eye(30)]).T
+    assert multipliers @ stated == pytest.approx(multipliers @ matrix, abs=1e-4)
+    assert np.abs(stated - matrix).max() < 0.1 * np.abs(matrix).max()
+    assert np.count_nonzero(bundles.own[limit < 2]) < 0.2 * 29 * 30
+    assert (stated[limit == 2] == matrix[limit == 2]).all()

@@ -6,10 +6,12 @@ import pyomo.core as pyo
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pyomo.repn import generate_standard_repn
 
 from scuc_lab.model.roles import Formulation
 from scuc_lab.model.slave import build_slave
 from scuc_lab.solvers.ipopt import Nlp
+from scuc_lab.solvers.linear import Matrix
 from scuc_lab.solvers.translate import UnknownExpression, translate
 
 
@@ -64,3 +66,39 @@ def test_duals_have_the_sign_of_a_rising_right_hand_side():
     solution.load()
     assert [m.x.value, m.y.value] == pytest.approx([1, 3])
     assert [*solution.dual(m.total), *solution.dual(m.cap)] == pytest.approx([6, -4])
+
+
+def test_a_reduced_problem_has_the_same_solution_and_duals():
+    """With y held at 0, the row is the bound x ≤ 2. One more on its right is half an x, worth 2·(5 − 2) each."""
+    m = pyo.ConcreteModel()
+    m.x, m.y, m.z = pyo.Var(bounds=(0, 4)), pyo.Var(bounds=(0, 9)), pyo.Var()
+    m.single, m.far = pyo.Constraint(expr=2 * m.x + m.y <= 4), pyo.Constraint(expr=m.x**2 + m.z**2 <= 100)
+    m.cost = pyo.Objective(expr=(m.x - 5) ** 2 + (m.z - m.x) ** 2)
+    nlp = Nlp(m)
+    whole, reduced = (nlp.solve(at_zero=nlp.columns(m.y), left_out=rows) for rows in (None, nlp.rows(m.far)))
+    for solution in (whole, reduced):
+        assert solution.point.x == pytest.approx([2, 0, 2], abs=1e-6)
+        assert [*solution.dual(m.single), *solution.dual(m.far)] == pytest.approx([-3, 0], abs=1e-5)
+
+
+@given(st.integers(0, 10_000))
+def test_a_linear_row_reaches_highs_as_pyomo_reads_it(seed):
+    rng, m = np.random.default_rng(seed), pyo.ConcreteModel()
+    m.x, m.price = pyo.Var(range(3)), pyo.Param(mutable=True, initialize=rng.uniform(1, 2))
+    a, b, c, d = rng.uniform(1, 3, 4).tolist()
+    m.part = pyo.Expression(expr=a * m.x[0] + b)
+    m.row = pyo.Constraint(expr=c * (m.part - m.x[1] / d) - (m.x[0] + m.price * m.x[2]) * m.price <= m.x[1] + d)
+    m.cost = pyo.Objective(expr=m.part)
+    matrix, theirs = Matrix(m), generate_standard_repn(m.row.body)
+    _, columns, values = matrix.highs.getRowEntries(0)
+    ours = dict(zip(columns.tolist(), values, strict=True))
+    assert [ours[column] for column in matrix.columns(theirs.linear_vars)] == pytest.approx(theirs.linear_coefs)
+    assert matrix.highs.getLp().row_upper_ == pytest.approx([m.row.ub - theirs.constant])
+
+
+def test_a_row_that_is_not_linear_is_refused():
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(), pyo.Var()
+    m.row, m.cost = pyo.Constraint(expr=m.x * m.y <= 1), pyo.Objective(expr=m.x)
+    with pytest.raises(UnknownExpression):
+        Matrix(m)

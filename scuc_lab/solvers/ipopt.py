@@ -166,7 +166,7 @@ class Nlp:
         if (bounds["lbx"] > bounds["ubx"]).any():
             raise NotConverged("a lower limit lies above its upper limit")
         reduced = None if left_out is None else self._reduced(bounds, left_out)
-        extension = extension or (reduced and Extension(columns))
+        extension = extension or (Extension(columns) if reduced else None)
         kept = reduced.kept if reduced else np.ones(len(bounds["lbg"]), bool)
         extended = extension and extension.problem(self._solver("cold"), kept)
         for strategy, start in self._attempts(near, once):

@@ -59,7 +59,8 @@ class Matrix:
             self.is_integer = np.r_[self.is_integer, np.zeros(len(new), bool)]
             self.refresh(new)
         entries = np.array(starts, np.int32), np.array(columns, np.int32), np.array(values)
-        if self.highs.addRows(len(limits), *np.reshape(limits, (-1, 2)).T, len(values), *entries).name == "kError":
+        lows, highs = np.reshape(limits, (-1, 2)).T
+        if self.highs.addRows(len(limits), lows, highs, len(values), *entries) == highspy.HighsStatus.kError:
             raise UnknownExpression("HiGHS refuses a row: one of its numbers is too large.")
 
     def remove(self, constraints: Iterable[Any]) -> None:

@@ -159,8 +159,9 @@ class _Rounds:
             paying = paying + 1 if self._pays_what_is_forbidden() else 0
             unfit = self.task.form.prices is None and any(result.short_nodes.any() for result in self.results)
             must_end = unfit or paying >= HOPELESS_AFTER or (self.task.relaxed and number == most)
-            if (must_end or self._may_end(number)) and not all(hour.screened.whole for hour in self.hours):
-                self._screen(whole=True)  # no result counts before every outage has had its power flow
+            unseen = not self.task.relaxed and not all(hour.screened.whole for hour in self.hours)
+            if unseen and (must_end or self._may_end(number)):
+                self._screen(whole=True)  # no schedule counts before every outage has had its power flow
             if must_end or self._may_end(number):
                 return replace(self._secured(number), rough=not (must_end or self._agree()))
             if number > most / 2 and all(hour.within_reach for hour in self.hours):
