@@ -7,8 +7,8 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from scuc_lab.benders.fast.bundles import bundled
 from scuc_lab.benders.fast.corrective_rows import Moves, beyond_limits
+from scuc_lab.benders.fast.sparse_rows import made_sparse
 from scuc_lab.benders.fast.step_control import StepControl
 from scuc_lab.benders.results import HourResult
 from scuc_lab.benders.shortfalls import controls_of, prices_in_force
@@ -146,15 +146,15 @@ class HourRows:
             moves.add_variables(extension, self.steps.factor)
 
         def add(limits: Limits, slopes: Gradients, below: float, multipliers: Array | float = 0.0) -> Array:
-            multipliers, kinds = multipliers + 0 * limits.excess, [len(at) for at in self.columns.values()]
-            bundles = bundled(self._matrix(slopes, rows.at), 2 * limits.place + (limits.side > 0), multipliers, kinds)
-            most = bundles.at(start) - limits.excess
+            multipliers, limit = multipliers + 0 * limits.excess, 2 * limits.place + (limits.side > 0)
+            matrix = made_sparse(self._matrix(slopes, rows.at), limit, multipliers, self.steps.stiffness**-0.5)
+            most = matrix.at(start) - limits.excess
             if not self.relaxed:
                 most -= slopes.on @ (self.setting.on - rows.at.on)
             row, pair, slope = moves.slopes(limits, slopes) if moves else (np.zeros(0, int),) * 3
             most += np.bincount(row, slope * moves.before[pair], len(most)) if moves else 0
             added = extension.add_rows(len(limits), most - below, most, multipliers)
-            bundles.enter(extension, added, columns, start, multipliers)
+            matrix.enter(extension, added, columns, start, multipliers)
             if moves:
                 moves.enter(extension, added[row], pair, slope)
             return added
