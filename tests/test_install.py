@@ -28,18 +28,9 @@ def environment(tmp_path_factory):
 
 
 def install(environment, source):
-    run(
-        find_uv_bin(),
-        "pip",
-        "install",
-        "--no-compile-bytecode",  # of all it installs, little is ever imported
-        "--python",
-        environment / "python",
-        "--reinstall-package",
-        "scuc-lab",
-        source,
-        cwd=environment,
-    )
+    uncompiled = os.environ | {"UV_COMPILE_BYTECODE": "0"}  # of all it installs, little is ever imported
+    options = "--python", environment / "python", "--reinstall-package", "scuc-lab"
+    run(find_uv_bin(), "pip", "install", *options, source, cwd=environment, env=uncompiled)
 
 
 def test_from_a_wheel(environment, tmp_path):
