@@ -5,16 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import scuc_lab as sl
 from cases import case_of, form_of, network, operate, radial_case, setting_of, unit
 from scuc_lab.audit.flows import PowerFlows
-from scuc_lab.benders.fast import sparse_rows
 from scuc_lab.benders.fast.base_limits import BaseLimits
 from scuc_lab.benders.fast.rounds import Listed, secure
-from scuc_lab.benders.fast.sparse_rows import made_sparse
 from scuc_lab.benders.loop import first_penalty
 from scuc_lab.benders.shortfalls import controls_of
 from scuc_lab.benders.tasks import Task
@@ -171,28 +167,3 @@ def test_watching_a_few_states_and_holding_few_limits_changes_no_cost(seed, rule
     lean = secure((replace(task, limits=(no_branch,)), [Listed(system.outages[0])]))
     assert lean.hours[0].short_states.keys() == plain.hours[0].short_states.keys()
     assert plain.hours[0].fictitious or lean.cost == pytest.approx(plain.cost, rel=1e-4)
-
-
-@given(st.integers(0, 10_000))
-def test_sparse_rows_and_their_cost_add_up_to_the_same_prices(seed):
-    rng = np.random.default_rng(seed)
-    limit, multipliers = rng.permutation([0] * 200 + [1] * 90 + [2] * 3), rng.uniform(1, 100, 293)
-    matrix = rng.normal(size=(3, 30))[limit] + rng.normal(0, 0.003, (293, 30)) + (rng.random((293, 30)) < 0.03)
-    rows = made_sparse(matrix, limit, multipliers, np.ones(30))
-    stated = np.array([rows.at(control) for control in np.eye(30)]).T
-    assert multipliers @ stated + rows.cost == pytest.approx(multipliers @ matrix)
-    assert np.abs(stated - matrix).max() < 0.01 * np.abs(matrix).max()
-    assert np.count_nonzero(rows.own) < 0.3 * matrix.size
-    assert (stated[multipliers.argmax()] == matrix[multipliers.argmax()]).all()
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_rows_without_their_small_slopes_end_at_the_same_cost_and_prices(seed, monkeypatch):
-    case = case_for(seed, "priced")
-    task = Task(case.system.plant, form_of(case, shortfalls="price"), (setting_of(case, 0, ALL_ON),), ((),))
-    (whole,) = secure((task, [Listed(case.system.outages[0])])).hours
-    monkeypatch.setattr(sparse_rows, "WHOLE_ROWS", 0)
-    monkeypatch.setattr(sparse_rows, "LEAST_SHARING", 2)
-    (thinned,) = secure((task, [Listed(case.system.outages[0])])).hours
-    assert thinned.cost == pytest.approx(whole.cost, rel=1e-5)
-    assert thinned.lmp == pytest.approx(whole.lmp, abs=0.01)

@@ -85,23 +85,22 @@ class Slave:
             held = list(limits)
             while True:
                 left_out, idle, rigid = self._beyond(held)
+                may_be_too_tight = len(rigid) > 0
                 try:
-                    found = read(
-                        self.nlp.solve(start, extension, np.r_[at_zero, idle, rigid], left_out, once or len(rigid) > 0)
-                    )
+                    fixed = np.r_[at_zero, idle, rigid]
+                    hours, solution = read(self.nlp.solve(start, extension, fixed, left_out, once or may_be_too_tight))
                 except NotConverged:
-                    if once or not len(rigid):
+                    if once or not may_be_too_tight:
                         raise
-                    held = held if start else [replace(of_hour, elastic=True) for of_hour in held]
+                    if start is None:  # a flat start has failed too
+                        held = [replace(of_hour, elastic=True) for of_hour in held]
                     start = None
                     continue
-                more = [own.widened(self.plant, self.form, hour) for own, hour in zip(held, found[0], strict=True)]
+                more = [own.widened(self.plant, self.form, hour) for own, hour in zip(held, hours, strict=True)]
                 if not any(more):
-                    return found
-                held, start = (
-                    [new or old for new, old in zip(more, held, strict=True)],
-                    found[1].point if once else None,
-                )
+                    return hours, solution
+                held = [new or old for new, old in zip(more, held, strict=True)]
+                start = solution.point if once else None
 
         if self.form.prices or settings[0].sheddable is not None:
             return attempt(near)

@@ -20,7 +20,6 @@ class Extension:
         self.own, self.columns, self.rows = columns, columns, 0
         self._variables, self._limits = [np.zeros((5, 0))], [np.zeros((3, 0))]
         self._entries, self._springs = [np.zeros((3, 0))], [np.zeros((3, 0))]
-        self._cost, self._constant = np.zeros(columns), 0.0
 
     def add_variables(
         self, count: int, low: Any, high: Any, cost: Any = 0.0, start: Any = 0.0, dual: Any = 0.0
@@ -38,11 +37,6 @@ class Extension:
         """The three are broadcast against each other."""
         entries = np.array([part.ravel() for part in np.broadcast_arrays(rows, columns, values)], dtype=float)
         self._entries.append(entries[:, np.abs(entries[2]) > NEGLIGIBLE])
-
-    def add_costs(self, columns: Array, cost: Array, rest: Array) -> None:
-        """The cost gains cost · (x − rest), for columns of the problem's own."""
-        np.add.at(self._cost, columns, cost)
-        self._constant -= float(cost @ rest)
 
     def add_springs(self, columns: Array, stiffness: Any, rest: Any) -> None:
         """The cost gains ½ · stiffness · (x − rest)². At most one for each column."""
@@ -67,13 +61,13 @@ class Extension:
         matrix = _sparse(sparse.csc_array((value, (row.astype(int), column.astype(int))), (self.rows, self.columns)))
         sprung, stiffness, rest = np.hstack(self._springs)
         weight, centre = (np.bincount(sprung.astype(int), part, self.columns) for part in (stiffness, rest))
-        linear, added = np.r_[self._cost, np.hstack(self._variables)[2]], self.columns - self.own
+        linear, added = np.r_[np.zeros(self.own), np.hstack(self._variables)[2]], self.columns - self.own
 
         x, p = casadi.MX.sym("x", self.columns), casadi.MX.sym("p", cost.size1_in(1))
         scale, multipliers = casadi.MX.sym("scale"), casadi.MX.sym("lam", int(kept.sum()) + self.rows)
         chosen = _sparse(sparse.eye_array(len(kept), format="csr")[kept].tocsc())
         own, force = x[: self.own], casadi.DM(weight) * (x - centre)
-        f = cost(own, p) + self._constant + casadi.dot(casadi.DM(linear), x) + casadi.dot(force, x - centre) / 2
+        f = cost(own, p) + casadi.dot(casadi.DM(linear), x) + casadi.dot(force, x - centre) / 2
         g = casadi.vertcat(casadi.mtimes(chosen, rows(own, p)), casadi.mtimes(matrix, x))
         grad_f = casadi.vertcat(gradient(own, p)[1], casadi.DM.zeros(added)) + linear + force
         at, slopes = jacobian(own, p)

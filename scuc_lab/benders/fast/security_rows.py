@@ -8,7 +8,6 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from scuc_lab.benders.fast.corrective_rows import Moves, beyond_limits
-from scuc_lab.benders.fast.sparse_rows import made_sparse
 from scuc_lab.benders.fast.step_control import StepControl
 from scuc_lab.benders.results import HourResult
 from scuc_lab.benders.shortfalls import controls_of, prices_in_force
@@ -146,15 +145,14 @@ class HourRows:
             moves.add_variables(extension, self.steps.factor)
 
         def add(limits: Limits, slopes: Gradients, below: float, multipliers: Array | float = 0.0) -> Array:
-            multipliers, limit = multipliers + 0 * limits.excess, 2 * limits.place + (limits.side > 0)
-            matrix = made_sparse(self._matrix(slopes, rows.at), limit, multipliers, self.steps.stiffness**-0.5)
-            most = matrix.at(start) - limits.excess
+            matrix = self._matrix(slopes, rows.at)
+            most = matrix @ start - limits.excess
             if not self.relaxed:
                 most -= slopes.on @ (self.setting.on - rows.at.on)
             row, pair, slope = moves.slopes(limits, slopes) if moves else (np.zeros(0, int),) * 3
             most += np.bincount(row, slope * moves.before[pair], len(most)) if moves else 0
             added = extension.add_rows(len(limits), most - below, most, multipliers)
-            matrix.enter(extension, added, columns, start, multipliers)
+            extension.add_entries(added[:, None], columns, matrix)
             if moves:
                 moves.enter(extension, added[row], pair, slope)
             return added
