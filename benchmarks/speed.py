@@ -8,7 +8,7 @@ Run it on an idle machine. It takes about 40 minutes, of which Bonmin has 30.
 import argparse
 import os
 import pickle
-import subprocess
+import re
 import tempfile
 import time
 import tracemalloc
@@ -18,7 +18,7 @@ from unittest.mock import patch
 import numpy as np
 import pandapower.toolbox
 import pandas as pd
-from measuring import measure, median_solve, solve
+from measuring import measure, median_solve, solve, with_peers
 
 import scuc_lab as sl
 from scuc_lab.benders.fast.rounds import secure
@@ -154,10 +154,13 @@ def tasks(_):
     return "\n  ".join(lines)
 
 
-def pypsa(_):
-    """In an environment of its own: pandapower would import PyPSA's plotting packages, and slow every start."""
-    command = [os.environ.get("UV", "uv"), "run", "--with", "pypsa==1.4.0", "python", HERE / "pypsa_dc.py"]
-    return subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()[-1]
+def pypsa(fast):
+    peers = ["pypsa==1.4.0"]
+    found = with_peers(HERE / "pypsa_dc.py", peers=peers).last_line
+    working = float(re.search(r"([\d.]+) s to build", found)[1])
+    starting = min(with_peers("-c", "import pypsa", peers=peers).seconds for _ in range(3))
+    ratios = f"{fast.seconds / working:.2f}×, and {fast.seconds / (working + starting):.2f}× with its start-up"
+    return f"{ratios} of {starting:.1f} s. {found}"
 
 
 def bonmin(fast):

@@ -1,0 +1,89 @@
+"""The table and the chart of docs/performance.md: each work beside its peer, in one run.
+
+    uv run --with playwright python benchmarks/targets.py RTS_GMLC_FOLDER [--skip PART ...] [--time-limit SECONDS]
+
+Run it on an idle machine. It takes about an hour and a half.
+"""
+
+import argparse
+import os
+from pathlib import Path
+
+import sizes_chart
+import speed
+from measuring import median_solve, pglib_folder, solved, with_peers
+from real_systems import described
+from resources import PGLIB_UC
+
+import scuc_lab as sl
+
+HERE = Path(__file__).parent
+GAP = 1e-3  # our default ε, and Egret's gap in egret_dc.py
+DAYS = "2020-07-06", "2020-01-15", "2020-04-15", "2020-07-15", "2020-10-15"
+NETWORKS = "case24_ieee_rts", "case118_ieee", "case500_goc", "case2000_goc"
+
+
+def ratio(ours, theirs):
+    """A run that did not finish would have taken longer."""
+    if not (ours.finished or theirs.finished):
+        return "no ratio, since neither finished"
+    return f"{'over ' * (not ours.finished)}{'under ' * (not theirs.finished)}{ours.seconds / theirs.seconds:.2f}×"
+
+
+def built_in(_):
+    fast = median_solve("rts24", repeats=5)
+    yield f"rts24: {fast}"
+    for name, part in speed.PARTS.items():
+        if part is not speed.bonmin:
+            yield f"{name}: {part(fast)}"
+
+
+def egret(args):
+    for day in args.days:
+        theirs = with_peers(HERE / "egret_dc.py", args.folder, day, limit=args.time_limit)
+        yield f"{day}, Egret: {theirs}"
+        case = sl.import_case(args.folder, start=day)
+        plant = case.system.plant
+        same = [o.name for o in map(case.outage, case.outages) if o.branches and not plant.splits(o)]
+        for network, listed in (("dc", same), ("ac", "case")):
+            ours = solved(case.with_contingencies(listed), "--network", network, "--time-limit", args.time_limit)
+            yield f"{day}, {network}: {ratio(ours, theirs)}; {described(ours)}"
+
+
+def pglib_uc(args):
+    for name in PGLIB_UC:
+        file = pglib_folder() / "uc" / f"{name}.json"
+        theirs = with_peers(HERE / "pglib_uc.py", file, GAP, limit=args.time_limit)
+        ours = solved(sl.import_case(file), "--time-limit", args.time_limit)
+        yield f"{name}: {ratio(ours, theirs)}; {described(ours)}\n  its own model: {theirs}"
+
+
+def sizes(args):
+    points, limits = [], ("--time-limit", args.size_limit)
+    for name in NETWORKS:
+        case = sl.import_case(pglib_folder() / "opf" / f"pglib_opf_{name}.m", secure=True, typical_rules=True)
+        plain, secure = (
+            solved(case, "--contingencies", outages, *limits, limit=2 * args.size_limit) for outages in ("none", "case")
+        )
+        for outages, run in (("No outages", plain), ("All outages", secure)):
+            points.append(sizes_chart.Point(outages, len(case.net.bus), run.seconds, run.megabytes, run.finished))
+            yield f"{name}, {outages.lower()}: {described(run)}"
+        yield f"{name}, {len(case.contingencies.outage.unique())} outages: {ratio(secure, plain)}"
+    sizes_chart.draw(points, args.chart)
+
+
+PARTS = {part.__name__: part for part in (built_in, egret, pglib_uc, sizes)}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder")
+    parser.add_argument("--skip", nargs="*", choices=PARTS, default=[])
+    parser.add_argument("--days", nargs="*", default=DAYS)
+    parser.add_argument("--time-limit", type=float, default=150, help="for each run that has a peer, and for the peer")
+    parser.add_argument("--size-limit", type=float, default=420, help="for each point of the chart")
+    parser.add_argument("--chart", type=Path, default=HERE.parent / "docs" / "sizes.png")
+    arguments = parser.parse_args()
+    print(f"{os.cpu_count()} cores", flush=True)
+    for part in (part for name, part in PARTS.items() if name not in arguments.skip):
+        for line in part(arguments):
+            print(line, flush=True)
