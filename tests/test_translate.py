@@ -102,3 +102,13 @@ def test_a_row_that_is_not_linear_is_refused():
     m.row, m.cost = pyo.Constraint(expr=m.x * m.y <= 1), pyo.Objective(expr=m.x)
     with pytest.raises(UnknownExpression):
         Matrix(m)
+
+
+def test_columns_stand_as_the_rows_first_name_them_and_then_the_objective():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(4), bounds=(0, 1))
+    m.cost = pyo.Objective(expr=5 * m.x[0] + 7 * m.x[1])
+    m.first, m.second = pyo.Constraint(expr=m.x[3] + m.x[1] >= 1), pyo.Constraint(expr=m.x[2] + m.x[3] <= 1)
+    matrix = Matrix(m)
+    assert matrix.columns(m.x.values()).tolist() == [3, 1, 2, 0]
+    assert list(matrix.highs.getLp().col_cost_) == [0, 7, 0, 5]

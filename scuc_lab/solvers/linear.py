@@ -22,7 +22,10 @@ CONSTANT = -1  # the column of what multiplies no variable
 
 
 class Matrix:
-    """A variable gets its column when a row or the objective first names it."""
+    """Columns stand in the order in which the rows first name them, as in Pyomo's interface.
+
+    The order decides which of many near ties HiGHS returns, and so which path a solve takes.
+    """
 
     def __init__(self, model: Any) -> None:
         self.highs = highspy.Highs()
@@ -34,8 +37,9 @@ class Matrix:
         (objective,) = model.component_data_objects(Objective, active=True)
         if objective.sense != minimize:
             raise UnknownExpression("Only a minimum can be sought.")
-        self._collect(objective.expr, 1.0, cost := {CONSTANT: 0.0})
         self.add(model.component_data_objects(Constraint, active=True))
+        self._collect(objective.expr, 1.0, cost := {CONSTANT: 0.0})
+        self._add_new_columns()
         self.highs.changeObjectiveOffset(cost.pop(CONSTANT))
         self.highs.changeColsCost(len(cost), np.array(list(cost), np.int32), np.array(list(cost.values())))
 
@@ -54,14 +58,17 @@ class Matrix:
             starts.append(len(columns))
             columns += terms
             values += terms.values()
-        if new := self.variables[len(self.is_integer) :]:
-            self.highs.addVars(len(new), np.zeros(len(new)), np.zeros(len(new)))
-            self.is_integer = np.r_[self.is_integer, np.zeros(len(new), bool)]
-            self.refresh(new)
+        self._add_new_columns()
         entries = np.array(starts, np.int32), np.array(columns, np.int32), np.array(values)
         lows, highs = np.reshape(limits, (-1, 2)).T
         if self.highs.addRows(len(limits), lows, highs, len(values), *entries) == highspy.HighsStatus.kError:
             raise UnknownExpression("HiGHS refuses a row: one of its numbers is too large.")
+
+    def _add_new_columns(self) -> None:
+        if new := self.variables[len(self.is_integer) :]:
+            self.highs.addVars(len(new), np.zeros(len(new)), np.zeros(len(new)))
+            self.is_integer = np.r_[self.is_integer, np.zeros(len(new), bool)]
+            self.refresh(new)
 
     def remove(self, constraints: Iterable[Any]) -> None:
         rows = np.sort([self.row_of.pop(constraint) for constraint in constraints]).astype(np.int32)
