@@ -80,7 +80,7 @@ if __name__ == "__main__":
     parser.add_argument("--skip", nargs="*", choices=PARTS, default=[])
     parser.add_argument("--days", nargs="*", default=DAYS)
     parser.add_argument("--time-limit", type=float, default=150, help="for each run that has a peer, and for the peer")
-    parser.add_argument("--size-limit", type=float, default=420, help="for each point of the chart")
+    parser.add_argument("--size-limit", type=float, default=300, help="for each point of the chart")
     parser.add_argument("--chart", type=Path, default=HERE.parent / "docs" / "sizes.png")
     arguments = parser.parse_args()
     print(f"{os.cpu_count()} cores", flush=True)
