@@ -4,7 +4,9 @@ import os
 import signal
 import time
 
+import highspy
 import psutil
+import pyomo.core as pyo
 import pytest
 
 import scuc_lab as sl
@@ -16,6 +18,7 @@ from scuc_lab.clock import Clock, Stopped
 from scuc_lab.parallel import workers
 from scuc_lab.plots.report import report_html
 from scuc_lab.solvers import ipopt
+from scuc_lab.solvers.highs import Milp
 
 # The paper's method on three_bus has its first secure schedule in iteration 2, and stops in iteration 4.
 
@@ -101,6 +104,18 @@ def test_a_limit_ends_a_worker_in_the_middle_of_its_task():
         assert not psutil.pid_exists(pid)
         clock.time_limit = None
         assert pool.map(abs, [-2]) == [2]
+
+
+@pytest.mark.parametrize(("domain", "limit"), [(pyo.Binary, 10.1), (pyo.UnitInterval, 1010.1)])
+def test_earlier_runs_of_highs_give_a_search_no_more_time(monkeypatch, domain, limit):
+    model = pyo.ConcreteModel()
+    model.on = pyo.Var(domain=domain)
+    model.cost = pyo.Objective(expr=model.on)
+    milp = Milp(model)
+    milp.seconds_left = lambda: 10.0
+    monkeypatch.setattr(highspy.Highs, "getRunTime", lambda _: 1000.0)
+    milp.solve()
+    assert milp._highs.getOptionValue("time_limit")[1] == pytest.approx(limit)
 
 
 def test_prices_that_the_limit_cut_short_say_so(three_bus, monkeypatch):

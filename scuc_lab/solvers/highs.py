@@ -110,13 +110,14 @@ class Milp:
             for name, value in before.items():
                 self._highs.setOptionValue(name, value)
 
-    def _limit_time(self) -> None:
-        """Its clock adds up all its runs."""
-        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + max(self.seconds_left(), 0) + 0.1)
+    def _limit_time(self, with_integers: bool) -> None:
+        """HiGHS times a search with integers from its start, but an LP on a clock that adds up all runs."""
+        elapsed = 0.0 if with_integers else self._highs.getRunTime()
+        self._highs.setOptionValue("time_limit", elapsed + max(self.seconds_left(), 0) + 0.1)
 
     def _search(self, **options: Any) -> Outcome:
         self._had_enough = False
-        self._limit_time()
+        self._limit_time(with_integers=bool(self._matrix.is_integer.any()))
         for name, value in options.items():
             self._highs.setOptionValue(name, value)
         self._highs.run()
@@ -146,7 +147,7 @@ class Milp:
             new_rows = highs.getNumRow() - len(self._basis.row_status)
             self._basis.row_status += [highspy.HighsBasisStatus.kBasic] * new_rows
             highs.setBasis(self._basis)
-        self._limit_time()
+        self._limit_time(with_integers=False)
         highs.setOptionValue("presolve", "choose")
         highs.setOptionValue("solve_relaxation", True)
         highs.run()
