@@ -45,8 +45,8 @@ def _digits(cell: str) -> str:
 def decimal_mark(cells: Iterable[object], delimiter: str) -> str | None:
     """The decimal mark that a table's numbers reveal, or None if they leave it open."""
     seen = set()
-    for cell in cells:
-        if isinstance(cell, str) and ("," in cell or "." in cell) and not _EITHER.fullmatch(_digits(cell)):
+    for cell in {cell for cell in cells if isinstance(cell, str)}:
+        if ("," in cell or "." in cell) and not _EITHER.fullmatch(_digits(cell)):
             grouped = _GROUPED.fullmatch(_digits(cell))
             if grouped and grouped[1] in ".,":
                 seen.add("," if grouped[1] == "." else ".")
@@ -57,10 +57,17 @@ def decimal_mark(cells: Iterable[object], delimiter: str) -> str | None:
     return "unquoted" if delimiter == "," and not seen else None
 
 
+def _is_plain(cell: object) -> bool:
+    """Nearly all cells are, and need no closer look."""
+    if isinstance(cell, str):
+        return bool(_PLAIN.fullmatch(cell)) and not _EITHER.fullmatch(cell)
+    return isinstance(cell, float | int | Real) and not isinstance(cell, bool)
+
+
 def number(cell: object, mark: str | None) -> float:
     """`mark` comes from `decimal_mark`. 'unquoted' takes a point as decimal and leaves a comma open."""
-    if isinstance(cell, Real) and not isinstance(cell, bool):
-        value = float(cell)
+    if _is_plain(cell):
+        value = float(cell)  # type: ignore[arg-type]
     else:
         digits = _digits(cell) if isinstance(cell, str) else ""
         if _EITHER.fullmatch(digits):

@@ -82,10 +82,12 @@ def _read_column(
     times: Mapping[str, Time],
     problems: Problems,
 ) -> list[object]:
-    values: list[object] = []
+    values, known = list[object](), dict[object, object]()  # a long table repeats its names and hours
     for row, cell in zip(index, raw, strict=True):
         try:
-            values.append((times and times.get(str(cell))) or _read_cell(column, cell, mark))
+            if (key := (type(cell), str(cell))) not in known:
+                known[key] = (times and times.get(key[1])) or _read_cell(column, cell, mark)
+            values.append(known[key])
         except ValueError as error:
             problems.unreadable(table, row, column.name, str(error))
             values.append(None)
