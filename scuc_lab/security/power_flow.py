@@ -19,6 +19,8 @@ from scuc_lab.security.states import Controls, Solved, States
 
 TOLERANCE = 1e-8  # pu, a hundredth of what counts as missing a limit
 BLOCKS_AT_ONCE = 300_000  # the factors of a batch then stay in the processor's cache
+WIDE_ENOUGH = 200  # states in a batch: with fewer, the calls of the elimination's many steps outweigh its arithmetic
+MOST_BLOCKS = 4_000_000  # in a batch: some 200 MB at work
 MOST_STEPS = 12  # in a row, without a unit reaching or leaving a reactive limit
 MOST_SWITCHES = 40
 SWITCH_BELOW = 1e-2  # pu of mismatch; before that, the reactive outputs mean too little
@@ -28,7 +30,8 @@ LONGEST_STEP = 0.5  # radians, or the logarithm of a voltage
 
 def batches(plant: Plant, count: int) -> Iterator[slice]:
     """Of so many states."""
-    size = max(BLOCKS_AT_ONCE // pattern_of(plant).lu.blocks, 16)
+    blocks = pattern_of(plant).lu.blocks
+    size = max(BLOCKS_AT_ONCE // blocks, min(WIDE_ENOUGH, MOST_BLOCKS // blocks), 1)
     for start in range(0, count, size):
         checkpoint()
         yield slice(start, start + size)
