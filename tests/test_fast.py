@@ -13,7 +13,7 @@ import pytest
 from browser import wait_until
 
 import scuc_lab as sl
-from cases import case_of, form_of, operate, random_case, setting_of, triangle, unit
+from cases import case_of, form_of, operate, radial_case, random_case, setting_of, triangle, unit
 from scuc_lab.audit.flows import PowerFlows
 from scuc_lab.benders.fast import joined_hours
 from scuc_lab.benders.fast.island_balances import balance_cuts
@@ -132,6 +132,28 @@ def test_a_killed_dask_worker_loses_nothing(cluster, short, short_cost, tmp_path
     assert (study.status, study.total_cost) == ("solved", pytest.approx(short_cost, rel=1e-3))
     with workers.open_pool(None, address, Clock(), PREPARE) as pool:
         assert pool.map(dies_once(tmp_path / "died"), range(5)) == [0, 1, 4, 9, 16]
+
+
+def test_a_spare_dask_worker_takes_a_block_of_an_hours_outages(cluster):
+    def least_block(size):
+        from scuc_lab.benders.fast import outage_blocks
+
+        before, outage_blocks.LEAST_BLOCK = outage_blocks.LEAST_BLOCK, size
+        return before
+
+    def parts(dask_scheduler):
+        return dask_scheduler.task_prefixes["part"].state_counts["memory"]
+
+    case, rules = radial_case(1), {"shortfalls": "price", "islands": "drop", "reuse": False}
+    cluster.wait_for_workers(2)
+    usual = max(cluster.run(least_block, 10).values())
+    try:
+        shared = sl.solve(case, scheduler=cluster.scheduler.address, **rules)
+    finally:
+        cluster.run(least_block, usual)
+    assert cluster.run_on_scheduler(parts) > 0
+    assert shared.audit.passed
+    assert shared.total_cost == pytest.approx(sl.solve(case, **rules).total_cost, rel=1e-7)
 
 
 def test_a_script_without_a_main_guard_runs_once_and_leaves_no_workers(tmp_path):

@@ -8,7 +8,10 @@ import threading
 import uuid
 from collections import OrderedDict
 from collections.abc import Callable
+from functools import partial
 from typing import Any
+
+from scuc_lab.parallel.spare_workers import Share, granted
 
 MOST_KEPT = 3  # in a worker
 _kept: OrderedDict[str, Any] = OrderedDict()
@@ -21,12 +24,22 @@ class Parcel:
     def __init__(self, content: object, key: str | None = None) -> None:
         self.content, self.key, self._sent = content, key or uuid.uuid4().hex, None
 
-    def call(self, function: Callable[[Any], Any], task: Any, send: Callable[[bytes], Any]) -> tuple[Any, ...]:
-        """A function and its arguments, for an executor. `send` gives what stands for the content's bytes there."""
+    def call(
+        self, function: Callable[[Any], Any], task: Any, send: Callable[[bytes], Any], workers: int = 1
+    ) -> tuple[Any, ...]:
+        """A function and its arguments, for an executor. `send` gives what stands for the content's bytes there.
+
+        On a cluster, the task may count on so many `workers`.
+        """
         if self._sent is None:
             self._sent = send(pickle.dumps(self.content, pickle.HIGHEST_PROTOCOL))
-        _Packer(packed := io.BytesIO(), self.content).dump(task)
-        return _run, function, packed.getvalue(), self.key, self._sent
+        share = Share(workers, self._sent.key) if workers > 1 else None
+        return *_packed(self.content, self.key, function, task, self._sent), share
+
+
+def _packed(content: object, key: str, function: Callable[[Any], Any], task: Any, sent: Any) -> tuple[Any, ...]:
+    _Packer(packed := io.BytesIO(), content).dump(task)
+    return _run, function, packed.getvalue(), key, sent
 
 
 class _Packer(pickle.Pickler):
@@ -47,7 +60,7 @@ class _Unpacker(pickle.Unpickler):
         return self.content
 
 
-def _run(function: Callable[[Any], Any], packed: bytes, key: str, sent: bytes) -> Any:
+def _run(function: Callable[[Any], Any], packed: bytes, key: str, sent: bytes, share: Share | None = None) -> Any:
     with _lock:
         if key not in _kept:
             _kept[key] = pickle.loads(sent)
@@ -55,4 +68,5 @@ def _run(function: Callable[[Any], Any], packed: bytes, key: str, sent: bytes) -
         content = _kept[key]
         if len(_kept) > MOST_KEPT:
             _kept.popitem(last=False)
-    return function(_Unpacker(packed, content).load())
+    with granted(share, partial(_packed, content, key)):
+        return function(_Unpacker(packed, content).load())

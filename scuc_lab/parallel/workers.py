@@ -35,6 +35,7 @@ class Pool:
     executor: Callable[[], Any] | None = None
     send: Callable[[bytes], Any] = bytes  # gives what stands for these bytes among a task's arguments
     parcel: Parcel | None = None
+    cluster_size: Callable[[], int] = lambda: 0  # its threads; local workers cannot hand work on, and count as none
 
     def sharing(self, content: object, key: str | None = None) -> Pool:
         """One whose tasks may refer to `content` without each carrying it."""
@@ -64,9 +65,9 @@ class Pool:
         while left:
             futures = {}
             try:
-                executor = self.executor()
+                executor, each = self.executor(), self.cluster_size() // len(left)
                 for position, task in left.items():
-                    call = self.parcel.call(function, task, self.send) if self.parcel else (function, task)
+                    call = self.parcel.call(function, task, self.send, each) if self.parcel else (function, task)
                     futures[executor.submit(*call)] = position
                 while futures:
                     self.clock.check()
@@ -135,7 +136,12 @@ def open_pool(
     if scheduler:
         with _client(scheduler) as client:
             # As a task's result, unlike data that is scattered, it comes back if its workers die.
-            yield Pool(clock, lambda: client.get_executor(pure=False), lambda data: client.submit(bytes, data))
+            yield Pool(
+                clock,
+                lambda: client.get_executor(pure=False),
+                lambda data: client.submit(bytes, data),
+                cluster_size=lambda: sum(client.nthreads().values()),
+            )
     elif (count := worker_count(workers)) > 1 or apart:
         local_executor(count, prepare).submit(os.getpid)
         yield Pool(clock, lambda: local_executor(count, prepare))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -125,12 +125,18 @@ class Screening:
     """
 
     def __init__(
-        self, plant: Plant, form: Formulation, outages: Sequence[Outage], on: Array, anchoring: bool = False
+        self,
+        plant: Plant,
+        form: Formulation,
+        outages: Sequence[Outage],
+        on: Array,
+        anchoring: bool = False,
+        solver: Callable[[States, Solved | None], Solved] = power_flows,
     ) -> None:
         self.plant, self.form, self.outages, self.roles = plant, form, outages, roles_in(plant, form, outages, on)
         self.happens = np.array([outage.unit is None or on[outage.unit] > 0 for outage in outages], bool)
         self.moves_mw, self.anchors = np.zeros(self.roles.survives.shape), np.zeros(self.roles.held.shape, bool)
-        self.anchoring = anchoring and form.limited
+        self.anchoring, self.solver = anchoring and form.limited, solver
         self._last: tuple[Controls, Solved] | None = None
 
     def run(self, controls: Controls, asked: Array = NO_KEYS, watched: Array | None = None) -> Screened:
@@ -138,7 +144,7 @@ class Screening:
         states = States(self.plant, self.form, controls, self.roles, self.moves_mw.copy(), self.anchors.copy())
         solved = moved_on(self._last, controls) if self._last else from_base(controls, len(states))
         which = np.flatnonzero(self.happens if watched is None else self.happens & watched)
-        solved[which] = power_flows(states[which], solved[which] if self._last else None)
+        solved[which] = self.solver(states[which], solved[which] if self._last else None)
         while self.anchoring and len(again := self._anchor(states, solved)):
             states = replace(states, anchored=self.anchors.copy())
             solved[again] = power_flows(states[again])

@@ -43,6 +43,10 @@ class Solved:
     def __getitem__(self, states: Any) -> Solved:
         return Solved(*(getattr(self, field.name)[states] for field in fields(self)))
 
+    @classmethod
+    def joined(cls, parts: list[Solved]) -> Solved:
+        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+
     def __setitem__(self, states: Any, other: Solved) -> None:
         for field in fields(self):
             getattr(self, field.name)[states] = getattr(other, field.name)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from scuc_lab.benders.fast.corrective_rows import Moves, beyond_limits
+from scuc_lab.benders.fast.outage_blocks import power_flows_in_blocks
 from scuc_lab.benders.fast.step_control import StepControl
 from scuc_lab.benders.results import HourResult
 from scuc_lab.benders.shortfalls import controls_of, prices_in_force
@@ -77,7 +78,7 @@ class HourRows:
         self.plant, self.setting, self.allowed, self.relaxed = plant, setting, allowed, setting.choice is not None
         self.prices = prices_in_force(form, setting.penalty)
         rules = replace(form, limited=form.limited and not self.relaxed)
-        self.screening = Screening(plant, rules, outages, setting.on, anchoring=True)
+        self.screening = Screening(plant, rules, outages, setting.on, anchoring=True, solver=power_flows_in_blocks)
         self.columns, self.selection, self.corrective = columns, Selection(), form.corrective_minutes > 0
         self.steps = StepControl(np.concatenate([np.full(len(at), STIFFNESS[name]) for name, at in columns.items()]))
         self.rows: Rows | None = None
