@@ -17,11 +17,19 @@ if TYPE_CHECKING:
     from scuc_lab.formats.case_folder import built_in_cases as built_in_cases
     from scuc_lab.formats.case_folder import load_case as load_case
     from scuc_lab.formats.importing import import_case as import_case
+    from scuc_lab.market.extended import with_extended_prices as with_extended_prices
+    from scuc_lab.operation.joined_audit import audit_simulation as audit_simulation
+    from scuc_lab.operation.scenarios import solve_scenarios as solve_scenarios
+    from scuc_lab.operation.simulate import simulate as simulate
     from scuc_lab.operation.sweep import sweep as sweep
     from scuc_lab.operation.whatif import rank_outages as rank_outages
     from scuc_lab.operation.whatif import why_on as why_on
     from scuc_lab.study.compare import compare as compare
     from scuc_lab.study.folder import load_study as load_study
+    from scuc_lab.study.scenarios import ScenarioStudy as ScenarioStudy
+    from scuc_lab.study.scenarios import load_scenarios as load_scenarios
+    from scuc_lab.study.simulation import Simulation as Simulation
+    from scuc_lab.study.simulation import load_simulation as load_simulation
     from scuc_lab.study.study import Study as Study
 
 __version__ = "0.1.0"
@@ -43,6 +51,14 @@ _HOMES = {
     "write_report": "api",
     "load_study": "study.folder",
     "Study": "study.study",
+    "simulate": "operation.simulate",
+    "Simulation": "study.simulation",
+    "load_simulation": "study.simulation",
+    "audit_simulation": "operation.joined_audit",
+    "solve_scenarios": "operation.scenarios",
+    "ScenarioStudy": "study.scenarios",
+    "load_scenarios": "study.scenarios",
+    "with_extended_prices": "market.extended",
 }
 __all__ = list(_HOMES)
 # What a method of Case or Study hands on to a later layer. It asks for it here, so that no import runs backwards.
@@ -52,6 +68,8 @@ _PROVIDERS = {
     "save_study": "study.folder",
     "save_workbook": "study.folder",
     "Plots": "plots",
+    "SimulationPlots": "plots.simulation",
+    "scenario_costs": "plots.simulation",
     "to_pandapower": "audit.export",
 }
 

@@ -3,22 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 from scuc_lab.benders.progress import progress_bar
 from scuc_lab.benders.results import Iteration
 from scuc_lab.case.case import Case
+from scuc_lab.case.limits import MAX_HOURS_SOLVED
 from scuc_lab.clock import Clock
-from scuc_lab.errors import InputError, survived
+from scuc_lab.errors import InputError, suggestion, survived
 from scuc_lab.explain.outcome import explained_study
 from scuc_lab.formats.case_folder import case_to_solve
 from scuc_lab.formats.files import write_file
+from scuc_lab.market.extended import with_extended_prices
 from scuc_lab.market.settlement import settle
 from scuc_lab.options import SECURITY_OPTIONS, Options
 from scuc_lab.study.folder import is_report
+from scuc_lab.study.simulation import Simulation
 from scuc_lab.study.study import Study
+
+ONLY_FORECAST = "This is for the forecast alone. To commit against the case's scenarios, use scuc-lab scenarios."
 
 
 def solve(
@@ -42,6 +47,8 @@ def solve(
     on_iteration: Callable[[Iteration], None] | None = None,
     progress: bool | None = None,
     on_activity: Callable[[str], None] | None = None,
+    extended_prices: bool = False,
+    day: int | None = None,
 ) -> Study:
     """Schedule a case, and audit the result. docs/usage.md describes each option.
 
@@ -49,15 +56,18 @@ def solve(
     """
     security = shortfalls, corrective_minutes, islands, voltage_control
     given: dict[str, Any] = {
-        **{"method": method, "epsilon": epsilon, "network": network, "certify": certify},
+        **{
+            "method": method,
+            "epsilon": epsilon,
+            "network": network,
+            "certify": certify,
+            "extended_prices": extended_prices,
+        },
         **{"time_limit": time_limit, "max_iterations": max_iterations, "workers": workers, "scheduler": scheduler},
-        **{name: value for name, value in zip(SECURITY_OPTIONS, security, strict=True) if value is not None},
+        **dict(zip(SECURITY_OPTIONS, security, strict=True)),
     }
-    Options(**given)  # a bad option is told before a case is read
-    case = case_to_solve(case, shortfalls)
-    options = case.settings.options(**given)
-    if without or not (isinstance(contingencies, str) and contingencies == "case"):
-        case = case.with_contingencies(contingencies, without=without)
+    case, options = as_asked(case, contingencies, without, given, day)
+    refuse_if_too_long(case)
     clock = Clock(time_limit)
     with progress_bar(case.name, epsilon, progress) as show, clock.catching_interrupts():
         clock.on_note = on_activity or show
@@ -67,21 +77,56 @@ def solve(
             if on_iteration:
                 on_iteration(row)
 
-        study = explained_study(case, options, clock, report, reuse)
-        with survived("The settlement", failures := list[str]()):
-            if not study.schedule.empty and study.fictitious.empty:
-                study = replace(study, **settle(study))
-    return replace(study, seconds=clock.seconds, messages=(*failures, *study.messages))
+        study = settled(explained_study(case, options, clock, report, reuse))
+    return replace(study, seconds=clock.seconds, messages=(*study.messages, *[ONLY_FORECAST] * len(case.scenarios[:1])))
 
 
-def write_report(study: Study, path: str | Path) -> Path:
-    """One HTML file that works offline. The market without constraints is solved, to compare with."""
-    from scuc_lab.plots.report import report_html
+def as_asked(
+    case: Case | str | Path, contingencies: Any, without: Iterable[str], given: dict[str, Any], day: int | None = None
+) -> tuple[Case, Options]:
+    """The case with the outages that are asked for, and the options with what the case adds to them."""
+    known = [field.name for field in fields(Options)]
+    if unknown := [name for name in given if name not in known]:
+        raise InputError(*(f"There is no option '{name}'.{suggestion(name, known)}" for name in unknown))
+    given = {name: value for name, value in given.items() if value is not None or name not in SECURITY_OPTIONS}
+    Options(**given)  # a bad option is told before a case is read
+    case = case_to_solve(case, given.get("shortfalls"))
+    case, options = case if day is None else case.with_day(day), case.settings.options(**given)
+    if without or not (isinstance(contingencies, str) and contingencies == "case"):
+        case = case.with_contingencies(contingencies, without=without)
+    return case, options
+
+
+def refuse_if_too_long(case: Case) -> None:
+    if len(case.hours) > MAX_HOURS_SOLVED:
+        raise InputError(
+            f"{case.name} has {len(case.hours):,} hours, and one solve takes at most {MAX_HOURS_SOLVED}. Choose one of "
+            f"its {len(case.days)} days with --day N (in Python, day=N), or solve them in turn with scuc-lab simulate."
+        )
+
+
+def settled(study: Study) -> Study:
+    """With who pays and who earns, if its schedule is secure."""
+    with survived("The settlement", failures := list[str]()):
+        if not study.schedule.empty and study.fictitious.empty:
+            study = replace(study, **settle(study))
+            study = with_extended_prices(study) if study.options.extended_prices else study
+    return replace(study, messages=(*failures, *study.messages))
+
+
+def write_report(study: Study | Simulation, path: str | Path) -> Path:
+    """One HTML file that works offline. For a study, the market without constraints is solved, to compare with."""
+    from scuc_lab.plots.report import report_html, simulation_html
 
     path = Path(path)
     if path.exists() and not is_report(path):
         raise InputError(f"{path} is not a scuc-lab report, and is left as it is. Name another file.")
-    constrained = study.options.network != "none" and study.case.network and not study.schedule.empty
+    if isinstance(study, Simulation):
+        write_file(path, simulation_html(study).encode())
+        return path
+    constrained = (
+        study.options.network != "none" and study.case.network and not (study.schedule.empty or study.is_real_time)
+    )
     same: dict[str, Any] = {"epsilon": study.options.epsilon, "shortfalls": study.options.shortfalls}
     market = solve(study.case, network="none", progress=False, **same) if constrained else None
     write_file(path, report_html(study, market).encode())

@@ -27,12 +27,18 @@ def checkpoint() -> None:
 
 class Clock:
     def __init__(self, time_limit: float | None = None, on_note: Callable[[str], None] | None = None) -> None:
-        self.on_note, self.activity, self._noted = on_note, "", 0.0
+        self.on_note, self.activity, self.heading, self._noted = on_note, "", "", 0.0
         self.time_limit, self.started, self.interrupted = time_limit, time.perf_counter(), False
 
     @property
     def seconds(self) -> float:
         return time.perf_counter() - self.started
+
+    def restart(self, time_limit: float | None, heading: str = "") -> float:
+        """For the next of several solves, whose notes begin with `heading`. Returns the seconds of the last."""
+        seconds, self.time_limit, self.heading = self.seconds, time_limit, heading
+        self.started, self._noted = time.perf_counter(), self._noted - seconds
+        return seconds
 
     def seconds_left(self) -> float:
         return math.inf if self.time_limit is None else self.time_limit - self.seconds
@@ -51,7 +57,7 @@ class Clock:
     def should_stop(self) -> bool:
         if self.on_note and self.activity and self.seconds >= self._noted + NOTE_SECONDS:
             self._noted = self.seconds
-            self.on_note(self.activity)
+            self.on_note(self.heading + self.activity)
         return self.interrupted or (self.time_limit is not None and self.seconds > self.time_limit)
 
     def check(self) -> None:

@@ -16,6 +16,7 @@ CHOICES = {
     "voltage_control": ("held", "limited"),
 }
 SECURITY_OPTIONS = ("shortfalls", "corrective_minutes", "islands", "voltage_control")  # a case may state these
+LOOK_AHEAD_HOURS = 12  # of a simulation: far enough to see the next morning's rise, and most minimum times
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Options:
     shortfalls: str = "forbid"  # or a limit may be missed at its "price"
     corrective_minutes: float = 0.0  # after an outage, the time in which units may be moved
     voltage_control: str = "held"  # after an outage, or "limited" by each unit's reactive range
+    extended_prices: bool = False  # also settle at the prices of a relaxed commitment
 
     def __post_init__(self) -> None:
         problems = [
@@ -52,6 +54,8 @@ class Options:
             problems.append(f"corrective_minutes is {minutes}. Give a number of minutes from 0.")
         if self.scheduler and self.method == "paper":
             problems.append("The paper's method solves its hours in sequence. A scheduler needs the fast method.")
+        if self.extended_prices and minutes and self.network != "none":
+            problems.append("Extended prices know no corrective moves. Solve with --corrective 0, or without them.")
         if problems:
             raise InputError(*problems)
         object.__setattr__(self, "corrective_minutes", float(minutes))

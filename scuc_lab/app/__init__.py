@@ -12,10 +12,11 @@ from scuc_lab.app.panels.convergence import ConvergencePanel, EpsilonPanel
 from scuc_lab.app.panels.explain import SettlementPanel, WhyPricePanel, WhyUnitPanel
 from scuc_lab.app.panels.headline import HeadlinePanel
 from scuc_lab.app.panels.map import MapPanel
-from scuc_lab.app.panels.prices import BusPricePanel, MarketPricePanel, PriceOverTimePanel
+from scuc_lab.app.panels.prices import BusPricePanel, ExtendedPricePanel, MarketPricePanel, PriceOverTimePanel
 from scuc_lab.app.panels.resources import ReservePanel, StoragePanel
 from scuc_lab.app.panels.schedule import SchedulePanel
 from scuc_lab.app.panels.security import SecurityPanel
+from scuc_lab.app.panels.simulation import SimulationPanel
 from scuc_lab.app.session import Session
 
 __all__ = [
@@ -28,6 +29,7 @@ __all__ = [
     "Dashboard",
     "DownloadPanel",
     "EpsilonPanel",
+    "ExtendedPricePanel",
     "HeadlinePanel",
     "MapPanel",
     "MarketPricePanel",
@@ -37,6 +39,7 @@ __all__ = [
     "SecurityPanel",
     "Session",
     "SettlementPanel",
+    "SimulationPanel",
     "StoragePanel",
     "WhyPricePanel",
     "WhyUnitPanel",

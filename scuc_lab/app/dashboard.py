@@ -15,10 +15,11 @@ from scuc_lab.app.panels.convergence import ConvergencePanel, EpsilonPanel
 from scuc_lab.app.panels.explain import SettlementPanel, WhyPricePanel, WhyUnitPanel
 from scuc_lab.app.panels.headline import HeadlinePanel
 from scuc_lab.app.panels.map import BesideMapPanel, MapPanel
-from scuc_lab.app.panels.prices import BusPricePanel, MarketPricePanel, PriceOverTimePanel
+from scuc_lab.app.panels.prices import BusPricePanel, ExtendedPricePanel, MarketPricePanel, PriceOverTimePanel
 from scuc_lab.app.panels.resources import ReservePanel, StoragePanel
 from scuc_lab.app.panels.schedule import SchedulePanel
 from scuc_lab.app.panels.security import SECURITY_VIEWS
+from scuc_lab.app.panels.simulation import SIMULATION_VIEWS
 from scuc_lab.app.session import Session
 from scuc_lab.app.views import View, Views
 from scuc_lab.app.widgets import Page
@@ -34,7 +35,8 @@ TABS = {
     "What price?": [
         View("By hour", "The paper's Figures 2 and 4.", [[MarketPricePanel], [PriceOverTimePanel]]),
         View("By bus", "The paper's Figure 3, and one price in parts.", [[BusPricePanel], [WhyPricePanel]]),
-        View("Who pays", "Where the money goes, under three rules of payment.", [[SettlementPanel]]),
+        View("Who pays", "Where the money goes, under each rule of payment.", [[SettlementPanel]]),
+        View("Extended prices", "Prices that carry the cost of starting and of being on.", [[ExtendedPricePanel]]),
     ],
     "How secure?": SECURITY_VIEWS,
     "How exact?": [View("Convergence", "", [[ConvergencePanel], [EpsilonPanel]])],
@@ -56,9 +58,10 @@ class Dashboard(w.VBox):
         if self.session is not source and self.session.study is None:
             self.session.day = int(len(self.session.case.hours) > MOST_HOURS_AT_FIRST)
             self.session.show_cached()
-        self.views = [Views(self.session, views) for views in TABS.values()]
+        tabs = TABS | ({"All days": SIMULATION_VIEWS} if self.session.simulation else {})
+        self.views = [Views(self.session, views) for views in tabs.values()]
         self.views[0].add_class("scuc-map-view")
-        self.tabs = w.Tab(self.views, titles=list(TABS))
+        self.tabs = w.Tab(self.views, titles=list(tabs), selected_index=len(tabs) - 1 if self.session.simulation else 0)
         self.tabs.observe(self._show_tab, "selected_index")
         self.session.observe(lambda _: setattr(self.tabs, "selected_index", 0), "sent_to_map")
         self._show_tab()

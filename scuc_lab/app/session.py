@@ -11,6 +11,7 @@ import traitlets as t
 from scuc_lab.app.jobs import Jobs
 from scuc_lab.case.case import Case
 from scuc_lab.case.system import BASE, BusName
+from scuc_lab.market.extended import with_extended_prices
 from scuc_lab.operation import cache
 from scuc_lab.options import SECURITY_OPTIONS, Options
 from scuc_lab.plots.map_states import MapStates, telling_hour
@@ -18,6 +19,7 @@ from scuc_lab.plots.prices import buses_to_view, telling_bus
 from scuc_lab.plots.theme import SERIES
 from scuc_lab.study.columns import typed
 from scuc_lab.study.folder import case_or_study
+from scuc_lab.study.simulation import Simulation, is_simulation, load_simulation
 from scuc_lab.study.study import Study
 
 CONTROLS = ["case", "day", "outages", "load_percent", "reserve_mw"]
@@ -35,6 +37,10 @@ def outage_grid(case: Case) -> dict[str, list[int]]:
 
 def _solve_once(report: Any, case: Case, options: Options) -> Study:
     return cache.solve_once(case, options, report)
+
+
+def _extended(_: Any, study: Study) -> Study:
+    return with_extended_prices(study)
 
 
 class Session(Jobs):
@@ -59,6 +65,7 @@ class Session(Jobs):
     study = t.Any()
     unconstrained = t.Any()
     pinned = t.Any()
+    simulation = t.Any()  # of which the study may be one day
     stale = t.Bool()  # the study no longer matches the controls
 
     hour = t.Int(1)
@@ -67,7 +74,7 @@ class Session(Jobs):
     bus = t.Any()  # the one whose price is explained
     sent_to_map = t.Int()  # counts the times that another panel has asked for the map
 
-    def __init__(self, source: Case | Study | str | Path = "rts24") -> None:
+    def __init__(self, source: Case | Study | Simulation | str | Path = "rts24") -> None:
         super().__init__()
         self._answered = self._asked()
         self._map_states: MapStates | None = None
@@ -77,11 +84,14 @@ class Session(Jobs):
         self.open(source)
 
     @classmethod
-    def of(cls, source: Session | Study | Case | str | Path) -> Session:
+    def of(cls, source: Session | Study | Simulation | Case | str | Path) -> Session:
         return source if isinstance(source, Session) else cls(source)
 
-    def open(self, source: Case | Study | str | Path) -> None:
+    def open(self, source: Case | Study | Simulation | str | Path) -> None:
         """Another case, with its own outages, load, reserve and rules of security. A result is shown as it is."""
+        source = load_simulation(source) if isinstance(source, str | Path) and is_simulation(source) else source
+        if isinstance(source, Simulation):
+            self.simulation, source = source, source.day(1)
         opened = source if isinstance(source, Case | Study) else case_or_study(source)
         case = opened.case if isinstance(opened, Study) else opened
         with self.hold_trait_notifications():
@@ -170,6 +180,12 @@ class Session(Jobs):
         asked = cache.unconstrained(self.study.case, self.study.options)
         self.run(
             "Solving the market", lambda found: setattr(self, "unconstrained", found), _solve_once, *asked, wait=wait
+        )
+
+    def add_extended_prices(self, wait: bool = False) -> None:
+        """To the study that is shown."""
+        self.run(
+            "Relaxing the commitment", lambda found: setattr(self, "study", found), _extended, self.study, wait=wait
         )
 
     def choose_bus(self, bus: BusName) -> None:

@@ -8,9 +8,9 @@ from scuc_lab.audit.actions import checked_moves
 from scuc_lab.audit.blocks import Auditor, is_worth_sharing
 from scuc_lab.audit.findings import Findings
 from scuc_lab.audit.flows import State
-from scuc_lab.audit.resources import check_resources
+from scuc_lab.audit.resources import check_resources, check_storage
 from scuc_lab.audit.shortfalls import check_listed, check_shortfalls, keys_of
-from scuc_lab.audit.units import check_tables, check_units, has_ac_state
+from scuc_lab.audit.units import check_over_time, check_tables, check_units, has_ac_state
 from scuc_lab.case.system import BASE, Array
 from scuc_lab.clock import Clock
 from scuc_lab.errors import survived
@@ -39,6 +39,14 @@ def audit_study(study: Study, workers: int | None = None) -> Audit:
     """
     with open_pool(workers if is_worth_sharing(study) else 1, None, Clock()) as pool:
         return audit_on(pool, study, {})
+
+
+def audit_over_time(study: Study) -> Audit:
+    """Only what ties hours together: ramps, minimum times, start costs and stored energy. It runs no power flow."""
+    findings = Findings()
+    check_over_time(study, findings)
+    check_storage(study, findings)
+    return Audit(typed("violations", findings.rows).sort_values("hour", ignore_index=True), typed("security"))
 
 
 def audit_on(pool: Pool, study: Study, known: dict[str, Any]) -> Audit:

@@ -10,12 +10,12 @@ from scuc_lab.study.study import Study
 
 
 def check_resources(study: Study, findings: Findings) -> None:
-    _check_storage(study, findings)
+    check_storage(study, findings)
     _check_links(study, findings)
     _check_awards(study, findings)
 
 
-def _check_storage(study: Study, findings: Findings) -> None:
+def check_storage(study: Study, findings: Findings) -> None:
     storage, labels = study.case.system.storage, study.case.system.plant.units.labels
     names = [labels[k] for k in storage.at]
     charge, discharge, energy, spill = map(study.by_store, ("charge_mw", "discharge_mw", "energy_mwh", "spill_mwh"))

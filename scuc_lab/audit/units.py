@@ -47,26 +47,37 @@ def check_units(study: Study, findings: Findings) -> None:
     # A unit that is out of service does no harm by being shown on, unless it can give reactive power.
     harmless = (system.p_max == 0) & (system.forced == 0) & ~(units.regulates & has_ac_state(study))
     findings.equal("forced state", names, on, "", np.where(harmless, np.nan, system.forced))
-    _check_ramps(system, names, on, p_mw, study.awards_mw, findings)
-    _check_minimum_times(system, names, on, findings)
     _check_reserve(study, on, findings)
     if not has_ac_state(study):  # then there are no losses
         in_shunts = BASE_MVA * system.plant.grid.shunt.real.sum() * (study.options.network == "dc")
         load = system.net_load_mw.sum(axis=1, keepdims=True) + in_shunts
         supply = p_mw.sum(axis=1, keepdims=True) + study.shed_mva.real.sum(axis=1, keepdims=True)
         findings.equal("real power balance", ["the system"], supply, "MW", load)
+    check_over_time(study, findings)
+
+
+def check_over_time(study: Study, findings: Findings) -> None:
+    """What ties a unit's hours together: ramps, minimum times, and the cost with that of its starts."""
+    system, on, p_mw = study.case.system, study.by_unit("on"), study.by_unit("p_mw")
+    _check_ramps(study, on, p_mw, findings)
+    _check_minimum_times(study, on, findings)
     cost = float(bid_costs(system, on, p_mw).sum() + (study.awards_mw * system.plant.products.price).sum())
     slack = 1e-7 * abs(cost)
     findings.within("total cost", ["summary.json"], study.total_cost or 0.0, "$", cost - slack, cost + slack, hour=0)
 
 
-def _check_ramps(system: System, names: list[str], on: Array, p_mw: Array, awards: Array, findings: Findings) -> None:
-    """With the reserve that shares them."""
+def _check_ramps(study: Study, on: Array, p_mw: Array, findings: Findings) -> None:
+    """With the reserve that shares them. In real time, no ramp holds against a sudden change of a unit's limits."""
+    system, names, awards = study.case.system, study.case.system.plant.units.labels, study.awards_mw
     rules, products = system.rules, system.plant.products
     up, down = (awards[:, products.shares_ramp & (products.side == side)].sum(axis=1) for side in (1, -1))
     was_on = np.vstack([np.where(rules.initial_h == 0, on[0], rules.initial_h > 0), on[:-1]]) == 1
     before, now_on = np.vstack([rules.initial_mw, p_mw[:-1]]), on == 1
     change, last = np.where(was_on & now_on, p_mw - before, np.nan), np.vstack([rules.initial_mw, (p_mw + up)[:-1]])
+    if study.is_real_time:
+        change = np.where((before - rules.ramp_down > system.p_max) & (change < 0), p_mw - system.p_max, change)
+        change = np.where((before + rules.ramp_up < system.p_min) & (change > 0), p_mw - system.p_min, change)
+        last = np.where(system.p_max == 0, np.nan, last)
     findings.within("ramp limit", names, change, "MW", down - rules.ramp_down, rules.ramp_up - up)
     findings.within("start-up limit", names, np.where(now_on & ~was_on, p_mw + up, np.nan), "MW", high=rules.startup_mw)
     findings.within("shut-down limit", names, np.where(was_on & ~now_on, last, np.nan), "MW", high=rules.shutdown_mw)
@@ -83,12 +94,12 @@ def _changes(states: Array, initial_h: int) -> Iterator[tuple[int, bool, int, bo
         yield hour, state, length + (abs(initial_h) if position == 0 else 0), position > 0 or initial_h != 0
 
 
-def _check_minimum_times(system: System, names: list[str], on: Array, findings: Findings) -> None:
-    rules = system.rules
-    for k, name in enumerate(names):
+def _check_minimum_times(study: Study, on: Array, findings: Findings) -> None:
+    system, rules = study.case.system, study.case.system.rules
+    for k, name in enumerate(system.plant.units.labels):
         for t, was_on, hours, known in _changes(on[:, k], rules.initial_h[k]):
             check, least = ("minimum up time", rules.min_up) if was_on else ("minimum down time", rules.min_down)
-            if known:
+            if known and not (study.is_real_time and was_on and system.p_max[t, k] == 0):  # or it failed
                 findings.within(check, [name], hours, "h", low=least[k], hour=t + 1)
 
 

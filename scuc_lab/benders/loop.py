@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
@@ -175,7 +176,8 @@ class Loop:
             raise Stopped("HiGHS failed on the master problem.")
         proposed = self.clock.seconds
         reserve = reserve_shortfalls(self.system, proposal.commitment) if self.priced else ()
-        reserve_cost = float(sum(cost for _, _, cost in reserve))
+        weights = self.system.weights
+        reserve_cost = float(sum(weights[t] * cost for t, _, cost in reserve))
         results = self.method.operate(proposal, self.penalty)
         hours = [result for result in results if result is not None]
         if failed := [t + 1 for t, result in enumerate(results) if result is None]:
@@ -184,9 +186,13 @@ class Loop:
                 f"{', '.join(map(str, failed))}, which gave no cut."
             )
         elif not self.method.master.relaxed:
-            schedule = Schedule(proposal.commitment, proposal.commitment_cost, hours, reserve_cost)
+            schedule = Schedule(proposal.commitment, proposal.commitment_cost, hours, reserve_cost, weights=weights)
             self.best = min(filter(None, [self.best, schedule]), key=self._rank)
-        slave_cost = math.nan if failed else sum(hour.cost for hour in hours) + reserve_cost
+        slave_cost = (
+            math.nan
+            if failed
+            else sum(map(operator.mul, weights.tolist(), (hour.cost for hour in hours))) + reserve_cost
+        )
         fictitious = np.concatenate([[], *(mva for h in hours if h.fictitious for mva in h.fictitious_power.values())])
         self.iterations.append(
             row := Iteration(
@@ -243,7 +249,7 @@ class Loop:
             return "solved"
         settled = row.cc <= epsilon and within_epsilon(proposal.commitment_cost + row.slave_operating_cost)
         if settled and proposal.commitment.plan and not repeated:  # a store may be a hair from where it is needed
-            made_up = sum(result.penalty_cost for result in results if result and result.fictitious)
+            made_up = self.system.weights @ [r.penalty_cost if r and r.fictitious else 0 for r in results]
             settled = not 0 < made_up < 2 * (row.slave_operating_cost - proposal.operating_estimate)
         if settled or (repeated and self.gap == self.tightest_gap):
             if None in results or self._is_acceptable([result for result in results if result]):

@@ -164,7 +164,12 @@ class Master:
             self.fix()
 
     def duals_by_hour(self, rows: Any) -> Array:
-        return self.milp.duals(rows).reshape(-1, len(self.model.hours)).T
+        """As if each hour's scenario were certain."""
+        return (self.milp.duals(rows).reshape(-1, len(self.model.hours)) / getattr(self.model, "hour_weights", 1.0)).T
+
+    def cut_duals(self) -> dict[tuple[int, Cut], float]:
+        """After a solve without integers: how the objective changes with each cut's constant."""
+        return dict(zip(self._rows, np.abs(self.milp.duals(self._rows)).tolist(), strict=True))
 
     def _by_hour(self, variable: Any) -> Array:
         values = np.array([entry.value or 0.0 for entry in variable.values()])

@@ -18,6 +18,7 @@ from scuc_lab.benders.shortfalls import product_shortfalls
 from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, System
 from scuc_lab.clock import Clock, Stopped
 from scuc_lab.model.master import TOKEN, build_market
+from scuc_lab.model.scenarios import over_scenarios
 from scuc_lab.model.slave import Setting
 from scuc_lab.options import Options
 from scuc_lab.security.limits import MISSED
@@ -26,7 +27,7 @@ from scuc_lab.security.screening import Shortfall
 
 def clear_market(system: System, options: Options, clock: Clock, report: Callable[[Iteration], None]) -> Run:
     groups, priced = identical_groups(system), options.shortfalls == "price"
-    master = Master(build_market(system, groups, priced), clock.should_stop)
+    master = Master(over_scenarios(system, lambda part: build_market(part, groups, priced)), clock.should_stop)
     master.milp.seconds_left = clock.seconds_left
     found = master.solve(options.epsilon / 20)
     run = Run("solved" if found else "infeasible")

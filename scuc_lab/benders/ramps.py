@@ -9,6 +9,9 @@ from scuc_lab.case.system import Array, System
 
 def reachable(system: System, on: Array) -> tuple[Array, Array]:
     """By hour and unit: the least and most output from which the rest of a commitment can be followed."""
+    if system.scenarios:
+        lows, highs = zip(*map(reachable, system.parts, np.split(on, len(system.parts))), strict=True)
+        return np.vstack(lows), np.vstack(highs)
     rules, running = system.rules, on > 0.5
     low, high = running * system.p_min, running * system.p_max
     was_on = np.vstack([rules.initial_h >= 0, running[:-1]])  # a free first hour is no start

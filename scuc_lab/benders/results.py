@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import operator
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -170,11 +171,15 @@ class Schedule:
     hours: Sequence[HourResult]
     reserve_cost: float = 0.0  # of priced shortfalls of (10)
     energy_value: Array | None = None  # [hour, store]: $ for one more stored MWh
+    weights: Array | None = None  # by hour, where it is of several scenarios
+
+    def _expected(self, by_hour: Iterable[float]) -> float:
+        return sum(by_hour) if self.weights is None else sum(map(operator.mul, self.weights.tolist(), by_hour))
 
     @property
     def total_cost(self) -> float:
         """With what is `forgone`."""
-        return self.commitment_cost + sum(hour.operating_cost for hour in self.hours)
+        return self.commitment_cost + self._expected(hour.operating_cost for hour in self.hours)
 
     @property
     def forgone(self) -> float:
@@ -187,9 +192,9 @@ class Schedule:
     def objective(self, penalty: float) -> float:
         """With its priced shortfalls, or with its fictitious power at this penalty."""
         missed = (
-            h.penalty_cost * (1 if h.priced else penalty / h.setting.penalty) for h in self.hours if h.penalty_cost
+            h.penalty_cost and h.penalty_cost * (1 if h.priced else penalty / h.setting.penalty) for h in self.hours
         )
-        return self.total_cost + self.reserve_cost + sum(missed)
+        return self.total_cost + self.reserve_cost + self._expected(missed)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import fields, replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -101,7 +102,7 @@ def _nodes(buses: tuple[BusName, ...], grid: Grid) -> Array:
 
 def _units(table: pd.DataFrame, bids: Bids, grid: Grid) -> Units:
     buses = tuple(grid.node_names[0] if bus is None else bus for bus in table.bus)
-    capacity = bids.mw.sum(axis=2).max(axis=0).clip(min=0)
+    capacity = np.where(table.capacity_mw.isna(), bids.mw.sum(axis=2).max(axis=0).clip(min=0), table.capacity_mw)
     reach = np.maximum(capacity, column(table, "draw_mw", 0))
     q_min, q_max = table.q_min_mvar.to_numpy(), table.q_max_mvar.to_numpy()
     return Units(
@@ -119,7 +120,7 @@ def _units(table: pd.DataFrame, bids: Bids, grid: Grid) -> Units:
 
 
 def _rules(table: pd.DataFrame) -> Rules:
-    implied = np.sign(table.initial_mw).map({1.0: LONG_AGO_H})  # a unit that was producing was on
+    implied = np.sign(table.initial_mw.abs()).map({1.0: LONG_AGO_H})  # a unit that was producing was on
     initial_h = table.initial_h.fillna(implied).fillna(0).to_numpy(int)
     warm = table.warm_startup_cost.fillna(table.startup_cost).fillna(0)
     warm_after = table.warm_after_h.fillna(0)
@@ -185,11 +186,13 @@ def _general_first(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _outages(table: pd.DataFrame, catalogue: Catalogue, horizon: int) -> tuple[tuple[Outage, ...], ...]:
-    listed: list[set[str]] = [set() for _ in range(horizon)]
-    for name, hour in zip(table.outage, table.hour, strict=True):
-        for names in listed[_hours_of(hour)]:
-            names.add(name)
-    return tuple(tuple(outage for outage in catalogue.outages if outage.name in names) for names in listed)
+    always, by_hour = set(table.outage[table.hour.isna()]), table.groupby("hour").outage.agg(frozenset).to_dict()
+
+    @cache
+    def with_those(more: frozenset[str]) -> tuple[Outage, ...]:
+        return tuple(outage for outage in catalogue.outages if outage.name in always or outage.name in more)
+
+    return tuple(with_those(by_hour.get(hour, frozenset())) for hour in range(1, horizon + 1))
 
 
 def _zones(tables: Tables, grid: Grid, horizon: int) -> Iterator[Zone]:

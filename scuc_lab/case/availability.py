@@ -61,7 +61,7 @@ def out_of_service(tables: dict[str, pd.DataFrame], bids: Bids, rules: Rules, fo
     units, stated = pd.Index(tables["units"].unit), tables["forced"].dropna(subset="hour")
     by_hour = np.zeros(forced.shape, bool)
     by_hour[stated.hour.to_numpy(int) - 1, units.get_indexer(stated.unit)] = True
-    generates = units.isin(tables["bids"].unit[tables["bids"].mw > 0])
+    generates = units.isin(tables["bids"].unit[tables["bids"].mw > 0]) | (tables["units"].capacity_mw > 0).to_numpy()
     out = ~bids.mw.any(axis=2) & generates & ~(by_hour & (forced == 1))
     forced, min_up, initial_h = forced.copy(), rules.min_up.copy(), rules.initial_h.copy()
     for k in np.flatnonzero(out.any(axis=0)):

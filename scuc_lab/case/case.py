@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from scuc_lab import provided
-from scuc_lab.case import checks
+from scuc_lab.case import alternatives, checks
 from scuc_lab.case.assemble import assemble, check_supply, one_bus_grid
 from scuc_lab.case.availability import available_bids
 from scuc_lab.case.bids import check_bids, check_start_limits, expand_bids
@@ -70,6 +70,11 @@ class Case:
     demand = _table("demand")
     products = _table("products")
     offers = _table("offers")
+    actual_load = _table("actual_load")
+    actual_availability = _table("actual_availability")
+    scenarios = _table("scenarios")
+    scenario_load = _table("scenario_load")
+    scenario_availability = _table("scenario_availability")
 
     @property
     def name(self) -> str:
@@ -88,6 +93,11 @@ class Case:
     def outages(self) -> list[str]:
         """Every branch, unit and DC line that could be listed as a contingency."""
         return [outage.name for outage in self.catalogue.outages] if self.network else []
+
+    @property
+    def has_actuals(self) -> bool:
+        """Does it say what really happened?"""
+        return any(len(self.tables[name]) for name in alternatives.ACTUALS)
 
     @cached_property
     def fuels(self) -> tuple[str, ...]:
@@ -177,8 +187,17 @@ class Case:
 
     def with_load(self, factor: float) -> Case:
         """Every load, real and reactive, times `factor`."""
-        load = self.load
-        return self.replace(load=load.assign(load_mw=load.load_mw * factor, load_mvar=load.load_mvar * factor))
+        return self.replace(**{name: alternatives.scaled(self.tables[name], factor) for name in alternatives.LOADS})
+
+    def with_actuals(self) -> Case:
+        """What really happened, as if it had been the forecast. Shortfalls are priced."""
+        if not self.has_actuals:
+            raise InputError(f"{self.name} does not say what happened. Add actual_load.csv or actual_availability.csv.")
+        return self.replace(**alternatives.actual_tables(self), shortfalls="price")
+
+    def with_scenario(self, name: str) -> Case:
+        """One scenario, as if it were the forecast."""
+        return self.replace(**alternatives.scenario_tables(self, name), name=f"{self.name}, {name}")
 
     def with_reserve(self, mw: float) -> Case:
         """The same reserve in every hour."""
@@ -186,12 +205,16 @@ class Case:
 
     def with_hours(self, hours: Iterable[int]) -> Case:
         """Only these hours, renumbered from 1. Initial states stay as they are."""
+        return self.replace(**self.changes_for(hours))
+
+    def changes_for(self, hours: Iterable[int]) -> dict[str, Any]:
+        """What `with_hours` gives to `replace`."""
         new = {self.hour_position(old) + 1: position + 1 for position, old in enumerate(hours)}
         kept = {name: t[t.hour.isna() | t.hour.isin(new)] for name, t in self.tables.items() if "hour" in t}
         viewed = tuple(new[hour] for hour in self.settings.view_hours or () if hour in new) or None
         tables = {name: t.assign(hour=t.hour.map(new)) for name, t in kept.items()}
         tables["offers"] = self.offers[self.offers["product"].isin(tables["products"]["product"])]
-        return self.replace(**tables, start=self.time_of(next(iter(new), 1)), view_hours=viewed)
+        return tables | {"start": self.time_of(next(iter(new), 1)), "view_hours": viewed}
 
     @property
     def days(self) -> list[range]:
@@ -205,7 +228,8 @@ class Case:
             raise InputError(f"The case has no day {day}. Its days are 1 to {len(self.days)}.")
         if day == 1 or self.tables["units"].initial_h.isna().all():
             return self.with_hours(self.days[day - 1])
-        case = self.replace(units=self.units.assign(initial_h=None, initial_mw=None)).with_hours(self.days[day - 1])
+        units = self.units.assign(initial_h=None, initial_mw=None)
+        case = self.replace(**self.changes_for(self.days[day - 1]), units=units)
         note = f"This is day {day} of a longer case, whose initial states do not apply: the first hour is free."
         return dataclasses.replace(case, notes=(*case.notes, note))
 
@@ -244,8 +268,12 @@ def _reject_unknown(given: Iterable[str], known: list[str]) -> None:
         raise InputError(*(f"A case has no '{name}'.{suggestion(name, known)}" for name in unknown))
 
 
+def _is_absent(frame: Any) -> bool:
+    return frame is None or (isinstance(frame, pd.DataFrame) and frame.empty)
+
+
 def sheets_of(frames: Mapping[str, Any]) -> dict[str, Sheet]:
-    return {name: from_frame(frame, f"{name}.csv") for name, frame in frames.items() if frame is not None}
+    return {name: from_frame(frame, f"{name}.csv") for name, frame in frames.items() if not _is_absent(frame)}
 
 
 def build_case(
@@ -259,10 +287,11 @@ def build_case(
     """Read and check every table. Raises one InputError with all that is wrong."""
     problems = problems or Problems()
     sheets, units = dict(sheets), read_table("units", sheets.get("units"), problems)
-    if "availability" in sheets:
-        sheets["availability"] = long_availability(sheets["availability"], units.unit)
-    if "load" in sheets:
-        sheets["load"] = long_load(sheets["load"], network.grid.node_of if network else units.bus.dropna())
+    for name in sheets:
+        if name in alternatives.AVAILABILITIES:
+            sheets[name] = long_availability(sheets[name], units.unit)
+        elif name in alternatives.LOADS:
+            sheets[name] = long_load(sheets[name], network.grid.node_of if network else units.bus.dropna())
     tables = {name: units if name == "units" else read_table(name, sheets.get(name), problems) for name in TABLES}
     settings = dataclasses.replace(settings, start=number_hours(tables, settings.start, first_hour, problems))
     for name, table in tables.items():
@@ -277,7 +306,7 @@ def build_case(
     names_are_sound = "units" not in problems.damaged or not tables["units"].unit.duplicated().any()
     checks.check_names(tables, network, catalogue, problems)
     check_resources(tables, network is not None or "network" in problems.damaged, problems)
-    checks.check_load(tables["load"], network, problems)
+    checks.check_loads(tables, network, problems)
     checks.check_equipment(tables, network, catalogue, problems)
 
     # The bids can be checked as long as they and the horizon could be read.
@@ -289,6 +318,7 @@ def build_case(
     check_start_limits(bids, tables["units"], problems)
     if problems.damaged:
         problems.raise_any()
+    alternatives.check_alternatives(tables, bids.mw.sum(axis=2), problems)
     bids = available_bids(bids, tables["availability"], tables["units"], problems)
     system = with_resources(assemble(tables, bids, settings, network, catalogue), tables)
     if settings.shortfalls != "price":

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from scuc_lab.case import limits
+from scuc_lab.case.alternatives import AVAILABILITIES, LOADS, SCENARIOS
 from scuc_lab.case.network import Network
 from scuc_lab.case.outages import Catalogue
 from scuc_lab.case.problems import Problems
@@ -56,7 +57,9 @@ def check_names(tables: Tables, network: Network | None, catalogue: Catalogue, p
     """Every unit, bus, zone and outage must exist. Each is rewritten to its one spelling."""
 
     def resolve(name: str, column: str, find: Callable[[str], object]) -> None:
-        table, found = tables[name], {}
+        if (table := tables[name]).empty:
+            return
+        found = {}
         for value in table[column].dropna().unique():
             try:
                 found[value] = find(value)
@@ -74,13 +77,16 @@ def check_names(tables: Tables, network: Network | None, catalogue: Catalogue, p
 
     has_units = len(tables["units"]) > 0
     if has_units:
-        for name in ("bids", "forced", "availability"):
+        for name in ("bids", "forced", *AVAILABILITIES):
             resolve(
                 name, "unit", _finder(tables["units"].unit.dropna(), f"{problems.source('units')} has no unit {{}}")
             )
     tables["zones"] = _in_one_spelling(tables["zones"], tables["reserves"].zone.dropna().tolist())
     for name in ("reserves", "products"):
         resolve(name, "zone", _finder(tables["zones"].zone.dropna(), f"{problems.source('zones')} has no zone {{}}"))
+    for name in SCENARIOS[1:]:
+        complaint = f"{problems.source('scenarios')} has no scenario {{}}"
+        resolve(name, "scenario", _finder(tables["scenarios"].scenario.dropna(), complaint))
     stores, products = tables["storage"].unit.dropna(), tables["products"]["product"].dropna()
     resolve("inflows", "unit", _finder(stores, f"{problems.source('storage')} has no unit {{}}"))
     resolve("offers", "product", _finder(products, f"{problems.source('products')} has no product {{}}"))
@@ -139,7 +145,8 @@ def check_units(units: pd.DataFrame, problems: Problems) -> None:
     faults = (
         (units.q_min_mvar > units.q_max_mvar, "q_min_mvar", "has a reactive minimum above its maximum."),
         (units.initial_h == 0, "initial_h", "was on or off for 0 hours. Give + for on, − for off, or nothing."),
-        ((units.initial_h < 0) & (units.initial_mw > 0), "initial_mw", "starts off, so its output must be 0."),
+        ((units.initial_h < 0) & (units.initial_mw.abs() > 0), "initial_mw", "starts off, so its output must be 0."),
+        (units.initial_mw < -units.draw_mw.fillna(0), "initial_mw", "starts below 0 MW, by more than it can draw."),
         (
             units.cold_startup_cost < units.startup_cost,
             "cold_startup_cost",
@@ -167,20 +174,20 @@ def check_units(units: pd.DataFrame, problems: Problems) -> None:
             problems.add("units", row, column, f"unit {unit} {cause}")
 
 
-def check_load(load: pd.DataFrame, network: Network | None, problems: Problems) -> None:
-    if "load" in problems.damaged:
-        return
-    for hour, rows in load.groupby("hour"):
-        if rows.bus.isna().any() and len(rows) > 1:
+def check_loads(tables: Tables, network: Network | None, problems: Problems) -> None:
+    for name in (name for name in LOADS if name not in problems.damaged and len(tables[name])):
+        load = tables[name]
+        hours, totals = load.groupby([key for key in ("scenario", "hour") if key in load]), load[load.bus.isna()]
+        for row, hour in totals.hour[hours.hour.transform("size")[totals.index] > 1].items():
             cause = f"hour {hour:g} has both a system total and loads by bus. Give one or the other."
-            problems.unreadable("load", rows.index[rows.bus.isna()][0], "bus", cause)
-        if rows.reserve_mw.nunique() > 1:
-            cause = f"hour {hour:g} has different reserves. Reserve is for the whole system: state it once."
-            problems.add("load", rows.reserve_mw.last_valid_index(), "reserve_mw", cause)
-    totals = load[load.bus.isna()]
-    if network is not None and len(totals) and not network.load_mva.to_numpy().real.sum() > 0:
-        cause = "the network has no load to scale to this total. Give the load by bus."
-        problems.unreadable("load", totals.index[0], "bus", cause)
+            problems.unreadable(name, row, "bus", cause)
+        if "reserve_mw" in load:
+            for hour, rows in load[hours.reserve_mw.transform("nunique") > 1].groupby("hour"):
+                cause = f"hour {hour:g} has different reserves. Reserve is for the whole system: state it once."
+                problems.add(name, rows.reserve_mw.last_valid_index(), "reserve_mw", cause)
+        if network is not None and len(totals) and not network.load_mva.to_numpy().real.sum() > 0:
+            cause = "the network has no load to scale to this total. Give the load by bus."
+            problems.unreadable(name, totals.index[0], "bus", cause)
 
 
 def check_equipment(tables: Tables, network: Network | None, catalogue: Catalogue, problems: Problems) -> None:

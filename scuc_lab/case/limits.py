@@ -1,6 +1,8 @@
 """The largest input that is accepted. Past these, reading stops at once with a message."""
 
-MAX_HOURS = 168
+MAX_HOURS = 8_784  # a leap year
+MAX_HOURS_SOLVED = 168  # as one problem
+MAX_HOURS_OF_SCENARIOS = 1_200  # scenarios × hours
 MAX_BUSES = 20_000
 MAX_UNITS = 10_000
 MAX_BLOCKS = 200

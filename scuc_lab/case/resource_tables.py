@@ -207,12 +207,14 @@ def _products(system: System, tables: Tables) -> tuple[Products, Array]:
         if pd.notna(zone):
             inside = set(tables["zones"].bus[tables["zones"].zone == zone])
             offered[j, [bus not in inside for bus in units.buses]] = 0
+    span, rated = (system.p_max - system.p_min).max(axis=0), np.flatnonzero(tables["units"].capacity_mw.notna())
+    span[rated] = (tables["units"].capacity_mw + tables["units"].draw_mw.fillna(0)).iloc[rated]
     products = Products(
         tuple(table.index),
         np.array([SIDES.get(direction, 1) for direction in table.direction], int),
         column(table, "minutes", np.inf),
         column(table, "shares_ramp", 0) > 0,
-        np.minimum(offered, (system.p_max - system.p_min).max(axis=0)),
+        np.minimum(offered, span),
         price,
     )
     return products, np.reshape([_by_hour(rows, "mw", horizon) for _, rows in groups], (-1, horizon)).T

@@ -45,7 +45,7 @@ _UNITS = (
     Column("startup_mw", minimum=0),
     Column("shutdown_mw", minimum=0),
     Column("initial_h", "whole"),
-    Column("initial_mw", minimum=0),
+    Column("initial_mw"),
     Column("must_run", "flag"),
     Column("no_load_cost"),
     Column("startup_cost", minimum=0),
@@ -57,6 +57,8 @@ _UNITS = (
     Column("warm_startup_cost", minimum=0),
     Column("warm_after_h", "whole", minimum=0),
     Column("draw_mw", minimum=0),
+    Column("capacity_mw", minimum=0),
+    Column("quick_start", "flag"),
 )
 _BIDS = (
     UNIT,
@@ -129,6 +131,8 @@ _PRODUCTS = (
     Column("shares_ramp", "flag"),
 )
 _OFFERS = UNIT, _PRODUCT, Column("price", minimum=0), Column("mw", minimum=0)
+_OTHER_LOAD = tuple(column for column in _LOAD if column.name != "reserve_mw")
+_SCENARIO = Column("scenario", "text", required=True)
 
 TABLES = {
     table.name: table
@@ -150,5 +154,10 @@ TABLES = {
         Table("demand", _DEMAND, ("demand", "hour")),
         Table("products", _PRODUCTS, ("product", "hour")),
         Table("offers", _OFFERS, ("unit", "product")),
+        Table("actual_load", _OTHER_LOAD, ("hour", "bus")),
+        Table("actual_availability", _AVAILABILITY, ("unit", "hour")),
+        Table("scenarios", (_SCENARIO, Column("weight"), Column("load_factor", minimum=0)), ("scenario",)),
+        Table("scenario_load", (_SCENARIO, *_OTHER_LOAD), ("scenario", "hour", "bus")),
+        Table("scenario_availability", (_SCENARIO, *_AVAILABILITY), ("scenario", "unit", "hour")),
     )
 }

@@ -141,7 +141,7 @@ class Units:
     q_min: Array
     q_max: Array
     responds: Array  # takes its share of the imbalance after an outage
-    capacity: Array  # the largest maximum output of any hour
+    capacity: Array  # as stated, or else the largest maximum output of any hour
     ramps: Array  # [unit, (down, up)] in MW an hour, for corrective actions; infinite where there is no limit
     kind: Array
     draws: Array  # its output can be negative
@@ -316,6 +316,21 @@ class System:
     forced: Array  # [hour, unit]: 1 on, 0 off, NaN free
     shortfall_prices: ShortfallPrices
     storage: Storage = field(default_factory=Storage)
+    scenarios: tuple[tuple[System, float], ...] = ()  # with their weights, if the hours are theirs, one after another
+
+    @property
+    def parts(self) -> list[System]:
+        return [part for part, _ in self.scenarios] or [self]
+
+    @property
+    def period(self) -> int:
+        """The hours of one scenario."""
+        return len(self.hours) // len(self.parts)
+
+    @cached_property
+    def weights(self) -> Array:
+        """By hour: the share of its cost that counts."""
+        return np.repeat([weight for _, weight in self.scenarios] or [1.0], self.period)
 
     @cached_property
     def p_min(self) -> Array:

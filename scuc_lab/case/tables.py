@@ -33,7 +33,7 @@ def read_table(name: str, sheet: Sheet | None, problems: Problems) -> pd.DataFra
     numbers = (_bare(column, cell) for column in raw if column.kind in ("number", "whole") for cell in raw[column])
     mark = cells.decimal_mark(numbers, sheet.delimiter if sheet else ",")
     index = pd.Index([number for number, _ in layout.rows], dtype=int)
-    frame, ending = pd.DataFrame(index=index), layout.hour_ending
+    columns, ending = {}, layout.hour_ending
     for column in (*table.columns, *([NOTE] if NOTE in raw else [])):
         times: Mapping[str, Time] = {}
         if column.kind == "hour" and column in raw:
@@ -42,7 +42,8 @@ def read_table(name: str, sheet: Sheet | None, problems: Problems) -> pd.DataFra
         values = _read_column(name, column, index, raw[column], mark, times, problems) if column in raw else None
         is_text = column.kind in ("text", "bus")
         empty = [None if is_text else np.nan] * len(index)
-        frame[column.name] = pd.Series(values or empty, index, dtype=object if is_text or times else float)
+        columns[column.name] = np.fromiter(values or empty, object).astype(object if is_text or times else float)
+    frame = pd.DataFrame(columns, index)
     frame.attrs = {"hour_ending": True} if ending else {}
     return frame
 
@@ -117,10 +118,11 @@ def _read_cell(column: Column, cell: object, mark: str | None) -> object:
 
 def check_key(name: str, frame: pd.DataFrame, problems: Problems) -> None:
     table = TABLES[name]
-    if not table.key or table.name in problems.damaged:
+    if not table.key or len(frame) < 2 or table.name in problems.damaged:
         return
     first: dict[tuple[object, ...], int] = {}
-    for row, *key in frame[list(table.key)].astype(str).itertuples():
+    keys = frame[list(table.key)].astype(str)
+    for row, *key in keys[keys.duplicated(keep=False)].itertuples():
         earlier = first.get(tuple(key))
         first.setdefault(tuple(key), row)
         if earlier is not None:
@@ -132,7 +134,7 @@ def tidy(name: str, frame: pd.DataFrame) -> pd.DataFrame:
     """A checked table as users see it: rows from 0, and whole numbers without a decimal point."""
     frame = frame.reset_index(drop=True)
     frame.attrs = {}
-    for column in TABLES[name].columns:
+    for column in (column for column in TABLES[name].columns if column.kind not in ("number", "text")):
         values = frame[column.name]
         numbered_buses = column.kind == "bus" and all(isinstance(bus, int) for bus in values)
         if numbered_buses or column.kind in ("whole", "hour", "flag"):

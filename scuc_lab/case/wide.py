@@ -25,7 +25,7 @@ def long_availability(sheet: Sheet, units: Iterable[object]) -> Sheet:
     def unit_of(title: str) -> str | None:
         return next((name for name in (title, _bare(title)) if name.lower() in known), None)
 
-    return _as_long(sheet, "unit", "max_mw", (), unit_of)
+    return _as_long(sheet, "unit", "max_mw", ("scenario",), unit_of)
 
 
 def long_load(sheet: Sheet, buses: Iterable[object]) -> Sheet:
@@ -38,7 +38,7 @@ def long_load(sheet: Sheet, buses: Iterable[object]) -> Sheet:
         unknown = names[-1] if names[-1].isdigit() else None  # the check of names tells if there is such a bus
         return next((name for name in names if name.lower() in known), unknown)
 
-    return _as_long(sheet, "bus", "load_mw", ("reservemw", "reserve"), bus_of)
+    return _as_long(sheet, "bus", "load_mw", ("reservemw", "reserve", "scenario"), bus_of)
 
 
 def _bare(title: str) -> str:

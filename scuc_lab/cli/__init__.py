@@ -8,15 +8,15 @@ import gc
 import io
 import sys
 from collections.abc import Sequence
-from dataclasses import fields, replace
 from pathlib import Path
 
 from scuc_lab import __version__
+from scuc_lab.cli import studies
+from scuc_lab.cli.studies import BAD_INPUT, NOT_SOLVED, OK
 from scuc_lab.deferred import defer_imports
 from scuc_lab.errors import InputError
-from scuc_lab.options import CHOICES, SECURITY_OPTIONS, Options
+from scuc_lab.options import CHOICES, LOOK_AHEAD_HOURS, SECURITY_OPTIONS, Options
 
-OK, BAD_INPUT, NOT_SOLVED, SHORT = 0, 2, 3, 4
 CASE_HELP = "a built-in case (rts24, ieee118, three_bus) or a case folder"
 
 
@@ -51,7 +51,7 @@ def _parser() -> argparse.ArgumentParser:
 
     app = commands.add_parser("app", help="open the dashboard")
     app.set_defaults(run=_app)
-    app.add_argument("case", metavar="CASE", nargs="?", default="rts24", help=f"{CASE_HELP}, or a result")
+    app.add_argument("case", metavar="CASE", nargs="?", default="rts24", help=f"{CASE_HELP}, a result or a simulation")
     lab = commands.add_parser("lab", help="open JupyterLab on your own copy of the course")
     lab.set_defaults(run=_lab)
     lab.add_argument(
@@ -62,10 +62,52 @@ def _parser() -> argparse.ArgumentParser:
         server.add_argument("--no-browser", dest="browser", action="store_false", help="only print the address")
 
     solve = commands.add_parser("solve", help="schedule a case and audit the result")
-    solve.set_defaults(run=_solve, **vars(Options()) | dict.fromkeys(SECURITY_OPTIONS))
-    add = solve.add_argument
-    add("case", metavar="CASE", help=CASE_HELP)
-    add("--out", metavar="FOLDER", type=Path, help="where to write the result")
+    simulate = commands.add_parser("simulate", help="solve a long case day by day, and then as it really happened")
+    scenarios = commands.add_parser("scenarios", help="find one commitment for all of a case's scenarios")
+    for command, run in ((solve, studies.solve), (simulate, studies.simulate), (scenarios, studies.scenarios)):
+        command.set_defaults(run=run, **vars(Options()) | dict.fromkeys(SECURITY_OPTIONS))
+        add = command.add_argument
+        add("case", metavar="CASE", help=CASE_HELP)
+        add("--out", metavar="FOLDER", type=Path, required=command is simulate, help="where to write the result")
+        if command is not simulate:
+            add("--day", type=int, metavar="N", help="only this day of a longer case")
+        _add_options_of_solve(command)
+    scenarios.add_argument(
+        "--no-mean", dest="against_mean", action="store_false", help="do not compare with their mean"
+    )
+    add = simulate.add_argument_group("which days").add_argument
+    add("--days", type=int, metavar="N", help="default: all")
+    add("--look-ahead", type=int, metavar="HOURS", default=LOOK_AHEAD_HOURS, help="default: %(default)s")
+    add("--no-real-time", dest="real_time", action="store_false", help="leave out what really happened")
+    add("--stretches", type=int, metavar="N", default=1, help="of days, solved side by side on the workers")
+    add("--overlap", type=int, metavar="DAYS", default=1, help="by which a stretch begins early (default: 1)")
+
+    audit = commands.add_parser("audit", help="check a result or a simulation again, with pandapower alone")
+    audit.set_defaults(run=studies.audit)
+    audit.add_argument("folder", metavar="FOLDER", type=Path)
+
+    importer = commands.add_parser("import", help="make a case folder from another tool's file or folder")
+    importer.set_defaults(run=_import)
+    add = importer.add_argument
+    add("file", metavar="SOURCE", type=Path, help="of MATPOWER, pandapower, PSS/E, PyPSA, PGLib-UC or RTS-GMLC")
+    add("--out", metavar="CASE", type=Path, required=True, help="a new folder")
+    add("--start", metavar="DATE", help="when hour 1 begins, as in 2020-07-06")
+    add("--hours", type=int, metavar="N", help="default: 24; at most a year")
+    add("--secure", action="store_true", help="list every outage, under rules that give an answer on a real grid")
+    add("--snapshot", action="store_true", help="the file's own problem: one hour, with every unit running")
+    add("--typical-rules", action="store_true", help="assume ramps, minimum times and start costs, by fuel and size")
+    add("--units-only", action="store_true", help="leave out storage, DC lines, demand bids and reserve products")
+    add("--blocks", type=int, metavar="N", default=5, help="bid blocks for each cost curve (default: %(default)s)")
+
+    report = commands.add_parser("report", help="write a result or a simulation as one HTML file")
+    report.set_defaults(run=studies.report)
+    report.add_argument("folder", metavar="FOLDER", type=Path)
+    report.add_argument("--out", metavar="FILE", type=Path, help=".html or .xlsx (default: FOLDER/report.html)")
+    return parser
+
+
+def _add_options_of_solve(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
     add("--method", choices=CHOICES["method"], help="default: %(default)s")
     add("--epsilon", type=float, help="the stopping tolerance (default: %(default)s)")
     add("--network", choices=CHOICES["network"], help="default: %(default)s")
@@ -75,38 +117,16 @@ def _parser() -> argparse.ArgumentParser:
     add("--scheduler", metavar="ADDRESS", help="send the hours to this Dask scheduler")
     add("--time-limit", type=float, metavar="SECONDS", help="then return the best schedule so far")
     add("--certify", action="store_true", help="also prove a lower bound on the cost")
+    add("--extended-prices", action="store_true", help="also settle at the prices of a relaxed commitment")
     add("--max-iterations", type=int, metavar="N", help="default: %(default)s")
 
-    add = solve.add_argument_group(
+    add = command.add_argument_group(
         "how secure", "One that is not given comes from the case, else is the first."
     ).add_argument
     add("--shortfalls", choices=CHOICES["shortfalls"], help="may a limit be missed, at its price?")
     add("--corrective", dest="corrective_minutes", type=float, metavar="MINUTES", help="to move units after an outage")
     add("--islands", choices=CHOICES["islands"], help="the rule for a part that is cut off")
     add("--voltage-control", choices=CHOICES["voltage_control"], help="does a unit at its reactive limit let go?")
-
-    audit = commands.add_parser("audit", help="check a result folder again, with pandapower alone")
-    audit.set_defaults(run=_audit)
-    audit.add_argument("folder", metavar="FOLDER", type=Path)
-
-    importer = commands.add_parser("import", help="make a case folder from another tool's file or folder")
-    importer.set_defaults(run=_import)
-    add = importer.add_argument
-    add("file", metavar="SOURCE", type=Path, help="of MATPOWER, pandapower, PSS/E, PyPSA, PGLib-UC or RTS-GMLC")
-    add("--out", metavar="CASE", type=Path, required=True, help="a new folder")
-    add("--start", metavar="DATE", help="when hour 1 begins, as in 2020-07-06")
-    add("--hours", type=int, metavar="N", help="default: 24")
-    add("--secure", action="store_true", help="list every outage, under rules that give an answer on a real grid")
-    add("--snapshot", action="store_true", help="the file's own problem: one hour, with every unit running")
-    add("--typical-rules", action="store_true", help="assume ramps, minimum times and start costs, by fuel and size")
-    add("--units-only", action="store_true", help="leave out storage, DC lines, demand bids and reserve products")
-    add("--blocks", type=int, metavar="N", default=5, help="bid blocks for each cost curve (default: %(default)s)")
-
-    report = commands.add_parser("report", help="write a result folder as one HTML file")
-    report.set_defaults(run=_report)
-    report.add_argument("folder", metavar="FOLDER", type=Path)
-    report.add_argument("--out", metavar="FILE", type=Path, help=".html or .xlsx (default: FOLDER/report.html)")
-    return parser
 
 
 def _app(args: argparse.Namespace) -> int:
@@ -131,50 +151,3 @@ def _import(args: argparse.Namespace) -> int:
     case.save(args.out)
     print(f"{case!r}", "Assumed:", *(f"- {note}" for note in case.notes), f"Written to {args.out}", sep="\n")
     return OK
-
-
-def _report(args: argparse.Namespace) -> int:
-    from scuc_lab.api import write_report
-    from scuc_lab.study.folder import REPORT, load_study
-
-    study, path = load_study(args.folder), args.out or args.folder / REPORT
-    if path.suffix.lower() == ".xlsx" and path.exists():
-        raise InputError(f"{path} exists, and is left as it is. Name another file.")
-    print(f"Written to {study.to_excel(path) if path.suffix.lower() == '.xlsx' else write_report(study, path)}")
-    return OK
-
-
-def _solve(args: argparse.Namespace) -> int:
-    given = {field.name: value for field in fields(Options) if (value := getattr(args, field.name)) is not None}
-    options = Options(**given)
-    from scuc_lab.benders.pools import warm_up
-
-    warm_up(options)  # the workers load their solvers while this process loads pandapower
-    from scuc_lab.api import solve
-    from scuc_lab.audit import is_sound
-    from scuc_lab.cli.terminal import Progress, commands_that_go_on
-    from scuc_lab.study.folder import replaceable_files
-
-    if args.out:
-        replaceable_files(args.out)
-    with Progress() as shown:
-        listed = {"contingencies": args.contingencies, "without": args.without}
-        study = solve(
-            args.case, **listed, **given, on_iteration=shown.iteration, on_activity=shown.activity, progress=False
-        )
-    print(f"\n{study!r}", *commands_that_go_on(study, args.typed), sep="\n")
-    print(f"Written to {study.save(args.out)}" if args.out else "Add --out FOLDER to keep the result.")
-    return {"solved": OK, "short": SHORT}.get(study.status, NOT_SOLVED) if is_sound(study, study.audit) else NOT_SOLVED
-
-
-def _audit(args: argparse.Namespace) -> int:
-    from scuc_lab.audit import audit_study, is_sound
-    from scuc_lab.study.folder import load_study
-
-    study = load_study(args.folder)
-    if study.schedule.empty:
-        print(f"This result is {study.status} and has no schedule to audit.")
-        return NOT_SOLVED
-    audit = audit_study(study)
-    print(f"{audit!r}\n{replace(study, audit=audit).outage_coverage}".strip())
-    return OK if is_sound(study, audit) else NOT_SOLVED

@@ -62,8 +62,10 @@ def serve_dashboard(case: str, port: int | None, browser: bool) -> None:
     if not (bundled("cases") / case / "case.toml").is_file() or Path(case).exists():
         print(f"Reading {case}…", flush=True)
         from scuc_lab.study.folder import case_or_study
+        from scuc_lab.study.simulation import is_simulation, load_simulation
 
-        case_or_study(case)  # so that a fault is named here, and not on a blank page
+        # So that a fault is named here, and not on a blank page.
+        load_simulation(case).day(1) if is_simulation(case) else case_or_study(case)
         case = str(Path(case).expanduser().resolve())
     port = _port(port, 8866)
     os.environ[CASE_VARIABLE] = case

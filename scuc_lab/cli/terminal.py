@@ -1,4 +1,4 @@
-"""What `scuc-lab solve` prints while it runs, and the commands that it suggests."""
+"""What the commands print while they solve, and the commands that they suggest."""
 
 from __future__ import annotations
 
@@ -10,7 +10,9 @@ import time
 
 from scuc_lab.benders.results import Iteration
 from scuc_lab.explain.infeasibility import unsecurable_outages
+from scuc_lab.operation.day_progress import DayDone, time_phrase
 from scuc_lab.study.study import Study
+from scuc_lab.text import dollars
 
 QUIET_SECONDS = 10  # in a log, activity is told only after this long without a line
 LAYOUT = "{:>5} {:>16} {:>18} {:>10} {:>14} {:>8}  {}"
@@ -53,6 +55,14 @@ class Progress:
         costs = f"{row.master_total_cost:,.0f}", f"{row.slave_operating_cost:,.0f}", f"{row.cc:z.5f}"
         rest = f"{row.fictitious_mw + row.fictitious_mvar:,.1f}", f"{row.seconds:.1f}", "relaxed" * row.relaxed
         print(LAYOUT.format(row.iteration, *costs, *rest).rstrip(), flush=True)
+
+    def day(self, done: DayDone) -> None:
+        self._overwrite("")
+        self.spoke, study = time.perf_counter(), done.study
+        cost = "" if study.total_cost is None else f", {dollars(study.total_cost)}"
+        which = f"Day {done.day} of {done.days}{' in real time' * study.is_real_time}"
+        left = f" About {time_phrase(done.seconds_left)} left." * (done.seconds_left > 0)
+        print(f"{which}: {study.status}{cost}, in {time_phrase(study.seconds)}.{left}", flush=True)
 
 
 def commands_that_go_on(study: Study, typed: list[str]) -> list[str]:

@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from scuc_lab.audit import audit_on
 from scuc_lab.benders.fast.method import FastMethod
-from scuc_lab.benders.fast.reuse import Reuse, reuse_for
+from scuc_lab.benders.fast.reuse import Reuse, Shelf, reuse_for
 from scuc_lab.benders.loop import NO_SCHEDULE, Loop, Method, formulation
 from scuc_lab.benders.no_network import clear_market
 from scuc_lab.benders.paper import PaperMethod
 from scuc_lab.benders.pools import pool_for
 from scuc_lab.benders.resources import refuse_what_cannot_be_solved
-from scuc_lab.benders.results import Iteration, Run
+from scuc_lab.benders.results import Cause, Iteration, Run
 from scuc_lab.case.case import Case
 from scuc_lab.case.dc import as_modelled
 from scuc_lab.case.system import BASE, System
@@ -46,23 +47,58 @@ PRICES_UNFINISHED = (
 )
 
 
+class Solver:
+    """Runs systems that have one plant, and makes studies of the runs. Without a network it has no `memory`."""
+
+    def __init__(self, options: Options, pool: Pool, memory: Reuse | None) -> None:
+        self.options, self.pool, self.memory, self.cached_pool = options, pool, memory, CachedPool()
+
+    def run(self, system: System, report: Callable[[Iteration], None] = lambda _: None) -> Run:
+        options, clock = self.options, self.pool.clock
+        if self.memory is not None:
+            found, self.cached_pool = _run(system, options, self.pool, self.memory, report)
+            return found
+        found = clear_market(system, options, clock, report)
+        found.causes = _conflicts(system, True, clock) if found.status == "infeasible" else []
+        found.bound = found.bound if options.certify and _misses_nothing(system, found) else None
+        return found
+
+    def study(self, case: Case, found: Run, **facts: Any) -> Study:
+        """Audited and explained. `facts` are further fields of the study."""
+        system = as_modelled(case, self.options.network)
+        return _study(case, system, self.options, found, self.pool, self.cached_pool, facts)
+
+
+@contextmanager
+def solver_for(
+    case: Case, system: System, options: Options, clock: Clock, reuse: bool, shelf: Shelf | None = None
+) -> Iterator[Solver]:
+    if options.network == "none" or case.network is None:
+        yield Solver(options, Pool(clock), None)
+        return
+    refuse_what_cannot_be_solved(system, options)
+    form, reuse = formulation(system, options), reuse and options.method == "fast"
+    with pool_for(system, options, clock) as pool, reuse_for(system.plant, form, reuse, shelf) as memory:
+        yield Solver(options, pool, memory)
+
+
 def explained_study(
     case: Case, options: Options, clock: Clock, report: Callable[[Iteration], None], reuse: bool
 ) -> Study:
-    system, networked = as_modelled(case, options.network), options.network != "none" and case.network is not None
-    if not networked:
-        found = clear_market(system, options, clock, report)
-        found.causes = conflicts(system, True, clock.should_stop) if found.status == "infeasible" else []
-        found.bound = found.bound if options.certify and _misses_nothing(system, found) else None
-        return _study(case, system, options, found, Pool(clock), CachedPool())
-    refuse_what_cannot_be_solved(system, options)
-    form, reuse = formulation(system, options), reuse and options.method == "fast"
-    with pool_for(system, options, clock) as pool, reuse_for(system.plant, form, reuse) as memory:
-        found, cached_pool = _run(system, options, pool, memory, report)
-        return _study(case, system, options, found, pool, cached_pool)
+    system = as_modelled(case, options.network)
+    with solver_for(case, system, options, clock, reuse) as solver:
+        return solver.study(case, solver.run(system, report))
 
 
-def _study(case: Case, system: System, options: Options, found: Run, pool: Pool, cached_pool: CachedPool) -> Study:
+def _study(
+    case: Case,
+    system: System,
+    options: Options,
+    found: Run,
+    pool: Pool,
+    cached_pool: CachedPool,
+    further: dict[str, Any],
+) -> Study:
     clock, networked = pool.clock, options.network != "none" and case.network is not None
     hours = found.schedule.hours if found.schedule and networked else []
     priced = [t for t, result in enumerate(hours) if not result.fictitious]
@@ -85,7 +121,7 @@ def _study(case: Case, system: System, options: Options, found: Run, pool: Pool,
     cost = found.schedule.total_cost - forgone if found.schedule else None
     bound = None if found.bound is None else found.bound - forgone
     facts = case, options, status, cost, 0.0, (*found.messages, *why, *case.notes), versions()
-    study = Study(*facts, **tables, certified_bound=bound, shortfall_cost=float(missed.cost.sum()))
+    study = Study(*facts, **tables | further, certified_bound=bound, shortfall_cost=float(missed.cost.sum()))
     clock.note("auditing")
     if found.schedule and options.network != "none":
         unhurried = replace(pool, clock=Clock(on_note=clock.on_note))  # no time limit cuts the audit short
@@ -139,10 +175,19 @@ def _run(
 
 def _add_causes(system: System, found: Run, clock: Clock) -> None:
     if found.status == "infeasible" and not any(cause.outage != BASE for cause in found.causes):
-        found.causes = conflicts(system, system.plant.grid.dc, clock.should_stop) or found.causes
+        found.causes = _conflicts(system, system.plant.grid.dc, clock) or found.causes
     if found.schedule and found.schedule.fictitious and not found.causes:
         hours = enumerate(found.schedule.hours)
         found.causes = [describe(system.plant, t, hour, outage) for t, hour in hours for outage in hour.short_states]
+
+
+def _conflicts(system: System, lossless: bool, clock: Clock) -> list[Cause]:
+    """Of each scenario on its own."""
+    return [
+        replace(cause, hour=cause.hour + s * system.period)
+        for s, part in enumerate(system.parts)
+        for cause in conflicts(part, lossless, clock.should_stop)
+    ]
 
 
 def _misses_nothing(system: System, found: Run) -> bool:

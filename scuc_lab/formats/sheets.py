@@ -152,10 +152,12 @@ def _protect(cell: object) -> object:
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
-def write_csv(frame: pd.DataFrame, path: Path) -> None:
+def write_csv(frame: pd.DataFrame, path: Path, append: bool = False) -> None:
     """Numbers at full precision, and text that no spreadsheet takes for a formula."""
     text = {name: frame[name].map(_protect) for name in frame if frame[name].dtype == object}
-    frame.assign(**text).to_csv(path, index=False, lineterminator="\n", encoding="utf-8")
+    frame.assign(**text).to_csv(
+        path, mode="a" if append else "w", header=not append, index=False, lineterminator="\n", encoding="utf-8"
+    )
 
 
 def workbook_bytes(frames: dict[str, pd.DataFrame]) -> bytes:

@@ -1,4 +1,4 @@
-"""Who pays and who earns, under three rules."""
+"""Who pays and who earns, under each rule of payment."""
 
 from __future__ import annotations
 
@@ -7,10 +7,27 @@ import pandas as pd
 
 from scuc_lab.audit.units import bid_costs
 from scuc_lab.case.resources import Resource
+from scuc_lab.case.system import Array
 from scuc_lab.study.columns import typed
 from scuc_lab.study.study import Study
 
 RULES = ("pay as bid", "spot price", "uniform price")
+EXTENDED = "extended price"  # a fourth, for a study that has such prices
+
+
+def prices_by_rule(study: Study) -> dict[str, tuple[Array, Array]]:
+    """For each rule that has prices: those of energy as [hour, node], and of reserve as [hour, product]."""
+    spot, reserve = np.nan_to_num(study.by_node("lmp")), np.nan_to_num(study.by_product("price"))
+    uniform = np.nan_to_num(study.prices.price.to_numpy(float))[:, None] + 0 * spot
+    extended = {EXTENDED: study.extended_by_node()} if len(study.extended_prices) else {}
+    return {RULES[1]: (spot, reserve), RULES[2]: (uniform, reserve), **extended}
+
+
+def served_mw(study: Study) -> Array:
+    """[hour, node]: the load that pays, with the demand bids that are served."""
+    system, plant = study.case.system, study.case.system.plant
+    bid_for = [plant.by_node(-p_mw * (plant.units.kind == Resource.DEMAND)) for p_mw in study.by_unit("p_mw")]
+    return system.net_load_mw - study.shed_mva.real + bid_for
 
 
 def settle(study: Study) -> dict[str, pd.DataFrame]:
@@ -20,22 +37,16 @@ def settle(study: Study) -> dict[str, pd.DataFrame]:
     """
     system, plant, units = study.case.system, study.case.system.plant, study.case.system.plant.units
     p_mw, awards, sells = study.by_unit("p_mw"), study.awards_mw, np.flatnonzero(units.kind <= Resource.STORAGE)
-    bid_for = np.array([plant.by_node(-of_hour * (units.kind == Resource.DEMAND)) for of_hour in p_mw])
-    load = system.net_load_mw - study.shed_mva.real + bid_for
     as_bid, as_offered = system.bid_cost(p_mw), (awards * plant.products.price).sum(axis=(0, 1))
-    cost = bid_costs(system, study.by_unit("on"), p_mw).sum(axis=0) + as_offered
+    cost, load = bid_costs(system, study.by_unit("on"), p_mw).sum(axis=0) + as_offered, served_mw(study)
     total = load.sum(axis=1)
     average = np.divide(as_bid.sum(axis=1), total, out=np.zeros(len(total)), where=total != 0)
-    spot, uniform = (np.nan_to_num(study.by_node("lmp")), np.nan_to_num(study.prices.price.to_numpy(float))[:, None])
-    at_price = (awards * np.nan_to_num(study.by_product("price"))[:, :, None]).sum(axis=(0, 1))
-    money = (
-        (as_bid, load * average[:, None], as_offered),
-        (p_mw * spot[:, units.node], load * spot, at_price),
-        (p_mw * uniform, load * uniform, at_price),
-    )
+    money = {RULES[0]: (as_bid, load * average[:, None], as_offered)}
+    for rule, (energy, reserve) in prices_by_rule(study).items():
+        money[rule] = p_mw * energy[:, units.node], load * energy, (awards * reserve[:, :, None]).sum(axis=(0, 1))
     loaded, taken = np.flatnonzero(load.any(axis=0)), np.maximum(load.sum(axis=0), 0)
     share, sellers, loads = taken / (taken.sum() or 1), [], []
-    for rule, (earned, paid, for_reserve) in zip(RULES, money, strict=True):
+    for rule, (earned, paid, for_reserve) in money.items():
         revenue = earned.sum(axis=0) + for_reserve
         make_whole, profit = np.maximum(cost - revenue, 0), np.maximum(revenue - cost, 0)
         by_unit = units.names, units.buses, p_mw.sum(axis=0), revenue, cost, make_whole, profit, for_reserve

@@ -81,6 +81,21 @@ def build_market(system: System, groups: Groups, priced: bool = False, tight: bo
     return m
 
 
+def build_self_schedule(system: System, price: Array, product_price: Array) -> Model:
+    """What each unit and store would do on its own, at prices that are [hour, unit] and [hour, product]."""
+    m = _unit_commitment(system, singles(system), priced=False, with_reserve=False)
+    _add_whole_dispatch(m, system, priced=False)
+    m.product_bought.deactivate()
+
+    def cost_less_revenue(m: Model, hour: int) -> Any:
+        for_energy = sum(float(price[hour, k]) * m.p[k, hour] for k in m.units)
+        for_reserve = sum(float(product_price[hour, j]) * m.award[j, k, hour] for j, k in m.offers)
+        return m.dispatch_cost[hour] + m.product_cost[hour] - for_energy - for_reserve
+
+    _minimise(m, cost_less_revenue)
+    return m
+
+
 def add_cut(m: Model, hour: int, cut: Cut) -> Any:
     """(27)"""
     terms = [(cut.unit_slopes, m.is_on), (cut.shunt_slopes, m.shunt_on)]
@@ -90,12 +105,15 @@ def add_cut(m: Model, hour: int, cut: Cut) -> Any:
     return m.benders_cuts.add(m.alpha[hour] >= cut.constant + plane)
 
 
-def _unit_commitment(system: System, groups: Groups, priced: bool) -> Model:
+def _unit_commitment(system: System, groups: Groups, priced: bool, with_reserve: bool = True) -> Model:
     m = ConcreteModel()
     declare_commitment(m, system)
     declare_stores(m, system)
     add_minimum_times(m, system, groups)  # (8), (9)
-    add_reserve(m, system, priced)  # (10), (31), (32)
+    if with_reserve:
+        add_reserve(m, system, priced)  # (10), (31), (32)
+    else:
+        m.reserve_cost = 0
     add_commitment_cost(m, system)
     return m
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import plotly.graph_objects as go
 
-from scuc_lab.plots import convergence, explain, map, prices, resources, schedule, security, shortfalls
+from scuc_lab.plots import convergence, explain, extended, map, prices, resources, schedule, security, shortfalls
 from scuc_lab.study.study import Study
 
 
@@ -45,6 +45,8 @@ class Plots:
     reasons = _method(explain.reasons)
     settlement = _method(explain.settlement)
     money = _method(explain.money)
+    extended_price = _method(extended.extended_price)
+    uplift = _method(extended.uplift)
     stored_energy = _method(resources.stored_energy)
     curtailment = _method(resources.curtailment)
     reserve = _method(resources.reserve)

@@ -11,7 +11,8 @@ import plotly.graph_objects as go
 from scuc_lab.case.system import BusName
 from scuc_lab.errors import InputError, suggestion
 from scuc_lab.explain.price import PriceExplanation, why_price
-from scuc_lab.market.settlement import RULES
+from scuc_lab.market.settlement import EXTENDED, RULES
+from scuc_lab.plots.extended import NOT_EXTENDED
 from scuc_lab.plots.schedule import by_fuel, cells, key, unit_grid
 from scuc_lab.plots.theme import (
     BLUE,
@@ -80,7 +81,9 @@ def waterfall_of(explained: PriceExplanation, upright: bool = True) -> go.Figure
 
 def settlement(study: Study, rule: str = "spot price") -> go.Figure:
     """What each unit that runs is paid under one rule, against what it bid."""
-    if rule not in RULES:
+    if rule == EXTENDED and study.extended_prices.empty:
+        return notice(f"What units are paid: {rule}", NOT_EXTENDED)
+    if rule not in (*RULES, EXTENDED):
         raise InputError(f"There is no rule '{rule}'.{suggestion(rule, RULES, cutoff=0)}")
     title, table = f"What units are paid: {rule}", study.unit_settlement
     if table.empty:

@@ -1,9 +1,9 @@
-"""A study as one HTML file that needs no network."""
+"""A study or a simulation as one HTML file that needs no network."""
 
 from __future__ import annotations
 
 import html
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 
 import plotly.graph_objects as go
@@ -15,6 +15,7 @@ from scuc_lab.plots import markup
 from scuc_lab.plots.headline import headline
 from scuc_lab.plots.theme import FONT, INK
 from scuc_lab.study.folder import REPORT_MARK
+from scuc_lab.study.simulation import Simulation
 from scuc_lab.study.study import Study
 from scuc_lab.text import hours_phrase
 
@@ -30,11 +31,32 @@ body .scuc-text.warning {{ max-height: none; }}
 
 
 def report_html(study: Study, unconstrained: Study | None = None) -> str:
+    return _page(study.case.name, _body(study, unconstrained))
+
+
+def simulation_html(simulation: Simulation) -> str:
+    plot, real = simulation.plot, simulation.real_time
+    body = [f"<h1>{markup.escape(simulation.name)}</h1>", markup.sentences(simulation.sentences())]
+    body += ["<h2>Prices</h2>", _charts(plot.price_duration(), plot.price_heat_map())]
+    body += ["<h2>Energy and limits</h2>", _charts(plot.energy_by_fuel(), plot.binding_limits())]
+    body += ["<h2>The days</h2>", markup.table(simulation.days.drop(columns="first_hour"), most=366, decimals=0)]
+    if real:
+        body += ["<h2>What really happened</h2>", _charts(plot.day_ahead_against_real_time())]
+        body += [_charts(real.plot.price_heat_map(), real.plot.energy_by_fuel())]
+        body += [markup.table(real.days.drop(columns=["first_hour", "iterations"]), most=366, decimals=0)]
+        totals = simulation.payments.drop(columns=["day", "name"]).groupby("party", sort=False).sum(min_count=1)
+        totals = totals.rename({"unit": "units get", "load": "loads pay"}).reset_index()
+        body += ["<h2>The two settlements</h2>", markup.table(totals, decimals=0)]
+    body += [markup.sentences(["For one day in full, report on its own folder, such as days/001."], "quiet")]
+    return _page(simulation.name, body)
+
+
+def _page(name: str, body: Iterable[str]) -> str:
     return (
         f'<!doctype html><html lang="en"><head>{REPORT_MARK}<meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
-        f"<title>{html.escape(study.case.name)}: scuc-lab report</title><style>{_PAGE}{markup.STYLE}</style>"
-        f"<script>{get_plotlyjs()}</script></head><body>{''.join(_body(study, unconstrained))}</body></html>"
+        f"<title>{html.escape(name)}: scuc-lab report</title><style>{_PAGE}{markup.STYLE}</style>"
+        f"<script>{get_plotlyjs()}</script></head><body>{''.join(body)}</body></html>"
     )
 
 
@@ -67,6 +89,8 @@ def _explanations(study: Study) -> Iterator[str]:
         + markup.table(study.settlement, decimals=0)
         + _charts(plot.money(), plot.settlement())
     )
+    if len(study.extended_prices):
+        yield _charts(plot.extended_price(), plot.uplift())
 
 
 def _body(study: Study, unconstrained: Study | None) -> Iterator[str]:

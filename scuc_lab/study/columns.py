@@ -49,6 +49,10 @@ TABLES = {
         "for_reserve",
     ],
     "load_settlement": ["rule", "bus", "energy_mwh", "for_energy", "for_make_whole", "payment", "for_reserve"],
+    "extended_prices": ["hour", "bus", "price"],
+    "extended_reserve_prices": ["hour", "product", "price"],
+    "opportunity": ["rule", "unit", "best_profit", "lost_opportunity"],
+    "look_ahead": ["hour", "unit", "on", "p_mw"],
     "iterations": [
         *("iteration", "master_total_cost", "master_operating_cost", "slave_operating_cost", "cc"),
         *("fictitious_mw", "fictitious_mvar", "best_cost", "relaxed", "master_seconds", "slave_seconds", "seconds"),
@@ -56,20 +60,59 @@ TABLES = {
 }
 SINCE_FORMAT_2 = ("shortfalls", "actions")
 OF_RESOURCES = ("storage", "links", "demand", "awards", "reserve_prices")  # written only if the case has any
+OPTIONAL = ("extended_prices", "extended_reserve_prices", "opportunity", "look_ahead")  # written only if not empty
 ZERO_IF_ABSENT = ("for_reserve",)
 AUDIT_TABLES = {
     "violations": ["hour", "outage", "check", "element", "value", "limit", "excess", "measure"],
     "security": ["hour", "outage", "branch", "loading_percent", "vm_min_pu", "vm_max_pu"],
 }
-TEXT = {"unit", "shunt", "branch", "outage", "check", "element", "measure"}
+SIMULATION_TABLES = {  # besides those of a study that it joins
+    "days": [
+        *("day", "status", "total_cost", "shortfall_cost", "curtailed_mwh", "audit"),
+        *("date", "first_hour", "iterations", "seconds"),
+    ],
+    "hours": [
+        "hour",
+        "day",
+        "load_mw",
+        "price",
+        "lowest_price",
+        "highest_price",
+        "variable_mw",
+        "curtailed_mw",
+        "shed_mw",
+    ],
+    "lmp": ["hour", "bus", "lmp"],
+    "energy": ["day", "fuel", "mwh"],
+    "payments": [
+        *("day", "party", "name", "day_ahead_mwh", "real_time_mwh"),
+        *("day_ahead", "balancing", "reserve", "make_whole", "payment", "bid_cost"),
+    ],
+}
+COLUMNS = TABLES | AUDIT_TABLES | SIMULATION_TABLES
+TEXT = {
+    "status",
+    "audit",
+    "date",
+    "fuel",
+    "party",
+    "name",
+    "unit",
+    "shunt",
+    "branch",
+    "outage",
+    "check",
+    "element",
+    "measure",
+}
 TEXT |= {"kind", "side", "reason", "detail", "obstacle", "rule", "link", "demand", "product"}
 BUSES = {"bus", "from_bus", "to_bus"}
-WHOLE = {"hour", "on", "iteration", "relaxed", "lost_load", "proved"}
+WHOLE = {"hour", "on", "iteration", "relaxed", "lost_load", "proved", "day", "first_hour", "iterations"}
 
 
 def typed(name: str, data: Any = None) -> pd.DataFrame:
     """The table with its columns in order and of their types, however it was made."""
-    frame = pd.DataFrame(data, columns=(TABLES | AUDIT_TABLES)[name]).reset_index(drop=True)
+    frame = pd.DataFrame(data, columns=COLUMNS[name]).reset_index(drop=True)
     for column in frame:
         if column in BUSES:
             frame[column] = frame[column].astype(object).infer_objects()

@@ -23,7 +23,9 @@ from scuc_lab.options import Options
 from scuc_lab.study.columns import (
     AUDIT_TABLES,
     BUSES,
+    COLUMNS,
     OF_RESOURCES,
+    OPTIONAL,
     SINCE_FORMAT_2,
     TABLES,
     TEXT,
@@ -36,6 +38,11 @@ from scuc_lab.study.study import Audit, Study
 FORMAT_VERSION = 2
 WRITER = "scuc-lab"
 REPORT, REPORT_MARK = "report.html", '<meta name="generator" content="scuc-lab">'
+HOLDS = {
+    "study": "holds one study. Open it with load_study.",
+    "simulation": "holds a simulation. Open it with load_simulation, or one of its days, such as days/001.",
+    "scenarios": "holds several scenarios. Open it with load_scenarios, or one of them, such as scenarios/1.",
+}
 
 
 def summary(study: Study) -> dict[str, Any]:
@@ -54,6 +61,7 @@ def summary(study: Study) -> dict[str, Any]:
         "outage_coverage": study.outage_coverage,
         "certified_bound": study.certified_bound,
         "proved_gap": study.proved_gap,
+        **({"real_time": True} if study.is_real_time else {}),
         "messages": list(study.messages),
         "options": asdict(study.options),
         "versions": study.versions,
@@ -62,6 +70,7 @@ def summary(study: Study) -> dict[str, Any]:
 
 def all_tables(study: Study) -> dict[str, pd.DataFrame]:
     tables = {name: getattr(study, name) for name in TABLES if name not in OF_RESOURCES or _has(study.case, name)}
+    tables = {name: table for name, table in tables.items() if name not in OPTIONAL or len(table)}
     if not study.schedule.empty:
         tables |= {"prices": study.prices, "settlement": study.settlement}
         tables |= {"curtailment": study.curtailment} if len(study.curtailment) else {}
@@ -97,7 +106,7 @@ def replaceable_files(folder: Path) -> list[str]:
     if not folder.is_dir() or not any(folder.iterdir()):
         return []
     try:
-        return [*_read_summary(folder)["files"], *[REPORT] * is_report(folder / REPORT)]
+        return [*read_summary(folder)["files"], *[REPORT] * is_report(folder / REPORT)]
     except (InputError, KeyError, TypeError):
         raise InputError(f"{folder} holds files that are not a scuc-lab result. Name a new or empty folder.") from None
 
@@ -117,12 +126,15 @@ def save_study(study: Study, folder: Path) -> Path:
 def load_study(folder: str | Path, *, case: Case | None = None) -> Study:
     """Open a result folder. A caller that has its `case` already saves the time of reading that."""
     folder = Path(folder).expanduser()
-    stated = _read_summary(folder)
+    stated = read_summary(folder)
     is_old = stated["format_version"] == 1
-    absent = [*SINCE_FORMAT_2 * is_old, *(name for name in OF_RESOURCES if not (folder / f"{name}.csv").exists())]
-    tables = {name: typed(name) if name in absent else _read_table(folder, name) for name in TABLES}
+    absent = [
+        *SINCE_FORMAT_2 * is_old,
+        *(name for name in (*OF_RESOURCES, *OPTIONAL) if not (folder / f"{name}.csv").exists()),
+    ]
+    tables = {name: typed(name) if name in absent else read_table(folder, name) for name in TABLES}
     try:
-        audit = stated["audit"] and Audit(**{name: _read_table(folder, name) for name in AUDIT_TABLES})
+        audit = stated["audit"] and Audit(**{name: read_table(folder, name) for name in AUDIT_TABLES})
         cost, bound = (None if stated[key] is None else float(stated[key]) for key in ("total_cost", "certified_bound"))
         facts: dict[str, Any] = {
             "options": Options(**stated["options"]),
@@ -132,6 +144,7 @@ def load_study(folder: str | Path, *, case: Case | None = None) -> Study:
             "messages": tuple(stated["messages"]),
             "versions": stated["versions"],
             "certified_bound": bound,
+            "is_real_time": bool(stated.get("real_time")),
             "shortfall_cost": 0.0 if is_old else float(stated["shortfall_cost"]),
         }
     except InputError:
@@ -162,7 +175,7 @@ def _as_solved(case: Case, branches: pd.DataFrame) -> Case:
     return build_case(case.settings, sheets_of(case.tables), whole, notes)
 
 
-def _read_summary(folder: Path) -> dict[str, Any]:
+def read_summary(folder: Path, kind: str = "study") -> dict[str, Any]:
     path = folder / "summary.json"
     if not path.is_file():
         raise InputError(f"{folder} is not a result folder: it has no summary.json.")
@@ -174,14 +187,16 @@ def _read_summary(folder: Path) -> dict[str, Any]:
         raise InputError(f"{path} was not written by scuc-lab.")
     if stated.get("format_version") not in range(1, FORMAT_VERSION + 1):
         raise InputError(f"{path}: format {stated.get('format_version')} needs a newer scuc-lab. Upgrade it.")
+    if (found := stated.get("kind", "study")) != kind:
+        raise InputError(f"{folder} {HOLDS.get(str(found), 'holds a kind of result that needs a newer scuc-lab.')}")
     return stated
 
 
-def _read_table(folder: Path, name: str) -> pd.DataFrame:
-    path, columns = folder / f"{name}.csv", (TABLES | AUDIT_TABLES)[name]
+def read_table(folder: Path, name: str, rows: int | None = None) -> pd.DataFrame:
+    path, columns = folder / f"{name}.csv", COLUMNS[name]
     try:
         text = io.StringIO(decode(path.read_bytes(), path.name)[0])
-        frame = pd.read_csv(text, dtype=str, keep_default_na=False).fillna("")
+        frame = pd.read_csv(text, dtype=str, keep_default_na=False, nrows=rows).fillna("")
     except (OSError, pd.errors.ParserError, pd.errors.EmptyDataError) as error:
         raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', error)}.") from None
     frame = frame.assign(**{column: "0" for column in ZERO_IF_ABSENT if column in columns and column not in frame})

@@ -87,6 +87,11 @@ class Study:
     demand: pd.DataFrame = field(default_factory=lambda: typed("demand"))
     awards: pd.DataFrame = field(default_factory=lambda: typed("awards"))
     reserve_prices: pd.DataFrame = field(default_factory=lambda: typed("reserve_prices"))
+    extended_prices: pd.DataFrame = field(default_factory=lambda: typed("extended_prices"))
+    extended_reserve_prices: pd.DataFrame = field(default_factory=lambda: typed("extended_reserve_prices"))
+    opportunity: pd.DataFrame = field(default_factory=lambda: typed("opportunity"))
+    look_ahead: pd.DataFrame = field(default_factory=lambda: typed("look_ahead"))  # of a day of a simulation
+    is_real_time: bool = False  # each hour was dispatched when its load and availability became known
 
     def __post_init__(self) -> None:
         if self.certified_bound is not None and (self.proved_gap or 0) < -ROUNDING:
@@ -110,6 +115,8 @@ class Study:
         totals = self.unit_settlement.groupby("rule", sort=False)[["revenue", "make_whole", "bid_cost", "profit"]].sum()
         paid = self.load_settlement.groupby("rule").payment.sum().reindex(totals.index, fill_value=0.0)
         totals.insert(0, "loads_pay", paid)
+        if len(self.opportunity):
+            totals["lost_opportunity"] = self.opportunity.groupby("rule").lost_opportunity.sum()
         return totals.assign(operator_surplus=paid - totals.revenue - totals.make_whole).reset_index()
 
     @cached_property
@@ -210,6 +217,13 @@ class Study:
         matrix = np.full((len(by_bus), grid.size), np.nan)
         matrix[:, list(grid.node_of.values())] = by_bus
         return matrix
+
+    def extended_by_node(self) -> tuple[Array, Array]:
+        """The extended prices, as [hour, node] and [hour, product]."""
+        grid, products = self.case.system.plant.grid, self.case.system.plant.products
+        by_node = np.zeros((len(self.case.hours), grid.size))
+        by_node[:, list(grid.node_of.values())] = self._matrix(self.extended_prices, "bus", list(grid.node_of), "price")
+        return by_node, self._matrix(self.extended_reserve_prices, "product", products.names, "price")
 
     def by_shunt(self, column: str) -> Array:
         return self._matrix(self.shunts, "shunt", self.case.system.plant.shunts.names, column)

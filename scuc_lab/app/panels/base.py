@@ -15,9 +15,10 @@ from scuc_lab.app.session import Session
 from scuc_lab.app.widgets import Chart, Page
 from scuc_lab.case.case import Case
 from scuc_lab.plots.theme import HOURS, notice
+from scuc_lab.study.simulation import Simulation
 from scuc_lab.study.study import Study
 
-Source = Session | Study | Case | str | Path
+Source = Session | Study | Simulation | Case | str | Path
 
 
 class Panel(w.VBox):

@@ -15,7 +15,7 @@ from scuc_lab.app.widgets import Chart
 from scuc_lab.errors import InputError
 from scuc_lab.explain.price import SIGN, why_price
 from scuc_lab.explain.reasons import NOT_TRIED
-from scuc_lab.market.settlement import RULES
+from scuc_lab.market.settlement import EXTENDED, RULES
 from scuc_lab.operation import whatif
 from scuc_lab.plots import markup
 from scuc_lab.plots.explain import outage_costs, units_with_a_story, waterfall_of
@@ -27,6 +27,7 @@ RULE_HELP = {
     "pay as bid": "Each unit is paid what it asked.",
     "uniform price": "Every unit is paid the hour's dearest accepted bid.",
     "spot price": "Each unit is paid the price at its bus, and each load pays the price at its own.",
+    EXTENDED: "The same, at the prices of a commitment in which units may be partly on.",
 }
 TABLE_HELP = {
     "totals": "The sums under each rule. A make-whole payment covers a unit that earns less than it bid.",
@@ -193,7 +194,9 @@ class SettlementPanel(Panel):
     """Revenue, cost and make-whole payments by unit, payments by load, and the operator's surplus."""
 
     def build(self) -> list[w.Widget]:
-        self.rule = w.ToggleButtons(options=RULES, value="spot price", tooltips=[RULE_HELP[rule] for rule in RULES])
+        self.rule = w.ToggleButtons(
+            options=RULES, value="spot price", tooltips=[RULE_HELP[rule] for rule in (*RULES, EXTENDED)]
+        )
         self.table = w.ToggleButtons(options=list(TABLE_HELP), tooltips=list(TABLE_HELP.values()))
         for choice in (self.rule, self.table):
             choice.observe(self.refresh, "value")
@@ -205,6 +208,7 @@ class SettlementPanel(Panel):
         study = self.session.study
         self.figures.value = ""
         if self.has_schedule(self.units, self.money):
+            set_choices(self.rule, [*RULES, *[EXTENDED] * (len(study.extended_prices) > 0)])
             self.units.show(study.plot.settlement(self.rule.value))
             self.money.show(study.plot.money())
             table = (study.settlement, study.unit_settlement, study.load_settlement)[self.table.index]

@@ -1,12 +1,13 @@
-"""The paper's Figures 2, 3 and 4."""
+"""The paper's Figures 2, 3 and 4, and extended prices."""
 
 from __future__ import annotations
 
 import ipywidgets as w
 
-from scuc_lab.app.panels.base import Panel, row
+from scuc_lab.app.panels.base import Panel, row, split
 from scuc_lab.app.widgets import Chart
 from scuc_lab.case.case import Case
+from scuc_lab.plots import markup
 from scuc_lab.plots.prices import hours_to_view
 
 
@@ -74,3 +75,24 @@ class BusPricePanel(Panel):
     def _clicked(self, trace: int, point: int) -> None:
         self.session.hour = self.hours.value[trace]
         self.session.choose_bus(list(self.session.study.case.system.plant.grid.node_of)[point])
+
+
+class ExtendedPricePanel(Panel):
+    """The prices of a relaxed commitment, with make-whole payments and lost opportunity under each rule."""
+
+    follows = ("study", "day")
+
+    def build(self) -> list[w.Widget]:
+        self.prices, self.uplift, self.verdict = Chart(), Chart(), w.HTML()
+        self.add = self.button(
+            "Work them out", self.session.add_extended_prices, "Solve with units that may be partly on."
+        )
+        return [row(self.add, self.verdict), split(self.prices, self.uplift)]
+
+    def draw(self) -> None:
+        study, self.add.disabled, self.verdict.value = self.session.study, True, ""
+        if self.has_schedule(self.prices, self.uplift):
+            self.show(self.prices, study.plot.extended_price())
+            self.uplift.show(study.plot.uplift())
+            self.add.disabled = len(study.extended_prices) > 0
+            self.verdict.value = markup.sentences((m for m in study.messages if m.startswith("The extended")), "quiet")

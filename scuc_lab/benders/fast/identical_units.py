@@ -54,7 +54,7 @@ def assign_units(on: Array, groups: Sequence[Sequence[int]]) -> Array:
 
 
 def with_real_units(system: System, schedule: Schedule, groups: Sequence[Sequence[int]]) -> Schedule:
-    place = assign_units(schedule.commitment.on, groups)
+    place = np.vstack([assign_units(on, groups) for on in np.split(schedule.commitment.on, len(system.parts))])
     on = np.take_along_axis(schedule.commitment.on, place, axis=1)
     hours = [
         _reordered(hour, order, system.plant.units.names) for hour, order in zip(schedule.hours, place, strict=True)

@@ -35,7 +35,7 @@ class JoinedHours:
         while True:
             found, joined = self._solve_spans(settings, listed, spans), spans[:1]
             for before, span in pairwise(spans):
-                if exact and self._breaks_a_ramp(found[before], found[span]):
+                if exact and span.start % self.system.period and self._breaks_a_ramp(found[before], found[span]):
                     joined[-1] = range(joined[-1].start, span.stop)
                 else:
                     joined.append(span)
@@ -53,6 +53,10 @@ class JoinedHours:
         spans, order = dict(spans), [None, *spans, None]
         for (span, before), after in zip(rough.items(), self.pool.map(secure, work, "short hours"), strict=True):
             earlier, later = (spans.get(order[order.index(span) + step]) for step in (-1, 1))  # type: ignore[arg-type]
+            earlier, later = (
+                neighbour if edge % self.system.period else None  # a scenario's first hour follows no other
+                for neighbour, edge in ((earlier, span.start), (later, span.stop))
+            )
             if (
                 after
                 and after.cost <= before.cost

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, MutableMapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -29,6 +30,7 @@ from scuc_lab.clock import Stopped
 from scuc_lab.digest import digest
 from scuc_lab.model.master import build_dispatch_master, singles
 from scuc_lab.model.roles import Formulation
+from scuc_lab.model.scenarios import over_scenarios
 from scuc_lab.model.slave import Setting
 from scuc_lab.parallel.cached_pool import CachedPool
 from scuc_lab.parallel.workers import Pool
@@ -82,8 +84,11 @@ class FastMethod:
 
         built_from = digest(replace(system, outages=()), self.groups)
         if reuse.master is None or reuse.master[0] != built_from:
-            reuse.settled = None
-            reuse.master = built_from, Master(build_dispatch_master(system, self.groups, form.prices is not None))
+            reuse.settled, build = (
+                None,
+                partial(build_dispatch_master, groups=self.groups, priced=form.prices is not None),
+            )
+            reuse.master = built_from, Master(over_scenarios(system, build))
         self.master = reuse.master[1]
         self.master.milp.should_stop = pool.clock.should_stop
         self.listed: Sequence[Listed] = []
@@ -187,10 +192,8 @@ class FastMethod:
 
     def _settle(self, proposal: Proposal, results: list[HourResult | None]) -> None:
         """Note the hours that came out as the master expected, up to a small part of ε in all."""
-        gaps = (
-            np.array([r.cost if r and (r.priced or not r.penalty_cost) else np.inf for r in results])
-            - proposal.estimates
-        )
+        costs = np.array([r.cost if r and (r.priced or not r.penalty_cost) else np.inf for r in results])
+        gaps = self.system.weights * costs - proposal.estimates
         order = np.argsort(gaps)
         close = order[np.cumsum(np.maximum(gaps[order], 0)) <= SETTLED * self.fineness * abs(proposal.total)]
         self.reuse.settled = proposal.commitment, {t: self.hour_keys[t] for t in close.tolist()}

@@ -26,7 +26,9 @@ def relaxed_settings(system: System, penalty: float, form: Formulation, plan: Pl
     rules, generators, settings = system.rules, system.plant.units.generators, []
     bound_for = np.where(rules.initial_h > 0, rules.min_up, rules.min_down) - np.abs(rules.initial_h)
     for t, hour in enumerate(system.hours):
-        state = np.where((rules.initial_h != 0) & (t < bound_for), rules.initial_h > 0, system.forced[t])
+        state = np.where(
+            (rules.initial_h != 0) & (t % system.period < bound_for), rules.initial_h > 0, system.forced[t]
+        )
         others = system.firm_mw[t] @ ~generators + (plan.stored_mw[t].sum() if plan else 0)
         capacity = float(system.net_load_mw[t].sum() + system.reserve_mw[t] - others)
         most = float(hour.p_max * generators @ np.nan_to_num(state, nan=1)) * (1 - 1e-6) if form.prices else np.inf

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
@@ -58,6 +58,14 @@ class Reuse:
         for key in [key for key in self.solved if key not in needed]:
             size -= self.solved.pop(key).size if size > MOST_SIZE else 0
 
+    def keep_only(self, hours: Sequence[Hour]) -> None:
+        """For a solve of later hours, of which these are the first. What bound in each hour of the day stays too."""
+        keys = set(map(cut_key, hours))
+        for store in (self.cuts, self.network, self.chosen):
+            for key in store.keys() - keys:
+                del store[key]
+        self.solved, self.answers, self.settled, self.master = {}, {}, None, None
+
     def trim(self) -> None:
         """Forget the oldest."""
         for store in (self.solved, self.cuts, self.network, self.chosen, self.answers):
@@ -72,16 +80,17 @@ def cut_key(hour: Hour) -> str:
     return digest(hour.load_mw, hour.load_mvar, hour.p_min, hour.p_max)
 
 
-_last: dict[tuple[str, Formulation], Reuse] = {}
+Shelf = dict[tuple[str, Formulation], Reuse]  # it holds one at most
+_last: Shelf = {}
 
 
 @contextmanager
-def reuse_for(plant: Plant, form: Formulation, reuse: bool) -> Iterator[Reuse]:
+def reuse_for(plant: Plant, form: Formulation, reuse: bool, shelf: Shelf | None = None) -> Iterator[Reuse]:
     """A solve takes the memory out while it runs, so two threads never share one."""
-    key = plant.key, form
-    memory = (_last.pop(key, None) if reuse else None) or Reuse()
+    key, shelf = (plant.key, form), _last if shelf is None else shelf
+    memory = (shelf.pop(key, None) if reuse else None) or Reuse()
     yield memory
     memory.trim()
-    if memory.master:
-        _last.clear()
-        _last[key] = memory
+    if memory.master or memory.rows:
+        shelf.clear()
+        shelf[key] = memory

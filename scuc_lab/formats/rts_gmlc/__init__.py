@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from scuc_lab.formats import matpower
 from scuc_lab.formats.contents import Rows
 from scuc_lab.formats.rts_gmlc.resources import STORED, read_resources
 from scuc_lab.formats.rts_gmlc.tables import POINTERS, SourceTable, TimeSeries, source_folder
+from scuc_lab.text import counted, listed
 
 BASE_MVA, VOLTAGE = 100.0, (0.95, 1.05)  # the source tables state neither; its MATPOWER file does
 NEVER_H = 9999  # the data's mark for a time that does not apply
@@ -40,17 +42,17 @@ def read_rts_gmlc(path: Path, start: datetime | None, hours: int, name: str | No
     series, numbers = TimeSeries(folder, start, hours), bus.numbers("Bus ID").astype(int)
     network, load = _network(bus, branch, gen), _load(bus, series)
     modelled = [k for k, category in enumerate(gen.text("Category")) if category not in STORED]
-    units, availability = _units(gen, series, modelled)
     tables = {
-        "units": units,
+        "units": _units(gen, series, modelled),
         "bids": _bids(gen, modelled),
         "load": load,
-        "availability": availability,
+        "availability": _availability(gen, series, modelled),
         "zones": {"zone": [f"area {area}" for area in bus.text("Area")], "bus": numbers},
         "buses": {"bus": numbers, "x": bus.numbers("lng"), "y": bus.numbers("lat")},
     }
     resources, notes = read_resources(folder, gen, series, set(bus.text("Area")))
     tables |= resources
+    tables |= _actuals(bus, gen, TimeSeries(folder, series.start, hours, real_time=True), modelled, notes)
     sheets = {table: from_frame(rows, f"RTS-GMLC, as {table}.csv") for table, rows in tables.items() if len(rows)}
     name = name or f"RTS-GMLC {series.start:%Y-%m-%d}"
     settings = Settings(name, reactive_reserve=False, start=series.start, shortfalls="price")
@@ -87,7 +89,7 @@ def _load(bus: SourceTable, series: TimeSeries) -> Rows:
     ]
 
 
-def _units(gen: SourceTable, series: TimeSeries, modelled: list[int]) -> tuple[Rows, Rows]:
+def _units(gen: SourceTable, series: TimeSeries, modelled: list[int]) -> Rows:
     names, fuels, p_max, p_min = gen.text("GEN UID"), gen.text("Fuel"), gen.numbers("PMax MW"), gen.numbers("PMin MW")
     ramp = (60 * gen.numbers("Ramp Rate MW/Min")).round(6)
     up, down = (np.ceil(gen.numbers(f"Min {word} Time Hr")) for word in ("Up", "Down"))
@@ -95,16 +97,38 @@ def _units(gen: SourceTable, series: TimeSeries, modelled: list[int]) -> tuple[R
     rules = rules.assign(startup_mw=np.maximum(ramp, p_min), shutdown_mw=np.maximum(ramp, p_min))
     rules = rules.join(_switching_costs(gen, down))
     at, q_min, q_max = map(gen.numbers, ("Bus ID", "QMin MVAR", "QMax MVAR"))
-    units, availability = [], []
+    rules["quick_start"], units = (gen.numbers("Start Time Cold Hr") <= 1).astype(int), []
+    for k in modelled:
+        is_thermal = p_max[k] and ("Generator", names[k], "PMax MW") not in series.files
+        row = {"unit": names[k], "bus": int(at[k]), "fuel": fuels[k], "q_min_mvar": q_min[k], "q_max_mvar": q_max[k]}
+        units.append(row | (rules.iloc[k].to_dict() if is_thermal else {"must_run": 1, "responds": 0}))
+    return units
+
+
+def _availability(gen: SourceTable, series: TimeSeries, modelled: list[int]) -> pd.DataFrame:
+    names, p_max, parts = gen.text("GEN UID"), gen.numbers("PMax MW"), []
     for k in modelled:
         most, least = (series.of("Generator", names[k], f"{end} MW") for end in ("PMax", "PMin"))
-        row = {"unit": names[k], "bus": int(at[k]), "fuel": fuels[k], "q_min_mvar": q_min[k], "q_max_mvar": q_max[k]}
-        units.append(row | (rules.iloc[k].to_dict() if most is None and p_max[k] else {"must_run": 1, "responds": 0}))
-        for t in range(series.hours if most is not None else 0):
-            assert most is not None
-            minimum = np.nan if least is None else min(least[t], p_max[k])
-            availability.append({"unit": names[k], "hour": t + 1, "max_mw": most[t], "min_mw": minimum})
-    return units, availability
+        if most is not None:
+            limits = {"max_mw": most, "min_mw": np.nan if least is None else np.minimum(least, p_max[k])}
+            parts.append(pd.DataFrame({"unit": names[k], "hour": range(1, series.hours + 1), **limits}))
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+
+
+def _actuals(
+    bus: SourceTable, gen: SourceTable, series: TimeSeries, modelled: list[int], notes: list[str]
+) -> dict[str, Any]:
+    areas = set(np.array(bus.text("Area"))[bus.numbers("MW Load") != 0].tolist())
+    load = _load(bus, series) if all(("Area", area, "MW Load") in series.files for area in areas) else []
+    availability = _availability(gen, series, modelled)
+    if known := ["the load"] * bool(load) + [counted(len(set(availability.get("unit", ()))), "unit")] * bool(
+        len(availability)
+    ):
+        notes.append(
+            f"What really happened is the real-time series of {listed(known)}, averaged to hours. All else is taken "
+            "to come as forecast. A unit that starts from cold within an hour is quick to start."
+        )
+    return {"actual_load": load, "actual_availability": availability}
 
 
 def _switching_costs(gen: SourceTable, min_down: Array) -> pd.DataFrame:

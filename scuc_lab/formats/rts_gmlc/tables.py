@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from datetime import datetime, timedelta
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from scuc_lab.errors import InputError
 from scuc_lab.formats.sheets import read_csv
 
 POINTERS = "timeseries_pointers.csv"
+REAL_TIME_STEPS = 12  # in an hour
 
 
 def source_folder(path: Path) -> Path:
@@ -61,6 +63,7 @@ class SourceTable:
         return self._read(column, cells.text)
 
     def numbers(self, column: str, optional: bool = False) -> Array:
+        @cache
         def read(cell: object) -> float:
             return np.nan if optional and (is_empty(cell) or cell == "NA") else cells.number(cell, self.mark)
 
@@ -94,13 +97,19 @@ def _row_for_each_hour(table: SourceTable, name: str) -> SourceTable:
 
 
 class TimeSeries:
-    """The day-ahead series, from `start` or else from the data's first hour."""
+    """The day-ahead series, from `start` or else from the data's first hour.
 
-    def __init__(self, folder: Path, start: datetime | None, hours: int) -> None:
-        self.folder, self.start, self.hours = folder, start, hours
+    Or the `real_time` ones, averaged to hours. Copies of the data often lack those, and such a series is `absent`.
+    """
+
+    def __init__(self, folder: Path, start: datetime | None, hours: int, real_time: bool = False) -> None:
+        self.folder, self.start, self.hours, self.steps = folder, start, hours, REAL_TIME_STEPS if real_time else 1
         pointers, self._tables = SourceTable(folder, POINTERS), dict[str, SourceTable]()
         columns = map(pointers.text, ("Simulation", "Category", "Object", "Parameter", "Data File"))
-        self.files = {tuple(key): file for kind, *key, file in zip(*columns, strict=True) if kind == "DAY_AHEAD"}
+        wanted = "REAL_TIME" if real_time else "DAY_AHEAD"
+        files = {tuple(key): file for kind, *key, file in zip(*columns, strict=True) if kind == wanted}
+        self.absent = {file for file in set(files.values()) if real_time and not _find(folder, file)}
+        self.files = {key: file for key, file in files.items() if file not in self.absent}
 
     def of(self, category: str, name: str, parameter: str, column: str | None = None) -> Array | None:
         """In MW, as the files are: the pointers' scaling factors are already applied."""
@@ -109,20 +118,21 @@ class TimeSeries:
             return None
         if file not in self._tables:
             self._tables[file] = self._narrowed(_row_for_each_hour(SourceTable(self.folder, file), name))
-        return self._tables[file].numbers(column or name)
+        return self._tables[file].numbers(column or name).reshape(-1, self.steps).mean(axis=1).round(9)
 
     def _narrowed(self, table: SourceTable) -> SourceTable:
-        rows = {}
+        rows, step, periods = {}, timedelta(hours=1) / self.steps, range(1, 24 * self.steps + 1)
         stamps = np.c_[*map(table.numbers, ("Year", "Month", "Day", "Period"))].astype(int).tolist()
         for (year, month, day, period), row in zip(stamps, table.rows, strict=True):
             try:
-                rows[datetime(year, month, day, period - 1)] = row
+                rows[datetime(year, month, day) + periods.index(period) * step] = row
             except (ValueError, OverflowError):
-                raise InputError(f"{table.name}, row {row[0]}: this is no date with a period from 1 to 24.") from None
+                cause = f"this is no date with a period from 1 to {periods[-1]}."
+                raise InputError(f"{table.name}, row {row[0]}: {cause}") from None
         if not rows:
             raise InputError(f"{table.name} has no rows.")
         self.start = self.start or min(rows)
-        wanted = [self.start + timedelta(hours=t) for t in range(self.hours)]
+        wanted = [self.start + t * step for t in range(self.hours * self.steps)]
         if missing := [time for time in wanted if time not in rows]:
             raise InputError(
                 f"{table.name} has no row for {missing[0]:%Y-%m-%d %H:%M}. It runs from {min(rows):%Y-%m-%d} to "

@@ -1,0 +1,78 @@
+"""Some hours of a long case, as a case of their own that begins where the hours before them ended."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scuc_lab.case.case import Case
+from scuc_lab.case.system import Array
+
+DECIMALS = 6  # of a MW that is handed on; the rest is a solver's rounding
+
+
+@dataclass(frozen=True, eq=False)
+class InitialState:
+    """How the units of units.csv and the stores stand before an hour."""
+
+    hours: Array  # on for so many if positive, off if negative, and 0 where nothing is known
+    mw: Array  # NaN where it is unknown
+    stored_mwh: Array  # NaN for a cyclic store whose level is yet to be chosen
+
+    @classmethod
+    def of(cls, case: Case) -> InitialState:
+        rules, count = case.system.rules, len(case.tables["units"])
+        return cls(rules.initial_h[:count], rules.initial_mw[:count], case.system.storage.initial_mwh)
+
+    def after(self, on: Array, p_mw: Array, stored_mwh: Array) -> InitialState:
+        """`on` and `p_mw` are [hour, unit], and `stored_mwh` is at their end."""
+        hours = self.hours
+        for running in on[:, : len(hours)] > 0.5:
+            hours = np.where(running, hours.clip(min=0) + 1, hours.clip(max=0) - 1)
+        return InitialState(hours, (p_mw[-1, : len(hours)] * (hours > 0)).round(DECIMALS) + 0.0, stored_mwh)
+
+    def agrees_with(self, other: InitialState) -> bool:
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return all(
+            np.allclose(one, another, rtol=0, atol=10.0 ** (1 - DECIMALS), equal_nan=True) for one, another in pairs
+        )
+
+    def forgotten(self) -> InitialState:
+        """The units are free in the first hour."""
+        return InitialState(0 * self.hours, np.nan * self.mw, self.stored_mwh)
+
+
+def window(case: Case, hours: range, state: InitialState, final_mwh: Array, **changes: Any) -> Case:
+    """Each unit keeps the rating that it has in the long case, so that all windows have one plant."""
+    tables, storage = case.changes_for(hours), case.tables["storage"]
+    units = with_ratings(case).assign(initial_h=np.where(state.hours != 0, state.hours, np.nan), initial_mw=state.mw)
+    cyclic, size = np.isnan(state.stored_mwh), storage.energy_mwh.to_numpy()
+    levels = {"initial_mwh": state.stored_mwh.clip(0, size), "final_mwh": np.where(cyclic, np.nan, final_mwh)}
+    tables |= {"units": units, "storage": storage.assign(**levels, cyclic=np.where(cyclic, 1, np.nan))}
+    for name, key in (("bids", "unit"), ("demand", "demand"), ("products", "product")):
+        tables[name] = _with_every_name(case.tables[name], tables[name], key)
+    return case.replace(**tables | {"offers": case.tables["offers"]} | changes)
+
+
+def with_ratings(case: Case) -> pd.DataFrame:
+    units = case.tables["units"]
+    return units.assign(capacity_mw=case.system.plant.units.capacity[: len(units)])
+
+
+def level_to_reach(case: Case, initial_mwh: Array, hour: int) -> Array:
+    """By store, the least at the end of an hour: on a straight line from its initial to its final level."""
+    storage = case.system.storage
+    final = np.where(np.isnan(storage.initial_mwh), initial_mwh, storage.final_mwh)
+    return initial_mwh + (final - initial_mwh) * hour / len(case.hours)
+
+
+def _with_every_name(whole: pd.DataFrame, part: pd.DataFrame, key: str) -> pd.DataFrame:
+    """What has rows only in other hours gets one of 0 MW. All keep their order."""
+    absent = whole[~whole[key].isin(part[key].unique())].groupby(key, sort=False, as_index=False).first()
+    nothing = {"mw": 0.0, "hour": None, "min_mw": None, "block": 1}
+    absent = absent.assign(**{column: value for column, value in nothing.items() if column in whole})
+    rows = pd.concat([part.astype(object), absent.astype(object)], ignore_index=True)
+    return rows.iloc[np.argsort(pd.Index(whole[key].unique()).get_indexer(rows[key]), kind="stable")]

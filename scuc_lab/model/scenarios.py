@@ -1,0 +1,71 @@
+"""One commitment for several scenarios: a master for each, tied together by which units are on."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from pyomo.core import ConcreteModel, ConstraintList, Objective, RangeSet
+
+from scuc_lab.case.system import System
+
+Model = Any
+# What Benders asks a master for by hour. The scenarios' hours follow each other there, as they do in the system.
+BY_HOUR = (
+    *("is_on", "shunt_on", "p", "alpha", "award", "no_reserve_left"),
+    *("charge", "discharge", "is_charging", "energy", "spill", "energy_carried", "runs_backward"),
+    *("energy_balance", "shed", "surplus", "extra_load", "product_bought", "extra_product"),
+)
+
+
+def over_scenarios(system: System, build: Callable[[System], Model]) -> Model:
+    """`build` makes the master of one scenario. The objective is the expected cost."""
+    if not system.scenarios:
+        return build(system)
+    m, parts, weights = ConcreteModel(), [build(part) for part in system.parts], [w for _, w in system.scenarios]
+    for s, part in enumerate(parts):
+        part.total_cost.deactivate()
+        m.add_component(f"scenario_{s}", part)
+    m.total_cost = Objective(expr=sum(w * part.total_cost.expr for w, part in zip(weights, parts, strict=True)))
+    _add_one_commitment(m, system, parts)
+    _show_as_one(m, parts, weights)
+    return m
+
+
+def _add_one_commitment(m: Model, system: System, parts: list[Model]) -> None:
+    """A unit that is out of service in one scenario may still run in the others."""
+    is_out = np.array([(part.p_max == 0) & (part.forced == 0) for part in system.parts])
+    m.one_commitment = ConstraintList()
+    for k in np.flatnonzero(system.plant.units.generators).tolist():
+        alike = (is_out[:, :, k] == is_out[0, :, k]).all()
+        for t in parts[0].hours:
+            for one, other in pairwise(part for part, out in zip(parts, is_out[:, t, k], strict=True) if not out):
+                m.one_commitment.add(one.is_on[k, t] == other.is_on[k, t])
+                if alike:  # it follows for whole numbers, and tightens the relaxation
+                    m.one_commitment.add(one.starts[k, t] == other.starts[k, t])
+
+
+def _show_as_one(m: Model, parts: list[Model], weights: list[float]) -> None:
+    period, first = len(parts[0].hours), parts[0]
+
+    def joined(name: str) -> dict[Any, Any]:
+        members = {
+            (*index[:-1], s * period + index[-1]) if isinstance(index, tuple) else s * period + index: member
+            for s, part in enumerate(parts)
+            for index, member in getattr(part, name).items()
+        }
+        return dict(sorted(members.items(), key=lambda item: item[0]))
+
+    m.hours, m.benders_cuts, m.hour_weights = (
+        RangeSet(0, period * len(parts) - 1),
+        ConstraintList(),
+        np.repeat(weights, period),
+    )
+    shown: dict[str, Any] = {name: joined(name) for name in BY_HOUR if hasattr(first, name)}
+    shown |= {name: list(getattr(first, name)) for name in ("units", "dispatched", "stores", "links")}
+    for name in ("commitment_cost", "operating_cost"):
+        shown[name] = {t: m.hour_weights[t] * cost for t, cost in joined(name).items()}
+    shown["reserve_cost"] = sum(w * part.reserve_cost for w, part in zip(weights, parts, strict=True))
+    m.__dict__.update(shown)

@@ -1,0 +1,104 @@
+"""A day as it really happened: the day-ahead commitment holds, and each hour is dispatched again in its turn."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from scuc_lab.api import settled
+from scuc_lab.benders.fast.reuse import Shelf
+from scuc_lab.benders.horizon import in_a_row
+from scuc_lab.benders.real_time import DayAhead, RealTime
+from scuc_lab.benders.results import Run
+from scuc_lab.case.alternatives import actual_tables
+from scuc_lab.case.case import Case
+from scuc_lab.case.dc import as_modelled
+from scuc_lab.case.system import NO_OUTAGE, Array
+from scuc_lab.case.window import InitialState, window
+from scuc_lab.clock import Clock, Stopped
+from scuc_lab.errors import InputError
+from scuc_lab.explain.outcome import solver_for
+from scuc_lab.operation.rolling_day import INTERRUPTED
+from scuc_lab.options import Options
+from scuc_lab.study.study import Study
+
+HOUR_BY_HOUR = "Each hour was dispatched on its own, in real time. Its row of the iterations is its last."
+
+
+def refuse_what_has_no_real_time(case: Case) -> None:
+    if (products := case.system.plant.products).shares_ramp.any():
+        raise InputError(
+            f"The product {products.names[products.shares_ramp.argmax()]} shares the hourly ramp, which real time "
+            "cannot follow. Limit it by its minutes, or simulate with --no-real-time."
+        )
+
+
+def real_time_options(options: Options) -> Options:
+    """An hour must have an answer."""
+    return replace(options, method="fast", shortfalls="price", certify=False, extended_prices=False)
+
+
+def as_it_happened(forecast: Case, hours: range, state: InitialState) -> Case:
+    """The capacity that (10) kept running is now there to be used. Reserve products are still bought."""
+    part = window(forecast, hours, state, 0 * state.stored_mwh)
+    tables = actual_tables(part)
+    tables |= {"load": tables["load"].assign(reserve_mw=None), "reserves": None, "reactive_reserve": False}
+    return part.replace(**tables, shortfalls="price", name=f"{forecast.name}, in real time")
+
+
+def dispatch_day(day_ahead: Study, state: InitialState, options: Options, clock: Clock, shelf: Shelf) -> Study:
+    """Each hour has the time limit to itself. Raises Stopped after Ctrl-C."""
+    case, options, seconds = (
+        as_it_happened(day_ahead.case, day_ahead.case.hours, state),
+        real_time_options(options),
+        0.0,
+    )
+    system, runs = as_modelled(case, options.network), list[Run]()
+    hours = RealTime(system, _plan(day_ahead), _quick_to_start(case))
+    with solver_for(case, system, options, clock, True, shelf) as solver:
+        for t in range(len(system.hours)):
+            clock.restart(options.time_limit, f"real time, hour {t + 1}: ")
+            run = solver.run(hours.hour(t))
+            if not clock.interrupted and _sheds_load(run):
+                seconds += clock.restart(options.time_limit, clock.heading)
+                run = solver.run(hours.hour(t, in_need=True))
+            if clock.interrupted:
+                raise Stopped(INTERRUPTED)
+            seconds += clock.seconds
+            if run.schedule is None:
+                return solver.study(case, Run(run.status, messages=[f"Hour {t + 1} found no dispatch.", *run.messages]))
+            runs.append(run)
+            hours.advance(run.schedule)
+        clock.restart(None, "real time: ")
+        found = in_a_row(runs, system)
+        found.messages.append(HOUR_BY_HOUR)
+        study = solver.study(case, found, is_real_time=True)
+        if solver.memory:
+            solver.memory.keep_only(())
+    return replace(settled(study), seconds=seconds + clock.seconds)
+
+
+def _sheds_load(run: Run) -> bool:
+    """Or has a surplus, or no dispatch at all."""
+    missed = run.schedule.hours[0].shortfalls if run.schedule else None
+    return missed is None or any(each.outage == NO_OUTAGE and each.kind in ("load", "surplus") for each in missed)
+
+
+def _quick_to_start(case: Case) -> Array:
+    """Unless the case says otherwise, those whose minimum times are an hour."""
+    rules, stated = case.system.rules, case.tables["units"].quick_start.to_numpy(float, na_value=np.nan)
+    quick = ((rules.min_up <= 1) & (rules.min_down <= 1) & case.system.plant.units.generators).astype(bool)
+    quick[: len(stated)] = np.where(np.isnan(stated), quick[: len(stated)], stated == 1)
+    return quick
+
+
+def _plan(study: Study) -> DayAhead:
+    system, count = study.case.system, len(study.case.tables["units"])
+
+    def with_look_ahead(column: str) -> Array:
+        own, later = study.by_unit(column), study.look_ahead[column].to_numpy(float).reshape(-1, count)
+        return np.vstack([own, np.c_[later, np.tile(own[-1, count:], (len(later), 1))]])
+
+    lmp = np.nan_to_num(study.by_node("lmp"))[:, system.plant.units.node]
+    return DayAhead(system, with_look_ahead("on") == 1, with_look_ahead("p_mw"), lmp, study.by_store("energy_mwh"))

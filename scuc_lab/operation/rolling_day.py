@@ -1,0 +1,124 @@
+"""One day of a simulation: solved with its look-ahead, kept without it, and handed on to the next."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scuc_lab.api import settled
+from scuc_lab.audit import audit_over_time
+from scuc_lab.benders.fast.reuse import Shelf
+from scuc_lab.benders.horizon import part_of
+from scuc_lab.benders.results import Iteration, Run
+from scuc_lab.case.case import Case
+from scuc_lab.case.dc import as_modelled
+from scuc_lab.case.system import Array
+from scuc_lab.case.window import InitialState, level_to_reach, window
+from scuc_lab.clock import Clock, Stopped
+from scuc_lab.explain.outcome import solver_for
+from scuc_lab.options import Options
+from scuc_lab.study.columns import typed
+from scuc_lab.study.study import Study
+from scuc_lab.text import counted
+
+INTERRUPTED = "The simulation was interrupted."
+
+
+@dataclass(frozen=True, eq=False)
+class Day:
+    """A case of a day and its look-ahead."""
+
+    case: Case
+    hours: int  # of the day itself
+
+
+class Days:
+    """The days of a long case in a row, from `first`. Before a later one than day 1, nothing is known of the units."""
+
+    def __init__(self, case: Case, look_ahead: int, first: int = 1) -> None:
+        self.case, self.look_ahead, self.next, self.state = case, look_ahead, first, InitialState.of(case)
+        self.first_levels = self.state.stored_mwh
+        if first > 1:
+            levels = level_to_reach(case, self.first_levels, case.days[first - 1][0] - 1)
+            self.state = replace(self.state.forgotten(), stored_mwh=levels)
+
+    def next_day(self) -> Day:
+        case, own = self.case, self.case.days[self.next - 1]
+        hours = case.hours[own[0] - 1 : own[-1] + self.look_ahead]
+        final = level_to_reach(case, self.first_levels, hours[-1])
+        return Day(window(case, hours, self.state, final, name=f"{case.name}, day {self.next}"), len(own))
+
+    def fitted(self, study: Study) -> Study | None:
+        """A saved study of the next day, in the state that the last one left. None if it cannot follow that."""
+        final = study.case.system.storage.final_mwh
+        if self.next == len(self.case.days) > 1:
+            final = level_to_reach(self.case, self.first_levels, self.case.hours[-1])
+        return study if self.next == 1 else following(study, self.state, final)
+
+    def advance(self, study: Study) -> None:
+        began = InitialState.of(study.case).stored_mwh
+        self.first_levels = np.where(np.isnan(self.first_levels), began, self.first_levels)
+        self.state, self.next = state_after(study), self.next + 1
+
+
+def state_after(study: Study) -> InitialState:
+    ending = study.by_unit("on"), study.by_unit("p_mw"), study.by_store("energy_mwh")[-1]
+    return InitialState.of(study.case).after(*ending)
+
+
+def following(study: Study, state: InitialState, final_mwh: Array) -> Study | None:
+    """The study itself if it begins in this state. Else the same schedule from there, if no rule or cost changes."""
+    if state.agrees_with(InitialState.of(study.case)) and (final_mwh <= study.by_store("energy_mwh")[-1] + 1e-6).all():
+        return study
+    study = replace(study, case=window(study.case, study.case.hours, state, final_mwh))
+    return study if audit_over_time(study).passed else None
+
+
+def solve_day(
+    day: Day,
+    options: Options,
+    clock: Clock,
+    shelf: Shelf | None = None,
+    report: Callable[[Iteration], None] | None = None,
+) -> Study:
+    """Raises Stopped after Ctrl-C, since half a solve is no day to build on."""
+    clock.restart(options.time_limit)
+    system = as_modelled(day.case, options.network)
+    with solver_for(day.case, system, options, clock, True, shelf) as solver:
+        whole = solver.run(system, report or (lambda _: None))
+        if clock.interrupted:
+            raise Stopped(INTERRUPTED)
+        if whole.schedule is None or whole.schedule.fictitious or whole.status == "infeasible":
+            study = solver.study(day.case, whole)  # the cause may lie in the look-ahead
+        else:
+            case = _without_look_ahead(day, whole)
+            found = part_of(whole, 0, as_modelled(case, options.network))
+            if ahead := len(day.case.hours) - day.hours:
+                found.messages.append(f"The costs of the iterations include {counted(ahead, 'hour')} of look-ahead.")
+            found.bound = None if ahead else whole.bound
+            study = solver.study(case, found, look_ahead=typed("look_ahead", _look_ahead(day, whole)))
+        if solver.memory:
+            solver.memory.keep_only(system.hours[day.hours :])
+    return replace(settled(study), seconds=clock.seconds)
+
+
+def _without_look_ahead(day: Day, run: Run) -> Case:
+    """Each store must end with what the look-ahead asked of it."""
+    assert run.schedule is not None
+    state, plan = InitialState.of(day.case), run.schedule.commitment.plan
+    energy = plan.energy_mwh if plan else np.zeros((day.hours, 0))
+    state = replace(state, stored_mwh=np.where(np.isnan(state.stored_mwh), energy[-1], state.stored_mwh))
+    final = energy[day.hours - 1].clip(0, day.case.system.storage.energy_mwh)
+    return window(day.case, day.case.hours[: day.hours], state, final)
+
+
+def _look_ahead(day: Day, run: Run) -> list[tuple[int, str, float, float]]:
+    assert run.schedule is not None
+    on, hours = run.schedule.commitment.on, run.schedule.hours
+    return [
+        (t + 1, name, on[t, k], hours[t].p_mw[k] * on[t, k] + 0.0)
+        for t in range(day.hours, len(hours))
+        for k, name in enumerate(day.case.tables["units"].unit)
+    ]

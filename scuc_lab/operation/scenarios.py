@@ -1,0 +1,130 @@
+"""`solve_scenarios`: one commitment for several weighted scenarios, and what that saves against their mean."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from scuc_lab.api import as_asked, refuse_if_too_long, settled
+from scuc_lab.benders.horizon import part_of
+from scuc_lab.benders.progress import progress_bar
+from scuc_lab.benders.results import Iteration
+from scuc_lab.case import alternatives
+from scuc_lab.case.case import Case
+from scuc_lab.case.dc import as_modelled
+from scuc_lab.case.limits import MAX_HOURS_OF_SCENARIOS
+from scuc_lab.case.scenarios import stacked
+from scuc_lab.case.system import Array
+from scuc_lab.clock import Clock
+from scuc_lab.errors import InputError
+from scuc_lab.explain.outcome import explained_study, solver_for
+from scuc_lab.options import Options
+from scuc_lab.study.scenarios import ScenarioStudy
+from scuc_lab.study.simulation_folder import is_secure
+from scuc_lab.study.study import Study
+
+EXPECTED_COSTS = "The commitment is that of all scenarios together, and the costs of the iterations are expected ones."
+NOT_COMPARED = "No saving is given: no secure commitment was found for the mean, or it cannot be run in some scenario."
+
+
+def solve_scenarios(
+    case: Case | str | Path,
+    *,
+    against_mean: bool = True,
+    day: int | None = None,
+    contingencies: Any = "case",
+    without: Iterable[str] = (),
+    on_iteration: Callable[[Iteration], None] | None = None,
+    on_activity: Callable[[str], None] | None = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> ScenarioStudy:
+    """Find the one commitment with the least expected cost over a case's scenarios, with the options of `solve`.
+
+    With `against_mean`, their mean is solved too, and its commitment is run in each scenario with priced shortfalls.
+    """
+    case, chosen = as_asked(case, contingencies, without, options, day)
+    _refuse_what_cannot_be_solved(case, chosen)
+    case = case.replace(shortfalls="price") if chosen.shortfalls == "price" else case
+    weights, (case, cases) = alternatives.weights(case), _with_one_plant(case)
+    parts, clock = [as_modelled(each, chosen.network) for each in cases], Clock(chosen.time_limit)
+    with progress_bar(case.name, chosen.epsilon, progress) as show, clock.catching_interrupts():
+        clock.on_note, system = on_activity or show, stacked(parts, list(weights.values()))
+        with solver_for(case, system, chosen, clock, True) as solver:
+            found = solver.run(system, on_iteration or show)
+            messages, studies = list(found.messages), []
+            found.messages += [EXPECTED_COSTS] * (len(cases) > 1)
+            for s, (each, part) in enumerate(zip(cases, parts, strict=True)):
+                studies.append(
+                    replace(settled(solver.study(each, part_of(found, s * system.period, part))), seconds=clock.seconds)
+                )
+        seconds, under_mean = clock.seconds, []
+        if against_mean and all(map(is_secure, studies)) and not clock.interrupted:
+            under_mean = _under_mean(case, cases, chosen, clock)
+            seconds += sum(study.seconds for study in under_mean)
+            messages += [NOT_COMPARED] * (len(under_mean) <= len(cases) or not all(map(is_secure, under_mean)))
+            if any(study.status == "stopped" for study in under_mean):
+                messages.append("A solve of the comparison was stopped, so the saving may be too high.")
+    by_name = (dict(zip(weights, each, strict=False)) for each in (studies, under_mean[1:]))
+    return ScenarioStudy(case.name, weights, next(by_name), next(by_name), seconds, tuple(messages))
+
+
+def _refuse_what_cannot_be_solved(case: Case, options: Options) -> None:
+    refuse_if_too_long(case)
+    if not (count := len(case.tables["scenarios"])):
+        raise InputError(f"{case.name} has no scenarios. Name them in scenarios.csv, as docs/simulation.md shows.")
+    if count * len(case.hours) > MAX_HOURS_OF_SCENARIOS:
+        raise InputError(
+            f"{count} scenarios of {len(case.hours)} hours exceed the limit of {MAX_HOURS_OF_SCENARIOS:,} hours in all."
+        )
+    if options.method == "paper":
+        raise InputError("The paper's method has no scenarios. Use the fast method.")
+    if options.certify:
+        raise InputError("No bound is proved over scenarios. Leave out --certify.")
+
+
+def _with_one_plant(case: Case) -> tuple[Case, list[Case]]:
+    """Each unit is rated at its largest output in any scenario."""
+    names, count = case.tables["scenarios"].scenario, len(case.tables["units"])
+    ratings = np.max([_scenario(case, name).system.plant.units.capacity[:count] for name in names], axis=0)
+    case = case.replace(units=case.units.assign(capacity_mw=ratings))
+    return case, [_scenario(case, name) for name in names]
+
+
+def _scenario(case: Case, name: str) -> Case:
+    try:
+        return case.with_scenario(name)
+    except InputError as error:
+        raise InputError(*(f"In scenario {name}, {problem}" for problem in error.problems)) from None
+
+
+def _under_mean(case: Case, cases: list[Case], options: Options, clock: Clock) -> list[Study]:
+    """The study of the mean, and then that of each scenario under its commitment. Each has the time limit."""
+
+    def solved(which: Case, options: Options, heading: str) -> Study:
+        clock.restart(options.time_limit, heading)
+        return replace(settled(explained_study(which, options, clock, lambda _: None, True)), seconds=clock.seconds)
+
+    options = replace(options, extended_prices=False)
+    mean = solved(
+        case.replace(**alternatives.mean_tables(case, [each.system for each in cases])), options, "the mean: "
+    )
+    if not is_secure(mean):
+        return [mean]
+    on, priced = mean.by_unit("on"), replace(options, shortfalls="price")
+    return [mean, *(solved(_committed(each, on), priced, "under the mean's commitment: ") for each in cases)]
+
+
+def _committed(case: Case, on: Array) -> Case:
+    """What the scenario itself forces, such as a unit that is out of service, stays."""
+    units = case.tables["units"].unit.to_numpy()
+    hour, unit = np.nonzero(np.isnan(case.system.forced[:, : len(units)]))
+    rows = [*case.forced[["unit", "hour", "on"]].astype(object).itertuples(index=False)]
+    rows += zip(units[unit], hour + 1, on[hour, unit], strict=True)
+    return case.replace(
+        forced=dict(zip(("unit", "hour", "on"), zip(*rows, strict=True), strict=False)), shortfalls="price"
+    )

@@ -1,0 +1,183 @@
+"""`simulate`: the days of a long case in turn, each saved as it ends."""
+
+from __future__ import annotations
+
+import shutil
+import tempfile
+from collections.abc import Callable, Iterable
+from dataclasses import asdict
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from scuc_lab.api import as_asked
+from scuc_lab.benders.fast.reuse import Shelf
+from scuc_lab.benders.results import Iteration
+from scuc_lab.case.alternatives import ACTUALS
+from scuc_lab.case.case import Case
+from scuc_lab.case.limits import MAX_HOURS_SOLVED
+from scuc_lab.case.window import InitialState
+from scuc_lab.clock import Clock, Stopped
+from scuc_lab.digest import digest
+from scuc_lab.errors import InputError
+from scuc_lab.market.two_settlements import two_settlements
+from scuc_lab.operation.day_progress import DayDone, DayProgress
+from scuc_lab.operation.joined_audit import audit_simulation
+from scuc_lab.operation.real_time import dispatch_day, real_time_options, refuse_what_has_no_real_time
+from scuc_lab.operation.rolling_day import INTERRUPTED, Days, following, solve_day, state_after
+from scuc_lab.operation.stretches import solve_stretches
+from scuc_lab.options import LOOK_AHEAD_HOURS, Options
+from scuc_lab.study.simulation import REAL_TIME, Simulation, day_folder
+from scuc_lab.study.simulation_folder import Ledger, claim, is_secure
+from scuc_lab.study.study import Study
+from scuc_lab.text import counted
+
+GO_ON = "The same command goes on from the last whole day."
+ONLY_FORECAST = "Each day is committed to its forecast. A simulation does not use the case's scenarios."
+
+
+def simulate(
+    case: Case | str | Path,
+    out: str | Path | None = None,
+    *,
+    days: int | None = None,
+    look_ahead: int = LOOK_AHEAD_HOURS,
+    real_time: bool = True,
+    stretches: int = 1,
+    overlap: int = 1,
+    contingencies: Any = "case",
+    without: Iterable[str] = (),
+    on_day: Callable[[DayDone], None] | None = None,
+    on_iteration: Callable[[Iteration], None] | None = None,
+    on_activity: Callable[[str], None] | None = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> Simulation:
+    """Solve a case day by day, with the options of `solve`. docs/simulation.md describes the others.
+
+    Each day is saved in `out`, and the same call later goes on from the last whole day. Without `out`, the days
+    last as long as the result does. After Ctrl-C, the days so far are returned.
+    """
+    _check("The look-ahead", look_ahead, 0, MAX_HOURS_SOLVED - 24)
+    case, chosen = as_asked(case, contingencies, without, options)
+    _check("The number of days", days := len(case.days) if days is None else days, 1, len(case.days))
+    _check("The number of stretches", stretches, 1, 366)
+    _check("The overlap", overlap, 0, 366)
+    if chosen.certify and look_ahead:
+        raise InputError("A bound would hold only for a day and its look-ahead together. Certify with --look-ahead 0.")
+    if real_time := real_time and case.has_actuals:
+        refuse_what_has_no_real_time(case)
+
+    scratch = None if out else tempfile.TemporaryDirectory(prefix="scuc-lab-")
+    folder = Path(scratch.name) / "simulation" if scratch else Path(out or "").expanduser()
+    facts = {"case": case.name, "case_key": _key(case), "days": int(days), "look_ahead": int(look_ahead)}
+    claim(folder, case, facts := facts | {"options": asdict(chosen)})
+    with DayProgress(case.name, days, real_time, progress, on_day) as shown:
+        run = _Run(
+            case, chosen, Ledger(folder, facts), Clock(on_note=on_activity or shown.activity), shown, on_iteration
+        )
+        if real_time:
+            run.real = Ledger(
+                folder / REAL_TIME, facts | {"real_time": True, "options": asdict(real_time_options(chosen))}
+            )
+        elif (folder / REAL_TIME).is_dir():
+            Ledger(folder / REAL_TIME, facts | {"real_time": True})  # its days stay, for a later run
+        run.all_days(stretches, overlap)
+    return Simulation(folder, scratch)
+
+
+def _check(what: str, number: object, least: int, most: int) -> None:
+    if isinstance(number, bool) or not (isinstance(number, Integral) and least <= int(number) <= most):
+        raise InputError(f"{what} is {number}. Give a whole number from {least} to {most}.")
+
+
+def _key(case: Case) -> str:
+    """Of all that decides the days, in either market."""
+    tables = [*(case.tables[name] for name in ACTUALS), case.tables["units"][["quick_start", "fuel"]]]
+    return digest(case.key, case.settings.start, *(pd.util.hash_pandas_object(t.astype(str)).sum() for t in tables))
+
+
+class _Run:
+    def __init__(
+        self,
+        case: Case,
+        options: Options,
+        ledger: Ledger,
+        clock: Clock,
+        shown: DayProgress,
+        on_iteration: Callable[[Iteration], None] | None,
+    ) -> None:
+        self.case, self.options, self.ledger, self.clock, self.shown = case, options, ledger, clock, shown
+        self.days, self.on_iteration, self.messages = Days(case, ledger.facts["look_ahead"]), on_iteration, list[str]()
+        self.real: Ledger | None = None
+        self.real_state: InitialState | None = None
+        self.learned: tuple[Shelf, Shelf] = {}, {}  # a day ahead, and in real time
+        self.solved_again = 0
+
+    def all_days(self, stretches: int, overlap: int) -> None:
+        try:
+            with self.clock.catching_interrupts():
+                if stretches > 1:
+                    solve_stretches(
+                        self.case, self.ledger, self.options, self.clock, stretches, overlap, self.shown.solved
+                    )
+                while self.days.next <= self.ledger.facts["days"]:
+                    if self.clock.interrupted:
+                        raise Stopped(INTERRUPTED)
+                    self._next_day()
+        except Stopped as reason:
+            self.messages.append(f"{INTERRUPTED} {GO_ON}" if self.clock.interrupted else str(reason))
+        if stretches > 1:
+            self.messages.append(
+                f"The days were solved in {stretches} stretches that overlap by {counted(overlap, 'day')}. To join "
+                f"them, {self.solved_again} had to be solved again."
+            )
+        self.messages += [ONLY_FORECAST] * len(self.case.scenarios[:1])
+        if self.real:
+            self.real.close(audit_simulation(Simulation(self.real.folder), self.case), [])
+        so_far = Simulation(self.ledger.folder)
+        more = {"forecast_error_cost": so_far.forecast_error_cost} if self.real else {}
+        self.ledger.close(audit_simulation(so_far, self.case), self.messages, **more)
+
+    def _next_day(self) -> None:
+        day = self.days.next
+        study = self._day_ahead(day)
+        self.ledger.enter(day, study)
+        _must_be_secure(f"Day {day}", study)
+        self.days.advance(study)
+        if self.real:
+            happened = self._real_time(self.real, day, study)
+            self.real.enter(day, happened, two_settlements(study, happened) if is_secure(happened) else None)
+            _must_be_secure(f"In real time, day {day}", happened)
+            self.real_state = state_after(happened)
+
+    def _day_ahead(self, day: int) -> Study:
+        saved = self.ledger.saved(day)
+        if saved and is_secure(saved) and (study := self.days.fitted(saved)):
+            if study is not saved:
+                self.ledger.save(day, study)
+            self.shown.found(day)
+            return study
+        self.solved_again += saved is not None
+        study = solve_day(self.days.next_day(), self.options, self.clock, self.learned[0], self.on_iteration)
+        shutil.rmtree(day_folder(self.ledger.folder / REAL_TIME, day), ignore_errors=True)
+        self.ledger.save(day, study)
+        self.shown.solved(day, study)
+        return study
+
+    def _real_time(self, ledger: Ledger, day: int, day_ahead: Study) -> Study:
+        state, saved = self.real_state or InitialState.of(day_ahead.case), ledger.saved(day)
+        if saved and is_secure(saved) and following(saved, state, 0 * state.stored_mwh) is saved:
+            self.shown.found(day, real_time=True)
+            return saved
+        ledger.save(day, study := dispatch_day(day_ahead, state, self.options, self.clock, self.learned[1]))
+        self.shown.solved(day, study)
+        return study
+
+
+def _must_be_secure(which: str, study: Study) -> None:
+    if not is_secure(study):
+        why = " ".join(message for message in study.messages if message not in study.case.notes)
+        raise Stopped(f"{which} has no secure schedule, so no later day can begin. In its own hours: {why}")

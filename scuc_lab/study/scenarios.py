@@ -1,0 +1,152 @@
+"""The result of one commitment for several scenarios."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from scuc_lab import provided
+from scuc_lab.errors import InputError
+from scuc_lab.formats.files import check_writable, replacing_folder
+from scuc_lab.formats.sheets import write_csv
+from scuc_lab.study.folder import FORMAT_VERSION, WRITER, load_study, read_summary
+from scuc_lab.study.simulation_folder import STATUSES, is_secure
+from scuc_lab.study.study import Study
+from scuc_lab.text import counted, dollars, listed
+
+KIND = "scenarios"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ScenarioStudy:
+    """Made by `solve_scenarios` or `load_scenarios`."""
+
+    name: str
+    weights: Mapping[str, float]  # they add up to 1
+    studies: Mapping[str, Study]  # each scenario under the one commitment
+    under_mean: Mapping[str, Study]  # each under the commitment that is best for their mean; empty if not compared
+    seconds: float
+    messages: tuple[str, ...] = ()
+
+    @property
+    def status(self) -> str:
+        return max((study.status for study in self.studies.values()), key=STATUSES.index)
+
+    def _expected(self, studies: Mapping[str, Study], *terms: tuple[int, str]) -> float | None:
+        if not studies or not all(map(is_secure, studies.values())):
+            return None
+        return math.fsum(
+            self.weights[n] * sign * getattr(study, term) for n, study in studies.items() for sign, term in terms
+        )
+
+    @property
+    def expected_cost(self) -> float | None:
+        """Without the price of any shortfall. None without a secure schedule."""
+        return self._expected(self.studies, (1, "total_cost"))
+
+    @property
+    def expected_shortfall_cost(self) -> float | None:
+        return self._expected(self.studies, (1, "shortfall_cost"))
+
+    @property
+    def saving(self) -> float | None:
+        """Against committing to the mean: in expected cost and shortfalls, net of the value of demand."""
+        terms = (1, "total_cost"), (1, "shortfall_cost"), (-1, "demand_value")
+        own, other = self._expected(self.studies, *terms), self._expected(self.under_mean, *terms)
+        return None if own is None or other is None else other - own
+
+    @cached_property
+    def costs(self) -> pd.DataFrame:
+        """By scenario, under the one commitment and under that of the mean."""
+        rows = [
+            (name, self.weights[name], commitment, study.status, study.total_cost, study.shortfall_cost)
+            for commitment, studies in (("scenarios", self.studies), ("mean", self.under_mean))
+            for name, study in studies.items()
+        ]
+        return pd.DataFrame(
+            rows, columns=["scenario", "weight", "committed_to", "status", "total_cost", "shortfall_cost"]
+        )
+
+    @property
+    def schedule(self) -> pd.DataFrame:
+        """That of each scenario, one below the other."""
+        return (
+            pd.concat({name: s.schedule for name, s in self.studies.items()}, names=["scenario"])
+            .reset_index(0)
+            .reset_index(drop=True)
+        )
+
+    def plot(self) -> Any:
+        """What each scenario costs under each commitment."""
+        return provided("scenario_costs")(self)
+
+    def save(self, folder: str | Path) -> Path:
+        """Write a folder, whole or not at all, with an ordinary result for each scenario."""
+        with replacing_folder(Path(folder), replaceable_files(Path(folder))) as new:
+            for inside, studies in (("scenarios", self.studies), ("under_mean", self.under_mean)):
+                for number, study in enumerate(studies.values(), 1):
+                    study.save(new / inside / str(number))
+            write_csv(self.costs, new / "scenarios.csv")
+            write_csv(self.schedule, new / "schedule.csv")
+            facts = "status", "expected_cost", "expected_shortfall_cost", "saving", "weights", "seconds", "messages"
+            summary = {"written_by": WRITER, "format_version": FORMAT_VERSION, "kind": KIND, "case": self.name}
+            summary |= {fact: getattr(self, fact) for fact in facts} | {"compared": bool(self.under_mean)}
+            summary["files"] = ["summary.json", *sorted(p.relative_to(new).as_posix() for p in new.rglob("*.*"))]
+            (new / "summary.json").write_text(json.dumps(summary, indent=2, ensure_ascii=False) + "\n", "utf-8")
+        return Path(folder)
+
+    def __repr__(self) -> str:
+        lines = [f"{self.name}: {self.status} for {counted(len(self.studies), 'scenario')}, in {self.seconds:.1f} s."]
+        if (cost := self.expected_cost) is not None:
+            short = self.expected_shortfall_cost or 0
+            lines.append(
+                f"Expected cost {dollars(cost, 2)}{f', and {dollars(short, 2)} for what is short' * (short > 0)}."
+            )
+        if cost is not None and self.saving is not None:
+            tolerance = next(iter(self.studies.values())).options.epsilon * abs(cost)
+            lines.append(
+                f"Against committing to their mean, the scenarios save {dollars(self.saving, 2)}"
+                + ", which is within the tolerance of a solve" * (abs(self.saving) <= tolerance)
+                + "."
+            )
+        for name, study in self.studies.items():
+            told = [
+                *study.shortfall_sentences(3),
+                *(study.audit.findings(3) if study.audit and is_secure(study) else ()),
+            ]
+            told += [message for message in study.messages if not is_secure(study) and message not in study.case.notes]
+            lines += [f"{name}: {line}" for line in told if line not in self.messages]
+        if passed := [name for name, study in self.studies.items() if study.audit and study.audit.passed]:
+            lines.append(f"The audit passed in {listed(passed)}.")
+        return "\n".join(filter(None, [*lines, next(iter(self.studies.values())).outage_coverage, *self.messages]))
+
+
+def replaceable_files(folder: Path) -> list[str]:
+    """The files of an earlier result of scenarios. Raises if one may not be written there."""
+    check_writable(folder)
+    try:
+        return list(read_summary(folder, KIND)["files"]) if folder.is_dir() and any(folder.iterdir()) else []
+    except (InputError, KeyError, TypeError):
+        raise InputError(f"{folder} holds files that are no result of scenarios. Name a new or empty folder.") from None
+
+
+def load_scenarios(folder: str | Path) -> ScenarioStudy:
+    """Open the folder that `ScenarioStudy.save` wrote."""
+    stated = read_summary(folder := Path(folder).expanduser(), KIND)
+    try:
+        weights = {str(name): float(weight) for name, weight in stated["weights"].items()}
+        name, compared, rest = stated["case"], stated["compared"], (float(stated["seconds"]), tuple(stated["messages"]))
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{folder / 'summary.json'} is damaged: {error!r}.") from None
+
+    def studies(inside: str) -> dict[str, Study]:
+        return {scenario: load_study(Path(folder, inside, str(number))) for number, scenario in enumerate(weights, 1)}
+
+    return ScenarioStudy(name, weights, studies("scenarios"), studies("under_mean") if compared else {}, *rest)

@@ -1,0 +1,169 @@
+"""The result of a simulation. It stays in its folder, and a table or a day is read when it is asked for."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from scuc_lab import provided
+from scuc_lab.case.case import Case
+from scuc_lab.errors import InputError
+from scuc_lab.formats.case_folder import load_case
+from scuc_lab.formats.files import write_file
+from scuc_lab.formats.sheets import workbook_bytes
+from scuc_lab.options import Options
+from scuc_lab.study.columns import typed
+from scuc_lab.study.folder import load_study, read_summary, read_table
+from scuc_lab.study.study import Audit, Study
+from scuc_lab.text import counted, dollars, listed
+
+KIND, REAL_TIME = "simulation", "real_time"
+NEEDED = {"case", "status", "total_cost", "shortfall_cost", "days", "days_done", "options", "rows", "messages"}
+
+
+def day_folder(folder: Path, day: int) -> Path:
+    return folder / "days" / f"{day:03}"
+
+
+def _table(name: str, doc: str) -> Any:
+    return property(lambda simulation: simulation.table(name), doc=doc)
+
+
+class Simulation:
+    """Made by `simulate` or `load_simulation`. Hours count on through the days."""
+
+    def __init__(self, folder: Path, keeps_alive: object = None) -> None:
+        self.folder, self.summary, self._keeps_alive = folder, read_summary(folder, KIND), keeps_alive
+        self._tables: dict[str, pd.DataFrame] = {}
+        if missing := NEEDED - self.summary.keys():
+            raise InputError(f"{folder / 'summary.json'} is damaged: it lacks {listed(sorted(missing))}.")
+
+    days = _table("days", "The status, cost and audit of each day.")
+    hours = _table("hours", "The load, the price that it pays on average, and the wind and sun of each hour.")
+    schedule = _table("schedule", "As a study's.")
+    lmp = _table("lmp", "The spot price of each hour and bus.")
+    energy = _table("energy", "By day and fuel.")
+    limits = _table("limits", "As a study's.")
+    shortfalls = _table("shortfalls", "As a study's.")
+    storage = _table("storage", "As a study's.")
+
+    def table(self, name: str) -> pd.DataFrame:
+        if name not in self._tables:
+            rows = self.summary["rows"].get(name, 0)  # a run that was killed may have left part of a further day
+            self._tables[name] = read_table(self.folder, name, rows) if rows else typed(name)
+        return self._tables[name]
+
+    @property
+    def name(self) -> str:
+        return str(self.summary["case"])
+
+    @property
+    def status(self) -> str:
+        """The worst of its days, or `stopped` while some are not done."""
+        return str(self.summary["status"])
+
+    @property
+    def total_cost(self) -> float:
+        """Of the days that are done, without their look-ahead and without the price of any shortfall."""
+        return float(self.summary["total_cost"])
+
+    @property
+    def shortfall_cost(self) -> float:
+        return float(self.summary["shortfall_cost"])
+
+    @property
+    def options(self) -> Options:
+        return Options(**self.summary["options"])
+
+    @property
+    def is_real_time(self) -> bool:
+        return bool(self.summary.get("real_time"))
+
+    @cached_property
+    def case(self) -> Case:
+        """The whole case, as it was forecast."""
+        return load_case((self.folder.parent if self.is_real_time else self.folder) / "case")
+
+    @cached_property
+    def real_time(self) -> Simulation | None:
+        """What really happened, as a simulation of its own."""
+        folder = self.folder / REAL_TIME
+        found = Simulation(folder, self._keeps_alive) if (folder / "summary.json").is_file() else None
+        return found if found and found.summary["days_done"] else None
+
+    @property
+    def payments(self) -> pd.DataFrame:
+        """By day, what each unit gets and each load pays in the two settlements."""
+        return (self.real_time or self).table("payments")
+
+    @property
+    def forecast_error_cost(self) -> float | None:
+        """The real-time cost less the day-ahead cost of the same days."""
+        if (real := self.real_time) is None:
+            return None
+        return real.total_cost - float(self.days.total_cost[: real.summary["days_done"]].sum())
+
+    @property
+    def audit(self) -> Audit | None:
+        """Of the joined schedule, across every midnight. Each day has its own audit too."""
+        return Audit(self.table("violations"), typed("security")) if self.summary.get("audit") else None
+
+    def day(self, day: int) -> Study:
+        """One day, counted from 1, as an ordinary study."""
+        if day not in range(1, len(self.days) + 1):
+            raise InputError(f"The simulation has no day {day}. It has {counted(len(self.days), 'day')}.")
+        return load_study(day_folder(self.folder, day))
+
+    @property
+    def plot(self) -> Any:
+        """The figures, as in `simulation.plot.price_duration()`."""
+        return provided("SimulationPlots")(self)
+
+    def to_excel(self, path: str | Path) -> Path:
+        """Write the tables by day and by hour to one workbook. Those by unit and by bus stay in their CSV files."""
+        tables = {"summary": pd.DataFrame({"summary": self.sentences()})}
+        for prefix, market in (("", self), ("real_time_", self.real_time)):
+            tables |= {prefix + name: market.table(name) for name in ("days", "hours", "energy") if market}
+        write_file(Path(path), workbook_bytes(tables | ({"payments": self.payments} if self.real_time else {})))
+        return Path(path)
+
+    def sentences(self) -> list[str]:
+        days, real, what = self.days, self.real_time, "In real time" if self.is_real_time else self.name
+        by_status = ", ".join(f"{count} {status}" for status, count in days.status.value_counts().items())
+        lines = [
+            f"{what}: {self.summary['days_done']} of {counted(self.summary['days'], 'day')} done"
+            + f" ({by_status})" * bool(by_status)
+            + f", at {dollars(self.total_cost, 2)}"
+            + f", and {dollars(self.shortfall_cost, 2)} for what is short" * (self.shortfall_cost > 0)
+            + "."
+        ]
+        if (curtailed := days.curtailed_mwh.sum()) >= 0.05:
+            lines.append(f"Wind and solar are curtailed by {curtailed:,.1f} MWh.")
+        if (shed := self.hours.shed_mw.sum()) > 0:
+            lines.append(f"Load of {shed:,.1f} MWh is not served.")
+        if failed := days.day[days.audit == "failed"].tolist():
+            lines.append(f"The audit of {'day' if len(failed) == 1 else 'days'} {listed(failed)} has findings.")
+        if audit := self.audit:
+            lines += [f"The audit across the days {audit.verdict}.", *audit.findings()]
+        lines += self.summary["messages"]
+        if real:
+            lines += [*real.sentences(), f"The forecast error cost {dollars(self.forecast_error_cost or 0, 2)}."]
+        return lines
+
+    def __repr__(self) -> str:
+        return "\n".join(self.sentences())
+
+
+def load_simulation(folder: str | Path) -> Simulation:
+    """Open the folder of a simulation, finished or not."""
+    return Simulation(Path(folder).expanduser())
+
+
+def is_simulation(source: object) -> bool:
+    try:
+        return isinstance(source, str | Path) and bool(read_summary(Path(source).expanduser(), KIND))
+    except InputError:
+        return False

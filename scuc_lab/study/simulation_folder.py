@@ -1,0 +1,141 @@
+"""Writing a simulation as it goes. The days' own folders are the record, and the joined tables follow from them."""
+
+from __future__ import annotations
+
+import json
+import shutil
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scuc_lab.case.case import Case
+from scuc_lab.case.fuels import FAMILIES, VARIABLE
+from scuc_lab.case.resources import Resource
+from scuc_lab.errors import InputError
+from scuc_lab.formats.case_folder import write_case
+from scuc_lab.formats.files import replacing_folder, write_file
+from scuc_lab.formats.sheets import write_csv
+from scuc_lab.study.columns import typed
+from scuc_lab.study.folder import FORMAT_VERSION, WRITER, load_study, read_summary
+from scuc_lab.study.simulation import KIND, day_folder
+from scuc_lab.study.study import Audit, Study
+from scuc_lab.study.versions import versions
+from scuc_lab.text import listed
+
+STATUSES = ("solved", "short", "stopped", "infeasible")  # from the best to the worst
+JOINED = ("schedule", "storage", "links", "demand", "awards", "shortfalls", "limits")
+WHERE_IT_RUNS = ("workers", "scheduler")  # these may change between two starts
+
+
+def claim(folder: Path, case: Case, facts: dict[str, Any]) -> None:
+    """Begin a new folder, or make sure that an old one is of the same case and options."""
+    if not (folder.is_dir() and any(folder.iterdir())):
+        with replacing_folder(folder) as draft:
+            (draft / "case").mkdir()
+            write_case(case, draft / "case")
+            Ledger(draft, facts)
+        return
+    try:
+        before = read_summary(folder, KIND)
+    except InputError:
+        raise InputError(
+            f"{folder} holds files that are not a scuc-lab simulation. Name a new or empty folder."
+        ) from None
+    old, new = ({"look_ahead": each.get("look_ahead"), **each.get("options", {})} for each in (before, facts))
+    differ = [
+        f"{key} {old.get(key)}, not {new[key]}" for key in new if old.get(key) != new[key] and key not in WHERE_IT_RUNS
+    ]
+    if before.get("case_key") != facts["case_key"] or before.get("real_time"):
+        raise InputError(f"{folder} is a simulation of another case, or of other outages. Name a new folder.")
+    if differ:
+        raise InputError(f"{folder} was made with {listed(differ)}. Give the same options, or name a new folder.")
+
+
+class Ledger:
+    """It starts with no day entered, and leaves the saved days as they are."""
+
+    def __init__(self, folder: Path, facts: dict[str, Any]) -> None:
+        self.folder, self.facts, self.rows = folder, facts, Counter[str]()
+        self.hours, self.done, self.costs, self.worst = 0, 0, np.zeros(3), STATUSES[0]
+        self._write_summary()
+        for unfinished in (folder / "days").glob(".[0-9]*-*"):
+            shutil.rmtree(unfinished, ignore_errors=True)
+
+    def saved(self, day: int) -> Study | None:
+        return load_study(path) if (path := day_folder(self.folder, day)).exists() else None
+
+    def save(self, day: int, study: Study) -> None:
+        study.save(day_folder(self.folder, day))
+
+    def enter(self, day: int, study: Study, payments: pd.DataFrame | None = None) -> None:
+        """A day without a secure schedule gets only its row."""
+        self._append("days", _day(day, self.hours + 1, study))
+        self.worst = max(self.worst, study.status, key=STATUSES.index)
+        if is_secure(study):
+            tables = {name: getattr(study, name) for name in JOINED}
+            for name, table in (tables | {"lmp": study.buses, "hours": _hours(day, study)}).items():
+                self._append(name, table.assign(hour=table.hour + self.hours))
+            self._append("energy", _energy(day, study))
+            if payments is not None:
+                self._append("payments", payments.assign(day=day))
+            self.hours, self.done = self.hours + len(study.case.hours), self.done + 1
+            self.costs += study.total_cost or 0.0, study.shortfall_cost, study.seconds
+        self._write_summary()
+
+    def close(self, audit: Audit | None, messages: list[str], **more: Any) -> None:
+        if audit is not None:
+            self._append("violations", audit.violations)
+        self._write_summary(audit=audit and audit.verdict, messages=messages, **more)
+
+    def _append(self, name: str, table: pd.DataFrame) -> None:
+        try:
+            write_csv(typed(name, table), self.folder / f"{name}.csv", append=name in self.rows)
+        except OSError as error:
+            raise InputError(f"{self.folder} cannot be written: {error.strerror}.") from None
+        self.rows[name] += len(table)
+
+    def _write_summary(self, **more: Any) -> None:
+        status = max(self.worst, STATUSES[0] if self.done == self.facts["days"] else "stopped", key=STATUSES.index)
+        summary = {"written_by": WRITER, "format_version": FORMAT_VERSION, "kind": KIND, "status": status, **self.facts}
+        summary |= dict(zip(("total_cost", "shortfall_cost", "seconds"), self.costs.tolist(), strict=True))
+        summary |= {"days_done": self.done, "audit": None, "messages": [], **more}
+        text = json.dumps(summary | {"versions": versions(), "rows": self.rows}, indent=2, ensure_ascii=False)
+        write_file(self.folder / "summary.json", f"{text}\n".encode())
+
+
+def is_secure(study: Study) -> bool:
+    """Can the next day begin where it ends?"""
+    return not study.schedule.empty and study.fictitious.empty and study.status != "infeasible"
+
+
+def _day(day: int, first_hour: int, study: Study) -> pd.DataFrame:
+    start, audit = study.case.settings.start, study.audit.verdict if study.audit else ""
+    row = {"day": day, "status": study.status, "total_cost": study.total_cost if is_secure(study) else None}
+    row |= {"shortfall_cost": study.shortfall_cost, "curtailed_mwh": study.curtailed_mwh, "audit": audit}
+    row |= {"date": f"{start:%Y-%m-%d}" if start else "", "first_hour": first_hour}
+    return pd.DataFrame([row | {"iterations": len(study.iterations), "seconds": study.seconds}])
+
+
+def _hours(day: int, study: Study) -> pd.DataFrame:
+    system, lmp, unused = study.case.system, study.by_node("lmp"), study.curtailment.groupby("hour").curtailed_mw.sum()
+    paying = np.array([hour.load_mw for hour in system.hours]).clip(min=0) * np.isfinite(lmp)
+    paying = np.where(paying.any(axis=1, keepdims=True), paying, np.isfinite(lmp))
+    table = pd.DataFrame({"hour": study.case.hours, "day": day, "load_mw": system.net_load_mw.sum(axis=1)})
+    return table.assign(
+        price=pd.Series(np.nansum(lmp * paying, axis=1)) / paying.sum(axis=1),
+        lowest_price=np.fmin.reduce(lmp, axis=1),
+        highest_price=np.fmax.reduce(lmp, axis=1),
+        variable_mw=system.p_max @ (np.isin(study.case.fuels, VARIABLE) & system.plant.units.generators),
+        curtailed_mw=table.hour.map(unused).fillna(0.0),
+        shed_mw=study.shed_mva.real.clip(min=0).sum(axis=1),
+    )
+
+
+def _energy(day: int, study: Study) -> pd.DataFrame:
+    sells, fuels = study.case.system.plant.units.kind <= Resource.STORAGE, np.array(study.case.fuels)
+    given = study.by_unit("p_mw").clip(min=0).sum(axis=0) * sells
+    rows = [(day, fuel, given @ (fuels == fuel)) for fuel in FAMILIES if fuel in fuels[sells]]
+    return pd.DataFrame(rows, columns=["day", "fuel", "mwh"])
