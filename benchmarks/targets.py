@@ -19,6 +19,7 @@ import scuc_lab as sl
 
 HERE = Path(__file__).parent
 GAP = 1e-3  # our default ε, and Egret's gap in egret_dc.py
+GAPS_IN_EPSILON = 20  # without a network, HiGHS's gap is so much finer than ε
 DAYS = "2020-07-06", "2020-01-15", "2020-04-15", "2020-07-15", "2020-10-15"
 NETWORKS = "case24_ieee_rts", "case118_ieee", "case500_goc", "case2000_goc"
 
@@ -54,7 +55,7 @@ def pglib_uc(args):
     for name in PGLIB_UC:
         file = pglib_folder() / "uc" / f"{name}.json"
         theirs = with_peers(HERE / "pglib_uc.py", file, GAP, limit=args.time_limit)
-        ours = solved(sl.import_case(file), "--time-limit", args.time_limit)
+        ours = solved(sl.import_case(file), "--epsilon", GAPS_IN_EPSILON * GAP, "--time-limit", args.time_limit)
         yield f"{name}: {ratio(ours, theirs)}; {described(ours)}\n  its own model: {theirs}"
 
 

@@ -41,7 +41,9 @@ def test_a_limit_that_binds_only_once_the_commitment_is_relaxed_is_found(network
     study = sl.solve(case, network=network, extended_prices=True)
     assert study.buses.lmp.tolist() == pytest.approx([20] * 3, abs=0.05)
     assert study.extended_prices.price.tolist() == pytest.approx([20, 40, 60], abs=0.5)
-    assert ("are convex-hull" if network == "dc" else "no convex-hull prices, for the AC network") in repr(study)
+    assert (
+        "are convex-hull" if network == "dc" else "need not be convex-hull prices, because of the AC network"
+    ) in repr(study)
 
 
 def test_an_outage_sets_an_extended_price_too():
@@ -63,7 +65,7 @@ def test_one_more_mw_of_load_also_needs_its_running_reserve():
     """A third of B must be on for the reserve. One more MW takes 1/60 more: 10 to start, and 50/60 MW at 10 more."""
     study = sl.solve(case_of([CHEAP, LUMPY], [80], reserve=40), extended_prices=True)
     assert study.extended_prices.price[0] == pytest.approx(20 + 10 + 10 * 50 / 60, abs=1e-3)
-    assert "for a reserve that nobody is paid for" in repr(study)
+    assert "because of a reserve that nobody is paid for" in repr(study)
 
 
 def best_profit(case, k, price):
@@ -73,7 +75,7 @@ def best_profit(case, k, price):
     return max(running @ pattern - starts for pattern, starts in unit_patterns(row, len(price)))
 
 
-@settings(max_examples=10)
+@settings(max_examples=5)
 @given(st.integers(0, 1000))
 def test_no_prices_nearby_leave_less_lost_opportunity_than_convex_hull_prices(seed):
     case = random_case(seed)

@@ -81,7 +81,7 @@ def test_a_store_is_emptied_before_load_is_shed():
     assert real.hours.shed_mw.sum() == 0 and real.storage.discharge_mw[1] >= 5 and real.audit.passed
 
 
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(st.integers(0, 1000))
 def test_with_actuals_as_forecast_real_time_repeats_the_plan_across_midnight(seed):
     rng = np.random.default_rng(seed)

@@ -164,18 +164,13 @@ def _with_injections(system: System, added: list[_Injection]) -> System:
     rules = Rules(**{name: np.r_[values, [FREE_RULES.get(name, 0)] * count] for name, values in own.items()})
     width = max(system.hours[0].block_mw.shape[1], *(each.mw.shape[1] for each in added))
 
-    def stacked(blocks: Array, more: list[Array]) -> Array:
-        parts = [blocks, *(row[None] for row in more)]
-        return np.vstack([np.pad(part, ((0, 0), (0, width - part.shape[1]))) for part in parts])
+    def stacked(blocks: list[Array], more: list[Array]) -> Array:
+        parts = [np.array(blocks), *(each[:, None] for each in more)]
+        return np.hstack([np.pad(part, ((0, 0), (0, 0), (0, width - part.shape[2]))) for part in parts])
 
-    hours = [
-        replace(
-            hour,
-            block_mw=stacked(hour.block_mw, [each.mw[t] for each in added]),
-            block_price=stacked(hour.block_price, [each.price[t] for each in added]),
-        )
-        for t, hour in enumerate(system.hours)
-    ]
+    mw = stacked([hour.block_mw for hour in system.hours], [each.mw for each in added])
+    price = stacked([hour.block_price for hour in system.hours], [each.price for each in added])
+    hours = [replace(hour, block_mw=mw[t], block_price=price[t]) for t, hour in enumerate(system.hours)]
     forced = np.c_[system.forced, np.ones((len(hours), count))]
     return replace(system, plant=replace(system.plant, units=units), rules=rules, hours=tuple(hours), forced=forced)
 

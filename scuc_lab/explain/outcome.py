@@ -40,6 +40,7 @@ from scuc_lab.study.tables import shortfall_table, study_tables
 from scuc_lab.study.versions import versions
 
 CERTIFY_OVER_SOLVE, LEAST_CERTIFY_SECONDS = 2.5, 20  # the time allowed for the bound
+MOST_DOUBLINGS = 4
 NO_BOUND = "No bound was proved: that needs a secure schedule, and time."
 PRICES_UNFINISHED = (
     "The time limit cut the work on prices short. Some may lie between two bids, or be set by a shortfall that "
@@ -61,6 +62,18 @@ class Solver:
         found = clear_market(system, options, clock, report)
         found.causes = _conflicts(system, True, clock) if found.status == "infeasible" else []
         found.bound = found.bound if options.certify and _misses_nothing(system, found) else None
+        return found
+
+    def run_to_a_schedule(self, system: System, report: Callable[[Iteration], None] = lambda _: None) -> Run:
+        """For a solve that others wait for. If the time limit leaves no secure schedule, it is doubled."""
+        found, clock, limit = self.run(system, report), self.pool.clock, self.options.time_limit
+        for doubled in range(1, MOST_DOUBLINGS + 1 if limit else 0):
+            has_none = found.status == "stopped" and (found.schedule is None or found.schedule.fictitious)
+            if clock.interrupted or not (has_none and limit and clock.should_stop()):
+                break
+            clock.time_limit = clock.seconds + limit * 2 ** (doubled - 1)
+            found = self.run(system, report)
+            found.messages.append(f"The time limit of {limit:g} s gave no secure schedule, and was extended.")
         return found
 
     def study(self, case: Case, found: Run, **facts: Any) -> Study:

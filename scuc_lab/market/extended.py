@@ -21,7 +21,7 @@ from scuc_lab.text import listed
 
 MOST_ROUNDS = 8  # of adding the limits that the relaxed dispatch breaks
 BINDS = 1e-6  # $ for each MW
-CONVEX_HULL = "The extended prices are convex-hull prices: no others leave less lost opportunity and unused network."
+CONVEX_HULL = "The extended prices are convex-hull prices."
 
 
 def with_extended_prices(study: Study) -> Study:
@@ -138,7 +138,7 @@ class _PricingRun:
         }
         if not (found := [name for name, applies in obstacles.items() if applies]):
             return CONVEX_HULL
-        return f"The extended prices are those of a relaxed commitment, and no convex-hull prices, for {listed(found)}."
+        return f"The extended prices need not be convex-hull prices, because of {listed(found)}."
 
 
 def _loose_parts(system: System) -> dict[str, bool]:

@@ -59,10 +59,10 @@ def dispatch_day(day_ahead: Study, state: InitialState, options: Options, clock:
     with solver_for(case, system, options, clock, True, shelf) as solver:
         for t in range(len(system.hours)):
             clock.restart(options.time_limit, f"real time, hour {t + 1}: ")
-            run = solver.run(hours.hour(t))
+            run = solver.run_to_a_schedule(hours.hour(t))
             if not clock.interrupted and _sheds_load(run):
                 seconds += clock.restart(options.time_limit, clock.heading)
-                run = solver.run(hours.hour(t, in_need=True))
+                run = solver.run_to_a_schedule(hours.hour(t, in_need=True))
             if clock.interrupted:
                 raise Stopped(INTERRUPTED)
             seconds += clock.seconds

@@ -87,7 +87,7 @@ def solve_day(
     clock.restart(options.time_limit)
     system = as_modelled(day.case, options.network)
     with solver_for(day.case, system, options, clock, True, shelf) as solver:
-        whole = solver.run(system, report or (lambda _: None))
+        whole = solver.run_to_a_schedule(system, report or (lambda _: None))
         if clock.interrupted:
             raise Stopped(INTERRUPTED)
         if whole.schedule is None or whole.schedule.fictitious or whole.status == "infeasible":

@@ -145,7 +145,8 @@ class Simulation:
         if (shed := self.hours.shed_mw.sum()) > 0:
             lines.append(f"Load of {shed:,.1f} MWh is not served.")
         if failed := days.day[days.audit == "failed"].tolist():
-            lines.append(f"The audit of {'day' if len(failed) == 1 else 'days'} {listed(failed)} has findings.")
+            on_dc = ", as an AC power flow of a DC schedule often does" * (self.options.network == "dc")
+            lines.append(f"The audit of {'day' if len(failed) == 1 else 'days'} {listed(failed)} has findings{on_dc}.")
         if audit := self.audit:
             lines += [f"The audit across the days {audit.verdict}.", *audit.findings()]
         lines += self.summary["messages"]

@@ -1,0 +1,93 @@
+"""Simulations and scenarios, each beside its yardstick in one run.
+
+uv run python benchmarks/simulation.py RTS_GMLC_FOLDER [--only PART ...] [--time-limit SECONDS]
+"""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from measuring import measure
+
+import scuc_lab as sl
+
+START, LOOK_AHEAD = "2020-07-05", 12
+PLEXOS = "RTS_Data/FormattedData/PLEXOS/PLEXOS_Solution/DAY_AHEAD Solution Files/allTX/PLEXOS_DA_solution_{}.csv"
+
+
+def run(command, case, out, *options):
+    with tempfile.TemporaryDirectory() as scratch:
+        return measure("-m", "scuc_lab", command, case.save(Path(scratch) / "case"), "--out", out, *options, limit=1e5)
+
+
+def plexos(args, out):
+    """Fourteen days on DC with no outages, beside the published solution."""
+    case = sl.import_case(args.folder, start=START, hours=14 * 24 + LOOK_AHEAD).with_contingencies("none")
+    took = run(
+        "simulate", case, out, "--days", 14, "--network", "dc", "--no-real-time", "--time-limit", args.time_limit
+    )
+    ours = sl.load_simulation(out)
+    cost, mwh = (pd.read_csv(Path(args.folder) / PLEXOS.format(n), index_col=0) for n in ("cost", "generation"))
+    theirs = cost.to_numpy().sum()
+    yield f"{took.seconds:.0f} s, {took.megabytes:.0f} MB\n{ours!r}"
+    yield f"PLEXOS ${theirs:,.0f}, and ours {100 * (ours.total_cost / theirs - 1):+.2f} %"
+    fuel = dict(zip(case.system.plant.units.names, case.fuels, strict=True))
+    by_fuel = {"ours": ours.energy.groupby("fuel").mwh.sum(), "PLEXOS": mwh.sum().groupby(fuel).sum()}
+    yield pd.DataFrame(by_fuel).round().to_string()
+
+
+def week(args, out):
+    """On AC under all outages, against a cold solve of each day with its look-ahead."""
+    case, limit = (
+        sl.import_case(args.folder, start=START, hours=args.days * 24 + LOOK_AHEAD),
+        ("--time-limit", args.time_limit),
+    )
+    took = run("simulate", case, out, "--days", args.days, *limit)
+    yield f"{took.seconds:.0f} s, {took.megabytes:.0f} MB\n{sl.load_simulation(out)!r}"
+    windows = (case.with_hours(case.hours[24 * day :][: 24 + LOOK_AHEAD]) for day in range(args.days))
+    cold = sum(run("solve", window, out / "cold", *limit).seconds for window in windows)
+    yield f"cold solves {cold:.0f} s: {took.seconds / cold:.2f}×"
+
+
+def month(_, out):
+    """rts24 on DC, with another load each day."""
+    day, rng = sl.load_case("rts24"), np.random.default_rng(0)
+    load = pd.concat(
+        day.load.assign(hour=day.load.hour + 24 * d, load_mw=day.load.load_mw * rng.uniform(0.8, 1)) for d in range(31)
+    )
+    case = day.replace(load=load, contingencies=day.contingencies[["outage"]].drop_duplicates())
+    few, many = (run("simulate", case, out / str(days), "--days", days, "--network", "dc") for days in (3, 30))
+    yield f"3 days {few.seconds:.0f} s and {few.megabytes:.0f} MB, 30 days {many.seconds:.0f} s and {many.megabytes:.0f} MB"
+    yield f"{many.seconds / few.seconds:.1f}× the time, {many.megabytes / few.megabytes:.2f}× the memory"
+    yield sl.load_simulation(out / "30").sentences()[0]
+
+
+def scenarios(_, out):
+    """rts24_renewables, with from 60 % to all of its wind."""
+    case, shares = sl.load_case("rts24_renewables"), (1.0, 0.9, 0.8, 0.7, 0.6)
+    wind, seconds = case.availability.query("unit == 'Wind'"), []
+    for count, more in ((1, ["--no-mean"]), (5, [])):
+        rows = pd.concat(wind.assign(scenario=f"{share:.0%}", max_mw=wind.max_mw * share) for share in shares[:count])
+        variant = case.replace(scenarios=rows[["scenario"]].drop_duplicates(), scenario_availability=rows)
+        whole, result = run("scenarios", variant, out, *more).seconds, sl.load_scenarios(out)
+        comparing = result.seconds - max(study.seconds for study in result.studies.values())
+        seconds.append(whole - comparing)
+        yield f"{seconds[-1]:.0f} s, {seconds[-1] / seconds[0]:.1f}×, and {comparing:.0f} s for the mean\n{result!r}"
+
+
+PARTS = {part.__name__: part for part in (month, scenarios, plexos, week)}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder")
+    parser.add_argument("--only", nargs="*", choices=PARTS, default=list(PARTS))
+    parser.add_argument("--time-limit", type=float, default=60, help="for each solve")
+    parser.add_argument("--days", type=int, default=7, help="of the week")
+    parser.add_argument("--keep", type=Path, help="a new folder for the results")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as results:
+        for name in arguments.only:
+            for line in PARTS[name](arguments, (arguments.keep or Path(results)) / name):
+                print(f"{name}: {line}", flush=True)
