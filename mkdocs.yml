@@ -33,7 +33,8 @@ nav:
       - Import a network: importing.md
       - Choose how secure to be: security.md
       - Add storage, DC lines and reserve: resources.md
-      - Run many scenarios: cluster.md
+      - Simulate days, real time and scenarios: simulation.md
+      - Run sweeps, and use a cluster: cluster.md
   - The method:
       - The equations: equations.md
       - How a case is solved: method.md

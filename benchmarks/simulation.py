@@ -59,7 +59,7 @@ def month(_, out):
     )
     case = day.replace(load=load, contingencies=day.contingencies[["outage"]].drop_duplicates())
     few, many = (run("simulate", case, out / str(days), "--days", days, "--network", "dc") for days in (3, 30))
-    yield f"3 days {few.seconds:.0f} s and {few.megabytes:.0f} MB, 30 days {many.seconds:.0f} s and {many.megabytes:.0f} MB"
+    yield ", then ".join(f"{each.seconds:.0f} s and {each.megabytes:.0f} MB" for each in (few, many))
     yield f"{many.seconds / few.seconds:.1f}× the time, {many.megabytes / few.megabytes:.2f}× the memory"
     yield sl.load_simulation(out / "30").sentences()[0]
 

@@ -70,6 +70,25 @@ def test_a_click_explains_a_price_and_trips_a_line(three_bus, tmp_path):
         assert faults == []
 
 
+def test_a_simulation_opens_on_all_its_days_and_then_on_one(three_bus, tmp_path):
+    case = three_bus.replace(start="2026-03-02T22:00", actual_load=[{"hour": 3, "load_mw": 230}])
+    sl.simulate(case, tmp_path / "days")
+    with server("app", tmp_path / "days") as (address, _), browser() as (open_tab, faults):
+        page = open_tab(address)
+        for view, title in (("Prices", "Price duration"), ("Energy and limits", "by fuel"), ("Real time", "against")):
+            page.locator(".scuc-views:visible").get_by_role("button", name=view).click()
+            expect(chart(page, title)).to_be_visible()
+            settle(page)
+            assert untidy(page) + page.locator(CONTROLS).evaluate_all(WITHOUT_HELP) == []
+        page.locator(".scuc-main select:visible").select_option(index=1)
+        press(page, "Open this day")
+        expect(tile(page, "Total cost")).to_have_text(re.compile(r"\$4,40\d"))  # 160 × 10 + 40 × 20 + 40 × 50
+        open_tab_called(page, "What price?", "Extended prices")
+        press(page, "Work them out")
+        drawn(page, "Spot and extended price")
+        assert faults == []
+
+
 @pytest.fixture(scope="module")
 def rts24_result(rts24_study, tmp_path_factory):
     with server("app", rts24_study.save(tmp_path_factory.mktemp("presented") / "result")) as (address, _):

@@ -94,7 +94,7 @@ def _quick_to_start(case: Case) -> Array:
 
 
 def _plan(study: Study) -> DayAhead:
-    system, count = study.case.system, len(study.case.tables["units"])
+    system, count = as_modelled(study.case, study.options.network), len(study.case.tables["units"])
 
     def with_look_ahead(column: str) -> Array:
         own, later = study.by_unit(column), study.look_ahead[column].to_numpy(float).reshape(-1, count)

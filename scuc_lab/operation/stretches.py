@@ -47,11 +47,11 @@ def solve_stretches(
 def _begun(case: Case, ledger: Ledger, own: list[int], overlap: int) -> Days:
     """After those of its days that are saved already."""
     done = next((i for i, day in enumerate(own) if not day_folder(ledger.folder, day).exists()), len(own))
-    last = ledger.saved(own[done - 1]) if done else None
-    if last is None or not is_secure(last):
-        return Days(case, ledger.facts["look_ahead"], max(own[0] - overlap, 1))
-    (days := Days(case, ledger.facts["look_ahead"], own[done - 1])).advance(last)
-    return days
+    for day in reversed(own[:done]):
+        if (last := ledger.saved(day)) and is_secure(last):
+            (days := Days(case, ledger.facts["look_ahead"], day)).advance(last)
+            return days
+    return Days(case, ledger.facts["look_ahead"], max(own[0] - overlap, 1))
 
 
 def _solve(task: tuple[Day, Options]) -> Study:
