@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import gc
 import shutil
 import tempfile
+import time
 from collections.abc import Callable, Iterable
 from dataclasses import asdict
 from numbers import Integral
@@ -34,6 +36,7 @@ from scuc_lab.study.simulation_folder import Ledger, claim, is_secure
 from scuc_lab.study.study import Study
 from scuc_lab.text import counted
 
+WORTH_COLLECTING_SECONDS = 2  # a quicker day leaves little garbage, and collecting it takes a tenth of a second
 GO_ON = "The same command goes on from the last whole day."
 ONLY_FORECAST = "Each day is committed to its forecast. A simulation does not use the case's scenarios."
 
@@ -142,7 +145,7 @@ class _Run:
         self.ledger.close(audit_simulation(so_far, self.case), self.messages, **more)
 
     def _next_day(self) -> None:
-        day = self.days.next
+        day, started = self.days.next, time.perf_counter()
         study = self._day_ahead(day)
         self.ledger.enter(day, study)
         _must_be_secure(f"Day {day}", study)
@@ -152,6 +155,8 @@ class _Run:
             self.real.enter(day, happened, two_settlements(study, happened) if is_secure(happened) else None)
             _must_be_secure(f"In real time, day {day}", happened)
             self.real_state = state_after(happened)
+        if time.perf_counter() - started > WORTH_COLLECTING_SECONDS:
+            gc.collect()  # a master refers to itself, and Python would let many days' pile up
 
     def _day_ahead(self, day: int) -> Study:
         saved = self.ledger.saved(day)
