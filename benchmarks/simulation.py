@@ -64,14 +64,17 @@ def month(_, out):
     yield sl.load_simulation(out / "30").sentences()[0]
 
 
-def scenarios(_, out):
+def scenarios(args, out):
     """rts24_renewables, with from 60 % to all of its wind."""
     case, shares = sl.load_case("rts24_renewables"), (1.0, 0.9, 0.8, 0.7, 0.6)
     wind, seconds = case.availability.query("unit == 'Wind'"), []
     for count, more in ((1, ["--no-mean"]), (5, [])):
         rows = pd.concat(wind.assign(scenario=f"{share:.0%}", max_mw=wind.max_mw * share) for share in shares[:count])
         variant = case.replace(scenarios=rows[["scenario"]].drop_duplicates(), scenario_availability=rows)
-        whole, result = run("scenarios", variant, out, *more).seconds, sl.load_scenarios(out)
+        whole, result = (
+            run("scenarios", variant, out, *more, "--time-limit", args.scenario_limit).seconds,
+            sl.load_scenarios(out),
+        )
         comparing = result.seconds - max(study.seconds for study in result.studies.values())
         seconds.append(whole - comparing)
         yield f"{seconds[-1]:.0f} s, {seconds[-1] / seconds[0]:.1f}×, and {comparing:.0f} s for the mean\n{result!r}"
@@ -84,6 +87,7 @@ if __name__ == "__main__":
     parser.add_argument("folder")
     parser.add_argument("--only", nargs="*", choices=PARTS, default=list(PARTS))
     parser.add_argument("--time-limit", type=float, default=60, help="for each solve")
+    parser.add_argument("--scenario-limit", type=float, default=900, help="for each solve of scenarios")
     parser.add_argument("--days", type=int, default=7, help="of the week")
     parser.add_argument("--keep", type=Path, help="a new folder for the results")
     arguments = parser.parse_args()

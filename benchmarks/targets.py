@@ -46,7 +46,8 @@ def egret(args):
         case = sl.import_case(args.folder, start=day)
         plant = case.system.plant
         same = [o.name for o in map(case.outage, case.outages) if o.branches and not plant.splits(o)]
-        for network, listed in (("dc", same), ("ac", "case")):
+        for network in args.networks:
+            listed = same if network == "dc" else "case"
             ours = solved(case.with_contingencies(listed), "--network", network, "--time-limit", args.time_limit)
             yield f"{day}, {network}: {ratio(ours, theirs)}; {described(ours)}"
 
@@ -80,6 +81,7 @@ if __name__ == "__main__":
     parser.add_argument("folder")
     parser.add_argument("--skip", nargs="*", choices=PARTS, default=[])
     parser.add_argument("--days", nargs="*", default=DAYS)
+    parser.add_argument("--networks", nargs="*", default=("dc", "ac"), help="of ours, against Egret")
     parser.add_argument("--time-limit", type=float, default=150, help="for each run that has a peer, and for the peer")
     parser.add_argument("--size-limit", type=float, default=300, help="for each point of the chart")
     parser.add_argument("--chart", type=Path, default=HERE.parent / "docs" / "sizes.png")

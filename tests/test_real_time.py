@@ -45,6 +45,7 @@ def test_only_a_quick_unit_starts_and_both_settlements_are_as_by_hand():
     paid = planned.payments.set_index("name")
     assert paid.day_ahead[["Wind", "Coal", "bus 1"]].tolist() == pytest.approx([3200, 4800, 8000])
     assert paid.balancing[["Wind", "bus 1"]].tolist() == pytest.approx([-20 * 80 - 40 * 10_000, -50_000], abs=1)
+    assert paid.make_whole["Wind"] == pytest.approx(0, abs=1e-3)
     assert paid.payment["bus 1"] == pytest.approx(paid.payment[paid.party == "unit"].sum())
     assert real.audit.passed and real.day(1).is_real_time and sl.audit_study(real.day(1)).passed
 

@@ -21,6 +21,7 @@ from scuc_lab.case.security import ShortfallPrices
 from scuc_lab.case.settings import Settings
 from scuc_lab.case.system import (
     BASE_MVA,
+    LONG_AGO_H,
     Array,
     Branches,
     BusName,
@@ -34,8 +35,6 @@ from scuc_lab.case.system import (
     Units,
     Zone,
 )
-
-LONG_AGO_H = 10_000
 
 
 def one_bus_grid(tables: Tables) -> Grid:

@@ -20,6 +20,7 @@ Array = NDArray[Any]
 BusName = int | str
 
 BASE_MVA = 100.0
+LONG_AGO_H = 10_000  # on or off for longer than any rule remembers
 BASE = "base"  # the state with nothing out
 
 

@@ -13,7 +13,10 @@ SPOT = RULES[1]
 
 
 def two_settlements(day_ahead: Study, real_time: Study) -> pd.DataFrame:
-    """What each unit and store gets, and each load pays. Loads share reserve and make-whole by their real energy."""
+    """What each unit and store gets, and each load pays. Loads share reserve and make-whole by their real energy.
+
+    No unit is made whole for buying back what it sold and then did not have.
+    """
     plant, units = day_ahead.case.system.plant, day_ahead.case.system.plant.units
     (price, for_reserve), (real_price, real_for_reserve) = (prices_by_rule(s)[SPOT] for s in (day_ahead, real_time))
     sells = units.kind <= Resource.STORAGE
@@ -24,7 +27,9 @@ def two_settlements(day_ahead: Study, real_time: Study) -> pd.DataFrame:
         "unit", np.array(units.names)[sells], planned, given, *(p[:, units.node[sells]] for p in (price, real_price))
     )
     cost = real_time.unit_settlement.query("rule == @SPOT").bid_cost.to_numpy()
-    make_whole = (cost - sellers.day_ahead - sellers.balancing - reserve).clip(lower=0)
+    unavailable = (planned - real_time.case.system.p_max[:, sells]).clip(min=0)
+    own_fault = (unavailable * (real_price - price).clip(min=0)[:, units.node[sells]]).sum(axis=0)
+    make_whole = (cost - sellers.day_ahead - sellers.balancing - reserve - own_fault).clip(lower=0)
 
     ordered, taken = served_mw(day_ahead), served_mw(real_time)
     loads = _trades("load", [f"bus {name}" for name in plant.grid.node_names], ordered, taken, price, real_price)
