@@ -6,6 +6,7 @@ from datetime import datetime
 import numpy as np
 import pandapower as pp
 import pandapower.networks
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -159,6 +160,16 @@ def test_a_damaged_cell_is_read_or_named(tmp_path_factory, name, position, text)
         assert len(sl.import_case(folder, hours=2).hours) == 2
     except sl.InputError as error:
         assert error.problems
+
+
+def test_the_real_time_wind_is_averaged_to_hours(reference_data):
+    folder = reference_data / "rts-gmlc"
+    case = sl.import_case(folder, start="2020-07-05T23:00", hours=2)
+    wind = pd.read_csv(folder / "RTS_Data/timeseries_data_files/WIND/REAL_TIME_wind.csv").query("Month == 7")
+    hours = wind.query("Day == 5 and Period > 276"), wind.query("Day == 6 and Period <= 12")
+    found = case.with_actuals().system.p_max[:, case.unit_position("303_WIND_1")]
+    assert found == pytest.approx([hour["303_WIND_1"].mean() for hour in hours])
+    assert case.units.set_index("unit").quick_start[["113_CT_1", "107_CC_1"]].tolist() == [1, 0]
 
 
 def test_the_published_data(reference_data):

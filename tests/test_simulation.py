@@ -194,6 +194,7 @@ def test_on_a_network_each_day_is_audited_and_starts_from_the_rows_of_the_last(m
     case, firsts = case.with_hours(range(1, 15)), []
     simulation = sl.simulate(case, look_ahead=2, workers=1, on_day=lambda _: firsts.append(len(started)))
     assert simulation.days.audit.tolist() == ["passed"] * 2 and simulation.audit.passed
+    assert "Outages checked: 1 of the network's 6" in repr(simulation)
     assert simulation.days.first_hour.tolist() == [1, 7]
     assert started[0] is None and any(started[firsts[0] : firsts[0] + 8])  # its first round
 

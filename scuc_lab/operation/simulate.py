@@ -18,7 +18,7 @@ from scuc_lab.api import as_asked
 from scuc_lab.benders.fast.reuse import Shelf
 from scuc_lab.benders.results import Iteration
 from scuc_lab.case.alternatives import ACTUALS
-from scuc_lab.case.case import Case
+from scuc_lab.case.case import LEFT_OUT, Case
 from scuc_lab.case.limits import MAX_HOURS_SOLVED
 from scuc_lab.case.window import InitialState
 from scuc_lab.clock import Clock, Stopped
@@ -137,6 +137,7 @@ class _Run:
                 f"The days were solved in {stretches} stretches that overlap by {counted(overlap, 'day')}. To join "
                 f"them, {self.solved_again} had to be solved again."
             )
+        self.messages += [note for note in self.case.notes if note.startswith(LEFT_OUT)]
         self.messages += [ONLY_FORECAST] * len(self.case.scenarios[:1])
         if self.real:
             self.real.close(audit_simulation(Simulation(self.real.folder), self.case), [])

@@ -34,6 +34,7 @@ from scuc_lab.text import day_phrase
 NO_DAY = "No day is done yet."
 NO_ACTUALS = "The case does not say what really happened."
 AVERAGE = "The price that the load pays on average."
+LINES = {colour: {"color": colour, "shape": "hvh", "width": width} for colour, width in ((BLUE, 3.5), (ORANGE, 1.5))}
 MOST_LIMITS = 12
 USUAL_PERCENT = 2  # so many of the hours at each end may lie beyond a price scale, and one spike does not flatten it
 
@@ -54,7 +55,7 @@ class SimulationPlots:
         for name, market, colour in self.markets:
             prices = _prices(market, bus).dropna().sort_values(ascending=False)
             texts = [f"{name}: {price:,.2f} {PRICE} in hour {hour}" for hour, price in prices.items()]
-            line = {"line": {"color": colour, "shape": "hvh"}, "mode": "lines", "name": name, **hover(texts)}
+            line = {"line": LINES[colour], "mode": "lines", "name": name, **hover(texts)}
             traces.append({"type": "scatter", "x": list(range(1, len(prices) + 1)), "y": prices.tolist(), **line})
         scale, beyond = _scale([trace["y"] for trace in traces])
         across, up = axis("Hours at or above this price", rangemode="tozero"), axis(f"Price ({PRICE})", range=scale)
@@ -142,7 +143,7 @@ class SimulationPlots:
         for name, market, colour in self.markets:
             prices = _prices(market, bus)[: len(hours)]
             texts = [f"{name}, hour {hour}: {price:,.2f} {PRICE}" for hour, price in prices.items()]
-            line = {"mode": "lines", "line": {"color": colour, "shape": "hvh", "width": 1.5}, **hover(texts)}
+            line = {"mode": "lines", "line": LINES[colour], **hover(texts)}
             traces.append({"type": "scatter", "x": hours, "y": prices.tolist(), "name": name, **line})
         scale, beyond = _scale([trace["y"] for trace in traces])
         error = (real.hours.eval("load_mw - variable_mw") - planned.hours.eval("load_mw - variable_mw"))[: len(hours)]

@@ -100,7 +100,10 @@ def hour_axis(hours: int | Case, **more: Any) -> dict[str, Any]:
         if title == "Hour":
             firsts = [day[0] for day in case.days][:: max(len(case.days) // 7, 1)]
             names = [f"{hour}<br>{day_phrase(time, year=False)}" for hour in firsts if (time := case.time_of(hour))]
-            title, ticks = f"Hour, from {day_phrase(start)}, {start:%H:%M}", {"tickvals": firsts, "ticktext": names}
+            title, ticks = (
+                f"Hour, from {day_phrase(start)}, {start:%H:%M}",
+                {"tickvals": firsts, "ticktext": names} if len(firsts) > 1 else ticks,
+            )
     return axis(title, range=[0.5, count + 0.5], **ticks, showgrid=False, uirevision=HOURS, **more)
 
 

@@ -140,6 +140,9 @@ class Simulation:
             + f", and {dollars(self.shortfall_cost, 2)} for what is short" * (self.shortfall_cost > 0)
             + "."
         ]
+        if len(short := self.shortfalls.groupby("kind").cost.sum().loc[lambda cost: cost > 0]):
+            kinds = (f"{kind} {dollars(cost)}" for kind, cost in short.sort_values(ascending=False).items())
+            lines.append(f"By kind, that is {listed(kinds, 8)}. shortfalls.csv names each one.")
         if (curtailed := days.curtailed_mwh.sum()) >= 0.05:
             lines.append(f"Wind and solar are curtailed by {curtailed:,.1f} MWh.")
         if (shed := self.hours.shed_mw.sum()) > 0:
@@ -149,7 +152,9 @@ class Simulation:
             lines.append(f"The audit of {'day' if len(failed) == 1 else 'days'} {listed(failed)} has findings{on_dc}.")
         if audit := self.audit:
             lines += [f"The audit across the days {audit.verdict}.", *audit.findings()]
-        lines += self.summary["messages"]
+        lines += filter(
+            None, [not self.is_real_time and self.summary.get("outage_coverage"), *self.summary["messages"]]
+        )
         if real:
             lines += [*real.sentences(), f"The forecast error cost {dollars(self.forecast_error_cost or 0, 2)}."]
         return lines

@@ -27,6 +27,7 @@ from scuc_lab.text import listed
 
 STATUSES = ("solved", "short", "stopped", "infeasible")  # from the best to the worst
 JOINED = ("schedule", "storage", "links", "demand", "awards", "shortfalls", "limits")
+COVERAGE_DIFFERS = "The outages that were checked differ from day to day. Each day says how many."
 WHERE_IT_RUNS = ("workers", "scheduler")  # these may change between two starts
 
 
@@ -60,6 +61,7 @@ class Ledger:
     def __init__(self, folder: Path, facts: dict[str, Any]) -> None:
         self.folder, self.facts, self.rows = folder, facts, Counter[str]()
         self.hours, self.done, self.costs, self.worst = 0, 0, np.zeros(3), STATUSES[0]
+        self.coverage: set[str] = set()
         self._write_summary()
         for unfinished in (folder / "days").glob(".[0-9]*-*"):
             shutil.rmtree(unfinished, ignore_errors=True)
@@ -82,6 +84,7 @@ class Ledger:
             if payments is not None:
                 self._append("payments", payments.assign(day=day))
             self.hours, self.done = self.hours + len(study.case.hours), self.done + 1
+            self.coverage.add(study.outage_coverage)
             self.costs += study.total_cost or 0.0, study.shortfall_cost, study.seconds
         self._write_summary()
 
@@ -102,6 +105,7 @@ class Ledger:
         summary = {"written_by": WRITER, "format_version": FORMAT_VERSION, "kind": KIND, "status": status, **self.facts}
         summary |= dict(zip(("total_cost", "shortfall_cost", "seconds"), self.costs.tolist(), strict=True))
         summary |= {"days_done": self.done, "audit": None, "messages": [], **more}
+        summary["outage_coverage"] = "".join(self.coverage) if len(self.coverage) < 2 else COVERAGE_DIFFERS
         text = json.dumps(summary | {"versions": versions(), "rows": self.rows}, indent=2, ensure_ascii=False)
         write_file(self.folder / "summary.json", f"{text}\n".encode())
 

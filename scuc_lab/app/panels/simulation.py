@@ -16,17 +16,17 @@ from scuc_lab.plots.simulation import day_names
 class SimulationPanel(Panel):
     """Figures of all days. The day that is picked opens in every other panel of the session."""
 
-    follows = ("simulation",)
+    follows = ("simulation", "study")
     shows_results = False
     figures: tuple[str, ...] = ("price_duration", "price_heat_map")
 
     def build(self) -> list[w.Widget]:
-        self.charts, self.totals = [Chart() for _ in self.figures], w.HTML()
+        self.charts, self.totals, self.opened = [Chart() for _ in self.figures], w.HTML(), w.HTML()
         self.market = w.ToggleButtons(tooltips=["As it was planned.", "As it really happened."])
         self.day = w.Dropdown(description="Day", tooltip="The day to open in all other views.")
         self.market.observe(self.refresh, "value")
         opens = self.button("Open this day", self._open, "Show it on the map, and in all other views.")
-        return [row(self.market, self.day, opens), self.totals, split(*self.charts)]
+        return [row(self.market, self.day, opens, self.opened), self.totals, split(*self.charts)]
 
     def _chosen(self) -> Any:
         return self.session.simulation.real_time if self.market.value == "Real time" else self.session.simulation
@@ -41,6 +41,7 @@ class SimulationPanel(Panel):
         labels = map("{}: {}".format, day_names(simulation), simulation.days.status)
         set_choices(self.day, list(zip(labels, simulation.days.day.tolist(), strict=True)))
         self.totals.value = markup.folded(simulation.sentences(), "quiet")
+        self.opened.value = markup.sentences([f"Above, and in the other tabs: {self.session.case.name}."], "quiet")
         for chart, name in zip(self.charts, self.figures, strict=True):
             of_both = name in ("price_duration", "day_ahead_against_real_time")
             chart.show(getattr((whole if of_both else simulation).plot, name)())
