@@ -95,6 +95,8 @@ def test_a_unit_that_is_out_in_one_scenario_runs_in_the_other():
         ({"scenarios": {"scenario": ["calm", "windy"], "weight": [0, 1]}}, {}, "row 2, column weight"),
         ({"scenarios": {"scenario": ["calm", "wind"]}}, {}, "scenario_availability.csv, row 3.*no scenario windy"),
         ({"scenarios": {"scenario": ["calm", "windy"], "load_factor": 3}}, {}, "In scenario calm.*above the capacity"),
+        ({"scenarios": {"scenario": ["calm", "windy"], "weight": [0.2, None]}}, {}, "row 3, column weight"),
+        ({"scenarios": {"scenario": ["calm", "windy", "Total"], "weight": [1, 3, 4]}}, {}, "row 4.*Take the row out"),
         ({"scenarios": None, "scenario_availability": None}, {}, "has no scenarios"),
         ({}, {"method": "paper"}, "paper's method has no scenarios"),
     ],

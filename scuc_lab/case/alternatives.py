@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,8 +23,12 @@ AVAILABILITIES = ("availability", "actual_availability", "scenario_availability"
 
 def check_alternatives(tables: dict[str, pd.DataFrame], most_mw: Array, problems: Problems) -> None:
     """`most_mw` is what the units bid, as [hour, unit]."""
-    for row, name in tables["scenarios"].scenario[tables["scenarios"].weight <= 0].items():
-        problems.add("scenarios", row, "weight", f"scenario {name} needs a weight above 0.")
+    listed = tables["scenarios"]
+    for row, name, weight in listed[["scenario", "weight"]].itertuples():
+        if re.fullmatch(r"(grand )?(totals?|sum)|```.*", name, re.IGNORECASE):
+            problems.add("scenarios", row, "scenario", f"'{name}' would count as a scenario. Take the row out.")
+        elif not weight > 0 and listed.weight.notna().any():
+            problems.add("scenarios", row, "weight", f"scenario {name} needs a weight above 0. Give all one, or none.")
     for name in (name for name in AVAILABILITIES[1:] if len(tables[name])):
         table = tables[name]
         bid = most_mw[table.hour.to_numpy(int) - 1, pd.Index(tables["units"].unit).get_indexer(table.unit)]
@@ -35,7 +40,7 @@ def check_alternatives(tables: dict[str, pd.DataFrame], most_mw: Array, problems
 
 
 def weights(case: Case) -> dict[str, float]:
-    """They add up to 1. One that is not stated counts as 1 before that."""
+    """They add up to 1. If none is stated, all are equal."""
     stated = case.tables["scenarios"].set_index("scenario").weight.fillna(1.0)
     return (stated / stated.sum()).to_dict()
 
