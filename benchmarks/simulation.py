@@ -22,12 +22,13 @@ def run(command, case, out, *options):
         return measure("-m", "scuc_lab", command, case.save(Path(scratch) / "case"), "--out", out, *options, limit=1e5)
 
 
-def plexos(args, out):
-    """Fourteen days on DC with no outages, beside the published solution."""
+def plexos(args, out, **left_out):
+    """Fourteen days on DC with no outages, beside the published solution. Only the cost is compared, to 1 %."""
     case = sl.import_case(args.folder, start=START, hours=14 * 24 + LOOK_AHEAD).with_contingencies("none")
-    took = run(
-        "simulate", case, out, "--days", 14, "--network", "dc", "--no-real-time", "--time-limit", args.time_limit
+    case = case.replace(
+        **left_out, offers=case.offers[~case.offers.unit.isin(case.storage.unit)] if left_out else case.offers
     )
+    took = run("simulate", case, out, "--days", 14, "--network", "dc", "--no-real-time", "--epsilon", 0.01, *args.more)
     ours = sl.load_simulation(out)
     cost, mwh = (pd.read_csv(Path(args.folder) / PLEXOS.format(n), index_col=0) for n in ("cost", "generation"))
     theirs = cost.to_numpy().sum()
@@ -36,6 +37,11 @@ def plexos(args, out):
     fuel = dict(zip(case.system.plant.units.names, case.fuels, strict=True))
     by_fuel = {"ours": ours.energy.groupby("fuel").mwh.sum(), "PLEXOS": mwh.sum().groupby(fuel).sum()}
     yield pd.DataFrame(by_fuel).round().to_string()
+
+
+def plexos_alike(args, out):
+    """The published solution has neither the battery nor the solar-thermal plant."""
+    return plexos(args, out, storage=None, inflows=None)
 
 
 def week(args, out):
@@ -80,17 +86,18 @@ def scenarios(args, out):
         yield f"{seconds[-1]:.0f} s, {seconds[-1] / seconds[0]:.1f}×, and {comparing:.0f} s for the mean\n{result!r}"
 
 
-PARTS = {part.__name__: part for part in (month, scenarios, plexos, week)}
+PARTS = {part.__name__: part for part in (month, scenarios, plexos, plexos_alike, week)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder")
     parser.add_argument("--only", nargs="*", choices=PARTS, default=list(PARTS))
-    parser.add_argument("--time-limit", type=float, default=60, help="for each solve")
+    parser.add_argument("--time-limit", type=float, default=150, help="for each solve of the week")
     parser.add_argument("--scenario-limit", type=float, default=900, help="for each solve of scenarios")
     parser.add_argument("--days", type=int, default=7, help="of the week")
     parser.add_argument("--keep", type=Path, help="a new folder for the results")
-    arguments = parser.parse_args()
+    arguments, more = parser.parse_known_args()
+    arguments.more = more  # options of simulate, for the days beside PLEXOS
     with tempfile.TemporaryDirectory() as results:
         for name in arguments.only:
             for line in PARTS[name](arguments, (arguments.keep or Path(results)) / name):

@@ -159,7 +159,7 @@ def test_a_whole_day_of_wind_is_never_rotated(load, hours):
         (stamps("2026-03-02", 7, "15min"), {}, "this hour needs 4 rows"),
         (["2026-03-02 00:00", "01:00"], {}, "not written like that of row 2"),
         (["2026-02-30 00:00"], {}, "is not an hour"),
-        (stamps("2026-03-02", 169), {}, "169 hours exceed the limit"),
+        (stamps("2026-03-02", 8785), {}, "8,785 hours exceed the limit"),
         (clock(6), {"forced": {"unit": ["B"], "hour": [7], "on": [1]}}, "unclear whether these are clock hours"),
         (clock(0, 48), {"forced": {"unit": ["B"], "hour": ["07:00"], "on": [1]}}, "has 07:00 more than once"),
         (clock(0), {"forced": {"unit": ["B"], "hour": ["07:30"], "on": [1]}}, "forced.csv, row 2, column hour"),

@@ -26,6 +26,7 @@ PENALTY_STEP = 30  # and this many times more whenever the loop settles on using
 PENALTY_RAISES = 2  # up to this often
 SHORTENING_ITERATIONS = 4  # for the least short schedule; it cannot be run, so more would not be worth the wait
 LOOSEST_GAP = 0.01  # of the master, while its cuts are still far from the truth
+POOR_GAP = 0.03  # HiGHS's first solutions often miss whole reserves, and a far better one is only seconds away
 NO_SCHEDULE = " No schedule had been found by then."
 
 
@@ -115,7 +116,7 @@ class Loop:
     def run(self) -> Run:
         limit, milp = self.options.time_limit or math.inf, self.method.master.milp
         milp.seconds_left = self.clock.seconds_left
-        milp.is_late = lambda: self.best is None and self.clock.seconds > limit / 2
+        milp.is_late = lambda gap: self.best is None and self.clock.seconds > limit * (0.75 if gap > POOR_GAP else 0.5)
         try:
             status = None
             while status is None:

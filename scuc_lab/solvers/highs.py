@@ -42,7 +42,7 @@ class Milp:
 
     def __init__(self, model: Any, should_stop: Callable[[], bool] = lambda: False) -> None:
         self.model, self.should_stop, self._matrix = model, should_stop, Matrix(model)
-        self.is_late: Callable[[], bool] = lambda: False  # then the first solution will do
+        self.is_late: Callable[[float], bool] = lambda gap: False  # then a solution with this gap will do
         self.seconds_left: Callable[[], float] = lambda: np.inf  # HiGHS does not ask `should_stop` inside an LP
         self._basis: Any = None
         self._last_node: float | None = None  # of a search below a limit
@@ -53,7 +53,9 @@ class Milp:
             if has_one and self._last_node is not None:
                 self._last_node = min(self._last_node, nodes + NODES_TO_IMPROVE)
             self._had_enough = nodes > (self._last_node or np.inf)
-            event.interrupt(self._had_enough or self.should_stop() or (has_one and self.is_late()))
+            event.interrupt(
+                self._had_enough or self.should_stop() or (has_one and self.is_late(event.data_out.mip_gap))
+            )
 
         self._highs = self._matrix.highs
         for heuristic in ("feasibility_jump", "root_reduced_cost"):  # they cost seconds here and find nothing
