@@ -156,6 +156,13 @@ def test_a_spare_dask_worker_takes_a_block_of_an_hours_outages(cluster):
     assert shared.total_cost == pytest.approx(sl.solve(case, **rules).total_cost, rel=1e-7)
 
 
+def test_stretches_of_days_run_on_dask(cluster):
+    case = case_of([unit("A", 1, 10)], [50] * 24 + [60] * 24)
+    simulation = sl.simulate(case, stretches=2, overlap=0, scheduler=cluster.scheduler.address)
+    assert simulation.days.total_cost.tolist() == pytest.approx([12_000, 14_400]) and simulation.audit.passed
+    assert "0 had to be solved again" in repr(simulation)
+
+
 def test_a_script_without_a_main_guard_runs_once_and_leaves_no_workers(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
