@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,16 +13,14 @@ from scuc_lab.case.problems import Problems
 from scuc_lab.case.system import Array, System
 from scuc_lab.errors import InputError, suggestion
 
-if TYPE_CHECKING:
-    from scuc_lab.case.case import Case
-
+Tables = Mapping[str, pd.DataFrame]
 ACTUALS = ("actual_load", "actual_availability")
 SCENARIOS = ("scenarios", "scenario_load", "scenario_availability")
 LOADS = ("load", "actual_load", "scenario_load")
 AVAILABILITIES = ("availability", "actual_availability", "scenario_availability")
 
 
-def check_alternatives(tables: dict[str, pd.DataFrame], most_mw: Array, problems: Problems) -> None:
+def check_alternatives(tables: Tables, most_mw: Array, problems: Problems) -> None:
     """`most_mw` is what the units bid, as [hour, unit]."""
     listed = tables["scenarios"]
     for row, name, weight in listed[["scenario", "weight"]].itertuples():
@@ -39,27 +38,27 @@ def check_alternatives(tables: dict[str, pd.DataFrame], most_mw: Array, problems
             problems.add(name, row, None, f"unit {table.unit[row]} stands twice.")
 
 
-def weights(case: Case) -> dict[str, float]:
+def weights(tables: Tables) -> dict[str, float]:
     """They add up to 1. If none is stated, all are equal."""
-    stated = case.tables["scenarios"].set_index("scenario").weight.fillna(1.0)
+    stated = tables["scenarios"].set_index("scenario").weight.fillna(1.0)
     return (stated / stated.sum()).to_dict()
 
 
-def actual_tables(case: Case) -> dict[str, Any]:
-    return _instead(case, *(case.tables[name] for name in ACTUALS))
+def actual_tables(tables: Tables) -> dict[str, Any]:
+    return _instead(tables, *(tables[name] for name in ACTUALS))
 
 
-def scenario_tables(case: Case, name: str) -> dict[str, Any]:
-    if name not in (known := weights(case)):
+def scenario_tables(tables: Tables, name: str) -> dict[str, Any]:
+    if name not in (known := weights(tables)):
         raise InputError(f"The case has no scenario {name}.{suggestion(name, known)}")
-    listed, load, availability = (table[table.scenario == name] for table in map(case.tables.__getitem__, SCENARIOS))
-    tables = _instead(case, load.drop(columns="scenario"), availability.drop(columns="scenario"))
-    return tables | {"load": scaled(tables["load"], listed.load_factor.fillna(1.0).iloc[0])}
+    listed, load, availability = (table[table.scenario == name] for table in map(tables.__getitem__, SCENARIOS))
+    changes = _instead(tables, load.drop(columns="scenario"), availability.drop(columns="scenario"))
+    return changes | {"load": scaled(changes["load"], listed.load_factor.fillna(1.0).iloc[0])}
 
 
-def mean_tables(case: Case, scenarios: list[System]) -> dict[str, Any]:
+def mean_tables(tables: Tables, scenarios: list[System]) -> dict[str, Any]:
     """The weighted mean of each bus's load, and of the limits of each unit that some scenario names."""
-    share, grid, hours = list(weights(case).values()), case.system.plant.grid, np.array(case.hours)
+    share, grid, hours = list(weights(tables).values()), scenarios[0].plant.grid, np.arange(scenarios[0].period) + 1
 
     def mean(of: Any) -> Array:
         return np.average([of(system) for system in scenarios], axis=0, weights=share)
@@ -68,19 +67,21 @@ def mean_tables(case: Case, scenarios: list[System]) -> dict[str, Any]:
     nodes = np.flatnonzero(mva.any(axis=0) | (np.arange(grid.size) == grid.reference))
     load = {"hour": hours.repeat(len(nodes)), "bus": [grid.node_names[node] for node in nodes] * len(hours)}
     load |= {"load_mw": mva.real[:, nodes].ravel(), "load_mvar": mva.imag[:, nodes].ravel()}
-    availability = case.tables["scenario_availability"][["unit", "hour"]].drop_duplicates()
-    at = availability.hour.to_numpy(int) - 1, pd.Index(case.tables["units"].unit).get_indexer(availability.unit)
+    availability = tables["scenario_availability"][["unit", "hour"]].drop_duplicates()
+    at = availability.hour.to_numpy(int) - 1, pd.Index(tables["units"].unit).get_indexer(availability.unit)
     least, most = mean(lambda system: system.p_min)[at], mean(lambda system: system.p_max)[at]
-    return _instead(case, pd.DataFrame(load), availability.assign(max_mw=most, min_mw=np.where(least > 0, least, None)))
+    return _instead(
+        tables, pd.DataFrame(load), availability.assign(max_mw=most, min_mw=np.where(least > 0, least, None))
+    )
 
 
 def scaled(load: pd.DataFrame, factor: float) -> pd.DataFrame:
     return load.assign(load_mw=load.load_mw * factor, load_mvar=load.load_mvar * factor)
 
 
-def _instead(case: Case, load: pd.DataFrame, availability: pd.DataFrame) -> dict[str, Any]:
+def _instead(tables: Tables, load: pd.DataFrame, availability: pd.DataFrame) -> dict[str, Any]:
     """An hour's load takes the place of that whole hour's, and a unit's availability of its own in that hour."""
-    forecast, available = case.tables["load"], case.tables["availability"]
+    forecast, available = tables["load"], tables["availability"]
     load = load.assign(reserve_mw=load.hour.map(forecast.groupby("hour").reserve_mw.max()))
     return dict.fromkeys((*ACTUALS, *SCENARIOS)) | {
         "load": _stacked(forecast[~forecast.hour.isin(load.hour)], load).sort_values("hour", kind="stable"),

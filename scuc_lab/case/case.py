@@ -193,11 +193,11 @@ class Case:
         """What really happened, as if it had been the forecast. Shortfalls are priced."""
         if not self.has_actuals:
             raise InputError(f"{self.name} does not say what happened. Add actual_load.csv or actual_availability.csv.")
-        return self.replace(**alternatives.actual_tables(self), shortfalls="price")
+        return self.replace(**alternatives.actual_tables(self.tables), shortfalls="price")
 
     def with_scenario(self, name: str) -> Case:
         """One scenario, as if it were the forecast."""
-        return self.replace(**alternatives.scenario_tables(self, name), name=f"{self.name}, {name}")
+        return self.replace(**alternatives.scenario_tables(self.tables, name), name=f"{self.name}, {name}")
 
     def with_reserve(self, mw: float) -> Case:
         """The same reserve in every hour."""

@@ -42,7 +42,7 @@ def real_time_options(options: Options) -> Options:
 def as_it_happened(forecast: Case, hours: range, state: InitialState) -> Case:
     """The capacity that (10) kept running is now there to be used. Reserve products are still bought."""
     part = window(forecast, hours, state, 0 * state.stored_mwh)
-    tables = actual_tables(part)
+    tables = actual_tables(part.tables)
     tables |= {"load": tables["load"].assign(reserve_mw=None), "reserves": None, "reactive_reserve": False}
     return part.replace(**tables, shortfalls="price", name=f"{forecast.name}, in real time")
 

@@ -50,7 +50,7 @@ def solve_scenarios(
     case, chosen = as_asked(case, contingencies, without, options, day)
     _refuse_what_cannot_be_solved(case, chosen)
     case = case.replace(shortfalls="price") if chosen.shortfalls == "price" else case
-    weights, (case, cases) = alternatives.weights(case), _with_one_plant(case)
+    weights, (case, cases) = alternatives.weights(case.tables), _with_one_plant(case)
     parts, clock = [as_modelled(each, chosen.network) for each in cases], Clock(chosen.time_limit)
     with progress_bar(case.name, chosen.epsilon, progress) as show, clock.catching_interrupts():
         clock.on_note, system = on_activity or show, stacked(parts, list(weights.values()))
@@ -111,7 +111,7 @@ def _under_mean(case: Case, cases: list[Case], options: Options, clock: Clock) -
 
     options = replace(options, extended_prices=False)
     mean = solved(
-        case.replace(**alternatives.mean_tables(case, [each.system for each in cases])), options, "the mean: "
+        case.replace(**alternatives.mean_tables(case.tables, [each.system for each in cases])), options, "the mean: "
     )
     if not is_secure(mean):
         return [mean]

@@ -152,9 +152,8 @@ class Simulation:
             lines.append(f"The audit of {'day' if len(failed) == 1 else 'days'} {listed(failed)} has findings{on_dc}.")
         if audit := self.audit:
             lines += [f"The audit across the days {audit.verdict}.", *audit.findings()]
-        lines += filter(
-            None, [not self.is_real_time and self.summary.get("outage_coverage"), *self.summary["messages"]]
-        )
+        coverage = "" if self.is_real_time else self.summary.get("outage_coverage", "")
+        lines += filter(None, [coverage, *self.summary["messages"]])
         if real:
             lines += [*real.sentences(), f"The forecast error cost {dollars(self.forecast_error_cost or 0, 2)}."]
         return lines
