@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scuc_lab.benders.results import HourResult
-from scuc_lab.case.system import NO_OUTAGE, Array, Hour, Plant
+from scuc_lab.case.system import NO_OUTAGE, Array, Plant
 from scuc_lab.model.master import Cut
 from scuc_lab.model.roles import RUNNING, Formulation, Roles, roles_in
 from scuc_lab.model.slave import Setting
@@ -110,12 +110,3 @@ def lowered(cut: Cut, source: Setting, secure: Setting, excess: float) -> Cut:
     constant = cut.constant + step * (by_unit @ source.on + by_shunt @ source.shunt_on)
     slopes = cut.unit_slopes - step * by_unit, cut.shunt_slopes - step * by_shunt
     return Cut(float(constant), *slopes, cut.output_slopes, cut.within)
-
-
-def in_another_hour(plant: Plant, form: Formulation, result: HourResult, cut: Cut, hour: Hour) -> Cut:
-    """The network is the same in every hour, so a dispatch cut holds in another once the load's change is priced."""
-    own, duals = result.setting.hour, result.duals
-    more = duals.mw.sum(axis=0) @ (hour.load_mw - own.load_mw) + duals.mvar.sum(axis=0) @ (
-        hour.load_mvar - own.load_mvar
-    )
-    return replace(cut, constant=cut.constant + float(more), within=0.0)

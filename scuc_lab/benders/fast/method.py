@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from scuc_lab.benders.cuts import dispatch_cut, in_another_hour, lowered
+from scuc_lab.benders.cuts import dispatch_cut, lowered
 from scuc_lab.benders.fast.identical_units import identical_groups, with_real_units
 from scuc_lab.benders.fast.island_balances import balance_cuts
 from scuc_lab.benders.fast.joined_hours import JoinedHours
@@ -19,13 +19,14 @@ from scuc_lab.benders.fast.prices import priced_hours
 from scuc_lab.benders.fast.relaxed_start import charged_to, pulls, relaxed_settings
 from scuc_lab.benders.fast.reuse import KeptCut, Reuse, cut_key
 from scuc_lab.benders.fast.rounds import Listed, Secured
+from scuc_lab.benders.fast.shared_cuts import hours_like, in_another_hour, load_prices
 from scuc_lab.benders.loop import first_penalty
 from scuc_lab.benders.master import Master
 from scuc_lab.benders.ramps import reachable
 from scuc_lab.benders.resources import bidding_its_value, under_plan
 from scuc_lab.benders.results import Commitment, HourResult, Proposal, Schedule
 from scuc_lab.benders.shortfalls import prices_in_force
-from scuc_lab.case.system import NO_OUTAGE, System
+from scuc_lab.case.system import NO_OUTAGE, Array, System
 from scuc_lab.clock import Stopped
 from scuc_lab.digest import digest
 from scuc_lab.model.master import build_dispatch_master, singles
@@ -37,7 +38,6 @@ from scuc_lab.parallel.workers import Pool
 
 NEAR_FLOOR, SETTLED, WORTHWHILE = 0.99, 0.2, 0.3  # shares of ε
 PULL = 0.3  # for each unit, as a share of ε times the cost of an hour
-ALIKE = 0.15  # the share by which two hours' loads may differ, to share cuts
 LOWER_BEYOND = 0.01  # $
 FIRST_ROUNDS = 3  # of an hour that is very short. The first commitments are poor, so each later one gets a round more
 
@@ -91,6 +91,10 @@ class FastMethod:
             reuse.master = built_from, Master(over_scenarios(system, build))
         self.master = reuse.master[1]
         self.master.milp.should_stop = pool.clock.should_stop
+        is_new = np.array([key not in reuse.cuts for key in self.keys])
+        for lesson in reuse.handed_on:
+            self._offer(*lesson, is_new)
+        reuse.lessons, reuse.handed_on = [], []
         self.listed: Sequence[Listed] = []
         self.relist([Listed(outages) for outages in system.outages])
         with_cuts = sum(bool(self._valid(t, reuse.cuts[key])) for t, key in enumerate(self.keys))
@@ -238,7 +242,7 @@ class FastMethod:
             cut = dispatch_cut(self.system.plant, self.form, result)
             cut = replace(cut, constant=cut.constant + insists * result.unmodelled_cost)
             kept_cuts.append(KeptCut(cut, frozenset(result.binding_outages), self.penalty, result.setting))
-            if self.changes.shared_cuts and result.priced and result.penalty_cost:
+            if self.changes.shared_cuts:
                 self._share(t, result, kept_cuts[-1])
             for row in rows if self.changes.network_rows else ():
                 network[row.outage, row.limit] = KeptCut(
@@ -251,16 +255,17 @@ class FastMethod:
                 self.floor = self.floor - excess if excess < self.epsilon * abs(self.floor) else -np.inf
 
     def _share(self, t: int, result: HourResult, kept: KeptCut) -> None:
-        """With the hours whose load is alike, and whose responding units have the same limits."""
-        system, responds = self.system, self.system.plant.units.responds
-        load = system.net_load_mw
-        alike = np.abs(load - load[t]).sum(axis=1) <= ALIKE * np.abs(load[t]).sum()
-        for limit in (system.p_min, system.p_max):
-            alike &= (limit[:, responds] == limit[t, responds]).all(axis=1)
-        for key, other in {self.keys[other]: other for other in np.flatnonzero(alike).tolist()}.items():
-            if key != self.keys[t]:
-                cut = in_another_hour(system.plant, self.form, result, kept.cut, system.hours[other])
-                self.reuse.network[key][object()] = replace(kept, cut=cut)
+        """With the same hour of the other scenarios. The cut of an hour that is short goes to all that are alike."""
+        system, is_short = self.system, result.priced and result.penalty_cost
+        if is_short or system.scenarios:
+            same_time, prices = np.arange(len(self.keys)) % system.period == t % system.period, load_prices(result)
+            self._offer(kept, prices, (same_time | bool(is_short)) & (np.array(self.keys) != self.keys[t]))
+            self.reuse.lessons += [(kept, prices)] * bool(is_short)
+
+    def _offer(self, kept: KeptCut, prices: Array, wanted: Array) -> None:
+        hours = np.flatnonzero(wanted & hours_like(self.system, kept.source.hour)).tolist()
+        for key, t in {self.keys[t]: t for t in hours}.items():
+            self.reuse.network[key][object()] = in_another_hour(kept, prices, self.system.hours[t])
 
     def finish(self, schedule: Schedule, pool: CachedPool) -> Schedule:
         with suppress(Stopped):

@@ -12,7 +12,7 @@ from scuc_lab.benders.fast.rounds import Secured
 from scuc_lab.benders.fast.security_rows import Rows
 from scuc_lab.benders.master import Master
 from scuc_lab.benders.results import Commitment
-from scuc_lab.case.system import Hour, Outage, Plant
+from scuc_lab.case.system import Array, Hour, Outage, Plant
 from scuc_lab.digest import digest
 from scuc_lab.model.master import Cut
 from scuc_lab.model.roles import Formulation
@@ -32,6 +32,9 @@ class KeptCut:
     source: Setting  # of the slave that it came from
 
 
+Lesson = tuple[KeptCut, Array]  # of an hour that was short, with the prices that move it to another load
+
+
 @dataclass
 class Reuse:
     solved: dict[str, Secured] = field(default_factory=dict)  # by settings and listed outages
@@ -43,6 +46,8 @@ class Reuse:
     chosen: dict[str, Setting] = field(default_factory=dict)  # by `cut_key`: what the relaxed slave chose
     balances: dict[str, Cut] = field(default_factory=dict)  # by content
     answers: dict[str, object] = field(default_factory=dict)  # of pricing and explaining
+    lessons: list[Lesson] = field(default_factory=list)  # of the last solve
+    handed_on: list[Lesson] = field(default_factory=list)  # to the next, by a simulation
     settled: tuple[Commitment, dict[int, str]] | None = None  # with a hash of each hour in which it is good
     master: tuple[str, Master] | None = None  # with a hash of what it was built from
 
@@ -60,7 +65,7 @@ class Reuse:
 
     def keep_only(self, hours: Sequence[Hour]) -> None:
         """For a solve of later hours, of which these are the first. What bound in each hour of the day stays too."""
-        keys = set(map(cut_key, hours))
+        keys, self.handed_on = set(map(cut_key, hours)), self.lessons
         for store in (self.cuts, self.network, self.chosen):
             for key in store.keys() - keys:
                 del store[key]
