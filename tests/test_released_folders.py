@@ -41,3 +41,8 @@ def test_a_result_of_format_1(status, exit_code, tmp_path):
             assert_holds(getattr(study.audit if path.stem in ("violations", "security") else study, path.stem), path)
     assert main(["audit", str(folder)]) == exit_code
     assert main(["report", str(folder), "--out", str(tmp_path / "report.html")]) == 0
+
+
+def test_flags_that_are_cut_short_keep_their_meaning(capsys):
+    assert main(["solve", "three_bus", "--co=all", "--ex", "line 1-3", "--n", "dc"]) == 3
+    assert "Outages checked: 5 of the network's 6" in capsys.readouterr().out

@@ -18,7 +18,12 @@ from scuc_lab.deferred import defer_imports
 from scuc_lab.errors import InputError
 from scuc_lab.options import CHOICES, LOOK_AHEAD_HOURS, SECURITY_OPTIONS, Options
 
-CASE_HELP = "a built-in case (rts24, ieee118, three_bus) or a case folder"
+CASE_HELP = "a built-in case (rts24, rts24_renewables, ieee118, three_bus) or a case folder"
+# A flag may be cut short. These forms keep their meaning, though later flags begin with them too.
+SHORT_FORMS = {
+    "solve": {"--co": "--contingencies", "--ex": "--except", "--s": "--scheduler"},
+    "import": {"--s": "--snapshot"},
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -29,8 +34,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         defer_imports()
     gc.set_threshold(50_000)  # importing and building models make many objects and no garbage
     atexit.register(gc.freeze)  # so that Python does not spend a second collecting them as it exits
-    args = _parser().parse_args(arguments)
-    args.typed = list(sys.argv[1:] if arguments is None else arguments)
+    typed = list(sys.argv[1:] if arguments is None else arguments)
+    args = _parser().parse_args(_spelled_out(typed))
+    args.typed = typed
     try:
         return int(args.run(args))
     except InputError as error:
@@ -42,6 +48,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         return NOT_SOLVED
+
+
+def _spelled_out(typed: list[str]) -> list[str]:
+    forms = SHORT_FORMS.get(typed[0], {}) if typed else {}
+    return [forms.get(flag, flag) + equals + value for flag, equals, value in (word.partition("=") for word in typed)]
 
 
 def _parser() -> argparse.ArgumentParser:
