@@ -10,10 +10,15 @@ from contextlib import contextmanager
 from scuc_lab.benders.results import Iteration
 
 
+def is_shown(show: bool | None) -> bool:
+    """If nothing is asked for, a bar shows where someone watches."""
+    return ("ipykernel" in sys.modules or sys.stderr.isatty()) if show is None else show
+
+
 @contextmanager
 def progress_bar(name: str, epsilon: float, show: bool | None) -> Iterator[Callable[[Iteration | str], None]]:
-    """The bar is the way from CC = 1 down to ε, on a log scale. With `show` None, it shows if someone watches."""
-    if not (show or (show is None and ("ipykernel" in sys.modules or sys.stderr.isatty()))):
+    """The bar is the way from CC = 1 down to ε, on a log scale."""
+    if not is_shown(show):
         yield lambda _: None
         return
     from tqdm.auto import tqdm

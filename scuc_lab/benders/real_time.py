@@ -8,6 +8,7 @@ import numpy as np
 
 from scuc_lab.benders.results import Schedule
 from scuc_lab.case.system import LONG_AGO_H, Array, Hour, Rules, System
+from scuc_lab.case.window import an_hour_later
 
 AT_LIMIT_MW = 1e-3  # a planned ramp this near to its limit binds, and an actual this near to its forecast is no error
 
@@ -56,7 +57,7 @@ class RealTime:
 
     def advance(self, schedule: Schedule) -> None:
         running, plan = schedule.commitment.on[0] > 0.5, schedule.commitment.plan
-        self.hours = np.where(running, self.hours.clip(min=0) + 1, self.hours.clip(max=0) - 1)
+        self.hours = an_hour_later(self.hours, running)
         self.mw, self.stored_mwh = schedule.hours[0].p_mw, plan.energy_mwh[0] if plan else self.stored_mwh
 
     def _until_planned(self, t: int) -> Array:

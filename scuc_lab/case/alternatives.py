@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scuc_lab.case.availability import check_availability
 from scuc_lab.case.problems import Problems
 from scuc_lab.case.system import Array, System
 from scuc_lab.errors import InputError, suggestion
@@ -31,11 +32,7 @@ def check_alternatives(tables: Tables, most_mw: Array, problems: Problems) -> No
     for name in (name for name in AVAILABILITIES[1:] if len(tables[name])):
         table = tables[name]
         bid = most_mw[table.hour.to_numpy(int) - 1, pd.Index(tables["units"].unit).get_indexer(table.unit)]
-        for row in table[table.min_mw > np.minimum(table.max_mw, bid) + 1e-9].itertuples():
-            cause = f"unit {row.unit} has a minimum above what it bids and has available. Lower it."
-            problems.add(name, row.Index, "min_mw", cause)
-        for row in table.index[table.duplicated([key for key in ("scenario", "unit", "hour") if key in table])]:
-            problems.add(name, row, None, f"unit {table.unit[row]} stands twice.")
+        check_availability(name, table, bid, problems)
 
 
 def weights(tables: Tables) -> dict[str, float]:
@@ -84,10 +81,10 @@ def _instead(tables: Tables, load: pd.DataFrame, availability: pd.DataFrame) -> 
     forecast, available = tables["load"], tables["availability"]
     load = load.assign(reserve_mw=load.hour.map(forecast.groupby("hour").reserve_mw.max()))
     return dict.fromkeys((*ACTUALS, *SCENARIOS)) | {
-        "load": _stacked(forecast[~forecast.hour.isin(load.hour)], load).sort_values("hour", kind="stable"),
-        "availability": _stacked(available, availability).drop_duplicates(["unit", "hour"], keep="last"),
+        "load": one_below_the_other(forecast[~forecast.hour.isin(load.hour)], load).sort_values("hour", kind="stable"),
+        "availability": one_below_the_other(available, availability).drop_duplicates(["unit", "hour"], keep="last"),
     }
 
 
-def _stacked(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
+def one_below_the_other(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([first.astype(object), second.astype(object)], ignore_index=True).infer_objects()

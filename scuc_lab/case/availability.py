@@ -30,6 +30,16 @@ def available_bids(bids: Bids, table: pd.DataFrame, units: pd.DataFrame, problem
     return replace(bids, mw=mw, price=price)
 
 
+def check_availability(name: str, table: pd.DataFrame, bid_mw: Array, problems: Problems) -> None:
+    """`bid_mw` is what the unit of each row bids in its hour."""
+    least, most = table.min_mw.fillna(0).to_numpy(), np.minimum(table.max_mw.to_numpy(), bid_mw)
+    for i in np.flatnonzero(least > most + 1e-9):
+        cause = f"has a minimum of {least[i]:g} MW, above the {most[i]:g} MW that it bids and has available. Lower it."
+        problems.add(name, table.index[i], "min_mw", f"unit {table.unit.iloc[i]} {cause}")
+    for i in np.flatnonzero(table.duplicated([key for key in ("scenario", "unit", "hour") if key in table])):
+        problems.add(name, table.index[i], None, f"unit {table.unit.iloc[i]} stands twice.")
+
+
 def _within_availability(bids: Bids, table: pd.DataFrame, units: pd.DataFrame, problems: Problems) -> Bids:
     """`max_mw` cuts the bids from the top. `min_mw` moves the cheapest of the rest into the indivisible first block."""
     if table.empty:
@@ -39,11 +49,7 @@ def _within_availability(bids: Bids, table: pd.DataFrame, units: pd.DataFrame, p
     below = np.cumsum(offered, axis=1) - offered
     offered = np.clip(table.max_mw.to_numpy()[:, None] - below, 0, offered)
     least = table.min_mw.fillna(0).to_numpy()
-    for i in np.flatnonzero((least > offered.sum(axis=1) + 1e-9) | table.duplicated(["unit", "hour"])):
-        unit, most = table.unit.iloc[i], offered[i].sum()
-        cause = f"has a minimum of {least[i]:g} MW, above the {most:g} MW that it bids and has available. Lower it."
-        column = "min_mw" if least[i] > most else None
-        problems.add("availability", table.index[i], column, f"unit {unit} {cause if column else 'stands twice.'}")
+    check_availability("availability", table, bids.mw[at].sum(axis=1), problems)
     moved = np.clip(least[:, None] - below, 0, offered)[:, 1:]
     first = offered[:, 0] + moved.sum(axis=1)
     paid = offered[:, 0] * price[:, 0] + (moved * price[:, 1:]).sum(axis=1)

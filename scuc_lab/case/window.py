@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scuc_lab.case.alternatives import one_below_the_other
 from scuc_lab.case.case import Case
 from scuc_lab.case.system import Array
 
@@ -31,7 +32,7 @@ class InitialState:
         """`on` and `p_mw` are [hour, unit], and `stored_mwh` is at their end."""
         hours = self.hours
         for running in on[:, : len(hours)] > 0.5:
-            hours = np.where(running, hours.clip(min=0) + 1, hours.clip(max=0) - 1)
+            hours = an_hour_later(hours, running)
         return InitialState(hours, (p_mw[-1, : len(hours)] * (hours > 0)).round(DECIMALS) + 0.0, stored_mwh)
 
     def agrees_with(self, other: InitialState) -> bool:
@@ -43,6 +44,11 @@ class InitialState:
     def forgotten(self) -> InitialState:
         """The units are free in the first hour."""
         return InitialState(0 * self.hours, np.nan * self.mw, self.stored_mwh)
+
+
+def an_hour_later(hours: Array, running: Array) -> Array:
+    """The hours that each unit has then been on, or if negative off."""
+    return np.where(running, hours.clip(min=0) + 1, hours.clip(max=0) - 1)
 
 
 def window(case: Case, hours: range, state: InitialState, final_mwh: Array, **changes: Any) -> Case:
@@ -74,5 +80,5 @@ def _with_every_name(whole: pd.DataFrame, part: pd.DataFrame, key: str) -> pd.Da
     absent = whole[~whole[key].isin(part[key].unique())].groupby(key, sort=False, as_index=False).first()
     nothing = {"mw": 0.0, "hour": None, "min_mw": None, "block": 1}
     absent = absent.assign(**{column: value for column, value in nothing.items() if column in whole})
-    rows = pd.concat([part.astype(object), absent.astype(object)], ignore_index=True)
+    rows = one_below_the_other(part, absent)
     return rows.iloc[np.argsort(pd.Index(whole[key].unique()).get_indexer(rows[key]), kind="stable")]

@@ -60,10 +60,11 @@ def scenarios(args: Namespace) -> int:
     given = _options(args) | {"day": args.day, "against_mean": args.against_mean}
     from scuc_lab.cli.terminal import Progress
     from scuc_lab.operation.scenarios import solve_scenarios
-    from scuc_lab.study.scenarios import replaceable_files
+    from scuc_lab.study.folder import replaceable_files
+    from scuc_lab.study.scenarios import KIND
 
     if args.out:
-        replaceable_files(args.out)
+        replaceable_files(args.out, KIND)
     with Progress() as shown:
         result = solve_scenarios(args.case, **given, on_iteration=shown.iteration, on_activity=shown.activity)
     print(f"\n{result!r}")

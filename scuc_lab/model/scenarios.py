@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from pyomo.core import ConcreteModel, ConstraintList, Objective, RangeSet
 
-from scuc_lab.case.system import System
+from scuc_lab.case.system import Array, System
 
 Model = Any
 # What Benders asks a master for by hour. The scenarios' hours follow each other there, as they do in the system.
@@ -30,7 +30,7 @@ def over_scenarios(system: System, build: Callable[[System], Model]) -> Model:
         m.add_component(f"scenario_{s}", part)
     m.total_cost = Objective(expr=sum(w * part.total_cost.expr for w, part in zip(weights, parts, strict=True)))
     _add_one_commitment(m, system, parts)
-    _show_as_one(m, parts, weights)
+    _show_as_one(m, parts, weights, system.weights)
     return m
 
 
@@ -47,7 +47,7 @@ def _add_one_commitment(m: Model, system: System, parts: list[Model]) -> None:
                     m.one_commitment.add(one.starts[k, t] == other.starts[k, t])
 
 
-def _show_as_one(m: Model, parts: list[Model], weights: list[float]) -> None:
+def _show_as_one(m: Model, parts: list[Model], weights: list[float], hour_weights: Array) -> None:
     period, first = len(parts[0].hours), parts[0]
 
     def joined(name: str) -> dict[Any, Any]:
@@ -58,11 +58,7 @@ def _show_as_one(m: Model, parts: list[Model], weights: list[float]) -> None:
         }
         return dict(sorted(members.items(), key=lambda item: item[0]))
 
-    m.hours, m.benders_cuts, m.hour_weights = (
-        RangeSet(0, period * len(parts) - 1),
-        ConstraintList(),
-        np.repeat(weights, period),
-    )
+    m.hours, m.benders_cuts, m.hour_weights = RangeSet(0, len(hour_weights) - 1), ConstraintList(), hour_weights
     shown: dict[str, Any] = {name: joined(name) for name in BY_HOUR if hasattr(first, name)}
     shown |= {name: list(getattr(first, name)) for name in ("units", "dispatched", "stores", "links")}
     for name in ("commitment_cost", "operating_cost"):

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from scuc_lab.benders.progress import is_shown
 from scuc_lab.study.study import Study
 
 
@@ -20,8 +20,6 @@ class DayDone:
 
 
 class DayProgress:
-    """With `show` None, a bar shows if someone watches."""
-
     def __init__(
         self, name: str, days: int, real_time: bool, show: bool | None, on_day: Callable[[DayDone], None] | None
     ) -> None:
@@ -29,7 +27,7 @@ class DayProgress:
         self.left = {(day, market) for day in range(1, days + 1) for market in {False, real_time}}
         self.each, self.solves = days / len(self.left), 0
         self.bar: Any = None
-        if show or (show is None and ("ipykernel" in sys.modules or sys.stderr.isatty())):
+        if is_shown(show):
             from tqdm.auto import tqdm
 
             look = "{desc} {bar} {n:g} of {total} days, {elapsed}{postfix}"

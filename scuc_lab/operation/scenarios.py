@@ -24,8 +24,7 @@ from scuc_lab.errors import InputError
 from scuc_lab.explain.outcome import explained_study, solver_for
 from scuc_lab.options import Options
 from scuc_lab.study.scenarios import ScenarioStudy
-from scuc_lab.study.simulation_folder import is_secure
-from scuc_lab.study.study import Study
+from scuc_lab.study.study import Study, is_secure
 
 EXPECTED_COSTS = "The commitment is that of all scenarios together, and the costs of the iterations are expected ones."
 NOT_COMPARED = "No saving is given: no secure commitment was found for the mean, or it cannot be run in some scenario."

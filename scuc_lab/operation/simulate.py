@@ -32,8 +32,8 @@ from scuc_lab.operation.rolling_day import INTERRUPTED, Days, following, solve_d
 from scuc_lab.operation.stretches import solve_stretches
 from scuc_lab.options import LOOK_AHEAD_HOURS, Options
 from scuc_lab.study.simulation import REAL_TIME, Simulation, day_folder
-from scuc_lab.study.simulation_folder import Ledger, claim, is_secure
-from scuc_lab.study.study import Study
+from scuc_lab.study.simulation_folder import Ledger, claim
+from scuc_lab.study.study import Study, is_secure
 from scuc_lab.text import counted
 
 WORTH_COLLECTING_SECONDS = 2  # a quicker day leaves little garbage, and collecting it takes a tenth of a second

@@ -14,8 +14,8 @@ from scuc_lab.operation.rolling_day import Day, Days, solve_day
 from scuc_lab.options import Options
 from scuc_lab.parallel.workers import open_pool
 from scuc_lab.study.simulation import day_folder
-from scuc_lab.study.simulation_folder import Ledger, is_secure
-from scuc_lab.study.study import Study
+from scuc_lab.study.simulation_folder import Ledger
+from scuc_lab.study.study import Study, is_secure
 
 
 def solve_stretches(

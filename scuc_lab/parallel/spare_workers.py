@@ -41,10 +41,10 @@ def workers_at_hand() -> int:
 
 def map_with_spare(function: Callable[[Any], Any], parts: Sequence[Any]) -> list[Any]:
     """The first part is done here, and the others by spare workers if they are in time."""
-    if (own := _granted.get()) is None:
-        return [function(part) for part in parts]
     from distributed import Future, KilledWorker, get_client
 
+    own = _granted.get()
+    assert own, "only where workers_at_hand is above 1"
     (share, call), client = own, get_client()
     parcel: Any = Future(share.parcel, client)
     started = time.perf_counter()

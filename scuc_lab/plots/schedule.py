@@ -18,6 +18,7 @@ from scuc_lab.plots.theme import FUELS, INK, PRICE, axis, figure, hour_axis, hov
 from scuc_lab.study.study import Study
 from scuc_lab.text import counted
 
+NO_FUELS = "The case states no fuels. Add a column fuel to units.csv to see them."
 FEW_UNITS = 12  # so few are all shown
 MOST_NAMED = 6  # without fuels, more units than this are grouped by their bids
 MERIT = ("#243B53", "#627D98", "#CFDBE8")  # from the cheapest to the dearest, in no fuel's colour
@@ -99,6 +100,12 @@ def unit_grid(title: str, traces: list[Any], names: list[str], hours: int | Case
     return figure(title, traces, caption, xaxis=hour_axis(hours), yaxis=rows, height=height, legend=legend)
 
 
+def hatched(fuel: str) -> dict[str, Any]:
+    """The marker of what goes unused."""
+    pattern = {"shape": "/", "fgcolor": FUELS[fuel], "bgcolor": "white", "size": 5, "solidity": 0.45}
+    return {"color": FUELS[fuel], "pattern": pattern}
+
+
 def dispatch(study: Study) -> go.Figure:
     """Output stacked by fuel, with the wind and sun that go unused on top. Without fuels, from the cheapest up."""
     case, p_mw = study.case, study.by_unit("p_mw")
@@ -107,7 +114,7 @@ def dispatch(study: Study) -> go.Figure:
     if has_fuels := bool(set(fuels[kind == Resource.UNIT]) - {OTHER, CONDENSER}):
         groups = [(fuel.capitalize(), fuels == fuel, FUELS[fuel]) for fuel in FAMILIES if fuel != LINK]
     else:
-        groups, caption = _by_merit(study), "The case states no fuels. Add a column fuel to units.csv to see them."
+        groups, caption = _by_merit(study), NO_FUELS
         groups += [("Storage", kind == Resource.STORAGE, FUELS[STORAGE])]
 
     def bars(name: str, mw: Array, **marker: Any) -> dict[str, Any]:
@@ -119,8 +126,7 @@ def dispatch(study: Study) -> go.Figure:
     traces = [bars(name, mw, color=colour) for name, mw, colour in outputs if np.abs(mw).max() > 1e-3]
     for fuel in VARIABLE:
         if (unused := (case.system.p_max - p_mw) @ ((fuels == fuel) & (kind == Resource.UNIT))).max() > 0.05:
-            hatched = {"shape": "/", "fgcolor": FUELS[fuel], "bgcolor": "white", "size": 5, "solidity": 0.45}
-            traces.append(bars(f"Unused {fuel}", unused, color=FUELS[fuel], pattern=hatched))
+            traces.append(bars(f"Unused {fuel}", unused, **hatched(fuel)))
             caption += f"Unused {fuel}: {unused.sum():,.0f} MWh. "
     load = np.pad(case.system.net_load_mw.sum(axis=1), 1, "edge")
     style = {"mode": "lines", "line": {"color": INK, "shape": "hvh"}, **hover([f"Load: {mw:,.1f} MW" for mw in load])}

@@ -12,6 +12,7 @@ import plotly.graph_objects as go
 from scuc_lab.case.fuels import FAMILIES
 from scuc_lab.case.system import BASE, BusName
 from scuc_lab.errors import InputError
+from scuc_lab.plots.schedule import NO_FUELS, hatched
 from scuc_lab.plots.theme import (
     BLUE,
     FUELS,
@@ -102,9 +103,8 @@ class SimulationPlots:
         used = [fuel for fuel in FAMILIES if fuel in energy and energy[fuel].max() > 1e-3]
         traces = [bars(fuel.capitalize(), energy[fuel], color=FUELS[fuel]) for fuel in used]
         if (unused := simulation.days.curtailed_mwh[: len(energy)]).max() > 0.05:
-            hatched = {"shape": "/", "fgcolor": FUELS["wind"], "bgcolor": "white", "size": 5, "solidity": 0.45}
-            traces.append(bars("Unused wind and sun", unused, color=FUELS["wind"], pattern=hatched))
-        caption = "The case states no fuels. Add a column fuel to units.csv to see them." * (used == ["other"])
+            traces.append(bars("Unused wind and sun", unused, **hatched("wind")))
+        caption = NO_FUELS * (used == ["other"])
         look: dict[str, Any] = {"barmode": "stack", "bargap": 0.12, "legend": {"traceorder": "normal"}}
         across, up = name_axis("", names[: len(energy)], most=8), axis("Energy (MWh)", tickformat=",d")
         return figure(title, traces, caption, xaxis=across, yaxis=up, **look)

@@ -100,15 +100,23 @@ def is_report(path: Path) -> bool:
         return REPORT_MARK.encode() in file.read(200)
 
 
-def replaceable_files(folder: Path) -> list[str]:
+def replaceable_files(folder: Path, kind: str = "study") -> list[str]:
     """The files of an earlier result in `folder`. Raises if a result may not be written there."""
     check_writable(folder)
     if not folder.is_dir() or not any(folder.iterdir()):
         return []
     try:
-        return [*read_summary(folder)["files"], *[REPORT] * is_report(folder / REPORT)]
+        return [*read_summary(folder, kind)["files"], *[REPORT] * is_report(folder / REPORT)]
     except (InputError, KeyError, TypeError):
-        raise InputError(f"{folder} holds files that are not a scuc-lab result. Name a new or empty folder.") from None
+        result = "a scuc-lab result" if kind == "study" else f"a result of {kind}"
+        raise InputError(f"{folder} holds files that are not {result}. Name a new or empty folder.") from None
+
+
+def write_summary(folder: Path, facts: dict[str, Any]) -> None:
+    """Last of all, since it lists the files that a later result may replace."""
+    files = ["summary.json", *sorted(p.relative_to(folder).as_posix() for p in folder.rglob("*") if p.is_file())]
+    text = json.dumps({**facts, "files": files}, indent=2, ensure_ascii=False, default=float)
+    (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
 
 
 def save_study(study: Study, folder: Path) -> Path:
@@ -117,9 +125,7 @@ def save_study(study: Study, folder: Path) -> Path:
         write_case(study.case, new / "case")
         for name, table in all_tables(study).items():
             write_csv(table, new / f"{name}.csv")
-        files = ["summary.json", *sorted(p.relative_to(new).as_posix() for p in new.rglob("*") if p.is_file())]
-        text = json.dumps({**summary(study), "files": files}, indent=2, ensure_ascii=False, default=float)
-        (new / "summary.json").write_text(text + "\n", encoding="utf-8")
+        write_summary(new, summary(study))
     return folder
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,11 +13,10 @@ import pandas as pd
 
 from scuc_lab import provided
 from scuc_lab.errors import InputError
-from scuc_lab.formats.files import check_writable, replacing_folder
+from scuc_lab.formats.files import replacing_folder
 from scuc_lab.formats.sheets import write_csv
-from scuc_lab.study.folder import FORMAT_VERSION, WRITER, load_study, read_summary
-from scuc_lab.study.simulation_folder import STATUSES, is_secure
-from scuc_lab.study.study import Study
+from scuc_lab.study.folder import FORMAT_VERSION, WRITER, load_study, read_summary, replaceable_files, write_summary
+from scuc_lab.study.study import STATUSES, Study, is_secure
 from scuc_lab.text import counted, dollars, listed
 
 KIND = "scenarios"
@@ -89,7 +87,7 @@ class ScenarioStudy:
 
     def save(self, folder: str | Path) -> Path:
         """Write a folder, whole or not at all, with an ordinary result for each scenario."""
-        with replacing_folder(Path(folder), replaceable_files(Path(folder))) as new:
+        with replacing_folder(Path(folder), replaceable_files(Path(folder), KIND)) as new:
             for inside, studies in (("scenarios", self.studies), ("under_mean", self.under_mean)):
                 for number, study in enumerate(studies.values(), 1):
                     study.save(new / inside / str(number))
@@ -98,8 +96,7 @@ class ScenarioStudy:
             facts = "status", "expected_cost", "expected_shortfall_cost", "saving", "weights", "seconds", "messages"
             summary = {"written_by": WRITER, "format_version": FORMAT_VERSION, "kind": KIND, "case": self.name}
             summary |= {fact: getattr(self, fact) for fact in facts} | {"compared": bool(self.under_mean)}
-            summary["files"] = ["summary.json", *sorted(p.relative_to(new).as_posix() for p in new.rglob("*.*"))]
-            (new / "summary.json").write_text(json.dumps(summary, indent=2, ensure_ascii=False) + "\n", "utf-8")
+            write_summary(new, summary)
         return Path(folder)
 
     def __repr__(self) -> str:
@@ -126,15 +123,6 @@ class ScenarioStudy:
         if passed := [name for name, study in self.studies.items() if study.audit and study.audit.passed]:
             lines.append(f"The audit passed in {listed(passed)}.")
         return "\n".join(filter(None, [*lines, next(iter(self.studies.values())).outage_coverage, *self.messages]))
-
-
-def replaceable_files(folder: Path) -> list[str]:
-    """The files of an earlier result of scenarios. Raises if one may not be written there."""
-    check_writable(folder)
-    try:
-        return list(read_summary(folder, KIND)["files"]) if folder.is_dir() and any(folder.iterdir()) else []
-    except (InputError, KeyError, TypeError):
-        raise InputError(f"{folder} holds files that are no result of scenarios. Name a new or empty folder.") from None
 
 
 def load_scenarios(folder: str | Path) -> ScenarioStudy:

@@ -21,11 +21,10 @@ from scuc_lab.formats.sheets import write_csv
 from scuc_lab.study.columns import typed
 from scuc_lab.study.folder import FORMAT_VERSION, WRITER, load_study, read_summary
 from scuc_lab.study.simulation import KIND, day_folder
-from scuc_lab.study.study import Audit, Study
+from scuc_lab.study.study import STATUSES, Audit, Study, is_secure
 from scuc_lab.study.versions import versions
 from scuc_lab.text import listed
 
-STATUSES = ("solved", "short", "stopped", "infeasible")  # from the best to the worst
 JOINED = ("schedule", "storage", "links", "demand", "awards", "shortfalls", "limits")
 COVERAGE_DIFFERS = "The outages that were checked differ from day to day. Each day says how many."
 WHERE_IT_RUNS = ("workers", "scheduler")  # these may change between two starts
@@ -88,10 +87,9 @@ class Ledger:
             self.costs += study.total_cost or 0.0, study.shortfall_cost, study.seconds
         self._write_summary()
 
-    def close(self, audit: Audit | None, messages: list[str], **more: Any) -> None:
-        if audit is not None:
-            self._append("violations", audit.violations)
-        self._write_summary(audit=audit and audit.verdict, messages=messages, **more)
+    def close(self, audit: Audit, messages: list[str], **more: Any) -> None:
+        self._append("violations", audit.violations)
+        self._write_summary(audit=audit.verdict, messages=messages, **more)
 
     def _append(self, name: str, table: pd.DataFrame) -> None:
         try:
@@ -108,11 +106,6 @@ class Ledger:
         summary["outage_coverage"] = "".join(self.coverage) if len(self.coverage) < 2 else COVERAGE_DIFFERS
         text = json.dumps(summary | {"versions": versions(), "rows": self.rows}, indent=2, ensure_ascii=False)
         write_file(self.folder / "summary.json", f"{text}\n".encode())
-
-
-def is_secure(study: Study) -> bool:
-    """Can the next day begin where it ends?"""
-    return not study.schedule.empty and study.fictitious.empty and study.status != "infeasible"
 
 
 def _day(day: int, first_hour: int, study: Study) -> pd.DataFrame:

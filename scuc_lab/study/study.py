@@ -21,6 +21,7 @@ from scuc_lab.study.resources import as_units, awards_matrix, curtailment
 from scuc_lab.study.shortfalls import grouped, in_prices, sentences, shed_mva
 from scuc_lab.text import counted, dollars, hours_phrase, state_phrase
 
+STATUSES = ("solved", "short", "stopped", "infeasible")  # from the best to the worst
 ACCEPTED_MW = 1e-3  # less of a block than this is the solver's rounding
 ROUNDING = 1e-9  # the share by which two sums of the same costs may differ
 
@@ -301,3 +302,8 @@ class Study:
         # What the audit finds only follows from the fictitious power, and would bury the cause.
         lines += audited if self.fictitious.empty else audited[:1]
         return "\n".join(filter(None, [*lines, self.outage_coverage, *self.messages]))
+
+
+def is_secure(study: Study) -> bool:
+    """Can its schedule be run, so that a next day may begin where it ends?"""
+    return not study.schedule.empty and study.fictitious.empty and study.status != "infeasible"
