@@ -75,8 +75,10 @@ class Reasons:
         if (self.local[t, k] - self.price[t, k]) * self.p_mw[t, k] > self.loss[t, k] / 2 and (drivers.price > 0).any():
             top = next(drivers[drivers.price > 0].itertuples())
             return _kind(top.outage, top.kind), f"of {limit_phrase(top)}"
-        if (awards := self.study.awards_mw[t, :, k]).sum() > ACCEPTED_MW:
-            return "reserve", f"it holds {awards.max():,.4g} MW of {system.plant.products.names[awards.argmax()]}"
+        awards = self.study.awards_mw[t, :, k]
+        for j in np.argsort(-awards, kind="stable").tolist():
+            if awards[j] > ACCEPTED_MW and awards[j] > self._spare_for(t, j, k) + ACCEPTED_MW:
+                return "reserve", f"it holds {awards[j]:,.4g} MW of {system.plant.products.names[j]}"
         others = self.on[t] & (np.arange(len(units.names)) != k)
         for area in system.reserve_areas:
             name, nodes, reserve_mw, reserve_mvar = area.name, area.nodes, area.reserve_mw, area.reserve_mvar
@@ -90,6 +92,17 @@ class Reasons:
             if short > 1e-6:
                 return "reserve", f"without it {name} is {short:,.4g} Mvar short of its reactive reserve"
         return None
+
+    def _spare_for(self, t: int, j: int, k: int) -> float:
+        """How much more of a product the other running units could hold, besides making up this one's output."""
+        system, products, awards = self.system, self.system.plant.products, self.study.awards_mw[t]
+        side, units = products.side[j], system.plant.units
+        held, others = awards[products.side == side].sum(axis=0), self.on[t] & units.generators
+        others[k] = False
+        room = (side * ((system.p_max if side > 0 else system.p_min)[t] - self.p_mw[t]) - held) * others
+        reach = units.ramps[:, int(side > 0)] * products.minutes[j] / 60 if products.minutes[j] < np.inf else np.inf
+        most = np.minimum(np.minimum(room, reach - held), products.offered_mw[j] - awards[j]).clip(min=0)
+        return float(min(most.sum(), room.sum() - side * self.p_mw[t, k]))
 
     def _over_time(self, k: int, stretch: list[int]) -> Reason | None:
         """What keeps the unit from resting through these hours, and running in its others as it does."""
