@@ -373,3 +373,20 @@ def test_a_store_that_cannot_fill_is_named():
 def test_a_fault_in_a_resource_is_named(tables, message):
     with pytest.raises(sl.InputError, match=message):
         case_of(TWO_UNITS, [50], triangle(), **tables)
+
+
+def test_the_battery_of_lesson_14_sets_the_price_that_its_text_gives():
+    """Its charger is full in hour 1. A further MW in hour 3 takes 1 / 0.8 from gas at 20."""
+    study = solved(sl.load_case("three_bus").replace(storage=battery(charge_efficiency=0.8)), "ac")
+    assert prices(study) == approx([10, 20, 25], abs=0.02)
+    assert study.storage.value.tolist() == approx([25] * 3, abs=0.02)
+
+
+@pytest.mark.parametrize(("cheap_mw", "reason"), [(100, "reserve"), (200, "minimum time")])
+def test_holding_reserve_is_why_a_unit_runs_only_if_no_other_could(cheap_mw, reason):
+    """Without Dear, Cheap gives 90 MW, and has 10 or 110 left for the 30 of reserve."""
+    units = [unit("Cheap", 1, 10, cheap_mw), unit("Dear", 1, 50, 100, 10, min_up_h=3, initial_h=1)]
+    offers = [{"unit": "Cheap", "product": "Spin", "price": 1}, {"unit": "Dear", "product": "Spin"}]
+    study = sl.solve(case_of(units, [90], products=SPIN, offers=offers))
+    assert awards(study) == approx({("Dear", "Spin"): 30})
+    assert study.reasons.reason.tolist() == [reason]

@@ -21,7 +21,8 @@ from scuc_lab.text import listed
 
 MOST_ROUNDS = 8  # of adding the limits that the relaxed dispatch breaks
 BINDS = 1e-6  # $ for each MW
-CONVEX_HULL = "The extended prices are convex-hull prices."
+VERDICT = "The extended prices"  # how the message on them begins
+CONVEX_HULL = f"{VERDICT} are convex-hull prices."
 
 
 def with_extended_prices(study: Study) -> Study:
@@ -138,7 +139,7 @@ class _PricingRun:
         }
         if not (found := [name for name, applies in obstacles.items() if applies]):
             return CONVEX_HULL
-        return f"The extended prices need not be convex-hull prices, because of {listed(found)}."
+        return f"{VERDICT} need not be convex-hull prices, because of {listed(found, len(found))}."
 
 
 def _loose_parts(system: System) -> dict[str, bool]:

@@ -31,7 +31,7 @@ def headline(study: Study, unconstrained: Study | None = None) -> list[Figure]:
     cost, extra, iterations, time, audit = LABELS
     total = "–" if study.total_cost is None else dollars(study.total_cost)
     note = study.status + ", not secure" * (not study.fictitious.empty)
-    note += f" by {dollars(study.shortfall_cost)}" * (study.shortfall_cost > 0)
+    note += f"{', short' * (study.status != 'short')} by {dollars(study.shortfall_cost)}" * (study.shortfall_cost > 0)
     figures = [Figure(cost, total, note, "" if study.status == "solved" else "bad")]
     if study.total_cost is not None and study.fictitious.empty and unconstrained and unconstrained.total_cost:
         more = study.total_cost - unconstrained.total_cost

@@ -50,7 +50,7 @@ def voltages(study: Study, hour: int | None = None) -> go.Figure:
         steps = {"x": [-0.5, *x, len(x) - 0.5], "y": np.pad(limits[:, side], 1, "edge").tolist(), "mode": "lines"}
         style = {"line": {"color": LIMIT, "dash": "dash", "shape": "hvh", "width": 1.5}, "hoverinfo": "y"}
         traces.append({"type": "scatter", "name": "Limits", "showlegend": side == 0, **steps, **style})
-    reach = [limits.min() - 0.01, limits.max() + 0.01]
+    reach = [min(limits.min(), np.nanmin(vm)) - 0.01, max(limits.max(), np.nanmax(vm)) + 0.01]
     return figure(title, traces, xaxis=name_axis("Bus", names, most=30), yaxis=axis("Voltage (pu)", range=reach))
 
 
@@ -95,7 +95,9 @@ def loading(study: Study) -> go.Figure:
     order = table.groupby("outage", sort=False).loading_percent.max().sort_values(ascending=False, kind="stable")
     order = order.drop(BASE, errors="ignore")
     caption = f"The {MOST_OUTAGES} worst of {len(order)} outages. " * (len(order) > MOST_OUTAGES)
-    caption += "Blank: the outage is not listed in that hour." * (len(table) < (len(order) + 1) * hours)
+    blanks = ["the outage is not listed in that hour"] * (len(table) < (len(order) + 1) * hours)
+    blanks += ["no power flow was found"] * bool(table.loading_percent.isna().any())
+    caption += f"Blank: {', or '.join(blanks)}." * bool(blanks)
     row_of = {name: row for row, name in enumerate([BASE, *order.index[:MOST_OUTAGES]])}
     names = ["nothing out", *list(row_of)[1:]]
     values, texts = np.full((len(names), hours), np.nan), [[""] * hours for _ in names]

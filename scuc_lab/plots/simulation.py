@@ -34,8 +34,9 @@ from scuc_lab.text import day_phrase
 
 NO_DAY = "No day is done yet."
 NO_ACTUALS = "The case does not say what really happened."
+STOPPED_DAYS = "A day that stopped may have had no time to find which limits bind."
 AVERAGE = "The price that the load pays on average."
-LINES = {colour: {"color": colour, "shape": "hvh", "width": width} for colour, width in ((BLUE, 3.5), (ORANGE, 1.5))}
+LINES = {colour: {"color": colour, "shape": "hvh", "width": width} for colour, width in ((BLUE, 4), (ORANGE, 2))}
 MOST_LIMITS = 12
 USUAL_PERCENT = 2  # so many of the hours at each end may lie beyond a price scale, and one spike does not flatten it
 
@@ -112,8 +113,9 @@ class SimulationPlots:
     def binding_limits(self) -> go.Figure:
         """The limits of the network that bind in the most hours."""
         title, limits = f"{self.markets[0][0]}: the limits that bind most often", self.simulation.limits
+        caption = STOPPED_DAYS * bool((self.simulation.days.status == "stopped").any())
         if (limits := limits[limits.kind != "ramp"]).empty:
-            return notice(title, "No limit of the network binds.")
+            return notice(title, caption or "No limit of the network binds.")
         limits = limits.assign(name=limits.element + ", " + limits.kind, after=limits.outage != BASE)
         hours = limits.groupby(["name", "hour"]).after.all().groupby("name").agg(["size", "sum"])
         hours = hours.sort_values("size", ascending=False, kind="stable")[:MOST_LIMITS]
@@ -132,7 +134,9 @@ class SimulationPlots:
             axis(f"Hours, of {len(self.simulation.hours):,}"),
             name_axis("", list(hours.index), autorange="reversed"),
         )
-        return figure(title, traces, xaxis=across, yaxis=rows, barmode="stack", legend={"traceorder": "normal"})
+        return figure(
+            title, traces, caption, xaxis=across, yaxis=rows, barmode="stack", legend={"traceorder": "normal"}
+        )
 
     def day_ahead_against_real_time(self, bus: BusName | None = None) -> go.Figure:
         """Both prices through the hours, over the error of the forecast."""

@@ -7,6 +7,7 @@ import ipywidgets as w
 from scuc_lab.app.panels.base import Panel
 from scuc_lab.case.case import LEFT_OUT
 from scuc_lab.explain.infeasibility import unsecurable_outages
+from scuc_lab.market.extended import VERDICT
 from scuc_lab.plots import markup
 from scuc_lab.plots.headline import LABELS, Figure, headline
 from scuc_lab.text import counted, listed
@@ -46,7 +47,9 @@ class HeadlinePanel(Panel):
         warnings += [note for note in study.case.notes if note.startswith(LEFT_OUT)] if study else []
         if study and not session.stale:
             warnings += study.shortfall_sentences(3) if study.fictitious.empty else []
-            warnings += [message for message in study.messages if message not in study.case.notes]
+            warnings += [
+                told for told in study.messages if told not in study.case.notes and not told.startswith(VERDICT)
+            ]
             warnings += study.audit.findings(5) if study.audit and study.fictitious.empty else []
         lines = [*session.error.splitlines(), *warnings, *filter(None, [study and study.outage_coverage])]
         self.messages.value = markup.folded(lines, "bad" if session.error else "warning" if warnings else "quiet")

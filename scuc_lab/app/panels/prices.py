@@ -7,6 +7,7 @@ import ipywidgets as w
 from scuc_lab.app.panels.base import Panel, row, split
 from scuc_lab.app.widgets import Chart
 from scuc_lab.case.case import Case
+from scuc_lab.market.extended import VERDICT
 from scuc_lab.plots import markup
 from scuc_lab.plots.prices import hours_to_view
 
@@ -95,4 +96,4 @@ class ExtendedPricePanel(Panel):
             self.show(self.prices, study.plot.extended_price())
             self.uplift.show(study.plot.uplift())
             self.add.disabled = len(study.extended_prices) > 0
-            self.verdict.value = markup.sentences((m for m in study.messages if m.startswith("The extended")), "quiet")
+            self.verdict.value = markup.sentences((m for m in study.messages if m.startswith(VERDICT)), "quiet")
