@@ -46,15 +46,18 @@ def plexos_alike(args, out):
 
 def week(args, out):
     """On AC under all outages, against a cold solve of each day with its look-ahead."""
-    case, limit = (
-        sl.import_case(args.folder, start=START, hours=args.days * 24 + LOOK_AHEAD),
-        ("--time-limit", args.time_limit),
-    )
-    took = run("simulate", case, out, "--days", args.days, *limit)
-    yield f"{took.seconds:.0f} s, {took.megabytes:.0f} MB\n{sl.load_simulation(out)!r}"
-    windows = (case.with_hours(case.hours[24 * day :][: 24 + LOOK_AHEAD]) for day in range(args.days))
-    cold = sum(run("solve", window, out / "cold", *limit).seconds for window in windows)
-    yield f"cold solves {cold:.0f} s: {took.seconds / cold:.2f}×"
+    case = sl.import_case(args.folder, start=START, hours=args.days * 24 + LOOK_AHEAD)
+    options = "--epsilon", args.week_epsilon, "--time-limit", args.time_limit
+    took, ours = run("simulate", case, out, "--days", args.days, *options), sl.load_simulation(out)
+    yield f"{took.seconds:.0f} s, {took.megabytes:.0f} MB\n{ours!r}"
+    yield from (market.days.to_string() for market in (ours, ours.real_time) if market)
+    cold = 0.0
+    for day in range(args.days):
+        window = case.with_hours(case.hours[24 * day :][: 24 + LOOK_AHEAD])
+        cold += (alone := run("solve", window, out / "cold", *options)).seconds
+        study = sl.load_study(out / "cold")
+        yield f"day {day + 1} cold: {study.status} in {alone.seconds:.0f} s, {len(study.iterations)} iterations"
+    yield f"cold solves {cold:.0f} s: {took.seconds / cold:.2f}×; the days ahead {ours.days.seconds.sum() / cold:.2f}×"
 
 
 def month(_, out):
@@ -92,7 +95,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder")
     parser.add_argument("--only", nargs="*", choices=PARTS, default=list(PARTS))
-    parser.add_argument("--time-limit", type=float, default=150, help="for each solve of the week")
+    parser.add_argument("--time-limit", type=float, default=420, help="for each solve of the week")
+    parser.add_argument("--week-epsilon", type=float, default=0.02, help="at 0.001, its days reach the time limit")
     parser.add_argument("--scenario-limit", type=float, default=900, help="for each solve of scenarios")
     parser.add_argument("--days", type=int, default=7, help="of the week")
     parser.add_argument("--keep", type=Path, help="a new folder for the results")
