@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scuc_lab.benders.results import Schedule
-from scuc_lab.case.system import LONG_AGO_H, Array, Hour, Rules, System
-from scuc_lab.case.window import an_hour_later
+from scuc_lab.case.system import LONG_AGO_H, Array, Hour, Rules, System, an_hour_later
 
 AT_LIMIT_MW = 1e-3  # a planned ramp this near to its limit binds, and an actual this near to its forecast is no error
 

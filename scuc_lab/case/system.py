@@ -386,3 +386,8 @@ class System:
         least = np.fmin(self.p_min.min(axis=0), np.where(rules.initial_h > 0, rules.initial_mw, np.nan))
         ramp, step = (np.minimum(rules.ramp_up, rules.ramp_down), np.minimum(rules.startup_mw, rules.shutdown_mw))
         return (ramp < most - least) | (step < most)
+
+
+def an_hour_later(hours: Array, running: Array) -> Array:
+    """The hours that each unit has then been on, or if negative off."""
+    return np.where(running, hours.clip(min=0) + 1, hours.clip(max=0) - 1)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from scuc_lab.case.alternatives import one_below_the_other
 from scuc_lab.case.case import Case
-from scuc_lab.case.system import Array
+from scuc_lab.case.system import Array, an_hour_later
 
 DECIMALS = 6  # of a MW that is handed on; the rest is a solver's rounding
 
@@ -44,11 +44,6 @@ class InitialState:
     def forgotten(self) -> InitialState:
         """The units are free in the first hour."""
         return InitialState(0 * self.hours, np.nan * self.mw, self.stored_mwh)
-
-
-def an_hour_later(hours: Array, running: Array) -> Array:
-    """The hours that each unit has then been on, or if negative off."""
-    return np.where(running, hours.clip(min=0) + 1, hours.clip(max=0) - 1)
 
 
 def window(case: Case, hours: range, state: InitialState, final_mwh: Array, **changes: Any) -> Case:
