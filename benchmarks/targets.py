@@ -31,6 +31,10 @@ def ratio(ours, theirs):
     return f"{'over ' * (not ours.finished)}{'under ' * (not theirs.finished)}{ours.seconds / theirs.seconds:.2f}×"
 
 
+def kept(args, *names):
+    return args.keep and args.keep / "-".join(names)
+
+
 def built_in(_):
     fast = median_solve("rts24", repeats=5)
     yield f"rts24: {fast}"
@@ -48,7 +52,8 @@ def egret(args):
         same = [o.name for o in map(case.outage, case.outages) if o.branches and not plant.splits(o)]
         for network in args.networks:
             listed = same if network == "dc" else "case"
-            ours = solved(case.with_contingencies(listed), "--network", network, "--time-limit", args.time_limit)
+            options = "--network", network, "--time-limit", args.time_limit
+            ours = solved(case.with_contingencies(listed), *options, out=kept(args, day, network))
             yield f"{day}, {network}: {ratio(ours, theirs)}; {described(ours)}"
 
 
@@ -64,13 +69,14 @@ def sizes(args):
     points, limits = [], ("--time-limit", args.size_limit)
     for name in NETWORKS:
         case = sl.import_case(pglib_folder() / "opf" / f"pglib_opf_{name}.m", secure=True, typical_rules=True)
-        plain, secure = (
-            solved(case, "--contingencies", outages, *limits, limit=2 * args.size_limit) for outages in ("none", "case")
-        )
-        for outages, run in (("No outages", plain), ("All outages", secure)):
-            points.append(sizes_chart.Point(outages, len(case.net.bus), run.seconds, run.megabytes, run.finished))
-            yield f"{name}, {outages.lower()}: {described(run)}"
-        yield f"{name}, {len(case.contingencies.outage.unique())} outages: {ratio(secure, plain)}"
+        buses, runs = len(case.net.bus), []
+        for label, outages in [("No outages", "none")] + [("All outages", "case")] * (buses <= args.most_secure_buses):
+            options = "--contingencies", outages, *limits
+            runs.append(run := solved(case, *options, limit=2 * args.size_limit, out=kept(args, name, outages)))
+            points.append(sizes_chart.Point(label, buses, run.seconds, run.megabytes, run.finished))
+            yield f"{name}, {label.lower()}: {described(run)}"
+        plain, *secure = runs
+        yield f"{name}, {case.contingencies.outage.nunique()} outages: {ratio(*secure, plain) if secure else 'not run'}"
     sizes_chart.draw(points, args.chart)
 
 
@@ -84,6 +90,8 @@ if __name__ == "__main__":
     parser.add_argument("--networks", nargs="*", default=("dc", "ac"), help="of ours, against Egret")
     parser.add_argument("--time-limit", type=float, default=150, help="for each run that has a peer, and for the peer")
     parser.add_argument("--size-limit", type=float, default=300, help="for each point of the chart")
+    parser.add_argument("--most-secure-buses", type=int, default=500, help="beyond, one iteration outlasts the limit")
+    parser.add_argument("--keep", type=Path, help="a folder for the results of RTS-GMLC and of each size")
     parser.add_argument("--chart", type=Path, default=HERE.parent / "docs" / "sizes.png")
     arguments = parser.parse_args()
     print(f"{os.cpu_count()} cores", flush=True)
