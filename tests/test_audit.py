@@ -111,6 +111,33 @@ def test_an_imbalance_that_settles_slowly_is_no_collapse():
     assert (study.status, study.audit.passed) == ("solved", True)
 
 
+def test_a_state_close_to_collapse_is_found_although_the_remote_bus_could_not_carry_the_losses():
+    """A lets its voltage go, and C's last line is near the most that it can carry. A and B share the new losses."""
+    wide = {"q_min_mvar": -300, "q_max_mvar": 300, "must_run": 1}
+    units = [
+        unit("A", 1, 30, 400, **wide | {"q_max_mvar": 100}),
+        unit("B", 2, 20, 300, **wide),
+        unit("C", 3, 10, 130, **wide),
+    ]
+    net = network([(1, 2, 0.01, 0.3, 999), *[(1, 3, 0.1, 0.7, 999)] * 2], {1: (300, 40)})
+    case = case_of(units, [300], net, normal_voltage=(1, 1))
+    study = sl.solve(case, voltage_control="limited")
+    study = replace(study, schedule=study.schedule.assign(p_mw=[128.0, 50.0, 130.0]))
+    (ours,) = PowerFlows(study).solve([(0, case.outage("line 1-3"))])
+
+    a_mw, b_mw, c_mw = ours.p_mw
+    assert ((a_mw - 128) / (400 - 128), c_mw) == pytest.approx(((b_mw - 50) / (300 - 50), 130))
+    net.line.loc[1, "in_service"], net.ext_grid["bus"] = False, 2
+    pp.create_sgen(net, 1, a_mw, 100)
+    pp.create_gen(net, 3, 130)
+    pp.runpp(net, numba=False)
+    assert net.res_ext_grid.p_mw.item() == pytest.approx(b_mw, abs=1e-3)
+    assert ours.vm == pytest.approx(net.res_bus.vm_pu.to_numpy(), abs=1e-6)
+
+    too_far = replace(study, schedule=study.schedule.assign(p_mw=[108.0, 50.0, 150.0]))
+    assert list(PowerFlows(too_far).solve([(0, case.outage("line 1-3"))])) == [None]
+
+
 @pytest.mark.parametrize("control", ["held", "limited"])
 @pytest.mark.parametrize("islands", ["balanced", "governor", "drop"])
 def test_steps_from_one_factorisation_end_where_pandapowers_own_do(rts24, rts24_study, islands, control, monkeypatch):

@@ -79,7 +79,8 @@ class Auditor:
         stated = checks.vm, checks.va, checks.q_mvar, *checks.stated.values()
         moves = [(outage.name, self.moves[t, outage]) for outage in outages if (t, outage) in self.moves]
         of_hour = [table[t] for table in (*given, *stated)]
-        return digest(repr((block, rules, outages)), system.plant, system.hours[t], *of_hour, *chain(*moves))
+        asked = block, rules, outages, flows.listed_collapses(t)
+        return digest(repr(asked), system.plant, system.hours[t], *of_hour, *chain(*moves))
 
     def check(self, blocks: Sequence[Block]) -> list[Checked]:
         flows, checks = self.flows.afresh(), copy.copy(self.checks)  # a worker may have several threads

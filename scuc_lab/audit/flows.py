@@ -12,6 +12,7 @@ import numpy as np
 import pandapower as pp
 
 from scuc_lab.audit.near_base import BaseJacobian, NearBase
+from scuc_lab.audit.shared_slack import SharedSlack
 from scuc_lab.audit.solver import Buses, Solver
 from scuc_lab.audit.stack import Stack
 from scuc_lab.audit.units import has_ac_state
@@ -108,8 +109,21 @@ class PowerFlows:
 
     def _solve_in_full(self, states: Sequence[State]) -> Iterator[Flow | None]:
         for batch in self._batches(states):
-            roles = self._roles(batch)
-            yield from self._flows(batch, roles, *self._solved(batch, roles))
+            for state, flow in zip(batch, self._solve_by(Solver, batch), strict=True):
+                yield self._solve_by(SharedSlack, [state])[0] if flow is None and self._claims_a_flow(state) else flow
+
+    def _solve_by(self, steps: type[Solver], states: Sequence[State]) -> list[Flow | None]:
+        roles = self._roles(states)
+        return self._flows(states, roles, *self._solved(states, roles, steps))
+
+    def _claims_a_flow(self, state: State) -> bool:
+        """The study has AC voltages, and lists no collapse there."""
+        t, outage = state
+        return self.ac and not self.dc and outage.name not in self.listed_collapses(t)
+
+    def listed_collapses(self, t: int) -> list[str]:
+        listed = self.study.shortfalls
+        return sorted(listed.outage[(listed.kind == "collapse") & (listed.hour == t + 1)])
 
     def _solve_near_base(self, states: Sequence[State]) -> Iterator[Flow | None]:
         """They are of one hour."""
@@ -132,7 +146,9 @@ class PowerFlows:
             others = self._solve_in_full([state for state, flow in zip(batch, flows, strict=True) if flow is None])
             yield from (flow or next(others) for flow in flows)
 
-    def _solved(self, states: Sequence[State], roles: _Roles) -> tuple[Solver, Array, Array]:
+    def _solved(
+        self, states: Sequence[State], roles: _Roles, steps: type[Solver] = Solver
+    ) -> tuple[Solver, Array, Array]:
         """With the rows that each state's nodes and branches have in pandapower's model."""
         with quietly():
             model, branches = (stack := self._stack(states)).convert(), self.plant.grid.branches
@@ -141,7 +157,7 @@ class PowerFlows:
             s, b = np.nonzero(in_model >= 0)
             rows[s, ends[b]] = model["branch"][in_model[s, b], column].real
         rows[:, self.nodes] = stack.model_buses(self.buses)
-        solver = Solver(model, self._buses(states, roles, rows, len(model["bus"])), self.dc)
+        solver = steps(model, self._buses(states, roles, rows, len(model["bus"])), self.dc)
         solver.run(self._start(states, rows, len(model["bus"])))
         return solver, rows, in_model
 

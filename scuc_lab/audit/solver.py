@@ -66,7 +66,7 @@ class Solver:
         self.live, self.at_limit = self._total(buses.slack) > 0, np.zeros(size, int)
         self.most, self.least = self._total(buses.up), -self._total(buses.down)
         self.lacking = self._total(buses.expected)
-        self.failed = np.zeros(size, bool)
+        self.failed, self.q = np.zeros(size, bool), np.zeros(size)
 
     def _total(self, by_bus: Array) -> Array:
         """At each bus, the sum over its island."""
@@ -107,6 +107,8 @@ class Solver:
                 self.voltage = np.exp(1j * self._dc_angles()) if start is None else start
                 self._run_ac()
         self.voltage = np.where(self.live & ~self.failed, self.voltage, np.nan)
+        self.q = np.where(self.failed, np.nan, self.q)  # both may have overflowed there
+        self.lacking = np.where(self.failed, np.nan, self.lacking)
 
     def _dc_angles(self) -> Array:
         branch = self.model["branch"].copy()
@@ -123,7 +125,7 @@ class Solver:
     def _run_dc(self) -> None:
         self.lacking = self._total(self.model["bus"][:, idx_bus.GS] / BASE_MVA - self.given.real)
         self.angle = self._dc_angles()
-        self.voltage, self.q = np.exp(1j * self.angle), 0 * self.angle
+        self.voltage = np.exp(1j * self.angle)
 
     def _reference(self) -> Array:
         """pandapower's must hold its voltage. It is our slack, unless that has let go."""
@@ -132,7 +134,7 @@ class Solver:
 
     def _run_ac(self) -> None:
         size = len(self.live)
-        self.switches, self.q = np.zeros(size, int), np.zeros(size)
+        self.switches = np.zeros(size, int)
         self._hold()
         self._iterate(self.live & ~self.failed, np.zeros(size, int), np.ones(size), np.zeros(size), np.zeros(size, int))
 
@@ -196,14 +198,18 @@ class Solver:
         self._hold()
         return switched
 
+    def _newton(self, rows: Array, tables: dict[str, Array], **options: bool) -> Array:
+        """These buses' voltages after one of pandapower's steps. `tables` replace those of the model."""
+        reference, holding, voltage = self._reference()[rows], self.holding[rows], self.voltage[rows]
+        if reference.all():
+            return voltage
+        kinds = (np.flatnonzero(kind) for kind in (reference, holding & ~reference, ~holding))
+        model = self.model | {**tables, "internal": {}}
+        return newtonpf(self.y[rows][:, rows], self._wanted()[rows], voltage, *kinds, model, ONE_STEP | options)[0]
+
     def _step(self, rows: Array) -> None:
         """One island whose matrix is singular spoils the step of all, so the stack is halved until it stands alone."""
-        reference, holding, voltage = self._reference()[rows], self.holding[rows], self.voltage[rows]
-        kinds = (np.flatnonzero(kind) for kind in (reference, holding & ~reference, ~holding))
-        model: dict[str, Any] = self.model | {"bus": self.model["bus"][rows], "internal": {}}
-        if not reference.all():
-            voltage = newtonpf(self.y[rows][:, rows], self._wanted()[rows], voltage, *kinds, model, ONE_STEP)[0]
-        islands = np.unique(self.island[rows])
+        voltage, islands = self._newton(rows, {"bus": self.model["bus"][rows]}), np.unique(self.island[rows])
         if np.isfinite(voltage).all() or len(islands) == 1:
             self.voltage[rows] = voltage
             return
