@@ -91,7 +91,7 @@ def redraw(page, action):
 def map_times(open_tab, case):
     """Prints them, and returns the slider's."""
     with dashboard(case) as address:
-        page, _ = opening(open_tab, address, [MAP, PLOTLY])
+        page, _ = opening(open_tab, address, [MAP])  # a stopped result may have no chart of price parts
         rest()
         handle = page.locator(".widget-hslider:visible", has_text="Hour").locator(".noUi-handle")
         keys = ["ArrowLeft"] * 3 + ["ArrowRight"] * 3
