@@ -29,25 +29,25 @@ def whole_model(system):
     plant, form = system.plant, Formulation(system.hours[0].block_mw.shape[1])
     m = build_dispatch_master(system, singles(system))
     m.slave = pyo.Block(m.hours, rule=lambda block, t: add_hour(block, plant, system.outages[t], form))
-    m.links, freed = pyo.ConstraintList(), []
+    m.coupling, freed = pyo.ConstraintList(), []
     for t, slave in m.slave.items():
         hour, on = system.hours[t], np.ones(len(m.units))
         setting = Setting(hour, on, np.ones(len(m.shunts)), 0 * on, hour.p_max, first_penalty(system))
-        for name, values in parameter_values(plant, system.outages[t], setting).items():
+        for name, values in parameter_values(plant, system.outages[t], form, setting).items():
             for parameter, value in zip(getattr(slave, name).values(), np.ravel(values), strict=True):
                 parameter.set_value(float(value))
         held = [slave.is_held[at] for at in slave.held_voltage]
         freed += [*slave.is_on.values(), *slave.shunt_on.values(), *held]
         for k in m.units:
-            m.links.add(m.is_on[k, t] - slave.is_on[k] == 0)
-            m.links.add(m.p[k, t] - BASE_MVA * slave.p[k] == 0)
+            m.coupling.add(m.is_on[k, t] - slave.is_on[k] == 0)
+            m.coupling.add(m.p[k, t] - BASE_MVA * slave.p[k] == 0)
             for state in list(slave.states)[1:]:
-                m.links.add(
+                m.coupling.add(
                     slave.survives[state, k].value * m.is_on[k, t] - slave.is_held[state, plant.units.node[k]] <= 0
                 )
         for j in m.shunts:
-            m.links.add(m.shunt_on[j, t] - slave.shunt_on[j] == 0)
-        m.links.add(m.alpha[t] - slave.penalty_cost >= 0)
+            m.coupling.add(m.shunt_on[j, t] - slave.shunt_on[j] == 0)
+        m.coupling.add(m.alpha[t] - slave.penalty_cost >= 0)
         # The master has these already.
         for rows in (slave.block_limit, slave.output, slave.output_limits, slave.ramp_window):
             rows.deactivate()
@@ -74,7 +74,7 @@ def solve_whole(system, seconds):
             else:
                 rows.append((body, *limits))
         else:
-            rows += [(body - low, 0, math.inf), (high - body, 0, math.inf)]
+            rows += [(b - a, 0, math.inf) for a, b in ((low, body), (body, high)) if a is not None and b is not None]
     x, p, (cost, g) = translate([*variables, *freed], parameters, [m.total_cost.expr], [row[0] for row in rows])
     lbx, ubx = zip(*bounds.values(), *[[0, 1]] * len(freed), strict=True)
     load_ipopt()

@@ -73,6 +73,13 @@ def month(_, out):
     yield sl.load_simulation(out / "30").sentences()[0]
 
 
+def year(args, out):
+    """The memory of all of RTS-GMLC's 2020."""
+    whole = "--start", "2020-01-01", "--hours", 366 * 24
+    yield f"import: {measure('-m', 'scuc_lab', 'import', args.folder, *whole, '--out', out)}"
+    yield f"open: {measure('-c', 'import sys, scuc_lab; print(len(scuc_lab.load_case(sys.argv[1]).hours))', out)}"
+
+
 def scenarios(args, out):
     """rts24_renewables, with from 60 % to all of its wind."""
     case, shares = sl.load_case("rts24_renewables"), (1.0, 0.9, 0.8, 0.7, 0.6)
@@ -89,7 +96,7 @@ def scenarios(args, out):
         yield f"{seconds[-1]:.0f} s, {seconds[-1] / seconds[0]:.1f}×, and {comparing:.0f} s for the mean\n{result!r}"
 
 
-PARTS = {part.__name__: part for part in (month, scenarios, plexos, plexos_alike, week)}
+PARTS = {part.__name__: part for part in (month, year, scenarios, plexos, plexos_alike, week)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
