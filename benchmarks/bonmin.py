@@ -74,7 +74,9 @@ def solve_whole(system, seconds):
             else:
                 rows.append((body, *limits))
         else:
-            rows += [(b - a, 0, math.inf) for a, b in ((low, body), (body, high)) if a is not None and b is not None]
+            for sign, limit in ((1, low), (-1, high)):
+                if limit is not None and math.isfinite(pyo.value(limit)):
+                    rows.append((sign * (body - limit), 0, math.inf))
     x, p, (cost, g) = translate([*variables, *freed], parameters, [m.total_cost.expr], [row[0] for row in rows])
     lbx, ubx = zip(*bounds.values(), *[[0, 1]] * len(freed), strict=True)
     load_ipopt()
