@@ -15,11 +15,11 @@ import numpy as np
 import pyomo.core as pyo
 
 import scuc_lab as sl
-from scuc_lab.benders.loop import first_penalty
 from scuc_lab.case.system import BASE_MVA
 from scuc_lab.model.master import build_dispatch_master, singles
 from scuc_lab.model.roles import Formulation
 from scuc_lab.model.slave import Setting, add_hour, parameter_values
+from scuc_lab.scopf.formulation import first_penalty
 from scuc_lab.solvers.ipopt import load_ipopt
 from scuc_lab.solvers.translate import translate
 

@@ -21,8 +21,8 @@ import pandas as pd
 from measuring import measure, median_solve, solve, with_peers
 
 import scuc_lab as sl
-from scuc_lab.benders.fast.rounds import secure
-from scuc_lab.benders.tasks import Slave
+from scuc_lab.scopf.rounds import secure
+from scuc_lab.scopf.tasks import Slave
 
 HERE = Path(__file__).parent
 BONMIN_SECONDS = 1800
@@ -144,7 +144,7 @@ def tasks(_):
     for case in ("rts24", "ieee118"):
         builds.clear()
         runs.clear()
-        with patch("scuc_lab.benders.tasks.Slave", build), patch("scuc_lab.benders.fast.joined_hours.secure", run):
+        with patch("scuc_lab.scopf.tasks.Slave", build), patch("scuc_lab.benders.fast.joined_hours.secure", run):
             sl.solve(case, workers=1, reuse=False)
         sent, returned, seconds = np.median(runs, axis=0)
         lines.append(

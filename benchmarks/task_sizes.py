@@ -14,13 +14,13 @@ import numpy as np
 from measuring import pglib_folder
 
 import scuc_lab as sl
-from scuc_lab.benders.fast.rounds import Listed, _Rounds
-from scuc_lab.benders.loop import first_penalty, formulation
 from scuc_lab.benders.master import Master
 from scuc_lab.benders.results import Commitment, Run, Schedule
-from scuc_lab.benders.tasks import Task
 from scuc_lab.model.master import build_dispatch_master, singles
 from scuc_lab.model.slave import Setting
+from scuc_lab.scopf.formulation import first_penalty, formulation
+from scuc_lab.scopf.rounds import OutageList, _Rounds
+from scuc_lab.scopf.tasks import Task
 from scuc_lab.security.equations import pattern_of
 from scuc_lab.study.study import Study
 from scuc_lab.study.tables import study_tables
@@ -43,7 +43,7 @@ def sizes(case):
     system, options, hour = peak.system, peak.settings.options(), peak.system.hours[0]
     on, shunts, outages = np.ones(len(hour.p_max)), np.ones(len(system.plant.shunts.names)), system.outages[0]
     setting = Setting(hour, on, shunts, hour.p_min, hour.p_max, first_penalty(system))
-    rounds = _Rounds(Task(system.plant, formulation(system, options), (setting,), ((),)), [Listed(outages)])
+    rounds = _Rounds(Task(system.plant, formulation(system, options), (setting,), ((),)), [OutageList(outages)])
     rounds._solve_first()
     pattern_of(system.plant)  # once for each worker, and so not timed
     _, flows = timed(rounds._screen, True)

@@ -18,12 +18,12 @@ if TYPE_CHECKING:
     from scuc_lab.formats.case_folder import load_case as load_case
     from scuc_lab.formats.importing import import_case as import_case
     from scuc_lab.market.extended import with_extended_prices as with_extended_prices
-    from scuc_lab.operation.joined_audit import audit_simulation as audit_simulation
-    from scuc_lab.operation.scenarios import solve_scenarios as solve_scenarios
-    from scuc_lab.operation.simulate import simulate as simulate
     from scuc_lab.operation.sweep import sweep as sweep
     from scuc_lab.operation.whatif import rank_outages as rank_outages
     from scuc_lab.operation.whatif import why_on as why_on
+    from scuc_lab.simulation.joined_audit import audit_simulation as audit_simulation
+    from scuc_lab.simulation.scenarios import solve_scenarios as solve_scenarios
+    from scuc_lab.simulation.simulate import simulate as simulate
     from scuc_lab.study.compare import compare as compare
     from scuc_lab.study.folder import load_study as load_study
     from scuc_lab.study.scenarios import ScenarioStudy as ScenarioStudy
@@ -51,11 +51,11 @@ _HOMES = {
     "write_report": "api",
     "load_study": "study.folder",
     "Study": "study.study",
-    "simulate": "operation.simulate",
+    "simulate": "simulation.simulate",
     "Simulation": "study.simulation",
     "load_simulation": "study.simulation",
-    "audit_simulation": "operation.joined_audit",
-    "solve_scenarios": "operation.scenarios",
+    "audit_simulation": "simulation.joined_audit",
+    "solve_scenarios": "simulation.scenarios",
     "ScenarioStudy": "study.scenarios",
     "load_scenarios": "study.scenarios",
     "with_extended_prices": "market.extended",

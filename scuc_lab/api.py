@@ -13,12 +13,12 @@ from scuc_lab.case.case import Case
 from scuc_lab.case.limits import MAX_HOURS_SOLVED
 from scuc_lab.clock import Clock
 from scuc_lab.errors import InputError, suggestion, survived
-from scuc_lab.explain.outcome import explained_study
 from scuc_lab.formats.case_folder import case_to_solve
 from scuc_lab.formats.files import write_file
 from scuc_lab.market.extended import with_extended_prices
 from scuc_lab.market.settlement import settle
 from scuc_lab.options import SECURITY_OPTIONS, Options
+from scuc_lab.pipeline import explained_study
 from scuc_lab.study.folder import is_report
 from scuc_lab.study.simulation import Simulation
 from scuc_lab.study.study import Study

@@ -9,9 +9,9 @@ import pandapower as pp
 import pandas as pd
 
 import scuc_lab as sl
-from scuc_lab.benders.loop import first_penalty, formulation
-from scuc_lab.benders.tasks import Task, run_task
 from scuc_lab.model.slave import Setting
+from scuc_lab.scopf.formulation import first_penalty, formulation
+from scuc_lab.scopf.tasks import Task, run_task
 
 _empty = cache(lambda: pp.create_empty_network(sn_mva=100, add_stdtypes=False))
 

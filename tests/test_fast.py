@@ -17,16 +17,16 @@ from cases import case_of, form_of, operate, radial_case, random_case, setting_o
 from scuc_lab.audit.flows import PowerFlows
 from scuc_lab.benders.fast import joined_hours
 from scuc_lab.benders.fast.island_balances import balance_cuts
-from scuc_lab.benders.fast.rounds import Listed, secure
 from scuc_lab.benders.master import Master
 from scuc_lab.benders.pools import PREPARE
-from scuc_lab.benders.shortfalls import screened_once
-from scuc_lab.benders.tasks import Task
 from scuc_lab.clock import Clock, Stopped, checkpoint
 from scuc_lab.model.master import build_dispatch_master, singles
 from scuc_lab.model.roles import Formulation
 from scuc_lab.parallel import workers
 from scuc_lab.parallel.cached_pool import CachedPool
+from scuc_lab.scopf.rounds import OutageList, secure
+from scuc_lab.scopf.shortfalls import screened_once
+from scuc_lab.scopf.tasks import Task
 
 
 @pytest.fixture(scope="module")
@@ -136,7 +136,7 @@ def test_a_killed_dask_worker_loses_nothing(cluster, short, short_cost, tmp_path
 
 def test_a_spare_dask_worker_takes_a_block_of_an_hours_outages(cluster):
     def least_block(size):
-        from scuc_lab.benders.fast import outage_blocks
+        from scuc_lab.scopf import outage_blocks
 
         before, outage_blocks.LEAST_BLOCK = outage_blocks.LEAST_BLOCK, size
         return before
@@ -210,7 +210,7 @@ def test_a_slave_starts_warm_only_from_one_that_is_nearly_the_same(switched_off,
         Task(case.system.plant, Formulation(2, False), (setting_of(case, 0, np.arange(4) < count),), ((),))
         for count in (4, 4 - switched_off)
     ]
-    assert joined_hours.is_near(tasks[1], secure((tasks[0], [Listed(())]))) == warm
+    assert joined_hours.is_near(tasks[1], secure((tasks[0], [OutageList(())]))) == warm
 
 
 def test_a_task_in_this_process_is_stopped_between_its_steps():

@@ -9,7 +9,7 @@ import scuc_lab as sl
 from cases import case_of, form_of, operate, random_case, setting_of, triangle, unit
 from scuc_lab.benders.cuts import dispatch_cut
 from scuc_lab.benders.fast.relaxed_start import pulls, relaxed_settings, running_cost
-from scuc_lab.benders.loop import first_penalty
+from scuc_lab.scopf.formulation import first_penalty
 
 
 def relaxed(case, t=0):

@@ -9,11 +9,11 @@ import pytest
 import scuc_lab as sl
 from cases import case_of, form_of, network, operate, radial_case, setting_of, unit
 from scuc_lab.audit.flows import PowerFlows
-from scuc_lab.benders.fast.base_limits import BaseLimits
-from scuc_lab.benders.fast.rounds import Listed, secure
-from scuc_lab.benders.loop import first_penalty
-from scuc_lab.benders.shortfalls import controls_of
-from scuc_lab.benders.tasks import Task
+from scuc_lab.scopf.base_limits import BaseLimits
+from scuc_lab.scopf.formulation import first_penalty
+from scuc_lab.scopf.rounds import OutageList, secure
+from scuc_lab.scopf.shortfalls import controls_of
+from scuc_lab.scopf.tasks import Task
 from scuc_lab.security import selection
 from scuc_lab.security.gradients import gradients
 from scuc_lab.security.limits import Kind, near_limits
@@ -43,7 +43,7 @@ def case_for(seed, rules):
 def by_rows(case, rules):
     setting = setting_of(case, 0, ALL_ON, penalty=first_penalty(case.system))
     task = Task(case.system.plant, form_of(case, **RULES[rules]), (setting,), ((),))
-    return secure((task, [Listed(case.system.outages[0])])).hours[0]
+    return secure((task, [OutageList(case.system.outages[0])])).hours[0]
 
 
 def by_copies(case, rules, on=ALL_ON, **changes):
@@ -160,10 +160,10 @@ def test_watching_a_few_states_and_holding_few_limits_changes_no_cost(seed, rule
     case = case_for(seed, rules)
     system, setting = case.system, setting_of(case, 0, ALL_ON)
     task = Task(system.plant, form_of(case, **RULES[rules]), (setting,), ((),))
-    plain = secure((task, [Listed(system.outages[0])]))
+    plain = secure((task, [OutageList(system.outages[0])]))
     for name in ("WORTH_WATCHING", "WATCHED_IF_MISSED", "WATCHED_IF_NEAR"):
         monkeypatch.setattr(selection, name, 0)
     no_branch = BaseLimits(np.zeros(len(system.plant.grid.branches.names), bool), elastic=False)
-    lean = secure((replace(task, limits=(no_branch,)), [Listed(system.outages[0])]))
+    lean = secure((replace(task, limits=(no_branch,)), [OutageList(system.outages[0])]))
     assert lean.hours[0].short_states.keys() == plain.hours[0].short_states.keys()
     assert plain.hours[0].fictitious or lean.cost == pytest.approx(plain.cost, rel=1e-4)

@@ -11,12 +11,13 @@ import pytest
 
 import scuc_lab as sl
 from cases import case_of, operate, setting_of, triangle, unit
-from scuc_lab.benders import paper, tasks
+from scuc_lab.benders import paper
 from scuc_lab.benders.master import Master
 from scuc_lab.benders.pools import PREPARE
 from scuc_lab.clock import Clock, Stopped
 from scuc_lab.parallel import workers
 from scuc_lab.plots.report import report_html
+from scuc_lab.scopf import tasks
 from scuc_lab.solvers import ipopt
 from scuc_lab.solvers.highs import Milp
 

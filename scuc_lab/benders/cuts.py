@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scuc_lab.benders.results import HourResult
 from scuc_lab.case.system import NO_OUTAGE, Array, Plant
 from scuc_lab.model.master import Cut
 from scuc_lab.model.roles import RUNNING, Formulation, Roles, roles_in
 from scuc_lab.model.slave import Setting
+from scuc_lab.scopf.results import HourResult
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,19 +9,19 @@ from typing import Protocol
 
 import numpy as np
 
-from scuc_lab.benders.fast.rounds import Listed
 from scuc_lab.benders.master import Master
-from scuc_lab.benders.results import Cause, HourResult, Iteration, Proposal, Run, Schedule
-from scuc_lab.benders.shortfalls import reserve_shortfalls
+from scuc_lab.benders.reserve import reserve_shortfalls
+from scuc_lab.benders.results import Cause, Iteration, Proposal, Run, Schedule
 from scuc_lab.case.system import NO_OUTAGE, Outage, System
 from scuc_lab.clock import Clock, Stopped
 from scuc_lab.digest import digest
-from scuc_lab.model.roles import Formulation
 from scuc_lab.options import Options
 from scuc_lab.parallel.cached_pool import CachedPool
+from scuc_lab.scopf.formulation import first_penalty
+from scuc_lab.scopf.results import HourResult
+from scuc_lab.scopf.rounds import OutageList
 from scuc_lab.text import dollars
 
-PENALTY_OVER_PRICE = 20  # fictitious power first costs this many times the dearest bid
 PENALTY_STEP = 30  # and this many times more whenever the loop settles on using some,
 PENALTY_RAISES = 2  # up to this often
 SHORTENING_ITERATIONS = 4  # for the least short schedule; it cannot be run, so more would not be worth the wait
@@ -37,10 +37,10 @@ class Method(Protocol):
     loosest_search: float  # an ε above this decides when to stop, but not how closely the master is solved
     goes_on_when_short: bool  # to the least short schedule, once an outage is found that cannot be secured
 
-    def relist(self, listed: Sequence[Listed]) -> None:
+    def relist(self, listed: Sequence[OutageList]) -> None:
         """Some outages are now known to be beyond help."""
 
-    def excuse(self, listed: Sequence[Listed]) -> None:
+    def excuse(self, listed: Sequence[OutageList]) -> None:
         """The same once the loop has ended, when it matters only for the prices."""
 
     def propose(self, gap: float, best: Schedule | None) -> Proposal | None:
@@ -65,24 +65,8 @@ class Unsecurable(Protocol):
     def review(self, results: Sequence[HourResult | None], thorough: bool) -> bool:
         """Test the states that are suspect, or if `thorough` all that are short. True if it found any."""
 
-    def listed(self, all_aside: bool = False) -> list[Listed]:
+    def listed(self, all_aside: bool = False) -> list[OutageList]:
         """By hour, with what was found."""
-
-
-def formulation(system: System, options: Options) -> Formulation:
-    return Formulation(
-        blocks=system.hours[0].block_mw.shape[1],
-        governor=options.islands == "governor",
-        drop=options.islands == "drop",
-        limited=options.voltage_control == "limited" and not system.plant.grid.dc,
-        corrective_minutes=options.corrective_minutes,
-        prices=system.shortfall_prices if options.shortfalls == "price" else None,
-    )
-
-
-def first_penalty(system: System) -> float:
-    dearest = max(np.abs(hour.block_price * (hour.block_mw > 0)).max() for hour in system.hours)
-    return PENALTY_OVER_PRICE * max(float(dearest), float(system.plant.products.price.max(initial=0)), 5.0)
 
 
 def criterion(slave_cost: float, master_cost: float) -> float:

@@ -10,17 +10,17 @@ from pyomo.core import UnitInterval
 
 from scuc_lab.benders.fast.identical_units import identical_groups, with_real_units
 from scuc_lab.benders.master import Master
-from scuc_lab.benders.pricing import TRACE_MW
 from scuc_lab.benders.ramps import reachable
-from scuc_lab.benders.resources import forgone, missing_mw
-from scuc_lab.benders.results import Commitment, Duals, HourResult, Iteration, Proposal, Run, Schedule
-from scuc_lab.benders.shortfalls import product_shortfalls
+from scuc_lab.benders.results import Commitment, Iteration, Proposal, Run, Schedule
 from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, System
 from scuc_lab.clock import Clock, Stopped
 from scuc_lab.model.master import TOKEN, build_market
 from scuc_lab.model.scenarios import over_scenarios
 from scuc_lab.model.slave import Setting
 from scuc_lab.options import Options
+from scuc_lab.scopf.pricing import TRACE_MW
+from scuc_lab.scopf.results import Duals, HourResult
+from scuc_lab.scopf.shortfalls import forgone, missing_mw, product_shortfalls
 from scuc_lab.security.limits import MISSED
 from scuc_lab.security.screening import Shortfall
 

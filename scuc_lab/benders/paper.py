@@ -8,14 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from scuc_lab.benders.cuts import commitment_cut
-from scuc_lab.benders.fast.prices import priced_hours
-from scuc_lab.benders.fast.rounds import Listed, secure
 from scuc_lab.benders.master import Master
-from scuc_lab.benders.pricing import with_marginal_prices
 from scuc_lab.benders.ramps import narrowed, reachable
-from scuc_lab.benders.results import HourResult, Proposal, Schedule
-from scuc_lab.benders.shortfalls import screened_once, with_shortfalls
-from scuc_lab.benders.tasks import Task, run_task
+from scuc_lab.benders.results import Proposal, Schedule
 from scuc_lab.case.system import System
 from scuc_lab.digest import digest
 from scuc_lab.model.master import Cut, build_master
@@ -23,6 +18,11 @@ from scuc_lab.model.roles import Formulation
 from scuc_lab.model.slave import Setting
 from scuc_lab.parallel.cached_pool import CachedPool
 from scuc_lab.parallel.workers import Pool
+from scuc_lab.scopf.pricing import priced_hours, with_marginal_prices
+from scuc_lab.scopf.results import HourResult
+from scuc_lab.scopf.rounds import OutageList, secure
+from scuc_lab.scopf.shortfalls import screened_once, with_shortfalls
+from scuc_lab.scopf.tasks import Task, run_task
 
 
 class PaperMethod:
@@ -32,17 +32,17 @@ class PaperMethod:
     def __init__(self, system: System, form: Formulation, pool: Pool) -> None:
         self.system, self.form, self.pool = system, form, pool
         self.master = Master(build_master(system, form.prices is not None), pool.clock.should_stop)
-        self.listed = [Listed(outages) for outages in system.outages]
+        self.listed = [OutageList(outages) for outages in system.outages]
         self.solved: dict[str, HourResult | None] = {}
         self.cuts: list[tuple[int, Cut]] = []
         self.floor = -np.inf
 
-    def relist(self, listed: Sequence[Listed]) -> None:
+    def relist(self, listed: Sequence[OutageList]) -> None:
         changed = {t for t, new in enumerate(listed) if new.outages != self.listed[t].outages}
         self.listed, self.cuts = list(listed), [(t, cut) for t, cut in self.cuts if t not in changed]
         self.master.set_cuts(dict.fromkeys(self.cuts))
 
-    def excuse(self, listed: Sequence[Listed]) -> None:
+    def excuse(self, listed: Sequence[OutageList]) -> None:
         self.listed = [replace(old, beyond_help=new.beyond_help) for old, new in zip(self.listed, listed, strict=True)]
 
     def propose(self, gap: float, best: Schedule | None) -> Proposal | None:
@@ -92,7 +92,7 @@ class PaperMethod:
         return result if result.priced else _with_power_flows(self._task(t, result.setting), self.listed[t], result)
 
 
-def by_copies(work: tuple[Task, Listed]) -> HourResult | None:
+def by_copies(work: tuple[Task, OutageList]) -> HourResult | None:
     """With prices, load is shed with nothing out only where the base case needs it."""
     task, listed = work
     answer = run_task(task)
@@ -104,6 +104,6 @@ def by_copies(work: tuple[Task, Listed]) -> HourResult | None:
     return _with_power_flows(task, listed, answer.hours[0]) if answer else None
 
 
-def _with_power_flows(task: Task, listed: Listed, result: HourResult) -> HourResult:
+def _with_power_flows(task: Task, listed: OutageList, result: HourResult) -> HourResult:
     outages = [*listed.outages, *listed.set_aside]
     return with_shortfalls(task.plant, result, [screened_once(task.plant, task.form, result, outages)])

@@ -42,5 +42,5 @@ def load_solvers() -> None:
     """Pyomo makes a lock between processes. A worker that is ended would leave that behind, with a warning."""
     dependencies: Any = importlib.import_module("pyomo.common.dependencies")
     dependencies.capture_output_lock = threading.Lock()
-    importlib.import_module("scuc_lab.benders.fast.rounds")
+    importlib.import_module("scuc_lab.scopf.rounds")
     importlib.import_module("scuc_lab.solvers.ipopt").load_ipopt()

@@ -11,8 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from scuc_lab.benders.results import Plan
-from scuc_lab.case.resources import Resource
-from scuc_lab.case.system import Array, Hour, Plant, System
+from scuc_lab.case.system import Array, System
 from scuc_lab.errors import InputError
 from scuc_lab.model.slave import Setting
 from scuc_lab.options import Options
@@ -66,14 +65,3 @@ def bidding_its_value(system: System, setting: Setting, value: Array) -> Setting
     leeway = LEEWAY * (hour.p_max - hour.p_min)[at]
     low[at], high[at] = np.maximum(p - leeway, hour.p_min[at]), np.minimum(p + leeway, hour.p_max[at])
     return replace(setting, hour=hour, low_mw=low, high_mw=high)
-
-
-def missing_mw(hour: Hour, awards_mw: Array) -> Array:
-    """By product."""
-    return (hour.product_mw - awards_mw.sum(axis=1)).clip(min=0)
-
-
-def forgone(plant: Plant, hour: Hour, p_mw: Array, awards_mw: Array, missing_price: float) -> float:
-    """The value of the demand that is not served, and the price of the reserve that is not bought."""
-    unserved = hour.operating_cost(p_mw) @ (plant.units.kind == Resource.DEMAND)
-    return float(unserved + missing_price * missing_mw(hour, awards_mw).sum())

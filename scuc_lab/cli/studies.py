@@ -59,7 +59,7 @@ def solve(args: Namespace) -> int:
 def scenarios(args: Namespace) -> int:
     given = _options(args) | {"day": args.day, "against_mean": args.against_mean}
     from scuc_lab.cli.terminal import Progress
-    from scuc_lab.operation.scenarios import solve_scenarios
+    from scuc_lab.simulation.scenarios import solve_scenarios
     from scuc_lab.study.folder import replaceable_files
     from scuc_lab.study.scenarios import KIND
 
@@ -77,7 +77,7 @@ def simulate(args: Namespace) -> int:
         key: getattr(args, key) for key in ("days", "look_ahead", "real_time", "stretches", "overlap")
     }
     from scuc_lab.cli.terminal import Progress
-    from scuc_lab.operation.simulate import simulate
+    from scuc_lab.simulation.simulate import simulate
 
     with Progress() as shown:
         simulation = simulate(args.case, args.out, **given, on_day=shown.day, on_activity=shown.activity)
@@ -95,7 +95,7 @@ def _markets(simulation: Simulation) -> list[Simulation]:
 
 
 def audit(args: Namespace) -> int:
-    from scuc_lab.operation.joined_audit import audit_simulation
+    from scuc_lab.simulation.joined_audit import audit_simulation
     from scuc_lab.study.folder import load_study
     from scuc_lab.study.simulation import is_simulation, load_simulation
 

@@ -10,7 +10,7 @@ import time
 
 from scuc_lab.benders.results import Iteration
 from scuc_lab.explain.infeasibility import unsecurable_outages
-from scuc_lab.operation.day_progress import DayDone, time_phrase
+from scuc_lab.simulation.day_progress import DayDone, time_phrase
 from scuc_lab.study.study import Study
 from scuc_lab.text import dollars
 

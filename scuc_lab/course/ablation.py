@@ -9,11 +9,12 @@ import pandas as pd
 
 from scuc_lab.benders.fast.method import Changes, FastMethod
 from scuc_lab.benders.fast.reuse import Reuse
-from scuc_lab.benders.loop import Loop, formulation
+from scuc_lab.benders.loop import Loop
 from scuc_lab.benders.pools import pool_for
 from scuc_lab.case.case import Case
 from scuc_lab.clock import Clock
 from scuc_lab.explain.causes import Unsecurable
+from scuc_lab.scopf.formulation import formulation
 
 CHANGES = tuple(field.name for field in fields(Changes))
 

@@ -11,16 +11,16 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from scuc_lab.benders.cuts import commitment_cut
-from scuc_lab.benders.loop import first_penalty
 from scuc_lab.benders.master import Master
-from scuc_lab.benders.results import HourResult
-from scuc_lab.benders.slave import Slave
 from scuc_lab.case.case import Case
 from scuc_lab.errors import InputError
 from scuc_lab.model.master import Cut, build_master
 from scuc_lab.model.roles import Formulation
 from scuc_lab.model.slave import Setting
 from scuc_lab.plots.cuts import cuts_figure
+from scuc_lab.scopf.formulation import first_penalty
+from scuc_lab.scopf.results import HourResult
+from scuc_lab.scopf.slave import Slave
 
 MOST_UNITS = 6
 

@@ -10,15 +10,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from scuc_lab.benders.fast.rounds import Listed
-from scuc_lab.benders.results import Cause, HourResult
-from scuc_lab.benders.tasks import Task, run_task
+from scuc_lab.benders.results import Cause
 from scuc_lab.case.resources import Resource
 from scuc_lab.case.system import NO_OUTAGE, Outage, Plant, Shunts, System, Units
 from scuc_lab.explain.bound import run_cone_task
 from scuc_lab.model.roles import Formulation
 from scuc_lab.model.slave import Setting
 from scuc_lab.parallel.workers import Pool
+from scuc_lab.scopf.results import HourResult
+from scuc_lab.scopf.rounds import OutageList
+from scuc_lab.scopf.tasks import Task, run_task
 
 ENUMERATED_SHUNTS = 3  # with more, each may take any value between off and on
 SUSPECT_AFTER = 3  # iterations in which a state needed fictitious power
@@ -60,7 +61,7 @@ class Unsecurable:
     def causes(self) -> list[Cause]:
         return sorted(filter(None, self.verdicts.values()), key=lambda cause: cause.hour)
 
-    def listed(self, all_aside: bool = False) -> list[Listed]:
+    def listed(self, all_aside: bool = False) -> list[OutageList]:
         """An outage whose voltage sinks, and that nothing can secure, is set aside: its rows would say nothing true."""
         listed, ever = [], {outage for (_, outage), cause in self.verdicts.items() if cause}
         for t, outages in enumerate(self.system.outages):
@@ -68,7 +69,7 @@ class Unsecurable:
             known = [o for o in outages if self.verdicts.get((t, o)) or (o in ever and not self.priced)]
             aside = tuple(outage for outage in known if all_aside or (t, outage) in self.sunk)
             hopeless = frozenset([*known, *[NO_OUTAGE] * bool(self.verdicts.get((t, NO_OUTAGE)))])
-            listed.append(Listed(tuple(outage for outage in outages if outage not in aside), aside, hopeless))
+            listed.append(OutageList(tuple(outage for outage in outages if outage not in aside), aside, hopeless))
         return listed
 
     def review(self, results: Sequence[HourResult | None], thorough: bool) -> bool:

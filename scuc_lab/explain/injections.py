@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from scuc_lab.benders.results import HourResult
 from scuc_lab.case.system import BASE_MVA, Array, Plant
+from scuc_lab.scopf.results import HourResult
 
 
 class Injections:

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.linalg import splu
 
-from scuc_lab.benders.results import HourResult
 from scuc_lab.case.system import BASE, BASE_MVA, NO_OUTAGE, Array, Outage, Plant
 from scuc_lab.explain.injections import Injections
+from scuc_lab.scopf.results import HourResult
 
 NOISE = 1e-7  # an interior-point solver leaves every multiplier slightly off zero
 _PART_OF = {"losses": "loss", "flow": "congestion", "angle": "congestion", "voltage": "voltage", "reactive": "voltage"}

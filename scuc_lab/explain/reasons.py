@@ -12,15 +12,15 @@ from itertools import groupby, pairwise
 import numpy as np
 import pandas as pd
 
-from scuc_lab.benders.fast.rounds import Listed, Secured, secure
-from scuc_lab.benders.loop import first_penalty, formulation
-from scuc_lab.benders.tasks import Task
 from scuc_lab.case.dc import as_modelled
 from scuc_lab.case.system import BASE, Array, System
 from scuc_lab.explain.causes import describe
 from scuc_lab.explain.price import drivers_at, limit_phrase
 from scuc_lab.model.slave import Setting
 from scuc_lab.parallel.cached_pool import CachedPool
+from scuc_lab.scopf.formulation import first_penalty, formulation
+from scuc_lab.scopf.rounds import OutageList, ScopfResult, secure
+from scuc_lab.scopf.tasks import Task
 from scuc_lab.study.columns import typed
 from scuc_lab.study.study import ACCEPTED_MW, Study
 from scuc_lab.text import consecutive, dollars, state_phrase
@@ -137,7 +137,7 @@ class Reasons:
         results = self.cached_pool.map(secure, [self._without(t, k) for t, k in worst])
         return [self._from_trial(t, result) for (t, _), result in zip(worst, results, strict=True)]
 
-    def _without(self, t: int, k: int) -> tuple[Task, list[Listed]]:
+    def _without(self, t: int, k: int) -> tuple[Task, list[OutageList]]:
         system, hour = self.system, self.system.hours[t]
         on = (self.on[t] & (np.arange(self.on.shape[1]) != k)).astype(float)
         shunt_on, missed = self.study.by_shunt("on")[t], self.study.shortfalls
@@ -146,10 +146,10 @@ class Reasons:
         low[stores] = high[stores] = self.p_mw[t, stores]
         setting = Setting(hour, on, shunt_on, low, high, first_penalty(system))
         return Task(system.plant, self.form, (setting,), ((),)), [
-            Listed(tuple(o for o in system.outages[t] if o.name not in short))
+            OutageList(tuple(o for o in system.outages[t] if o.name not in short))
         ]
 
-    def _from_trial(self, t: int, trial: Secured | None) -> Reason:
+    def _from_trial(self, t: int, trial: ScopfResult | None) -> Reason:
         if trial is None and self.cached_pool.ran_out:
             return NOT_TRIED
         if trial is None or not (short := (result := trial.hours[0]).short_states):

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from scuc_lab.benders.master import Master
-from scuc_lab.benders.pricing import TRACE_MW
 from scuc_lab.case.dc import as_modelled
 from scuc_lab.case.system import Array, System
 from scuc_lab.errors import InputError
@@ -15,6 +14,7 @@ from scuc_lab.market.opportunity import lost_opportunity
 from scuc_lab.market.pricing_rows import Row, copper_plate, networks_of
 from scuc_lab.market.settlement import settle
 from scuc_lab.model.master import Cut, build_dispatch_master, singles
+from scuc_lab.scopf.pricing import TRACE_MW
 from scuc_lab.study.columns import typed
 from scuc_lab.study.study import Study
 from scuc_lab.text import listed

@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scuc_lab.benders.loop import formulation
 from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, System
 from scuc_lab.model.roles import RUNNING, Formulation, roles_in
+from scuc_lab.scopf.formulation import formulation
 from scuc_lab.security.gradients import gradients
 from scuc_lab.security.limits import Kind, Limits, near_limits
 from scuc_lab.security.power_flow import power_flows

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scuc_lab.benders.results import FICTITIOUS_TOLERANCE, HourResult, Run, Schedule
-from scuc_lab.benders.shortfalls import reserve_shortfalls
+from scuc_lab.benders.reserve import reserve_shortfalls
+from scuc_lab.benders.results import Run, Schedule
 from scuc_lab.case.resources import Resource
 from scuc_lab.case.system import BASE, Array, Hour, Plant, System
 from scuc_lab.model.roles import Formulation, roles_in
+from scuc_lab.scopf.results import FICTITIOUS_TOLERANCE, HourResult
 from scuc_lab.study.columns import PRICE_PARTS, TABLES, typed
 
 Columns = dict[str, Any]

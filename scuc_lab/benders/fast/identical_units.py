@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from scuc_lab.benders.results import HourResult, Schedule
+from scuc_lab.benders.results import Schedule
 from scuc_lab.case.system import Array, Outage, System
 from scuc_lab.digest import digest
+from scuc_lab.scopf.results import HourResult
 
 
 def identical_groups(system: System) -> list[list[int]]:

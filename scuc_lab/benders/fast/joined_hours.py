@@ -9,15 +9,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from scuc_lab.benders.fast.base_limits import BaseLimits
 from scuc_lab.benders.fast.reuse import Reuse
-from scuc_lab.benders.fast.rounds import Listed, Secured, again, secure
-from scuc_lab.benders.tasks import Task
 from scuc_lab.case.system import System
 from scuc_lab.digest import digest
 from scuc_lab.model.roles import Formulation
 from scuc_lab.model.slave import Setting
 from scuc_lab.parallel.workers import Pool
+from scuc_lab.scopf.base_limits import BaseLimits
+from scuc_lab.scopf.rounds import OutageList, ScopfResult, again, secure
+from scuc_lab.scopf.tasks import Task
 
 RAMP_TOLERANCE_MW = 1e-4
 NEAR = 2  # units that may differ for a warm start; from further off, Ipopt is quicker from a flat one
@@ -30,7 +30,9 @@ class JoinedHours:
         self.system, self.form, self.pool, self.reuse, self.as_rows = system, form, pool, reuse, as_rows
         self.ramps = system.rules.ramp_up, system.rules.ramp_down
 
-    def solve(self, settings: Sequence[Setting], listed: Sequence[Listed], exact: bool) -> dict[range, Secured | None]:
+    def solve(
+        self, settings: Sequence[Setting], listed: Sequence[OutageList], exact: bool
+    ) -> dict[range, ScopfResult | None]:
         spans = [range(t, t + 1) for t in range(len(settings))]
         while True:
             found, joined = self._solve_spans(settings, listed, spans), spans[:1]
@@ -43,7 +45,9 @@ class JoinedHours:
                 return found
             spans = joined
 
-    def refined(self, spans: dict[range, Secured | None], listed: Sequence[Listed]) -> dict[range, Secured | None]:
+    def refined(
+        self, spans: dict[range, ScopfResult | None], listed: Sequence[OutageList]
+    ) -> dict[range, ScopfResult | None]:
         """Rough spans are solved to the end. One that then costs more, or breaks a ramp, stays as it was."""
         rough = {span: secured for span, secured in spans.items() if secured and secured.rough}
         work = [
@@ -65,7 +69,7 @@ class JoinedHours:
                 spans[span] = after
         return spans
 
-    def _breaks_a_ramp(self, earlier: Secured | None, later: Secured | None) -> bool:
+    def _breaks_a_ramp(self, earlier: ScopfResult | None, later: ScopfResult | None) -> bool:
         if earlier is None or later is None:
             return False
         before, after = earlier.hours[-1], later.hours[0]
@@ -73,15 +77,15 @@ class JoinedHours:
         return bool(np.any(np.maximum(change - self.ramps[0], -change - self.ramps[1]) > RAMP_TOLERANCE_MW))
 
     def _solve_spans(
-        self, settings: Sequence[Setting], listed: Sequence[Listed], spans: list[range]
-    ) -> dict[range, Secured | None]:
+        self, settings: Sequence[Setting], listed: Sequence[OutageList], spans: list[range]
+    ) -> dict[range, ScopfResult | None]:
         reuse, ramps, alike = self.reuse, digest(*self.ramps), defaultdict(list)  # equal spans are solved once
         for span in spans:
             alike[digest([settings[t] for t in span], [listed[t].key for t in span], len(span) > 1 and ramps)].append(
                 span
             )
         known = {key: reuse.solved[key] for key in alike if key in reuse.solved}
-        found: dict[str, Secured | None] = {key: s for key, s in known.items() if listed[0].rough or not s.rough}
+        found: dict[str, ScopfResult | None] = {key: s for key, s in known.items() if listed[0].rough or not s.rough}
         # The longest first, so that no worker is left with one at the end.
         new = sorted(alike.keys() - found, key=lambda key: (-len(alike[key][0]), alike[key][0].start))
         work = [self.work(settings, listed, alike[key][0]) for key in new]
@@ -100,7 +104,9 @@ class JoinedHours:
             sorted(((span, found[key]) for key in alike for span in alike[key]), key=lambda item: item[0].start)
         )
 
-    def work(self, settings: Sequence[Setting], listed: Sequence[Listed], span: range) -> tuple[Task, list[Listed]]:
+    def work(
+        self, settings: Sequence[Setting], listed: Sequence[OutageList], span: range
+    ) -> tuple[Task, list[OutageList]]:
         copies = tuple(() if self.as_rows else listed[t].outages for t in span)
         task = Task(self.system.plant, self.form, tuple(settings[t] for t in span), copies, self.ramps)
         if all(t in self.reuse.limits for t in span):
@@ -111,7 +117,7 @@ class JoinedHours:
         return task, [replace(listed[t], earlier=self.reuse.rows.get(t)) for t in span]
 
 
-def is_near(task: Task, last: Secured) -> bool:
+def is_near(task: Task, last: ScopfResult) -> bool:
     """Is `last` a solution of the same model, without fictitious power and for nearly the same units?"""
     before = [hour.setting for hour in last.hours]
     if last.copies or len(before) != len(task.settings) or (before[0].choice is not None) != task.relaxed:

@@ -14,18 +14,13 @@ from scuc_lab.benders.cuts import dispatch_cut, lowered
 from scuc_lab.benders.fast.identical_units import identical_groups, with_real_units
 from scuc_lab.benders.fast.island_balances import balance_cuts
 from scuc_lab.benders.fast.joined_hours import JoinedHours
-from scuc_lab.benders.fast.network_rows import NetworkRow
-from scuc_lab.benders.fast.prices import priced_hours
 from scuc_lab.benders.fast.relaxed_start import charged_to, pulls, relaxed_settings
 from scuc_lab.benders.fast.reuse import KeptCut, Reuse, cut_key
-from scuc_lab.benders.fast.rounds import Listed, Secured
 from scuc_lab.benders.fast.shared_cuts import hours_like, in_another_hour, load_prices
-from scuc_lab.benders.loop import first_penalty
 from scuc_lab.benders.master import Master
 from scuc_lab.benders.ramps import reachable
 from scuc_lab.benders.resources import bidding_its_value, under_plan
-from scuc_lab.benders.results import Commitment, HourResult, Proposal, Schedule
-from scuc_lab.benders.shortfalls import prices_in_force
+from scuc_lab.benders.results import Commitment, Proposal, Schedule
 from scuc_lab.case.system import NO_OUTAGE, Array, System
 from scuc_lab.clock import Stopped
 from scuc_lab.digest import digest
@@ -35,6 +30,12 @@ from scuc_lab.model.scenarios import over_scenarios
 from scuc_lab.model.slave import Setting
 from scuc_lab.parallel.cached_pool import CachedPool
 from scuc_lab.parallel.workers import Pool
+from scuc_lab.scopf.formulation import first_penalty
+from scuc_lab.scopf.network_rows import NetworkRow
+from scuc_lab.scopf.pricing import priced_hours
+from scuc_lab.scopf.results import HourResult
+from scuc_lab.scopf.rounds import OutageList, ScopfResult
+from scuc_lab.scopf.shortfalls import prices_in_force
 
 NEAR_FLOOR, SETTLED, WORTHWHILE = 0.99, 0.2, 0.3  # shares of ε
 PULL = 0.3  # for each unit, as a share of ε times the cost of an hour
@@ -78,7 +79,7 @@ class FastMethod:
         self.hours = JoinedHours(system, form, pool, reuse, changes.screening)
         self.keys = [cut_key(hour) for hour in system.hours]
         # The slaves of a commitment are let go with it, once it is neither the best nor the last.
-        self.slaves: MutableMapping[Commitment, dict[range, Secured | None]] = WeakKeyDictionary()
+        self.slaves: MutableMapping[Commitment, dict[range, ScopfResult | None]] = WeakKeyDictionary()
         self.tried: set[str] = set()
         self.repeated, self.explored = False, -np.inf  # the cost of the last proposal that kept no hour
 
@@ -95,12 +96,12 @@ class FastMethod:
         for lesson in reuse.handed_on:
             self._offer(*lesson, is_new)
         reuse.lessons, reuse.handed_on = [], []
-        self.listed: Sequence[Listed] = []
-        self.relist([Listed(outages) for outages in system.outages])
+        self.listed: Sequence[OutageList] = []
+        self.relist([OutageList(outages) for outages in system.outages])
         with_cuts = sum(bool(self._valid(t, reuse.cuts[key])) for t, key in enumerate(self.keys))
         self.master.relax(changes.relaxed_start and 2 * with_cuts < len(system.hours))
 
-    def relist(self, listed: Sequence[Listed]) -> None:
+    def relist(self, listed: Sequence[OutageList]) -> None:
         before, self.listed = [of_hour.outages for of_hour in self.listed], listed
         if (outages := [of_hour.outages for of_hour in listed]) != before:
             self.floor, self.secured = -np.inf, [set(of_hour) for of_hour in outages]
@@ -120,7 +121,7 @@ class FastMethod:
         learned = [(t, kept.cut) for t in range(len(self.keys)) for kept in self._valid_cuts(t)]
         self.master.set_cuts(dict.fromkeys([*self.balances, *learned]))
 
-    def excuse(self, listed: Sequence[Listed]) -> None:
+    def excuse(self, listed: Sequence[OutageList]) -> None:
         self.listed = [replace(old, beyond_help=new.beyond_help) for old, new in zip(self.listed, listed, strict=True)]
 
     def propose(self, gap: float, best: Schedule | None) -> Proposal | None:
@@ -208,7 +209,7 @@ class FastMethod:
         self._update_master()
         return results
 
-    def _solve(self, settings: Sequence[Setting], exact: bool) -> dict[range, Secured | None]:
+    def _solve(self, settings: Sequence[Setting], exact: bool) -> dict[range, ScopfResult | None]:
         rough, rounds = self.form.prices is not None and not self.repeated, FIRST_ROUNDS + len(self.tried)
         listed = [replace(of_hour, rough=rough, rough_rounds=rounds) for of_hour in self.listed]
         spans = self.hours.solve(settings, listed, exact)
@@ -288,5 +289,5 @@ class FastMethod:
         return with_real_units(self.system, schedule, self.groups)
 
 
-def _by_hour(spans: dict[range, Secured | None]) -> list[HourResult | None]:
+def _by_hour(spans: dict[range, ScopfResult | None]) -> list[HourResult | None]:
     return [secured.hours[i] if secured else None for span, secured in spans.items() for i in range(len(span))]

@@ -12,11 +12,12 @@ from dataclasses import replace
 import numpy as np
 
 from scuc_lab.benders.resources import under_plan
-from scuc_lab.benders.results import Commitment, HourResult, Plan
+from scuc_lab.benders.results import Commitment, Plan
 from scuc_lab.case.system import Array, System
 from scuc_lab.model.master import Groups
 from scuc_lab.model.roles import Formulation
 from scuc_lab.model.slave import Choice, Setting
+from scuc_lab.scopf.results import HourResult
 
 LEANING = 0.6  # below 1, so that a unit that is a third on is rounded up: too few units cost more than too many
 

@@ -7,9 +7,6 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from scuc_lab.benders.fast.base_limits import BaseLimits
-from scuc_lab.benders.fast.rounds import Secured
-from scuc_lab.benders.fast.security_rows import Rows
 from scuc_lab.benders.master import Master
 from scuc_lab.benders.results import Commitment
 from scuc_lab.case.system import Array, Hour, Outage, Plant
@@ -17,9 +14,12 @@ from scuc_lab.digest import digest
 from scuc_lab.model.master import Cut
 from scuc_lab.model.roles import Formulation
 from scuc_lab.model.slave import Setting
+from scuc_lab.scopf.base_limits import BaseLimits
+from scuc_lab.scopf.rounds import ScopfResult
+from scuc_lab.scopf.security_rows import Rows
 
 MOST_KEPT = 1_500  # entries of each kind between solves
-MOST_SIZE = 3_000_000  # of the slaves that are kept, as `Secured.size`: some 300 MB
+MOST_SIZE = 3_000_000  # of the slaves that are kept, as `ScopfResult.size`: some 300 MB
 
 
 @dataclass(eq=False)
@@ -37,12 +37,12 @@ Lesson = tuple[KeptCut, Array]  # of an hour that was short, with the prices tha
 
 @dataclass
 class Reuse:
-    solved: dict[str, Secured] = field(default_factory=dict)  # by settings and listed outages
+    solved: dict[str, ScopfResult] = field(default_factory=dict)  # by settings and listed outages
     cuts: dict[str, list[KeptCut]] = field(default_factory=lambda: defaultdict(list))  # by `cut_key`
     network: dict[str, dict[object, KeptCut]] = field(default_factory=lambda: defaultdict(dict))  # then by limit
     rows: dict[int, Rows | None] = field(default_factory=dict)  # by hour: those that bound last
     limits: dict[int, BaseLimits] = field(default_factory=dict)  # by hour: those that have been near
-    starts: dict[int, Secured] = field(default_factory=dict)  # by first hour: the last slave, to start from
+    starts: dict[int, ScopfResult] = field(default_factory=dict)  # by first hour: the last slave, to start from
     chosen: dict[str, Setting] = field(default_factory=dict)  # by `cut_key`: what the relaxed slave chose
     balances: dict[str, Cut] = field(default_factory=dict)  # by content
     answers: dict[str, object] = field(default_factory=dict)  # of pricing and explaining

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from scuc_lab.benders.fast.reuse import KeptCut
-from scuc_lab.benders.results import HourResult
 from scuc_lab.case.system import Array, Hour, System
+from scuc_lab.scopf.results import HourResult
 
 ALIKE = 0.15  # the share by which two hours' loads may differ, to share cuts
 

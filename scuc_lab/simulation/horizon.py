@@ -7,8 +7,8 @@ from dataclasses import fields, replace
 
 import numpy as np
 
+from scuc_lab.benders.reserve import reserve_shortfalls
 from scuc_lab.benders.results import Commitment, Plan, Run, Schedule
-from scuc_lab.benders.shortfalls import reserve_shortfalls
 from scuc_lab.case.system import Array, System
 
 

@@ -11,11 +11,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scuc_lab.benders.fast.security_rows import BINDING, HourRows, Rows
 from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Outage
 from scuc_lab.model.corrective import may_move
 from scuc_lab.model.master import Cut
 from scuc_lab.model.roles import roles_in
+from scuc_lab.scopf.security_rows import BINDING, HourRows, Rows
 from scuc_lab.security.gradients import gradients
 from scuc_lab.security.limits import Kind, Limits, near_limits
 from scuc_lab.security.power_flow import from_base

@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from scuc_lab.benders.results import HourResult
 from scuc_lab.case.resources import Resource
 from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Plant
 from scuc_lab.model.roles import Formulation
 from scuc_lab.model.slave import Setting
 from scuc_lab.parallel.cached_pool import CachedPool
+from scuc_lab.scopf.results import HourResult
+from scuc_lab.scopf.rounds import OutageList, ScopfResult, again, secure
+from scuc_lab.scopf.tasks import Task
 
 TRACE_MW = 1e-3
 LEEWAY = 30 * TRACE_MW / BASE_MVA  # pu; a limit that is moved to where it stands gets this too, so as not to be missed
@@ -27,22 +29,24 @@ def with_marginal_prices(
     pool: CachedPool,
     solve: Callable[[Any], Any],
     work: Callable[[int, tuple[Setting, ...]], Any],
-    again: Sequence[int] = (),
+    always: Sequence[int] = (),
     settings: Sequence[Sequence[Setting]] | None = None,
 ) -> list[HourResult]:
     """The hours of a span were solved together. `solve(work(span, settings))` does so again.
 
     If every unit of an island sits at the edge of a block, a whole range of prices are duals, and Ipopt
     returns one from the middle. A trace more load picks the cost of the next MW or, if there is no next,
-    a trace less picks that of the last. Only the duals are taken from that solve. Spans in `again` always get one,
+    a trace less picks that of the last. Only the duals are taken from that solve. Spans in `always` always get one,
     and so do all if they have other `settings` for it, or reserve to price.
     """
     priced = [list(hours) for hours in spans]
     traces = [[_without_marginal_unit(plant, form, hour) * TRACE_MW for hour in hours] for hours in spans]
-    again = range(len(spans)) if settings or len(plant.products) else again
+    always = range(len(spans)) if settings or len(plant.products) else always
     settings = settings or [[hour.setting for hour in hours] for hours in spans]
     left = [
-        i for i, hours in enumerate(spans) if (np.any(traces[i]) or i in again) and not any(h.fictitious for h in hours)
+        i
+        for i, hours in enumerate(spans)
+        if (np.any(traces[i]) or i in always) and not any(h.fictitious for h in hours)
     ]
     for sign in (1, -1):
         tasks = {i: work(i, tuple(map(partial(_nudged, sign), settings[i], traces[i]))) for i in left}
@@ -74,3 +78,31 @@ def _without_marginal_unit(plant: Plant, form: Formulation, result: HourResult) 
             if running[island.nodes].any() and not has_marginal[island.nodes].any():
                 mask[island.reference] = 1
     return mask
+
+
+def priced_hours(
+    plant: Plant,
+    form: Formulation,
+    spans: Sequence[tuple[ScopfResult, Sequence[OutageList]]],
+    pool: CachedPool,
+    ramps: tuple[Array, Array] | None = None,
+    settings: Sequence[Sequence[Setting]] | None = None,
+) -> list[HourResult]:
+    """The limits of an outage that is beyond help are moved to where they stand, so that their price sets no other.
+
+    `settings` take the place of those that the spans were solved with.
+    """
+
+    def work(i: int, nudged: tuple[Setting, ...]) -> tuple[Task, list[OutageList]]:
+        task, listed = again(plant, form, *spans[i], ramps)
+        excused = [
+            replace(
+                of_hour, allowed={charge: pu + LEEWAY for charge, (o, pu) in missed.items() if o in of_hour.beyond_help}
+            )
+            for of_hour, missed in zip(listed, spans[i][0].missed, strict=True)
+        ]
+        return replace(task, settings=nudged), excused
+
+    always = [i for i, (_, listed) in enumerate(spans) if any(of.beyond_help & set(of.outages) for of in listed)]
+    hours = [secured.hours for secured, _ in spans]
+    return with_marginal_prices(plant, form, hours, pool, secure, work, always, settings)

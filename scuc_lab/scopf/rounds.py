@@ -9,17 +9,17 @@ from functools import cached_property
 
 import numpy as np
 
-from scuc_lab.benders.fast.base_limits import BaseLimits
-from scuc_lab.benders.fast.network_rows import NetworkRow, network_rows
-from scuc_lab.benders.fast.row_duals import fictitious_power, with_states
-from scuc_lab.benders.fast.security_rows import HourRows, Rows
-from scuc_lab.benders.results import HourResult
-from scuc_lab.benders.shortfalls import screened_once, with_shortfalls
-from scuc_lab.benders.slave import Slave
-from scuc_lab.benders.tasks import Outages, Task, slave_for
 from scuc_lab.case.system import Array, Outage, Plant
 from scuc_lab.digest import digest
 from scuc_lab.model.roles import Formulation
+from scuc_lab.scopf.base_limits import BaseLimits
+from scuc_lab.scopf.network_rows import NetworkRow, network_rows
+from scuc_lab.scopf.results import HourResult
+from scuc_lab.scopf.row_duals import fictitious_power, with_states
+from scuc_lab.scopf.security_rows import HourRows, Rows
+from scuc_lab.scopf.shortfalls import screened_once, with_shortfalls
+from scuc_lab.scopf.slave import Slave
+from scuc_lab.scopf.tasks import Outages, Task, slave_for
 from scuc_lab.security.limits import MISSED
 from scuc_lab.solvers.extension import Extension
 from scuc_lab.solvers.ipopt import NotConverged, Point
@@ -31,7 +31,7 @@ MOST_COPIES = 3  # of states for which no power flow is found, and whose rows ha
 
 
 @dataclass(frozen=True, eq=False)
-class Listed:
+class OutageList:
     """An hour's outages, and what is known of them."""
 
     outages: Outages
@@ -49,7 +49,7 @@ class Listed:
 
 
 @dataclass(frozen=True, eq=False)
-class Secured:
+class ScopfResult:
     hours: list[HourResult]
     rows: list[Rows | None]  # by hour: those that bound, to start from
     missed: list[dict[int, tuple[Outage, float]]]  # by hour and charge, in pu
@@ -70,8 +70,12 @@ class Secured:
 
 
 def again(
-    plant: Plant, form: Formulation, secured: Secured, listed: Sequence[Listed], ramps: tuple[Array, Array] | None
-) -> tuple[Task, list[Listed]]:
+    plant: Plant,
+    form: Formulation,
+    secured: ScopfResult,
+    listed: Sequence[OutageList],
+    ramps: tuple[Array, Array] | None,
+) -> tuple[Task, list[OutageList]]:
     """The work of solving these hours once more, from where they ended."""
     settings, near = tuple(hour.setting for hour in secured.hours), None if secured.copies else secured.point
     started = [replace(of_hour, earlier=rows) for of_hour, rows in zip(listed, secured.rows, strict=True)]
@@ -79,7 +83,7 @@ def again(
     return Task(plant, form, settings, ((),) * len(settings), ramps, near, limits), started
 
 
-def secure(work: tuple[Task, Sequence[Listed]]) -> Secured | None:
+def secure(work: tuple[Task, Sequence[OutageList]]) -> ScopfResult | None:
     """None if Ipopt fails. Every shortfall that is reported is one that the power flow found."""
     task, listed = work
     try:
@@ -94,7 +98,7 @@ def secure(work: tuple[Task, Sequence[Listed]]) -> Secured | None:
 
 
 class _Rounds:
-    def __init__(self, task: Task, listed: Sequence[Listed]) -> None:
+    def __init__(self, task: Task, listed: Sequence[OutageList]) -> None:
         self.task, self.listed, self.settings = task, listed, list(task.settings)
         self.slave: Slave = slave_for(task)
         every = BaseLimits(np.ones(len(task.plant.grid.branches.names), bool), elastic=False)
@@ -130,7 +134,7 @@ class _Rounds:
         for t, (hour, result) in enumerate(zip(self.hours, self.results, strict=True)):
             hour.setting = self.settings[t] = replace(self.settings[t], sheddable=result.short_nodes)
 
-    def run(self) -> Secured:
+    def run(self) -> ScopfResult:
         """Earlier rows or a stiff trust term can hold the rounds short of the optimum. They then go on without."""
         self._solve_first()
         best = self._rounds()
@@ -152,7 +156,7 @@ class _Rounds:
                 break
         return best
 
-    def _rounds(self) -> Secured:
+    def _rounds(self) -> ScopfResult:
         best, paying, most = None, 0, MOST_RELAXED_ROUNDS if self.task.relaxed else MOST_ROUNDS
         for number in range(1, most + 1):
             self._screen(whole=number > most / 2 and not self.task.relaxed)
@@ -194,7 +198,7 @@ class _Rounds:
             for s in hour.pays()
         )
 
-    def stubborn(self, found: Secured) -> tuple[Outages, ...]:
+    def stubborn(self, found: ScopfResult) -> tuple[Outages, ...]:
         """By hour, the collapsed states, unless a shortfall is paid for in them: then the cut already says why."""
         copies = []
         for hour, result in zip(self.hours, found.hours, strict=True):
@@ -206,11 +210,11 @@ class _Rounds:
             copies.append(tuple(outage for outage in collapsed if hopeful and outage not in paid)[:MOST_COPIES])
         return tuple(copies)
 
-    def _secured(self, rounds: int) -> Secured:
+    def _secured(self, rounds: int) -> ScopfResult:
         plant, form, secured = (
             self.task.plant,
             self.task.form,
-            Secured([], [], [], [], self.solution.point, rounds, any(self.task.modelled)),
+            ScopfResult([], [], [], [], self.solution.point, rounds, any(self.task.modelled)),
         )
         for hour, result, listed, given in zip(self.hours, self.results, self.listed, self.task.settings, strict=True):
             screened, others = hour.screening.without_anchors(hour.screened), [*listed.set_aside, *result.outages]

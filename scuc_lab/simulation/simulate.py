@@ -25,12 +25,12 @@ from scuc_lab.clock import Clock, Stopped
 from scuc_lab.digest import digest
 from scuc_lab.errors import InputError
 from scuc_lab.market.two_settlements import two_settlements
-from scuc_lab.operation.day_progress import DayDone, DayProgress
-from scuc_lab.operation.joined_audit import audit_simulation
-from scuc_lab.operation.real_time import dispatch_day, real_time_options, refuse_what_has_no_real_time
-from scuc_lab.operation.rolling_day import INTERRUPTED, Days, following, solve_day, state_after
-from scuc_lab.operation.stretches import solve_stretches
 from scuc_lab.options import LOOK_AHEAD_HOURS, Options
+from scuc_lab.simulation.day_progress import DayDone, DayProgress
+from scuc_lab.simulation.joined_audit import audit_simulation
+from scuc_lab.simulation.real_time import dispatch_day, real_time_options, refuse_what_has_no_real_time
+from scuc_lab.simulation.rolling_day import INTERRUPTED, Days, following, solve_day, state_after
+from scuc_lab.simulation.stretches import solve_stretches
 from scuc_lab.study.simulation import REAL_TIME, Simulation, day_folder
 from scuc_lab.study.simulation_folder import Ledger, claim
 from scuc_lab.study.study import Study, is_secure

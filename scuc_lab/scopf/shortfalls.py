@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from scuc_lab.benders.resources import missing_mw
-from scuc_lab.benders.results import Commitment, HourResult
+from scuc_lab.case.resources import Resource
 from scuc_lab.case.security import ShortfallPrices
-from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Hour, Outage, Plant, System
+from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Hour, Outage, Plant
 from scuc_lab.model.roles import Formulation
 from scuc_lab.model.shortfalls import mvar_per_mw
+from scuc_lab.scopf.results import HourResult
 from scuc_lab.security.limits import MISSED
 from scuc_lab.security.screening import Screened, Screening, Shortfall
 from scuc_lab.security.states import Controls
@@ -75,19 +75,12 @@ def screened_once(plant: Plant, form: Formulation, result: HourResult, outages: 
     return screening.run(controls_of(plant, result))
 
 
-def reserve_shortfalls(system: System, commitment: Commitment) -> Iterator[tuple[int, Shortfall, float]]:
-    """What (10) lacks, each with its hour and its cost. Load that no unit could cover is shed, and is no reserve."""
-    units, shunts, prices = system.plant.units, system.plant.shunts, system.shortfall_prices
-    capacity = system.capacity_mw(commitment.on, commitment.stored_mw)
-    for position, area in enumerate(system.reserve_areas):
-        inside = commitment.on * area.nodes[units.node]
-        real = system.net_load_mw[:, area.nodes].sum(axis=1) + area.reserve_mw - capacity @ area.nodes[units.node]
-        reactive = system.net_load_mvar[:, area.nodes].sum(axis=1) + area.reserve_mvar - inside @ units.q_max
-        reactive -= commitment.shunt_on @ (shunts.mvar * area.nodes[shunts.node])
-        lacking: tuple[tuple[Array, str, str], ...] = (
-            (real if position else np.minimum(real, area.reserve_mw), "reserve", "MW"),
-            (reactive, "reactive", "Mvar"),
-        )
-        for amounts, kind, measure in lacking:
-            for t in np.flatnonzero(amounts > MISSED * BASE_MVA).tolist():
-                yield t, Shortfall(NO_OUTAGE, kind, area.name, float(amounts[t]), measure), amounts[t] * prices.of(kind)
+def missing_mw(hour: Hour, awards_mw: Array) -> Array:
+    """By product."""
+    return (hour.product_mw - awards_mw.sum(axis=1)).clip(min=0)
+
+
+def forgone(plant: Plant, hour: Hour, p_mw: Array, awards_mw: Array, missing_price: float) -> float:
+    """The value of the demand that is not served, and the price of the reserve that is not bought."""
+    unserved = hour.operating_cost(p_mw) @ (plant.units.kind == Resource.DEMAND)
+    return float(unserved + missing_price * missing_mw(hour, awards_mw).sum())

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from scuc_lab.benders.fast.security_rows import BINDING, HourRows
-from scuc_lab.benders.results import HourResult
 from scuc_lab.case.system import BASE_MVA, Array
+from scuc_lab.scopf.results import HourResult
+from scuc_lab.scopf.security_rows import BINDING, HourRows
 from scuc_lab.security.gradients import gradients
 from scuc_lab.security.limits import Kind
 from scuc_lab.security.screening import Screened

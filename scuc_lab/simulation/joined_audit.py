@@ -7,7 +7,7 @@ from dataclasses import replace
 from scuc_lab.audit import audit_over_time
 from scuc_lab.case.case import Case
 from scuc_lab.case.window import InitialState, level_to_reach, window
-from scuc_lab.operation.real_time import as_it_happened
+from scuc_lab.simulation.real_time import as_it_happened
 from scuc_lab.study.columns import typed
 from scuc_lab.study.simulation import Simulation
 from scuc_lab.study.simulation_folder import JOINED

@@ -10,9 +10,9 @@ import numpy as np
 from scuc_lab.benders.pools import PREPARE
 from scuc_lab.case.case import Case
 from scuc_lab.clock import Clock
-from scuc_lab.operation.rolling_day import Day, Days, solve_day
 from scuc_lab.options import Options
 from scuc_lab.parallel.workers import open_pool
+from scuc_lab.simulation.rolling_day import Day, Days, solve_day
 from scuc_lab.study.simulation import day_folder
 from scuc_lab.study.simulation_folder import Ledger
 from scuc_lab.study.study import Study, is_secure

@@ -10,15 +10,15 @@ import numpy as np
 from scuc_lab.api import settled
 from scuc_lab.audit import audit_over_time
 from scuc_lab.benders.fast.reuse import Shelf
-from scuc_lab.benders.horizon import part_of
 from scuc_lab.benders.results import Iteration, Run
 from scuc_lab.case.case import Case
 from scuc_lab.case.dc import as_modelled
 from scuc_lab.case.system import Array
 from scuc_lab.case.window import InitialState, level_to_reach, window
 from scuc_lab.clock import Clock, Stopped
-from scuc_lab.explain.outcome import solver_for
 from scuc_lab.options import Options
+from scuc_lab.pipeline import solver_for
+from scuc_lab.simulation.horizon import part_of
 from scuc_lab.study.columns import typed
 from scuc_lab.study.study import Study
 from scuc_lab.text import counted

@@ -8,8 +8,6 @@ import numpy as np
 
 from scuc_lab.api import settled
 from scuc_lab.benders.fast.reuse import Shelf
-from scuc_lab.benders.horizon import in_a_row
-from scuc_lab.benders.real_time import DayAhead, RealTime
 from scuc_lab.benders.results import Run
 from scuc_lab.case.alternatives import actual_tables
 from scuc_lab.case.case import Case
@@ -18,9 +16,11 @@ from scuc_lab.case.system import NO_OUTAGE, Array
 from scuc_lab.case.window import InitialState, window
 from scuc_lab.clock import Clock, Stopped
 from scuc_lab.errors import InputError
-from scuc_lab.explain.outcome import solver_for
-from scuc_lab.operation.rolling_day import INTERRUPTED
 from scuc_lab.options import Options
+from scuc_lab.pipeline import solver_for
+from scuc_lab.simulation.horizon import in_a_row
+from scuc_lab.simulation.real_time_hour import DayAhead, RealTime
+from scuc_lab.simulation.rolling_day import INTERRUPTED
 from scuc_lab.study.study import Study
 
 HOUR_BY_HOUR = "Each hour was dispatched on its own, in real time. Its row of the iterations is its last."

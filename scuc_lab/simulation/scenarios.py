@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from scuc_lab.api import as_asked, refuse_if_too_long, settled
-from scuc_lab.benders.horizon import part_of
 from scuc_lab.benders.progress import progress_bar
 from scuc_lab.benders.results import Iteration
 from scuc_lab.case import alternatives
@@ -21,8 +20,9 @@ from scuc_lab.case.scenarios import stacked
 from scuc_lab.case.system import Array
 from scuc_lab.clock import Clock
 from scuc_lab.errors import InputError
-from scuc_lab.explain.outcome import explained_study, solver_for
 from scuc_lab.options import Options
+from scuc_lab.pipeline import explained_study, solver_for
+from scuc_lab.simulation.horizon import part_of
 from scuc_lab.study.scenarios import ScenarioStudy
 from scuc_lab.study.study import Study, is_secure
 

@@ -12,7 +12,7 @@ import numpy as np
 from scuc_lab.audit import audit_on
 from scuc_lab.benders.fast.method import FastMethod
 from scuc_lab.benders.fast.reuse import Reuse, Shelf, reuse_for
-from scuc_lab.benders.loop import NO_SCHEDULE, Loop, Method, formulation
+from scuc_lab.benders.loop import NO_SCHEDULE, Loop, Method
 from scuc_lab.benders.no_network import clear_market
 from scuc_lab.benders.paper import PaperMethod
 from scuc_lab.benders.pools import pool_for
@@ -34,6 +34,7 @@ from scuc_lab.explain.reasons import Reasons
 from scuc_lab.options import Options
 from scuc_lab.parallel.cached_pool import CachedPool
 from scuc_lab.parallel.workers import Pool
+from scuc_lab.scopf.formulation import formulation
 from scuc_lab.study.columns import PRICE_PARTS
 from scuc_lab.study.study import Study
 from scuc_lab.study.tables import shortfall_table, study_tables

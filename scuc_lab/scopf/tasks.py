@@ -8,12 +8,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from scuc_lab.benders.fast.base_limits import BaseLimits
-from scuc_lab.benders.results import HourResult
-from scuc_lab.benders.slave import Slave
 from scuc_lab.case.system import Array, Outage, Plant
 from scuc_lab.model.roles import Formulation
 from scuc_lab.model.slave import Setting, shape
+from scuc_lab.scopf.base_limits import BaseLimits
+from scuc_lab.scopf.results import HourResult
+from scuc_lab.scopf.slave import Slave
 from scuc_lab.solvers.ipopt import NotConverged, Point
 
 KEPT_VARIABLES = 60_000  # built models are kept up to this size in all, some 500 MB

@@ -7,15 +7,15 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from scuc_lab.benders.fast.corrective_rows import Moves, beyond_limits
-from scuc_lab.benders.fast.outage_blocks import power_flows_in_blocks
-from scuc_lab.benders.fast.step_control import StepControl
-from scuc_lab.benders.results import HourResult
-from scuc_lab.benders.shortfalls import controls_of, prices_in_force
 from scuc_lab.case.system import BASE_MVA, Array, Outage, Plant
 from scuc_lab.model.roles import Formulation
 from scuc_lab.model.shortfalls import mvar_per_mw
 from scuc_lab.model.slave import Setting
+from scuc_lab.scopf.corrective_rows import Moves, beyond_limits
+from scuc_lab.scopf.outage_blocks import power_flows_in_blocks
+from scuc_lab.scopf.results import HourResult
+from scuc_lab.scopf.shortfalls import controls_of, prices_in_force
+from scuc_lab.scopf.step_control import StepControl
 from scuc_lab.security.gradients import Gradients, gradients
 from scuc_lab.security.limits import MISSED, Kind, Limits
 from scuc_lab.security.screening import NO_KEYS, Screened, Screening, limit_prices, price_per_pu

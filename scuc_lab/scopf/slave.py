@@ -10,9 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from scuc_lab.benders.fast.base_limits import BaseLimits
-from scuc_lab.benders.resources import forgone, missing_mw
-from scuc_lab.benders.results import Duals, HourResult
 from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Outage, Plant
 from scuc_lab.model.corrective import LEAST_MOVE_MW
 from scuc_lab.model.network import ENDS
@@ -20,6 +17,9 @@ from scuc_lab.model.relaxed import build_relaxed_slave, with_choice
 from scuc_lab.model.roles import Formulation, Roles, roles_in
 from scuc_lab.model.security import responding_units
 from scuc_lab.model.slave import Setting, build_joined_slave, build_slave, parameter_values
+from scuc_lab.scopf.base_limits import BaseLimits
+from scuc_lab.scopf.results import Duals, HourResult
+from scuc_lab.scopf.shortfalls import forgone, missing_mw
 from scuc_lab.security.limits import MISSED
 from scuc_lab.solvers.extension import Extension
 from scuc_lab.solvers.ipopt import NONE, Nlp, NotConverged, Point, Solution

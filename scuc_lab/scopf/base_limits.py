@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scuc_lab.benders.results import HourResult
 from scuc_lab.case.system import Array, Plant
 from scuc_lab.model.roles import Formulation
+from scuc_lab.scopf.results import HourResult
 from scuc_lab.security.limits import MISSED
 
 LOADED = 0.8  # of its rating, or of the range of its angle: a branch that was so loaded keeps its rows

@@ -1,0 +1,122 @@
+"""What the solve of one hour hands back. In MW, Mvar and $, by position."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from scuc_lab.case.system import NO_OUTAGE, Array, Outage
+from scuc_lab.model.slave import Setting
+from scuc_lab.security.screening import Shortfall
+
+FICTITIOUS_TOLERANCE = 1e-4  # MW and Mvar in an hour; less is the solver's rounding
+BINDING_PRICE = 1e-4  # $/MWh, likewise
+
+
+@dataclass(frozen=True, eq=False)
+class Duals:
+    """How a slave's cost changes as each right-hand side rises."""
+
+    mw: Array  # [state, node]: $ for each MW of load
+    mvar: Array
+    rating: Array  # [state, branch, end]: $ for each MVA
+    vm: Array  # [state, node]: $ for each pu; positive at the lower limit
+    angle: Array  # [branch]: $ for each radian
+    lowest: Array  # [state, unit]: $ for each MW of its minimum output after the outage
+    highest: Array  # the same for its maximum, but as that falls
+    moves_balance: Array  # [state, unit]: $ for each MW of the sum of its island's corrective moves
+    tap: Array  # [branch]: $ for each pu
+    ramp: Array  # [unit]: $ for each MW
+    product: Array  # $ for each MW of reserve
+
+
+@dataclass(frozen=True, eq=False)
+class HourResult:
+    """A converged slave. Arrays with a leading state have the base case first, then `outages`."""
+
+    setting: Setting
+    outages: tuple[Outage, ...]  # those that were copies, or whose rows bound; screening may have cleared more
+    operating_cost: float  # (28), without the penalty
+    penalty_cost: float  # of fictitious power or priced shortfalls, without those of outages that are set aside
+    p_mw: Array  # [unit]
+    q_mvar: Array  # [state, unit]
+    responding: Array  # [state, unit]
+    share: Array  # [state, unit]: κ of the unit's island; 0 for a unit that does not respond
+    to_minimum: Array  # [state, unit]: that share is of the way down to its minimum
+    moves_mw: Array  # [state, unit]: corrective
+    tap: Array  # [branch]
+    state_tap: Array  # [state, branch]: that at which the state's duals were found
+    vm: Array  # [state, node]
+    va: Array
+    live: Array
+    held: Array
+    duals: Duals
+    short_mw: Array  # [state, node]: fictitious injection; negative where power is dumped
+    short_mvar: Array
+    awards_mw: Array  # [product, unit]
+    forgone: float  # the part of the operating cost that nobody is paid: demand not served, and reserve not bought
+    unmodelled_cost: float = 0.0  # the part of the penalty cost that the duals know nothing of
+    priced: bool = False  # then those two are priced shortfalls, and nothing is fictitious
+    shortfalls: tuple[Shortfall, ...] = ()  # over all listed outages
+    sunk: frozenset[Outage] = frozenset()  # after these the voltage collapses, or nearly
+    also_fictitious: Mapping[Outage, Array] = field(default_factory=dict)  # by node, in states without duals
+    priced_by: HourResult | None = None  # a solve of nearly the same hour, whose duals are the prices
+
+    @cached_property
+    def fictitious_power(self) -> dict[Outage, Array]:
+        """By state, complex by node."""
+        own = zip((NO_OUTAGE, *self.outages), self.short_mw + 1j * self.short_mvar, strict=True)
+        return {} if self.priced else {**dict(own), **self.also_fictitious}
+
+    @cached_property
+    def fictitious(self) -> float:
+        total = float(sum(np.abs([mva.real, mva.imag]).sum() for mva in self.fictitious_power.values()))
+        return total if total > FICTITIOUS_TOLERANCE else 0.0
+
+    def with_fictitious(self, outages: Sequence[Outage], power: Array) -> HourResult:
+        return replace(self, also_fictitious={o: mva for o, mva in zip(outages, power, strict=True) if mva.any()})
+
+    @property
+    def short_nodes(self) -> Array:
+        """Where power is made up or dumped with nothing out."""
+        size = np.abs(self.short_mw[0]) + np.abs(self.short_mvar[0]) * (not self.priced)
+        return (size > FICTITIOUS_TOLERANCE / len(size)) & (size.sum() > FICTITIOUS_TOLERANCE)
+
+    @cached_property
+    def short_states(self) -> dict[Outage, float]:
+        """Those that miss a limit, with a rough size. Under a ban, a shortage with nothing out hides all others."""
+        if self.priced:
+            sizes: Counter[Outage] = Counter()
+            for shortfall in self.shortfalls:
+                sizes[shortfall.outage] += shortfall.amount * (shortfall.kind != "cut off")  # type: ignore[assignment]
+            return {outage: size for outage, size in sizes.items() if size}
+        size = {outage: float(np.abs([mva.real, mva.imag]).sum()) for outage, mva in self.fictitious_power.items()}
+        if self.fictitious and size[NO_OUTAGE] >= max(size.values()) / 2:
+            return {NO_OUTAGE: size[NO_OUTAGE]}
+        least = min(FICTITIOUS_TOLERANCE, max(size.values()))
+        return {outage: amount for outage, amount in size.items() if self.fictitious and amount >= least}
+
+    @property
+    def cost(self) -> float:
+        """α(U) of (27)."""
+        return self.operating_cost + self.penalty_cost
+
+    @property
+    def pricing(self) -> HourResult:
+        return self.priced_by or self
+
+    @property
+    def lmp(self) -> Array:
+        """A MW more load must be served in every state, so the spot price adds up their duals."""
+        return self.duals.mw.sum(axis=0)
+
+    @property
+    def binding_outages(self) -> list[Outage]:
+        """Without the others, the slave would have the same solution and prices."""
+        price = np.abs(self.duals.mw).max(axis=1) + np.abs(self.duals.mvar).max(axis=1)
+        binding = [outage for outage, own in zip(self.outages, price[1:], strict=True) if own > BINDING_PRICE]
+        return list(dict.fromkeys([*binding, *(outage for outage in self.outages if outage in self.short_states)]))
