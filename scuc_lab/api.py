@@ -7,6 +7,7 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
+from scuc_lab.benders.fast.memory import MemoryStore
 from scuc_lab.benders.progress import progress_bar
 from scuc_lab.benders.results import Iteration
 from scuc_lab.case.case import Case
@@ -18,12 +19,13 @@ from scuc_lab.formats.files import write_file
 from scuc_lab.market.extended import with_extended_prices
 from scuc_lab.market.settlement import settle
 from scuc_lab.options import SECURITY_OPTIONS, Options
-from scuc_lab.pipeline import explained_study
+from scuc_lab.pipeline import solve_case
 from scuc_lab.study.folder import is_report
 from scuc_lab.study.simulation import Simulation
 from scuc_lab.study.study import Study
 
 ONLY_FORECAST = "This is for the forecast alone. To commit against the case's scenarios, use scuc-lab scenarios."
+_LAST_SOLVE = MemoryStore()  # what `reuse=True` builds on. Nothing else is kept between calls
 
 
 def solve(
@@ -77,7 +79,7 @@ def solve(
             if on_iteration:
                 on_iteration(row)
 
-        study = settled(explained_study(case, options, clock, report, reuse))
+        study = settled(solve_case(case, options, clock, report, _LAST_SOLVE, reuse))
     return replace(study, seconds=clock.seconds, messages=(*study.messages, *[ONLY_FORECAST] * len(case.scenarios[:1])))
 
 

@@ -15,7 +15,7 @@ UNITS = [unit("A", 1, 10, 200), unit("B", 2, 20, 200)]
     ("step", "exit_code"),
     [
         ("benders.fast.method.priced_hours", 0),
-        ("pipeline.attribute", 0),
+        ("explain.price_parts.attribute", 0),
         ("pipeline.explain_causes", 0),
         ("pipeline.certified_bound", 0),
         ("pipeline.Reasons", 0),

@@ -99,7 +99,7 @@ class Master:
         self.milp.refresh(self.binaries)
 
     def pulled(self, toward: Commitment, dollars: float) -> AbstractContextManager[None]:
-        """For a while, being on earns `toward` times this much. A proposal's floor then means nothing."""
+        """For a while, being on earns `toward` times this much. A proposal's lower estimate then means nothing."""
         return self.milp.nudged(self.binaries, -dollars * np.r_[toward.on.T.ravel(), toward.shunt_on.T.ravel()])
 
     def solve(
@@ -130,7 +130,7 @@ class Master:
             Commitment(on, shunt_on, self._plan()),
             commitment_cost=sum(value(cost) for cost in m.commitment_cost.values()),
             estimates=np.array([value(cost) for cost in m.operating_cost.values()], dtype=float),
-            floor=-np.inf if outcome.bound is None else outcome.bound,
+            lower_estimate=-np.inf if outcome.bound is None else outcome.bound,
             p_mw=self._by_hour(m.p) if self.has_dispatch else None,
             reserve_cost=value(m.reserve_cost),
         )

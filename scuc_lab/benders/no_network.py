@@ -40,7 +40,9 @@ def clear_market(system: System, options: Options, clock: Clock, report: Callabl
     if found is None:
         return run
 
-    run.bound = found.floor if np.isfinite(found.floor) else None  # this problem is linear, so that is a proof
+    run.bound = (
+        found.lower_estimate if np.isfinite(found.lower_estimate) else None
+    )  # this problem is linear, so that is a proof
     master.relax(True)
     m = master.model
     switches = [*m.no_reserve_left.values(), *m.is_charging.values(), *m.runs_backward.values()]

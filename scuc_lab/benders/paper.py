@@ -26,28 +26,24 @@ from scuc_lab.scopf.tasks import Task, run_task
 
 
 class PaperMethod:
-    lowers_cuts = goes_on_when_short = False
-    loosest_search = 1.0
+    lowers_cuts = False
 
-    def __init__(self, system: System, form: Formulation, pool: Pool) -> None:
-        self.system, self.form, self.pool = system, form, pool
+    def __init__(self, system: System, form: Formulation, pool: Pool, epsilon: float) -> None:
+        self.system, self.form, self.pool, self.fineness = system, form, pool, epsilon
         self.master = Master(build_master(system, form.prices is not None), pool.clock.should_stop)
         self.listed = [OutageList(outages) for outages in system.outages]
         self.solved: dict[str, HourResult | None] = {}
         self.cuts: list[tuple[int, Cut]] = []
-        self.floor = -np.inf
+        self.lower_estimate = -np.inf
 
     def relist(self, listed: Sequence[OutageList]) -> None:
         changed = {t for t, new in enumerate(listed) if new.outages != self.listed[t].outages}
         self.listed, self.cuts = list(listed), [(t, cut) for t, cut in self.cuts if t not in changed]
         self.master.set_cuts(dict.fromkeys(self.cuts))
 
-    def excuse(self, listed: Sequence[OutageList]) -> None:
-        self.listed = [replace(old, beyond_help=new.beyond_help) for old, new in zip(self.listed, listed, strict=True)]
-
     def propose(self, gap: float, best: Schedule | None) -> Proposal | None:
         proposal = self.master.solve(gap)
-        self.floor = proposal.floor if proposal else self.floor
+        self.lower_estimate = proposal.lower_estimate if proposal else self.lower_estimate
         return proposal
 
     def operate(self, proposal: Proposal, penalty: float) -> list[HourResult | None]:
@@ -73,7 +69,8 @@ class PaperMethod:
         outages = (o for o in self.listed[t].outages if not self.form.prices or o.unit is None or setting.on[o.unit])
         return Task(self.system.plant, self.form, (setting,), (tuple(outages),))
 
-    def finish(self, schedule: Schedule, pool: CachedPool) -> Schedule:
+    def priced(self, schedule: Schedule, listed: Sequence[OutageList], pool: CachedPool) -> Schedule:
+        self.listed = [replace(old, beyond_help=new.beyond_help) for old, new in zip(self.listed, listed, strict=True)]
         plant, form, spans = self.system.plant, self.form, [[hour] for hour in schedule.hours]
         hours = with_marginal_prices(plant, form, spans, pool, run_task, lambda t, nudged: self._task(t, *nudged))
         # Only rows can move a limit to where it stands.

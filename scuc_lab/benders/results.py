@@ -38,7 +38,7 @@ class Proposal:
     commitment: Commitment
     commitment_cost: float  # the same in master and slave
     estimates: Array  # by hour: α, what it will cost to operate
-    floor: float  # the master's optimum is no lower. No proof: the slaves are not convex
+    lower_estimate: float  # the master's optimum is no lower. No proof: the slaves are not convex
     p_mw: Array | None = None
     reserve_cost: float = 0.0  # of priced shortfalls of (10)
 

@@ -7,9 +7,10 @@ from dataclasses import fields
 
 import pandas as pd
 
+from scuc_lab.benders.fast.memory import Memory
 from scuc_lab.benders.fast.method import Changes, FastMethod
-from scuc_lab.benders.fast.reuse import Reuse
 from scuc_lab.benders.loop import Loop
+from scuc_lab.benders.policies import ForbidShortfalls, PriceShortfalls
 from scuc_lab.benders.pools import pool_for
 from scuc_lab.case.case import Case
 from scuc_lab.clock import Clock
@@ -29,8 +30,12 @@ def what_each_change_buys(
     for name, changes in {"all changes": Changes(), **variants}.items():
         for _ in range(2 if name in ("all changes", "without screening") else 1):  # these build new models
             with pool_for(system, options, clock := Clock(time_limit)) as pool:
-                method = FastMethod(system, form, pool, Reuse(), options.epsilon, changes)
-                run = Loop(system, method, options, clock, lambda _: None, Unsecurable(system, form, pool)).run()
+                method = FastMethod(system, form, pool, Memory(), options.epsilon, changes)
+                unsecurable = Unsecurable(system, form, pool)
+                policy = (
+                    PriceShortfalls(system, unsecurable) if form.prices else ForbidShortfalls(system, unsecurable, True)
+                )
+                run = Loop(system, method, policy, options, clock, lambda _: None).run()
         seconds = [sum(getattr(row, f"{part}_seconds") for row in run.iterations) for part in ("master", "slave")]
         rows[name] = run.status, run.schedule and run.schedule.total_cost, len(run.iterations), *seconds
     columns = ["status", "total_cost", "iterations", "master_seconds", "slave_seconds"]

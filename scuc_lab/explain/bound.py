@@ -105,7 +105,7 @@ def certified_bound(system: System, form: Formulation, schedule: Schedule, pool:
             proposal = master.solve(precision)
             if proposal is None:
                 break
-            bound = max(bound, proposal.floor)  # HiGHS's dual bound, not the value of its solution
+            bound = max(bound, proposal.lower_estimate)  # HiGHS's dual bound, not the value of its solution
             gap = (schedule.total_cost - bound) / size
             if gap <= epsilon / 2:
                 break

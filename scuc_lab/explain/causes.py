@@ -10,10 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from scuc_lab.benders.results import Cause
+from scuc_lab.benders.results import Cause, Run
 from scuc_lab.case.resources import Resource
-from scuc_lab.case.system import NO_OUTAGE, Outage, Plant, Shunts, System, Units
+from scuc_lab.case.system import BASE, NO_OUTAGE, Outage, Plant, Shunts, System, Units
+from scuc_lab.clock import Clock
 from scuc_lab.explain.bound import run_cone_task
+from scuc_lab.explain.conflicts import conflicts
 from scuc_lab.model.roles import Formulation
 from scuc_lab.model.slave import Setting
 from scuc_lab.parallel.workers import Pool
@@ -45,6 +47,21 @@ def describe(plant: Plant, t: int, result: HourResult, outage: Outage) -> Cause:
         kind = f"island {kind.split()[1]}"
     amount = float(np.abs(short[short * short[node] > 0].sum()))
     return Cause(t + 1, outage.name, kind, f"bus {grid.node_names[node]}", amount, "MW" if real else "Mvar", branch)
+
+
+def causes_of(system: System, run: Run, lossless: bool, clock: Clock) -> list[Cause]:
+    """Those that the loop found. If it blames no outage, the rules that conflict, or else where power is fictitious."""
+    causes = run.causes
+    if run.status == "infeasible" and all(cause.outage == BASE for cause in causes):
+        causes = [
+            replace(cause, hour=cause.hour + s * system.period)
+            for s, scenario in enumerate(system.parts)
+            for cause in conflicts(scenario, lossless, clock.should_stop)
+        ] or causes
+    if run.schedule and run.schedule.fictitious and not causes:
+        hours = enumerate(run.schedule.hours)
+        return [describe(system.plant, t, hour, outage) for t, hour in hours for outage in hour.short_states]
+    return causes
 
 
 class Unsecurable:

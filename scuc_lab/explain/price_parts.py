@@ -7,18 +7,21 @@ each binding limit. Solving it term by term gives what each adds to every price.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse.linalg import splu
 
 from scuc_lab.case.system import BASE, BASE_MVA, NO_OUTAGE, Array, Outage, Plant
+from scuc_lab.errors import survived
 from scuc_lab.explain.injections import Injections
+from scuc_lab.parallel.cached_pool import CachedPool
 from scuc_lab.scopf.results import HourResult
 
 NOISE = 1e-7  # an interior-point solver leaves every multiplier slightly off zero
 _PART_OF = {"losses": "loss", "flow": "congestion", "angle": "congestion", "voltage": "voltage", "reactive": "voltage"}
+PARTS = ("energy", *dict.fromkeys(_PART_OF.values()), "security")
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,19 @@ class Term:
         return _PART_OF[self.kind] if self.outage == BASE else "security"
 
 
+def take_prices_apart(
+    plant: Plant, hours: Sequence[HourResult], pool: CachedPool, messages: list[str]
+) -> tuple[dict[int, dict[str, Array]], dict[int, list[Term]]]:
+    """The parts and the terms, by hour. An hour with fictitious power has no prices, and is left out."""
+    priced = [t for t, result in enumerate(hours) if not result.fictitious]
+    found = [None] * len(priced)
+    with survived("Taking the prices apart", messages):
+        found = pool.map(attribute, [(plant, hours[t].pricing) for t in priced])
+    unknown = dict.fromkeys(PARTS, np.full(plant.grid.size, np.nan)), list[Term]()
+    by_hour = {t: of_hour or unknown for t, of_hour in zip(priced, found, strict=True)}
+    return {t: parts for t, (parts, _) in by_hour.items()}, {t: terms for t, (_, terms) in by_hour.items()}
+
+
 def attribute(task: tuple[Plant, HourResult]) -> tuple[dict[str, Array], list[Term]]:
     """The parts of each node's price, and the terms that make them up."""
     plant, result = task
@@ -48,9 +64,7 @@ def attribute(task: tuple[Plant, HourResult]) -> tuple[dict[str, Array], list[Te
     for s, outage in enumerate((NO_OUTAGE, *result.outages)):
         if s == 0 or np.abs([result.duals.mw[s], result.duals.mvar[s]]).max() > NOISE:
             terms += _state_terms(plant, result, s, outage, reference)
-    parts = {part: np.zeros(plant.grid.size) for part in (*_PART_OF.values(), "security")} | {
-        "energy": result.lmp[reference]
-    }
+    parts = {part: np.zeros(plant.grid.size) for part in PARTS} | {"energy": result.lmp[reference]}
     for term in terms:
         if term.adds is not None:
             parts[term.part] += term.adds

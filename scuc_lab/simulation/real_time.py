@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from scuc_lab.api import settled
-from scuc_lab.benders.fast.reuse import Shelf
+from scuc_lab.benders.fast.memory import MemoryStore
 from scuc_lab.benders.results import Run
 from scuc_lab.case.alternatives import actual_tables
 from scuc_lab.case.case import Case
@@ -47,7 +47,7 @@ def as_it_happened(forecast: Case, hours: range, state: InitialState) -> Case:
     return part.replace(**tables, shortfalls="price", name=f"{forecast.name}, in real time")
 
 
-def dispatch_day(day_ahead: Study, state: InitialState, options: Options, clock: Clock, shelf: Shelf) -> Study:
+def dispatch_day(day_ahead: Study, state: InitialState, options: Options, clock: Clock, store: MemoryStore) -> Study:
     """Each hour has the time limit to itself. Raises Stopped after Ctrl-C."""
     case, options, seconds = (
         as_it_happened(day_ahead.case, day_ahead.case.hours, state),
@@ -56,7 +56,7 @@ def dispatch_day(day_ahead: Study, state: InitialState, options: Options, clock:
     )
     system, runs = as_modelled(case, options.network), list[Run]()
     hours = RealTime(system, _plan(day_ahead), _quick_to_start(case))
-    with solver_for(case, system, options, clock, True, shelf) as solver:
+    with solver_for(case, system, options, clock, store) as solver:
         for t in range(len(system.hours)):
             clock.restart(options.time_limit, f"real time, hour {t + 1}: ")
             run = solver.run_to_a_schedule(hours.hour(t))

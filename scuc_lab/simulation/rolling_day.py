@@ -9,7 +9,7 @@ import numpy as np
 
 from scuc_lab.api import settled
 from scuc_lab.audit import audit_over_time
-from scuc_lab.benders.fast.reuse import Shelf
+from scuc_lab.benders.fast.memory import MemoryStore
 from scuc_lab.benders.results import Iteration, Run
 from scuc_lab.case.case import Case
 from scuc_lab.case.dc import as_modelled
@@ -77,16 +77,12 @@ def following(study: Study, state: InitialState, final_mwh: Array) -> Study | No
 
 
 def solve_day(
-    day: Day,
-    options: Options,
-    clock: Clock,
-    shelf: Shelf | None = None,
-    report: Callable[[Iteration], None] | None = None,
+    day: Day, options: Options, clock: Clock, store: MemoryStore, report: Callable[[Iteration], None] | None = None
 ) -> Study:
     """Raises Stopped after Ctrl-C, since half a solve is no day to build on."""
     clock.restart(options.time_limit)
     system = as_modelled(day.case, options.network)
-    with solver_for(day.case, system, options, clock, True, shelf) as solver:
+    with solver_for(day.case, system, options, clock, store) as solver:
         whole = solver.run_to_a_schedule(system, report or (lambda _: None))
         if clock.interrupted:
             raise Stopped(INTERRUPTED)

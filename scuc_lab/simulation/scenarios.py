@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from scuc_lab.api import as_asked, refuse_if_too_long, settled
+from scuc_lab.benders.fast.memory import MemoryStore
 from scuc_lab.benders.progress import progress_bar
 from scuc_lab.benders.results import Iteration
 from scuc_lab.case import alternatives
@@ -21,7 +22,7 @@ from scuc_lab.case.system import Array
 from scuc_lab.clock import Clock
 from scuc_lab.errors import InputError
 from scuc_lab.options import Options
-from scuc_lab.pipeline import explained_study, solver_for
+from scuc_lab.pipeline import solve_case, solver_for
 from scuc_lab.simulation.horizon import part_of
 from scuc_lab.study.scenarios import ScenarioStudy
 from scuc_lab.study.study import Study, is_secure
@@ -53,7 +54,7 @@ def solve_scenarios(
     parts, clock = [as_modelled(each, chosen.network) for each in cases], Clock(chosen.time_limit)
     with progress_bar(case.name, chosen.epsilon, progress) as show, clock.catching_interrupts():
         clock.on_note, system = on_activity or show, stacked(parts, list(weights.values()))
-        with solver_for(case, system, chosen, clock, True) as solver:
+        with solver_for(case, system, chosen, clock, MemoryStore()) as solver:
             found = solver.run(system, on_iteration or show)
             messages, studies = list(found.messages), []
             found.messages += [EXPECTED_COSTS] * (len(cases) > 1)
@@ -104,9 +105,11 @@ def _scenario(case: Case, name: str) -> Case:
 def _under_mean(case: Case, cases: list[Case], options: Options, clock: Clock) -> list[Study]:
     """The study of the mean, and then that of each scenario under its commitment. Each has the time limit."""
 
+    store = MemoryStore()
+
     def solved(which: Case, options: Options, heading: str) -> Study:
         clock.restart(options.time_limit, heading)
-        return replace(settled(explained_study(which, options, clock, lambda _: None, True)), seconds=clock.seconds)
+        return replace(settled(solve_case(which, options, clock, lambda _: None, store)), seconds=clock.seconds)
 
     options = replace(options, extended_prices=False)
     mean = solved(

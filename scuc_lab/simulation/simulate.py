@@ -15,7 +15,7 @@ from typing import Any
 import pandas as pd
 
 from scuc_lab.api import as_asked
-from scuc_lab.benders.fast.reuse import Shelf
+from scuc_lab.benders.fast.memory import MemoryStore
 from scuc_lab.benders.results import Iteration
 from scuc_lab.case.alternatives import ACTUALS
 from scuc_lab.case.case import LEFT_OUT, Case
@@ -116,7 +116,7 @@ class _Run:
         self.days, self.on_iteration, self.messages = Days(case, ledger.facts["look_ahead"]), on_iteration, list[str]()
         self.real: Ledger | None = None
         self.real_state: InitialState | None = None
-        self.learned: tuple[Shelf, Shelf] = {}, {}  # a day ahead, and in real time
+        self.learned = MemoryStore(), MemoryStore()  # a day ahead, and in real time
         self.solved_again = 0
 
     def all_days(self, stretches: int, overlap: int) -> None:

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from scuc_lab.benders.fast.memory import MemoryStore
 from scuc_lab.benders.pools import PREPARE
 from scuc_lab.case.case import Case
 from scuc_lab.clock import Clock
@@ -55,4 +56,4 @@ def _begun(case: Case, ledger: Ledger, own: list[int], overlap: int) -> Days:
 
 
 def _solve(task: tuple[Day, Options]) -> Study:
-    return solve_day(*task, Clock())
+    return solve_day(*task, Clock(), MemoryStore())

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from scuc_lab.benders.fast.reuse import Reuse
+from scuc_lab.benders.fast.memory import Memory
 from scuc_lab.case.system import System
 from scuc_lab.digest import digest
 from scuc_lab.model.roles import Formulation
@@ -26,8 +26,8 @@ NEAR = 2  # units that may differ for a warm start; from further off, Ipopt is q
 class JoinedHours:
     """A span is a range of hours that are solved as one problem. Most are one hour long."""
 
-    def __init__(self, system: System, form: Formulation, pool: Pool, reuse: Reuse, as_rows: bool) -> None:
-        self.system, self.form, self.pool, self.reuse, self.as_rows = system, form, pool, reuse, as_rows
+    def __init__(self, system: System, form: Formulation, pool: Pool, memory: Memory, as_rows: bool) -> None:
+        self.system, self.form, self.pool, self.memory, self.as_rows = system, form, pool, memory, as_rows
         self.ramps = system.rules.ramp_up, system.rules.ramp_down
 
     def solve(
@@ -79,12 +79,12 @@ class JoinedHours:
     def _solve_spans(
         self, settings: Sequence[Setting], listed: Sequence[OutageList], spans: list[range]
     ) -> dict[range, ScopfResult | None]:
-        reuse, ramps, alike = self.reuse, digest(*self.ramps), defaultdict(list)  # equal spans are solved once
+        memory, ramps, alike = self.memory, digest(*self.ramps), defaultdict(list)  # equal spans are solved once
         for span in spans:
             alike[digest([settings[t] for t in span], [listed[t].key for t in span], len(span) > 1 and ramps)].append(
                 span
             )
-        known = {key: reuse.solved[key] for key in alike if key in reuse.solved}
+        known = {key: memory.solved[key] for key in alike if key in memory.solved}
         found: dict[str, ScopfResult | None] = {key: s for key, s in known.items() if listed[0].rough or not s.rough}
         # The longest first, so that no worker is left with one at the end.
         new = sorted(alike.keys() - found, key=lambda key: (-len(alike[key][0]), alike[key][0].start))
@@ -92,14 +92,14 @@ class JoinedHours:
         for key, secured in zip(new, self.pool.map(secure, work, "hours"), strict=True):
             found[key] = secured
             if secured is not None:
-                reuse.solved[key] = secured
+                memory.solved[key] = secured
                 limits = BaseLimits.near_all(self.system.plant, secured.hours)
                 for t, new_limits in (pair for span in alike[key] for pair in zip(span, limits, strict=True)):
-                    ever = new_limits.branches | reuse.limits.get(t, new_limits).branches
-                    reuse.limits[t] = replace(new_limits, branches=ever)
-                reuse.starts.update((span.start, secured) for span in alike[key])
-                reuse.rows.update(pair for span in alike[key] for pair in zip(span, secured.rows, strict=True))
-        reuse.make_room(alike)
+                    ever = new_limits.branches | memory.limits.get(t, new_limits).branches
+                    memory.limits[t] = replace(new_limits, branches=ever)
+                memory.starts.update((span.start, secured) for span in alike[key])
+                memory.rows.update(pair for span in alike[key] for pair in zip(span, secured.rows, strict=True))
+        memory.make_room(alike)
         return dict(
             sorted(((span, found[key]) for key in alike for span in alike[key]), key=lambda item: item[0].start)
         )
@@ -109,12 +109,12 @@ class JoinedHours:
     ) -> tuple[Task, list[OutageList]]:
         copies = tuple(() if self.as_rows else listed[t].outages for t in span)
         task = Task(self.system.plant, self.form, tuple(settings[t] for t in span), copies, self.ramps)
-        if all(t in self.reuse.limits for t in span):
-            task = replace(task, limits=tuple(self.reuse.limits[t] for t in span))
-        last = self.reuse.starts.get(span.start)
+        if all(t in self.memory.limits for t in span):
+            task = replace(task, limits=tuple(self.memory.limits[t] for t in span))
+        last = self.memory.starts.get(span.start)
         if last is not None and self.as_rows and is_near(task, last):
             task = replace(task, near=last.point)
-        return task, [replace(listed[t], earlier=self.reuse.rows.get(t)) for t in span]
+        return task, [replace(listed[t], earlier=self.memory.rows.get(t)) for t in span]
 
 
 def is_near(task: Task, last: ScopfResult) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from scuc_lab.benders.fast.reuse import KeptCut
+from scuc_lab.benders.fast.memory import KeptCut
 from scuc_lab.case.system import Array, Hour, System
 from scuc_lab.scopf.results import HourResult
 

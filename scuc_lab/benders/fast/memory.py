@@ -36,7 +36,7 @@ Lesson = tuple[KeptCut, Array]  # of an hour that was short, with the prices tha
 
 
 @dataclass
-class Reuse:
+class Memory:
     solved: dict[str, ScopfResult] = field(default_factory=dict)  # by settings and listed outages
     cuts: dict[str, list[KeptCut]] = field(default_factory=lambda: defaultdict(list))  # by `cut_key`
     network: dict[str, dict[object, KeptCut]] = field(default_factory=lambda: defaultdict(dict))  # then by limit
@@ -85,17 +85,18 @@ def cut_key(hour: Hour) -> str:
     return digest(hour.load_mw, hour.load_mvar, hour.p_min, hour.p_max)
 
 
-Shelf = dict[tuple[str, Formulation], Reuse]  # it holds one at most
-_last: Shelf = {}
+class MemoryStore:
+    """Holds the memory of the last solve, for the next one on the same network, units and rules of security."""
 
+    def __init__(self) -> None:
+        self._kept: dict[tuple[str, Formulation], Memory] = {}  # one at most
 
-@contextmanager
-def reuse_for(plant: Plant, form: Formulation, reuse: bool, shelf: Shelf | None = None) -> Iterator[Reuse]:
-    """A solve takes the memory out while it runs, so two threads never share one."""
-    key, shelf = (plant.key, form), _last if shelf is None else shelf
-    memory = (shelf.pop(key, None) if reuse else None) or Reuse()
-    yield memory
-    memory.trim()
-    if memory.master or memory.rows:
-        shelf.clear()
-        shelf[key] = memory
+    @contextmanager
+    def borrow(self, plant: Plant, form: Formulation, reuse: bool) -> Iterator[Memory]:
+        """A solve takes the memory out while it runs, so two threads never share one."""
+        key = plant.key, form
+        memory = (self._kept.pop(key, None) if reuse else None) or Memory()
+        yield memory
+        memory.trim()
+        if memory.master or memory.rows:
+            self._kept = {key: memory}
