@@ -1,20 +1,19 @@
-"""What each change of the fast method buys, on four systems. It takes about 15 minutes.
+"""What each device of the fast method is worth, on a case with priced shortfalls and all its outages.
 
-uv run python benchmarks/changes.py RTS_GMLC_FOLDER
+    uv run python benchmarks/changes.py CASE [--without DEVICE ...] [--time-limit SECONDS] [--workers N]
+
+For a day of RTS-GMLC, import it first. Each device then takes a few minutes.
 """
 
-import sys
+import argparse
 
 import scuc_lab as sl
 from scuc_lab.course.ablation import CHANGES, what_each_change_buys
 
-day = sl.import_case(sys.argv[1], start="2020-07-06", units_only=True)
-systems = {
-    "rts24": sl.load_case("rts24"),
-    "rts24, 70 outages": sl.load_case("rts24").with_contingencies("all", without=["line 6-10"]),
-    "ieee118": sl.load_case("ieee118"),
-    "RTS-GMLC, no outages": day.with_contingencies("none"),
-}
-for name, case in systems.items():
-    without = [change for change in CHANGES if change != "screening" or name == "rts24"]  # copies take minutes
-    print(f"{name}\n{what_each_change_buys(case, 45, 2, without).to_string()}\n", flush=True)
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("case")
+parser.add_argument("--without", nargs="*", choices=CHANGES, default=[name for name in CHANGES if name != "screening"])
+parser.add_argument("--time-limit", type=float, default=400)
+parser.add_argument("--workers", type=int, default=2)
+args = parser.parse_args()
+print(what_each_change_buys(sl.load_case(args.case), args.time_limit, args.workers, args.without).to_string())

@@ -1,6 +1,6 @@
 """How soon the dashboard answers, in Chromium.
 
-uv run --group dev python benchmarks/dashboard.py [--against CHECKOUT] [--results FOLDER ...] [--picture FILE]
+uv run --group dev python benchmarks/dashboard.py [--against CHECKOUT] [--results FOLDER ...] [--picture FILE] [--tiny]
 """
 
 import argparse
@@ -36,7 +36,8 @@ WATCH = """() => {
 
 def rest():
     """Until the spare kernel is up, and nothing else runs."""
-    wait_until(lambda: psutil.cpu_percent(interval=2) < 10, 180)
+    if not asked.tiny:
+        wait_until(lambda: psutil.cpu_percent(interval=2) < 10, 180)
 
 
 def opening(open_tab, address, marks):
@@ -95,9 +96,11 @@ def map_times(open_tab, case):
         rest()
         handle = page.locator(".widget-hslider:visible", has_text="Hour").locator(".noUi-handle")
         keys = ["ArrowLeft"] * 3 + ["ArrowRight"] * 3
-        slider = [redraw(page, lambda key=key: handle.press(key)) for key in keys * 3]
+        slider = [redraw(page, lambda key=key: handle.press(key)) for key in (keys[2:4] if asked.tiny else keys * 3)]
         lines = page.locator(".scuc-map [data-element^='line']").evaluate_all("all => all.map(e => e.dataset.element)")
-        trips = [redraw(page, lambda line=line: click_on_map(page, line)) for line in lines[:: len(lines) // 12]]
+        trips = [
+            redraw(page, lambda line=line: click_on_map(page, line)) for line in lines[:: max(len(lines) // 12, 1)]
+        ]
         page.close()
     for name, times in (("slider", slider), ("trip", list(filter(None, trips)))):
         print(f"{case}: {name} {statistics.median(times):.3f} s, at most {max(times):.3f} s")
@@ -125,8 +128,12 @@ if __name__ == "__main__":
     parser.add_argument("--against", help="another checkout, whose first chart is timed in turn with this one's")
     parser.add_argument("--results", nargs="*", default=[], help="saved results of larger systems")
     parser.add_argument("--picture", help="where to save the README's screenshot")
+    parser.add_argument("--tiny", action="store_true", help="only see that it runs, on three_bus")
     asked = parser.parse_args()
     with browser(1440, 810) as (open_tab, _):
+        if asked.tiny:
+            map_times(open_tab, "three_bus")
+            parser.exit()
         first_charts(open_tab, asked.against)
         small = map_times(open_tab, "rts24")
         for folder in asked.results:

@@ -1,6 +1,6 @@
 """Egret's DC commitment of one RTS-GMLC day on HiGHS, under the branch outages that form no island.
 
-python benchmarks/egret_dc.py RTS_GMLC_FOLDER DATE
+python benchmarks/egret_dc.py RTS_GMLC_FOLDER DATE [HOURS]
 """
 
 import shutil
@@ -30,17 +30,17 @@ class Highs(OptSolver):
         pass
 
 
-def read(folder, day):
+def read(folder, day, hours):
     """From a copy whose pointers name only the files that are there, in their own letter case."""
     with tempfile.TemporaryDirectory() as scratch:
         source = shutil.copytree(Path(folder) / "RTS_Data", Path(scratch) / "data", copy_function=shutil.copyfile)
         pointers = source / "SourceData" / "timeseries_pointers.csv"
         rows = pointers.read_text().replace("/HYDRO/", "/Hydro/").splitlines()
         pointers.write_text("\n".join(row for row in rows if not row.startswith("REAL_TIME")))
-        return create_ModelData(str(pointers.parent), day, day + timedelta(days=1))
+        return create_ModelData(str(pointers.parent), day, day + timedelta(hours=hours))
 
 
-data = read(sys.argv[1], datetime.fromisoformat(sys.argv[2]))
+data = read(sys.argv[1], datetime.fromisoformat(sys.argv[2]), int(sys.argv[3]) if sys.argv[3:] else 24)
 ends = {name: (branch["from_bus"], branch["to_bus"]) for name, branch in data.elements("branch")}
 bridges = {frozenset(edge) for edge in nx.bridges(nx.MultiGraph(list(ends.values())))}
 outages = {name: {"branch_contingency": name} for name, pair in ends.items() if frozenset(pair) not in bridges}

@@ -28,6 +28,7 @@ class Measured:
     iterations: pd.DataFrame | None = None
     shortfalls: pd.DataFrame | None = None
     causes: pd.DataFrame | None = None
+    buses: pd.DataFrame | None = None
 
     @property
     def last_line(self):
@@ -43,6 +44,21 @@ class Measured:
         outcome = f"{s['status']}, audit {s['audit']}, ${s['total_cost'] or 0:,.0f}, {s['iterations']} iterations"
         master, slaves = self.iterations.master_seconds.sum(), self.iterations.slave_seconds.sum()
         return f"{self.seconds:.1f} s (master {master:.1f}, slaves {slaves:.1f}), {self.megabytes:.0f} MB, {outcome}"
+
+
+def described(run):
+    """With what a solve is short of, and what it left unfinished."""
+    if run.ended:
+        return str(run)
+    missed, summary = run.shortfalls, run.summary
+    shed = missed.amount[(missed.outage == "base") & (missed.kind == "load")].sum()
+    helpless = missed.outage.isin(run.causes.outage)
+    gap = "no gap" if summary["gap"] is None else f"gap {summary['gap']:.2%}"
+    return (
+        f"{run}, {gap}, short of ${missed.cost[helpless].sum():,.0f} beyond help and "
+        f"${missed.cost[~helpless].sum():,.0f} else, {shed:g} MWh shed with nothing out, approximate hours "
+        f"{summary['approximate_hours']}, {run.buses.lmp_security.notna().sum()} of {len(run.buses)} prices in parts"
+    )
 
 
 def measure(*arguments, limit=3600, python=sys.executable):
@@ -85,7 +101,7 @@ def solve(*arguments, limit=3600, out=None):
         print(measured.printed, file=sys.stderr, flush=True)
         if not measured.ended:
             measured.summary = json.loads((out / "summary.json").read_text())
-            for table in ("iterations", "shortfalls", "causes"):
+            for table in ("iterations", "shortfalls", "causes", "buses"):
                 setattr(measured, table, pd.read_csv(out / f"{table}.csv"))
     return measured
 

@@ -1,9 +1,10 @@
 """rts24 as a DC unit commitment in PyPSA, and what our audit finds in its schedule.
 
 PyPSA gets the bids, minimum times, reserve and ratings, but no outages: its security-constrained
-routine has one list of branches for all hours, and no islands or unit outages.
+routine has one list of branches for all hours, and no islands or unit outages. An argument gives the number of hours.
 """
 
+import sys
 import time
 from dataclasses import replace
 
@@ -14,7 +15,7 @@ import xarray as xr
 
 import scuc_lab as sl
 
-case = sl.load_case("rts24")
+case = sl.load_case("rts24").with_hours(range(1, 1 + (int(sys.argv[1]) if sys.argv[1:] else 24)))
 system, hour = case.system, case.system.hours[0]
 grid, units, rules = system.plant.grid, system.plant.units, system.rules
 

@@ -7,7 +7,6 @@ import argparse
 from pathlib import Path
 
 from measuring import solved
-from real_systems import described
 
 import scuc_lab as sl
 
@@ -57,15 +56,7 @@ def egret(args):
         yield f"{name}: {against(solved(variant, *ON_DC, '--time-limit', args.time_limit), EGRET_DAY)}"
 
 
-def months(args):
-    for month in args.months:
-        days = (sl.import_case(args.folder, start=f"2020-{month:02}-15", units_only=only) for only in (False, True))
-        whole, without = (solved(day, "--time-limit", args.time_limit) for day in days)
-        yield f"{month}, whole: {described(whole)}"
-        yield f"{month}, units only: {described(without)}; {whole.seconds / without.seconds:.2f}×"
-
-
-PARTS = {part.__name__: part for part in (pglib_uc, scigrid, egret, months)}
+PARTS = {part.__name__: part for part in (pglib_uc, scigrid, egret)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
@@ -73,7 +64,6 @@ if __name__ == "__main__":
     parser.add_argument("scigrid")
     parser.add_argument("--skip", nargs="*", choices=PARTS, default=[])
     parser.add_argument("--time-limit", type=float, default=300)
-    parser.add_argument("--months", nargs="*", type=int, default=range(1, 13))
     arguments = parser.parse_args()
     for part in (part for name, part in PARTS.items() if name not in arguments.skip):
         for line in part(arguments):

@@ -1,4 +1,4 @@
-"""Simulations and scenarios, each beside its yardstick in one run.
+"""Simulations, each beside its yardstick in one run.
 
 uv run python benchmarks/simulation.py RTS_GMLC_FOLDER [--only PART ...] [--time-limit SECONDS]
 """
@@ -75,37 +75,21 @@ def month(_, out):
 
 def year(args, out):
     """The memory of all of RTS-GMLC's 2020."""
-    whole = "--start", "2020-01-01", "--hours", 366 * 24
+    whole = "--start", "2020-01-01", "--hours", args.year_days * 24
     yield f"import: {measure('-m', 'scuc_lab', 'import', args.folder, *whole, '--out', out)}"
     yield f"open: {measure('-c', 'import sys, scuc_lab; print(len(scuc_lab.load_case(sys.argv[1]).hours))', out)}"
 
 
-def scenarios(args, out):
-    """rts24_renewables, with from 60 % to all of its wind."""
-    case, shares = sl.load_case("rts24_renewables"), (1.0, 0.9, 0.8, 0.7, 0.6)
-    wind, seconds = case.availability.query("unit == 'Wind'"), []
-    for count, more in ((1, ["--no-mean"]), (5, [])):
-        rows = pd.concat(wind.assign(scenario=f"{share:.0%}", max_mw=wind.max_mw * share) for share in shares[:count])
-        variant = case.replace(scenarios=rows[["scenario"]].drop_duplicates(), scenario_availability=rows)
-        whole, result = (
-            run("scenarios", variant, out, *more, "--time-limit", args.scenario_limit).seconds,
-            sl.load_scenarios(out),
-        )
-        comparing = result.seconds - max(study.seconds for study in result.studies.values())
-        seconds.append(whole - comparing)
-        yield f"{seconds[-1]:.0f} s, {seconds[-1] / seconds[0]:.1f}×, and {comparing:.0f} s for the mean\n{result!r}"
-
-
-PARTS = {part.__name__: part for part in (month, year, scenarios, plexos, plexos_alike, week)}
+PARTS = {part.__name__: part for part in (month, year, plexos, plexos_alike, week)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder")
     parser.add_argument("--only", nargs="*", choices=PARTS, default=list(PARTS))
     parser.add_argument("--time-limit", type=float, default=420, help="for each solve of the week")
-    parser.add_argument("--week-epsilon", type=float, default=0.02, help="at 0.001, its days reach the time limit")
-    parser.add_argument("--scenario-limit", type=float, default=900, help="for each solve of scenarios")
+    parser.add_argument("--week-epsilon", type=float, default=0.001)
     parser.add_argument("--days", type=int, default=7, help="of the week")
+    parser.add_argument("--year-days", type=int, default=366)
     parser.add_argument("--keep", type=Path, help="a new folder for the results")
     arguments, more = parser.parse_known_args()
     arguments.more = more  # options of simulate, for the days beside PLEXOS

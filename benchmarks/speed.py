@@ -124,7 +124,7 @@ def reading(_):
     return f"(seconds, MB): {np.round(figures, 1).tolist()}; ratios {np.divide(*figures[::-1]).round(1).tolist()}"
 
 
-def tasks(_):
+def tasks(_, cases=("rts24", "ieee118")):
     """Medians over the slaves of a solve in this process."""
     builds, runs, lines = [], [], []
 
@@ -141,7 +141,7 @@ def tasks(_):
         runs.append((len(pickle.dumps(task)) / 1e3, len(pickle.dumps(answer)) / 1e3, seconds))
         return answer
 
-    for case in ("rts24", "ieee118"):
+    for case in cases:
         builds.clear()
         runs.clear()
         with patch("scuc_lab.scopf.tasks.Slave", build), patch("scuc_lab.benders.fast.joined_hours.secure", run):
@@ -177,9 +177,13 @@ PARTS = {
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--skip", nargs="*", choices=PARTS, default=[])
-    skipped = parser.parse_args().skip
+    parser.add_argument("--tiny", action="store_true", help="only see that it runs, on three_bus")
+    arguments = parser.parse_args()
+    if arguments.tiny:
+        print(tasks(median_solve("three_bus", repeats=1), ["three_bus"]))
+        parser.exit()
     yardstick = median_solve("rts24", repeats=5)
     print(f"{os.cpu_count()} cores\nrts24: {yardstick}", flush=True)
     for name, part in PARTS.items():
-        if name not in skipped:
+        if name not in arguments.skip:
             print(f"{name}: {part(yardstick)}", flush=True)

@@ -11,8 +11,7 @@ from pathlib import Path
 
 import sizes_chart
 import speed
-from measuring import median_solve, pglib_folder, solved, with_peers
-from real_systems import described
+from measuring import described, median_solve, pglib_folder, solved, with_peers
 from resources import PGLIB_UC
 
 import scuc_lab as sl
@@ -67,7 +66,7 @@ def pglib_uc(args):
 
 def sizes(args):
     points, limits = [], ("--time-limit", args.size_limit)
-    for name in NETWORKS:
+    for name in args.sizes:
         case = sl.import_case(pglib_folder() / "opf" / f"pglib_opf_{name}.m", secure=True, typical_rules=True)
         buses, runs = len(case.net.bus), []
         for label, outages in [("No outages", "none")] + [("All outages", "case")] * (buses <= args.most_secure_buses):
@@ -87,8 +86,9 @@ if __name__ == "__main__":
     parser.add_argument("folder")
     parser.add_argument("--skip", nargs="*", choices=PARTS, default=[])
     parser.add_argument("--days", nargs="*", default=DAYS)
-    parser.add_argument("--networks", nargs="*", default=("dc", "ac"), help="of ours, against Egret")
+    parser.add_argument("--networks", nargs="*", default=("dc",), help="of ours, against Egret")
     parser.add_argument("--time-limit", type=float, default=150, help="for each run that has a peer, and for the peer")
+    parser.add_argument("--sizes", nargs="*", default=NETWORKS, help="networks of PGLib-OPF, for the chart")
     parser.add_argument("--size-limit", type=float, default=300, help="for each point of the chart")
     parser.add_argument("--most-secure-buses", type=int, default=500, help="beyond, one iteration outlasts the limit")
     parser.add_argument("--keep", type=Path, help="a folder for the results of RTS-GMLC and of each size")

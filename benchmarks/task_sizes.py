@@ -19,7 +19,8 @@ from scuc_lab.benders.results import Commitment, Run, Schedule
 from scuc_lab.model.master import build_dispatch_master, singles
 from scuc_lab.model.slave import Setting
 from scuc_lab.scopf.formulation import first_penalty, formulation
-from scuc_lab.scopf.rounds import OutageList, _Rounds
+from scuc_lab.scopf.outcome import OutageList
+from scuc_lab.scopf.rounds import _Rounds
 from scuc_lab.scopf.tasks import Task
 from scuc_lab.security.equations import pattern_of
 from scuc_lab.study.study import Study
@@ -39,16 +40,14 @@ def sizes(case):
     master = Master(build_dispatch_master(case.system, singles(case.system), priced=True))
     _, relaxation = timed(master.relaxed_bound)
     peak = case.with_hours([int(case.system.net_load_mw.sum(axis=1).argmax()) + 1])
-    peak = peak.with_contingencies(peak.outages[:: len(peak.outages) // SAMPLE])
+    peak = peak.with_contingencies(peak.outages[:: max(len(peak.outages) // SAMPLE, 1)])
     system, options, hour = peak.system, peak.settings.options(), peak.system.hours[0]
     on, shunts, outages = np.ones(len(hour.p_max)), np.ones(len(system.plant.shunts.names)), system.outages[0]
     setting = Setting(hour, on, shunts, hour.p_min, hour.p_max, first_penalty(system))
     rounds = _Rounds(Task(system.plant, formulation(system, options), (setting,), ((),)), [OutageList(outages)])
-    rounds._solve_first()
     pattern_of(system.plant)  # once for each worker, and so not timed
     _, flows = timed(rounds._screen, True)
-    rounds.hours[0].renew()
-    _, slave = timed(rounds._solve, None)
+    _, slave = timed(rounds._next_round, None)
     schedule = Schedule(Commitment(on[None], shunts[None]), 0.0, rounds.results)
     study = Study(peak, options, "stopped", 0.0, 0.0, (), {}, **study_tables(system, Run("stopped", schedule), {}))
     plain = replace(study, case=peak.with_contingencies("none"))

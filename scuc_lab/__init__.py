@@ -3,6 +3,7 @@
 Names are imported on first use: pandapower takes seconds to load, and `--help` and workers do without it.
 """
 
+import logging
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from scuc_lab.formats.case_folder import load_case as load_case
     from scuc_lab.formats.importing import import_case as import_case
     from scuc_lab.market.extended import with_extended_prices as with_extended_prices
+    from scuc_lab.operation.repricing import with_price_parts as with_price_parts
     from scuc_lab.operation.sweep import sweep as sweep
     from scuc_lab.operation.whatif import rank_outages as rank_outages
     from scuc_lab.operation.whatif import why_on as why_on
@@ -33,6 +35,7 @@ if TYPE_CHECKING:
     from scuc_lab.study.study import Study as Study
 
 __version__ = "0.1.0"
+logging.getLogger(__name__).addHandler(logging.NullHandler())  # the program that uses us decides what is shown
 
 _HOMES = {
     "solve": "api",
@@ -46,6 +49,7 @@ _HOMES = {
     "why_price": "explain.price",
     "why_on": "operation.whatif",
     "rank_outages": "operation.whatif",
+    "with_price_parts": "operation.repricing",
     "sweep": "operation.sweep",
     "compare": "study.compare",
     "write_report": "api",

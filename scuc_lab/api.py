@@ -18,7 +18,7 @@ from scuc_lab.formats.case_folder import case_to_solve
 from scuc_lab.formats.files import write_file
 from scuc_lab.market.extended import with_extended_prices
 from scuc_lab.market.settlement import settle
-from scuc_lab.options import SECURITY_OPTIONS, Options
+from scuc_lab.options import CASE_OPTIONS, Options
 from scuc_lab.pipeline import solve_case
 from scuc_lab.study.folder import is_report
 from scuc_lab.study.simulation import Simulation
@@ -51,12 +51,13 @@ def solve(
     on_activity: Callable[[str], None] | None = None,
     extended_prices: bool = False,
     day: int | None = None,
+    search: str | None = None,
 ) -> Study:
     """Schedule a case, and audit the result. docs/usage.md describes each option.
 
     A limit or Ctrl-C gives the best schedule so far, with the status "stopped". Bad input raises InputError.
     """
-    security = shortfalls, corrective_minutes, islands, voltage_control
+    stated = shortfalls, corrective_minutes, islands, voltage_control, search
     given: dict[str, Any] = {
         **{
             "method": method,
@@ -66,7 +67,7 @@ def solve(
             "extended_prices": extended_prices,
         },
         **{"time_limit": time_limit, "max_iterations": max_iterations, "workers": workers, "scheduler": scheduler},
-        **dict(zip(SECURITY_OPTIONS, security, strict=True)),
+        **dict(zip(CASE_OPTIONS, stated, strict=True)),
     }
     case, options = as_asked(case, contingencies, without, given, day)
     refuse_if_too_long(case)
@@ -90,7 +91,7 @@ def as_asked(
     known = [field.name for field in fields(Options)]
     if unknown := [name for name in given if name not in known]:
         raise InputError(*(f"There is no option '{name}'.{suggestion(name, known)}" for name in unknown))
-    given = {name: value for name, value in given.items() if value is not None or name not in SECURITY_OPTIONS}
+    given = {name: value for name, value in given.items() if value is not None or name not in CASE_OPTIONS}
     Options(**given)  # a bad option is told before a case is read
     case = case_to_solve(case, given.get("shortfalls"))
     case, options = case if day is None else case.with_day(day), case.settings.options(**given)
@@ -129,7 +130,11 @@ def write_report(study: Study | Simulation, path: str | Path) -> Path:
     constrained = (
         study.options.network != "none" and study.case.network and not (study.schedule.empty or study.is_real_time)
     )
-    same: dict[str, Any] = {"epsilon": study.options.epsilon, "shortfalls": study.options.shortfalls}
+    same: dict[str, Any] = {
+        "epsilon": study.options.epsilon,
+        "shortfalls": study.options.shortfalls,
+        "search": study.options.search,
+    }
     market = solve(study.case, network="none", progress=False, **same) if constrained else None
     write_file(path, report_html(study, market).encode())
     return path

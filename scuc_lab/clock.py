@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import signal
 import threading
@@ -10,8 +11,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from scuc_lab.text import sentence
+
 NOTE_SECONDS = 1.0
 GRACE, LEAST_GRACE_SECONDS = 0.06, 3.0  # beyond a time limit, for the prices of the schedule that was found
+log = logging.getLogger(__name__)
 _running: ContextVar[Clock | None] = ContextVar("clock", default=None)
 
 
@@ -29,6 +33,7 @@ class Clock:
     def __init__(self, time_limit: float | None = None, on_note: Callable[[str], None] | None = None) -> None:
         self.on_note, self.activity, self.heading, self._noted = on_note, "", "", 0.0
         self.time_limit, self.started, self.interrupted = time_limit, time.perf_counter(), False
+        self.kept_back = 0.0  # seconds of the time limit that are kept for later work
 
     @property
     def seconds(self) -> float:
@@ -41,11 +46,11 @@ class Clock:
         return seconds
 
     def seconds_left(self) -> float:
-        return math.inf if self.time_limit is None else self.time_limit - self.seconds
+        return math.inf if self.time_limit is None else self.time_limit - self.kept_back - self.seconds
 
-    def with_grace(self) -> Clock:
-        """One that runs a little longer, and that Ctrl-C does not stop."""
-        clock = Clock(self.time_limit and self.time_limit + max(GRACE * self.time_limit, LEAST_GRACE_SECONDS))
+    def with_grace(self, share: float = 1.0) -> Clock:
+        """One that runs longer by this share of the grace, and that Ctrl-C does not stop."""
+        clock = Clock(self.time_limit and self.time_limit + share * max(GRACE * self.time_limit, LEAST_GRACE_SECONDS))
         clock.started = self.started
         return clock
 
@@ -54,11 +59,16 @@ class Clock:
         self.activity = activity
         self.should_stop()
 
+    def begin(self, step: str) -> None:
+        """Like `note`, for a step that is worth a line in the log."""
+        log.info("%s.", sentence(self.heading + step))
+        self.note(step)
+
     def should_stop(self) -> bool:
         if self.on_note and self.activity and self.seconds >= self._noted + NOTE_SECONDS:
             self._noted = self.seconds
             self.on_note(self.heading + self.activity)
-        return self.interrupted or (self.time_limit is not None and self.seconds > self.time_limit)
+        return self.interrupted or self.seconds_left() < 0
 
     def check(self) -> None:
         if self.interrupted:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -40,5 +41,6 @@ def survived(work: str, messages: list[str]) -> Iterator[None]:
     try:
         yield
     except SURVIVED as error:
+        logging.getLogger(__name__).error("%s failed.", work, exc_info=True)
         cause = f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"
         messages.append(f"{work} failed ({cause}). That is a defect in scuc-lab. Please report it, with the case.")

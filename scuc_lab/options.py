@@ -10,12 +10,14 @@ from scuc_lab.errors import InputError
 
 CHOICES = {
     "method": ("fast", "paper"),
+    "search": ("thorough", "quick"),
     "network": ("ac", "dc", "none"),
     "shortfalls": ("forbid", "price"),
     "islands": ("balanced", "governor", "drop"),
     "voltage_control": ("held", "limited"),
 }
-SECURITY_OPTIONS = ("shortfalls", "corrective_minutes", "islands", "voltage_control")  # a case may state these
+SECURITY_OPTIONS = ("shortfalls", "corrective_minutes", "islands", "voltage_control")
+CASE_OPTIONS = (*SECURITY_OPTIONS, "search")  # a case may state these
 LOOK_AHEAD_HOURS = 12  # of a simulation: far enough to see the next morning's rise, and most minimum times
 
 
@@ -34,6 +36,7 @@ class Options:
     corrective_minutes: float = 0.0  # after an outage, the time in which units may be moved
     voltage_control: str = "held"  # after an outage, or "limited" by each unit's reactive range
     extended_prices: bool = False  # also settle at the prices of a relaxed commitment
+    search: str = "thorough"  # until the gap is within ε, or "quick": until a bounded search finds nothing cheaper
 
     def __post_init__(self) -> None:
         problems = [
@@ -54,6 +57,8 @@ class Options:
             problems.append(f"corrective_minutes is {minutes}. Give a number of minutes from 0.")
         if self.scheduler and self.method == "paper":
             problems.append("The paper's method solves its hours in sequence. A scheduler needs the fast method.")
+        if self.search == "quick" and self.method == "paper":
+            problems.append("The paper's method has no quick search. Use the fast method, or a thorough search.")
         if self.extended_prices and minutes and self.network != "none":
             problems.append("Extended prices know no corrective moves. Solve with --corrective 0, or without them.")
         if problems:

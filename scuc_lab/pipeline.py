@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
 from scuc_lab.audit import audit_on
+from scuc_lab.benders.fast.devices import Devices
 from scuc_lab.benders.fast.memory import Memory, MemoryStore
 from scuc_lab.benders.fast.method import FastMethod
 from scuc_lab.benders.loop import NO_SCHEDULE, Loop, Method
@@ -16,7 +18,8 @@ from scuc_lab.benders.paper import PaperMethod
 from scuc_lab.benders.policies import ForbidShortfalls, Policy, PriceShortfalls
 from scuc_lab.benders.pools import pool_for
 from scuc_lab.benders.resources import refuse_what_cannot_be_solved
-from scuc_lab.benders.results import Iteration, Run
+from scuc_lab.benders.results import Commitment, Iteration, Run
+from scuc_lab.benders.stopping import gap_left
 from scuc_lab.case.case import Case
 from scuc_lab.case.dc import as_modelled
 from scuc_lab.case.system import System
@@ -36,13 +39,18 @@ from scuc_lab.scopf.formulation import formulation
 from scuc_lab.study.study import Study
 from scuc_lab.study.tables import shortfall_table, study_tables
 from scuc_lab.study.versions import versions
+from scuc_lab.text import hours_phrase
 
 CERTIFY_OVER_SOLVE, LEAST_CERTIFY_SECONDS = 2.5, 20  # the time allowed for the bound
 MOST_DOUBLINGS = 4  # of a time limit that left no schedule
 NO_BOUND = "No bound was proved: that needs a secure schedule, and time."
+APPROXIMATE = (
+    "The solve did not converge in {hours}. The dispatch shown there is audited like any other, but a better one may "
+    "exist, and the prices are approximate."
+)
 PRICES_UNFINISHED = (
     "The time limit cut the work on prices short. Some may lie between two bids, or be set by a shortfall that "
-    "cannot be helped, or lack their parts."
+    "cannot be helped, or lack their parts. The command scuc-lab prices (in Python, with_price_parts) finishes them."
 )
 
 Report = Callable[[Iteration], None]
@@ -73,17 +81,21 @@ def solver_for(
 class Solver:
     """Runs systems that have one network and one set of units. Without a network it has no `memory`."""
 
-    def __init__(self, options: Options, pool: Pool, memory: Memory | None) -> None:
+    def __init__(self, options: Options, pool: Pool, memory: Memory | None, devices: Devices | None = None) -> None:
+        self.devices = devices or Devices()
         self.options, self.pool, self.clock, self.memory = options, pool, pool.clock, memory
         self.afterwards = CachedPool()  # for the work that follows the last run's loop
 
-    def run(self, system: System, report: Report = lambda _: None) -> Run:
-        """Find a schedule and its prices. Then find the causes of a failure, or prove a bound if asked to."""
+    def run(self, system: System, report: Report = lambda _: None, held: Commitment | None = None) -> Run:
+        """Find a schedule and its prices. Then find the causes of a failure, or prove a bound if asked to.
+
+        With a commitment that is `held`, only the dispatch is sought.
+        """
         if self.memory is None:
             found = clear_market(system, self.options, self.clock, report)
             found.bound = found.bound if self.options.certify and _misses_nothing(system, found) else None
         else:
-            found = self._decompose(system, self.memory, report)
+            found = self._decompose(system, self.memory, report, held)
         with survived("Finding the causes", found.messages):
             found.causes = causes_of(system, found, self.memory is None or system.plant.grid.dc, self.clock)
         if self.options.certify and self.memory is not None:
@@ -92,8 +104,8 @@ class Solver:
 
     def study(self, case: Case, found: Run, **facts: Any) -> Study:
         """Put a run into tables, audit it, and explain it. `facts` are further fields of the study."""
-        study = self._tabulate(case, found, facts)
-        self.clock.note("auditing")
+        study = self.tabulate(case, found, **facts)
+        self.clock.begin("auditing")
         if found.schedule and self.options.network != "none":
             unhurried = replace(self.pool, clock=Clock(on_note=self.clock.on_note))  # no limit cuts the audit short
             study = replace(study, audit=audit_on(unhurried, study, self.afterwards.known))
@@ -121,36 +133,43 @@ class Solver:
             found.messages.append(f"The time limit of {limit:g} s gave no secure schedule, and was extended.")
         return found
 
-    def _decompose(self, system: System, memory: Memory, report: Report) -> Run:
+    def _decompose(self, system: System, memory: Memory, report: Report, held: Commitment | None) -> Run:
         """Run the Benders loop, and price the best schedule that it finds."""
         options, clock, form = self.options, self.clock, formulation(system, self.options)
         unsecurable, is_fast = Unsecurable(system, form, self.pool), options.method == "fast"
         policy: Policy = (
             PriceShortfalls(system, unsecurable) if form.prices else ForbidShortfalls(system, unsecurable, is_fast)
         )
+        devices = replace(self.devices, counting_identical_units=False, repair=False) if held else self.devices
         try:
-            clock.note("building the master")
+            clock.begin("building the master")
             with clock.at_checkpoints():
                 method: Method = (
-                    FastMethod(system, form, self.pool, memory, options.epsilon)
+                    FastMethod(system, form, self.pool, memory, options, devices)
                     if is_fast
                     else PaperMethod(system, form, self.pool, options.epsilon)
                 )
         except Stopped as reason:
             self.afterwards = CachedPool()
             return Run("stopped", messages=[f"{reason} {NO_SCHEDULE}"])
-        found = Loop(system, method, policy, options, clock, report).run()
+        if held:
+            method.master.fix(held)
+        with method.master.keeping_to(held.plan if held else None):
+            found = Loop(system, method, policy, options, clock, report).run()
         if found.schedule and (form.prices or found.status == "infeasible"):
             with survived("Finding what cannot be helped", found.messages), suppress(Stopped):
                 unsecurable.review(found.schedule.hours, thorough=True)
             found.causes = unsecurable.causes
-        # After a stop, the workers would take seconds to start again.
-        self.afterwards = CachedPool(None if clock.should_stop() else self.pool, memory.answers, clock.with_grace())
-        clock.note("finding the prices")
+        # After a stop, the workers would take seconds to start again. Half of the grace is left for the prices' parts.
+        self.afterwards = CachedPool(None if clock.should_stop() else self.pool, memory.answers, clock.with_grace(0.5))
         if found.schedule:
+            clock.begin("finding the prices")
             with survived("Refining the prices", found.messages):
                 found.schedule = method.priced(found.schedule, unsecurable.listed(), self.afterwards)
             found.schedule = method.with_real_units(found.schedule)
+            if not found.schedule.fictitious and math.isfinite(method.lower_estimate):
+                found.gap = gap_left(found.schedule.objective(policy.penalty), method.lower_estimate)
+        self.afterwards.clock = clock.with_grace()
         return found
 
     def _certify(self, system: System, found: Run) -> None:
@@ -165,12 +184,16 @@ class Solver:
         if found.bound is None:
             found.messages.append(NO_BOUND)
 
-    def _tabulate(self, case: Case, found: Run, facts: dict[str, Any]) -> Study:
+    def tabulate(self, case: Case, found: Run, **facts: Any) -> Study:
+        """A study with its prices taken apart, but not yet audited or explained."""
         system, schedule = as_modelled(case, self.options.network), found.schedule
         hours = schedule.hours if schedule and self.memory is not None else []
         parts, terms = take_prices_apart(system.plant, hours, self.afterwards, found.messages)
         if self.afterwards.ran_out:
             found.messages.append(PRICES_UNFINISHED)
+        approximate = [t for t, hour in enumerate(hours, 1) if hour.approximate or hour.pricing.approximate]
+        if approximate:
+            found.messages.append(APPROXIMATE.format(hours=hours_phrase(approximate)))
         tables = study_tables(system, found, parts) | limit_tables(system.plant, terms)
         penalties, forgone = tables["shortfalls"].cost, schedule.forgone if schedule else 0.0
         return Study(
@@ -182,6 +205,8 @@ class Solver:
             messages=tuple(found.messages),
             versions=versions(),
             certified_bound=None if found.bound is None else found.bound - forgone,
+            gap=found.gap,
+            approximate_hours=tuple(approximate),
             shortfall_cost=float(penalties.sum()),
             **tables | facts,
         )

@@ -9,6 +9,7 @@ import pandapower as pp
 import pandas as pd
 
 import scuc_lab as sl
+from scuc_lab.case.dc import as_modelled
 from scuc_lab.model.slave import Setting
 from scuc_lab.scopf.formulation import first_penalty, formulation
 from scuc_lab.scopf.tasks import Task, run_task
@@ -81,11 +82,13 @@ def form_of(case, **rules):
     return formulation(case.system, case.settings.options(**rules))
 
 
-def operate(case, settings, hours, **rules):
+def operate(case, settings, hours, network="ac", **rules):
     """The slave of these hours, with a copy of the network for each of their outages."""
-    system = case.system
+    system = as_modelled(case, network)
     outages, ramps = tuple(system.outages[t] for t in hours), (system.rules.ramp_up, system.rules.ramp_down)
-    return run_task(Task(system.plant, form_of(case, **rules), tuple(settings), outages, ramps=ramps)).hours
+    return run_task(
+        Task(system.plant, formulation(system, case.settings.options(**rules)), tuple(settings), outages, ramps=ramps)
+    ).hours
 
 
 def unit_patterns(row, hours):
@@ -97,7 +100,7 @@ def unit_patterns(row, hours):
             yield pattern, row.startup_cost * sum(state for state, _ in runs[1:])
 
 
-def enumerated_optimum(case, ramps=False):
+def enumerated_optimum(case, ramps=False, network="ac"):
     """No master and no cuts. Infinite if no commitment is secure."""
     system, hours, units = case.system, range(len(case.hours)), case.units
     first_block = system.hours[0].block_price[:, 0] * system.p_min[0] + units.no_load_cost.to_numpy()
@@ -108,7 +111,7 @@ def enumerated_optimum(case, ramps=False):
     @cache
     def alone(t, on):
         fits = system.p_min[t] @ on <= system.net_load_mw[t].sum() <= system.p_max[t] @ on
-        return cost_of(operate(case, [setting_of(case, t, on)], [t])) if fits else np.inf
+        return cost_of(operate(case, [setting_of(case, t, on)], [t], network)) if fits else np.inf
 
     candidates = []
     for choice in itertools.product(*(unit_patterns(row, len(hours)) for row in units.itertuples())):

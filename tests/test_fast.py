@@ -24,7 +24,8 @@ from scuc_lab.model.master import build_dispatch_master, singles
 from scuc_lab.model.roles import Formulation
 from scuc_lab.parallel import workers
 from scuc_lab.parallel.cached_pool import CachedPool
-from scuc_lab.scopf.rounds import OutageList, secure
+from scuc_lab.scopf.outcome import OutageList
+from scuc_lab.scopf.rounds import secure
 from scuc_lab.scopf.shortfalls import screened_once
 from scuc_lab.scopf.tasks import Task
 

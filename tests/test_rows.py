@@ -11,7 +11,8 @@ from cases import case_of, form_of, network, operate, radial_case, setting_of, u
 from scuc_lab.audit.flows import PowerFlows
 from scuc_lab.scopf.base_limits import BaseLimits
 from scuc_lab.scopf.formulation import first_penalty
-from scuc_lab.scopf.rounds import OutageList, secure
+from scuc_lab.scopf.outcome import OutageList
+from scuc_lab.scopf.rounds import secure
 from scuc_lab.scopf.shortfalls import controls_of
 from scuc_lab.scopf.tasks import Task
 from scuc_lab.security import selection

@@ -106,12 +106,8 @@ def test_what_cannot_be_solved_is_named(tables, options, words):
         sl.solve_scenarios(calm_or_windy().replace(**tables), **options)
 
 
-def test_a_cut_serves_the_same_hour_of_another_scenario(monkeypatch):
+def test_a_cut_serves_the_same_hour_of_another_scenario(shared_cuts):
     """Line 1-3 takes two thirds of what bus 1 sends, so that is 90 MW at most. The calm leaves A 70 of them."""
-    from scuc_lab.benders.fast import method
-
-    offered, moved = [], method.in_another_hour
-    monkeypatch.setattr(method, "in_another_hour", lambda *of: offered.append((of[0].source.hour, of[2])) or moved(*of))
     units = [unit("Wind", 1, 0, must_run=1, responds=0), unit("A", 1, 10), unit("B", 3, 40)]
     case = case_of(units, [120, 125], triangle(mva=(999, 60, 999))).replace(
         scenarios={"scenario": ["calm", "windy"]},
@@ -119,5 +115,5 @@ def test_a_cut_serves_the_same_hour_of_another_scenario(monkeypatch):
     )
     result = sl.solve_scenarios(case, network="dc", against_mean=False, workers=1)
     assert result.expected_cost == pytest.approx(2 * 10 * (70 + 40) / 2 + 40 * (30 + 35), rel=1e-4)
-    assert {(own.p_max[0], other.p_max[0]) for own, other in offered} == {(20, 50), (50, 20)}
-    assert all(own.load_mw.sum() == other.load_mw.sum() for own, other in offered)
+    assert {(own.p_max[0], other.p_max[0]) for own, other, _ in shared_cuts} == {(20, 50), (50, 20)}
+    assert all(own.load_mw.sum() == other.load_mw.sum() for own, other, _ in shared_cuts)

@@ -223,16 +223,13 @@ def test_the_charts_and_the_report_show_the_simulation_s_own_figures(week, tmp_p
     assert "Price duration" in (tmp_path / "report.html").read_text("utf-8")
 
 
-def test_the_cut_of_a_short_hour_is_handed_to_the_next_day_at_that_day_s_load(monkeypatch):
+def test_the_cut_of_a_short_hour_serves_another_at_that_hour_s_load(shared_cuts):
     """With line 1-2 out, line 1-3 carries all the load. Each MW beyond its 100 costs 500 $."""
-    from scuc_lab.benders.fast import method
-
-    handed, moved = [], method.in_another_hour
-    monkeypatch.setattr(method, "in_another_hour", lambda *of: handed.append((of[2], new := moved(*of))) or new)
     net, start = triangle(mva=(999, 100, 999)), "2026-03-02T23:00"
     case = case_of([unit("A", 1, 10, 200)], [120, 130, 60], net, ["line 1-2"], start=start)
-    simulation = sl.simulate(case, look_ahead=0, network="dc", shortfalls="price", workers=1)
+    simulation = sl.simulate(case, look_ahead=2, network="dc", shortfalls="price", workers=1)
     assert simulation.days.shortfall_cost.tolist() == pytest.approx([20 * 500, 30 * 500], rel=1e-4)
-    assert {hour.load_mw.sum() for hour, _ in handed} == {130}  # 60 MW is too unlike
-    for _, kept in handed:
-        assert kept.cut.value(np.ones(1), np.zeros(0), np.array([130])) == pytest.approx(30 * 500, rel=1e-4)
+    assert {hour.load_mw.sum() for _, hour, _ in shared_cuts} == {120, 130}  # 60 MW is too unlike
+    for _, hour, cut in shared_cuts:
+        load = hour.load_mw.sum()
+        assert cut.value(np.ones(1), np.zeros(0), np.array([load])) == pytest.approx((load - 100) * 500, rel=1e-4)

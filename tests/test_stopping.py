@@ -88,7 +88,7 @@ def test_an_unconverged_slave_gives_no_cut(three_bus, monkeypatch, method):
     for strategy in ipopt._STRATEGIES:
         monkeypatch.setitem(ipopt._STRATEGIES, strategy, {"max_iter": 1})
     monkeypatch.setattr(tasks, "_local", type(tasks._local)())
-    for name in (f"{paper.__name__}.commitment_cut", "scuc_lab.benders.fast.method.dispatch_cut"):
+    for name in (f"{paper.__name__}.commitment_cut", "scuc_lab.benders.fast.checks.dispatch_cut"):
         monkeypatch.setattr(name, lambda *_: pytest.fail("a cut was made"))
     study = sl.solve(three_bus, method=method, reuse=False)
     assert (study.status, study.total_cost) == ("stopped", None)

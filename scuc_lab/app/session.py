@@ -13,7 +13,7 @@ from scuc_lab.case.case import Case
 from scuc_lab.case.system import BASE, BusName
 from scuc_lab.market.extended import with_extended_prices
 from scuc_lab.operation import cache
-from scuc_lab.options import SECURITY_OPTIONS, Options
+from scuc_lab.options import CASE_OPTIONS, Options
 from scuc_lab.plots.map_states import MapStates, telling_hour
 from scuc_lab.plots.prices import buses_to_view, telling_bus
 from scuc_lab.plots.theme import SERIES
@@ -23,7 +23,7 @@ from scuc_lab.study.simulation import Simulation, is_simulation, load_simulation
 from scuc_lab.study.study import Study
 
 CONTROLS = ["case", "day", "outages", "load_percent", "reserve_mw"]
-CONTROLS += ["epsilon", "method", "network", "certify", "time_limit", *SECURITY_OPTIONS]
+CONTROLS += ["epsilon", "method", "network", "certify", "time_limit", *CASE_OPTIONS]
 
 
 def outage_grid(case: Case) -> dict[str, list[int]]:
@@ -57,6 +57,7 @@ class Session(Jobs):
     corrective_minutes = t.Float(Options.corrective_minutes)
     voltage_control = t.Unicode(Options.voltage_control)
     method = t.Unicode(Options.method)
+    search = t.Unicode(Options.search)
     network = t.Unicode(Options.network)
     time_limit = t.Float(None, allow_none=True)
     certify = t.Bool()
@@ -95,7 +96,7 @@ class Session(Jobs):
         opened = source if isinstance(source, Case | Study) else case_or_study(source)
         case = opened.case if isinstance(opened, Study) else opened
         with self.hold_trait_notifications():
-            for name in SECURITY_OPTIONS:
+            for name in CASE_OPTIONS:
                 if any(getattr(each.settings, name) is not None for each in filter(None, (self.case, case))):
                     setattr(self, name, getattr(case.settings.options(), name))
             self.case, self.outages, self.error, self.left_out = case, outage_grid(case), "", []
@@ -150,6 +151,8 @@ class Session(Jobs):
         if self.day:
             case = case.with_day(self.day)
         options = {name: getattr(self, name) for name in self._option_names()}
+        if self.method == "paper":  # it has only one search
+            options["search"] = Options.search
         return case, replace(Options(**options), epsilon=float(f"{self.epsilon:.3g}"))
 
     def solve(self, wait: bool = False) -> None:

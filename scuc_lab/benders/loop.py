@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Callable, Sequence
 from typing import Protocol
@@ -11,14 +12,14 @@ import numpy as np
 from scuc_lab.benders.master import Master
 from scuc_lab.benders.policies import Finding, Policy, Results
 from scuc_lab.benders.results import Iteration, Proposal, Run, Schedule
-from scuc_lab.benders.stopping import Standing, Verdict, criterion, verdict
+from scuc_lab.benders.stopping import TOO_WIDE, Standing, Verdict, criterion, verdict
 from scuc_lab.case.system import System
 from scuc_lab.clock import Clock, Stopped
 from scuc_lab.digest import digest
 from scuc_lab.options import Options
 from scuc_lab.parallel.cached_pool import CachedPool
+from scuc_lab.scopf.outcome import OutageList
 from scuc_lab.scopf.results import HourResult
-from scuc_lab.scopf.rounds import OutageList
 from scuc_lab.text import dollars
 
 # The gap to which HiGHS solves the master.
@@ -26,14 +27,21 @@ LOOSEST_GAP = 0.01  # while the cuts are still far from the truth
 USUAL_GAP, TIGHTEST_GAP = 0.7, 0.25  # as shares of ε: the rest of ε is left for the cuts' error
 GAP_PER_CC = 0.05  # in between, the master need only be much more exact than its cuts
 POOR_GAP = 0.03  # HiGHS's first solutions often miss whole reserves, and a far better one is only seconds away
+# Under a time limit, the loop ends early enough to finish the best schedule's hours and to price them.
+KEPT_FOR_PRICES, MOST_KEPT = 2.0, 0.25  # times the slowest pass through the hours, but at most this share of the limit
 NO_SCHEDULE = "No schedule had been found by then."
+
+log = logging.getLogger(__name__)
 
 
 class Method(Protocol):
     master: Master
-    lower_estimate: float  # the least that the master may still cost. It is no bound, since cuts can be too high
     lowers_cuts: bool  # that a slave has shown to be too high
     fineness: float  # the ε that the master's gap follows. The solve's own ε may be looser
+
+    @property
+    def lower_estimate(self) -> float:
+        """The master has ruled out anything cheaper. It is no bound, since cuts can be too high."""
 
     def relist(self, listed: Sequence[OutageList]) -> None:
         """Take these outage lists, in which some outages are now known to be beyond help."""
@@ -81,6 +89,8 @@ class Loop:
             self.messages.append(f"{reason} {NO_SCHEDULE}" if self.best is None else str(reason))
             if status == "stopped" and 0 < (gap := self.best_cost - self.method.lower_estimate) < math.inf:
                 self.messages.append(f"The master has not ruled out a schedule that is {dollars(gap)} cheaper.")
+        finally:
+            self.clock.kept_back = 0.0
         return Run(status, self.best, self.iterations, self.messages, self.policy.causes(status))
 
     def _iterate(self) -> str | None:
@@ -95,7 +105,7 @@ class Loop:
                 return "infeasible"
             raise Stopped("HiGHS failed on the master problem.")
 
-        proposed = self.clock.seconds
+        proposed = self.clock.seconds - proposal.slave_seconds
         results = self.method.operate(proposal, self.policy.penalty)
         row = self._record(proposal, results, proposed - started, self.clock.seconds - proposed)
 
@@ -110,6 +120,8 @@ class Loop:
             decision = verdict(standing, self.options.epsilon)
             if decision is Verdict.CONVERGED:
                 return "solved"
+            if decision is Verdict.GAP_TOO_WIDE:
+                raise Stopped(TOO_WIDE)
             if decision is Verdict.STALLED:
                 finding = self.policy.break_stall(results, self.best)
             if decision is not Verdict.CUTS_TOO_HIGH and finding is Finding.NOTHING:
@@ -132,6 +144,9 @@ class Loop:
             raise Stopped(f"The iteration limit of {most} was reached.")
         if len(self.iterations) + 2 >= most or self.clock.seconds > limit / 3:
             master.relax(False)
+        if self.best is not None:
+            slowest = max(row.slave_seconds for row in self.iterations)
+            self.clock.kept_back = min(KEPT_FOR_PRICES * slowest, MOST_KEPT * limit) if limit < math.inf else 0.0
         master.milp.seconds_left = self.clock.seconds_left
         master.milp.is_late = lambda gap: (
             self.best is None and self.clock.seconds > limit * (0.75 if gap > POOR_GAP else 0.5)
@@ -167,6 +182,9 @@ class Loop:
             seconds=self.clock.seconds,
         )
         self.iterations.append(row)
+        log.info(
+            "Iteration %d: the master expected %s, and CC is %.5f.", row.iteration, dollars(proposal.total), row.cc
+        )
         self.report(row)
         return row
 
@@ -180,10 +198,11 @@ class Loop:
             commitment_cost=proposal.commitment_cost,
             slave_cost=row.slave_operating_cost,
             best_cost=self.best_cost,
-            lower_estimate=proposal.lower_estimate,
+            lower_estimate=self.method.lower_estimate,
             repeated=repeated,
-            master_at_tightest=self.gap == TIGHTEST_GAP * self.method.fineness,
+            master_is_spent=self.gap == TIGHTEST_GAP * self.method.fineness and not proposal.of_bounded_search,
             cuts_are_lowered=self.method.lowers_cuts,
+            search_has_ended=proposal.ends_search,
             plan_may_mend=proposal.commitment.plan is not None and 0 < penalties < 2 * underrated,
         )
 

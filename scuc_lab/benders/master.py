@@ -4,20 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable
 from contextlib import AbstractContextManager, nullcontext
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from pyomo.core import Binary, UnitInterval, value
 
 from scuc_lab.benders.results import Commitment, Plan, Proposal
+from scuc_lab.benders.stopping import WIDEST_QUICK_GAP
 from scuc_lab.case.system import Array
 from scuc_lab.clock import checkpoint
 from scuc_lab.model.master import Cut, add_cut
+from scuc_lab.solvers.dive import dive
 from scuc_lab.solvers.highs import Milp, Outcome
 
 ADMITTED_AT_ONCE = 6  # for each hour
 PLAN_DECIMALS = 6  # of a MW, so that the same plan is known again
 UNDERRATED = 1e-6  # of the master's cost
+SMALL = 20_000  # entries in the master's matrix. Up to there, HiGHS's first node takes about a second
+FEW_NODES = 50  # enough to finish a small master, and little beside the first node of a large one
 
 
 class Master:
@@ -25,15 +30,21 @@ class Master:
         self.model, self.milp = model, Milp(model, should_stop)
         self.binaries = [*model.is_on.values(), *model.shunt_on.values()]
         self.has_dispatch = len(model.dispatched) == len(model.units)
-        self.relaxed = False
-        self._by_unit = [[model.is_on[unit, hour] for hour in model.hours] for unit in model.units]
+        self.relaxed, self.outcome = False, Outcome(None, None, finished=False)
         self._rows: dict[tuple[int, Cut], Any] = {}
-        self._held_back: dict[tuple[int, Cut], None] = {}
+        self._held_back: dict[tuple[int, Cut], Array] = {}  # with their slopes, in the order of `_cut_columns`
+
+    @cached_property
+    def _cut_columns(self) -> Array:
+        """Of the variables that a cut can name, each through all hours."""
+        return self.milp.columns([*self.binaries, *self.model.p.values(), *self.model.alpha.values()])
 
     def add_cuts(self, cuts: Iterable[tuple[int, Cut]]) -> None:
         """Each with its hour, counted from 0."""
         new = [key for key in dict.fromkeys(cuts) if key not in self._rows]
-        self._held_back |= dict.fromkeys(key for key in new if key[1].within is not None)
+        for t, cut in new:
+            if cut.within is not None:
+                self._held_back[t, cut] = np.r_[cut.unit_slopes, cut.shunt_slopes, cut.output_slopes, -1.0]
         self._enter([key for key in new if key[1].within is None])
 
     def _enter(self, cuts: list[tuple[int, Cut]]) -> None:
@@ -48,13 +59,11 @@ class Master:
 
         Returns by how much that solution underrates them.
         """
-        m, hours = self.model, len(self.model.hours)
+        hours = len(self.model.hours)
         if not self._held_back:
             return 0.0
-        on, shunt_on, p_mw, alpha = (
-            self.milp.values(v).reshape(-1, hours).T for v in (m.is_on, m.shunt_on, m.p, m.alpha)
-        )
-        excess = {(t, cut): cut.value(on[t], shunt_on[t], p_mw[t]) - alpha[t, 0] for t, cut in self._held_back}
+        point = np.r_[self.milp.solution, 0.0][self._cut_columns].reshape(-1, hours).T.copy()
+        excess = {key: key[1].constant + slopes @ point[key[0]] for key, slopes in self._held_back.items()}
         near = sorted((key for key in excess if excess[key] > -(key[1].within or 0)), key=lambda key: -excess[key])
         by_hour = [[key for key in near if key[0] == t][:ADMITTED_AT_ONCE] for t in range(hours)]
         self._enter([key for keys in by_hour for key in keys])
@@ -91,46 +100,67 @@ class Master:
             self.milp.refresh(self.binaries)
             self.relaxed = relaxed
 
-    def fix(self, commitment: Commitment | None = None, hours: Collection[int] = ()) -> None:
-        """Hold a commitment in these hours, and free all others."""
-        for variable, name in ((self.model.is_on, "on"), (self.model.shunt_on, "shunt_on")):
-            for (k, t), binary in variable.items():
-                binary.bounds = (getattr(commitment, name)[t, k],) * 2 if t in hours else (0, 1)
+    def fix(self, commitment: Commitment) -> None:
+        """From now on, units and shunts are on and off as in this commitment."""
+        for binary, state in zip(self.binaries, _states(commitment), strict=True):
+            binary.bounds = state, state
         self.milp.refresh(self.binaries)
+
+    def held_to(self, commitment: Commitment) -> AbstractContextManager[None]:
+        """Like `fix`, but only for a while."""
+        return self.milp.holding(self.binaries, _states(commitment), 0.0)
+
+    def keeping_on(self, commitment: Commitment) -> AbstractContextManager[None]:
+        """For a while, no unit that runs in this commitment may be off. Others may start."""
+        running = [binary for (k, t), binary in self.model.is_on.items() if commitment.on[t, k]]
+        return self.milp.holding(running, np.ones(len(running)), 0.0)
 
     def pulled(self, toward: Commitment, dollars: float) -> AbstractContextManager[None]:
         """For a while, being on earns `toward` times this much. A proposal's lower estimate then means nothing."""
-        return self.milp.nudged(self.binaries, -dollars * np.r_[toward.on.T.ravel(), toward.shunt_on.T.ravel()])
+        return self.milp.nudged(self.binaries, -dollars * _states(toward))
 
     def solve(
-        self, gap: float = 0.0, below: float = np.inf, nearby: bool = False, round_first: bool = True
+        self, gap: float = 0.0, below: float = np.inf, round_first: bool = True, nodes: int | None = None
     ) -> Proposal | None:
-        """None if it is infeasible or was interrupted: `outcome` says which.
-
-        `nearby` searches only among the units that the relaxation leaves undecided in some hour, which is quick.
-        """
-        m = self.model
+        """By branch and bound, within so many `nodes`. None if it finds nothing `below` that: `outcome` says why."""
         if self._held_back:
             self.relaxed_bound()
         while True:
-            if nearby:
-                outcome = self.milp.rounded(gap, self._by_unit) or Outcome(None, None, False)
-            else:
-                outcome = self.milp.solve(gap, round_first and self.has_dispatch and not self.relaxed, below)
-            self.outcome = outcome
+            rounds = round_first and self.has_dispatch and not self.relaxed
+            self.outcome = outcome = self.milp.solve(gap, rounds, below, nodes)
             if outcome.objective is None:
                 return None
             tolerance = max(gap, UNDERRATED) * abs(outcome.objective)
-            if not (nearby or outcome.finished) or self._admit() <= tolerance:
+            if not outcome.finished or self._admit() <= tolerance:
                 break
             if not self.relaxed and self._redispatched() <= outcome.objective + tolerance / 2:
                 break
+        return self._proposal(outcome.bound)
+
+    def dive(self, below: float = np.inf) -> Proposal | None:
+        """Round the relaxation, one unit at a time. It proves nothing, and None does not mean infeasible."""
+        series = self.milp.columns(self.binaries).reshape(-1, len(self.model.hours))
+        if not dive(self.milp, series, self.relaxed_bound, below):
+            return None
+        self.milp.load()
+        return self._proposal(None)
+
+    def branch_briefly(self, gap: float, below: float, lower_estimate: float) -> Proposal | None:
+        """Branch and bound for a few nodes, if the master is small or a quick search would leave too wide a gap."""
+        gap_is_acceptable = below < np.inf and below - lower_estimate <= WIDEST_QUICK_GAP * abs(below)
+        if self.milp.size > SMALL and gap_is_acceptable:
+            self.outcome = Outcome(None, None, finished=False)
+            return None
+        return self.solve(gap, below, round_first=False, nodes=FEW_NODES if below < np.inf else None)
+
+    def _proposal(self, bound: float | None) -> Proposal:
+        m = self.model
         on, shunt_on = (self._by_hour(var).round(7 if self.relaxed else 0) + 0.0 for var in (m.is_on, m.shunt_on))
         return Proposal(
             Commitment(on, shunt_on, self._plan()),
             commitment_cost=sum(value(cost) for cost in m.commitment_cost.values()),
             estimates=np.array([value(cost) for cost in m.operating_cost.values()], dtype=float),
-            lower_estimate=-np.inf if outcome.bound is None else outcome.bound,
+            lower_estimate=-np.inf if bound is None else bound,
             p_mw=self._by_hour(m.p) if self.has_dispatch else None,
             reserve_cost=value(m.reserve_cost),
         )
@@ -152,16 +182,15 @@ class Master:
         if plan is None:
             return nullcontext()
         m, stored = self.model, plan.stored_mw.T.ravel()
-        values = np.r_[stored.clip(min=0), (-stored).clip(min=0), [plan.backward[t, i] for i, t in m.runs_backward]]
-        return self.milp.holding([*m.discharge.values(), *m.charge.values(), *m.runs_backward.values()], values, 1e-6)
+        directions = {(i, t): plan.backward[t, i] for i, t in m.runs_backward if not np.isnan(plan.backward[t, i])}
+        values = np.r_[stored.clip(min=0), (-stored).clip(min=0), list(directions.values())]
+        held = [*m.discharge.values(), *m.charge.values(), *(m.runs_backward[at] for at in directions)]
+        return self.milp.holding(held, values, 1e-6)
 
     def energy_value(self, commitment: Commitment) -> Array | None:
         """[hour, store]: what one more MWh in it is worth under this commitment, as far as the cuts tell."""
-        self.fix(commitment, range(len(commitment.on)))
-        try:
+        with self.held_to(commitment):
             return self.duals_by_hour(self.model.energy_carried) if self.relaxed_bound() > -np.inf else None
-        finally:
-            self.fix()
 
     def duals_by_hour(self, rows: Any) -> Array:
         """As if each hour's scenario were certain."""
@@ -169,8 +198,19 @@ class Master:
 
     def cut_duals(self) -> dict[tuple[int, Cut], float]:
         """After a solve without integers: how the objective changes with each cut's constant."""
-        return dict(zip(self._rows, np.abs(self.milp.duals(self._rows)).tolist(), strict=True))
+        return dict(
+            zip(
+                self._rows,
+                (np.abs(self.milp.duals(self._rows)) * [cut.scale for _, cut in self._rows]).tolist(),
+                strict=True,
+            )
+        )
 
     def _by_hour(self, variable: Any) -> Array:
         values = np.array([entry.value or 0.0 for entry in variable.values()])
         return values.reshape(-1, len(self.model.hours)).T
+
+
+def _states(commitment: Commitment) -> Array:
+    """In the order of a master's `binaries`."""
+    return np.r_[commitment.on.T.ravel(), commitment.shunt_on.T.ravel()]

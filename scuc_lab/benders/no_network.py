@@ -12,6 +12,7 @@ from scuc_lab.benders.fast.identical_units import identical_groups, with_real_un
 from scuc_lab.benders.master import Master
 from scuc_lab.benders.ramps import reachable
 from scuc_lab.benders.results import Commitment, Iteration, Proposal, Run, Schedule
+from scuc_lab.benders.stopping import TOO_WIDE, WIDEST_QUICK_GAP, gap_left
 from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, System
 from scuc_lab.clock import Clock, Stopped
 from scuc_lab.model.master import TOKEN, build_market
@@ -24,14 +25,16 @@ from scuc_lab.scopf.shortfalls import forgone, missing_mw, product_shortfalls
 from scuc_lab.security.limits import MISSED
 from scuc_lab.security.screening import Shortfall
 
+MARKET_GAP = 0.05  # of ε. Studies are compared with this market, so its own error must be small beside theirs
+
 
 def clear_market(system: System, options: Options, clock: Clock, report: Callable[[Iteration], None]) -> Run:
     groups, priced = identical_groups(system), options.shortfalls == "price"
     master = Master(over_scenarios(system, lambda part: build_market(part, groups, priced)), clock.should_stop)
     master.milp.seconds_left = clock.seconds_left
-    found = master.solve(options.epsilon / 20)
+    found, has_ended = _search(master, options)
     run = Run("solved" if found else "infeasible")
-    if not master.outcome.finished:
+    if not has_ended:
         try:
             clock.check()
             raise Stopped("HiGHS failed on the market problem.")
@@ -49,7 +52,7 @@ def clear_market(system: System, options: Options, clock: Clock, report: Callabl
     for binary in switches:
         binary.domain, binary.bounds = UnitInterval, (round(binary.value or 0),) * 2
     master.milp.refresh(switches)
-    master.fix(found.commitment, range(len(system.hours)))  # the price is what a MW more costs with this commitment
+    master.fix(found.commitment)  # the price is what a MW more costs with this commitment
     master.milp.should_stop, master.milp.seconds_left = lambda: False, lambda: np.inf
     proposal = master.solve()
     assert proposal is not None and proposal.p_mw is not None
@@ -63,9 +66,24 @@ def clear_market(system: System, options: Options, clock: Clock, report: Callabl
     schedule = Schedule(proposal.commitment, proposal.commitment_cost, hours, energy_value=energy_value)
     run.schedule = with_real_units(system, schedule, groups)
     cost, operating, seconds = proposal.total, proposal.operating_estimate, clock.seconds
+    run.gap = None if run.bound is None else gap_left(cost, run.bound)
+    if options.search == "quick" and has_ended and (run.gap or 0) > max(WIDEST_QUICK_GAP, options.epsilon):
+        run.status, run.messages = "stopped", [TOO_WIDE]
     run.iterations.append(Iteration(1, cost, operating, operating, 0.0, 0.0, 0.0, cost, False, seconds, 0.0, seconds))
     report(run.iterations[0])
     return run
+
+
+def _search(master: Master, options: Options) -> tuple[Proposal | None, bool]:
+    """The best commitment that is found, and whether the search came to its own end."""
+    gap = MARKET_GAP * options.epsilon
+    if options.search == "quick" and (lower := master.relaxed_bound()) > -np.inf and (found := master.dive()):
+        target = found.total - gap * abs(found.total)
+        if lower < target:
+            found = master.branch_briefly(gap, target, lower) or found
+            lower = max(lower, min(-np.inf if master.outcome.bound is None else master.outcome.bound, target))
+        return replace(found, lower_estimate=lower), not master.milp.should_stop()
+    return master.solve(gap), master.outcome.finished
 
 
 def _awards(system: System, master: Master) -> Array:

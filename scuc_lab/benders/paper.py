@@ -18,9 +18,10 @@ from scuc_lab.model.roles import Formulation
 from scuc_lab.model.slave import Setting
 from scuc_lab.parallel.cached_pool import CachedPool
 from scuc_lab.parallel.workers import Pool
+from scuc_lab.scopf.outcome import OutageList
 from scuc_lab.scopf.pricing import priced_hours, with_marginal_prices
 from scuc_lab.scopf.results import HourResult
-from scuc_lab.scopf.rounds import OutageList, secure
+from scuc_lab.scopf.rounds import secure
 from scuc_lab.scopf.shortfalls import screened_once, with_shortfalls
 from scuc_lab.scopf.tasks import Task, run_task
 
@@ -34,7 +35,7 @@ class PaperMethod:
         self.listed = [OutageList(outages) for outages in system.outages]
         self.solved: dict[str, HourResult | None] = {}
         self.cuts: list[tuple[int, Cut]] = []
-        self.lower_estimate = -np.inf
+        self.lower_estimate: float = -np.inf
 
     def relist(self, listed: Sequence[OutageList]) -> None:
         changed = {t for t, new in enumerate(listed) if new.outages != self.listed[t].outages}
@@ -76,7 +77,9 @@ class PaperMethod:
         # Only rows can move a limit to where it stands.
         excused = [t for t, of in enumerate(self.listed) if form.prices and of.beyond_help & set(of.outages)]
         work = [(Task(plant, form, (hours[t].setting,), ((),)), [self.listed[t]]) for t in excused]
-        by_rows = {t: secured for t, secured in zip(excused, pool.map(secure, work), strict=True) if secured}
+        by_rows = {
+            t: secured for t, secured in zip(excused, pool.map(secure, work), strict=True) if secured and secured.hours
+        }
         priced = priced_hours(plant, form, [(by_rows[t], [self.listed[t]]) for t in by_rows], pool)
         for t, result in zip(by_rows, priced, strict=True):
             hours[t] = replace(hours[t], priced_by=result.priced_by)

@@ -12,8 +12,8 @@ from scuc_lab.benders.results import Cause, Commitment, Schedule
 from scuc_lab.case.system import NO_OUTAGE, Outage, System
 from scuc_lab.clock import Stopped
 from scuc_lab.scopf.formulation import first_penalty
+from scuc_lab.scopf.outcome import OutageList
 from scuc_lab.scopf.results import HourResult
-from scuc_lab.scopf.rounds import OutageList
 
 PENALTY_STEP = 30  # fictitious power costs this many times more whenever the loop settles on using some,
 PENALTY_RAISES = 2  # up to this often

@@ -41,6 +41,9 @@ class Proposal:
     lower_estimate: float  # the master's optimum is no lower. No proof: the slaves are not convex
     p_mw: Array | None = None
     reserve_cost: float = 0.0  # of priced shortfalls of (10)
+    slave_seconds: float = 0.0  # spent in slaves on the way to it
+    of_bounded_search: bool = False  # the search that proposed it will end by itself, however it turns out
+    ends_search: bool = False  # a quick search has found nothing better, and this is the best commitment again
 
     @property
     def operating_estimate(self) -> float:
@@ -71,6 +74,11 @@ class Schedule:
     @property
     def forgone(self) -> float:
         return sum(hour.forgone for hour in self.hours)
+
+    @property
+    def penalty_cost(self) -> float:
+        """Without that of outages which are set aside."""
+        return self.reserve_cost + self._expected(hour.penalty_cost for hour in self.hours)
 
     @property
     def fictitious(self) -> float:
@@ -124,3 +132,4 @@ class Run:
     messages: list[str] = field(default_factory=list)
     causes: list[Cause] = field(default_factory=list)
     bound: float | None = None  # proved
+    gap: float | None = None  # the share of the schedule's cost that the master has not ruled out

@@ -11,7 +11,7 @@ from typing import Any
 from scuc_lab.case import limits
 from scuc_lab.case.security import ShortfallPrices
 from scuc_lab.errors import InputError, suggestion
-from scuc_lab.options import SECURITY_OPTIONS, Options
+from scuc_lab.options import CASE_OPTIONS, SECURITY_OPTIONS, Options
 
 # Each key of case.toml, and the field that it sets.
 KEYS = {
@@ -25,10 +25,11 @@ KEYS = {
     "view.hours": "view_hours",
     "view.buses": "view_buses",
     **{f"security.{name}": name for name in SECURITY_OPTIONS},
+    "solve.search": "search",
 }
 PRICE_KEYS = {f"shortfall_prices.{field.name}": field.name for field in fields(ShortfallPrices)}
 READING_KEYS = ("format_version", "network", "encoding", "first_hour")  # these only guide the reader
-FORMAT_VERSION = 2  # it only adds to format 1
+FORMAT_VERSION = 3  # each format only adds to the one before
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class Settings:
     shortfall_prices: Mapping[str, float] | None = None  # those that differ from the defaults
     view_hours: tuple[int, ...] | None = None  # what the charts of prices open on
     view_buses: tuple[int | str, ...] | None = None
+    search: str | None = None  # like the four above
 
     def __post_init__(self) -> None:
         problems = []
@@ -73,7 +75,7 @@ class Settings:
         try:
             self.options()
         except InputError as error:
-            problems += [f"security.{problem}" for problem in error.problems]
+            problems += [f"{'solve' if p.startswith('search') else 'security'}.{p}" for p in error.problems]
         for key, kinds in (("hours", int), ("buses", int | str)):
             viewed = getattr(self, f"view_{key}")
             if isinstance(viewed, list | tuple) and all(isinstance(each, kinds) for each in viewed):
@@ -85,8 +87,10 @@ class Settings:
             raise InputError(*(f"case.toml: {problem}" for problem in problems))
 
     def options(self, **given: Any) -> Options:
-        """A security option that is not given comes from the case, and if that is silent it is the paper's."""
-        stated = {name: getattr(self, name) if given.get(name) is None else given[name] for name in SECURITY_OPTIONS}
+        """An option of security or search that is not given comes from the case, or else has its default."""
+        stated = {name: getattr(self, name) if given.get(name) is None else given[name] for name in CASE_OPTIONS}
+        if given.get("method") == "paper":  # it has only one search, whatever the case prefers
+            stated["search"] = given.get("search")
         others = {name: value for name, value in given.items() if name not in stated}
         return Options(**others, **{name: value for name, value in stated.items() if value is not None})
 

@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 
 from scuc_lab.case.resources import Links, Products, Resource, Storage
 from scuc_lab.case.security import ShortfallPrices
-from scuc_lab.digest import of_fields
+from scuc_lab.digest import digest, of_fields
 
 Array = NDArray[Any]
 BusName = int | str
@@ -282,6 +282,11 @@ class Hour:
     @cached_property
     def key(self) -> str:
         return of_fields(self)
+
+    @cached_property
+    def limits_key(self) -> str:
+        """A hash of the load and the units' sizes, without the prices bid."""
+        return digest(self.load_mw, self.load_mvar, self.p_min, self.p_max)
 
     @property
     def p_min(self) -> Array:

@@ -6,9 +6,11 @@ import argparse
 import atexit
 import gc
 import io
+import logging
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 from scuc_lab import __version__
@@ -16,12 +18,14 @@ from scuc_lab.cli import studies
 from scuc_lab.cli.studies import BAD_INPUT, NOT_SOLVED, OK
 from scuc_lab.deferred import defer_imports
 from scuc_lab.errors import InputError
-from scuc_lab.options import CHOICES, LOOK_AHEAD_HOURS, SECURITY_OPTIONS, Options
+from scuc_lab.options import CASE_OPTIONS, CHOICES, LOOK_AHEAD_HOURS, Options
 
 CASE_HELP = "a built-in case (rts24, rts24_renewables, ieee118, three_bus) or a case folder"
 # A flag may be cut short. These forms keep their meaning, though later flags begin with them too.
 SHORT_FORMS = {
-    "solve": {"--co": "--contingencies", "--ex": "--except", "--s": "--scheduler"},
+    "solve": {"--co": "--contingencies", "--ex": "--except", "--s": "--scheduler", "--v": "--voltage-control"},
+    "simulate": {"--v": "--voltage-control"},
+    "scenarios": {"--v": "--voltage-control"},
     "import": {"--s": "--snapshot"},
 }
 
@@ -38,7 +42,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     args = _parser().parse_args(_spelled_out(typed))
     args.typed = typed
     try:
-        return int(args.run(args))
+        with _showing_the_log() if getattr(args, "verbose", False) else nullcontext():
+            return int(args.run(args))
     except InputError as error:
         print(error, file=sys.stderr)
         return BAD_INPUT
@@ -48,6 +53,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         return NOT_SOLVED
+
+
+@contextmanager
+def _showing_the_log() -> Iterator[None]:
+    logger, handler = logging.getLogger("scuc_lab"), logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("%(asctime)s  %(message)s", "%H:%M:%S"))
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
 
 
 def _spelled_out(typed: list[str]) -> list[str]:
@@ -80,7 +99,7 @@ def _parser() -> argparse.ArgumentParser:
     simulate = commands.add_parser("simulate", help="solve a long case day by day, and then as it really happened")
     scenarios = commands.add_parser("scenarios", help="find one commitment for all of a case's scenarios")
     for command, run in ((solve, studies.solve), (simulate, studies.simulate), (scenarios, studies.scenarios)):
-        command.set_defaults(run=run, **vars(Options()) | dict.fromkeys(SECURITY_OPTIONS))
+        command.set_defaults(run=run, **vars(Options()) | dict.fromkeys(CASE_OPTIONS))
         add = command.add_argument
         add("case", metavar="CASE", help=CASE_HELP)
         add("--out", metavar="FOLDER", type=Path, required=command is simulate, help="where to write the result")
@@ -100,6 +119,12 @@ def _parser() -> argparse.ArgumentParser:
     audit = commands.add_parser("audit", help="check a result or a simulation again, with pandapower alone")
     audit.set_defaults(run=studies.audit)
     audit.add_argument("folder", metavar="FOLDER", type=Path)
+
+    prices = commands.add_parser("prices", help="finish the prices of a result whose time limit cut them short")
+    prices.set_defaults(run=studies.prices)
+    prices.add_argument("folder", metavar="FOLDER", type=Path)
+    prices.add_argument("--out", metavar="FOLDER", type=Path, help="where to write the result (default: over itself)")
+    prices.add_argument("--workers", type=int, metavar="N", help="processes for the hours (default: one for each core)")
 
     importer = commands.add_parser("import", help="make a case folder from another tool's file or folder")
     importer.set_defaults(run=_import)
@@ -124,6 +149,11 @@ def _parser() -> argparse.ArgumentParser:
 def _add_options_of_solve(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("--method", choices=CHOICES["method"], help="default: %(default)s")
+    add(
+        "--search",
+        choices=CHOICES["search"],
+        help="quick ends when it finds nothing cheaper (default: from the case, else thorough)",
+    )
     add("--epsilon", type=float, help="the stopping tolerance (default: %(default)s)")
     add("--network", choices=CHOICES["network"], help="default: %(default)s")
     add("--contingencies", metavar="case|none|all|FILE", default="case", help="outages to secure (default: case)")
@@ -134,6 +164,7 @@ def _add_options_of_solve(command: argparse.ArgumentParser) -> None:
     add("--certify", action="store_true", help="also prove a lower bound on the cost")
     add("--extended-prices", action="store_true", help="also settle at the prices of a relaxed commitment")
     add("--max-iterations", type=int, metavar="N", help="default: %(default)s")
+    add("--verbose", action="store_true", help="show the solver's steps, and the traceback of a step that fails")
 
     add = command.add_argument_group(
         "how secure", "One that is not given comes from the case, else is the first."

@@ -122,6 +122,19 @@ def _audited(study: Study, heading: str = "") -> bool:
     return is_sound(study, found)
 
 
+def prices(args: Namespace) -> int:
+    from scuc_lab.operation.repricing import with_price_parts
+    from scuc_lab.study.folder import load_study, replaceable_files
+
+    study, out = load_study(args.folder), args.out or args.folder
+    replaceable_files(out)
+    priced = with_price_parts(study, args.workers)
+    print("No price of this result is unfinished." if priced is study else repr(priced))
+    if priced is not study or args.out:
+        print(f"Written to {priced.save(out)}")
+    return OK
+
+
 def report(args: Namespace) -> int:
     from scuc_lab.api import write_report
     from scuc_lab.study.folder import REPORT, load_study

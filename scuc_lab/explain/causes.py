@@ -19,8 +19,8 @@ from scuc_lab.explain.conflicts import conflicts
 from scuc_lab.model.roles import Formulation
 from scuc_lab.model.slave import Setting
 from scuc_lab.parallel.workers import Pool
+from scuc_lab.scopf.outcome import OutageList
 from scuc_lab.scopf.results import HourResult
-from scuc_lab.scopf.rounds import OutageList
 from scuc_lab.scopf.tasks import Task, run_task
 
 ENUMERATED_SHUNTS = 3  # with more, each may take any value between off and on

@@ -81,7 +81,7 @@ def why_price(study: Study, bus: BusName, hour: int) -> PriceExplanation:
     if study.options.network == "none" or case.network is None:
         sentences.append("Without a network, that is the cost of the next MW anywhere.")
     elif np.isnan(parts["energy"]):
-        sentences.append("The time limit left no time to take it apart.")
+        sentences.append("The time limit left no time to take it apart. The command scuc-lab prices does that later.")
     else:
         grid = case.system.plant.grid
         island = next(island for island in case.system.plant.islands() if grid.node_of[bus] in island.nodes)

@@ -19,7 +19,8 @@ from scuc_lab.explain.price import drivers_at, limit_phrase
 from scuc_lab.model.slave import Setting
 from scuc_lab.parallel.cached_pool import CachedPool
 from scuc_lab.scopf.formulation import first_penalty, formulation
-from scuc_lab.scopf.rounds import OutageList, ScopfResult, secure
+from scuc_lab.scopf.outcome import OutageList, ScopfResult
+from scuc_lab.scopf.rounds import secure
 from scuc_lab.scopf.tasks import Task
 from scuc_lab.study.columns import typed
 from scuc_lab.study.study import ACCEPTED_MW, Study
@@ -152,7 +153,7 @@ class Reasons:
     def _from_trial(self, t: int, trial: ScopfResult | None) -> Reason:
         if trial is None and self.cached_pool.ran_out:
             return NOT_TRIED
-        if trial is None or not (short := (result := trial.hours[0]).short_states):
+        if trial is None or not trial.hours or not (short := (result := trial.hours[0]).short_states):
             return ECONOMY
         cause = describe(self.system.plant, t, result, max(short, key=short.__getitem__))
         trouble = (

@@ -120,7 +120,10 @@ def _secured(case: Case) -> Case:
     low, high = min(EMERGENCY_VM[0], max(own.min(), 0.5)), max(EMERGENCY_VM[1], min(own.max(), 1.5))
     note = (
         f"Every outage is listed. After one, voltages may go from {low:g} to {high:g} pu, what is cut "
-        "off is dropped, and a unit at its reactive limit lets its voltage go. A limit may be missed at its price."
+        "off is dropped, and a unit at its reactive limit lets its voltage go. A limit may be missed at its price. "
+        "The search is quick: it ends when it finds nothing cheaper, and says what gap is left."
     )
-    case = case.replace(contingencies={"outage": case.outages}, emergency_voltage=(low, high), **REALISTIC)
+    case = case.replace(
+        contingencies={"outage": case.outages}, emergency_voltage=(low, high), search="quick", **REALISTIC
+    )
     return replace(case, notes=(*case.notes, note))

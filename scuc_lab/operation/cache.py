@@ -58,7 +58,7 @@ def solve_once(
 def unconstrained(case: Case, options: Options) -> tuple[Case, Options]:
     """The same market without its network, which no outage affects."""
     return case.with_contingencies("none"), Options(
-        network="none", epsilon=options.epsilon, shortfalls=options.shortfalls
+        network="none", epsilon=options.epsilon, shortfalls=options.shortfalls, search=options.search
     )
 
 

@@ -28,7 +28,9 @@ def try_epsilons(
     table = pd.DataFrame(columns=COLUMNS)
     for method in methods:
         for epsilon in epsilons:
-            study = solve_once(case, replace(options, method=method, epsilon=epsilon, certify=False), cold=True)
+            search = options.search if method == "fast" else Options.search
+            asked = replace(options, method=method, search=search, epsilon=epsilon, certify=False)
+            study = solve_once(case, asked, cold=True)
             cost = study.total_cost if study.fictitious.empty else None
             rows.append(
                 (method, epsilon, study.status, len(study.iterations), study.seconds, cost, study.shortfall_cost)

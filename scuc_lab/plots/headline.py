@@ -20,7 +20,8 @@ LABELS = ("Total cost", "Network and security", "Iterations", "Time", "Audit")
 _HELP = (
     "The accepted bids, starts and stops. Below it, the status, and the price of any shortfall.",
     "What the network and its outages add to the cost of the same market on one bus.",
-    "Turns of master and slaves. CC is the share of the cost by which they still differ.",
+    "Turns of master and slaves. CC is the share of the cost by which they still differ. "
+    "The gap is the share by which another schedule might be cheaper, and is an estimate on AC.",
     "How long the solve took, with its audit.",
     "pandapower's own power flow of every hour and listed outage, held against every limit.",
 )
@@ -39,7 +40,10 @@ def headline(study: Study, unconstrained: Study | None = None) -> list[Figure]:
     else:
         figures.append(Figure(extra, note="not compared"))
     last = f"CC {study.iterations.cc.iloc[-1]:z.5f}" if len(study.iterations) else ""
-    last += "" if study.proved_gap is None else f", proved gap {100 * study.proved_gap:z.3f} %"
+    if study.proved_gap is not None:
+        last += f", proved gap {100 * study.proved_gap:z.3f} %"
+    elif study.gap is not None:
+        last += f", gap {100 * study.gap:z.2f} %"
     figures += [
         Figure(iterations, str(len(study.iterations)), last),
         Figure(time, f"{study.seconds:.1f} s", f"{study.options.method} method"),

@@ -12,7 +12,7 @@ import numpy as np
 
 from scuc_lab.case.system import Array, Plant
 from scuc_lab.model.roles import Formulation
-from scuc_lab.scopf.results import HourResult
+from scuc_lab.scopf.results import BINDING_PRICE, HourResult
 from scuc_lab.security.limits import MISSED
 
 LOADED = 0.8  # of its rating, or of the range of its angle: a branch that was so loaded keeps its rows
@@ -23,12 +23,14 @@ ROUNDING = 1e-9
 class BaseLimits:
     branches: Array  # a mask of those whose flow and angle limits are held
     elastic: bool  # voltage and reactive limits may be missed, at their prices
+    reserve: bool = False  # the reserve awards are variables. Otherwise they are fitted to the dispatch afterwards
 
     @classmethod
     def near(cls, plant: Plant, result: HourResult) -> BaseLimits:
         low, high = plant.grid.normal_vm.T
         outside = np.maximum(low - result.vm[0], result.vm[0] - high).max() > MISSED
-        return cls(_loading(plant, result) > LOADED, bool(outside or np.abs(result.short_mvar[0]).max() > MISSED))
+        elastic = bool(outside or np.abs(result.short_mvar[0]).max() > MISSED)
+        return cls(_loading(plant, result) > LOADED, elastic, bool((result.duals.product > BINDING_PRICE).any()))
 
     @classmethod
     def near_all(cls, plant: Plant, results: Sequence[HourResult]) -> tuple[BaseLimits, ...]:
@@ -47,7 +49,7 @@ class BaseLimits:
         )
         if not worth_missing and (loading[~self.branches] <= 1 + ROUNDING).all():
             return None
-        return BaseLimits(self.branches | (loading > LOADED), self.elastic or worth_missing)
+        return BaseLimits(self.branches | (loading > LOADED), self.elastic or worth_missing, self.reserve)
 
 
 def _loading(plant: Plant, result: HourResult) -> Array:

@@ -15,7 +15,8 @@ from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Outage
 from scuc_lab.model.corrective import may_move
 from scuc_lab.model.master import Cut
 from scuc_lab.model.roles import roles_in
-from scuc_lab.scopf.security_rows import BINDING, HourRows, Rows
+from scuc_lab.scopf.agreement import Round
+from scuc_lab.scopf.rows import BINDING, Rows
 from scuc_lab.security.gradients import gradients
 from scuc_lab.security.limits import Kind, Limits, near_limits
 from scuc_lab.security.power_flow import from_base
@@ -36,18 +37,18 @@ class NetworkRow:
     cut: Cut
 
 
-def network_rows(hour: HourRows) -> Iterator[NetworkRow]:
-    yield from _before_outages(hour)
-    if hour.rows is not None and (at := hour.made_from) is not None:
-        limits = hour.rows.limits
+def network_rows(last: Round) -> Iterator[NetworkRow]:
+    yield from _before_outages(last)
+    if last.rows is not None and (at := last.made_from) is not None:
+        limits = last.rows.limits
         usable = np.isin(limits.kind, (Kind.FLOW, Kind.BALANCE)) & ~at.sunk[limits.state]
-        yield from _as_cuts(hour, hour.rows[usable], at.states, at.solved)
+        yield from _as_cuts(last, last.rows[usable], at.states, at.solved)
 
 
-def _before_outages(hour: HourRows) -> Iterator[NetworkRow]:
+def _before_outages(last: Round) -> Iterator[NetworkRow]:
     """Here every unit responds, so that what the master's dispatch lacks is spread thinly."""
-    plant, form, controls = hour.plant, hour.screening.form, hour.screened.states.controls
-    roles = roles_in(plant, form, [NO_OUTAGE], hour.setting.on)
+    plant, form, controls = last.plant, last.screened.states.form, last.screened.states.controls
+    roles = roles_in(plant, form, [NO_OUTAGE], last.setting.on)
     states = States(plant, form, controls, replace(roles, responds=roles.survives), 0 * controls.p_mw[None])
     solved, margins = from_base(controls, 1), np.array([LOADED, -np.inf, -np.inf, -np.inf, -np.inf])
     flows = near_limits(states, solved, margins, NO_KEYS, plant.grid.branches.normal_mva).worse_sides()
@@ -55,11 +56,11 @@ def _before_outages(hour: HourRows) -> Iterator[NetworkRow]:
     limits = Limits.joined([flows, Limits(0 * slack, 0 * slack + Kind.RESPONSE, slack, 0 * slack + 1, 0.0 * slack)])
     binding = np.where(limits.excess > -1e-4, 2 * BINDING, 0)
     rows = Rows(limits, gradients(states, solved, limits), controls, [NO_OUTAGE], binding)
-    yield from _as_cuts(hour, rows, states, solved)
+    yield from _as_cuts(last, rows, states, solved)
 
 
-def _as_cuts(hour: HourRows, rows: Rows, states: States, solved: Solved) -> Iterator[NetworkRow]:
-    plant, at, limits, prices = hour.plant, rows.at, rows.limits, hour.prices
+def _as_cuts(last: Round, rows: Rows, states: States, solved: Solved) -> Iterator[NetworkRow]:
+    plant, at, limits, prices = last.plant, rows.at, rows.limits, last.prices
     mva = np.array(plant.grid.flows(solved.vm[limits.state], solved.va[limits.state], at.tap))
     losses = abs(float(at.p_mw.sum() - states.load.real.sum() * BASE_MVA))
     for i, (s, kind, element, side) in enumerate(

@@ -14,8 +14,9 @@ from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Plant
 from scuc_lab.model.roles import Formulation
 from scuc_lab.model.slave import Setting
 from scuc_lab.parallel.cached_pool import CachedPool
+from scuc_lab.scopf.outcome import OutageList, ScopfResult
 from scuc_lab.scopf.results import HourResult
-from scuc_lab.scopf.rounds import OutageList, ScopfResult, again, secure
+from scuc_lab.scopf.rounds import again, secure
 from scuc_lab.scopf.tasks import Task
 
 TRACE_MW = 1e-3
@@ -51,7 +52,7 @@ def with_marginal_prices(
     for sign in (1, -1):
         tasks = {i: work(i, tuple(map(partial(_nudged, sign), settings[i], traces[i]))) for i in left}
         for i, answer in zip(tasks, pool.map(solve, list(tasks.values())), strict=True):
-            pairs = list(zip(spans[i], answer.hours, strict=True)) if answer else []
+            pairs = list(zip(spans[i], answer.hours, strict=True)) if answer and answer.hours else []
             if pairs and all(nudged.short_states.keys() <= h.short_states.keys() for h, nudged in pairs):
                 priced[i] = [replace(hour, priced_by=nudged) for hour, nudged in pairs]
                 left.remove(i)
@@ -97,7 +98,9 @@ def priced_hours(
         task, listed = again(plant, form, *spans[i], ramps)
         excused = [
             replace(
-                of_hour, allowed={charge: pu + LEEWAY for charge, (o, pu) in missed.items() if o in of_hour.beyond_help}
+                of_hour,
+                set_aside=(),
+                allowed={charge: pu + LEEWAY for charge, (o, pu) in missed.items() if o in of_hour.beyond_help},
             )
             for of_hour, missed in zip(listed, spans[i][0].missed, strict=True)
         ]

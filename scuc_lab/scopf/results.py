@@ -64,6 +64,7 @@ class HourResult:
     shortfalls: tuple[Shortfall, ...] = ()  # over all listed outages
     sunk: frozenset[Outage] = frozenset()  # after these the voltage collapses, or nearly
     also_fictitious: Mapping[Outage, Array] = field(default_factory=dict)  # by node, in states without duals
+    approximate: bool = False  # its rounds ended before the rows and the power flows agreed
     priced_by: HourResult | None = None  # a solve of nearly the same hour, whose duals are the prices
 
     @cached_property
@@ -113,6 +114,12 @@ class HourResult:
     def lmp(self) -> Array:
         """A MW more load must be served in every state, so the spot price adds up their duals."""
         return self.duals.mw.sum(axis=0)
+
+    def costliest_outages(self, count: int) -> list[Outage]:
+        """Those that weigh most on its prices, and then any others that are short."""
+        price = np.abs(self.duals.mw).max(axis=1) + np.abs(self.duals.mvar).max(axis=1)
+        weight = dict(zip(self.outages, price[1:].tolist(), strict=True))
+        return sorted(self.binding_outages, key=lambda outage: -weight[outage])[:count]
 
     @property
     def binding_outages(self) -> list[Outage]:

@@ -1,106 +1,83 @@
-"""The fast method's slave: solve the base case, run the power flow of every outage, make rows, and repeat."""
+"""An hour under its outages: solve the base case, run the power flow of every outage, make rows, and repeat."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 
-from scuc_lab.case.system import Array, Outage, Plant
-from scuc_lab.digest import digest
+from scuc_lab.case.system import NO_OUTAGE, Array, Plant
 from scuc_lab.model.roles import Formulation
+from scuc_lab.scopf.agreement import Round
 from scuc_lab.scopf.base_limits import BaseLimits
-from scuc_lab.scopf.network_rows import NetworkRow, network_rows
-from scuc_lab.scopf.results import HourResult
+from scuc_lab.scopf.network_rows import network_rows
+from scuc_lab.scopf.outcome import Accuracy, Convergence, OutageList, ScopfResult, Work
 from scuc_lab.scopf.row_duals import fictitious_power, with_states
-from scuc_lab.scopf.security_rows import HourRows, Rows
-from scuc_lab.scopf.shortfalls import screened_once, with_shortfalls
-from scuc_lab.scopf.slave import Slave
+from scuc_lab.scopf.security_rows import HourRows
+from scuc_lab.scopf.shortfalls import prices_in_force, screened_once, with_shortfalls
+from scuc_lab.scopf.slave import Solved
 from scuc_lab.scopf.tasks import Outages, Task, slave_for
 from scuc_lab.security.limits import MISSED
 from scuc_lab.solvers.extension import Extension
 from scuc_lab.solvers.ipopt import NotConverged, Point
 
-MOST_ROUNDS, MOST_RELAXED_ROUNDS = 25, 4
+MOST_ROUNDS = 25  # nearly all hours agree within ten. One that has not by now is returned as approximate
+MOST_RELAXED_ROUNDS = 4  # a relaxed hour gives only a first cut
+ROUGH_ROUNDS = 3  # by then, the limits that are missed most have their rows
 HOPELESS_AFTER = 3  # rounds in a row in which a forbidden shortfall is paid for: the cut is then good enough
 MOST_RESTARTS, WORTH_ANOTHER = 2, 1e-4  # of rounds that ended in doubt, and the share of the cost that one must save
 MOST_COPIES = 3  # of states for which no power flow is found, and whose rows have not brought one back
 
 
-@dataclass(frozen=True, eq=False)
-class OutageList:
-    """An hour's outages, and what is known of them."""
-
-    outages: Outages
-    set_aside: Outages = ()  # only reported
-    beyond_help: frozenset[Outage] = frozenset()  # known to be short whatever is decided
-    allowed: Mapping[int, float] | None = None  # for prices: limits moved to where they stand, in pu by charge
-    earlier: Rows | None = None
-    rough: bool = False  # an hour that is short need not be solved to the end,
-    rough_rounds: int = MOST_ROUNDS  # nor for more rounds than these
-
-    @cached_property
-    def key(self) -> str:
-        names = [[outage.name for outage in outages] for outages in (self.outages, self.set_aside, self.beyond_help)]
-        return digest(*names[:2], sorted(names[2]), self.allowed)
-
-
-@dataclass(frozen=True, eq=False)
-class ScopfResult:
-    hours: list[HourResult]
-    rows: list[Rows | None]  # by hour: those that bound, to start from
-    missed: list[dict[int, tuple[Outage, float]]]  # by hour and charge, in pu
-    network: list[list[NetworkRow]]  # by hour, for the master
-    point: Point
-    rounds: int
-    copies: bool  # the slave held some
-    rough: bool = False
-
-    @property
-    def cost(self) -> float:
-        return sum(hour.cost for hour in self.hours)
-
-    @property
-    def size(self) -> int:
-        """Nodes × (states and rows), which its memory goes with."""
-        return sum(hour.vm.size for hour in self.hours) + sum(rows.slopes.p.size for rows in self.rows if rows)
-
-
 def again(
     plant: Plant,
     form: Formulation,
-    secured: ScopfResult,
+    solved: ScopfResult,
     listed: Sequence[OutageList],
     ramps: tuple[Array, Array] | None,
 ) -> tuple[Task, list[OutageList]]:
     """The work of solving these hours once more, from where they ended."""
-    settings, near = tuple(hour.setting for hour in secured.hours), None if secured.copies else secured.point
-    started = [replace(of_hour, earlier=rows) for of_hour, rows in zip(listed, secured.rows, strict=True)]
-    limits = BaseLimits.near_all(plant, secured.hours)
+    settings, near = tuple(hour.setting for hour in solved.hours), None if solved.copies else solved.point
+    started = [replace(of_hour, earlier=rows) for of_hour, rows in zip(listed, solved.rows, strict=True)]
+    limits = BaseLimits.near_all(plant, solved.hours)
     return Task(plant, form, settings, ((),) * len(settings), ramps, near, limits), started
 
 
-def secure(work: tuple[Task, Sequence[OutageList]]) -> ScopfResult | None:
-    """None if Ipopt fails. Every shortfall that is reported is one that the power flow found."""
+def secure(work: Work) -> ScopfResult:
+    """Solve these hours under their outages. Every shortfall that is reported is one that the power flow found."""
     task, listed = work
+    if (fewer := listed[0].under_fewer) and (found := _still_secure(task, listed[0], fewer)):
+        return found
     try:
         found = (rounds := _Rounds(task, listed)).run()
-    except NotConverged:
-        return None
-    if any(copies := rounds.stubborn(found)):
+    except NotConverged as error:
+        return ScopfResult((), failure=str(error))
+    if found.accuracy is Accuracy.EXACT and any(copies := rounds.states_to_copy(found)):
         with suppress(NotConverged):
             other = _Rounds(replace(task, modelled=copies, near=None), listed).run()
-            found = min(found, other, key=lambda secured: secured.cost)
+            found = _better(found, other)
     return found
+
+
+def _still_secure(task: Task, listed: OutageList, fewer: ScopfResult) -> ScopfResult | None:
+    """A solution under fewer outages, if the power flows of the others show that it needs no change."""
+    plant, (hour,), known = task.plant, fewer.hours, set(fewer.listed[0].outages)
+    others = screened_once(plant, task.form, hour, [o for o in listed.outages if o not in known])
+    if others.costs(prices_in_force(task.form, hour.setting.penalty)).any() or (listed.set_aside and not hour.priced):
+        return None
+    aside = [screened_once(plant, task.form, hour, listed.set_aside)] if listed.set_aside else []
+    more = with_shortfalls(plant, hour, [others, *aside])
+    after = tuple(shortfall for shortfall in more.shortfalls if shortfall.outage != NO_OUTAGE)
+    hour = replace(hour, shortfalls=hour.shortfalls + after, sunk=hour.sunk | more.sunk)
+    return replace(fewer, hours=[hour], listed=[listed.without_starts()], rounds=0)
 
 
 class _Rounds:
     def __init__(self, task: Task, listed: Sequence[OutageList]) -> None:
         self.task, self.listed, self.settings = task, listed, list(task.settings)
-        self.slave: Slave = slave_for(task)
+        self.accuracy, self.slave = listed[0].accuracy, slave_for(task)
         every = BaseLimits(np.ones(len(task.plant.grid.branches.names), bool), elastic=False)
         self.limits = task.limits or (every,) * len(task.settings)
         self.hours = [
@@ -111,122 +88,139 @@ class _Rounds:
                 task.settings, listed, task.modelled, self.slave.controls, strict=True
             )
         ]
-
-    def _solve(self, near: Point | None) -> None:
-        extension = Extension(len(self.slave.nlp.start))
-        for hour in self.hours:
-            hour.extend(extension)
-        task = self.task
-        self.results, self.solution = self.slave.solve(
-            self.settings, task.modelled, task.ramps, near, extension if extension.rows else None, self.limits
-        )
-        self.limits = BaseLimits.near_all(task.plant, self.results)
-
-    def _solve_first(self) -> None:
-        """Load is shed with nothing out only where the base case needs it, and never to prepare for an outage."""
-        for hour, listed in zip(self.hours, self.listed, strict=True):
-            hour.start_from(listed.earlier)
-        self._solve(self.task.near)
-        if any(hour.rows for hour in self.hours) and any(result.short_nodes.any() for result in self.results):
-            for hour in self.hours:
-                hour.rows = None
-            self._solve(None)
-        for t, (hour, result) in enumerate(zip(self.hours, self.results, strict=True)):
-            hour.setting = self.settings[t] = replace(self.settings[t], sheddable=result.short_nodes)
+        self.last: list[Round] = []  # by hour
+        self.results, self.solution = self._solve_first()
 
     def run(self) -> ScopfResult:
         """Earlier rows or a stiff trust term can hold the rounds short of the optimum. They then go on without."""
-        self._solve_first()
         best = self._rounds()
         for _ in range(MOST_RESTARTS):
-            if self.task.relaxed or best.rough or not any(hour.is_in_doubt for hour in self.hours):
+            if self.task.relaxed or best.accuracy < Accuracy.EXACT or not any(hour.is_in_doubt for hour in self.hours):
                 break
-            if self.listed[0].rough:
-                return replace(best, rough=True)
+            if self.accuracy < Accuracy.EXACT:
+                return best.ended_early(Accuracy.CLOSE)
             if any(hour.fictitious for hour in best.hours):
                 break
             before = best.cost
             with suppress(NotConverged):
-                for hour in self.hours:
-                    hour.renew(afresh=True)
-                self._solve(self.solution.point)
+                self._next_round(self.solution.point, afresh=True)
                 other = self._rounds()
-                best = other if other.cost < before and not any(hour.fictitious for hour in other.hours) else best
+                best = best if any(hour.fictitious for hour in other.hours) else _better(best, other)
             if before - best.cost <= WORTH_ANOTHER * abs(before):
                 break
         return best
 
     def _rounds(self) -> ScopfResult:
-        best, paying, most = None, 0, MOST_RELAXED_ROUNDS if self.task.relaxed else MOST_ROUNDS
+        """Until the accuracy that was asked for is reached. If it never is, the cheapest of the later rounds."""
+        relaxed, best, paying = self.task.relaxed, None, 0
+        most = MOST_RELAXED_ROUNDS if relaxed else MOST_ROUNDS
         for number in range(1, most + 1):
-            self._screen(whole=number > most / 2 and not self.task.relaxed)
+            self._screen(whole=number > most / 2 and not relaxed)
             paying = paying + 1 if self._pays_what_is_forbidden() else 0
-            unfit = self.task.form.prices is None and any(result.short_nodes.any() for result in self.results)
-            must_end = unfit or paying >= HOPELESS_AFTER or (self.task.relaxed and number == most)
-            unseen = not self.task.relaxed and not all(hour.screened.whole for hour in self.hours)
-            if unseen and (must_end or self._may_end(number)):
+            base_case_fails = self.task.form.prices is None and any(hour.short_nodes.any() for hour in self.results)
+            must_end = base_case_fails or paying >= HOPELESS_AFTER or (relaxed and number == most)
+            has_unseen = not relaxed and not all(last.screened.whole for last in self.last)
+            if has_unseen and (must_end or self._reached(number) >= self.accuracy):
                 self._screen(whole=True)  # no schedule counts before every outage has had its power flow
-            if must_end or self._may_end(number):
-                return replace(self._secured(number), rough=not (must_end or self._agree()))
-            if number > most / 2 and all(hour.within_reach for hour in self.hours):
-                best = min(filter(None, [best, self._secured(number)]), key=lambda secured: secured.cost)
+            if (reached := self._reached(number)) is Accuracy.EXACT:
+                return self._result(number)
+            if must_end or reached >= self.accuracy:
+                return self._result(number).ended_early(Accuracy.EXACT if must_end else reached)
+            if number > most / 2 and all(last.within_reach for last in self.last):
+                best = min(filter(None, [best, self._result(number)]), key=lambda solved: solved.cost)
             if number < most:
-                far_off = any(hour.is_far_off for hour in self.hours)
-                for hour in self.hours:
-                    hour.renew()
-                self._solve(None if far_off else self.solution.point)
+                self._next_round(None if any(last.is_far_off for last in self.last) else self.solution.point)
         if best is None:
             raise NotConverged("the corrective moves did not settle")
-        return best
+        return best.ended_early()
+
+    def _solve_first(self) -> Solved:
+        """Load is shed with nothing out only where the base case needs it, and never to prepare for an outage."""
+        for hour, listed in zip(self.hours, self.listed, strict=True):
+            hour.start_from(listed.earlier)
+        results, solution = self._solve(self.task.near)
+        if any(hour.rows for hour in self.hours) and any(result.short_nodes.any() for result in results):
+            for hour in self.hours:
+                hour.rows = None
+            results, solution = self._solve(None)
+        for t, (hour, result) in enumerate(zip(self.hours, results, strict=True)):
+            hour.setting = self.settings[t] = replace(self.settings[t], sheddable=result.short_nodes)
+        return results, solution
+
+    def _next_round(self, near: Point | None, afresh: bool = False) -> None:
+        for hour, last in zip(self.hours, self.last, strict=True):
+            hour.renew(last, afresh)
+        self.results, self.solution = self._solve(near)
+
+    def _solve(self, near: Point | None) -> Solved:
+        task, extension = self.task, Extension(len(self.slave.nlp.start))
+        for hour in self.hours:
+            hour.extend(extension)
+        results, solution = self.slave.solve(
+            self.settings, task.modelled, task.ramps, near, extension if extension.rows else None, self.limits
+        )
+        self.limits = BaseLimits.near_all(task.plant, results)
+        return results, solution
 
     def _screen(self, whole: bool) -> None:
-        for hour, result in zip(self.hours, self.results, strict=True):
-            hour.screen(result, self.solution.extended, whole)
+        point = self.solution.extended
+        self.last = [hour.screen(result, point, whole) for hour, result in zip(self.hours, self.results, strict=True)]
 
-    def _agree(self) -> bool:
-        return all(hour.agrees(self.solution.objective / len(self.hours)) for hour in self.hours)
+    def _reached(self, rounds: int) -> Accuracy:
+        """The accuracy that every hour now has."""
+        cost = self.solution.objective / len(self.hours)
 
-    def _may_end(self, rounds: int) -> bool:
-        cost, listed = self.solution.objective / len(self.hours), self.listed[0]
-        enough = rounds >= listed.rough_rounds
-        return all(hour.agrees(cost) or (listed.rough and hour.is_plainly_short(cost, enough)) for hour in self.hours)
+        def of(last: Round) -> Accuracy:
+            if last.agrees(cost):
+                return Accuracy.EXACT
+            if last.is_close(cost):
+                return Accuracy.CLOSE
+            return Accuracy.ROUGH if rounds >= ROUGH_ROUNDS and last.is_very_short(cost) else Accuracy.NONE
+
+        return min(map(of, self.last))
 
     def _pays_what_is_forbidden(self) -> bool:
         return self.task.form.prices is None and any(
-            hour.screening.outages[s] not in listed.beyond_help
-            for hour, listed in zip(self.hours, self.listed, strict=True)
-            for s in hour.pays()
+            last.screened.outages[s] not in listed.beyond_help
+            for last, listed in zip(self.last, self.listed, strict=True)
+            for s in last.pays()
         )
 
-    def stubborn(self, found: ScopfResult) -> tuple[Outages, ...]:
+    def states_to_copy(self, found: ScopfResult) -> tuple[Outages, ...]:
         """By hour, the collapsed states, unless a shortfall is paid for in them: then the cut already says why."""
         copies = []
-        for hour, result in zip(self.hours, found.hours, strict=True):
-            paid = {hour.screening.outages[s] for s in hour.pays()}
-            collapsed = [
-                s.outage for s in result.shortfalls if s.kind == "collapse" and s.outage in hour.screening.outages
-            ]
-            hopeful = not (self.task.relaxed or result.short_nodes.any())
-            copies.append(tuple(outage for outage in collapsed if hopeful and outage not in paid)[:MOST_COPIES])
+        for last, result in zip(self.last, found.hours, strict=True):
+            unpaid = set(last.screened.outages) - {last.screened.outages[s] for s in last.pays()}
+            collapsed = [s.outage for s in result.shortfalls if s.kind == "collapse" and s.outage in unpaid]
+            is_hopeful = not (self.task.relaxed or result.short_nodes.any())
+            copies.append(tuple(collapsed[:MOST_COPIES]) if is_hopeful else ())
         return tuple(copies)
 
-    def _secured(self, rounds: int) -> ScopfResult:
-        plant, form, secured = (
-            self.task.plant,
-            self.task.form,
-            ScopfResult([], [], [], [], self.solution.point, rounds, any(self.task.modelled)),
-        )
-        for hour, result, listed, given in zip(self.hours, self.results, self.listed, self.task.settings, strict=True):
-            screened, others = hour.screening.without_anchors(hour.screened), [*listed.set_aside, *result.outages]
-            rest = [screened_once(plant, form, result, others)] if others and not hour.relaxed else []
+    def _result(self, rounds: int) -> ScopfResult:
+        plant, form, lists = self.task.plant, self.task.form, [of_hour.without_starts() for of_hour in self.listed]
+        solved = ScopfResult(lists, point=self.solution.point, rounds=rounds, copies=any(self.task.modelled))
+        for t, (last, result, listed) in enumerate(zip(self.last, self.results, self.listed, strict=True)):
+            screened = self.hours[t].screening.without_anchors(last.screened)
+            others = [*listed.set_aside, *result.outages]
+            rest = [screened_once(plant, form, result, others)] if others and not last.relaxed else []
             excused = np.array([listed.allowed is not None and o in listed.beyond_help for o in screened.outages], bool)
-            result = with_shortfalls(plant, with_states(result, hour, screened, excused), [screened, *rest])
+            result = with_shortfalls(plant, with_states(result, last, screened, excused), [screened, *rest])
             if rest and not result.priced:
                 result = result.with_fictitious(others, fictitious_power(rest[0]))
-            secured.hours.append(replace(result, setting=replace(result.setting, sheddable=given.sheddable)))
-            secured.rows.append(hour.rows and hour.rows.to_start_from())
+            setting = replace(result.setting, sheddable=self.task.settings[t].sheddable)
+            solved.hours.append(replace(result, setting=setting))
+            solved.rows.append(last.rows and last.rows.to_start_from())
             missed = screened.missed[screened.missed.excess > MISSED]
             by_charge = zip(missed.charge.tolist(), missed.state.tolist(), missed.excess.tolist(), strict=True)
-            secured.missed.append({charge: (screened.outages[s], excess) for charge, s, excess in by_charge})
-            secured.network.append([] if result.short_nodes.any() else list(network_rows(hour)))
-        return secured
+            solved.missed.append({charge: (screened.outages[s], excess) for charge, s, excess in by_charge})
+            solved.network.append([] if result.short_nodes.any() else list(network_rows(last)))
+        return solved
+
+
+def _better(one: ScopfResult, other: ScopfResult) -> ScopfResult:
+    """The cheaper of two solves of the same hours. One that has converged wins over one that is hardly cheaper."""
+
+    def rank(solved: ScopfResult) -> float:
+        return solved.cost + (WORTH_ANOTHER * abs(solved.cost) if solved.convergence is Convergence.APPROXIMATE else 0)
+
+    return min(one, other, key=rank)

@@ -12,27 +12,28 @@ from typing import Any
 import numpy as np
 
 from scuc_lab.case.system import BASE_MVA, Array
+from scuc_lab.scopf.agreement import Round
 from scuc_lab.scopf.results import HourResult
-from scuc_lab.scopf.security_rows import BINDING, HourRows
+from scuc_lab.scopf.rows import BINDING
 from scuc_lab.security.gradients import gradients
 from scuc_lab.security.limits import Kind
 from scuc_lab.security.screening import Screened
 
 
-def with_states(result: HourResult, hour: HourRows, screened: Screened, excused: Array) -> HourResult:
+def with_states(result: HourResult, last: Round, screened: Screened, excused: Array) -> HourResult:
     """With the states that bind, move a unit or are short. Lost load in those `excused` sets no price."""
-    rows, at = hour.rows, hour.made_from or hour.screened
-    cost = np.zeros(len(screened.outages)) if hour.relaxed else screened.costs(hour.prices)
+    rows, at = last.rows, last.made_from or last.screened
+    cost = np.zeros(len(screened.outages)) if last.relaxed else screened.costs(last.prices)
     binding = np.zeros(0, int) if rows is None else rows.limits.state[rows.multipliers > BINDING]
     kept = np.union1d(binding, np.flatnonzero((cost > 0) | screened.states.moves_mw.any(axis=1)))
-    modelled = hour.paid + hour.prices.load * np.abs(screened.unfed_mw * screened.states.roles.served).sum()
-    found = modelled if hour.relaxed else float(cost.sum())
+    modelled = last.paid + last.prices.load * np.abs(screened.unfed_mw * screened.states.roles.served).sum()
+    found = modelled if last.relaxed else float(cost.sum())
     states, solved = at.states[kept], at.solved[kept]
     roles, response = states.roles, states.response(solved.imbalance)
-    duals = _duals(hour, kept)
+    duals = _duals(last, kept)
     lost = np.sign(screened.unfed_mw * screened.states.roles.served * ~excused[:, None])[kept]
-    duals["mw"] += hour.prices.load * lost
-    short = np.zeros(roles.live.shape, complex) if result.priced or hour.relaxed else fictitious_power(screened)[kept]
+    duals["mw"] += last.prices.load * lost
+    short = np.zeros(roles.live.shape, complex) if result.priced or last.relaxed else fictitious_power(screened)[kept]
     more: dict[str, Array] = {
         "q_mvar": 0 * response.share,
         "responding": roles.responds,
@@ -58,20 +59,20 @@ def with_states(result: HourResult, hour: HourRows, screened: Screened, excused:
     )
 
 
-def _duals(hour: HourRows, kept: Array) -> dict[str, Array]:
-    plant, rows, count = hour.plant, hour.rows, len(kept)
+def _duals(last: Round, kept: Array) -> dict[str, Array]:
+    plant, rows, count = last.plant, last.rows, len(kept)
     duals = {name: np.zeros((count, plant.grid.size)) for name in ("mw", "mvar", "vm")}
     duals["rating"] = np.zeros((count, len(plant.grid.branches.names), 2))
-    by_unit = hour.moves.duals(hour.point)[:, kept] if hour.moves else np.zeros((3, count, len(plant.units.names)))
+    by_unit = last.moves.duals(last.point)[:, kept] if last.moves else np.zeros((3, count, len(plant.units.names)))
     duals |= dict(zip(("lowest", "highest", "moves_balance"), by_unit, strict=True))
-    if rows is None or hour.made_from is None:
+    if rows is None or last.made_from is None:
         return duals
     rows = rows[np.isin(rows.limits.state, kept)]
     limits, s, price = rows.limits, np.searchsorted(kept, rows.limits.state), rows.multipliers / BASE_MVA
     np.add.at(duals["mw"], s, -price[:, None] * rows.slopes.p)
     np.add.at(duals["mvar"], s, -price[:, None] * rows.slopes.q)
-    if hour.moves:
-        hour.moves.add_response_duals(hour.point, kept, duals["mw"], duals["mvar"])
+    if last.moves:
+        last.moves.add_response_duals(last.point, kept, duals["mw"], duals["mvar"])
     flow, voltage, minimum = (limits.kind == kind for kind in (Kind.FLOW, Kind.VOLTAGE, Kind.MINIMUM))
     np.add.at(duals["rating"], (s[flow], limits.element[flow], (limits.side[flow] < 0).astype(int)), -price[flow])
     np.add.at(duals["vm"], (s[voltage], limits.element[voltage]), -(limits.side * rows.multipliers)[voltage])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -24,6 +24,7 @@ from scuc_lab.security.limits import MISSED
 from scuc_lab.solvers.extension import Extension
 from scuc_lab.solvers.ipopt import NONE, Nlp, NotConverged, Point, Solution
 
+AWARD_ROUNDING_MW = 1e-5
 Solved = tuple[list[HourResult], Solution]
 
 
@@ -82,25 +83,10 @@ class Slave:
         def attempt(start: Point | None, at_zero: Array = NONE, once: bool = False) -> Solved:
             if limits is None:
                 return read(self.nlp.solve(start, extension, at_zero, once=once))
-            held = list(limits)
-            while True:
-                left_out, idle, rigid = self._beyond(held)
-                may_be_too_tight = len(rigid) > 0
-                try:
-                    fixed = np.r_[at_zero, idle, rigid]
-                    hours, solution = read(self.nlp.solve(start, extension, fixed, left_out, once or may_be_too_tight))
-                except NotConverged:
-                    if once or not may_be_too_tight:
-                        raise
-                    if start is None:  # a flat start has failed too
-                        held = [replace(of_hour, elastic=True) for of_hour in held]
-                    start = None
-                    continue
-                more = [own.widened(self.plant, self.form, hour) for own, hour in zip(held, hours, strict=True)]
-                if not any(more):
-                    return hours, solution
-                held = [new or old for new, old in zip(more, held, strict=True)]
-                start = solution.point if once else None
+            # Awards that cost money cannot be fitted afterwards, and reserve always binds where units are partly on.
+            always = bool(self.plant.products.price.any() or settings[0].choice)
+            held = [replace(of_hour, reserve=of_hour.reserve or always) for of_hour in limits]
+            return self._solve_within(held, read, start, extension, at_zero, once)
 
         if self.form.prices or settings[0].sheddable is not None:
             return attempt(near)
@@ -113,17 +99,61 @@ class Slave:
                     return hours, solution
         return attempt(None)
 
+    def _solve_within(
+        self,
+        held: list[BaseLimits],
+        read: Callable[[Solution], Solved],
+        start: Point | None,
+        extension: Extension | None,
+        at_zero: Array,
+        once: bool,
+    ) -> Solved:
+        """Solve with only the limits that are `held`. If the solution breaks others, add those and solve again."""
+        while True:
+            left_out, idle, rigid, awards = self._beyond(held)
+            may_be_too_tight = len(rigid) > 0
+            try:
+                fixed = np.r_[at_zero, idle, rigid, awards]
+                solution = self.nlp.solve(start, extension, fixed, left_out, once or may_be_too_tight)
+            except NotConverged:
+                if once or not may_be_too_tight:
+                    raise
+                if start is None:  # a flat start has failed too
+                    held = [replace(of_hour, elastic=True) for of_hour in held]
+                start = None
+                continue
+            with_awards = self.nlp.completed(solution, awards) if len(awards) else solution
+            hours, solution = read(with_awards or solution)
+            more = [own.widened(self.plant, self.form, hour) for own, hour in zip(held, hours, strict=True)]
+            lacks_reserve = with_awards is None or any(
+                not own.reserve and missing_mw(hour.setting.hour, hour.awards_mw).sum() > AWARD_ROUNDING_MW
+                for own, hour in zip(held, hours, strict=True)
+            )
+            if not (any(more) or lacks_reserve):
+                return hours, solution
+            held = [
+                replace(new or old, reserve=old.reserve or lacks_reserve) for new, old in zip(more, held, strict=True)
+            ]
+            start = solution.point if once else None
+
     def _beyond(self, limits: Sequence[BaseLimits]) -> list[Array]:
-        """The rows that these leave out, the overloads that are then idle, and the slacks of limits that are rigid."""
-        rows, idle, rigid, nlp, size = [NONE], [NONE], [NONE], self.nlp, self.plant.grid.size
+        """The rows that these leave out, and three sets of columns that are then held at zero.
+
+        Those are the slacks of the rows left out, the slacks of limits that are rigid, and the reserve awards.
+        """
+        rows, idle, rigid, awards, nlp, size = [NONE], [NONE], [NONE], [NONE], self.nlp, self.plant.grid.size
         for m, held, (of_flows, of_angles) in zip(self._hours, limits, self._limited, strict=True):
             far = np.r_[~held.branches, False]
             rows += [nlp.rows(m.flow_limit)[far[of_flows]], nlp.rows(m.angle_difference)[far[of_angles]]]
+            if not held.reserve and len(m.products):
+                rows += map(nlp.rows, (m.product_bought, m.room_for_reserve))
+                idle.append(nlp.columns(m.product_short))
+                awards.append(nlp.columns(m.award))
             if self.form.prices:
                 idle.append(nlp.columns(m.overload)[np.flatnonzero(far)])
                 slacks = () if held.elastic else (m.too_low, m.too_high, m.q_source, m.q_sink)
                 rigid += [nlp.columns(slack)[:size] for slack in slacks]
-        return [np.concatenate(parts) for parts in (rows, idle, rigid)]
+        return [np.concatenate(parts) for parts in (rows, idle, rigid, awards)]
 
     @cached_property
     def _limited(self) -> list[tuple[Array, Array]]:

@@ -62,6 +62,14 @@ class Screened:
         floor = np.minimum(self.states.plant.grid.emergency_vm[:, 0], SUNK_VM)
         return self.happens & (self.solved.collapsed | (self.states.roles.live & (self.solved.vm < floor)).any(axis=1))
 
+    @cached_property
+    def collapsing(self) -> Array:
+        """The states that collapse, or that would if their anchor kept within its reactive limit."""
+        missed = self.missed[self.missed.kind == Kind.REACTIVE]
+        return np.union1d(
+            np.flatnonzero(self.solved.collapsed), missed.state[self.states.anchors[missed.state, missed.element]]
+        )
+
     def costs(self, prices: ShortfallPrices) -> Array:
         """[state]: what its shortfalls cost."""
         missed, lost = self.missed, np.abs(self.unfed_mw * self.states.roles.served).sum(axis=1)

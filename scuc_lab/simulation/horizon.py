@@ -28,7 +28,7 @@ def part_of(run: Run, first: int, system: System) -> Run:
     """The hours from `first` that `system` has. The iterations stay those of the whole."""
     hours = slice(first, first + len(system.hours))
     causes = [replace(cause, hour=cause.hour - first) for cause in run.causes if first < cause.hour <= hours.stop]
-    part = Run(run.status, None, run.iterations, list(run.messages), causes)
+    part = Run(run.status, None, run.iterations, list(run.messages), causes, gap=run.gap)
     if (whole := run.schedule) is not None:
         plan, value = whole.commitment.plan, whole.energy_value
         plan = plan and Plan(*(getattr(plan, field.name)[hours] for field in fields(Plan)))
@@ -55,6 +55,7 @@ def in_a_row(runs: Sequence[Run], system: System) -> Run:
         [replace(run.iterations[-1], iteration=t) for t, run in enumerate(runs, 1)],
         [f"Hour {t}: {message}" for t, run in enumerate(runs, 1) for message in run.messages],
         [replace(cause, hour=t) for t, run in enumerate(runs, 1) for cause in run.causes],
+        gap=max((run.gap for run in runs if run.gap is not None), default=None),
     )
 
 

@@ -23,6 +23,7 @@ _FOR_A_PROOF = {
     "mip_pscost_minreliable": 1,
     "parallel": "on",
 }
+WHOLE = 1e-6  # a value this near to a whole number is one
 NODES_TO_IMPROVE = 100  # on a solution below the limit. It is only a proposal, so a proof of its gap would be wasted
 
 
@@ -44,6 +45,7 @@ class Milp:
         self.model, self.should_stop, self._matrix = model, should_stop, Matrix(model)
         self.is_late: Callable[[float], bool] = lambda gap: False  # then a solution with this gap will do
         self.seconds_left: Callable[[], float] = lambda: np.inf  # HiGHS does not ask `should_stop` inside an LP
+        self.solution: Any = np.zeros(0)  # the last one, by column
         self._basis: Any = None
         self._last_node: float | None = None  # of a search below a limit
         self._had_enough = False
@@ -74,11 +76,17 @@ class Milp:
         """After their bounds or domains changed."""
         self._matrix.refresh(variables)
 
-    def solve(self, gap: float = 0.0, round_first: bool = False, below: float = np.inf) -> Outcome:
+    def solve(
+        self, gap: float = 0.0, round_first: bool = False, below: float = np.inf, nodes: int | None = None
+    ) -> Outcome:
         """`round_first` is for a model whose relaxation is nearly integral: rounding it gives a start.
 
-        With `below`, only cheaper solutions count. If there are none, that is the bound.
+        With `below`, only cheaper solutions count. If there are none, that is the bound. With `nodes`, the search
+        ends after so many.
         """
+        if nodes is not None:
+            with self._options(mip_max_nodes=nodes):
+                return self.solve(gap, round_first, below)
         rounded = self.rounded(gap) if round_first else None
         if rounded and rounded.finished and (rounded.objective or 0) < below:
             return rounded
@@ -125,7 +133,7 @@ class Milp:
         self._highs.run()
         status, info, objective = self._highs.getModelStatus(), self._highs.getInfo(), None
         if info.primal_solution_status == highspy.kSolutionStatusFeasible:
-            objective, self._x = info.objective_function_value, self._highs.getSolution().col_value
+            objective, self.solution = info.objective_function_value, np.array(self._highs.getSolution().col_value)
             self.load()
         bound = info.mip_dual_bound if info.mip_node_count >= 0 else objective if status == _STATUS.kOptimal else None
         return Outcome(objective, bound, self._had_enough or status in _FINISHED)
@@ -135,7 +143,7 @@ class Milp:
         """For a while, each variable costs this much more. Objective and bound then include that."""
         columns = self._matrix.columns(variables)
         present, columns = columns >= 0, columns[columns >= 0]
-        own = np.array(self._highs.getLp().col_cost_)[columns]
+        own = self.costs[columns]
         self._highs.changeColsCost(len(columns), columns, own + extra_cost[present])
         try:
             yield
@@ -146,9 +154,7 @@ class Milp:
         """The optimum without integers. A search with them loses the basis, so it is kept here."""
         highs = self._highs
         if self._basis is not None and not highs.getBasis().valid:
-            new_rows = highs.getNumRow() - len(self._basis.row_status)
-            self._basis.row_status += [highspy.HighsBasisStatus.kBasic] * new_rows
-            highs.setBasis(self._basis)
+            self.basis, self._basis = self._basis, None
         self._limit_time(with_integers=False)
         highs.setOptionValue("presolve", "choose")
         highs.setOptionValue("solve_relaxation", True)
@@ -156,59 +162,92 @@ class Milp:
         highs.setOptionValue("solve_relaxation", False)
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             return -np.inf
-        self._basis, self._x = highs.getBasis(), highs.getSolution().col_value
+        self._basis, self.solution = self.basis, np.array(highs.getSolution().col_value)
         return float(highs.getInfo().objective_function_value)
 
-    def holding(self, variables: Sequence[Any], values: Any, leeway: Any) -> AbstractContextManager[None]:
-        """For a while, each variable stays this near its value."""
-        return self._held(self._matrix.columns(variables), values, leeway)
+    @property
+    def integer_columns(self) -> Any:
+        return np.flatnonzero(self._matrix.is_integer).astype(np.int32)
+
+    @property
+    def costs(self) -> Any:
+        return np.array(self._highs.getLp().col_cost_)
+
+    @property
+    def basis(self) -> tuple[Any, int]:
+        """The last relaxation's, with its number of rows. Set it to start from there again."""
+        return self._highs.getBasis(), self._highs.getNumRow()
+
+    @basis.setter
+    def basis(self, kept: tuple[Any, int]) -> None:
+        basis, rows = kept
+        if new_rows := self._highs.getNumRow() - rows:
+            basis.row_status += [highspy.HighsBasisStatus.kBasic] * new_rows
+        if basis.valid:
+            self._highs.setBasis(basis)
+
+    @property
+    def size(self) -> int:
+        """The entries of its matrix."""
+        return int(self._highs.getNumNz())
+
+    def columns(self, variables: Iterable[Any]) -> Any:
+        return self._matrix.columns(variables)
+
+    def set_bounds(self, columns: Any, low: Any, high: Any) -> None:
+        low, high = (np.broadcast_to(bound, len(columns)).astype(float) for bound in (low, high))
+        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), low, high)
 
     @contextmanager
-    def _held(self, columns: Any, values: Any, leeway: Any = 0.0) -> Iterator[None]:
-        lp, columns = self._highs.getLp(), columns.astype(np.int32)
-        self._highs.changeColsBounds(len(columns), columns, values - leeway, values + leeway)
+    def bounds_restored(self, columns: Any) -> Iterator[None]:
+        """Afterwards, these columns get back the bounds that they have now."""
+        lp = self._highs.getLp()
         try:
             yield
         finally:
-            self._highs.changeColsBounds(
-                len(columns), columns, np.array(lp.col_lower_)[columns], np.array(lp.col_upper_)[columns]
-            )
+            self.set_bounds(columns, np.array(lp.col_lower_)[columns], np.array(lp.col_upper_)[columns])
+
+    def holding(self, variables: Sequence[Any], values: Any, leeway: Any) -> AbstractContextManager[None]:
+        """For a while, each variable stays this near its value."""
+        return self._held(self.columns(variables), values, leeway)
+
+    @contextmanager
+    def _held(self, columns: Any, values: Any, leeway: Any = 0.0) -> Iterator[None]:
+        known = columns >= 0
+        with self.bounds_restored(columns[known]):
+            self.set_bounds(columns[known], (values - leeway)[known], (values + leeway)[known])
+            yield
 
     @contextmanager
     def integers_held(self) -> Iterator[None]:
         """For a while, at their values in the last solution."""
         columns, basis, self._basis = np.flatnonzero(self._matrix.is_integer), self._basis, None
-        with self._held(columns, np.array(self._x)[columns].round()):
+        with self._held(columns, self.solution[columns].round()):
             yield
         self._basis = basis
         self._highs.clearSolver()
 
     def load(self) -> None:
         """Put the last solution into the model's variables."""
-        for variable, value in zip(self._matrix.variables, self._x, strict=False):  # later rows may name more
+        for variable, value in zip(
+            self._matrix.variables, self.solution.tolist(), strict=False
+        ):  # later rows may name more
             variable.set_value(value, skip_validation=True)
 
     def values(self, variable: Any) -> Any:
         """Of the last solution, relaxed or not, in the order of the variable's index."""
-        return np.r_[self._x, 0.0][self._matrix.columns(variable.values())]
+        return np.r_[self.solution, 0.0][self._matrix.columns(variable.values())]
 
-    def rounded(self, gap: float, families: Sequence[Sequence[Any]] = ()) -> Outcome | None:
-        """Fix the integers that the relaxation leaves whole, and solve for the few others. That is the next start.
-
-        A family of variables is fixed only if all of it is whole.
-        """
-        highs, known = self._highs, self._matrix.column_of
+    def rounded(self, gap: float) -> Outcome | None:
+        """Fix the integers that the relaxation leaves whole, and solve for the few others. That is the next start."""
+        highs = self._highs
         if (bound := self.relaxed_bound()) == -np.inf:
             return None
-        x = np.array(self._x)
-        is_whole = self._matrix.is_integer & (np.abs(x - x.round()) < 1e-6)
-        for family in families:
-            columns = [known[id(variable)] for variable in family if id(variable) in known]
-            is_whole[columns] = is_whole[columns].all()
-        with self._held(np.flatnonzero(is_whole), x[is_whole].round()):
-            cost = self._search(mip_rel_gap=gap / 2, mip_max_nodes=50).objective
+        x = self.solution
+        is_whole = self._matrix.is_integer & (np.abs(x - x.round()) < WHOLE)
+        with self._held(np.flatnonzero(is_whole), x[is_whole].round()), self._options(mip_max_nodes=50):
+            cost = self._search(mip_rel_gap=gap / 2).objective
             start = highs.getSolution()
-        highs.setOptionValue("mip_max_nodes", 2**31 - 1)
         if cost is None:
             return None
         highs.setSolution(start)

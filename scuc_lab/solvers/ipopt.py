@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any
 
@@ -13,9 +13,11 @@ import casadi
 import numpy as np
 from numpy.typing import NDArray
 from pyomo.core import Constraint, Objective, Param, Var, minimize
+from scipy import sparse
 
 from scuc_lab.clock import checkpoint
 from scuc_lab.solvers.extension import Extension
+from scuc_lab.solvers.linear import feasible_point
 from scuc_lab.solvers.reduction import Reduction
 from scuc_lab.solvers.translate import UnknownExpression, translate
 
@@ -45,6 +47,9 @@ _QUICK = {
     "min_refinement_steps": 0,
     "fast_step_computation": "yes",
 }
+# Mehrotra's predictor and corrector save a quarter of the iterations from a flat start. But now and then they
+# stall, so only a brief attempt uses them.
+_MEHROTRA = {"mu_oracle": "probing", "corrector_type": "affine", "adaptive_mu_globalization": "never-monotone-mode"}
 _WARM_START_MARGINS = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
 _STRATEGIES: dict[str, dict[str, Any]] = {
     "warm": {
@@ -54,7 +59,7 @@ _STRATEGIES: dict[str, dict[str, Any]] = {
         "expect_infeasible_problem": "yes",
         **{f"warm_start_{name}": 1e-6 for name in _WARM_START_MARGINS},
     },
-    "brief": {**_QUICK, "max_iter": 70, "expect_infeasible_problem": "yes"},
+    "brief": {**_QUICK, **_MEHROTRA, "max_iter": 70, "expect_infeasible_problem": "yes"},
     "cold": _QUICK,
     "careful": {"mu_strategy": "monotone", "mu_init": 1.0, "max_iter": 1500, "mumps_pivtol": 1e-4},
 }
@@ -169,7 +174,7 @@ class Nlp:
         extension = extension or (Extension(columns) if reduced else None)
         kept = reduced.kept if reduced else np.ones(len(bounds["lbg"]), bool)
         extended = extension and extension.problem(self._solver("cold"), kept)
-        for strategy, start in self._attempts(near, once):
+        for strategy, start in self._attempts(near, once, briefly=once or reduced is not None):
             checkpoint()
             solver = _ipopt(strategy, *extended) if extended else self._solver(strategy)
             given = reduced.bounds | reduced.start(start) if reduced else bounds | start
@@ -181,6 +186,24 @@ class Nlp:
                 point = Point(x[:columns], *(reduced.multipliers(*own) if reduced else own))
                 return Solution(self, point, float(found["f"]), solver.stats()["iter_count"], added)
         raise NotConverged(", ".join(statuses))
+
+    def completed(self, solution: Solution, columns: Array) -> Solution | None:
+        """Give values to columns that were held at zero, so that the rows that were left out with them are met.
+
+        They must cost nothing, and appear only in linear rows. The other variables and all multipliers then stay
+        optimal. None if there are no such values.
+        """
+        bounds, x = self.bounds(), solution.point.x.copy()
+        values, jacobian = self._solver("cold").get_function("nlp_jac_g")(x, self.values)
+        free = columns[bounds["lbx"][columns] < bounds["ubx"][columns]]
+        matrix = sparse.csc_array((jacobian.nonzeros(), self._structure[0]), jacobian.shape)[:, free]
+        low, high = (bounds[name] - values.full().ravel() for name in ("lbg", "ubg"))
+        rows = np.unique(matrix.indices)
+        found = feasible_point(matrix[rows], low[rows], high[rows], bounds["lbx"][free], bounds["ubx"][free])
+        if found is None:
+            return None
+        x[free] = found
+        return replace(solution, point=replace(solution.point, x=x))
 
     def _reduced(self, bounds: dict[str, Array], left_out: Array) -> Reduction:
         bounds["lbg"][left_out], bounds["ubg"][left_out] = -np.inf, np.inf
@@ -196,12 +219,15 @@ class Nlp:
         entries = np.array(self._solver("cold").get_function("nlp_jac_g").sparsity_out(1).get_triplet(), dtype=int)
         return entries, np.array(casadi.which_depends(self.problem["g"], self.problem["x"], 2, True))[entries[0]]
 
-    def _attempts(self, near: Point | None, once: bool) -> Iterator[tuple[str, dict[str, Array]]]:
+    def _attempts(self, near: Point | None, once: bool, briefly: bool) -> Iterator[tuple[str, dict[str, Array]]]:
         if near is not None:
             yield "warm", {"x0": near.x, "lam_x0": near.lam_x, "lam_g0": near.lam_g}
-        if near is None or not once:
-            yield "brief" if once else "cold", {"x0": self.start}
-        for seed in range(0 if once else 2):
+        if briefly and not (once and near):
+            yield "brief", {"x0": self.start}
+        if once:
+            return
+        yield "cold", {"x0": self.start}
+        for seed in range(2):
             yield "careful", {"x0": self.start + np.random.default_rng(seed).normal(0, 0.01, len(self.start))}
 
     def _solver(self, strategy: str) -> Any:

@@ -119,5 +119,20 @@ class Matrix:
             raise UnknownExpression(f"{node} is not linear.")
 
 
+def feasible_point(matrix: Any, least: Array, most: Array, low: Array, high: Array) -> Array | None:
+    """Any x between `low` and `high` for which the sparse `matrix` @ x lies between `least` and `most`."""
+    highs, rows = highspy.Highs(), matrix.tocsr()
+    for name, setting in (("output_flag", False), ("presolve", "off"), ("primal_feasibility_tolerance", 1e-9)):
+        highs.setOptionValue(name, setting)
+    highs.addVars(len(low), low, high)
+    highs.addRows(
+        len(least), least, most, rows.nnz, rows.indptr[:-1].astype(np.int32), rows.indices.astype(np.int32), rows.data
+    )
+    highs.run()
+    return (
+        np.array(highs.getSolution().col_value) if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal else None
+    )
+
+
 def _is_number(node: Any) -> bool:
     return type(node) in native_numeric_types or not node.is_potentially_variable()

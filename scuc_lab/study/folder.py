@@ -35,7 +35,7 @@ from scuc_lab.study.columns import (
 )
 from scuc_lab.study.study import Audit, Study
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 WRITER = "scuc-lab"
 REPORT, REPORT_MARK = "report.html", '<meta name="generator" content="scuc-lab">'
 HOLDS = {
@@ -59,6 +59,8 @@ def summary(study: Study) -> dict[str, Any]:
         "seconds": study.seconds,
         "audit": study.audit and study.audit.verdict,
         "outage_coverage": study.outage_coverage,
+        "gap": study.gap,
+        "approximate_hours": list(study.approximate_hours),
         "certified_bound": study.certified_bound,
         "proved_gap": study.proved_gap,
         **({"real_time": True} if study.is_real_time else {}),
@@ -150,6 +152,8 @@ def load_study(folder: str | Path, *, case: Case | None = None) -> Study:
             "messages": tuple(stated["messages"]),
             "versions": stated["versions"],
             "certified_bound": bound,
+            "gap": None if stated.get("gap") is None else float(stated["gap"]),
+            "approximate_hours": tuple(int(hour) for hour in stated.get("approximate_hours", ())),
             "is_real_time": bool(stated.get("real_time")),
             "shortfall_cost": 0.0 if is_old else float(stated["shortfall_cost"]),
         }

@@ -17,7 +17,7 @@ from scuc_lab.formats.files import replacing_folder
 from scuc_lab.formats.sheets import write_csv
 from scuc_lab.study.folder import FORMAT_VERSION, WRITER, load_study, read_summary, replaceable_files, write_summary
 from scuc_lab.study.study import STATUSES, Study, is_secure
-from scuc_lab.text import counted, dollars, listed
+from scuc_lab.text import counted, dollars, hours_phrase, listed
 
 KIND = "scenarios"
 
@@ -60,6 +60,11 @@ class ScenarioStudy:
         own, other = self._expected(self.studies, *terms), self._expected(self.under_mean, *terms)
         return None if own is None or other is None else other - own
 
+    @property
+    def gap(self) -> float | None:
+        """The share of the expected cost that the master has not ruled out. On AC it is an estimate."""
+        return next(iter(self.studies.values())).gap
+
     @cached_property
     def costs(self) -> pd.DataFrame:
         """By scenario, under the one commitment and under that of the mean."""
@@ -93,7 +98,16 @@ class ScenarioStudy:
                     study.save(new / inside / str(number))
             write_csv(self.costs, new / "scenarios.csv")
             write_csv(self.schedule, new / "schedule.csv")
-            facts = "status", "expected_cost", "expected_shortfall_cost", "saving", "weights", "seconds", "messages"
+            facts = (
+                "status",
+                "expected_cost",
+                "expected_shortfall_cost",
+                "saving",
+                "gap",
+                "weights",
+                "seconds",
+                "messages",
+            )
             summary = {"written_by": WRITER, "format_version": FORMAT_VERSION, "kind": KIND, "case": self.name}
             summary |= {fact: getattr(self, fact) for fact in facts} | {"compared": bool(self.under_mean)}
             write_summary(new, summary)
@@ -106,6 +120,7 @@ class ScenarioStudy:
             lines.append(
                 f"Expected cost {dollars(cost, 2)}{f', and {dollars(short, 2)} for what is short' * (short > 0)}."
             )
+        lines.append(next(iter(self.studies.values())).gap_sentence)
         if cost is not None and self.saving is not None:
             tolerance = next(iter(self.studies.values())).options.epsilon * abs(cost)
             lines.append(
@@ -119,6 +134,8 @@ class ScenarioStudy:
                 *(study.audit.findings(3) if study.audit and is_secure(study) else ()),
             ]
             told += [message for message in study.messages if not is_secure(study) and message not in study.case.notes]
+            if study.approximate_hours and is_secure(study):
+                told.append(f"The solve did not converge in {hours_phrase(study.approximate_hours)}.")
             lines += [f"{name}: {line}" for line in told if line not in self.messages]
         if passed := [name for name, study in self.studies.items() if study.audit and study.audit.passed]:
             lines.append(f"The audit passed in {listed(passed)}.")

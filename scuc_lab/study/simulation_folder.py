@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import shutil
 from collections import Counter
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -18,12 +19,13 @@ from scuc_lab.errors import InputError
 from scuc_lab.formats.case_folder import write_case
 from scuc_lab.formats.files import replacing_folder, write_file
 from scuc_lab.formats.sheets import write_csv
+from scuc_lab.options import Options
 from scuc_lab.study.columns import typed
 from scuc_lab.study.folder import FORMAT_VERSION, WRITER, load_study, read_summary
 from scuc_lab.study.simulation import KIND, day_folder
 from scuc_lab.study.study import STATUSES, Audit, Study, is_secure
 from scuc_lab.study.versions import versions
-from scuc_lab.text import listed
+from scuc_lab.text import hours_phrase, listed
 
 JOINED = ("schedule", "storage", "links", "demand", "awards", "shortfalls", "limits")
 COVERAGE_DIFFERS = "The outages that were checked differ from day to day. Each day says how many."
@@ -44,7 +46,10 @@ def claim(folder: Path, case: Case, facts: dict[str, Any]) -> None:
         raise InputError(
             f"{folder} holds files that are not a scuc-lab simulation. Name a new or empty folder."
         ) from None
-    old, new = ({"look_ahead": each.get("look_ahead"), **each.get("options", {})} for each in (before, facts))
+    defaults = asdict(Options())  # for the options that the folder's format did not yet have
+    old, new = (
+        {"look_ahead": each.get("look_ahead"), **defaults, **each.get("options", {})} for each in (before, facts)
+    )
     differ = [
         f"{key} {old.get(key)}, not {new[key]}" for key in new if old.get(key) != new[key] and key not in WHERE_IT_RUNS
     ]
@@ -61,6 +66,8 @@ class Ledger:
         self.folder, self.facts, self.rows = folder, facts, Counter[str]()
         self.hours, self.done, self.costs, self.worst = 0, 0, np.zeros(3), STATUSES[0]
         self.coverage: set[str] = set()
+        self.gaps: list[float] = []
+        self.approximate_hours: list[int] = []
         self._write_summary()
         for unfinished in (folder / "days").glob(".[0-9]*-*"):
             shutil.rmtree(unfinished, ignore_errors=True)
@@ -82,6 +89,9 @@ class Ledger:
             self._append("energy", _energy(day, study))
             if payments is not None:
                 self._append("payments", payments.assign(day=day))
+            self.approximate_hours += [self.hours + hour for hour in study.approximate_hours]
+            if study.gap is not None:
+                self.gaps.append(study.gap)
             self.hours, self.done = self.hours + len(study.case.hours), self.done + 1
             self.coverage.add(study.outage_coverage)
             self.costs += study.total_cost or 0.0, study.shortfall_cost, study.seconds
@@ -89,6 +99,13 @@ class Ledger:
 
     def close(self, audit: Audit, messages: list[str], **more: Any) -> None:
         self._append("violations", audit.violations)
+        if self.facts["options"]["search"] == "quick" and self.gaps:
+            messages = [
+                *messages,
+                f"The widest gap that the quick search left in a day is {100 * max(self.gaps):z.2f} %.",
+            ]
+        if self.approximate_hours:
+            messages = [*messages, f"The solve did not converge in {hours_phrase(self.approximate_hours)}."]
         self._write_summary(audit=audit.verdict, messages=messages, **more)
 
     def _append(self, name: str, table: pd.DataFrame) -> None:
@@ -103,6 +120,7 @@ class Ledger:
         summary = {"written_by": WRITER, "format_version": FORMAT_VERSION, "kind": KIND, "status": status, **self.facts}
         summary |= dict(zip(("total_cost", "shortfall_cost", "seconds"), self.costs.tolist(), strict=True))
         summary |= {"days_done": self.done, "audit": None, "messages": [], **more}
+        summary |= {"gap": max(self.gaps, default=None), "approximate_hours": self.approximate_hours}
         summary["outage_coverage"] = "".join(self.coverage) if len(self.coverage) < 2 else COVERAGE_DIFFERS
         text = json.dumps(summary | {"versions": versions(), "rows": self.rows}, indent=2, ensure_ascii=False)
         write_file(self.folder / "summary.json", f"{text}\n".encode())

@@ -93,6 +93,8 @@ class Study:
     opportunity: pd.DataFrame = field(default_factory=lambda: typed("opportunity"))
     look_ahead: pd.DataFrame = field(default_factory=lambda: typed("look_ahead"))  # of a day of a simulation
     is_real_time: bool = False  # each hour was dispatched when its load and availability became known
+    gap: float | None = None  # the share of the cost that the master has not ruled out; on AC it is an estimate
+    approximate_hours: tuple[int, ...] = ()  # those whose solve did not converge
 
     def __post_init__(self) -> None:
         if self.certified_bound is not None and (self.proved_gap or 0) < -ROUNDING:
@@ -109,6 +111,15 @@ class Study:
         if self.certified_bound is None or self.total_cost is None:
             return None
         return (self.total_cost - self.certified_bound) / max(abs(self.total_cost), 1.0)
+
+    @property
+    def gap_sentence(self) -> str:
+        """How much cheaper another schedule might be. Empty if that is not known."""
+        if self.gap is None:
+            return ""
+        is_ac = self.options.network == "ac" and self.case.network is not None
+        estimate = " On an AC network, that is an estimate." if is_ac else ""
+        return f"The {self.options.search} search left a gap of {100 * self.gap:z.2f} % of the cost.{estimate}"
 
     @cached_property
     def settlement(self) -> pd.DataFrame:
@@ -270,6 +281,7 @@ class Study:
             caveat = "" if self.fictitious.empty else " (not a secure schedule: it needs fictitious power)"
             caveat += f", and {dollars(self.shortfall_cost, 2)} for what is short" * (self.shortfall_cost > 0)
             lines.append(f"Total cost {dollars(self.total_cost, 2)}{caveat}.")
+        lines.append(self.gap_sentence)
         if len(self.demand):
             served, value = self.demand.served_mw.sum(), dollars(self.demand_value, 2)
             lines.append(f"Demand bids get {served:z,.1f} MWh, which they value at {value}.")

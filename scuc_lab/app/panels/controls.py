@@ -27,6 +27,7 @@ HELP = {
     "case": "The system to schedule. Bring your own under What if?, Case.",
     "day": "The day to solve. Once all days are solved, the day to look at.",
     "method": "fast is ours. paper is the method as published. Both solve the same equations.",
+    "search": "thorough goes on until the gap is within ε. quick ends when a bounded search finds nothing cheaper.",
     "network": "AC has losses, voltages and reactive power. DC has only flows. none puts everything on one bus.",
     "shortfalls": "forbid: no limit may be missed. price: one may be, at its price, and the result lists it.",
     "corrective_minutes": "After an outage, running units may be moved as far as they can ramp in so many minutes.",
@@ -58,6 +59,7 @@ class ControlPanel(Panel):
         self.inputs = {
             "day": w.Dropdown(description="Day"),
             "method": choice("method", "Method"),
+            "search": choice("search", "Search"),
             "network": choice("network", "Network"),
             "shortfalls": choice("shortfalls", "Shortfalls"),
             "corrective_minutes": w.BoundedFloatText(max=1e6, step=5, description="Corrective min"),
@@ -84,6 +86,7 @@ class ControlPanel(Panel):
         self.cases[case.name] = case.name if is_built_in else case
         set_choices(self.case, list(self.cases), case.name)
         set_choices(self.inputs["day"], _days(case))
+        self.inputs["search"].disabled = session.method == "paper"
         self.inputs["day"].disabled = len(case.days) == 1
         shown = {"reserve_mw": round(session.reserve_mw, 1), "time_limit": session.time_limit or 0}
         shown["day"] = session.day * (len(case.days) > 1)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,30 +15,40 @@ from scuc_lab.case.system import System
 from scuc_lab.digest import digest
 from scuc_lab.model.roles import Formulation
 from scuc_lab.model.slave import Setting
+from scuc_lab.parallel.cached_pool import CachedPool
 from scuc_lab.parallel.workers import Pool
 from scuc_lab.scopf.base_limits import BaseLimits
-from scuc_lab.scopf.rounds import OutageList, ScopfResult, again, secure
+from scuc_lab.scopf.outcome import Accuracy, Convergence, OutageList, ScopfResult, Work
+from scuc_lab.scopf.results import HourResult
+from scuc_lab.scopf.rounds import again, secure
 from scuc_lab.scopf.tasks import Task
+from scuc_lab.text import hours_phrase
 
 RAMP_TOLERANCE_MW = 1e-4
 NEAR = 2  # units that may differ for a warm start; from further off, Ipopt is quicker from a flat one
+SAME_COST = 1e-4  # the share by which an hour that is solved to the end may cost more than its rough solution did
+
+log = logging.getLogger(__name__)
+Spans = dict[range, ScopfResult]  # a span is a range of hours that are solved as one problem. Most are one hour long
+
+
+def by_hour(spans: Spans) -> list[HourResult | None]:
+    """None for an hour that failed."""
+    return [solved.hours[i] if solved.hours else None for span, solved in spans.items() for i in range(len(span))]
 
 
 class JoinedHours:
-    """A span is a range of hours that are solved as one problem. Most are one hour long."""
-
     def __init__(self, system: System, form: Formulation, pool: Pool, memory: Memory, as_rows: bool) -> None:
         self.system, self.form, self.pool, self.memory, self.as_rows = system, form, pool, memory, as_rows
         self.ramps = system.rules.ramp_up, system.rules.ramp_down
 
-    def solve(
-        self, settings: Sequence[Setting], listed: Sequence[OutageList], exact: bool
-    ) -> dict[range, ScopfResult | None]:
+    def solve(self, settings: Sequence[Setting], listed: Sequence[OutageList], join: bool) -> Spans:
+        """Each hour on its own. With `join`, hours between which a ramp is broken are then solved again as one."""
         spans = [range(t, t + 1) for t in range(len(settings))]
         while True:
             found, joined = self._solve_spans(settings, listed, spans), spans[:1]
             for before, span in pairwise(spans):
-                if exact and span.start % self.system.period and self._breaks_a_ramp(found[before], found[span]):
+                if join and self._breaks_a_ramp(found, before, span):
                     joined[-1] = range(joined[-1].start, span.stop)
                 else:
                     joined.append(span)
@@ -45,76 +56,74 @@ class JoinedHours:
                 return found
             spans = joined
 
-    def refined(
-        self, spans: dict[range, ScopfResult | None], listed: Sequence[OutageList]
-    ) -> dict[range, ScopfResult | None]:
-        """Rough spans are solved to the end. One that then costs more, or breaks a ramp, stays as it was."""
-        rough = {span: secured for span, secured in spans.items() if secured and secured.rough}
-        work = [
-            again(self.system.plant, self.form, s, listed[span.start : span.stop], self.ramps)
-            for span, s in rough.items()
-        ]
-        spans, order = dict(spans), [None, *spans, None]
-        for (span, before), after in zip(rough.items(), self.pool.map(secure, work, "short hours"), strict=True):
-            earlier, later = (spans.get(order[order.index(span) + step]) for step in (-1, 1))  # type: ignore[arg-type]
-            earlier, later = (
-                neighbour if edge % self.system.period else None  # a scenario's first hour follows no other
-                for neighbour, edge in ((earlier, span.start), (later, span.stop))
-            )
-            if (
-                after
-                and after.cost <= before.cost
-                and not (self._breaks_a_ramp(earlier, after) or self._breaks_a_ramp(after, later))
-            ):
-                spans[span] = after
+    def refined(self, spans: Spans, listed: Sequence[OutageList], pool: CachedPool) -> Spans:
+        """Solve the rough spans to the end.
+
+        One stays approximate if there is no time for it, or if it then fails, costs more or breaks a ramp.
+        """
+        rough = [span for span, solved in spans.items() if solved.accuracy < Accuracy.EXACT]
+        work = [again(self.system.plant, self.form, spans[s], listed[s.start : s.stop], self.ramps) for s in rough]
+        for span, after in zip(rough, pool.map(secure, work), strict=True):
+            before, trial = spans[span], spans | {span: after}
+            is_no_dearer = after and after.hours and after.cost <= before.cost + SAME_COST * abs(before.cost)
+            if is_no_dearer and not any(self._breaks_a_ramp(trial, *pair) for pair in pairwise(trial) if span in pair):
+                spans = trial
         return spans
 
-    def _breaks_a_ramp(self, earlier: ScopfResult | None, later: ScopfResult | None) -> bool:
-        if earlier is None or later is None:
+    def _breaks_a_ramp(self, spans: Spans, earlier: range, later: range) -> bool:
+        begins_a_scenario = later.start % self.system.period == 0
+        if begins_a_scenario or not (spans[earlier].hours and spans[later].hours):
             return False
-        before, after = earlier.hours[-1], later.hours[0]
+        before, after = spans[earlier].hours[-1], spans[later].hours[0]
         change = (after.p_mw - before.p_mw) * before.setting.on * after.setting.on
         return bool(np.any(np.maximum(change - self.ramps[0], -change - self.ramps[1]) > RAMP_TOLERANCE_MW))
 
-    def _solve_spans(
-        self, settings: Sequence[Setting], listed: Sequence[OutageList], spans: list[range]
-    ) -> dict[range, ScopfResult | None]:
-        memory, ramps, alike = self.memory, digest(*self.ramps), defaultdict(list)  # equal spans are solved once
+    def _solve_spans(self, settings: Sequence[Setting], listed: Sequence[OutageList], spans: list[range]) -> Spans:
+        """Equal spans are solved once, and those that were solved before are not solved again."""
+        memory, ramps, alike = self.memory, digest(*self.ramps), defaultdict(list)
         for span in spans:
-            alike[digest([settings[t] for t in span], [listed[t].key for t in span], len(span) > 1 and ramps)].append(
-                span
-            )
+            key = digest([settings[t] for t in span], [listed[t].key for t in span], len(span) > 1 and ramps)
+            alike[key].append(span)
         known = {key: memory.solved[key] for key in alike if key in memory.solved}
-        found: dict[str, ScopfResult | None] = {key: s for key, s in known.items() if listed[0].rough or not s.rough}
+        found = {
+            key: solved for key, solved in known.items() if solved.accuracy >= listed[alike[key][0].start].accuracy
+        }
         # The longest first, so that no worker is left with one at the end.
         new = sorted(alike.keys() - found, key=lambda key: (-len(alike[key][0]), alike[key][0].start))
-        work = [self.work(settings, listed, alike[key][0]) for key in new]
-        for key, secured in zip(new, self.pool.map(secure, work, "hours"), strict=True):
-            found[key] = secured
-            if secured is not None:
-                memory.solved[key] = secured
-                limits = BaseLimits.near_all(self.system.plant, secured.hours)
-                for t, new_limits in (pair for span in alike[key] for pair in zip(span, limits, strict=True)):
-                    ever = new_limits.branches | memory.limits.get(t, new_limits).branches
-                    memory.limits[t] = replace(new_limits, branches=ever)
-                memory.starts.update((span.start, secured) for span in alike[key])
-                memory.rows.update(pair for span in alike[key] for pair in zip(span, secured.rows, strict=True))
+        work = [self._work(settings, listed, alike[key][0]) for key in new]
+        for key, solved in zip(new, self.pool.map(secure, work, "hours"), strict=True):
+            found[key] = solved
+            log.debug("In %s: %s.", hours_phrase([t + 1 for t in alike[key][0]]), solved.summary)
+            if solved.convergence is not Convergence.FAILED:
+                memory.solved[key] = solved
+                for span in alike[key]:
+                    self._remember(span, solved)
         memory.make_room(alike)
-        return dict(
-            sorted(((span, found[key]) for key in alike for span in alike[key]), key=lambda item: item[0].start)
-        )
+        by_span = {span: found[key] for key in alike for span in alike[key]}
+        return {span: by_span[span] for span in spans}
 
-    def work(
-        self, settings: Sequence[Setting], listed: Sequence[OutageList], span: range
-    ) -> tuple[Task, list[OutageList]]:
+    def _remember(self, span: range, solved: ScopfResult) -> None:
+        """What the next solve of these hours starts from."""
+        memory = self.memory
+        memory.starts[span.start] = solved
+        for t, hour, rows, listed in zip(span, solved.hours, solved.rows, solved.listed, strict=True):
+            near = BaseLimits.near(self.system.plant, hour)
+            memory.limits[t] = replace(near, branches=near.branches | memory.limits.get(t, near).branches)
+            if listed.outages:
+                memory.rows[t] = rows
+
+    def _work(self, settings: Sequence[Setting], listed: Sequence[OutageList], span: range) -> Work:
         copies = tuple(() if self.as_rows else listed[t].outages for t in span)
         task = Task(self.system.plant, self.form, tuple(settings[t] for t in span), copies, self.ramps)
         if all(t in self.memory.limits for t in span):
             task = replace(task, limits=tuple(self.memory.limits[t] for t in span))
-        last = self.memory.starts.get(span.start)
-        if last is not None and self.as_rows and is_near(task, last):
+        last = self.memory.starts.get(span.start) if self.as_rows else None
+        if last is not None and is_near(task, last):
             task = replace(task, near=last.point)
-        return task, [replace(listed[t], earlier=self.memory.rows.get(t)) for t in span]
+        of_span = [replace(listed[t], earlier=self.memory.rows.get(t)) for t in span]
+        if last is not None and last.may_serve(task, of_span):
+            of_span[0] = replace(of_span[0], under_fewer=last)
+        return task, of_span
 
 
 def is_near(task: Task, last: ScopfResult) -> bool:

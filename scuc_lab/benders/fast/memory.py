@@ -2,53 +2,35 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
+from scuc_lab.benders.cut_pool import CutPool
 from scuc_lab.benders.master import Master
-from scuc_lab.benders.results import Commitment
-from scuc_lab.case.system import Array, Hour, Outage, Plant
+from scuc_lab.case.system import Hour, Plant
 from scuc_lab.digest import digest
 from scuc_lab.model.master import Cut
 from scuc_lab.model.roles import Formulation
 from scuc_lab.model.slave import Setting
 from scuc_lab.scopf.base_limits import BaseLimits
-from scuc_lab.scopf.rounds import ScopfResult
-from scuc_lab.scopf.security_rows import Rows
+from scuc_lab.scopf.outcome import ScopfResult
+from scuc_lab.scopf.rows import Rows
 
 MOST_KEPT = 1_500  # entries of each kind between solves
 MOST_SIZE = 3_000_000  # of the slaves that are kept, as `ScopfResult.size`: some 300 MB
 
 
-@dataclass(eq=False)
-class KeptCut:
-    """More outages or a higher penalty only raise a slave's cost, so the cut still holds with them."""
-
-    cut: Cut
-    outages: frozenset[Outage]
-    penalty: float
-    source: Setting  # of the slave that it came from
-
-
-Lesson = tuple[KeptCut, Array]  # of an hour that was short, with the prices that move it to another load
-
-
 @dataclass
 class Memory:
     solved: dict[str, ScopfResult] = field(default_factory=dict)  # by settings and listed outages
-    cuts: dict[str, list[KeptCut]] = field(default_factory=lambda: defaultdict(list))  # by `cut_key`
-    network: dict[str, dict[object, KeptCut]] = field(default_factory=lambda: defaultdict(dict))  # then by limit
+    cuts: CutPool = field(default_factory=CutPool)
     rows: dict[int, Rows | None] = field(default_factory=dict)  # by hour: those that bound last
     limits: dict[int, BaseLimits] = field(default_factory=dict)  # by hour: those that have been near
     starts: dict[int, ScopfResult] = field(default_factory=dict)  # by first hour: the last slave, to start from
-    chosen: dict[str, Setting] = field(default_factory=dict)  # by `cut_key`: what the relaxed slave chose
+    chosen: dict[str, Setting] = field(default_factory=dict)  # by `Hour.limits_key`: what the relaxed slave chose
     balances: dict[str, Cut] = field(default_factory=dict)  # by content
     answers: dict[str, object] = field(default_factory=dict)  # of pricing and explaining
-    lessons: list[Lesson] = field(default_factory=list)  # of the last solve
-    handed_on: list[Lesson] = field(default_factory=list)  # to the next, by a simulation
-    settled: tuple[Commitment, dict[int, str]] | None = None  # with a hash of each hour in which it is good
     master: tuple[str, Master] | None = None  # with a hash of what it was built from
 
     def recognised(self, balances: list[tuple[int, Cut]]) -> list[tuple[int, Cut]]:
@@ -65,24 +47,18 @@ class Memory:
 
     def keep_only(self, hours: Sequence[Hour]) -> None:
         """For a solve of later hours, of which these are the first. What bound in each hour of the day stays too."""
-        keys, self.handed_on = set(map(cut_key, hours)), self.lessons
-        for store in (self.cuts, self.network, self.chosen):
-            for key in store.keys() - keys:
-                del store[key]
-        self.solved, self.answers, self.settled, self.master = {}, {}, None, None
+        self.cuts.keep_only(hours)
+        self.chosen = {
+            hour.limits_key: self.chosen[hour.limits_key] for hour in hours if hour.limits_key in self.chosen
+        }
+        self.solved, self.answers, self.master = {}, {}, None
 
     def trim(self) -> None:
         """Forget the oldest."""
-        for store in (self.solved, self.cuts, self.network, self.chosen, self.answers):
+        for store in (self.solved, self.chosen, self.answers):
             for key in list(store)[:-MOST_KEPT]:
                 del store[key]
-        for kept in self.cuts.values():
-            del kept[:-40]
-
-
-def cut_key(hour: Hour) -> str:
-    """A cut depends on the load and the units' sizes, but not on the prices bid."""
-    return digest(hour.load_mw, hour.load_mvar, hour.p_min, hour.p_max)
+        self.cuts.trim()
 
 
 class MemoryStore:

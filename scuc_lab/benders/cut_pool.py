@@ -1,0 +1,121 @@
+"""The cuts that slaves have given, kept by the hour that they are valid for."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scuc_lab.benders.cuts import lowered
+from scuc_lab.case.system import NO_OUTAGE, Array, Hour, Outage, System
+from scuc_lab.model.master import Cut
+from scuc_lab.model.slave import Setting
+from scuc_lab.scopf.network_rows import NetworkRow
+from scuc_lab.scopf.results import HourResult
+
+TOO_HIGH = 0.01  # $; a cut that overrates a solved dispatch by less is only rounding
+FAR_TOO_HIGH = 0.05  # of the hour's cost. Lowering such a cut would leave it too high everywhere else
+ALIKE = 0.15  # the share by which two hours' loads may differ, to share cuts
+MOST_HOURS, MOST_CUTS = 1_500, 40  # kept between solves: hours in all, and cuts for each
+
+
+@dataclass(eq=False)
+class KeptCut:
+    """More outages or a higher penalty only raise a slave's cost, so the cut still holds with them."""
+
+    cut: Cut
+    outages: frozenset[Outage]  # those that shaped it
+    source: Setting  # of the slave that it came from
+    own_penalty: float = 0.0  # what that slave paid in this hour; 0 for a row, or a cut from another hour
+
+
+class CutPool:
+    """A cut depends on an hour's load and its units' sizes, but not on the prices bid. Such hours have one key."""
+
+    def __init__(self) -> None:
+        self._cuts: dict[str, list[KeptCut]] = defaultdict(list)
+        self._rows: dict[str, dict[object, KeptCut]] = defaultdict(dict)  # a limit's new row replaces its old one
+
+    def valid(self, hour: Hour, outages: Collection[Outage], penalty: float, rows: bool = True) -> list[KeptCut]:
+        """The cuts, and the network's `rows`, that hold for an hour with these outages at this penalty."""
+        key, listed = hour.limits_key, set(outages)
+        kept = [*self._cuts[key], *(self._rows[key].values() if rows else ())]
+        return [each for each in kept if each.outages <= listed and each.source.penalty <= penalty]
+
+    def has_cut_from(self, result: HourResult) -> bool:
+        return any(kept.source is result.setting for kept in self._cuts[result.setting.hour.limits_key])
+
+    def add(self, result: HourResult, cut: Cut, rows: Iterable[NetworkRow]) -> KeptCut:
+        key = result.setting.hour.limits_key
+        self._cuts[key].append(
+            kept := KeptCut(cut, frozenset(result.binding_outages), result.setting, result.penalty_cost)
+        )
+        for row in rows:
+            self._rows[key][row.outage, row.limit] = KeptCut(
+                row.cut, frozenset({row.outage} - {NO_OUTAGE}), result.setting
+            )
+        return kept
+
+    def share(self, kept: KeptCut, result: HourResult, system: System, wanted: Array) -> None:
+        """Give a cut to each of the `wanted` hours whose load is alike."""
+        own = kept.source.hour
+        hours = {system.hours[t].limits_key: system.hours[t] for t in np.flatnonzero(wanted & _alike(system, own))}
+        for key, hour in hours.items():
+            if key != own.limits_key:
+                self._rows[key][object()] = in_another_hour(kept, result, hour)
+
+    def lower_to(self, result: HourResult, outages: Collection[Outage]) -> float:
+        """The slave is not convex, so a cut can overrate a dispatch found later. It is then lowered or retired.
+
+        `outages` are those that the result was solved under. A cut that others shaped is left as it is. Returns the
+        most by which a cut was too high, in $.
+        """
+        setting, most = result.setting, 0.0
+        for kept in self.valid(setting.hour, outages, setting.penalty):
+            excess = kept.cut.value(setting.on, setting.shunt_on, result.p_mw) - result.penalty_cost
+            if excess > TOO_HIGH:
+                is_far_off = result.priced and excess > FAR_TOO_HIGH * abs(result.cost)
+                kept.cut = _retired(kept, setting) if is_far_off else lowered(kept.cut, kept.source, setting, excess)
+                most = max(most, excess)
+        return most
+
+    def keep_only(self, hours: Sequence[Hour]) -> None:
+        keys = {hour.limits_key for hour in hours}
+        for store in (self._cuts, self._rows):
+            for key in store.keys() - keys:
+                del store[key]
+
+    def trim(self) -> None:
+        """Forget the oldest."""
+        for store in (self._cuts, self._rows):
+            for key in list(store)[:-MOST_HOURS]:
+                del store[key]
+        for kept in self._cuts.values():
+            del kept[:-MOST_CUTS]
+
+
+def in_another_hour(kept: KeptCut, result: HourResult, hour: Hour) -> KeptCut:
+    """The change in load is paid at the result's prices. The master holds the cut back until its solution breaks it."""
+    own, mw, mvar = kept.source.hour, result.duals.mw.sum(axis=0), result.duals.mvar.sum(axis=0)
+    more = float(mw @ (hour.load_mw - own.load_mw) + mvar @ (hour.load_mvar - own.load_mvar))
+    return replace(kept, cut=replace(kept.cut, constant=kept.cut.constant + more, within=0.0), own_penalty=0.0)
+
+
+def _retired(kept: KeptCut, better: Setting) -> Cut:
+    """All that is left of a cut that cannot be trusted: its own commitment is short, and nothing is said of others."""
+    own, other = (np.r_[setting.on, setting.shunt_on] for setting in (kept.source, better))
+    still_known = np.isin(own, (0, 1)).all() and not np.array_equal(own, other)
+    penalty = kept.own_penalty if still_known else 0.0
+    slopes, units = penalty * (2 * own - 1), len(better.on)
+    return Cut(float(penalty - slopes @ own), slopes[:units], slopes[units:], np.zeros(units), within=0.0)
+
+
+def _alike(system: System, hour: Hour) -> Array:
+    """By hour: is its load alike, and do its responding units have the same limits?"""
+    responds, load = system.plant.units.responds, hour.load_mw - system.plant.grid.fixed_mva.real
+    alike = np.abs(system.net_load_mw - load).sum(axis=1) <= ALIKE * np.abs(load).sum()
+    for limits, own in ((system.p_min, hour.p_min), (system.p_max, hour.p_max)):
+        alike &= (limits[:, responds] == own[responds]).all(axis=1)
+    return alike

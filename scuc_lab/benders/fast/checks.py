@@ -1,0 +1,151 @@
+"""Checking a commitment: its hours are solved under some or all of their outages, and the master gets the cuts."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from scuc_lab.benders.cut_pool import TOO_HIGH
+from scuc_lab.benders.cuts import dispatch_cut
+from scuc_lab.benders.fast.devices import Devices
+from scuc_lab.benders.fast.island_balances import balance_cuts
+from scuc_lab.benders.fast.joined_hours import JoinedHours, Spans, by_hour
+from scuc_lab.benders.fast.relaxed_start import charged_to, relaxed_settings
+from scuc_lab.benders.master import Master
+from scuc_lab.benders.ramps import reachable
+from scuc_lab.benders.resources import under_plan
+from scuc_lab.benders.results import Commitment
+from scuc_lab.case.system import Outage
+from scuc_lab.digest import digest
+from scuc_lab.model.master import Cut
+from scuc_lab.model.slave import Setting
+from scuc_lab.parallel.cached_pool import CachedPool
+from scuc_lab.scopf.formulation import first_penalty
+from scuc_lab.scopf.network_rows import NetworkRow
+from scuc_lab.scopf.outcome import Accuracy, OutageList
+from scuc_lab.scopf.results import HourResult
+from scuc_lab.scopf.shortfalls import prices_in_force
+from scuc_lab.text import counted, dollars
+
+CRITICAL_PER_HOUR = 5  # an hour that is short in any case is short after every outage, and they cannot all be critical
+
+log = logging.getLogger(__name__)
+
+
+class Checks:
+    """It keeps the master's cuts, and its lower estimate, in step with all that the slaves have shown."""
+
+    def __init__(self, hours: JoinedHours, master: Master, devices: Devices, fineness: float) -> None:
+        self.hours, self.master, self.devices, self.fineness = hours, master, devices, fineness
+        self.system, self.form, self.memory = hours.system, hours.form, hours.memory
+        self.penalty, self.lower_estimate = first_penalty(self.system), -np.inf
+        self.listed: Sequence[OutageList] = []
+        self.balances: list[tuple[int, Cut]] = []
+        self.critical: set[Outage] = set()  # those that have bound, or been short, in any hour
+        self.tried: set[str] = set()  # the commitments that have met every outage
+        self.tried_units: set[str] = set()  # the same by their units alone, whatever the stores did
+        self.seconds = 0.0  # spent on all checks so far
+        self.relist([OutageList(outages) for outages in self.system.outages])
+
+    def relist(self, listed: Sequence[OutageList]) -> None:
+        before, self.listed = [of_hour.outages for of_hour in self.listed], listed
+        if (outages := [of_hour.outages for of_hour in listed]) != before:
+            price = prices_in_force(self.form, first_penalty(self.system)).load
+            outages = outages if self.devices.island_balances else [()] * len(outages)
+            self.balances = self.memory.recognised(balance_cuts(self.system, outages, self.form, price))
+            self.lower_estimate = -np.inf
+            self._update_master()
+
+    def relaxed(self, commitment: Commitment) -> list[HourResult | None]:
+        """Each hour chooses its own commitment, with units that may be partly on."""
+        settings = relaxed_settings(self.system, self.penalty, self.form, commitment.plan)
+        spans = self._solve(settings, self._roughly(self.listed, Accuracy.ROUGH), join=False)
+        self.memory.chosen |= {hour.setting.hour.limits_key: hour.setting for hour in by_hour(spans) if hour}
+        return [hour and charged_to(hour, on) for hour, on in zip(by_hour(spans), commitment.on, strict=True)]
+
+    def partly(self, commitment: Commitment, outages: Collection[Outage]) -> list[HourResult | None]:
+        """Under these outages only. The cuts hold for the whole problem, since more outages can only cost more."""
+        listed = [OutageList(tuple(o for o in of_hour.outages if o in outages)) for of_hour in self.listed]
+        return by_hour(self._solve(self._settings(commitment), self._roughly(listed, Accuracy.ROUGH), join=False))
+
+    def fully(self, commitment: Commitment) -> Spans:
+        """Under every outage, and keeping the ramps. A commitment that returns has its hours solved to the end."""
+        returns = digest(commitment.on) in self.tried_units
+        listed = self.listed if returns else self._roughly(self.listed, Accuracy.CLOSE)
+        spans = self._solve(self._settings(commitment), listed, join=True)
+        self.tried.add(digest(commitment))
+        self.tried_units.add(digest(commitment.on))
+        return spans
+
+    def finished(self, spans: Spans, pool: CachedPool) -> Spans:
+        """The same hours, with those that were solved roughly solved to the end."""
+        finished = self.hours.refined(spans, self.listed, pool)
+        self._lower_cuts(by_hour(finished), self.listed)
+        if self.lower_estimate == -np.inf:
+            self._update_master()
+            self.lower_estimate = self.master.relaxed_bound()
+        return finished
+
+    def _settings(self, commitment: Commitment) -> list[Setting]:
+        system = self.system
+        of_hours = zip(system.hours, commitment.on, commitment.shunt_on, *reachable(system, commitment.on), strict=True)
+        return [under_plan(system, t, Setting(*of, self.penalty), commitment.plan) for t, of in enumerate(of_hours)]
+
+    def _roughly(self, listed: Sequence[OutageList], accuracy: Accuracy) -> Sequence[OutageList]:
+        """Where shortfalls are forbidden, only an hour that is solved to the end can tell whether it is secure."""
+        return [replace(of_hour, accuracy=accuracy) for of_hour in listed] if self.form.prices else listed
+
+    def _solve(self, settings: Sequence[Setting], listed: Sequence[OutageList], join: bool) -> Spans:
+        started = self.hours.pool.clock.seconds
+        spans = self.hours.solve(settings, listed, join)
+        if settings[0].choice is None:  # before new network rows replace those that the lower estimate was found with
+            self._lower_cuts(by_hour(spans), listed)
+        for span, solved in spans.items():
+            for t, result, rows in zip(span, solved.hours, solved.network, strict=False):  # a failed span has none
+                self._add_cut(t, result, rows, is_final=result.priced and listed[t].accuracy is Accuracy.EXACT)
+                self.critical |= set(result.costliest_outages(CRITICAL_PER_HOUR)) & set(listed[t].outages)
+        self._update_master()
+        self.seconds += self.hours.pool.clock.seconds - started
+        short = [hour for hour in by_hour(spans) if hour and hour.penalty_cost]
+        most = max(len(of_hour.outages) for of_hour in listed)
+        log.info(
+            "Checked %s. The penalties are %s, in %s.",
+            f"up to {counted(most, 'outage')} an hour" if most else "the base case",
+            dollars(sum(hour.penalty_cost for hour in short)),
+            counted(len(short), "hour"),
+        )
+        return spans
+
+    def _add_cut(self, t: int, result: HourResult, rows: list[NetworkRow], is_final: bool) -> None:
+        """A cost that the duals know nothing of would raise the cut everywhere. It counts only if it `is_final`."""
+        cuts, system = self.memory.cuts, self.system
+        unmodelled = result.unmodelled_cost if is_final or result.unmodelled_cost < 0 else 0.0
+        if cuts.has_cut_from(result) and unmodelled <= TOO_HIGH:
+            return
+        cut = dispatch_cut(system.plant, self.form, result)
+        kept = cuts.add(
+            result, replace(cut, constant=cut.constant + unmodelled), rows if self.devices.network_rows else ()
+        )
+        is_short = bool(result.priced and result.penalty_cost)
+        if self.devices.shared_cuts and (is_short or system.scenarios):
+            same_time = np.arange(len(system.hours)) % system.period == t % system.period
+            cuts.share(kept, result, system, same_time | is_short)
+
+    def _lower_cuts(self, results: Sequence[HourResult | None], listed: Sequence[OutageList]) -> None:
+        """The lower estimate falls with them. If they were far too high, it is found anew."""
+        if not self.devices.lowered_cuts:
+            return
+        hours = zip(results, listed, strict=True)
+        excess = sum(self.memory.cuts.lower_to(result, of_hour.outages) for result, of_hour in hours if result)
+        self.lower_estimate -= excess if excess < self.fineness * abs(self.lower_estimate) else np.inf
+
+    def _update_master(self) -> None:
+        learned = [
+            (t, kept.cut)
+            for t, hour in enumerate(self.system.hours)
+            for kept in self.memory.cuts.valid(hour, self.listed[t].outages, self.penalty)
+        ]
+        self.master.set_cuts(dict.fromkeys([*self.balances, *learned]))

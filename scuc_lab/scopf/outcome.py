@@ -1,0 +1,102 @@
+"""What the solve of an hour under its outages is asked for, and what it returns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from enum import Enum, IntEnum
+from functools import cached_property
+
+from scuc_lab.case.system import Outage
+from scuc_lab.digest import digest
+from scuc_lab.scopf.network_rows import NetworkRow
+from scuc_lab.scopf.results import HourResult
+from scuc_lab.scopf.rows import Rows
+from scuc_lab.scopf.tasks import Outages, Task
+from scuc_lab.solvers.ipopt import Point
+from scuc_lab.text import counted
+
+
+class Accuracy(IntEnum):
+    """How far the rounds must go. Most commitments are only tried, and a cut needs less than a schedule does."""
+
+    NONE = -1  # not even enough for a cut
+    ROUGH = 0  # like CLOSE, but an hour that is very short ends after a few rounds
+    CLOSE = 1  # until the slave's cost is near to what the power flows say
+    EXACT = 2  # until they agree
+
+
+@dataclass(frozen=True, eq=False)
+class OutageList:
+    """An hour's outages, and what is known of them."""
+
+    outages: Outages
+    set_aside: Outages = ()  # their shortfalls are reported, but do not steer the dispatch
+    beyond_help: frozenset[Outage] = frozenset()  # known to be short whatever is decided
+    allowed: Mapping[int, float] | None = None  # for prices: limits moved to where they stand, in pu by charge
+    earlier: Rows | None = None  # the rows that bound in this hour before, to start from
+    accuracy: Accuracy = Accuracy.EXACT
+    under_fewer: ScopfResult | None = None  # the same hour, solved under only some of these outages
+
+    def without_starts(self) -> OutageList:
+        """For keeping: the earlier solutions that it refers to would never be let go."""
+        return replace(self, earlier=None, under_fewer=None)
+
+    @cached_property
+    def key(self) -> str:
+        names = [[outage.name for outage in outages] for outages in (self.outages, self.set_aside, self.beyond_help)]
+        return digest(*names[:2], sorted(names[2]), self.allowed)
+
+
+class Convergence(Enum):
+    CONVERGED = "converged"  # the power flows are what the rows said
+    APPROXIMATE = "approximate"  # the dispatch and its shortfalls are true, but a cheaper dispatch may exist
+    FAILED = "failed"  # Ipopt found no dispatch
+
+
+@dataclass(frozen=True, eq=False)
+class ScopfResult:
+    """The solve of one hour, or of several that ramps join. If it failed, it has no `hours`."""
+
+    listed: Sequence[OutageList]
+    hours: list[HourResult] = field(default_factory=list)
+    rows: list[Rows | None] = field(default_factory=list)  # by hour: those that bound, to start from
+    missed: list[dict[int, tuple[Outage, float]]] = field(default_factory=list)  # by hour and charge, in pu
+    network: list[list[NetworkRow]] = field(default_factory=list)  # by hour, for the master
+    point: Point | None = None
+    rounds: int = 0
+    copies: bool = False  # the slave held some
+    accuracy: Accuracy = Accuracy.EXACT  # if less, it ended early because it was allowed to, and can be finished later
+    failure: str = ""
+
+    @property
+    def convergence(self) -> Convergence:
+        if not self.hours:
+            return Convergence.FAILED
+        return Convergence.APPROXIMATE if any(hour.approximate for hour in self.hours) else Convergence.CONVERGED
+
+    @property
+    def summary(self) -> str:
+        return f"{self.convergence.value} ({self.failure or counted(self.rounds, 'round')})"
+
+    def ended_early(self, accuracy: Accuracy = Accuracy.EXACT) -> ScopfResult:
+        return replace(self, hours=[replace(hour, approximate=True) for hour in self.hours], accuracy=accuracy)
+
+    def may_serve(self, task: Task, listed: Sequence[OutageList]) -> bool:
+        """Is it the same hour under fewer outages? It is then the answer too, if the others break no limit."""
+        if len(self.hours) != 1 or len(listed) != 1 or task.relaxed or self.accuracy < listed[0].accuracy:
+            return False
+        fewer, same_setting = self.listed[0], digest(self.hours[0].setting) == digest(task.settings[0])
+        return same_setting and not fewer.set_aside and set(fewer.outages) < set(listed[0].outages)
+
+    @property
+    def cost(self) -> float:
+        return sum(hour.cost for hour in self.hours)
+
+    @property
+    def size(self) -> int:
+        """Nodes × (states and rows), which its memory goes with."""
+        return sum(hour.vm.size for hour in self.hours) + sum(rows.slopes.p.size for rows in self.rows if rows)
+
+
+Work = tuple[Task, Sequence[OutageList]]

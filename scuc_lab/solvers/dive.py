@@ -1,0 +1,67 @@
+"""A dive: from the relaxation to a solution in whole numbers, by fixing a few binary variables at a time.
+
+Each step takes at most three warm solves of the relaxation and is never undone, so the work is bounded.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scuc_lab.solvers.highs import WHOLE, Milp
+
+LIKELY_ON = 0.3  # from this fraction, 1 is tried first. It is below a half since too few units cost more than too many
+ALIKE = 0.3  # neighbours in a series whose fractions are this near are fixed together, which saves most of the steps
+SECOND_LOOK = 3e-4  # the share of the cost that a step may add before the other value is tried too
+
+Array = NDArray[Any]
+
+
+def dive(milp: Milp, series: Array, solve: Callable[[], float], below: float) -> bool:
+    """Is there a solution `below` that cost? If the dive finds one, it is `milp`'s last solution.
+
+    Each row of `series` holds the columns of one unit's hours. They are fixed first, the dearest unit first, and then
+    any other binary variables. `solve` solves the relaxation, and returns −∞ if it cannot.
+    """
+    integers, costs = milp.integer_columns, milp.costs
+
+    def cost_with(columns: Array, low: float, high: float) -> float:
+        milp.set_bounds(columns, low, high)
+        return cost if (cost := solve()) > -np.inf else np.inf
+
+    def step(columns: Array, before: float) -> float:
+        first = float(milp.solution[columns].mean() > LIKELY_ON)
+        cost = cost_with(columns, first, first)
+        if cost - before <= SECOND_LOOK * abs(before) and cost < below:
+            return cost
+        basis = milp.basis
+        if (other := cost_with(columns, 1 - first, 1 - first)) < cost:
+            return other
+        milp.basis = basis
+        if cost == np.inf and len(columns) > 1:  # the unit's rules let these hours be neither all on nor all off
+            cost_with(columns, 0, 1)
+            return step(columns[:1], before)
+        return cost_with(columns, first, first)
+
+    with milp.bounds_restored(integers):
+        cost = cost_with(integers[:0], 0, 1)
+        while cost < below:
+            if not len(columns := _next_to_fix(milp.solution, series, costs, integers)):
+                return True
+            cost = step(columns, cost)
+    return False
+
+
+def _next_to_fix(x: Array, series: Array, costs: Array, integers: Array) -> Array:
+    """The dearest fraction in the series with its like neighbours, or else any other. Empty if none is left."""
+    is_fraction = np.abs(x - x.round()) > WHOLE
+    fractions, values = is_fraction[series] & (series >= 0), x[series]
+    if not fractions.any():
+        return integers[is_fraction[integers]][:1]
+    row, at = np.unravel_index(np.where(fractions, costs[series] + values, -np.inf).argmax(), series.shape)
+    alike = fractions[row] & (np.abs(values[row] - values[row, at]) < ALIKE)
+    stretch = np.cumsum(~alike)
+    return series[row, alike & (stretch == stretch[at])]
