@@ -54,7 +54,8 @@ def quality():
     for month in args.quality_months:
         runs = day(month), day(month, "--search", "thorough", "--time-limit", args.thorough_limit)
         quick, thorough = map(cost_without_cables, runs)
-        yield f"month {month}: ${quick:,.0f} against ${thorough:,.0f}, {quick / thorough - 1:+.2%}; {described(runs[1])}"
+        yield f"month {month}: ${quick:,.0f} against ${thorough:,.0f}, {quick / thorough - 1:+.2%}"
+        yield f"  the thorough search: {described(runs[1])}"
 
 
 def networks():

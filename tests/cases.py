@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 import pandapower as pp
 import pandas as pd
+import pytest
 
 import scuc_lab as sl
 from scuc_lab.case.dc import as_modelled
@@ -15,6 +16,11 @@ from scuc_lab.scopf.formulation import first_penalty, formulation
 from scuc_lab.scopf.tasks import Task, run_task
 
 _empty = cache(lambda: pp.create_empty_network(sn_mva=100, add_stdtypes=False))
+
+
+def quick_and_long(values, quick=2):
+    """For `parametrize`: the first few are among the quick tests, and the others among the long ones."""
+    return [pytest.param(value, marks=() if i < quick else pytest.mark.long) for i, value in enumerate(values)]
 
 
 def network(lines, loads, slack=1):
@@ -102,7 +108,7 @@ def unit_patterns(row, hours):
 
 def enumerated_optimum(case, ramps=False, network="ac"):
     """No master and no cuts. Infinite if no commitment is secure."""
-    system, hours, units = case.system, range(len(case.hours)), case.units
+    system, hours, units = as_modelled(case, network), range(len(case.hours)), case.units
     first_block = system.hours[0].block_price[:, 0] * system.p_min[0] + units.no_load_cost.to_numpy()
 
     def cost_of(results):
@@ -111,7 +117,7 @@ def enumerated_optimum(case, ramps=False, network="ac"):
     @cache
     def alone(t, on):
         fits = system.p_min[t] @ on <= system.net_load_mw[t].sum() <= system.p_max[t] @ on
-        return cost_of(operate(case, [setting_of(case, t, on)], [t], network)) if fits else np.inf
+        return cost_of(operate(case, [setting_of(case, t, on, hour=system.hours[t])], [t], network)) if fits else np.inf
 
     candidates = []
     for choice in itertools.product(*(unit_patterns(row, len(hours)) for row in units.itertuples())):

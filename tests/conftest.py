@@ -1,5 +1,7 @@
+import copy
 import os
 import signal
+from functools import lru_cache
 from pathlib import Path
 
 # Before NumPy loads. With a test on every core, its threads would only wait for each other.
@@ -38,6 +40,17 @@ def ctrl_c_as_in_a_terminal():
 @pytest.fixture(scope="session", autouse=True)
 def no_failure_is_survived():
     errors.SURVIVED = ()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def each_network_is_parsed_once():
+    """pandapower takes half a second over any JSON file, and the tests read the same few networks again and again."""
+    import pandapower as pp
+
+    parse = lru_cache(maxsize=32)(pp.from_json_string)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(pp, "from_json_string", lambda text, **options: copy.deepcopy(parse(text, **options)))
+        yield
 
 
 @pytest.fixture(scope="session")
@@ -91,12 +104,6 @@ def shared_cuts(monkeypatch):
 
 def pytest_collection_modifyitems(items):
     """The slowest files first, so that both cores finish together."""
-    slow = [
-        "test_course.py",
-        "test_browser.py",
-        "test_presenting.py",
-        "test_fast.py",
-        "test_install.py",
-        "test_resources.py",
-    ]
+    slow = ["course", "browser", "benchmarks", "presenting", "real_day", "fast", "install", "resources", "import"]
+    slow = [f"test_{name}.py" for name in slow]
     items.sort(key=lambda item: slow.index(item.path.name) if item.path.name in slow else len(slow))

@@ -155,6 +155,7 @@ def test_steps_from_one_factorisation_end_where_pandapowers_own_do(rts24, rts24_
     assert len(in_full) < len(states) / 10
 
 
+@pytest.mark.long
 def test_workers_find_what_one_process_finds(rts24, rts24_study, monkeypatch):
     careless = replace(rts24_study, case=rts24.with_contingencies([name for name in rts24.outages if "6" in name]))
     alone = sl.audit_study(careless)

@@ -7,7 +7,7 @@ import pandapower as pp
 import pytest
 
 import scuc_lab as sl
-from cases import case_of, enumerated_optimum, network, unit
+from cases import case_of, enumerated_optimum, network, quick_and_long, unit
 
 RULES = {"min_up_h": 1, "min_down_h": 1, "initial_h": 1, "startup_cost": 0, "no_load_cost": 30}
 
@@ -58,7 +58,7 @@ def test_a_fixed_draw_that_is_cut_off_is_lost_load(kind, method):
     assert found[["check", "excess"]].to_numpy().tolist() == [["lost load", 10]]
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", quick_and_long(range(2)))
 @pytest.mark.parametrize("kind", ELEMENTS)
 def test_the_bound_never_exceeds_the_enumerated_optimum(kind, seed):
     rng = np.random.default_rng([seed, len(kind)])

@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import nbformat
 import psutil
+import pytest
 from browser import (
     NEEDS_CHROMIUM,
     browser,
@@ -54,6 +55,7 @@ def solvers(process):
     return found
 
 
+@pytest.mark.long
 def test_the_dashboard(tmp_path):
     with server("app") as (address, process), browser() as (open_tab, faults):
         page = open_tab(address)
@@ -123,6 +125,7 @@ def test_the_dashboard(tmp_path):
             assert "/login" in without_token.url
 
 
+@pytest.mark.long
 def test_ones_own_case_in_the_dashboard(tmp_path):
     units = [unit(HOSTILE, 1, 10, 150), unit("B", 2, 20, 150, 10)]
     folder = case_of(units, [90, 130], triangle(mva=(999, 999, 100)), ["line 1-3", f"unit {HOSTILE}"]).save(
@@ -176,6 +179,7 @@ def upload_30_mb(page, folder):
     expect(page.get_by_text("marked as isolated")).to_be_attached()
 
 
+@pytest.mark.long
 def test_widgets_draw_inside_jupyterlab(tmp_path):
     code = "import scuc_lab as sl\nfrom scuc_lab import app\nstudy = sl.solve('three_bus')\napp.MapPanel(study)"
     cells = [nbformat.v4.new_code_cell(source) for source in (code, "study.plot.dispatch()", "app.CasePanel(study)")]

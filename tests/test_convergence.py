@@ -73,15 +73,15 @@ def test_a_rough_hour_that_cannot_be_finished_is_named(monkeypatch):
 
 
 def test_a_time_limit_keeps_time_for_the_prices(three_bus, monkeypatch):
-    """Each hour's solve takes 4 s here, so an iteration takes up to 12, and the loop would need 4 of them."""
+    """Here an hour takes 4 s. The first iteration's 12 s would leave time for another, but not also for prices."""
     from scuc_lab.benders import paper
 
     solved, solve = [], paper.by_copies
     monkeypatch.setattr(paper, "by_copies", lambda work: solved.append(work) or solve(work))
     monkeypatch.setattr(Clock, "seconds", property(lambda _: 4.0 * len(solved)))
-    study = sl.solve(three_bus, method="paper", time_limit=26)
-    assert study.status == "stopped" and "time limit of 26 s" in repr(study)
-    assert study.seconds < 26 and study.buses.lmp_security.notna().all()
+    study = sl.solve(three_bus, method="paper", contingencies="none", time_limit=15)
+    assert (study.status, study.seconds) == ("stopped", 12) and "time limit of 15 s" in repr(study)
+    assert study.buses.lmp_security.notna().all() and "cut the work on prices short" not in repr(study)
 
 
 def test_missing_price_parts_are_worked_out_later(monkeypatch, tmp_path, capsys):

@@ -59,6 +59,7 @@ def formulas(text):
 
 
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.long
 def test_a_notebook_runs_from_top_to_bottom(notebooks, name, kernel, tmp_path):
     notebook = notebooks[name]
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
@@ -94,6 +95,7 @@ def test_quoted_code_is_the_code_and_the_docs_have_every_equation(notebooks):
 
 
 @NEEDS_CHROMIUM
+@pytest.mark.long
 def test_the_lab_opens_on_the_plan_and_typesets_only_mathematics(notebooks, tmp_path):
     cells = [cell for notebook in notebooks.values() for cell in notebook.cells]
     for place, cell in enumerate(cells):

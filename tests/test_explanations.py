@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import scuc_lab as sl
-from cases import case_of, enumerated_optimum, network, operate, random_case, setting_of, triangle, unit
+from cases import case_of, enumerated_optimum, network, operate, quick_and_long, random_case, setting_of, triangle, unit
 from scuc_lab.case.system import Plant
 
 PARTS = ["lmp_energy", "lmp_loss", "lmp_congestion", "lmp_voltage", "lmp_security"]
@@ -24,7 +24,7 @@ def test_the_parts_add_up_on_rts24(rts24_study):
 
 
 @pytest.mark.parametrize("options", [{}, {"network": "dc"}, {"islands": "governor"}, {"method": "paper"}])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", quick_and_long(range(3)))
 def test_the_parts_add_up_on_random_cases(seed, options):
     assert "energy" in parts(sl.solve(random_case(seed + 10), **options))
 
@@ -201,7 +201,7 @@ def test_outages_are_ranked_by_what_they_add(three_bus):
     assert ranking.added_cost.tolist() == pytest.approx([1200, 0], abs=5)
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", quick_and_long(range(10)))
 def test_the_bound_never_exceeds_the_enumerated_optimum(seed):
     case = random_case(seed, ramps=seed > 7)
     optimum, study = enumerated_optimum(case, ramps=seed > 7), sl.solve(case, certify=True, reuse=False)
@@ -214,6 +214,7 @@ def test_the_bound_is_tight_where_nothing_is_relaxed(three_bus, model):
     assert 6400 * 0.999 < bound <= 6400 + 1e-6
 
 
+@pytest.mark.long
 def test_the_proved_gap_of_rts24(rts24):
     study = sl.solve(rts24, certify=True)
     assert study.certified_bound < study.total_cost

@@ -13,7 +13,7 @@ import pytest
 from browser import wait_until
 
 import scuc_lab as sl
-from cases import case_of, form_of, operate, radial_case, random_case, setting_of, triangle, unit
+from cases import case_of, form_of, operate, quick_and_long, radial_case, random_case, setting_of, triangle, unit
 from scuc_lab.audit.flows import PowerFlows
 from scuc_lab.benders.fast import joined_hours
 from scuc_lab.benders.fast.island_balances import balance_cuts
@@ -47,6 +47,7 @@ def tasks_run(monkeypatch):
     return seen
 
 
+@pytest.mark.long
 def test_screening_gives_the_cost_of_the_unscreened_slave(rts24, tasks_run):
     case = rts24.with_hours([18]).with_contingencies("all", without=["line 6-10"])
     study = sl.solve(case, workers=1, reuse=False)
@@ -57,7 +58,7 @@ def test_screening_gives_the_cost_of_the_unscreened_slave(rts24, tasks_run):
     assert screened == pytest.approx(whole.operating_cost, rel=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", quick_and_long(range(4), quick=1))
 def test_screening_agrees_with_pandapower_on_each_outage(seed):
     case = random_case(seed, hours=1)
     careless = sl.solve(case, contingencies="none")
@@ -79,6 +80,7 @@ def kill_one(pids):
     return on_iteration
 
 
+@pytest.mark.long
 def test_a_killed_local_worker_loses_nothing(short, short_cost):
     study = sl.solve(
         short, workers=2, reuse=False, on_iteration=kill_one(lambda: workers.local_executor(2, PREPARE)._processes)
@@ -125,6 +127,7 @@ def cluster():
         yield client
 
 
+@pytest.mark.long
 def test_a_killed_dask_worker_loses_nothing(cluster, short, short_cost, tmp_path):
     address = cluster.scheduler.address
     study = sl.solve(
@@ -135,6 +138,7 @@ def test_a_killed_dask_worker_loses_nothing(cluster, short, short_cost, tmp_path
         assert pool.map(dies_once(tmp_path / "died"), range(5)) == [0, 1, 4, 9, 16]
 
 
+@pytest.mark.long
 def test_a_spare_dask_worker_takes_a_block_of_an_hours_outages(cluster):
     def least_block(size):
         from scuc_lab.scopf import outage_blocks
@@ -164,6 +168,7 @@ def test_stretches_of_days_run_on_dask(cluster):
     assert "0 had to be solved again" in repr(simulation)
 
 
+@pytest.mark.long
 def test_a_script_without_a_main_guard_runs_once_and_leaves_no_workers(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
@@ -233,7 +238,7 @@ def test_cuts_of_an_outage_that_is_no_longer_listed_are_dropped(three_bus):
     assert sl.solve(three_bus, contingencies="none").total_cost == pytest.approx(6400)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", quick_and_long(range(4), quick=1))
 def test_reuse_gives_the_cost_of_a_cold_solve_through_a_series_of_edits(seed):
     case = random_case(seed)
     dearer = case.replace(bids=case.bids.assign(price=lambda bids: bids.price + 15 * (bids.unit == "U1")))
@@ -245,6 +250,7 @@ def test_reuse_gives_the_cost_of_a_cold_solve_through_a_series_of_edits(seed):
         assert study.status != "solved" or study.total_cost == pytest.approx(cold.total_cost, rel=1e-3)
 
 
+@pytest.mark.long
 def test_a_sweep_gives_one_row_for_each_scenario(three_bus, cluster):
     days = {"own": three_bus.load, "flat": pd.DataFrame({"hour": [1, 2], "load_mw": [100, 100]})}
     for where in ({"workers": 2}, {"scheduler": cluster.scheduler.address}):
@@ -265,6 +271,7 @@ def test_an_interrupted_sweep_keeps_what_it_finished(three_bus, tmp_path):
     assert [row["load"] for row in solved_now] == [0.6, 0.7]
 
 
+@pytest.mark.long
 def test_ieee118_is_as_described_and_its_peak_hour_survives_two_outages():
     case = sl.load_case("ieee118")
     plant = case.system.plant

@@ -143,6 +143,7 @@ def test_a_snapshot_reaches_the_published_optimum(reference_data, tmp_path, name
         ("pp_example_2.4.0.json", "infeasible", "line Bus LV0-Bus LV2.1 is full"),
     ],
 )
+@pytest.mark.long
 def test_awkward_files_solve_or_name_the_element_at_fault(reference_data, name, status, words):
     study = sl.solve(sl.import_case(reference_data / "networks" / name).with_hours([4, 18]))
     assert (study.status, words in " ".join(study.messages)) == (status, True), study
@@ -239,6 +240,7 @@ def test_no_file_runs_code(tmp_path):
     assert not marker.exists()
 
 
+@pytest.mark.long
 def test_the_kazarlis_system(reference_data):
     """50 secants lie above a parabola by far less than the 0.01 % allowed."""
     table = pd.read_csv(reference_data / "reference" / "kazarlis10_units.csv")

@@ -69,6 +69,7 @@ class TestTheNetwork:
         assert_cause(study, 1, "island surplus", 20, "cannot come down", False)
 
 
+@pytest.mark.long
 def test_full_n_minus_1_on_rts24_names_line_6_10(tmp_path, capsys):
     assert main(["solve", "rts24", "--contingencies", "all", "--out", str(tmp_path / "out")]) == 3
     printed = capsys.readouterr().out

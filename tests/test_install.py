@@ -33,6 +33,7 @@ def install(environment, source):
     run(find_uv_bin(), "pip", "install", *options, source, cwd=environment, env=uncompiled)
 
 
+@pytest.mark.long
 def test_from_a_wheel(environment, tmp_path):
     run(find_uv_bin(), "build", "--wheel", "--out-dir", tmp_path, ROOT)
     install(environment, next(tmp_path.glob("*.whl")))
@@ -50,6 +51,7 @@ def test_from_a_wheel(environment, tmp_path):
 
 
 @pytest.mark.skipif(not (shutil.which("git") and (ROOT / ".git").exists()), reason="this is no git checkout")
+@pytest.mark.long
 def test_from_a_git_url(environment, tmp_path):
     install(environment, f"git+{ROOT.as_uri()}")
     assert "Audit passed" in run(environment / "scuc-lab", "solve", "three_bus", cwd=tmp_path)

@@ -156,6 +156,7 @@ def test_a_small_shortage_is_not_bought_off_with_fictitious_power():
 
 
 @given(st.lists(st.integers(0, 3), min_size=4, max_size=7), st.integers(1, 4), st.integers(1, 3))
+@pytest.mark.long
 def test_counting_identical_units_is_exact(needed, min_up, min_down):
     """Against the same units made distinct by a reactive limit that plays no part."""
     costs = []

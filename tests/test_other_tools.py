@@ -272,6 +272,7 @@ def voltages_by_runpp(study, hour, outage=None):
     return net, net.res_bus.rename(index=study.case.network.names).loc[study.buses.bus.unique()]
 
 
+@pytest.mark.long
 def test_runpp_finds_our_voltages_with_taps_and_shunts(rts24_study):
     for hour in (3, 18):
         ours, (_, theirs) = rts24_study.buses.query("hour == @hour"), voltages_by_runpp(rts24_study, hour)

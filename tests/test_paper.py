@@ -14,7 +14,7 @@ def by_paper(rts24):
     return sl.solve(rts24, method="paper")
 
 
-@pytest.fixture(params=["by_paper", "rts24_study"])
+@pytest.fixture(params=[pytest.param("by_paper", marks=pytest.mark.long), "rts24_study"])
 def study(request):
     return request.getfixturevalue(request.param)
 
@@ -27,6 +27,7 @@ def test_it_is_solved_and_secure(study):
     assert study.fictitious.empty
 
 
+@pytest.mark.long
 def test_the_fast_method_costs_no_more(by_paper, rts24_study):
     assert rts24_study.total_cost <= by_paper.total_cost * 1.001
 

@@ -23,7 +23,7 @@ from playwright.sync_api import expect
 import scuc_lab as sl
 from scuc_lab.app.dashboard import TABS
 
-pytestmark = NEEDS_CHROMIUM
+pytestmark = [NEEDS_CHROMIUM, pytest.mark.long]
 CONTROLS = "button:not(.modebar-btn), select, input:not([type=file]), .noUi-handle, .scuc-tile"
 WITHOUT_HELP = """(controls) => controls.filter((control) => {
     control.dispatchEvent(new Event("pointerover", { bubbles: true }));

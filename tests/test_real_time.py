@@ -84,6 +84,7 @@ def test_a_store_is_emptied_before_load_is_shed():
 
 @settings(max_examples=4)
 @given(st.integers(0, 1000))
+@pytest.mark.long
 def test_with_actuals_as_forecast_real_time_repeats_the_plan_across_midnight(seed):
     rng = np.random.default_rng(seed)
     slow = {"ramp_up_mw": 12, "ramp_down_mw": 12, "startup_mw": 35, "shutdown_mw": 35}
@@ -111,6 +112,7 @@ def test_a_quick_unit_is_not_kept_on_where_the_forecast_has_no_room_for_it():
 
 
 @pytest.mark.parametrize("seed", [0, 2])
+@pytest.mark.long
 def test_and_so_it_does_on_an_ac_network_under_outages(seed):
     case = random_case(seed, ramps=True).replace(shortfalls="price")
     planned = sl.simulate(case.replace(actual_load=case.load[["hour", "load_mw"]]))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import scuc_lab as sl
-from cases import case_of, form_of, operate, random_case, setting_of, triangle, unit
+from cases import case_of, form_of, operate, quick_and_long, random_case, setting_of, triangle, unit
 from scuc_lab.benders.cuts import dispatch_cut
 from scuc_lab.benders.fast.relaxed_start import pulls, relaxed_settings, running_cost
 from scuc_lab.scopf.formulation import first_penalty
@@ -43,7 +43,7 @@ def test_a_unit_that_may_not_start_yet_stays_off():
     assert relaxed(case_of(units, [60], triangle())).setting.on == pytest.approx([0, 0.6], abs=1e-4)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", quick_and_long(range(4)))
 def test_no_secure_commitment_is_cheaper_or_is_cut_off(seed):
     case = random_case(seed, hours=1)
     case = case.replace(units=case.units.assign(initial_h=5))

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import scuc_lab as sl
-from cases import case_of, form_of, network, operate, radial_case, setting_of, unit
+from cases import case_of, form_of, network, operate, quick_and_long, radial_case, setting_of, unit
 from scuc_lab.audit.flows import PowerFlows
 from scuc_lab.scopf.base_limits import BaseLimits
 from scuc_lab.scopf.formulation import first_penalty
@@ -53,7 +53,7 @@ def by_copies(case, rules, on=ALL_ON, **changes):
 
 
 @pytest.mark.parametrize("rules", RULES)
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", quick_and_long(range(3), quick=1))
 def test_rows_and_copies_reach_the_same_cost(seed, rules):
     case = case_for(seed, rules)
     rows, copies, insecure = (
@@ -76,7 +76,7 @@ def test_a_price_is_the_cost_of_one_more_mw(rules):
         assert result.lmp[node] == pytest.approx(np.clip(result.lmp[node], min(slopes), max(slopes)), rel=2e-3)
 
 
-@pytest.mark.parametrize("rules", RULES)
+@pytest.mark.parametrize("rules", quick_and_long(reversed(RULES)))
 def test_both_methods_find_the_best_commitment_and_pass_the_audit(rules):
     case = case_for(3, rules)
     for_running = case.system.hours[0].block_price[:, 0] * 5 + case.units.no_load_cost.to_numpy()
@@ -101,7 +101,7 @@ def careless(seed, rules):
 
 
 @pytest.mark.parametrize("rules", ["the paper's", "governor", "drop", "limited"])
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", quick_and_long(range(2), quick=1))
 def test_gradients_are_finite_differences(seed, rules):
     case, screening, controls = careless(seed, rules)
     controls = replace(controls, p_mw=controls.p_mw.clip(8, case.system.p_max[0] - 3))  # off the kinks at the limits
@@ -129,7 +129,7 @@ def test_gradients_are_finite_differences(seed, rules):
 
 
 @pytest.mark.parametrize("rules", ["the paper's", "governor", "drop", "limited"])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", quick_and_long(range(3), quick=1))
 def test_the_power_flow_of_every_outage_is_pandapowers(seed, rules):
     case, screening, controls = careless(seed, rules)
     study = sl.solve(case.replace(units=case.units.assign(must_run=1)), contingencies="none", **RULES[rules])
@@ -156,7 +156,7 @@ def test_an_export_is_held_back_from_a_collapse_that_no_limit_foretells():
 
 
 @pytest.mark.parametrize("rules", ["the paper's", "drop", "priced", "all at once"])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", quick_and_long(range(3), quick=1))
 def test_watching_a_few_states_and_holding_few_limits_changes_no_cost(seed, rules, monkeypatch):
     case = case_for(seed, rules)
     system, setting = case.system, setting_of(case, 0, ALL_ON)

@@ -172,6 +172,7 @@ def test_the_real_time_wind_is_averaged_to_hours(reference_data):
     assert case.units.set_index("unit").quick_start[["113_CT_1", "107_CC_1"]].tolist() == [1, 0]
 
 
+@pytest.mark.long
 def test_the_published_data(reference_data):
     case = sl.import_case(reference_data / "rts-gmlc", start="2020-07-06", hours=1)
     plant = case.system.plant

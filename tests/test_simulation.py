@@ -52,6 +52,7 @@ def test_the_look_ahead_fills_a_store_for_the_next_morning():
 
 @settings(max_examples=4)
 @given(st.integers(0, 1000), st.sampled_from([{}, {"cyclic": 1}, {"initial_mwh": 5, "final_mwh": 35}]))
+@pytest.mark.long
 def test_with_the_whole_case_in_sight_the_days_cost_what_one_solve_does(seed, levels):
     case = wavy_case(seed, 2, storage=[BATTERY | levels | {"charge_efficiency": 0.9}])
     simulation = sl.simulate(case, look_ahead=24)
@@ -95,6 +96,7 @@ def test_the_folder_is_as_the_contract_says_and_each_day_is_an_ordinary_result(w
         sl.load_study(folder)
 
 
+@pytest.mark.long
 def test_a_run_that_is_killed_in_a_day_goes_on_to_the_same_days(week, tmp_path, capsys):
     case, whole = week
     script = (

@@ -208,6 +208,7 @@ def test_an_upload_stays_inside_its_folder(three_bus, case_folder, tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the caps are Linux's")
+@pytest.mark.long
 def test_input_past_the_limits_is_refused_under_a_memory_and_time_cap(tmp_path):
     bomb = archive({"case.toml": b"\0" * (limits.MAX_UNPACKED_BYTES + 1)})
     files = {

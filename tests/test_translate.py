@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pyomo.repn import generate_standard_repn
 
+from cases import quick_and_long
 from scuc_lab.model.roles import Formulation
 from scuc_lab.model.slave import build_slave
 from scuc_lab.solvers.ipopt import Nlp
@@ -25,7 +26,7 @@ def assert_same_values(variables, parameters, expressions, seed):
     assert ours == pytest.approx([pyo.value(e) for e in expressions], rel=1e-9, abs=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", quick_and_long(range(3)))
 def test_a_whole_slave_agrees_at_random_points(rts24, seed):
     model = build_slave(rts24.system.plant, rts24.system.outages[0], Formulation(5, governor=True))
     nlp = Nlp(model)

@@ -93,6 +93,7 @@ def test_a_saved_result_opens_without_a_solve(three_bus_study, tmp_path):
         assert (session.stale, session.background.process) == (False, None)
 
 
+@pytest.mark.long
 def test_a_looser_epsilon_never_takes_longer(rts24):
     trials = try_epsilons(rts24.with_hours(range(1, 9)))
     assert trials.iterations.is_monotonic_increasing

@@ -94,7 +94,8 @@ class _Rounds:
     def run(self) -> ScopfResult:
         """Earlier rows or a stiff trust term can hold the rounds short of the optimum. They then go on without."""
         best = self._rounds()
-        for _ in range(MOST_RESTARTS):
+        is_for_prices = self.listed[0].allowed is not None  # it then starts from a solution that has had its restarts
+        for _ in range(0 if is_for_prices else MOST_RESTARTS):
             if self.task.relaxed or best.accuracy < Accuracy.EXACT or not any(hour.is_in_doubt for hour in self.hours):
                 break
             if self.accuracy < Accuracy.EXACT:

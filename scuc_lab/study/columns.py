@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cache
 from typing import Any
 
 import pandas as pd
@@ -112,6 +113,8 @@ WHOLE = {"hour", "on", "iteration", "relaxed", "lost_load", "proved", "day", "fi
 
 def typed(name: str, data: Any = None) -> pd.DataFrame:
     """The table with its columns in order and of their types, however it was made."""
+    if data is None:
+        return _empty(name).copy()
     frame = pd.DataFrame(data, columns=COLUMNS[name]).reset_index(drop=True)
     for column in frame:
         if column in BUSES:
@@ -119,3 +122,9 @@ def typed(name: str, data: Any = None) -> pd.DataFrame:
         else:
             frame[column] = frame[column].astype(object if column in TEXT else "int64" if column in WHOLE else float)
     return frame
+
+
+@cache
+def _empty(name: str) -> pd.DataFrame:
+    """Most of a study's tables are empty, and typing one takes ten times as long as copying it."""
+    return typed(name, [])

@@ -40,7 +40,7 @@ class Checks:
 
     def __init__(self, hours: JoinedHours, master: Master, devices: Devices, fineness: float) -> None:
         self.hours, self.master, self.devices, self.fineness = hours, master, devices, fineness
-        self.system, self.form, self.memory = hours.system, hours.form, hours.memory
+        self.system, self.form, self.memory, self.clock = hours.system, hours.form, hours.memory, hours.pool.clock
         self.penalty, self.lower_estimate = first_penalty(self.system), -np.inf
         self.listed: Sequence[OutageList] = []
         self.balances: list[tuple[int, Cut]] = []
@@ -71,11 +71,21 @@ class Checks:
         listed = [OutageList(tuple(o for o in of_hour.outages if o in outages)) for of_hour in self.listed]
         return by_hour(self._solve(self._settings(commitment), self._roughly(listed, Accuracy.ROUGH), join=False))
 
-    def fully(self, commitment: Commitment) -> Spans:
-        """Under every outage, and keeping the ramps. A commitment that returns has its hours solved to the end."""
-        returns = digest(commitment.on) in self.tried_units
-        listed = self.listed if returns else self._roughly(self.listed, Accuracy.CLOSE)
-        spans = self._solve(self._settings(commitment), listed, join=True)
+    def fully(self, commitment: Commitment, before: Spans | None) -> Spans:
+        """Under every outage, and keeping the ramps. A commitment that returns has its hours solved to the end.
+
+        If this very commitment was checked `before`, they go on from there, and so cannot come out worse.
+        """
+        returns, started = digest(commitment.on) in self.tried_units, self.clock.seconds
+        lists_before = [of_hour.key for solved in (before or {}).values() for of_hour in solved.listed]
+        if before and self.form.prices and lists_before == [of_hour.key for of_hour in self.listed]:
+            spans = self.hours.refined(before, self.listed, self.hours.pool)
+            self._learn(spans, self.listed, started)
+        else:
+            listed = self.listed if returns else self._roughly(self.listed, Accuracy.CLOSE)
+            spans = self._solve(self._settings(commitment), listed, join=True)
+        if returns and self.lower_estimate == -np.inf:  # the search may end here, and must then know its gap
+            self.lower_estimate = self.master.relaxed_bound()
         self.tried.add(digest(commitment))
         self.tried_units.add(digest(commitment.on))
         return spans
@@ -99,25 +109,25 @@ class Checks:
         return [replace(of_hour, accuracy=accuracy) for of_hour in listed] if self.form.prices else listed
 
     def _solve(self, settings: Sequence[Setting], listed: Sequence[OutageList], join: bool) -> Spans:
-        started = self.hours.pool.clock.seconds
+        started = self.clock.seconds
         spans = self.hours.solve(settings, listed, join)
-        if settings[0].choice is None:  # before new network rows replace those that the lower estimate was found with
-            self._lower_cuts(by_hour(spans), listed)
+        self._learn(spans, listed, started)
+        return spans
+
+    def _learn(self, spans: Spans, listed: Sequence[OutageList], started: float) -> None:
+        """Cuts are lowered first, before new network rows replace those that the lower estimate was found with."""
+        self._lower_cuts(by_hour(spans), listed)
         for span, solved in spans.items():
             for t, result, rows in zip(span, solved.hours, solved.network, strict=False):  # a failed span has none
                 self._add_cut(t, result, rows, is_final=result.priced and listed[t].accuracy is Accuracy.EXACT)
                 self.critical |= set(result.costliest_outages(CRITICAL_PER_HOUR)) & set(listed[t].outages)
         self._update_master()
-        self.seconds += self.hours.pool.clock.seconds - started
+        self.seconds += self.clock.seconds - started
         short = [hour for hour in by_hour(spans) if hour and hour.penalty_cost]
         most = max(len(of_hour.outages) for of_hour in listed)
-        log.info(
-            "Checked %s. The penalties are %s, in %s.",
-            f"up to {counted(most, 'outage')} an hour" if most else "the base case",
-            dollars(sum(hour.penalty_cost for hour in short)),
-            counted(len(short), "hour"),
-        )
-        return spans
+        checked = f"up to {counted(most, 'outage')} an hour" if most else "the base case"
+        missed = f"{dollars(sum(hour.penalty_cost for hour in short))} of penalties, in {counted(len(short), 'hour')}"
+        log.info("Checked %s, and found %s.", checked, missed if short else "no shortfall")
 
     def _add_cut(self, t: int, result: HourResult, rows: list[NetworkRow], is_final: bool) -> None:
         """A cost that the duals know nothing of would raise the cut everywhere. It counts only if it `is_final`."""
@@ -138,9 +148,9 @@ class Checks:
         """The lower estimate falls with them. If they were far too high, it is found anew."""
         if not self.devices.lowered_cuts:
             return
-        hours = zip(results, listed, strict=True)
-        excess = sum(self.memory.cuts.lower_to(result, of_hour.outages) for result, of_hour in hours if result)
-        self.lower_estimate -= excess if excess < self.fineness * abs(self.lower_estimate) else np.inf
+        whole = [(hour, of) for hour, of in zip(results, listed, strict=True) if hour and hour.setting.choice is None]
+        excess = sum(self.memory.cuts.lower_to(hour, of.outages) for hour, of in whole)
+        self.lower_estimate -= excess if excess <= self.fineness * abs(self.lower_estimate) else np.inf
 
     def _update_master(self) -> None:
         learned = [

@@ -26,7 +26,7 @@ from scuc_lab.text import hours_phrase
 
 RAMP_TOLERANCE_MW = 1e-4
 NEAR = 2  # units that may differ for a warm start; from further off, Ipopt is quicker from a flat one
-SAME_COST = 1e-4  # the share by which an hour that is solved to the end may cost more than its rough solution did
+SAME_COST = 1e-3  # the share by which an hour that is solved to the end may cost more than its rough solution did
 
 log = logging.getLogger(__name__)
 Spans = dict[range, ScopfResult]  # a span is a range of hours that are solved as one problem. Most are one hour long
@@ -56,7 +56,7 @@ class JoinedHours:
                 return found
             spans = joined
 
-    def refined(self, spans: Spans, listed: Sequence[OutageList], pool: CachedPool) -> Spans:
+    def refined(self, spans: Spans, listed: Sequence[OutageList], pool: Pool | CachedPool) -> Spans:
         """Solve the rough spans to the end.
 
         One stays approximate if there is no time for it, or if it then fails, costs more or breaks a ramp.
@@ -68,6 +68,8 @@ class JoinedHours:
             is_no_dearer = after and after.hours and after.cost <= before.cost + SAME_COST * abs(before.cost)
             if is_no_dearer and not any(self._breaks_a_ramp(trial, *pair) for pair in pairwise(trial) if span in pair):
                 spans = trial
+            elif after:
+                spans = spans | {span: before.ended_early()}  # so that it is not tried again
         return spans
 
     def _breaks_a_ramp(self, spans: Spans, earlier: range, later: range) -> bool:

@@ -77,7 +77,8 @@ class FastMethod:
         self.checks.penalty = penalty
         if self.master.relaxed:
             return self.checks.relaxed(proposal.commitment)
-        self.slaves[proposal.commitment] = spans = self.checks.fully(proposal.commitment)
+        commitment = proposal.commitment
+        self.slaves[commitment] = spans = self.checks.fully(commitment, self.slaves.get(commitment))
         self.search.last = proposal, by_hour(spans)
         return by_hour(spans)
 
