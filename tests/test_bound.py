@@ -45,7 +45,7 @@ ELEMENTS = {
 }
 
 
-@pytest.mark.parametrize("method", ["fast", "paper"])
+@pytest.mark.parametrize("method", quick_and_long(["fast", "paper"], quick=1))
 @pytest.mark.parametrize("kind", ["ward", "impedance ward", "drawing generator", "ward and generator"])
 def test_a_fixed_draw_that_is_cut_off_is_lost_load(kind, method):
     ELEMENTS[kind](net := with_a_spur(), 10)
@@ -58,7 +58,7 @@ def test_a_fixed_draw_that_is_cut_off_is_lost_load(kind, method):
     assert found[["check", "excess"]].to_numpy().tolist() == [["lost load", 10]]
 
 
-@pytest.mark.parametrize("seed", quick_and_long(range(2)))
+@pytest.mark.parametrize("seed", quick_and_long(range(2), quick=1))
 @pytest.mark.parametrize("kind", ELEMENTS)
 def test_the_bound_never_exceeds_the_enumerated_optimum(kind, seed):
     rng = np.random.default_rng([seed, len(kind)])

@@ -24,7 +24,7 @@ def test_the_parts_add_up_on_rts24(rts24_study):
 
 
 @pytest.mark.parametrize("options", [{}, {"network": "dc"}, {"islands": "governor"}, {"method": "paper"}])
-@pytest.mark.parametrize("seed", quick_and_long(range(3)))
+@pytest.mark.parametrize("seed", quick_and_long(range(3), quick=1))
 def test_the_parts_add_up_on_random_cases(seed, options):
     assert "energy" in parts(sl.solve(random_case(seed + 10), **options))
 

@@ -75,6 +75,7 @@ def best_profit(case, k, price):
     return max(running @ pattern - starts for pattern, starts in unit_patterns(row, len(price)))
 
 
+@pytest.mark.long
 @settings(max_examples=5)
 @given(st.integers(0, 1000))
 def test_no_prices_nearby_leave_less_lost_opportunity_than_convex_hull_prices(seed):

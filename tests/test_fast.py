@@ -68,6 +68,7 @@ def test_screening_agrees_with_pandapower_on_each_outage(seed):
     assert {shortfall.outage.name for shortfall in screened.shortfalls()} == broken
 
 
+@pytest.mark.long
 def test_the_cost_does_not_depend_on_the_workers(short, short_cost):
     assert sl.solve(short, workers=2, reuse=False).total_cost == pytest.approx(short_cost, rel=1e-3)
 
@@ -239,6 +240,7 @@ def test_cuts_of_an_outage_that_is_no_longer_listed_are_dropped(three_bus):
 
 
 @pytest.mark.parametrize("seed", quick_and_long(range(4), quick=1))
+@pytest.mark.long
 def test_reuse_gives_the_cost_of_a_cold_solve_through_a_series_of_edits(seed):
     case = random_case(seed)
     dearer = case.replace(bids=case.bids.assign(price=lambda bids: bids.price + 15 * (bids.unit == "U1")))

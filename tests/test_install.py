@@ -62,6 +62,7 @@ def test_help_loads_no_solver_and_no_pandapower():
     assert run(sys.executable, "-c", code).strip() == "set()"
 
 
+@pytest.mark.long
 def test_a_deferred_library_loads_on_first_use_and_only_in_a_process_of_our_own():
     script = (
         "import sys, scuc_lab.deferred; {}; import scuc_lab.api, scipy.stats, pandapower as pp;"

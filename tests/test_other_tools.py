@@ -175,6 +175,7 @@ def test_a_fault_in_a_pypsa_folder_has_its_place(pypsa_folder, tmp_path, file, o
         sl.import_case(folder)
 
 
+@pytest.mark.long
 @given(st.data())
 def test_any_damage_to_pypsa_files_is_read_or_refused(pypsa_folder, tmp_path_factory, data):
     folder = shutil.copytree(pypsa_folder, tmp_path_factory.mktemp("damaged") / "small")

@@ -84,6 +84,7 @@ def test_the_rules_of_security_come_and_go_with_a_case(three_bus):
     assert session.request()[1] == Options()
 
 
+@pytest.mark.long
 def test_a_button_goes_on_from_an_infeasible_case_at_a_price():
     net = network([(1, 2, 0, 0.01, 999)], {1: 70, 2: 30})
     session = app.Session(sl.solve(case_of([unit("A")], [100], net, ["line 1-2"])))

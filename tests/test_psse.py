@@ -281,6 +281,7 @@ JUNK = (
 )
 
 
+@pytest.mark.long
 @settings(max_examples=30)
 @given(st.integers(32, 35), st.randoms(use_true_random=True))
 def test_a_mutilated_file_imports_or_is_refused(tmp_path_factory, revision, random):

@@ -110,6 +110,14 @@ def test_a_shortfall_in_a_stage_is_repaired_before_the_other_outages_are_met(as_
     assert steps(caplog)[1] == "Checked the base case"
 
 
+def test_after_the_stages_a_shortfall_that_cannot_be_helped_still_sets_no_price(as_if_large):
+    """Line 1-3 is 20 MW over its rating once line 1-2 is out. The stages number that outage differently."""
+    case = case_of([unit("A", 1, 10, 200)], [120], triangle(mva=(999, 100, 999)), ["line 1-3", "line 1-2"])
+    study = sl.solve(case, network="dc", shortfalls="price", search="quick", reuse=False)
+    assert (study.status, study.shortfall_cost) == ("short", pytest.approx(20 * 500))
+    assert study.buses.lmp.tolist() == pytest.approx([10, 10, 10], abs=1e-3)
+
+
 def test_a_cut_that_an_outage_shaped_is_not_lowered_by_a_stage_without_it():
     case = case_of([unit("A", 1, 10, 200)], [120], triangle(mva=(999, 100, 999)), ["line 1-2"])
     outages, setting, pool = case.system.outages[0], setting_of(case, 0, [1]), CutPool()

@@ -66,7 +66,7 @@ def test_rows_and_copies_reach_the_same_cost(seed, rules):
     assert rows.cost == pytest.approx(copies.cost, rel=1e-3)
 
 
-@pytest.mark.parametrize("rules", RULES)
+@pytest.mark.parametrize("rules", quick_and_long(reversed(RULES), quick=3))
 def test_a_price_is_the_cost_of_one_more_mw(rules):
     case, step = case_for(0, rules), 0.05
     result, cost, hour = by_rows(case, rules), by_copies(case, rules).cost, case.system.hours[0]

@@ -150,6 +150,7 @@ def test_a_pointer_cannot_leave_the_folder(tmp_path):
         sl.import_case(written(tmp_path, {"SourceData/timeseries_pointers.csv": pointers}))
 
 
+@pytest.mark.long
 @given(st.sampled_from(list(FILES)), st.integers(0, 10**6), st.sampled_from(["", "x", "-1", "1e400", "0", "NA", "7"]))
 def test_a_damaged_cell_is_read_or_named(tmp_path_factory, name, position, text):
     lines = [line.split(",") for line in FILES[name].splitlines()]

@@ -63,6 +63,7 @@ def enumerated(case, factors, weights):
 
 
 @pytest.mark.parametrize("seed", [0, 2, 3])
+@pytest.mark.long
 def test_on_an_ac_network_it_is_the_best_of_all_commitments(seed):
     case, factors, weights = random_case(seed), [0.7, 0.9, 1.0], [0.5, 0.3, 0.2]
     table = {"scenario": ["low", "mid", "high"], "weight": weights, "load_factor": factors}

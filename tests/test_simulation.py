@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import scuc_lab as sl
-from cases import case_of, triangle, unit
+from cases import case_of, quick_and_long, triangle, unit
 from scuc_lab.cli import main
 
 BATTERY = {"unit": "Battery", "bus": 1, "charge_mw": 10, "discharge_mw": 10, "energy_mwh": 40}
@@ -143,7 +143,7 @@ def test_a_folder_of_another_case_or_other_options_is_refused_and_left_alone(wee
     assert (simulation.folder / "summary.json").read_bytes() == before
 
 
-@pytest.mark.parametrize("overlap", [0, 1])
+@pytest.mark.parametrize("overlap", quick_and_long([1, 0], quick=1))
 def test_stretches_side_by_side_join_into_a_sound_schedule(week, overlap):
     case, whole = week
     joined = sl.simulate(case, look_ahead=8, stretches=2, overlap=overlap, workers=1 + overlap)

@@ -171,6 +171,7 @@ def test_a_damaged_table_is_read_or_named(tmp_path_factory, data):
         assert ".csv" in str(error) or "case.toml" in str(error)
 
 
+@pytest.mark.long
 @settings(max_examples=150)
 @given(damaged((SMALL + "mpc.bus(:, [PD QD]) = mpc.bus(:, [PD QD]) / (2^2 - 3);").encode()))
 def test_a_damaged_matpower_file_is_read_or_named(three_bus, content):
@@ -180,6 +181,7 @@ def test_a_damaged_matpower_file_is_read_or_named(three_bus, content):
         assert "small.m" in str(error)
 
 
+@pytest.mark.long
 @given(st.data())
 def test_a_damaged_archive_is_read_or_refused(three_bus, data):
     case = case_of([unit("A")], [50])

@@ -52,7 +52,7 @@ class Master:
             checkpoint()
             self._rows[key] = add_cut(self.model, *key)
             self._held_back.pop(key, None)
-            self.milp.add([self._rows[key]])
+            self.milp.add([self._rows[key]], scaled=key[1].output_slopes is not None)
 
     def _admit(self) -> float:
         """Enter the cuts held back that the last solution comes near, the worst few of each hour.
@@ -198,13 +198,7 @@ class Master:
 
     def cut_duals(self) -> dict[tuple[int, Cut], float]:
         """After a solve without integers: how the objective changes with each cut's constant."""
-        return dict(
-            zip(
-                self._rows,
-                (np.abs(self.milp.duals(self._rows)) * [cut.scale for _, cut in self._rows]).tolist(),
-                strict=True,
-            )
-        )
+        return dict(zip(self._rows, np.abs(self.milp.duals(self._rows)).tolist(), strict=True))
 
     def _by_hour(self, variable: Any) -> Array:
         values = np.array([entry.value or 0.0 for entry in variable.values()])

@@ -17,7 +17,6 @@ from scuc_lab.model.products import add_products_to_master
 from scuc_lab.model.storage import add_storage, declare_stores
 
 TOKEN = 1e-4  # $
-STEEPEST = 1000.0  # the largest slope in the row of a cut
 Model = Any
 Groups = Sequence[Sequence[int]]
 
@@ -31,14 +30,6 @@ class Cut:
     shunt_slopes: Array
     output_slopes: Array | None = None  # $ for each MW; only where the master has outputs
     within: float | None = None  # $; it is held back until the master's solution comes this near to it
-
-    @property
-    def scale(self) -> float:
-        """What its row is multiplied by. Slopes of millions would exceed HiGHS's absolute tolerances."""
-        if self.output_slopes is None:
-            return 1.0
-        steepest = np.abs(np.r_[self.unit_slopes, self.shunt_slopes, self.output_slopes]).max(initial=0)
-        return STEEPEST / max(float(steepest), STEEPEST)
 
     def value(self, on: Array, shunt_on: Array, p_mw: Array | None = None) -> float:
         for_output = 0.0 if self.output_slopes is None or p_mw is None else self.output_slopes @ p_mw
@@ -110,11 +101,8 @@ def add_cut(m: Model, hour: int, cut: Cut) -> Any:
     terms = [(cut.unit_slopes, m.is_on), (cut.shunt_slopes, m.shunt_on)]
     if cut.output_slopes is not None:
         terms.append((cut.output_slopes, m.p))
-    scale = cut.scale
-    plane = sum(
-        s * var[k, hour] for slopes, var in terms for k, s in enumerate((scale * slopes).tolist()) if abs(s) > 1e-7
-    )
-    return m.benders_cuts.add(scale * m.alpha[hour] >= scale * cut.constant + plane)
+    plane = sum(s * var[k, hour] for slopes, var in terms for k, s in enumerate(slopes.tolist()) if abs(s) > 1e-7)
+    return m.benders_cuts.add(m.alpha[hour] >= cut.constant + plane)
 
 
 def _unit_commitment(system: System, groups: Groups, priced: bool, with_reserve: bool = True) -> Model:

@@ -97,7 +97,7 @@ def _confirmed(study: Study, explanation: UnitExplanation, group: bool) -> UnitE
     instead = np.array(study.case.system.plant.units.names)[other.by_unit("on")[t] > study.by_unit("on")[t]]
     text = f"{without}, the day costs {dollars(abs(extra))} {'less' if round(extra) < 0 else 'more'}"
     text += ", shortfalls included" * bool(study.shortfall_cost or other.shortfall_cost)
-    text += ", which is within the solve's tolerance" * (abs(extra) <= study.options.epsilon * abs(study.total_cost))
+    text += ", which is within the solve's tolerance" * (abs(extra) <= study.tolerance * abs(study.total_cost))
     text += f", and {listed(instead)} would run instead." if len(instead) else "."
     if set(twins) & set(instead):
         text += " That is an identical unit: ask with group=True what running one fewer of them would cost."
@@ -124,6 +124,6 @@ def rank_outages(
         # The whole list's schedule serves the shorter list too, so no saving is negative.
         saving = max(_with_shortfalls(whole) - _with_shortfalls(other), 0.0) if other.status in CONVERGED else np.nan
         hours = sum(study.case.outage(name) in outages for outages in study.case.system.outages)
-        rows.append((name, hours, saving, epsilon * abs(_with_shortfalls(whole))))
+        rows.append((name, hours, saving, whole.tolerance * abs(_with_shortfalls(whole))))
     table = pd.DataFrame(rows, columns=["outage", "hours", "added_cost", "tolerance"])
     return table.sort_values("added_cost", ascending=False, kind="stable", ignore_index=True)

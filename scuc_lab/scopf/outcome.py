@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, IntEnum
 from functools import cached_property
@@ -11,7 +11,7 @@ from scuc_lab.case.system import Outage
 from scuc_lab.digest import digest
 from scuc_lab.scopf.network_rows import NetworkRow
 from scuc_lab.scopf.results import HourResult
-from scuc_lab.scopf.rows import Rows
+from scuc_lab.scopf.rows import Excesses, Rows
 from scuc_lab.scopf.tasks import Outages, Task
 from scuc_lab.solvers.ipopt import Point
 from scuc_lab.text import counted
@@ -33,7 +33,7 @@ class OutageList:
     outages: Outages
     set_aside: Outages = ()  # their shortfalls are reported, but do not steer the dispatch
     beyond_help: frozenset[Outage] = frozenset()  # known to be short whatever is decided
-    allowed: Mapping[int, float] | None = None  # for prices: limits moved to where they stand, in pu by charge
+    allowed: Excesses | None = None  # for prices: the limits that are moved to where they stand
     earlier: Rows | None = None  # the rows that bound in this hour before, to start from
     accuracy: Accuracy = Accuracy.EXACT
     under_fewer: ScopfResult | None = None  # the same hour, solved under only some of these outages
@@ -61,7 +61,7 @@ class ScopfResult:
     listed: Sequence[OutageList]
     hours: list[HourResult] = field(default_factory=list)
     rows: list[Rows | None] = field(default_factory=list)  # by hour: those that bound, to start from
-    missed: list[dict[int, tuple[Outage, float]]] = field(default_factory=list)  # by hour and charge, in pu
+    missed: list[Excesses] = field(default_factory=list)  # by hour
     network: list[list[NetworkRow]] = field(default_factory=list)  # by hour, for the master
     point: Point | None = None
     rounds: int = 0

@@ -100,7 +100,7 @@ def priced_hours(
             replace(
                 of_hour,
                 set_aside=(),
-                allowed={charge: pu + LEEWAY for charge, (o, pu) in missed.items() if o in of_hour.beyond_help},
+                allowed={at: pu + LEEWAY for at, pu in missed.items() if at[0] in of_hour.beyond_help},
             )
             for of_hour, missed in zip(listed, spans[i][0].missed, strict=True)
         ]

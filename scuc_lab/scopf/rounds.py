@@ -212,8 +212,8 @@ class _Rounds:
             solved.hours.append(replace(result, setting=setting))
             solved.rows.append(last.rows and last.rows.to_start_from())
             missed = screened.missed[screened.missed.excess > MISSED]
-            by_charge = zip(missed.charge.tolist(), missed.state.tolist(), missed.excess.tolist(), strict=True)
-            solved.missed.append({charge: (screened.outages[s], excess) for charge, s, excess in by_charge})
+            excesses = zip(missed.state.tolist(), missed.place.tolist(), missed.excess.tolist(), strict=True)
+            solved.missed.append({(screened.outages[s], place): excess for s, place, excess in excesses})
             solved.network.append([] if result.short_nodes.any() else list(network_rows(last)))
         return solved
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -15,6 +15,8 @@ from scuc_lab.security.states import Controls
 
 BINDING = 1e-3  # $ per pu; an interior-point solver leaves every multiplier slightly off zero
 MOST_STATES = 10  # in which a limit keeps its row for the next solve
+
+Excesses = Mapping[tuple[Outage, int], float]  # pu beyond a limit, by its outage and its `Limits.place`
 
 
 @dataclass(frozen=True, eq=False)

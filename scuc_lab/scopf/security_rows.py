@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +15,7 @@ from scuc_lab.scopf.agreement import Round
 from scuc_lab.scopf.corrective_rows import Moves
 from scuc_lab.scopf.outage_blocks import power_flows_in_blocks
 from scuc_lab.scopf.results import HourResult
-from scuc_lab.scopf.rows import BINDING, Rows
+from scuc_lab.scopf.rows import BINDING, Excesses, Rows
 from scuc_lab.scopf.shortfalls import controls_of, prices_in_force
 from scuc_lab.scopf.step_control import StepControl
 from scuc_lab.security.gradients import Gradients, gradients
@@ -45,7 +45,7 @@ class Placement:
 
 
 class HourRows:
-    """`columns` says where the slave's controls stand. `allowed` moves limits, in pu by their charge."""
+    """`columns` says where the slave's controls stand. The limits in `allowed` are moved by so much."""
 
     def __init__(
         self,
@@ -54,7 +54,7 @@ class HourRows:
         setting: Setting,
         outages: Sequence[Outage],
         columns: dict[str, Array],
-        allowed: Mapping[int, float],
+        allowed: Excesses,
     ) -> None:
         self.plant, self.setting, self.allowed, self.relaxed = plant, setting, allowed, setting.choice is not None
         self.prices = prices_in_force(form, setting.penalty)
@@ -113,11 +113,10 @@ class HourRows:
         return np.hstack([parts[name] for name in self.columns])
 
     def _allowance(self, limits: Limits) -> Array:
-        return (
-            np.array([self.allowed.get(charge, 0.0) for charge in limits.charge.tolist()])
-            if self.allowed
-            else 0 * limits.excess
-        )
+        if not self.allowed:
+            return 0 * limits.excess
+        where = zip(limits.state.tolist(), limits.place.tolist(), strict=True)
+        return np.array([self.allowed.get((self.screening.outages[s], place), 0.0) for s, place in where])
 
     def extend(self, extension: Extension) -> None:
         if (rows := self.rows) is None:

@@ -48,7 +48,7 @@ def dive(milp: Milp, series: Array, solve: Callable[[], float], below: float) ->
 
     with milp.bounds_restored(integers):
         cost = cost_with(integers[:0], 0, 1)
-        while cost < below:
+        while cost < below and not milp.should_stop():
             if not len(columns := _next_to_fix(milp.solution, series, costs, integers)):
                 return True
             cost = step(columns, cost)

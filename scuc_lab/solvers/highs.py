@@ -64,8 +64,8 @@ class Milp:
             self._highs.setOptionValue(f"mip_heuristic_run_{heuristic}", False)
         self._highs.cbMipInterrupt.subscribe(interrupt)
 
-    def add(self, constraints: Iterable[Any]) -> None:
-        self._matrix.add(constraints)
+    def add(self, constraints: Iterable[Any], scaled: bool = False) -> None:
+        self._matrix.add(constraints, scaled)
 
     def remove(self, constraints: Iterable[Any]) -> None:
         if rows := list(constraints):
@@ -256,4 +256,4 @@ class Milp:
     def duals(self, constraint: Any) -> Any:
         """After a solve without integers: how the objective changes as each right-hand side rises."""
         row_of, duals = self._matrix.row_of, self._highs.getSolution().row_dual
-        return np.array([duals[row_of[row]] for row in constraint.values()])
+        return np.array([duals[row_of[row]] * self._matrix.scale_of.get(row, 1.0) for row in constraint.values()])

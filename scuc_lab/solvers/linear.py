@@ -19,6 +19,7 @@ from scuc_lab.solvers import UnknownExpression
 
 Array = NDArray[Any]
 CONSTANT = -1  # the column of what multiplies no variable
+LARGEST_ENTRY, LEAST_ENTRY = 1e3, 1e-7  # HiGHS's tolerances are absolute, and it fails on rows with entries of millions
 
 
 class Matrix:
@@ -33,6 +34,7 @@ class Matrix:
         self.variables: list[Any] = []
         self.column_of: dict[int, int] = {}  # by the variable's id
         self.row_of: dict[Any, int] = {}
+        self.scale_of: dict[Any, float] = {}  # of the rows that were scaled
         self.is_integer = np.zeros(0, bool)
         (objective,) = model.component_data_objects(Objective, active=True)
         if objective.sense != minimize:
@@ -47,13 +49,18 @@ class Matrix:
         """−1 for one that HiGHS has not heard of."""
         return np.array([self.column_of.get(id(variable), -1) for variable in variables], np.int32)
 
-    def add(self, constraints: Iterable[Any]) -> None:
+    def add(self, constraints: Iterable[Any], scaled: bool = False) -> None:
+        """A row that is `scaled` is divided by so much that no entry exceeds `LARGEST_ENTRY`."""
         limits, starts, columns, values = [], [], list[int](), list[float]()
         for constraint in constraints:
             low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
             self._collect(body, 1.0, terms := {CONSTANT: 0.0})
-            constant = terms.pop(CONSTANT)
-            limits.append((-np.inf if low is None else low - constant, np.inf if high is None else high - constant))
+            constant, scale = terms.pop(CONSTANT), 1.0
+            if scaled and (largest := max(map(abs, terms.values()), default=0.0)) > LARGEST_ENTRY:
+                scale = self.scale_of[constraint] = LARGEST_ENTRY / largest
+                terms = {column: scale * entry for column, entry in terms.items() if abs(scale * entry) > LEAST_ENTRY}
+            low, high = -np.inf if low is None else low, np.inf if high is None else high
+            limits.append((scale * (low - constant), scale * (high - constant)))
             self.row_of[constraint] = len(self.row_of)
             starts.append(len(columns))
             columns += terms
@@ -73,6 +80,7 @@ class Matrix:
     def remove(self, constraints: Iterable[Any]) -> None:
         rows = np.sort([self.row_of.pop(constraint) for constraint in constraints]).astype(np.int32)
         self.highs.deleteRows(len(rows), rows)
+        self.scale_of = {row: scale for row, scale in self.scale_of.items() if row in self.row_of}
         self.row_of = dict(zip(self.row_of, range(len(self.row_of)), strict=True))
 
     def refresh(self, variables: Iterable[Any]) -> None:

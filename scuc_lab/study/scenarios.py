@@ -122,7 +122,7 @@ class ScenarioStudy:
             )
         lines.append(next(iter(self.studies.values())).gap_sentence)
         if cost is not None and self.saving is not None:
-            tolerance = next(iter(self.studies.values())).options.epsilon * abs(cost)
+            tolerance = next(iter(self.studies.values())).tolerance * abs(cost)
             lines.append(
                 f"Against committing to their mean, the scenarios save {dollars(self.saving, 2)}"
                 + ", which is within the tolerance of a solve" * (abs(self.saving) <= tolerance)

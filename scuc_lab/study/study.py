@@ -113,6 +113,11 @@ class Study:
         return (self.total_cost - self.certified_bound) / max(abs(self.total_cost), 1.0)
 
     @property
+    def tolerance(self) -> float:
+        """The share of the cost by which another solve of the same case may differ: ε, or the gap if that is wider."""
+        return max(self.options.epsilon, self.gap or 0.0)
+
+    @property
     def gap_sentence(self) -> str:
         """How much cheaper another schedule might be. Empty if that is not known."""
         if self.gap is None:

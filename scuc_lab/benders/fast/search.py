@@ -22,6 +22,7 @@ PULL = 0.3  # for each unit, as a share of ε times the cost of an hour: enough 
 MANY_OUTAGES = 20  # in an hour. With fewer, a stage saves little, and a repair does no better than a free search
 MOST_REPAIRS = 3  # in one stage; the first two remove nearly all that can be removed
 WORTH_STARTING_OVER = 0.1  # the share of its cost that a free search must promise to save, where no repair pays
+LATE = 1 / 3  # of a time limit. If there is no schedule by then, any is better than none, and the stages are skipped
 MOST_FRUITLESS = 2  # free searches in a row without a better schedule, after which a quick search ends
 
 log = logging.getLogger(__name__)
@@ -64,6 +65,8 @@ class Search:
         stages: list[Collection[Outage]] = [(), checks.critical] if checks.critical else [()]
         for outages in stages:
             for _ in range(MOST_REPAIRS):
+                if target == np.inf and checks.clock.seconds > LATE * (checks.clock.time_limit or np.inf):
+                    return proposal
                 self.staged.add(digest(proposal.commitment.on))
                 results = checks.partly(proposal.commitment, outages)
                 if repaired := self._repair(proposal, results, target):
