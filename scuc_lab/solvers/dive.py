@@ -38,7 +38,9 @@ def dive(milp: Milp, series: Array, solve: Callable[[], float], below: float) ->
         if cost - before <= SECOND_LOOK * abs(before) and cost < below:
             return cost
         basis = milp.basis
-        if (other := cost_with(columns, 1 - first, 1 - first)) < cost:
+        with milp.giving_up_above(min(cost, below)):
+            other = cost_with(columns, 1 - first, 1 - first)
+        if other < cost:
             return other
         milp.basis = basis
         if cost == np.inf and len(columns) > 1:  # the unit's rules let these hours be neither all on nor all off

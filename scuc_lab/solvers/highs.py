@@ -120,6 +120,10 @@ class Milp:
             for name, value in before.items():
                 self._highs.setOptionValue(name, value)
 
+    def giving_up_above(self, cost: float) -> AbstractContextManager[None]:
+        """For a while, the solve of a relaxation fails as soon as it is known to cost more."""
+        return self._options(objective_bound=float(cost))
+
     def _limit_time(self, with_integers: bool) -> None:
         """HiGHS times a search with integers from its start, but an LP on a clock that adds up all runs."""
         elapsed = 0.0 if with_integers else self._highs.getRunTime()

@@ -127,7 +127,8 @@ class Search:
         chosen = [checks.memory.chosen.get(hour.limits_key) if checks.devices.pull else None for hour in hours]
         reward = PULL * checks.fineness * abs(relaxation) / len(hours)
         with self.master.pulled(pulls(checks.system, self.groups, chosen), reward):
-            found = self.master.dive()
+            rewards = self.master.relaxed_bound() - relaxation  # the dive counts them in its cost
+            found = self.master.dive(below + rewards)
         return found if found and found.total < below else None
 
     def _again(self, best: Schedule) -> Proposal | None:
