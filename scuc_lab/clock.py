@@ -14,6 +14,7 @@ from contextvars import ContextVar
 from scuc_lab.text import sentence
 
 NOTE_SECONDS = 1.0
+LATE = 1 / 3  # of a time limit: the rest is about what checking one commitment and pricing it takes
 GRACE, LEAST_GRACE_SECONDS = 0.06, 3.0  # beyond a time limit, for the prices of the schedule that was found
 log = logging.getLogger(__name__)
 _running: ContextVar[Clock | None] = ContextVar("clock", default=None)
@@ -38,6 +39,11 @@ class Clock:
     @property
     def seconds(self) -> float:
         return time.perf_counter() - self.started
+
+    @property
+    def is_late(self) -> bool:
+        """So much of the time limit has gone that any schedule is now better than waiting for a good one."""
+        return self.seconds > LATE * (self.time_limit or math.inf)
 
     def restart(self, time_limit: float | None, heading: str = "") -> float:
         """For the next of several solves, whose notes begin with `heading`. Returns the seconds of the last."""

@@ -107,9 +107,8 @@ class Checks:
             inside = np.isin(at, island.nodes) & np.isfinite(turned)
             turned[inside] = _wrapped(turned[inside] - np.sort(turned[inside])[inside.sum() // 2 :][:1])
         findings.equal("stated angle", buses, self.va[t], "degrees", self.va[t] - turned, hour=t + 1)
-        q_mvar = (
-            flow.q_mvar if findings.missed is None else flow.q_mvar.clip(*self._q_range(flow))
-        )  # the rest is listed
+        # Where shortfalls are priced, what lies beyond the range is listed as one.
+        q_mvar = flow.q_mvar if findings.missed is None else flow.q_mvar.clip(*self._q_range(flow))
         findings.equal(
             "stated reactive output", self.nodes, self.plant.by_node(self.q_mvar[t]), "Mvar", q_mvar, hour=t + 1
         )

@@ -142,7 +142,7 @@ class Loop:
         limit, most, master = self.options.time_limit or math.inf, self.options.max_iterations, self.method.master
         if len(self.iterations) == most:
             raise Stopped(f"The iteration limit of {most} was reached.")
-        if len(self.iterations) + 2 >= most or self.clock.seconds > limit / 3:
+        if len(self.iterations) + 2 >= most or self.clock.is_late:
             master.relax(False)
         if self.best is not None:
             slowest = max(row.slave_seconds for row in self.iterations)

@@ -11,7 +11,7 @@ import numpy as np
 from pyomo.core import Binary, UnitInterval, value
 
 from scuc_lab.benders.results import Commitment, Plan, Proposal
-from scuc_lab.benders.stopping import WIDEST_QUICK_GAP
+from scuc_lab.benders.stopping import gap_left, is_acceptable
 from scuc_lab.case.system import Array
 from scuc_lab.clock import checkpoint
 from scuc_lab.model.master import Cut, add_cut
@@ -147,11 +147,14 @@ class Master:
 
     def branch_briefly(self, gap: float, below: float, lower_estimate: float) -> Proposal | None:
         """Branch and bound for a few nodes, if the master is small or a quick search would leave too wide a gap."""
-        gap_is_acceptable = below < np.inf and below - lower_estimate <= WIDEST_QUICK_GAP * abs(below)
-        if self.milp.size > SMALL and gap_is_acceptable:
+        if self.milp.size > SMALL and below < np.inf and is_acceptable(gap_left(below, lower_estimate), 0.0):
             self.outcome = Outcome(None, None, finished=False)
             return None
         return self.solve(gap, below, round_first=False, nodes=FEW_NODES if below < np.inf else None)
+
+    def ruled_out(self, below: float) -> float:
+        """The last branch and bound, which looked `below` this cost, has shown that nothing is cheaper than so much."""
+        return -np.inf if self.outcome.bound is None else min(self.outcome.bound, below)
 
     def _proposal(self, bound: float | None) -> Proposal:
         m = self.model

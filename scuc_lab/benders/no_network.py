@@ -12,7 +12,7 @@ from scuc_lab.benders.fast.identical_units import identical_groups, with_real_un
 from scuc_lab.benders.master import Master
 from scuc_lab.benders.ramps import reachable
 from scuc_lab.benders.results import Commitment, Iteration, Proposal, Run, Schedule
-from scuc_lab.benders.stopping import TOO_WIDE, WIDEST_QUICK_GAP, gap_left
+from scuc_lab.benders.stopping import TOO_WIDE, gap_left, is_acceptable
 from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, System
 from scuc_lab.clock import Clock, Stopped
 from scuc_lab.model.master import TOKEN, build_market
@@ -43,9 +43,8 @@ def clear_market(system: System, options: Options, clock: Clock, report: Callabl
     if found is None:
         return run
 
-    run.bound = (
-        found.lower_estimate if np.isfinite(found.lower_estimate) else None
-    )  # this problem is linear, so that is a proof
+    if np.isfinite(found.lower_estimate):
+        run.bound = found.lower_estimate  # this problem is linear, so that is a proof
     master.relax(True)
     m = master.model
     switches = [*m.no_reserve_left.values(), *m.is_charging.values(), *m.runs_backward.values()]
@@ -67,7 +66,7 @@ def clear_market(system: System, options: Options, clock: Clock, report: Callabl
     run.schedule = with_real_units(system, schedule, groups)
     cost, operating, seconds = proposal.total, proposal.operating_estimate, clock.seconds
     run.gap = None if run.bound is None else gap_left(cost, run.bound)
-    if options.search == "quick" and has_ended and (run.gap or 0) > max(WIDEST_QUICK_GAP, options.epsilon):
+    if options.search == "quick" and has_ended and not is_acceptable(run.gap or 0, options.epsilon):
         run.status, run.messages = "stopped", [TOO_WIDE]
     run.iterations.append(Iteration(1, cost, operating, operating, 0.0, 0.0, 0.0, cost, False, seconds, 0.0, seconds))
     report(run.iterations[0])
@@ -81,7 +80,7 @@ def _search(master: Master, options: Options) -> tuple[Proposal | None, bool]:
         target = found.total - gap * abs(found.total)
         if lower < target:
             found = master.branch_briefly(gap, target, lower) or found
-            lower = max(lower, min(-np.inf if master.outcome.bound is None else master.outcome.bound, target))
+            lower = max(lower, master.ruled_out(target))
         return replace(found, lower_estimate=lower), not master.milp.should_stop()
     return master.solve(gap), master.outcome.finished
 

@@ -46,6 +46,11 @@ def gap_left(cost: float, lower_estimate: float) -> float:
     return (cost - lower_estimate) / max(abs(cost), 1.0)
 
 
+def is_acceptable(gap: float, epsilon: float) -> bool:
+    """May a quick search that ends with this gap call the case solved?"""
+    return gap <= max(WIDEST_QUICK_GAP, epsilon)
+
+
 def verdict(now: Standing, epsilon: float) -> Verdict:
     """(30) takes the master to be solved exactly. It is solved only to a gap, so its lower estimate is checked too."""
 
@@ -53,7 +58,7 @@ def verdict(now: Standing, epsilon: float) -> Verdict:
         return cost - now.lower_estimate <= epsilon * max(abs(cost), abs(now.slave_cost), 1.0)
 
     if now.search_has_ended:
-        is_near = gap_left(now.best_cost, now.lower_estimate) <= max(WIDEST_QUICK_GAP, epsilon)
+        is_near = is_acceptable(gap_left(now.best_cost, now.lower_estimate), epsilon)
         return Verdict.CONVERGED if is_near else Verdict.GAP_TOO_WIDE
     if now.cc < -epsilon and now.cuts_are_lowered and not now.repeated:
         return Verdict.CUTS_TOO_HIGH

@@ -29,9 +29,7 @@ class Resource(IntEnum):
 class Storage:
     at: Array = field(default_factory=lambda: np.zeros(0, int))  # positions among the units
     energy_mwh: Array = field(default_factory=NONE)
-    initial_mwh: Array = field(
-        default_factory=NONE
-    )  # NaN if it is cyclic: it ends where it began, at a level that is chosen
+    initial_mwh: Array = field(default_factory=NONE)  # NaN if it is cyclic, and ends at whatever level it began
     final_mwh: Array = field(default_factory=NONE)  # the least
     charge_efficiency: Array = field(default_factory=NONE)
     discharge_efficiency: Array = field(default_factory=NONE)
@@ -63,9 +61,7 @@ class Products:
     names: tuple[str, ...] = ()
     side: Array = field(default_factory=lambda: np.zeros(0, int))  # 1 for up, −1 for down
     minutes: Array = field(default_factory=NONE)  # infinite where no ramp limits it
-    shares_ramp: Array = field(
-        default_factory=lambda: np.zeros(0, bool)
-    )  # with the change in output from the hour before
+    shares_ramp: Array = field(default_factory=lambda: np.zeros(0, bool))  # with the hour's change in output
     offered_mw: Array = field(default_factory=lambda: np.zeros((0, 1)))  # [product, unit]; 0 where there is no offer
     price: Array = field(default_factory=lambda: np.zeros((0, 1)))
 

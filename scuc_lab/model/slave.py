@@ -51,6 +51,11 @@ class Setting:
     sheddable: Array | None = None  # the nodes that may be short with nothing out; by default all
     sustained_mw: Array | None = None  # [(least, most), unit] with its reserve, where a store's energy limits that
 
+    @property
+    def least_cost(self) -> float:
+        """What the running units cost at their minimum outputs, in size. The master pays that, and not the slave."""
+        return float(np.abs(self.hour.block_price[:, 0] * self.hour.p_min.clip(min=0)) @ self.on)
+
 
 def shape(plant: Plant, outages: Sequence[Outage]) -> tuple[Outage, ...]:
     """Lists of the same shape share a model. Only an outage that splits the network or takes load changes that."""

@@ -13,11 +13,12 @@ from scuc_lab.scopf.corrective_rows import Moves, beyond_limits
 from scuc_lab.scopf.rows import BINDING, Rows
 from scuc_lab.scopf.step_control import StepControl
 from scuc_lab.security.limits import MISSED, Limits
-from scuc_lab.security.screening import Screened
+from scuc_lab.security.screening import Screened, limit_prices
 from scuc_lab.solvers.ipopt import Point
 
 AGREED = 2e-7  # of the hour's cost: what rows and power flows may still differ by
 ROUGH = 2e-4  # the same where only a cut is wanted: a fifth of the usual ε
+LEFT_TO_MEND = 1e-3  # of the hour's cost, in a stage. It is the usual ε, and can only make a cut too low
 ROUGH_MISS = 0.01  # pu by which a relaxed hour may miss a limit
 ROUGHLY_PAID = 0.03  # the share of its shortfalls' cost by which an hour may also be off. A tenth saves hardly a round
 VERY_SHORT = 0.2  # the share of its cost from which shortfalls make any cut of an hour a deep one
@@ -101,6 +102,19 @@ class Round:
             return False
         wrong = abs(self.screened.costs(self.prices)[~self.screened.solved.collapsed].sum() - self.paid)
         return bool(wrong + self.steps.cost(self.step) <= ROUGHLY_PAID * self.paid + ROUGH * abs(cost))
+
+    def knows_its_cost(self, cost: float) -> bool:
+        """Would it cost little to mend what the power flows still miss? A limit's row says what that costs."""
+        if self.rows is None or self.made_from is None or self.relaxed or not self.within_reach:
+            return False
+        position, exists = self._now(self.rows.limits)
+        price = limit_prices(self.prices, self.limits, self.screened.states.anchors)
+        price[position[exists]] = 0
+        np.add.at(price, position[exists], self.rows.multipliers[exists])
+        to_mend = price @ self.unexpected().clip(min=0)
+        return not self.screened.solved.collapsed.any() and bool(
+            to_mend + self.steps.cost(self.step) <= ROUGHLY_PAID * self.paid + LEFT_TO_MEND * cost
+        )
 
     def is_very_short(self, cost: float) -> bool:
         return self._gives_a_cut and self.paid > VERY_SHORT * abs(cost)

@@ -21,7 +21,7 @@ class Accuracy(IntEnum):
     """How far the rounds must go. Most commitments are only tried, and a cut needs less than a schedule does."""
 
     NONE = -1  # not even enough for a cut
-    ROUGH = 0  # like CLOSE, but an hour that is very short ends after a few rounds
+    ROUGH = 0  # until the hour's cost is known, or it is clearly very short. Limits may still be missed
     CLOSE = 1  # until the slave's cost is near to what the power flows say
     EXACT = 2  # until they agree
 
@@ -35,6 +35,7 @@ class OutageList:
     beyond_help: frozenset[Outage] = frozenset()  # known to be short whatever is decided
     allowed: Excesses | None = None  # for prices: the limits that are moved to where they stand
     earlier: Rows | None = None  # the rows that bound in this hour before, to start from
+    resumes: bool = False  # those rows are from a solve of this very problem, which this one carries on
     accuracy: Accuracy = Accuracy.EXACT
     under_fewer: ScopfResult | None = None  # the same hour, solved under only some of these outages
 
@@ -83,15 +84,20 @@ class ScopfResult:
         return replace(self, hours=[replace(hour, approximate=True) for hour in self.hours], accuracy=accuracy)
 
     def may_serve(self, task: Task, listed: Sequence[OutageList]) -> bool:
-        """Is it the same hour under fewer outages? It is then the answer too, if the others break no limit."""
+        """Is it the same hour under some of these outages? It is then the answer too, if the others break no limit."""
         if len(self.hours) != 1 or len(listed) != 1 or task.relaxed or self.accuracy < listed[0].accuracy:
             return False
         fewer, same_setting = self.listed[0], digest(self.hours[0].setting) == digest(task.settings[0])
-        return same_setting and not fewer.set_aside and set(fewer.outages) < set(listed[0].outages)
+        return same_setting and not fewer.set_aside and set() < set(fewer.outages) < set(listed[0].outages)
 
     @property
     def cost(self) -> float:
         return sum(hour.cost for hour in self.hours)
+
+    @property
+    def whole_cost(self) -> float:
+        """The size of the hours' cost with their minimum outputs, which is what an error is measured against."""
+        return sum(abs(hour.cost) + hour.setting.least_cost for hour in self.hours)
 
     @property
     def size(self) -> int:

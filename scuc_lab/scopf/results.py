@@ -107,6 +107,11 @@ class HourResult:
         return self.operating_cost + self.penalty_cost
 
     @property
+    def known_penalty(self) -> float:
+        """The part of the penalty cost that its cut holds. More rounds would mend most of the rest."""
+        return self.penalty_cost - max(self.unmodelled_cost, 0.0)
+
+    @property
     def pricing(self) -> HourResult:
         return self.priced_by or self
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from scuc_lab.case.system import NO_OUTAGE, Array, Plant
 from scuc_lab.model.roles import Formulation
-from scuc_lab.scopf.agreement import Round
+from scuc_lab.scopf.agreement import VERY_SHORT, Round
 from scuc_lab.scopf.base_limits import BaseLimits
 from scuc_lab.scopf.network_rows import network_rows
 from scuc_lab.scopf.outcome import Accuracy, Convergence, OutageList, ScopfResult, Work
@@ -40,7 +40,7 @@ def again(
 ) -> tuple[Task, list[OutageList]]:
     """The work of solving these hours once more, from where they ended."""
     settings, near = tuple(hour.setting for hour in solved.hours), None if solved.copies else solved.point
-    started = [replace(of_hour, earlier=rows) for of_hour, rows in zip(listed, solved.rows, strict=True)]
+    started = [replace(of_hour, earlier=rows, resumes=True) for of_hour, rows in zip(listed, solved.rows, strict=True)]
     limits = BaseLimits.near_all(plant, solved.hours)
     return Task(plant, form, settings, ((),) * len(settings), ramps, near, limits), started
 
@@ -94,22 +94,30 @@ class _Rounds:
     def run(self) -> ScopfResult:
         """Earlier rows or a stiff trust term can hold the rounds short of the optimum. They then go on without."""
         best = self._rounds()
-        is_for_prices = self.listed[0].allowed is not None  # it then starts from a solution that has had its restarts
-        for _ in range(0 if is_for_prices else MOST_RESTARTS):
+        for _ in range(MOST_RESTARTS):
             if self.task.relaxed or best.accuracy < Accuracy.EXACT or not any(hour.is_in_doubt for hour in self.hours):
                 break
             if self.accuracy < Accuracy.EXACT:
                 return best.ended_early(Accuracy.CLOSE)
-            if any(hour.fictitious for hour in best.hours):
+            if not self._is_worth_a_restart(best):
                 break
             before = best.cost
             with suppress(NotConverged):
                 self._next_round(self.solution.point, afresh=True)
                 other = self._rounds()
                 best = best if any(hour.fictitious for hour in other.hours) else _better(best, other)
-            if before - best.cost <= WORTH_ANOTHER * abs(before):
+            if before - best.cost <= WORTH_ANOTHER * best.whole_cost:
                 break
         return best
+
+    def _is_worth_a_restart(self, best: ScopfResult) -> bool:
+        """A solve that resumes another has had its second try. A third gains only where the penalties are large."""
+        if any(hour.fictitious for hour in best.hours):
+            return False
+        if not self.listed[0].resumes or best.convergence is Convergence.APPROXIMATE:
+            return True
+        is_for_prices = self.listed[0].allowed is not None
+        return not is_for_prices and sum(hour.penalty_cost for hour in best.hours) > VERY_SHORT * best.whole_cost
 
     def _rounds(self) -> ScopfResult:
         """Until the accuracy that was asked for is reached. If it never is, the cheapest of the later rounds."""
@@ -122,6 +130,8 @@ class _Rounds:
             must_end = base_case_fails or paying >= HOPELESS_AFTER or (relaxed and number == most)
             has_unseen = not relaxed and not all(last.screened.whole for last in self.last)
             if has_unseen and (must_end or self._reached(number) >= self.accuracy):
+                if self.accuracy is Accuracy.ROUGH:
+                    return self._result(number).ended_early(Accuracy.ROUGH)
                 self._screen(whole=True)  # no schedule counts before every outage has had its power flow
             if (reached := self._reached(number)) is Accuracy.EXACT:
                 return self._result(number)
@@ -138,7 +148,7 @@ class _Rounds:
     def _solve_first(self) -> Solved:
         """Load is shed with nothing out only where the base case needs it, and never to prepare for an outage."""
         for hour, listed in zip(self.hours, self.listed, strict=True):
-            hour.start_from(listed.earlier)
+            hour.start_from(listed.earlier, listed.resumes)
         results, solution = self._solve(self.task.near)
         if any(hour.rows for hour in self.hours) and any(result.short_nodes.any() for result in results):
             for hour in self.hours:
@@ -174,9 +184,11 @@ class _Rounds:
         def of(last: Round) -> Accuracy:
             if last.agrees(cost):
                 return Accuracy.EXACT
-            if last.is_close(cost):
+            whole = abs(cost) + (0 if last.relaxed else last.setting.least_cost)
+            if last.is_close(whole):
                 return Accuracy.CLOSE
-            return Accuracy.ROUGH if rounds >= ROUGH_ROUNDS and last.is_very_short(cost) else Accuracy.NONE
+            is_very_short = rounds >= ROUGH_ROUNDS and last.is_very_short(cost)
+            return Accuracy.ROUGH if is_very_short or last.knows_its_cost(whole) else Accuracy.NONE
 
         return min(map(of, self.last))
 
@@ -222,6 +234,6 @@ def _better(one: ScopfResult, other: ScopfResult) -> ScopfResult:
     """The cheaper of two solves of the same hours. One that has converged wins over one that is hardly cheaper."""
 
     def rank(solved: ScopfResult) -> float:
-        return solved.cost + (WORTH_ANOTHER * abs(solved.cost) if solved.convergence is Convergence.APPROXIMATE else 0)
+        return solved.cost + WORTH_ANOTHER * solved.whole_cost * (solved.convergence is Convergence.APPROXIMATE)
 
     return min(one, other, key=rank)

@@ -28,6 +28,7 @@ class Rows:
     at: Controls
     outages: Sequence[Outage]
     multipliers: Array  # $ per pu, once solved
+    stiffening: float = 1.0  # of the trust term, in the round that they were solved in
 
     def __getitem__(self, which: Array) -> Rows:
         slopes = Gradients(*(getattr(self.slopes, field.name)[which] for field in fields(Gradients)))

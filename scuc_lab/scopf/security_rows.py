@@ -69,8 +69,11 @@ class HourRows:
         self.corrected = np.zeros(0, int)  # the states that have had a row, and so have corrective moves
         self.inside = 0.0  # pu by which the rows aim inside their limits
 
-    def start_from(self, rows: Rows | None) -> None:
-        """The flows and balances that bound in this hour before give a good first step, whatever the commitment."""
+    def start_from(self, rows: Rows | None, resumes: bool) -> None:
+        """The flows and balances that bound in this hour before give a good first step, whatever the commitment.
+
+        A solve that `resumes` the one that made these rows keeps its trust term too, and so stays near its solution.
+        """
         if rows is None:
             return
         if not len((rows := rows.under(self.screening.outages)).limits):
@@ -81,6 +84,8 @@ class HourRows:
             self.screening.anchors[anchors] = self.screening.roles.held[anchors]
         if not self.corrective:
             self.rows = rows[self.screening.happens[state] & (same | (kind == Kind.FLOW) | (kind == Kind.BALANCE))]
+            if resumes:
+                self.steps.resume(rows.stiffening)
 
     def _values(self, controls: Controls) -> Array:
         shed = controls.shed_mva.real / BASE_MVA
@@ -150,7 +155,7 @@ class HourRows:
         self.placement = Placement(added, slack_columns[slack_of], self.inside * (aim > 0), moves)
         if moves:
             moves.add_limits(extension, self.columns, add, 2 * per_pu.max())
-        if self.made_from:
+        if self._is_restrained:
             self.steps.restrain(extension, columns, start)
 
     def screen(self, result: HourResult, point: Point, whole: bool = False) -> Round:
@@ -158,7 +163,7 @@ class HourRows:
         controls, place = controls_of(self.plant, result), self.placement
         price = slack = step = np.zeros(0)
         if (rows := self.rows) is not None:
-            self.rows = replace(rows, multipliers=point.lam_g[place.rows].clip(min=0))
+            self.rows = replace(rows, multipliers=point.lam_g[place.rows].clip(min=0), stiffening=self.steps.factor)
             price = limit_prices(self.prices, rows.limits, self.screening.anchors)
             slack, step = point.x[place.slack_columns], self._values(controls) - self._values(rows.at)
             if place.moves:
@@ -184,6 +189,11 @@ class HourRows:
             found=limits,
             limits=replace(limits, excess=limits.excess - self._allowance(limits)),
         )
+
+    @property
+    def _is_restrained(self) -> bool:
+        """The rows were made for this very problem, so the trust term keeps the next step near to where they hold."""
+        return self.made_from is not None or self.steps.rounds > 0
 
     @property
     def is_in_doubt(self) -> bool:
@@ -227,9 +237,10 @@ class HourRows:
         lives = np.r_[new.limits.key, -1][position] == old.limits.key
         old, position, idle = old[lives], position[lives], self.idle[lives[len(lives) - len(self.idle) :]]
         np.add.at(new.multipliers, position, old.multipliers)
-        if self.made_from is None:
+        if not self._is_restrained:
             return
-        before, moved = self._matrix(old.slopes, old.at), last.screened.states.moves_mw - self.made_from.states.moves_mw
+        before = self._matrix(old.slopes, old.at)
+        moved = last.screened.states.moves_mw - (self.made_from or last.screened).states.moves_mw
         change = self._matrix(new.slopes, new.at)[position] - before
         size = float(np.hypot(np.linalg.norm(last.step), np.linalg.norm(moved) / BASE_MVA))
         said = old.limits.excess + before @ last.step + (old.slopes.move * moved[old.limits.state]).sum(1) / BASE_MVA

@@ -10,6 +10,7 @@ from scuc_lab.solvers.extension import Extension
 MOST_DIRECTIONS = 8  # of curvature that are remembered
 LEAST_ALIGNMENT = 0.02  # cosine of a step and its change in slope; with less, it is noise or concave
 FREE_ROUNDS, TIGHTENING = 4, 3.0  # after so many rounds, each makes the trust term this much stiffer
+STIFFEST_START = 1e4  # of a solve that resumes another. Any stiffer, it could not follow a change in its rows
 NEGLIGIBLE_PULL = 0.02  # $ per pu: on an output, that is 0.0002 $/MWh
 TRUSTED, LARGEST_JUMP = 0.1, 10.0  # the last step should have cost this share of its error, as far as one jump allows
 
@@ -20,6 +21,10 @@ class StepControl:
     def __init__(self, stiffness: Array) -> None:
         self.stiffness, self.directions = stiffness, np.zeros((0, len(stiffness)))
         self.rounds, self.factor = 0, 1.0
+
+    def resume(self, factor: float) -> None:
+        """Go on as stiff as an earlier solve ended, within a limit."""
+        self.factor, self.rounds = min(factor, STIFFEST_START), FREE_ROUNDS if factor > 1 else 1
 
     def learn(self, step: Array, slope_change: Array, size: float, error: float) -> None:
         """A BFGS update in product form, and a stiffer trust term if the rows were wrong by `error`, in $.

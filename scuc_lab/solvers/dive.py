@@ -1,6 +1,6 @@
 """A dive: from the relaxation to a solution in whole numbers, by fixing a few binary variables at a time.
 
-Each step takes at most three warm solves of the relaxation and is never undone, so the work is bounded.
+Each step takes at most two warm solves of the relaxation and is never undone, so the work is bounded.
 """
 
 from __future__ import annotations
@@ -37,7 +37,7 @@ def dive(milp: Milp, series: Array, solve: Callable[[], float], below: float) ->
         cost = cost_with(columns, first, first)
         if cost - before <= SECOND_LOOK * abs(before) and cost < below:
             return cost
-        basis = milp.basis
+        basis, solution = milp.basis, milp.solution
         with milp.giving_up_above(min(cost, below)):
             other = cost_with(columns, 1 - first, 1 - first)
         if other < cost:
@@ -46,9 +46,11 @@ def dive(milp: Milp, series: Array, solve: Callable[[], float], below: float) ->
         if cost == np.inf and len(columns) > 1:  # the unit's rules let these hours be neither all on nor all off
             cost_with(columns, 0, 1)
             return step(columns[:1], before)
-        return cost_with(columns, first, first)
+        milp.set_bounds(columns, first, first)
+        milp.solution = solution
+        return cost
 
-    with milp.bounds_restored(integers):
+    with milp.bounds_restored(integers), milp.in_small_steps():
         cost = cost_with(integers[:0], 0, 1)
         while cost < below and not milp.should_stop():
             if not len(columns := _next_to_fix(milp.solution, series, costs, integers)):

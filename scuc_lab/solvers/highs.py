@@ -120,6 +120,10 @@ class Milp:
             for name, value in before.items():
                 self._highs.setOptionValue(name, value)
 
+    def in_small_steps(self) -> AbstractContextManager[None]:
+        """For a while, HiGHS does not perturb the costs. After a small change, undoing that takes most iterations."""
+        return self._options(dual_simplex_cost_perturbation_multiplier=0.0)
+
     def giving_up_above(self, cost: float) -> AbstractContextManager[None]:
         """For a while, the solve of a relaxation fails as soon as it is known to cost more."""
         return self._options(objective_bound=float(cost))
@@ -225,7 +229,7 @@ class Milp:
     @contextmanager
     def integers_held(self) -> Iterator[None]:
         """For a while, at their values in the last solution."""
-        columns, basis, self._basis = np.flatnonzero(self._matrix.is_integer), self._basis, None
+        columns, basis, self._basis = self.integer_columns, self._basis, None
         with self._held(columns, self.solution[columns].round()):
             yield
         self._basis = basis
@@ -233,9 +237,8 @@ class Milp:
 
     def load(self) -> None:
         """Put the last solution into the model's variables."""
-        for variable, value in zip(
-            self._matrix.variables, self.solution.tolist(), strict=False
-        ):  # later rows may name more
+        # Rows that were added since may have brought more variables.
+        for variable, value in zip(self._matrix.variables, self.solution.tolist(), strict=False):
             variable.set_value(value, skip_validation=True)
 
     def values(self, variable: Any) -> Any:

@@ -196,6 +196,8 @@ class Nlp:
         bounds, x = self.bounds(), solution.point.x.copy()
         values, jacobian = self._solver("cold").get_function("nlp_jac_g")(x, self.values)
         free = columns[bounds["lbx"][columns] < bounds["ubx"][columns]]
+        if not len(free):
+            return solution
         matrix = sparse.csc_array((jacobian.nonzeros(), self._structure[0]), jacobian.shape)[:, free]
         low, high = (bounds[name] - values.full().ravel() for name in ("lbg", "ubg"))
         rows = np.unique(matrix.indices)

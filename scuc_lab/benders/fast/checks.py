@@ -66,7 +66,15 @@ class Checks:
         self.memory.chosen |= {hour.setting.hour.limits_key: hour.setting for hour in by_hour(spans) if hour}
         return [hour and charged_to(hour, on) for hour, on in zip(by_hour(spans), commitment.on, strict=True)]
 
-    def partly(self, commitment: Commitment, outages: Collection[Outage]) -> list[HourResult | None]:
+    def base_case(self, commitment: Commitment) -> list[HourResult | None]:
+        return self._partly(commitment, ())
+
+    def critical_outages(self, commitment: Commitment) -> list[HourResult | None]:
+        """The first such check takes every outage, since nothing yet says which ones are critical."""
+        every = {outage for of_hour in self.listed for outage in of_hour.outages}
+        return self._partly(commitment, self.critical or every)
+
+    def _partly(self, commitment: Commitment, outages: Collection[Outage]) -> list[HourResult | None]:
         """Under these outages only. The cuts hold for the whole problem, since more outages can only cost more."""
         listed = [OutageList(tuple(o for o in of_hour.outages if o in outages)) for of_hour in self.listed]
         return by_hour(self._solve(self._settings(commitment), self._roughly(listed, Accuracy.ROUGH), join=False))
@@ -120,13 +128,14 @@ class Checks:
         for span, solved in spans.items():
             for t, result, rows in zip(span, solved.hours, solved.network, strict=False):  # a failed span has none
                 self._add_cut(t, result, rows, is_final=result.priced and listed[t].accuracy is Accuracy.EXACT)
-                self.critical |= set(result.costliest_outages(CRITICAL_PER_HOUR)) & set(listed[t].outages)
+                if result.setting.choice is None:
+                    self.critical |= set(result.costliest_outages(CRITICAL_PER_HOUR)) & set(listed[t].outages)
         self._update_master()
         self.seconds += self.clock.seconds - started
-        short = [hour for hour in by_hour(spans) if hour and hour.penalty_cost]
+        short = [hour for hour in by_hour(spans) if hour and hour.known_penalty > 0]
         most = max(len(of_hour.outages) for of_hour in listed)
         checked = f"up to {counted(most, 'outage')} an hour" if most else "the base case"
-        missed = f"{dollars(sum(hour.penalty_cost for hour in short))} of penalties, in {counted(len(short), 'hour')}"
+        missed = f"{dollars(sum(hour.known_penalty for hour in short))} of penalties, in {counted(len(short), 'hour')}"
         log.info("Checked %s, and found %s.", checked, missed if short else "no shortfall")
 
     def _add_cut(self, t: int, result: HourResult, rows: list[NetworkRow], is_final: bool) -> None:
@@ -139,7 +148,7 @@ class Checks:
         kept = cuts.add(
             result, replace(cut, constant=cut.constant + unmodelled), rows if self.devices.network_rows else ()
         )
-        is_short = bool(result.priced and result.penalty_cost)
+        is_short = bool(result.priced and result.known_penalty > 0)
         if self.devices.shared_cuts and (is_short or system.scenarios):
             same_time = np.arange(len(system.hours)) % system.period == t % system.period
             cuts.share(kept, result, system, same_time | is_short)

@@ -27,7 +27,6 @@ from scuc_lab.text import hours_phrase
 RAMP_TOLERANCE_MW = 1e-4
 NEAR = 2  # units that may differ for a warm start; from further off, Ipopt is quicker from a flat one
 SAME_COST = 1e-3  # the share by which an hour that is solved to the end may cost more than its rough solution did
-
 log = logging.getLogger(__name__)
 Spans = dict[range, ScopfResult]  # a span is a range of hours that are solved as one problem. Most are one hour long
 
@@ -61,11 +60,14 @@ class JoinedHours:
 
         One stays approximate if there is no time for it, or if it then fails, costs more or breaks a ramp.
         """
-        rough = [span for span, solved in spans.items() if solved.accuracy < Accuracy.EXACT]
-        work = [again(self.system.plant, self.form, spans[s], listed[s.start : s.stop], self.ramps) for s in rough]
-        for span, after in zip(rough, pool.map(secure, work), strict=True):
+        rough = {solved: span for span, solved in spans.items() if solved.accuracy < Accuracy.EXACT}  # equal ones once
+        work = [
+            again(self.system.plant, self.form, spans[s], listed[s.start : s.stop], self.ramps) for s in rough.values()
+        ]
+        finished = dict(zip(rough, pool.map(secure, work), strict=True))
+        for span, after in [(span, finished.get(solved)) for span, solved in spans.items()]:
             before, trial = spans[span], spans | {span: after}
-            is_no_dearer = after and after.hours and after.cost <= before.cost + SAME_COST * abs(before.cost)
+            is_no_dearer = after and after.hours and after.cost <= before.cost + SAME_COST * before.whole_cost
             if is_no_dearer and not any(self._breaks_a_ramp(trial, *pair) for pair in pairwise(trial) if span in pair):
                 spans = trial
             elif after:

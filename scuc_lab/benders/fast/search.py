@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +11,6 @@ import numpy as np
 from scuc_lab.benders.fast.checks import Checks
 from scuc_lab.benders.fast.relaxed_start import pulls
 from scuc_lab.benders.results import Proposal, Schedule
-from scuc_lab.case.system import Outage
 from scuc_lab.digest import digest
 from scuc_lab.model.master import Groups
 from scuc_lab.scopf.results import HourResult
@@ -22,8 +21,8 @@ PULL = 0.3  # for each unit, as a share of ε times the cost of an hour: enough 
 MANY_OUTAGES = 20  # in an hour. With fewer, a stage saves little, and a repair does no better than a free search
 MOST_REPAIRS = 3  # in one stage; the first two remove nearly all that can be removed
 WORTH_STARTING_OVER = 0.1  # the share of its cost that a free search must promise to save, where no repair pays
-LATE = 1 / 3  # of a time limit. If there is no schedule by then, any is better than none, and the stages are skipped
 MOST_FRUITLESS = 2  # free searches in a row without a better schedule, after which a quick search ends
+WORTH_INSISTING = 0.005  # the share of the cost that a fruitless search must have promised, for another to follow
 
 log = logging.getLogger(__name__)
 Results = Sequence[HourResult | None]
@@ -48,7 +47,7 @@ class Search:
         if repaired and (proposal := self._through_stages(repaired, target)):
             return proposal
         while not (self.quick and self.fruitless >= MOST_FRUITLESS) and (found := self._free_search(gap, target)):
-            self.fruitless += 1
+            self.fruitless += 1 if best is None or found.total < cost - WORTH_INSISTING * abs(cost) else MOST_FRUITLESS
             if proposal := self._through_stages(found, target):
                 return proposal
         has_ended = self.quick or self.checks.lower_estimate >= target
@@ -62,13 +61,13 @@ class Search:
         checks = self.checks
         if not (checks.devices.stages and self.has_many_outages) or digest(proposal.commitment.on) in self.staged:
             return proposal
-        stages: list[Collection[Outage]] = [(), checks.critical] if checks.critical else [()]
-        for outages in stages:
+        # Once there is a schedule, the master knows the base case well, and that stage would find nothing.
+        for check in (checks.base_case, checks.critical_outages) if target == np.inf else (checks.critical_outages,):
             for _ in range(MOST_REPAIRS):
-                if target == np.inf and checks.clock.seconds > LATE * (checks.clock.time_limit or np.inf):
+                if target == np.inf and checks.clock.is_late:
                     return proposal
                 self.staged.add(digest(proposal.commitment.on))
-                results = checks.partly(proposal.commitment, outages)
+                results = check(proposal.commitment)
                 if repaired := self._repair(proposal, results, target):
                     proposal = repaired
                 elif self._cost(proposal, results) >= target + self.epsilon * abs(target):
@@ -82,19 +81,19 @@ class Search:
         """Start more units, with every running one held on. None if nothing promises to pay."""
         commitment, cost, key = proposal.commitment, self._cost(proposal, results), digest(proposal.commitment.on)
         worthwhile = self.epsilon * abs(proposal.total)
-        penalties = self.checks.system.weights @ [hour.penalty_cost if hour else 0.0 for hour in results]
+        penalties = self.checks.system.weights @ [hour.known_penalty if hour else 0.0 for hour in results]
         is_known = cost <= self.beyond_repair.get(key, -np.inf) + worthwhile
         if penalties <= worthwhile or is_known or not self.checks.devices.repair:
             return None
         # The stores keep their plan, so that an hour that gains no unit need not be solved again.
         with self.master.keeping_on(commitment), self.master.keeping_to(commitment.plan):
-            found = self._dive(min(target, cost - worthwhile))
+            found = self.master.dive(min(target, cost - worthwhile))
         if found and (added := int((found.commitment.on - commitment.on).sum())):
             log.info("A repair adds %s, and promises %s.", counted(added, "unit-hour"), dollars(found.total))
             return replace(found, commitment=replace(found.commitment, plan=commitment.plan))
         # More units cannot mend everything. At light load, their minimum output may be the very trouble.
         saving = WORTH_STARTING_OVER * abs(cost)
-        if penalties > saving and (found := self._dive(min(target, cost - saving))):
+        if target == np.inf and penalties > saving and (found := self.master.dive(min(target, cost - saving))):
             log.info("No repair pays, but a free search promises %s.", dollars(found.total))
             return found
         self.beyond_repair[key] = cost
@@ -106,30 +105,27 @@ class Search:
         checks.lower_estimate = max(checks.lower_estimate, master.relaxed_bound())
         if checks.lower_estimate >= target:
             return None
-        found = self._dive(target)
+        found = master.dive(target) if target < np.inf else self._first_dive()
         if found is None or digest(found.commitment) in checks.tried:
             if self.quick:
                 found = master.branch_briefly(gap, target, checks.lower_estimate) or found
             else:
                 gap = max(gap, self.epsilon - checks.fineness) if target < np.inf else gap
                 found = master.solve(gap, target, round_first=False)
-            if master.outcome.bound is not None:
-                checks.lower_estimate = max(checks.lower_estimate, min(master.outcome.bound, target))
+            checks.lower_estimate = max(checks.lower_estimate, master.ruled_out(target))
         promise = dollars(found.total) if found else "nothing better"
         log.info("A free search promises %s. It has ruled out less than %s.", promise, dollars(checks.lower_estimate))
         return found
 
-    def _dive(self, below: float) -> Proposal | None:
+    def _first_dive(self) -> Proposal | None:
         """Near ties are broken toward what the hours chose in the relaxed start."""
         checks, hours = self.checks, self.checks.system.hours
-        if not -np.inf < (relaxation := self.master.relaxed_bound()) < below:
-            return None
         chosen = [checks.memory.chosen.get(hour.limits_key) if checks.devices.pull else None for hour in hours]
-        reward = PULL * checks.fineness * abs(relaxation) / len(hours)
+        reward = PULL * checks.fineness * abs(self.master.relaxed_bound()) / len(hours)
+        if not np.isfinite(reward):
+            return None
         with self.master.pulled(pulls(checks.system, self.groups, chosen), reward):
-            rewards = self.master.relaxed_bound() - relaxation  # the dive counts them in its cost
-            found = self.master.dive(below + rewards)
-        return found if found and found.total < below else None
+            return self.master.dive()
 
     def _again(self, best: Schedule) -> Proposal | None:
         """The best commitment, with what the master now expects of it."""
