@@ -100,6 +100,7 @@ def priced_hours(
             replace(
                 of_hour,
                 set_aside=(),
+                earlier=of_hour.earlier and replace(of_hour.earlier, stiffening=1.0),  # stiffness would show in prices
                 allowed={at: pu + LEEWAY for at, pu in missed.items() if at[0] in of_hour.beyond_help},
             )
             for of_hour, missed in zip(listed, spans[i][0].missed, strict=True)

@@ -65,13 +65,13 @@ class JoinedHours:
             again(self.system.plant, self.form, spans[s], listed[s.start : s.stop], self.ramps) for s in rough.values()
         ]
         finished = dict(zip(rough, pool.map(secure, work), strict=True))
-        for span, after in [(span, finished.get(solved)) for span, solved in spans.items()]:
-            before, trial = spans[span], spans | {span: after}
-            is_no_dearer = after and after.hours and after.cost <= before.cost + SAME_COST * before.whole_cost
-            if is_no_dearer and not any(self._breaks_a_ramp(trial, *pair) for pair in pairwise(trial) if span in pair):
-                spans = trial
-            elif after:
-                spans = spans | {span: before.ended_early()}  # so that it is not tried again
+        for span, before in list(spans.items()):
+            if after := finished.get(before):
+                trial = spans | {span: after}
+                is_no_dearer = after.hours and after.cost <= before.cost + SAME_COST * before.whole_cost
+                breaks_a_ramp = any(self._breaks_a_ramp(trial, *pair) for pair in pairwise(trial) if span in pair)
+                # One that stays is marked as finished too, so that it is not tried again.
+                spans = trial if is_no_dearer and not breaks_a_ramp else spans | {span: before.ended_early()}
         return spans
 
     def _breaks_a_ramp(self, spans: Spans, earlier: range, later: range) -> bool:
