@@ -86,22 +86,6 @@ def case_folder(three_bus, tmp_path):
     return three_bus.save(tmp_path / "case")
 
 
-@pytest.fixture
-def shared_cuts(monkeypatch):
-    """Each cut that is given to another hour: the hour that it came from, the other, and the cut there."""
-    from scuc_lab.benders import cut_pool
-
-    shared, move = [], cut_pool.in_another_hour
-
-    def noted(kept, result, hour):
-        moved = move(kept, result, hour)
-        shared.append((kept.source.hour, hour, moved.cut))
-        return moved
-
-    monkeypatch.setattr(cut_pool, "in_another_hour", noted)
-    return shared
-
-
 def pytest_collection_modifyitems(items):
     """The slowest files first, so that both cores finish together."""
     slow = ["course", "browser", "benchmarks", "presenting", "real_day", "fast", "install", "resources", "import"]

@@ -107,7 +107,7 @@ def test_what_cannot_be_solved_is_named(tables, options, words):
         sl.solve_scenarios(calm_or_windy().replace(**tables), **options)
 
 
-def test_a_cut_serves_the_same_hour_of_another_scenario(shared_cuts):
+def test_a_full_line_is_kept_in_every_scenario():
     """Line 1-3 takes two thirds of what bus 1 sends, so that is 90 MW at most. The calm leaves A 70 of them."""
     units = [unit("Wind", 1, 0, must_run=1, responds=0), unit("A", 1, 10), unit("B", 3, 40)]
     case = case_of(units, [120, 125], triangle(mva=(999, 60, 999))).replace(
@@ -116,5 +116,3 @@ def test_a_cut_serves_the_same_hour_of_another_scenario(shared_cuts):
     )
     result = sl.solve_scenarios(case, network="dc", against_mean=False, workers=1)
     assert result.expected_cost == pytest.approx(2 * 10 * (70 + 40) / 2 + 40 * (30 + 35), rel=1e-4)
-    assert {(own.p_max[0], other.p_max[0]) for own, other, _ in shared_cuts} == {(20, 50), (50, 20)}
-    assert all(own.load_mw.sum() == other.load_mw.sum() for own, other, _ in shared_cuts)

@@ -225,13 +225,9 @@ def test_the_charts_and_the_report_show_the_simulation_s_own_figures(week, tmp_p
     assert "Price duration" in (tmp_path / "report.html").read_text("utf-8")
 
 
-def test_the_cut_of_a_short_hour_serves_another_at_that_hour_s_load(shared_cuts):
+def test_each_day_is_charged_the_shortfalls_of_its_own_hours():
     """With line 1-2 out, line 1-3 carries all the load. Each MW beyond its 100 costs 500 $."""
     net, start = triangle(mva=(999, 100, 999)), "2026-03-02T23:00"
     case = case_of([unit("A", 1, 10, 200)], [120, 130, 60], net, ["line 1-2"], start=start)
     simulation = sl.simulate(case, look_ahead=2, network="dc", shortfalls="price", workers=1)
     assert simulation.days.shortfall_cost.tolist() == pytest.approx([20 * 500, 30 * 500], rel=1e-4)
-    assert {hour.load_mw.sum() for _, hour, _ in shared_cuts} == {120, 130}  # 60 MW is too unlike
-    for _, hour, cut in shared_cuts:
-        load = hour.load_mw.sum()
-        assert cut.value(np.ones(1), np.zeros(0), np.array([load])) == pytest.approx((load - 100) * 500, rel=1e-4)

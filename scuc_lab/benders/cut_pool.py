@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from scuc_lab.benders.cuts import lowered
-from scuc_lab.case.system import NO_OUTAGE, Array, Hour, Outage, System
+from scuc_lab.case.system import NO_OUTAGE, Hour, Outage
 from scuc_lab.model.master import Cut
 from scuc_lab.model.slave import Setting
 from scuc_lab.scopf.network_rows import NetworkRow
@@ -17,7 +17,6 @@ from scuc_lab.scopf.results import HourResult
 
 TOO_HIGH = 0.01  # $; a cut that overrates a solved dispatch by less is only rounding
 FAR_TOO_HIGH = 0.05  # of the hour's cost. Lowering such a cut would leave it too high everywhere else
-ALIKE = 0.15  # the share by which two hours' loads may differ, to share cuts
 MOST_HOURS, MOST_CUTS = 1_500, 40  # kept between solves: hours in all, and cuts for each
 
 
@@ -28,7 +27,7 @@ class KeptCut:
     cut: Cut
     outages: frozenset[Outage]  # those that shaped it
     source: Setting  # of the slave that it came from
-    own_penalty: float = 0.0  # what that slave paid in this hour; 0 for a row, or a cut from another hour
+    own_penalty: float = 0.0  # what that slave paid in this hour; 0 for a row
 
 
 class CutPool:
@@ -49,22 +48,12 @@ class CutPool:
 
     def add(self, result: HourResult, cut: Cut, rows: Iterable[NetworkRow]) -> KeptCut:
         key = result.setting.hour.limits_key
-        self._cuts[key].append(
-            kept := KeptCut(cut, frozenset(result.binding_outages), result.setting, result.penalty_cost)
-        )
+        kept = KeptCut(cut, frozenset(result.binding_outages), result.setting, result.penalty_cost)
+        self._cuts[key].append(kept)
         for row in rows:
-            self._rows[key][row.outage, row.limit] = KeptCut(
-                row.cut, frozenset({row.outage} - {NO_OUTAGE}), result.setting
-            )
+            shaped_by = frozenset({row.outage} - {NO_OUTAGE})
+            self._rows[key][row.outage, row.limit] = KeptCut(row.cut, shaped_by, result.setting)
         return kept
-
-    def share(self, kept: KeptCut, result: HourResult, system: System, wanted: Array) -> None:
-        """Give a cut to each of the `wanted` hours whose load is alike."""
-        own = kept.source.hour
-        hours = {system.hours[t].limits_key: system.hours[t] for t in np.flatnonzero(wanted & _alike(system, own))}
-        for key, hour in hours.items():
-            if key != own.limits_key:
-                self._rows[key][object()] = in_another_hour(kept, result, hour)
 
     def lower_to(self, result: HourResult, outages: Collection[Outage]) -> float:
         """The slave is not convex, so a cut can overrate a dispatch found later. It is then lowered or retired.
@@ -96,13 +85,6 @@ class CutPool:
             del kept[:-MOST_CUTS]
 
 
-def in_another_hour(kept: KeptCut, result: HourResult, hour: Hour) -> KeptCut:
-    """The change in load is paid at the result's prices. The master holds the cut back until its solution breaks it."""
-    own, mw, mvar = kept.source.hour, result.duals.mw.sum(axis=0), result.duals.mvar.sum(axis=0)
-    more = float(mw @ (hour.load_mw - own.load_mw) + mvar @ (hour.load_mvar - own.load_mvar))
-    return replace(kept, cut=replace(kept.cut, constant=kept.cut.constant + more, within=0.0), own_penalty=0.0)
-
-
 def _retired(kept: KeptCut, better: Setting) -> Cut:
     """All that is left of a cut that cannot be trusted: its own commitment is short, and nothing is said of others."""
     own, other = (np.r_[setting.on, setting.shunt_on] for setting in (kept.source, better))
@@ -110,12 +92,3 @@ def _retired(kept: KeptCut, better: Setting) -> Cut:
     penalty = kept.own_penalty if still_known else 0.0
     slopes, units = penalty * (2 * own - 1), len(better.on)
     return Cut(float(penalty - slopes @ own), slopes[:units], slopes[units:], np.zeros(units), within=0.0)
-
-
-def _alike(system: System, hour: Hour) -> Array:
-    """By hour: is its load alike, and do its responding units have the same limits?"""
-    responds, load = system.plant.units.responds, hour.load_mw - system.plant.grid.fixed_mva.real
-    alike = np.abs(system.net_load_mw - load).sum(axis=1) <= ALIKE * np.abs(load).sum()
-    for limits, own in ((system.p_min, hour.p_min), (system.p_max, hour.p_max)):
-        alike &= (limits[:, responds] == own[responds]).all(axis=1)
-    return alike

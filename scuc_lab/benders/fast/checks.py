@@ -127,7 +127,7 @@ class Checks:
         self._lower_cuts(by_hour(spans), listed)
         for span, solved in spans.items():
             for t, result, rows in zip(span, solved.hours, solved.network, strict=False):  # a failed span has none
-                self._add_cut(t, result, rows, is_final=result.priced and listed[t].accuracy is Accuracy.EXACT)
+                self._add_cut(result, rows, is_final=result.priced and listed[t].accuracy is Accuracy.EXACT)
                 if result.setting.choice is None:
                     self.critical |= set(result.costliest_outages(CRITICAL_PER_HOUR)) & set(listed[t].outages)
         self._update_master()
@@ -138,20 +138,15 @@ class Checks:
         missed = f"{dollars(sum(hour.known_penalty for hour in short))} of penalties, in {counted(len(short), 'hour')}"
         log.info("Checked %s, and found %s.", checked, missed if short else "no shortfall")
 
-    def _add_cut(self, t: int, result: HourResult, rows: list[NetworkRow], is_final: bool) -> None:
+    def _add_cut(self, result: HourResult, rows: list[NetworkRow], is_final: bool) -> None:
         """A cost that the duals know nothing of would raise the cut everywhere. It counts only if it `is_final`."""
         cuts, system = self.memory.cuts, self.system
         unmodelled = result.unmodelled_cost if is_final or result.unmodelled_cost < 0 else 0.0
         if cuts.has_cut_from(result) and unmodelled <= TOO_HIGH:
             return
         cut = dispatch_cut(system.plant, self.form, result)
-        kept = cuts.add(
-            result, replace(cut, constant=cut.constant + unmodelled), rows if self.devices.network_rows else ()
-        )
-        is_short = bool(result.priced and result.known_penalty > 0)
-        if self.devices.shared_cuts and (is_short or system.scenarios):
-            same_time = np.arange(len(system.hours)) % system.period == t % system.period
-            cuts.share(kept, result, system, same_time | is_short)
+        cut = replace(cut, constant=cut.constant + unmodelled)
+        cuts.add(result, cut, rows if self.devices.network_rows else ())
 
     def _lower_cuts(self, results: Sequence[HourResult | None], listed: Sequence[OutageList]) -> None:
         """The lower estimate falls with them. If they were far too high, it is found anew."""

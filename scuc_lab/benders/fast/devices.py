@@ -12,7 +12,6 @@ class Devices:
     counting_identical_units: bool = True
     island_balances: bool = True
     network_rows: bool = True
-    shared_cuts: bool = True
     lowered_cuts: bool = True
     stages: bool = True
     repair: bool = True
