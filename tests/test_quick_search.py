@@ -24,11 +24,18 @@ from cases import (
 from scuc_lab.benders import master
 from scuc_lab.benders.cut_pool import CutPool
 from scuc_lab.benders.fast import search
+from scuc_lab.benders.fast.devices import Devices
+from scuc_lab.benders.fast.memory import Memory
+from scuc_lab.benders.fast.method import FastMethod
+from scuc_lab.benders.results import Commitment
 from scuc_lab.benders.stopping import Standing, Verdict, verdict
 from scuc_lab.cli import main
+from scuc_lab.clock import Clock
 from scuc_lab.course import what_each_change_buys
 from scuc_lab.model.master import Cut, build_market, singles
+from scuc_lab.parallel.workers import Pool
 from scuc_lab.scopf import tasks
+from scuc_lab.scopf.formulation import formulation
 from scuc_lab.scopf.outcome import OutageList
 from scuc_lab.scopf.rounds import secure
 
@@ -108,6 +115,20 @@ def test_a_shortfall_in_a_stage_is_repaired_before_the_other_outages_are_met(as_
     assert (study.status, study.total_cost) == ("solved", pytest.approx(90 * 10 + 10 * 30 + 500))
     assert "A repair adds 1 unit-hour" in steps(caplog)
     assert steps(caplog)[1] == "Checked the base case"
+
+
+def test_the_first_stage_under_outages_takes_them_all_and_later_ones_only_the_critical(as_if_large, caplog):
+    """Only the loss of line 1-2 overloads anything: line 1-3 must then carry all that A sends, and is rated 100."""
+    units = [unit("A", 1, 10, 200), unit("B", 3, 30, 50, 10, no_load_cost=500)]
+    case = case_of(units, [120], triangle(mva=(999, 100, 999)), ["line 1-2", "line 1-3"])
+    system, options = case.system, case.settings.options(network="dc", shortfalls="price")
+    method = FastMethod(system, formulation(system, options), Pool(Clock()), Memory(), options, Devices())
+    only_a, both = (Commitment(np.array([on], float), np.zeros((1, 0))) for on in ([1, 0], [1, 1]))
+    with caplog.at_level(logging.INFO, "scuc_lab"):
+        short, secure_hour = (method.checks.critical_outages(commitment)[0] for commitment in (only_a, both))
+    assert steps(caplog) == ["Checked up to 2 outages an hour", "Checked up to 1 outage an hour"]
+    assert short.known_penalty == pytest.approx(20 * 500, rel=1e-3)
+    assert secure_hour.p_mw.tolist() == pytest.approx([100, 20], abs=0.05)
 
 
 def test_after_the_stages_a_shortfall_that_cannot_be_helped_still_sets_no_price(as_if_large):
@@ -200,6 +221,6 @@ def test_simulations_and_scenarios_search_quickly_too():
 
 
 def test_a_device_that_was_removed_can_still_be_named(three_bus, three_bus_study):
-    table = what_each_change_buys(three_bus, without=["settled_hours", "pull"])
-    assert list(table.index) == ["all changes", "without settled hours", "without pull"]
-    assert table.total_cost.tolist() == pytest.approx([three_bus_study.total_cost] * 3, rel=1e-3)
+    table = what_each_change_buys(three_bus, without=["settled_hours", "shared_cuts", "pull"])
+    assert list(table.index) == ["all changes", "without settled hours", "without shared cuts", "without pull"]
+    assert table.total_cost.tolist() == pytest.approx([three_bus_study.total_cost] * 4, rel=1e-3)

@@ -11,8 +11,8 @@ from cases import case_of, form_of, network, operate, quick_and_long, radial_cas
 from scuc_lab.audit.flows import PowerFlows
 from scuc_lab.scopf.base_limits import BaseLimits
 from scuc_lab.scopf.formulation import first_penalty
-from scuc_lab.scopf.outcome import OutageList
-from scuc_lab.scopf.rounds import secure
+from scuc_lab.scopf.outcome import Accuracy, Convergence, OutageList
+from scuc_lab.scopf.rounds import again, secure
 from scuc_lab.scopf.shortfalls import controls_of
 from scuc_lab.scopf.tasks import Task
 from scuc_lab.security import selection
@@ -64,6 +64,18 @@ def test_rows_and_copies_reach_the_same_cost(seed, rules):
     assert copies.cost > insecure.cost + 1, "an outage must bind for this test to mean anything"
     assert not (rows.fictitious or copies.fictitious)
     assert rows.cost == pytest.approx(copies.cost, rel=1e-3)
+
+
+@pytest.mark.parametrize("rules", ["priced", "priced governor", "all at once"])
+@pytest.mark.parametrize("accuracy", [Accuracy.ROUGH, Accuracy.CLOSE])
+def test_a_rough_hour_is_not_overrated_and_can_be_finished(accuracy, rules):
+    case = case_for(1, rules)
+    plant, form, outages = case.system.plant, form_of(case, **RULES[rules]), case.system.outages[0]
+    task = Task(plant, form, (setting_of(case, 0, ALL_ON, penalty=first_penalty(case.system)),), ((),))
+    rough, optimum = secure((task, [OutageList(outages, accuracy=accuracy)])), by_copies(case, rules).cost
+    assert rough.cost - rough.hours[0].unmodelled_cost <= optimum * (1 + 1e-3)
+    finished = secure(again(plant, form, rough, [OutageList(outages)], None))
+    assert (finished.convergence, finished.cost) == (Convergence.CONVERGED, pytest.approx(optimum, rel=1e-3))
 
 
 @pytest.mark.parametrize("rules", quick_and_long(reversed(RULES), quick=3))

@@ -16,7 +16,7 @@ from scuc_lab.errors import InputError, suggestion
 from scuc_lab.pipeline import Solver
 
 CHANGES = tuple(field.name for field in fields(Devices))
-REMOVED = ("settled_hours",)  # the method no longer has these, so taking one away changes nothing
+REMOVED = "settled_hours", "shared_cuts"  # the method no longer has these, so taking one away changes nothing
 COLUMNS = ["status", "total_cost", "iterations", "master_seconds", "slave_seconds", "shortfall_cost"]
 
 

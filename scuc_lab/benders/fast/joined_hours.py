@@ -27,6 +27,7 @@ from scuc_lab.text import hours_phrase
 RAMP_TOLERANCE_MW = 1e-4
 NEAR = 2  # units that may differ for a warm start; from further off, Ipopt is quicker from a flat one
 SAME_COST = 1e-3  # the share by which an hour that is solved to the end may cost more than its rough solution did
+
 log = logging.getLogger(__name__)
 Spans = dict[range, ScopfResult]  # a span is a range of hours that are solved as one problem. Most are one hour long
 

@@ -47,7 +47,8 @@ class Search:
         if repaired and (proposal := self._through_stages(repaired, target)):
             return proposal
         while not (self.quick and self.fruitless >= MOST_FRUITLESS) and (found := self._free_search(gap, target)):
-            self.fruitless += 1 if best is None or found.total < cost - WORTH_INSISTING * abs(cost) else MOST_FRUITLESS
+            promises_much = best is None or found.total < cost - WORTH_INSISTING * abs(cost)
+            self.fruitless += 1 if promises_much else MOST_FRUITLESS
             if proposal := self._through_stages(found, target):
                 return proposal
         has_ended = self.quick or self.checks.lower_estimate >= target
@@ -91,9 +92,10 @@ class Search:
         if found and (added := int((found.commitment.on - commitment.on).sum())):
             log.info("A repair adds %s, and promises %s.", counted(added, "unit-hour"), dollars(found.total))
             return replace(found, commitment=replace(found.commitment, plan=commitment.plan))
-        # More units cannot mend everything. At light load, their minimum output may be the very trouble.
+        # More units cannot mend everything. At light load, their minimum output may be the very trouble. If there is a
+        # schedule to fall back on, the commitment is simply dropped.
         saving = WORTH_STARTING_OVER * abs(cost)
-        if target == np.inf and penalties > saving and (found := self.master.dive(min(target, cost - saving))):
+        if target == np.inf and penalties > saving and (found := self.master.dive(cost - saving)):
             log.info("No repair pays, but a free search promises %s.", dollars(found.total))
             return found
         self.beyond_repair[key] = cost
@@ -114,7 +116,7 @@ class Search:
                 found = master.solve(gap, target, round_first=False)
             checks.lower_estimate = max(checks.lower_estimate, master.ruled_out(target))
         promise = dollars(found.total) if found else "nothing better"
-        log.info("A free search promises %s. It has ruled out less than %s.", promise, dollars(checks.lower_estimate))
+        log.info("A free search promises %s. The lower estimate is %s.", promise, dollars(checks.lower_estimate))
         return found
 
     def _first_dive(self) -> Proposal | None:
