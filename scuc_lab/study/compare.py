@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import pandas as pd
@@ -10,23 +11,29 @@ from scuc_lab.errors import InputError
 from scuc_lab.study.study import Study
 from scuc_lab.text import counted, dollars
 
+MODELS = {"ac": "on the AC network", "dc": "on a DC network", "none": "without a network"}
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """Each figure is the later study's less the earlier's, over the hours, units and buses that both have."""
+    """Each figure is the later study's less the earlier's. The tables cover the hours, units and buses in both."""
 
-    cost: float
+    cost: float  # of the whole studies, without penalties
     commitment: pd.DataFrame  # unit × hour: +1 now on, −1 now off
     prices: pd.DataFrame  # bus × hour, in $/MWh
+    shortfall_cost: float = 0.0  # the penalties for limits that are missed
+    tolerance: float = 0.0  # in $: two solves of one case may differ by so much
+    warnings: tuple[str, ...] = ()  # why the two totals are not like for like
 
     def __repr__(self) -> str:
         more, fewer = (int((self.commitment == change).to_numpy().sum()) for change in (1, -1))
-        cost = (
-            "The cost is the same."
-            if abs(self.cost) < 0.5
-            else f"The cost {'rises' if self.cost > 0 else 'falls'} by {dollars(abs(self.cost))}."
-        )
-        sentences = [cost, f"{counted(more, 'unit-hour')} switched on, and {fewer} off."]
+        cost = f"The cost {_moves(self.cost)}" if round(self.cost) else "The cost is the same"
+        if round(self.cost) and abs(self.cost) <= self.tolerance:
+            cost += f", which is within the solves' tolerance of {dollars(self.tolerance)} and may be no real change"
+        sentences = [*self.warnings, f"{cost}."]
+        if round(self.shortfall_cost):
+            sentences.append(f"The penalty for missed limits, which that leaves out, {_moves(self.shortfall_cost)}.")
+        sentences.append(f"{counted(more, 'unit-hour')} switched on, and {fewer} off.")
         changes = self.prices.stack()
         if len(changes) and changes.abs().max() >= 0.005:
             bus, hour = changes.abs().idxmax()
@@ -36,7 +43,12 @@ class Comparison:
         return " ".join(sentences)
 
 
+def _moves(change: float) -> str:
+    return f"{'rises' if change > 0 else 'falls'} by {dollars(abs(change))}"
+
+
 def compare(earlier: Study, later: Study) -> Comparison:
+    """How the cost, the penalties, the commitment and the prices change from the `earlier` study to the `later`."""
     if earlier.total_cost is None or later.total_cost is None:
         raise InputError("Only two studies that both have a schedule can be compared.")
 
@@ -48,5 +60,27 @@ def compare(earlier: Study, later: Study) -> Comparison:
         return new - old
 
     return Comparison(
-        later.total_cost - earlier.total_cost, change("schedule", "unit", "on"), change("buses", "bus", "lmp")
+        cost=later.total_cost - earlier.total_cost,
+        commitment=change("schedule", "unit", "on"),
+        prices=change("buses", "bus", "lmp"),
+        shortfall_cost=later.shortfall_cost - earlier.shortfall_cost,
+        tolerance=max(earlier.tolerance * abs(earlier.total_cost), later.tolerance * abs(later.total_cost)),
+        warnings=tuple(_warnings(earlier, later)),
     )
+
+
+def _warnings(earlier: Study, later: Study) -> Iterator[str]:
+    hours = [counted(len(study.case.hours), "hour") for study in (earlier, later)]
+    starts = [study.case.settings.start for study in (earlier, later)]
+    if hours[0] != hours[1]:
+        yield f"The first study covers {hours[0]} and the second {hours[1]}, so their totals are not like for like."
+    if starts[0] and starts[1] and starts[0] != starts[1]:
+        yield f"The first study begins at {starts[0]:%Y-%m-%d %H:%M} and the second at {starts[1]:%Y-%m-%d %H:%M}."
+    models = [MODELS[study.options.network] for study in (earlier, later)]
+    if models[0] != models[1]:
+        yield f"The first study was solved {models[0]} and the second {models[1]}."
+    if set(earlier.buses.bus) != set(later.buses.bus):
+        yield "The two networks have different buses, so their totals may not be like for like."
+    for which, study in (("first", earlier), ("second", later)):
+        if not study.fictitious.empty:
+            yield f"The {which} study has no secure schedule, so its cost is too low."
