@@ -1,4 +1,7 @@
 import json
+import os
+import subprocess
+import sys
 
 import pandas as pd
 import pytest
@@ -83,3 +86,11 @@ def test_a_damaged_result_is_named(three_bus_study, tmp_path, capsys, file, cont
     (three_bus_study.save(tmp_path / "result") / file).write_text(content)
     assert main(["audit", str(tmp_path / "result")]) == 2
     assert expected in capsys.readouterr().err
+
+
+def test_a_reader_that_closes_the_pipe_causes_no_traceback(three_bus_study, tmp_path):
+    command = [sys.executable, "-m", "scuc_lab", "audit", str(three_bus_study.save(tmp_path / "result"))]
+    buffered = {name: value for name, value in os.environ.items() if name != "PYTHONUNBUFFERED"}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, env=buffered) as process:
+        process.stdout.close()
+        assert process.stderr.read() == b""

@@ -43,7 +43,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     args.typed = typed
     try:
         with _showing_the_log() if getattr(args, "verbose", False) else nullcontext():
-            return int(args.run(args))
+            code = int(args.run(args))
+        sys.stdout.flush()  # here, where a closed pipe can still be caught
+        return code
     except InputError as error:
         print(error, file=sys.stderr)
         return BAD_INPUT
