@@ -1,5 +1,6 @@
 """Networks as their files mean them, against published optima and an admittance matrix built by the book."""
 
+import copy
 import json
 import pickle
 from dataclasses import replace
@@ -374,3 +375,24 @@ def test_a_surplus_of_static_generators_is_named_and_its_remedy_works():
     assert "make them units" in study.messages[0]
     net.sgen["controllable"] = True
     assert sl.solve(sl.import_case(net, snapshot=True)).status == "solved"
+
+
+def test_parallel_circuits_follow_the_files_order_and_a_saved_case_keeps_its_names(tmp_path):
+    """The first row is a phase shifter, which pandapower lists after its lines."""
+    (tmp_path / "two.m").write_text(
+        "function mpc = two\nmpc.version = '2';\nmpc.baseMVA = 100;\n"
+        "mpc.bus = [1 3 0 0 0 0 1 1 0 230 1 1.1 0.9; 2 1 40 0 0 0 1 1 0 230 1 1.1 0.9];\n"
+        "mpc.gen = [1 0 0 50 -50 1 100 1 200 0];\n"
+        "mpc.branch = [1 2 0 0.1 0 170 0 0 1 2 1 -360 360; 1 2 0 0.1 0 70 0 0 0 0 1 -360 360];\n"
+    )
+
+    def ratings(case):
+        branches = case.system.plant.grid.branches
+        return dict(zip(branches.names, branches.normal_mva.round(), strict=True))
+
+    case = sl.import_case(tmp_path / "two.m", snapshot=True)
+    assert ratings(sl.load_case(case.save(tmp_path / "case"))) == {"line 1-2": 170, "line 1-2#2": 70}
+    net = copy.deepcopy(case.network.net)
+    for table in ("line", "trafo"):
+        del net[table]["circuit_order"]  # as in a case that was saved before this column existed
+    assert ratings(case.replace(net=net)) == {"line 1-2": 70, "line 1-2#2": 170}

@@ -248,6 +248,40 @@ def test_pandapower_s_resources_cost_what_its_own_opf_finds():
     assert study.total_cost - study.demand_value == approx(net.res_cost, abs=0.5)
 
 
+def with_dc_line(ends, p_mw, max_p_mw, load_mw):
+    net = network([(1, 2, 0.0, 0.01, 30)], {2: load_mw})
+    net.line["max_loading_percent"] = 100.0
+    net.ext_grid[["min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar"]] = 0, 5000, -99, 99
+    pp.create_gen(net, 2, 0, min_p_mw=0, max_p_mw=5000, min_q_mvar=-99, max_q_mvar=99)
+    pp.create_dcline(net, *ends, p_mw, 0, 0, 1, 1, max_p_mw=max_p_mw)
+    return net
+
+
+def test_a_dc_line_with_a_negative_set_point_sends_the_other_way():
+    """It brings 45 MW of the cheap power to bus 2, and the AC line the other 25."""
+    net = with_dc_line((2, 1), -20, 45, 70)
+    pp.create_poly_cost(net, 0, "ext_grid", 12)
+    pp.create_poly_cost(net, 0, "gen", 60)
+    assert sl.solve(sl.import_case(net, snapshot=True), network="dc").total_cost == approx(70 * 12, abs=0.1)
+
+
+def test_the_rating_of_a_dc_line_does_not_coarsen_the_bids():
+    """Two units that each cost p² / 10 share 120 MW evenly, for 2 × 360."""
+    net = with_dc_line((1, 2), 10, 4000, 120)
+    for kind in ("ext_grid", "gen"):
+        pp.create_poly_cost(net, 0, kind, 0, cp2_eur_per_mw2=0.1)
+    assert sl.solve(sl.import_case(net, snapshot=True), network="dc").total_cost == approx(720, rel=0.05)
+
+
+def test_too_many_rows_of_pglib_uc_are_refused_before_any_is_made(tmp_path):
+    wind = {f"w{i}": {} for i in range(200)}
+    (tmp_path / "big.json").write_text(
+        json.dumps({"time_periods": 8000, "thermal_generators": {}, "renewable_generators": wind})
+    )
+    with pytest.raises(sl.InputError, match="1,600,000 rows of availability"):
+        sl.import_case(tmp_path / "big.json")
+
+
 def test_a_slack_takes_a_surplus_that_has_nowhere_else_to_go():
     net = network([(1, 2, 0, 0.01, 999)], {2: 20})
     pp.create_sgen(net, 2, 50)

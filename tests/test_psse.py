@@ -242,7 +242,7 @@ def test_the_way_it_is_written_changes_nothing(read):
         ("1,'a '", "1,'1'", "line 19 .*ID '1' already"),
         ("200,20", "10,20", "line 18 .*PB is above PT"),
         ("1,-2,", "1,9,", "line 22 .*bus 9 is not in the bus data"),
-        ("1,-2,'1',0,0.1", "1,2,'1',0,0", "line 22 .*no impedance"),
+        pytest.param("1,1,50,10", "1,1,50,10" + "," * 2000, "line 10 .*over 1,000 fields", id="commas"),
         ("2,3,0,'1',1", "2,3,0,'1',7", "line 27 .*CW is 7"),
         ("\n1,0\n", "\n0,0\n", "line 30 .*WINDV"),
         ("2,3,0,'1',1", "2,3,0,'1',2", "line 29 .*CW = 2, WINDV is 0.00457 times"),
@@ -318,3 +318,29 @@ def test_rts_gmlc_has_the_power_flow_of_its_matpower_file(reference_data, name):
         pp.runpp(net, numba=False)
     assert ours.res_bus.vm_pu.to_dict() == pytest.approx(theirs.res_bus.vm_pu.to_dict(), abs=1e-5)
     assert ours.res_bus.va_degree.to_dict() == pytest.approx(theirs.res_bus.va_degree.to_dict(), abs=1e-3)
+
+
+def test_a_branch_without_impedance_is_a_jumper(read):
+    contents = read(V33.text(branch=[V33.line("1,2").replace("0,0.1,0.02", "0,0,0")]))
+    assert admittance(contents)[0, 1] == pytest.approx(1j / 1e-4)
+    assert any("Branch 1-2 has no impedance" in note for note in contents.notes)
+
+
+@pytest.mark.parametrize("name", ["'ST JOHN''S'", "'ST JOHN'S'", "'MINERS'' ROW'", '"ST JOHN\'S"', "''"])
+def test_an_apostrophe_in_a_name_shifts_no_field(read, name):
+    contents = read(V33.text(branch=[V33.line("1,2")]).replace("'Mühl, A/2'", name))
+    assert contents.net.bus.vn_kv.tolist() == [230, 230]
+
+
+@pytest.mark.parametrize("title", ["It's\n", ""])
+def test_a_file_that_has_lost_its_title_lines_is_read_whole(read, title):
+    assert read(V33.text(branch=[V33.line("1,2")]).replace("It's\n\n", title)).net.bus.index.tolist() == [1, 2]
+
+
+def test_parallel_circuits_are_numbered_by_their_ids(read):
+    """They stand in the file as B, 2 and 1, and the last one is a transformer."""
+    lines = [V33.line("1,2").replace("'1',0,0.1", f"'{name}',0,{x}") for name, x in (("B", 0.3), ("2", 0.2))]
+    transformer = V33.transformer("1,2,0", "0,0.1,100", V33.winding(1), "1,0")
+    branches = Network(read(V33.text(branch=lines, transformer=[transformer])).net).grid.branches
+    expected = {"line 1-2": 0.1, "line 1-2#2": 0.2, "line 1-2#3": 0.3}
+    assert dict(zip(branches.names, branches.reactance, strict=True)) == pytest.approx(expected)

@@ -39,7 +39,7 @@ def read_branches(net: Any, converted: dict[str, Any], bus_names: dict[int, BusN
         for index in (net.switch.index[net._impedance_bb_switches] if table == "switch" else net[table].index)
     ]
     buses = {table: _buses_by_side(net, table, bus_names) for table in net._pd2ppc_lookups["branch"]}
-    names = _branch_names(elements, buses)
+    names = _branch_names(net, elements, buses)
     live = np.flatnonzero(converted["internal"]["branch_is"])
     elements = [elements[i] for i in live]
     data = converted["branch"].real.copy()
@@ -92,12 +92,20 @@ def _buses_by_side(net: Any, table: str, names: dict[int, BusName]) -> dict[str,
 
 
 def _branch_names(
-    elements: list[tuple[str, int, str, str]], buses: dict[str, dict[str, dict[int, BusName]]]
+    net: Any, elements: list[tuple[str, int, str, str]], buses: dict[str, dict[str, dict[int, BusName]]]
 ) -> dict[tuple[str, int], str]:
-    """`line 15-21`, then `line 15-21#2`. A circuit out of service keeps its number."""
+    """`line 15-21`, then `line 15-21#2`. A circuit out of service keeps its number.
+
+    pandapower keeps lines and transformers apart, so our column `circuit_order` carries the order of an imported file.
+    """
+    order = {
+        (table, index): place
+        for table in buses
+        for index, place in zip(net[table].index, column(net[table], "circuit_order", np.inf), strict=True)
+    }
     names: dict[tuple[str, int], str] = {}
     circuits: Counter[str] = Counter()
-    for table, index in dict.fromkeys(element[:2] for element in elements):
+    for table, index in sorted(dict.fromkeys(element[:2] for element in elements), key=order.__getitem__):
         ends = sorted((side[index] for side in buses[table].values()), key=lambda bus: (isinstance(bus, str), bus))
         name = f"line {'-'.join(map(str, ends))}"
         circuits[name] += 1

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.optimize import isotonic_regression
@@ -26,15 +28,19 @@ class Blocks:
     error: float  # $/h: the most by which the bids differ from the curve, within the unit's reach
 
 
-def reach_mw(network: Network, more_mw: float = 0.0) -> Array:
+def reach_mw(network: Network, more_mw: float = 0.0, links: Sequence[Mapping[str, Any]] = ()) -> Array:
     """By node: no unit can give more than all the load, nor than its own bus's load and what its branches carry.
 
-    `more_mw` could be taken anywhere.
+    `more_mw` could be taken anywhere. The `links` are rows of links.csv: each carries power, and takes only its losses.
     """
     grid, branches = network.grid, network.grid.branches
     load = np.bincount(list(grid.node_of.values()), network.load_mva.to_numpy().real, grid.size) - grid.fixed_mva.real
     carried = np.zeros(grid.size)
     np.add.at(carried, np.r_[branches.from_node, branches.to_node], np.tile(branches.normal_mva, 2))
+    for link in links:
+        rating = max(abs(link["min_mw"]), abs(link["max_mw"]))
+        carried[[grid.node_of[bus] for bus in (link["from_bus"], link["to_bus"]) if bus in grid.node_of]] += rating
+        more_mw += rating * (1 - link.get("efficiency", 1))
     return np.minimum(load.clip(min=0).sum(), load.clip(min=0) + carried) + more_mw
 
 

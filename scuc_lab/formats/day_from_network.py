@@ -66,7 +66,8 @@ def day_from_network(
         notes.append(f"Generator {names}: drawing power is bid too, up to {mw:g} MW in all, and lowers the cost.")
     generators = _with_a_slack([g for g in generators if not is_demand(g)], network, notes)
 
-    units, bids, errors, reach = [], [], {}, reach_mw(network, _taken_mw(resources, generators))
+    units, bids, errors = [], [], {}
+    reach = reach_mw(network, _taken_mw(resources, generators), resources.get("links", ()))
     for g in generators:
         made = (blocks_from_below_zero if g.p_min < 0 else blocks_of)(
             g, blocks, float(reach[network.grid.node_of[g.bus]])
@@ -111,9 +112,9 @@ def day_from_network(
 
 
 def _taken_mw(resources: dict[str, Rows], generators: list[Generator]) -> float:
-    """The most that anything but the load could take."""
-    sizes = {"demand": "mw", "storage": "charge_mw", "links": "max_mw"}
-    taken = sum(abs(row[sizes[table]]) for table, rows in resources.items() for row in rows)
+    """The most that demand bids, stores and units that draw power could take."""
+    sizes = {"demand": "mw", "storage": "charge_mw"}
+    taken = sum(abs(row[size]) for table, size in sizes.items() for row in resources.get(table, ()))
     return float(taken - sum(min(g.p_min, 0) for g in generators))
 
 

@@ -6,6 +6,7 @@ pandapower's own converter moves a tap to the high-voltage side and turns chargi
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -33,7 +34,8 @@ _GEN_COLUMNS_LEFT_OUT = (
 _KNOWN = {"version", "baseMVA", "bus", "gen", "branch", "gencost", "gen_name", "genfuel", "dcline", "storage", "switch"}
 
 
-def convert(mpc: dict[str, Any], source: str) -> Contents:
+def convert(mpc: dict[str, Any], source: str, circuit_order: Sequence[float] | None = None) -> Contents:
+    """Parallel circuits are numbered in the order of their rows, unless each row has a `circuit_order`."""
     base = mpc.get("baseMVA")
     if not (isinstance(base, np.ndarray) and base.size == 1 and 0 < base.item() < limits.MAX_NUMBER):
         raise InputError(f"{source} is not a MATPOWER case: it has no baseMVA above 0.")
@@ -43,7 +45,7 @@ def convert(mpc: dict[str, Any], source: str) -> Contents:
     bus.index = bus.BUS_I.astype(int)
     contents = Contents(empty_net(base.item()), [])
     _add_buses(contents, bus)
-    _add_branches(contents, branch, base.item())
+    _add_branches(contents, branch.assign(ORDER=branch.index if circuit_order is None else circuit_order), base.item())
     for start, end, *_, closed, _, in_service in switch[:, :7].tolist():
         pp.create_switch(contents.net, int(start), int(end), "b", closed=bool(closed and in_service))
         contents.notes.append(f"Switch {start:g}-{end:g} is ideal, has no rating, and stays as the file sets it.")
@@ -141,6 +143,7 @@ def _add_branches(contents: Contents, branch: pd.DataFrame, base: float) -> None
     common = pd.DataFrame(
         {
             "in_service": live,
+            "circuit_order": b.ORDER.astype(float),
             "normal_mva": rated.RATE_A,
             "emergency_mva": rated.max(axis=1),
             "angle_min_degree": b.ANGMIN.where((b.ANGMIN > -360) & ~unlimited),

@@ -16,8 +16,11 @@ from scuc_lab.formats.contents import Contents, Cost
 def add_resources(contents: Contents, costs: Mapping[tuple[str, int], Cost]) -> None:
     buses, notes = bus_names(contents.net), contents.resource_notes
     for index, row, stated in _rows(contents.net, "dcline"):
-        most, present = stated("max_p_mw"), stated("p_mw", 0)
-        link = {"link": f"dcline{index}", "from_bus": buses[row.from_bus], "to_bus": buses[row.to_bus]}
+        most, present, ends = stated("max_p_mw"), abs(stated("p_mw", 0)), [buses[row.from_bus], buses[row.to_bus]]
+        if stated("p_mw", 0) < 0:  # pandapower then sends the power, and takes the losses, the other way
+            ends.reverse()
+            notes.append(f"The DC line dcline{index} has a negative p_mw, so it sends from bus {ends[0]} to {ends[1]}.")
+        link = {"link": f"dcline{index}", "from_bus": ends[0], "to_bus": ends[1]}
         link |= {"min_mw": present, "max_mw": present} if np.isnan(most) else {"min_mw": 0, "max_mw": most}
         link |= {"efficiency": 1 - stated("loss_percent", 0) / 100, "fixed_loss_mw": stated("loss_mw", 0)}
         link["q_min_mvar"] = np.fmax(stated("min_q_from_mvar"), stated("min_q_to_mvar"))

@@ -76,9 +76,15 @@ def read_pglib_uc(content: bytes, source: str, name: str, start: datetime | None
     if not 1 <= (hours := hours or periods) <= min(periods, limits.MAX_HOURS):
         raise InputError(f"{source} has {periods} periods. Ask for 1 to {min(periods, limits.MAX_HOURS)} hours.")
     tables, notes = {table: Rows() for table in ("units", "bids", "availability", "offers")}, dict[str, list[str]]()
+    renewables = file.members("renewable_generators")
+    if (rows := len(renewables) * hours) > limits.MAX_ROWS:
+        raise InputError(
+            f"{source}: {len(renewables):,} renewable generators over {hours:,} hours make {rows:,} rows of "
+            f"availability, and the limit is {limits.MAX_ROWS:,}. Ask for fewer hours."
+        )
     for unit, generator in file.members("thermal_generators").items():
         _add_thermal(tables, unit, generator, notes)
-    for unit, generator in file.members("renewable_generators").items():
+    for unit, generator in renewables.items():
         least, most = (generator.series(f"power_output_{end}", hours) for end in ("minimum", "maximum"))
         if any(most):
             tables["units"].append({"unit": unit, "must_run": 1, "fuel": _fuel(unit) or "wind or solar"})

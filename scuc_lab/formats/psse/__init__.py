@@ -10,7 +10,7 @@ import numpy as np
 
 from scuc_lab.formats import matpower
 from scuc_lab.formats.contents import Contents
-from scuc_lab.formats.psse.branches import add_branches, add_shunts, branch_table
+from scuc_lab.formats.psse.branches import add_branches, add_shunts, branch_table, give_jumpers_a_reactance
 from scuc_lab.formats.psse.dc_lines import add_links
 from scuc_lab.formats.psse.left_out import left_out
 from scuc_lab.formats.psse.powerio import Element, Elements, read_elements
@@ -30,20 +30,22 @@ def read_raw(text: str, source: str) -> Contents:
     live = {bus["id"] for bus in elements["buses"] if bus["kind"] != "ISOLATED"}
     generators = elements["generators"]
     _name(generators)
+    jumpers = give_jumpers_a_reactance(elements)
+    branches, circuit_order = branch_table(elements, live)
     mpc = {
         "baseMVA": np.array([[raw.base_mva]]),
         "bus": np.array(list(_bus_rows(elements))),
         "gen": np.array([_generator_row(g, raw) for g in generators]),
         "gen_name": [g["name"] for g in generators],
-        "branch": branch_table(elements, live),
+        "branch": branches,
     }
-    contents = matpower.convert(mpc, source)
+    contents = matpower.convert(mpc, source, circuit_order)
     contents.notes.insert(0, NO_COSTS)
     _add_emergency_voltages(contents, elements["buses"])
     add_shunts(contents, [(s["bus"], complex(s["g"], s["b"])) for s in elements["shunts"] if s["in_service"]])
     add_branches(contents, elements, live)
     add_links(contents, raw, live)
-    contents.notes += left_out(raw, elements, live)
+    contents.notes += [*jumpers, *left_out(raw, elements, live)]
     contents.generator_notes += _generator_notes([g for g in generators if g["in_service"] and g["bus"] in live], raw)
     return contents
 

@@ -26,22 +26,35 @@ def ratings(element: Element) -> list[float]:
     return [element["rate_a"], element["rate_b"], element["rate_c"]]
 
 
-def branch_table(elements: Elements, live: set[int]) -> Array:
-    """Those that MATPOWER's columns can describe."""
+def give_jumpers_a_reactance(elements: Elements) -> list[str]:
+    """In place. A branch without impedance then keeps its rating and its outage. Returns the note on it."""
+    jumpers = [b for b in elements["branches"] if b["in_service"] and not (b["r"] or b["x"])]
+    for jumper in jumpers:
+        jumper["x"] = JUMPER_PU
+    names = listed(map(label, jumpers), 20)
+    return [f"Branch {names} has no impedance, and is given a reactance of {JUMPER_PU:g} pu."] if jumpers else []
+
+
+def circuit_order(element: Element) -> float:
+    """Parallel circuits are numbered by their IDs: first the numbers, and then the others by the alphabet."""
+    line = element["record"][0]
+    circuit = line.text(3 if line.section == "transformer" else 2, "1").upper()
+    return float(int(circuit[:3]) if circuit.isdecimal() else int.from_bytes(circuit.encode()[:2].ljust(2)))
+
+
+def branch_table(elements: Elements, live: set[int]) -> tuple[Array, list[float]]:
+    """Those that MATPOWER's columns can describe, and the circuit order of each."""
     rows = []
     for b in elements["branches"]:
-        if b["in_service"] and not (b["r"] or b["x"]):
-            raise b["record"][0].error("it has no impedance. Give it one")
         if not _has_line_shunts(b):
-            charging = 0 if b["tap"] else b["b"]
-            rows.append(
-                [b["from"], b["to"], b["r"], b["x"], charging, *ratings(b), b["tap"], b["shift"], b["in_service"]]
-            )
+            ends, charging = (b["from"], b["to"]), 0 if b["tap"] else b["b"]
+            rows.append((b, [*ends, b["r"], b["x"], charging, *ratings(b), b["tap"], b["shift"], b["in_service"]]))
     for s in elements["switches"]:
         if abs(x := s["record"][0].number(3)) > JUMPER_PU:
-            rows.append([s["from"], s["to"], 0, x, 0, *map(s["record"][0].number, (4, 5, 6)), 0, 0, s["closed"]])
-    rows += [_two_of_three(t, on) for t in elements["transformers_3w"] if len(on := _windings_on(t, live)) == 2]
-    return np.array(rows, dtype=float).reshape(-1, 11)
+            rated = map(s["record"][0].number, (4, 5, 6))
+            rows.append((s, [s["from"], s["to"], 0, x, 0, *rated, 0, 0, s["closed"]]))
+    rows += [(t, _two_of_three(t, on)) for t in elements["transformers_3w"] if len(on := _windings_on(t, live)) == 2]
+    return np.array([row for _, row in rows], float).reshape(-1, 11), [circuit_order(element) for element, _ in rows]
 
 
 def add_branches(contents: Contents, elements: Elements, live: set[int]) -> None:
@@ -81,7 +94,7 @@ def _add_line_with_shunts(contents: Contents, line: Element, live: set[int]) -> 
     """An impedance has a shunt of its own at each end, so a line's reactors trip with it."""
     net, ends, in_service = contents.net, line["charging"], line["in_service"] and {line["from"], line["to"]} <= live
     shunts = {"gf_pu": ends["g_fr"], "bf_pu": ends["b_fr"], "gt_pu": ends["g_to"], "bt_pu": ends["b_to"]}
-    rated = {"normal_mva": line["rate_a"], "emergency_mva": max(ratings(line))}
+    rated = {"normal_mva": line["rate_a"], "emergency_mva": max(ratings(line)), "circuit_order": circuit_order(line)}
     pp.create_impedance(
         net, line["from"], line["to"], line["r"], line["x"], net.sn_mva, in_service=in_service, **shunts, **rated
     )

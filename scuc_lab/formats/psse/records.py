@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, takewhile
 from math import ceil
 
 from scuc_lab.case import limits
@@ -23,7 +23,10 @@ SECTIONS = {
     "induction machine": 33,
     "substation": 34,
 }
-_FIELD = re.compile(r"""\s*(?:('[^']*'|"[^"]*"|[^\s,/'"]+)\s*,?|,)""")
+MOST_FIELDS = 1_000  # in a line. The longest records have some dozens
+_NAME = r"'(?:[^']|''|'(?=[^\W\d]))*+'(?=[\s,/]|$)"  # it may hold an apostrophe, doubled or before a letter
+_FIELD = re.compile(rf"""\s*(?:({_NAME}|'[^']*'|"[^"]*"|[^\s,/'"]+)\s*,?|,)""")
+_BUS_RECORD = re.compile(r"""\s*\d+[\s,]+['"].*['"][\s,]+\d*\.?\d+[\s,]+[1-4]\b""")
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
@@ -80,7 +83,8 @@ def split_raw(text: str, source: str) -> Raw:
     revision, base_mva = _identify(header)
     raw = Raw(source, revision, base_mva, {section: [] for section in SECTIONS})
     ahead = [section for section, since in SECTIONS.items() if since <= revision]
-    rest = iter(rows[3:])  # after two lines of title
+    titles = list(takewhile(lambda row: not _BUS_RECORD.match(row[1][:200]), rows[1:3]))  # two, unless one was lost
+    rest = iter(rows[1 + len(titles) :])
     for row, text in rest:
         line = _line(source, ahead[0], row, text)
         if ahead[0] == "system-wide" and line.text(0).isdecimal() and line.text(0) != "0":  # it is optional
@@ -106,6 +110,8 @@ def _line(source: str, section: str, row: int, text: str) -> Line:
     while match := _FIELD.match(text, end):
         fields.append(match[1] or "")
         end = match.end()
+        if len(fields) > MOST_FIELDS:
+            raise Line(source, row, section, fields).error(f"it has over {MOST_FIELDS:,} fields, which no record has")
     line = Line(source, row, section, fields, text[end:].strip())
     if line.comment[:1] in ("'", '"') and section not in ("area", "zone", "owner"):  # whose names are not needed
         raise line.error("a quotation mark is not closed")

@@ -31,6 +31,7 @@ ASSUMED = (
     "A start costs the heat of the warmest state that the minimum down time allows, and the warm and cold heat "
     "from their times on. The data give no state before the first hour, so that hour is free.",
     "Units with a time series are always connected, between its minimum and maximum, and do not respond to outages.",
+    "These columns of gen.csv are left out: emission rates, inertia, damping, machine reactances and outage rates.",
     f"The continuous rating holds before an outage, and the long-term emergency rating after. Voltages stay within "
     f"{VOLTAGE[0]} and {VOLTAGE[1]} pu before one. Taps and shunts stay as the data set them.",
 )
@@ -97,7 +98,7 @@ def _units(gen: SourceTable, series: TimeSeries, modelled: list[int]) -> Rows:
     rules = rules.assign(startup_mw=np.maximum(ramp, p_min), shutdown_mw=np.maximum(ramp, p_min))
     rules = rules.join(_switching_costs(gen, down))
     at, q_min, q_max = map(gen.numbers, ("Bus ID", "QMin MVAR", "QMax MVAR"))
-    rules["quick_start"], units = (gen.numbers("Start Time Cold Hr") <= 1).astype(int), []
+    rules["quick_start"], units = [int(category.endswith("CT")) for category in gen.text("Category")], []
     for k in modelled:
         is_thermal = p_max[k] and ("Generator", names[k], "PMax MW") not in series.files
         row = {"unit": names[k], "bus": int(at[k]), "fuel": fuels[k], "q_min_mvar": q_min[k], "q_max_mvar": q_max[k]}
@@ -126,7 +127,8 @@ def _actuals(
     ):
         notes.append(
             f"What really happened is the real-time series of {listed(known)}, averaged to hours. All else is taken "
-            "to come as forecast. A unit that starts from cold within an hour is quick to start."
+            "to come as forecast. The data do not say how long a start takes, so we take the combustion turbines to be "
+            "quick to start, and no other unit."
         )
     return {"actual_load": load, "actual_availability": availability}
 
