@@ -390,3 +390,51 @@ def test_holding_reserve_is_why_a_unit_runs_only_if_no_other_could(cheap_mw, rea
     study = sl.solve(case_of(units, [90], products=SPIN, offers=offers))
     assert awards(study) == approx({("Dear", "Spin"): 30})
     assert study.reasons.reason.tolist() == [reason]
+
+
+def selling_reserve(load, units, store, mw, prices, direction="up"):
+    products = {"product": ["R"], "mw": mw, "direction": direction}
+    offers = {"unit": list(prices), "product": "R", "price": list(prices.values())}
+    return case_of(units, load, triangle(), storage=battery(**store), products=products, offers=offers)
+
+
+@MODELS
+def test_a_store_that_holds_reserve_passes_its_price_on_once(model):
+    """B gives 15 of its 25 MWh and holds 10 as reserve. One more MW from it passes a MW of reserve to Dear, for 18."""
+    units = [unit("Cheap", 1, 10), unit("Dear", 2, 50)]
+    study = solved(selling_reserve([115], units, {"initial_mwh": 25, "final_mwh": 0}, 12, {"B": 0, "Dear": 18}), model)
+    assert study.total_cost == approx(100 * 10 + 2 * 18, abs=0.05)
+    assert (prices(study), study.reserve_prices.price.tolist()) == (approx([18], abs=0.01), approx([18], abs=0.01))
+
+
+@MODELS
+def test_a_reserve_price_includes_the_energy_that_an_empty_store_must_take(model):
+    """It can only offer to stop charging. Each MW of that takes 1 MW at 10, besides its offer of 2."""
+    study = solved(selling_reserve([50], TWO_UNITS, {"charge_efficiency": 0.8}, 8, {"B": 2}), model)
+    assert study.storage.charge_mw.tolist() == approx([8], abs=1e-3)
+    assert study.reserve_prices.price.tolist() == approx([12], abs=0.01)
+
+
+@MODELS
+def test_a_lossy_store_can_take_more_than_its_room(model):
+    """15 MW for an hour store 15 × 0.6 = 9 MWh, which is just the room that it has."""
+    store = {"initial_mwh": 91, "charge_efficiency": 0.6, "discharge_efficiency": 0.9}
+    study = solved(selling_reserve([50], TWO_UNITS, store, 16, {"B": 0, "Cheap": 7}, "down"), model)
+    assert study.total_cost == approx(50 * 10 + 1 * 7, abs=0.05)
+
+
+@MODELS
+def test_a_product_that_is_wholly_missed_has_the_price_of_its_shortfall(model):
+    offers = {"unit": ["Cheap"], "product": "R"}
+    case = case_of(
+        TWO_UNITS[:1], [120], triangle(), products={"product": ["R"], "mw": 15}, offers=offers, shortfalls="price"
+    )
+    study = sl.solve(case, network=model, reuse=False)
+    assert study.reserve_prices.price.tolist() == approx([1000], abs=0.01)
+
+
+def test_demand_bids_whose_names_differ_only_in_capitals_get_a_note():
+    demand = {"demand": ["Mill", "MILL"], "hour": [None, 1], "mw": [20, 5], "price": 90}
+    assert any(
+        "Mill and MILL differ only in capitals" in note for note in case_of(TWO_UNITS, [50], demand=demand).notes
+    )

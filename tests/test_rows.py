@@ -66,7 +66,7 @@ def test_rows_and_copies_reach_the_same_cost(seed, rules):
     assert rows.cost == pytest.approx(copies.cost, rel=1e-3)
 
 
-@pytest.mark.parametrize("rules", ["priced", "priced governor", "all at once"])
+@pytest.mark.parametrize("rules", quick_and_long(["priced", "priced governor", "all at once"], quick=1))
 @pytest.mark.parametrize("accuracy", [Accuracy.ROUGH, Accuracy.CLOSE])
 def test_a_rough_hour_is_not_overrated_and_can_be_finished(accuracy, rules):
     case = case_for(1, rules)

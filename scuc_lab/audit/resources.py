@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from scuc_lab.audit.findings import Findings
-from scuc_lab.case.system import BASE
+from scuc_lab.case.system import BASE, Array
 from scuc_lab.study.study import Study
 
 
@@ -23,11 +23,19 @@ def check_storage(study: Study, findings: Findings) -> None:
         findings.add(t + 1, BASE, "its energy is missing", names[s])
     findings.equal("charging and discharging at once", names, np.minimum(charge, discharge), "MW", 0.0)
     findings.within("spill", names, spill, "MWh", 0.0, storage.inflow_mw.T)
-    before = np.vstack([np.where(np.isnan(storage.initial_mwh), energy[-1], storage.initial_mwh), energy[:-1]])
     change = storage.inflow_mw.T - spill + charge * storage.charge_efficiency - discharge / storage.discharge_efficiency
-    findings.equal("stored energy", names, energy, "MWh", storage.retention * before + change)
+    findings.equal("stored energy", names, energy, "MWh", _kept_mwh(study) + change)
     findings.within("energy limit", names, energy, "MWh", 0.0, storage.energy_mwh)
-    findings.within("final energy", names, energy[-1], "MWh", low=storage.final_mwh, hour=len(energy))
+    findings.within(
+        "final energy", names, energy[-1], "MWh", storage.final_mwh, storage.final_max_mwh, hour=len(energy)
+    )
+
+
+def _kept_mwh(study: Study) -> Array:
+    """[hour, store]: the energy that is left from the hour before."""
+    storage, energy = study.case.system.storage, study.by_store("energy_mwh")
+    first = np.where(np.isnan(storage.initial_mwh), energy[-1], storage.initial_mwh)
+    return storage.retention * np.vstack([first, energy[:-1]])
 
 
 def _check_links(study: Study, findings: Findings) -> None:
@@ -47,14 +55,14 @@ def _check_awards(study: Study, findings: Findings) -> None:
     findings.within("reserve bought", names, awards.sum(axis=2), "MW", low=asked, kinds=("reserve", ""))
     for j, name in enumerate(products.names):
         findings.within(f"offer of {name}", units.labels, awards[:, j], "MW", high=products.offered_mw[j])
-    on, p_mw, energy = study.by_unit("on"), study.by_unit("p_mw"), study.by_store("energy_mwh")
-    for side, limit, ramp, spare in (
-        (1, system.p_max, system.rules.ramp_up, energy),
-        (-1, system.p_min, system.rules.ramp_down, storage.energy_mwh - energy),
+    on, p_mw, kept = study.by_unit("on"), study.by_unit("p_mw"), _kept_mwh(study)
+    for side, limit, ramp, sustained in (
+        (1, system.p_max, system.rules.ramp_up, (kept + storage.inflow_mw.T) * storage.discharge_efficiency),
+        (-1, system.p_min, system.rules.ramp_down, (storage.energy_mwh - kept) / storage.charge_efficiency),
     ):
         held = awards[:, products.side == side].sum(axis=1)
         findings.within("room for reserve", units.labels, held, "MW", high=(side * (on * limit - p_mw)).clip(min=0))
-        stores, most = [units.labels[k] for k in storage.at], (spare * storage.discharge_efficiency).clip(min=0)
+        stores, most = [units.labels[k] for k in storage.at], (sustained - side * p_mw[:, storage.at]).clip(min=0)
         findings.within("energy for reserve", stores, held[:, storage.at], "MW", high=most)
         for minutes in set(products.minutes[np.isfinite(products.minutes)].tolist()):
             due = awards[:, (products.side == side) & (products.minutes <= minutes)].sum(axis=1)

@@ -46,8 +46,12 @@ def under_plan(system: System, t: int, setting: Setting, plan: Plan | None, dire
     if directions:
         low[ends[plan.backward[t] == 1, 0]] = low[ends[plan.backward[t] == 0, 1]] = 0
     sustained = np.array([hour.p_min, hour.p_max])
-    spare = np.array([plan.energy_mwh[t] - storage.energy_mwh, plan.energy_mwh[t]]) * storage.discharge_efficiency
-    sustained[:, at] = (low[at] + np.array([spare[0].clip(max=0), spare[1].clip(min=0)])).clip(*sustained[:, at])
+    # What is left from the hour before follows from this hour's balance.
+    drawn = np.maximum(low[at] / storage.discharge_efficiency, low[at] * storage.charge_efficiency)
+    usable = (plan.energy_mwh[t] + plan.spill_mwh[t] + drawn).clip(min=0)
+    room = (storage.energy_mwh - usable + storage.inflow_mw[:, t % system.period]).clip(min=0)
+    least, most = -room / storage.charge_efficiency, usable * storage.discharge_efficiency
+    sustained[:, at] = np.array([np.minimum(least, low[at]), np.maximum(most, low[at])]).clip(*sustained[:, at])
     return replace(setting, low_mw=low, high_mw=high, sustained_mw=sustained)
 
 

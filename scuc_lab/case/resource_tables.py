@@ -13,6 +13,7 @@ from scuc_lab.case.problems import Problems
 from scuc_lab.case.resources import Links, Products, Resource, Storage
 from scuc_lab.case.system import Array, BusName, Rules, System, Units
 from scuc_lab.errors import suggestion
+from scuc_lab.text import listed
 
 SIDES = {"up": 1, "down": -1}
 FREE_RULES = {"min_up": 1, "min_down": 1, "initial_mw": np.nan}
@@ -23,16 +24,23 @@ def check_resources(tables: Tables, has_network: bool, problems: Problems) -> No
     storage, links, demand, products = (tables[name] for name in ("storage", "links", "demand", "products"))
     products["direction"] = pd.Series([text and text.lower() for text in products.direction], products.index, object)
     taken = storage.unit.isin(tables["units"].unit)
+    least_final = storage.final_mwh.fillna(storage.initial_mwh)
     faults = [
         ("storage", taken, "unit", f"is in {problems.source('units')} too. Give it a name of its own."),
         ("storage", storage.initial_mwh > storage.energy_mwh, "initial_mwh", "starts with more than it can hold."),
         ("storage", storage.final_mwh > storage.energy_mwh, "final_mwh", "must end with more than it can hold."),
+        (
+            "storage",
+            storage.final_max_mwh < least_final,
+            "final_max_mwh",
+            "must end with more than this. Lower its final_mwh.",
+        ),
         ("storage", storage.standing_loss >= 1, "standing_loss", "loses all in an hour. Give a share, such as 0.01."),
         ("links", links.min_mw > links.max_mw, "min_mw", "has a minimum above its maximum."),
         ("links", links.from_bus.notna() & (links.from_bus == links.to_bus), "to_bus", "ends where it starts."),
         ("demand", demand.min_mw > demand.mw, "min_mw", "must take more than it asks for."),
     ]
-    for level in ("initial_mwh", "final_mwh"):
+    for level in ("initial_mwh", "final_mwh", "final_max_mwh"):
         both = (storage.cyclic == 1) & storage[level].notna()
         faults.append(("storage", both, level, "is cyclic, so its level is chosen. Leave one of the two empty."))
     for name, key in (("storage", "charge_efficiency"), ("storage", "discharge_efficiency"), ("links", "efficiency")):
@@ -53,6 +61,12 @@ def check_resources(tables: Tables, has_network: bool, problems: Problems) -> No
             problems.unreadable(name, row, key, f"{element} {cause}")
     for row, text in products.direction[products.direction.notna() & ~products.direction.isin(SIDES)].items():
         problems.unreadable("products", row, "direction", f"'{text}' is neither up nor down.{suggestion(text, SIDES)}")
+    for name in ("demand", "products"):
+        names = pd.Series(tables[name].iloc[:, 0].dropna().unique(), dtype=object)
+        for _, alike in names.groupby(names.map(str.casefold)):
+            if len(alike) > 1:
+                cause = "differ only in capitals, and are kept apart. If they are one and the same, spell them alike."
+                problems.note(name, f"{listed(alike)} {cause}")
     if len(links) and not has_network:
         problems.unreadable("links", None, None, "this table needs a network. Name one in case.toml.")
 
@@ -187,6 +201,7 @@ def _storage(tables: Tables, first: int, horizon: int) -> Storage:
         discharge_efficiency=column(table, "discharge_efficiency", 1),
         retention=1 - column(table, "standing_loss", 0),
         inflow_mw=np.reshape([_by_hour(inflows[inflows.unit == n], "mw", horizon) for n in table.unit], (-1, horizon)),
+        final_max_mwh=column(table, "final_max_mwh", np.inf),
     )
 
 

@@ -6,13 +6,15 @@ stand after the case's own units. Here is what else there is to know of them.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from enum import IntEnum
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from scuc_lab.digest import digest
 
 Array = NDArray[Any]
 NONE = partial(np.zeros, 0)
@@ -35,9 +37,16 @@ class Storage:
     discharge_efficiency: Array = field(default_factory=NONE)
     retention: Array = field(default_factory=NONE)  # the share of its energy that is left after an hour
     inflow_mw: Array = field(default_factory=lambda: np.zeros((0, 1)))  # [store, hour]
+    final_max_mwh: Array = field(default_factory=NONE)  # infinite where none is stated
 
     def __len__(self) -> int:
         return len(self.at)
+
+    @property
+    def key(self) -> str:
+        """A highest final level counts only if one is stated, so that a simulation of format 2 still knows its case."""
+        values = [getattr(self, each.name) for each in fields(self)]
+        return digest(*(values if np.isfinite(self.final_max_mwh).any() else values[:-1]))
 
     @property
     def is_lossy(self) -> Array:

@@ -97,6 +97,7 @@ _STORAGE = (
     Column("bus", "bus"),
     *(Column(name, required=True, minimum=0) for name in ("charge_mw", "discharge_mw", "energy_mwh")),
     *(Column(name, minimum=0) for name in ("initial_mwh", "final_mwh", "charge_efficiency", "discharge_efficiency")),
+    Column("final_max_mwh", minimum=0),
     Column("price", minimum=0),
     Column("cyclic", "flag"),
     Column("standing_loss", minimum=0),

@@ -43,10 +43,16 @@ def add_products_to_master(m: Model, system: System, priced: bool) -> None:
 
     @m.Constraint([(unit, side) for unit, side in due if unit in store_at], m.hours)
     def energy_for_reserve(m: Model, unit: int, side: int, hour: int) -> Any:
-        """A store must be able to keep it up for the whole hour. Each MW then moves at most 1 / efficiency MWh."""
-        s, energy = store_at[unit], m.energy[store_at[unit], hour]
-        spare = energy if side > 0 else float(storage.energy_mwh[s]) - energy
-        return held(m, unit, side, hour) <= float(storage.discharge_efficiency[s]) * spare
+        """A store must be able to keep up its output and its reserve together, for the whole hour.
+
+        So one that is charging can always offer to stop. Upward it may use all of its inflow, and downward spill it.
+        """
+        s, kept = store_at[unit], m.energy_kept[store_at[unit], hour]
+        if side > 0:
+            most = float(storage.discharge_efficiency[s]) * (kept + float(storage.inflow_mw[s, hour]))
+        else:
+            most = (float(storage.energy_mwh[s]) - kept) / float(storage.charge_efficiency[s])
+        return side * m.p[unit, hour] + held(m, unit, side, hour) <= most
 
     @m.Expression(m.hours)
     def product_cost(m: Model, hour: int) -> Any:
@@ -72,7 +78,8 @@ def add_products(m: Model, plant: Plant) -> None:
     m.sustained = Param(products.providers, mutable=True, initialize=0.0)
     m.missing_price = Param(mutable=True, initialize=0.0)
     m.award_limit = Constraint(m.offers, rule=lambda m, j, k: m.award[j, k] <= m.most_award[j, k])
-    m.short_limit = Constraint(m.products, rule=lambda m, j: m.product_short[j] <= m.product_mw[j])
+    # This only fixes a product that is not asked for. Were it tight, it would share the dual of one that is all missed.
+    m.short_limit = Constraint(m.products, rule=lambda m, j: m.product_short[j] <= 2 * m.product_mw[j])
 
     @m.Constraint(m.products)
     def product_bought(m: Model, product: int) -> Any:
