@@ -1,6 +1,8 @@
 """Rolling days: what is handed on at midnight, and going on after a stop."""
 
 import json
+import re
+import shutil
 import subprocess
 import sys
 
@@ -231,3 +233,72 @@ def test_each_day_is_charged_the_shortfalls_of_its_own_hours():
     case = case_of([unit("A", 1, 10, 200)], [120, 130, 60], net, ["line 1-2"], start=start)
     simulation = sl.simulate(case, look_ahead=2, network="dc", shortfalls="price", workers=1)
     assert simulation.days.shortfall_cost.tolist() == pytest.approx([20 * 500, 30 * 500], rel=1e-4)
+
+
+@pytest.fixture(scope="module")
+def second_day_short():
+    """In hour 30, 50 MW of load cannot be served."""
+    load = [350 if hour == 30 else 100 for hour in range(1, 49)]
+    simulation = sl.simulate(case_of([unit("A", 1, 10, 300)], load, shortfalls="price"), network="none")
+    assert simulation.shortfall_cost == pytest.approx(50 * 10_000) and sl.audit_simulation(simulation).passed
+    return simulation
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "finding"),
+    [
+        ("summary.json", r'"status": "short"', '"status": "solved"', "its status is solved, but the days give short"),
+        ("summary.json", r'"shortfall_cost": [\d.]+', '"shortfall_cost": 0', "its shortfall_cost is 0, but"),
+        ("days.csv", r"(?m)^2,.*\n", "", "days.csv, it has 1 rows, but the days give 2"),
+        ("days.csv", ",short,", ",solved,", "its status in row 3"),
+        ("shortfalls.csv", r"(?m)^30,.*\n", "", "shortfalls.csv, it has 0 rows"),
+        ("lmp.csv", r"(?m)^(2,[^,]*,)[\d.]+", r"\g<1>77", "its lmp in row 3"),
+    ],
+)
+def test_the_audit_holds_a_simulation_against_its_days(second_day_short, tmp_path, capsys, file, old, new, finding):
+    folder = shutil.copytree(second_day_short.folder, tmp_path / "out")
+    text, edits = re.subn(old, new, (folder / file).read_text("utf-8"))
+    (folder / file).write_text(text, "utf-8")
+    assert (edits, main(["audit", str(folder)])) == (1, 3)
+    assert finding in capsys.readouterr().out
+
+
+def test_a_second_run_into_a_folder_that_is_in_use_is_refused(tmp_path):
+    case, refusals = case_of([unit("A", 1, 10)], [50] * 48), []
+
+    def second_run(_):
+        with pytest.raises(sl.InputError, match="Another simulation is writing") as refusal:
+            sl.simulate(case, tmp_path / "out", network="none")
+        refusals.append(refusal)
+
+    simulation = sl.simulate(case, tmp_path / "out", network="none", on_day=second_run)
+    assert (len(refusals), pd.read_csv(simulation.folder / "days.csv").day.tolist()) == (2, [1, 2])
+    assert [path.name for path in tmp_path.iterdir()] == ["out"]
+
+
+def test_a_cyclic_store_ends_a_simulation_where_it_began():
+    """Power is paid for in the first hour and in the last. They are neighbours in the cycle, so it fills only once."""
+    prices = [-20] + [10] * 46 + [-20]
+    bids = [("A", hour, block, mw, price) for hour, price in enumerate(prices, 1) for block, mw in ((1, 0), (2, 200))]
+    case = case_of([unit("A", 1, 10)], [50] * 48, storage=[BATTERY | {"energy_mwh": 10, "cyclic": 1}])
+    case = case.replace(bids=pd.DataFrame(bids, columns=["unit", "hour", "block", "mw", "price"]))
+    simulation = sl.simulate(case, network="none", epsilon=1e-6)
+    assert simulation.total_cost == pytest.approx(46 * 500 - 2 * 50 * 20 - 10 * 20 - 10 * 10)
+    assert simulation.storage.energy_mwh.iloc[-1] == pytest.approx(0, abs=1e-6) and simulation.audit.passed
+
+
+def test_a_reservoir_whose_water_comes_late_can_still_be_simulated():
+    """240 MWh flow in on the third day, and the lake must keep 200 of them. It gives the other 40."""
+    lake = {"unit": "Lake", "charge_mw": 0, "discharge_mw": 30, "energy_mwh": 500, "initial_mwh": 50, "final_mwh": 250}
+    inflows = {"unit": "Lake", "hour": range(49, 73), "mw": 10}
+    simulation = sl.simulate(case_of([unit("A", 1, 40)], [50] * 72, storage=[lake], inflows=inflows), network="none")
+    assert (simulation.status, simulation.total_cost) == ("solved", pytest.approx((72 * 50 - 40) * 40))
+
+
+def test_a_level_that_the_case_never_stated_makes_no_day_infeasible():
+    """The unit has nothing to spare until the second day, when it fills the battery."""
+    battery = BATTERY | {"initial_mwh": 0, "final_mwh": 40}
+    case = case_of([unit("A", 1, 10)], [100] * 24 + [50] * 24, storage=[battery])
+    simulation = sl.simulate(case, network="none", look_ahead=0)
+    assert (simulation.status, simulation.total_cost) == ("solved", pytest.approx((2400 + 1200 + 40) * 10))
+    assert "could not keep to a straight line" in repr(simulation.day(1))

@@ -46,12 +46,20 @@ class InitialState:
         return InitialState(0 * self.hours, np.nan * self.mw, self.stored_mwh)
 
 
-def window(case: Case, hours: range, state: InitialState, final_mwh: Array, **changes: Any) -> Case:
+def window(
+    case: Case,
+    hours: range,
+    state: InitialState,
+    final_mwh: Array,
+    final_max_mwh: Array | float = np.inf,
+    **changes: Any,
+) -> Case:
     """Each unit keeps the rating that it has in the long case, so that all windows have one plant."""
     tables, storage = case.changes_for(hours), case.tables["storage"]
     units = with_ratings(case).assign(initial_h=np.where(state.hours != 0, state.hours, np.nan), initial_mw=state.mw)
     cyclic, size = np.isnan(state.stored_mwh), storage.energy_mwh.to_numpy()
     levels = {"initial_mwh": state.stored_mwh.clip(0, size), "final_mwh": np.where(cyclic, np.nan, final_mwh)}
+    levels["final_max_mwh"] = np.where(cyclic | np.isinf(final_max_mwh), np.nan, final_max_mwh)
     tables |= {"units": units, "storage": storage.assign(**levels, cyclic=np.where(cyclic, 1, np.nan))}
     for name, key in (("bids", "unit"), ("demand", "demand"), ("products", "product")):
         tables[name] = _with_every_name(case.tables[name], tables[name], key)
@@ -63,11 +71,39 @@ def with_ratings(case: Case) -> pd.DataFrame:
     return units.assign(capacity_mw=case.system.plant.units.capacity[: len(units)])
 
 
-def level_to_reach(case: Case, initial_mwh: Array, hour: int) -> Array:
-    """By store, the least at the end of an hour: on a straight line from its initial to its final level."""
+def final_levels(case: Case, initial_mwh: Array) -> tuple[Array, Array]:
+    """By store, the least and the most that it may hold at the end of the case. A cyclic one must end as it began."""
     storage = case.system.storage
-    final = np.where(np.isnan(storage.initial_mwh), initial_mwh, storage.final_mwh)
-    return initial_mwh + (final - initial_mwh) * hour / len(case.hours)
+    cyclic = np.isnan(storage.initial_mwh)
+    return np.where(cyclic, initial_mwh, storage.final_mwh), np.where(cyclic, initial_mwh, storage.final_max_mwh)
+
+
+def level_to_reach(case: Case, initial_mwh: Array, hour: int) -> Array:
+    """By store, what it aims to hold at the end of an hour: on a straight line from its initial to its final level."""
+    final = final_levels(case, initial_mwh)[0]
+    return final if hour == len(case.hours) else initial_mwh + (final - initial_mwh) * hour / len(case.hours)
+
+
+def fullest_level(case: Case, stored_mwh: Array, hours: range) -> Array:
+    """By store, the most that it could hold after these hours, if it began them with so much and always charged."""
+    storage = case.system.storage
+    for gain in _most_gained(case)[hours[0] - 1 : hours[-1]]:
+        stored_mwh = np.minimum(storage.retention * stored_mwh + gain, storage.energy_mwh)
+    return stored_mwh
+
+
+def level_needed(case: Case, final_mwh: Array, hour: int) -> Array:
+    """By store, the least at the end of an hour from which it could still reach its final level."""
+    storage = case.system.storage
+    for gain in _most_gained(case)[hour:][::-1]:
+        final_mwh = ((final_mwh - gain) / storage.retention).clip(0, storage.energy_mwh)
+    return final_mwh
+
+
+def _most_gained(case: Case) -> Array:
+    """[hour, store]: from its inflow, and from charging at its full rate."""
+    system = case.system
+    return system.storage.inflow_mw.T - system.p_min[:, system.storage.at] * system.storage.charge_efficiency
 
 
 def _with_every_name(whole: pd.DataFrame, part: pd.DataFrame, key: str) -> pd.DataFrame:

@@ -1,32 +1,93 @@
-"""The audit of a simulation's days as one schedule, from its joined tables and the whole case."""
+"""The audit of a simulation as a whole: against its days' own folders, and across the midnights between them."""
 
 from __future__ import annotations
 
+import tempfile
+from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
 
 from scuc_lab.audit import audit_over_time
+from scuc_lab.audit.findings import Findings
 from scuc_lab.case.case import Case
-from scuc_lab.case.window import InitialState, level_to_reach, window
+from scuc_lab.case.system import BASE
+from scuc_lab.case.window import InitialState, final_levels, window
+from scuc_lab.market.two_settlements import two_settlements
 from scuc_lab.simulation.real_time import as_it_happened
 from scuc_lab.study.columns import typed
-from scuc_lab.study.simulation import Simulation
-from scuc_lab.study.simulation_folder import JOINED
-from scuc_lab.study.study import Audit
+from scuc_lab.study.folder import load_study
+from scuc_lab.study.simulation import Simulation, day_folder
+from scuc_lab.study.simulation_folder import JOINED, Ledger
+from scuc_lab.study.study import Audit, is_secure
+
+FROM_THE_DAYS = ("days", "hours", "lmp", "energy", "payments", *JOINED)
+TOTALS = ("status", "days_done", "total_cost", "shortfall_cost")
 
 
 def audit_simulation(simulation: Simulation, case: Case | None = None) -> Audit:
-    """Check minimum times, ramps, start costs and stored energy across every midnight.
+    """Check that the summary and the joined tables are what the days add up to. Then check minimum times, ramps,
+    start costs and stored energy across every midnight.
 
     A caller that has the `case` already saves the time of reading it.
     """
+    findings = Findings()
+    for file, difference in _differences(simulation):
+        findings.add(0, BASE, difference, file)
+    rows = simulation.summary["rows"]
+    if all(
+        len(simulation.table(name)) == rows.get(name, 0) for name in FROM_THE_DAYS
+    ):  # else there is no whole to check
+        across = audit_across_midnights(simulation, case or simulation.case)
+        findings.rows += across.violations.itertuples(index=False, name=None)
+    return Audit(typed("violations", findings.rows), typed("security"))
+
+
+def _differences(simulation: Simulation) -> Iterator[tuple[str, str]]:
+    """The days are joined again. Yields each file that then differs, and how."""
+    summary, folder = simulation.summary, simulation.folder
+    with tempfile.TemporaryDirectory(prefix="scuc-lab-") as scratch:
+        ledger = Ledger(Path(scratch), {key: summary[key] for key in ("case", "days", "options")})
+        for day in range(1, max(summary["days_done"], summary["rows"].get("days", 0)) + 1):
+            study = load_study(day_folder(folder, day))
+            is_settled = simulation.is_real_time and is_secure(study)
+            ledger.enter(
+                day, study, two_settlements(load_study(day_folder(folder.parent, day)), study) if is_settled else None
+            )
+        joined = Simulation(Path(scratch))
+        for key in TOTALS:
+            if _differ(pd.Series([summary[key]]), pd.Series([joined.summary[key]])).any():
+                yield "summary.json", f"its {key} is {summary[key]}, but the days give {joined.summary[key]}"
+        for name in FROM_THE_DAYS:
+            stated, found = simulation.table(name), joined.table(name)
+            if len(stated) != len(found):
+                yield f"{name}.csv", f"it has {len(stated)} rows, but the days give {len(found)}"
+                continue
+            for column in stated:
+                if len(rows := np.flatnonzero(_differ(stated[column], found[column]))):
+                    yield f"{name}.csv", f"its {column} in row {rows[0] + 2} is not what the day's own folder says"
+
+
+def _differ(stated: pd.Series, found: pd.Series) -> np.ndarray:
+    if stated.dtype == object or found.dtype == object:
+        return stated.to_numpy() != found.to_numpy()
+    return ~np.isclose(stated, found, rtol=1e-7, atol=1e-3, equal_nan=True)
+
+
+def audit_across_midnights(simulation: Simulation, case: Case) -> Audit:
+    """The joined tables as one schedule of the whole case."""
     if not len(simulation.hours):
         return Audit(typed("violations"), typed("security"))
-    case, first = case or simulation.case, simulation.day(1)
+    first = simulation.day(1)
     hours, levels = case.hours[: len(simulation.hours)], InitialState.of(first.case).stored_mwh
     state, is_whole = replace(InitialState.of(case), stored_mwh=levels), len(hours) == len(case.hours)
     if simulation.is_real_time:
         case = as_it_happened(case, hours, state)
+    elif is_whole:
+        case = window(case, hours, state, *final_levels(case, levels))
     else:
-        case = window(case, hours, state, level_to_reach(case, levels, hours[-1]) * is_whole)
+        case = window(case, hours, state, 0 * levels)
     tables = {name: simulation.table(name) for name in JOINED}
     return audit_over_time(replace(first, case=case, total_cost=simulation.total_cost, certified_bound=None, **tables))

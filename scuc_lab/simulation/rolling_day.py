@@ -14,7 +14,7 @@ from scuc_lab.benders.results import Iteration, Run
 from scuc_lab.case.case import Case
 from scuc_lab.case.dc import as_modelled
 from scuc_lab.case.system import Array
-from scuc_lab.case.window import InitialState, level_to_reach, window
+from scuc_lab.case.window import InitialState, final_levels, fullest_level, level_needed, level_to_reach, window
 from scuc_lab.clock import Clock, Stopped
 from scuc_lab.options import Options
 from scuc_lab.pipeline import solver_for
@@ -24,6 +24,10 @@ from scuc_lab.study.study import Study
 from scuc_lab.text import counted
 
 INTERRUPTED = "The simulation was interrupted."
+AIM_GIVEN_UP = (
+    "The stores could not keep to a straight line toward their final levels, so this day asks of them only what they "
+    "need to reach those levels later."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +36,7 @@ class Day:
 
     case: Case
     hours: int  # of the day itself
+    needed_mwh: Array  # by store: the least at the end from which the long case's final level can still be reached
 
 
 class Days:
@@ -47,15 +52,19 @@ class Days:
     def next_day(self) -> Day:
         case, own = self.case, self.case.days[self.next - 1]
         hours = case.hours[own[0] - 1 : own[-1] + self.look_ahead]
-        final = level_to_reach(case, self.first_levels, hours[-1])
-        return Day(window(case, hours, self.state, final, name=f"{case.name}, day {self.next}"), len(own))
+        least, most = final_levels(case, self.first_levels)
+        needed, fullest = level_needed(case, least, hours[-1]), fullest_level(case, self.state.stored_mwh, hours)
+        aim = np.maximum(np.minimum(level_to_reach(case, self.first_levels, hours[-1]), fullest), needed)
+        most = np.where(hours[-1] == case.hours[-1], most, np.inf)
+        return Day(window(case, hours, self.state, aim, most, name=f"{case.name}, day {self.next}"), len(own), needed)
 
     def fitted(self, study: Study) -> Study | None:
         """A saved study of the next day, in the state that the last one left. None if it cannot follow that."""
-        final = study.case.system.storage.final_mwh
-        if self.next == len(self.case.days) > 1:
-            final = level_to_reach(self.case, self.first_levels, self.case.hours[-1])
-        return study if self.next == 1 else following(study, self.state, final)
+        if self.next == 1:
+            return study
+        if self.next == len(self.case.days):
+            return following(study, self.state, *final_levels(self.case, self.first_levels))
+        return following(study, self.state, study.case.system.storage.final_mwh)
 
     def advance(self, study: Study) -> None:
         began = InitialState.of(study.case).stored_mwh
@@ -68,18 +77,36 @@ def state_after(study: Study) -> InitialState:
     return InitialState.of(study.case).after(*ending)
 
 
-def following(study: Study, state: InitialState, final_mwh: Array) -> Study | None:
-    """The study itself if it begins in this state. Else the same schedule from there, if no rule or cost changes."""
-    if state.agrees_with(InitialState.of(study.case)) and (final_mwh <= study.by_store("energy_mwh")[-1] + 1e-6).all():
+def following(study: Study, state: InitialState, least_mwh: Array, most_mwh: Array | float = np.inf) -> Study | None:
+    """The study itself if it begins in this state. Else the same schedule from there, if no rule or cost changes.
+
+    Its stores must end between the least and the most.
+    """
+    final = study.by_store("energy_mwh")[-1]
+    if state.agrees_with(InitialState.of(study.case)) and np.allclose(final, final.clip(least_mwh, most_mwh), 0, 1e-6):
         return study
-    study = replace(study, case=window(study.case, study.case.hours, state, final_mwh))
+    study = replace(study, case=window(study.case, study.case.hours, state, least_mwh, most_mwh))
     return study if audit_over_time(study).passed else None
 
 
 def solve_day(
     day: Day, options: Options, clock: Clock, store: MemoryStore, report: Callable[[Iteration], None] | None = None
 ) -> Study:
-    """Raises Stopped after Ctrl-C, since half a solve is no day to build on."""
+    """Raises Stopped after Ctrl-C, since half a solve is no day to build on.
+
+    The level that a store aims at is our choice and not the case's, so it never makes a day infeasible.
+    """
+    study, storage = _solve(day, options, clock, store, report), day.case.system.storage
+    if study.status != "infeasible" or not (storage.final_mwh > day.needed_mwh + 1e-6).any():
+        return study
+    eased = window(day.case, day.case.hours, InitialState.of(day.case), day.needed_mwh, storage.final_max_mwh)
+    again = _solve(replace(day, case=eased), options, clock, store, report)
+    return replace(again, messages=(AIM_GIVEN_UP, *again.messages), seconds=study.seconds + again.seconds)
+
+
+def _solve(
+    day: Day, options: Options, clock: Clock, store: MemoryStore, report: Callable[[Iteration], None] | None
+) -> Study:
     clock.restart(options.time_limit)
     system = as_modelled(day.case, options.network)
     with solver_for(day.case, system, options, clock, store) as solver:

@@ -27,7 +27,7 @@ from scuc_lab.errors import InputError
 from scuc_lab.market.two_settlements import two_settlements
 from scuc_lab.options import LOOK_AHEAD_HOURS, Options
 from scuc_lab.simulation.day_progress import DayDone, DayProgress
-from scuc_lab.simulation.joined_audit import audit_simulation
+from scuc_lab.simulation.joined_audit import audit_across_midnights
 from scuc_lab.simulation.real_time import dispatch_day, real_time_options, refuse_what_has_no_real_time
 from scuc_lab.simulation.rolling_day import INTERRUPTED, Days, following, solve_day, state_after
 from scuc_lab.simulation.stretches import solve_stretches
@@ -76,8 +76,8 @@ def simulate(
     scratch = None if out else tempfile.TemporaryDirectory(prefix="scuc-lab-")
     folder = Path(scratch.name) / "simulation" if scratch else Path(out or "").expanduser()
     facts = {"case": case.name, "case_key": _key(case), "days": int(days), "look_ahead": int(look_ahead)}
-    claim(folder, case, facts := facts | {"options": asdict(chosen)})
-    with DayProgress(case.name, days, real_time, progress, on_day) as shown:
+    facts |= {"options": asdict(chosen)}
+    with claim(folder, case, facts), DayProgress(case.name, days, real_time, progress, on_day) as shown:
         run = _Run(
             case, chosen, Ledger(folder, facts), Clock(on_note=on_activity or shown.activity), shown, on_iteration
         )
@@ -140,10 +140,10 @@ class _Run:
         self.messages += [note for note in self.case.notes if note.startswith(LEFT_OUT)]
         self.messages += [ONLY_FORECAST] * len(self.case.scenarios[:1])
         if self.real:
-            self.real.close(audit_simulation(Simulation(self.real.folder), self.case), [])
+            self.real.close(audit_across_midnights(Simulation(self.real.folder), self.case), [])
         so_far = Simulation(self.ledger.folder)
         more = {"forecast_error_cost": so_far.forecast_error_cost} if self.real else {}
-        self.ledger.close(audit_simulation(so_far, self.case), self.messages, **more)
+        self.ledger.close(audit_across_midnights(so_far, self.case), self.messages, **more)
 
     def _next_day(self) -> None:
         day, started = self.days.next, time.perf_counter()

@@ -5,12 +5,15 @@ from __future__ import annotations
 import json
 import shutil
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from filelock import FileLock, Timeout
 
 from scuc_lab.case.case import Case
 from scuc_lab.case.fuels import FAMILIES, VARIABLE
@@ -32,7 +35,27 @@ COVERAGE_DIFFERS = "The outages that were checked differ from day to day. Each d
 WHERE_IT_RUNS = ("workers", "scheduler")  # these may change between two starts
 
 
-def claim(folder: Path, case: Case, facts: dict[str, Any]) -> None:
+@contextmanager
+def claim(folder: Path, case: Case, facts: dict[str, Any]) -> Iterator[None]:
+    """Hold a folder for one simulation at a time. The system frees the lock if the process is killed."""
+    path = folder.resolve().parent / f".{folder.resolve().name}.lock"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        (lock := FileLock(path)).acquire(timeout=0)
+    except Timeout:
+        raise InputError(f"Another simulation is writing to {folder}. Wait for it, or name another folder.") from None
+    except OSError as error:
+        raise InputError(f"{folder} cannot be written: {error.strerror}.") from None
+    try:
+        _begin_or_check(folder, case, facts)
+        yield
+    finally:
+        lock.release()
+        with suppress(OSError):
+            path.unlink()
+
+
+def _begin_or_check(folder: Path, case: Case, facts: dict[str, Any]) -> None:
     """Begin a new folder, or make sure that an old one is of the same case and options."""
     if not (folder.is_dir() and any(folder.iterdir())):
         with replacing_folder(folder) as draft:
