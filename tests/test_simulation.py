@@ -287,6 +287,17 @@ def test_a_cyclic_store_ends_a_simulation_where_it_began():
     assert simulation.storage.energy_mwh.iloc[-1] == pytest.approx(0, abs=1e-6) and simulation.audit.passed
 
 
+def test_a_store_that_must_end_empty_takes_no_more_than_it_can_give_back_in_time():
+    """Power is paid for on day 2. The store could take 240 MWh then, but can give back only 24 on day 3."""
+    prices = [10] * 24 + [-20] * 24 + [10] * 24
+    bids = [("A", hour, block, mw, price) for hour, price in enumerate(prices, 1) for block, mw in ((1, 0), (2, 200))]
+    store = BATTERY | {"discharge_mw": 1, "energy_mwh": 300, "initial_mwh": 0, "final_max_mwh": 0}
+    case = case_of([unit("A", 1, 10)], [50] * 72, storage=[store])
+    case = case.replace(bids=pd.DataFrame(bids, columns=["unit", "hour", "block", "mw", "price"]))
+    simulation = sl.simulate(case, network="none", look_ahead=0)
+    assert (simulation.status, simulation.total_cost) == ("solved", pytest.approx(50 * sum(prices) - 24 * 30))
+
+
 def test_a_reservoir_whose_water_comes_late_can_still_be_simulated():
     """240 MWh flow in on the third day, and the lake must keep 200 of them. It gives the other 40."""
     lake = {"unit": "Lake", "charge_mw": 0, "discharge_mw": 30, "energy_mwh": 500, "initial_mwh": 50, "final_mwh": 250}

@@ -100,6 +100,12 @@ def level_needed(case: Case, final_mwh: Array, hour: int) -> Array:
     return final_mwh
 
 
+def level_allowed(case: Case, final_max_mwh: Array, hour: int) -> Array:
+    """By store, the most at the end of an hour from which it could still come down to its highest final level."""
+    system = case.system
+    return final_max_mwh + system.p_max[hour:, system.storage.at].sum(axis=0) / system.storage.discharge_efficiency
+
+
 def _most_gained(case: Case) -> Array:
     """[hour, store]: from its inflow, and from charging at its full rate."""
     system = case.system

@@ -37,9 +37,8 @@ def audit_simulation(simulation: Simulation, case: Case | None = None) -> Audit:
     for file, difference in _differences(simulation):
         findings.add(0, BASE, difference, file)
     rows = simulation.summary["rows"]
-    if all(
-        len(simulation.table(name)) == rows.get(name, 0) for name in FROM_THE_DAYS
-    ):  # else there is no whole to check
+    has_every_row = all(len(simulation.table(name)) == rows.get(name, 0) for name in FROM_THE_DAYS)
+    if has_every_row:
         across = audit_across_midnights(simulation, case or simulation.case)
         findings.rows += across.violations.itertuples(index=False, name=None)
     return Audit(typed("violations", findings.rows), typed("security"))
@@ -52,10 +51,8 @@ def _differences(simulation: Simulation) -> Iterator[tuple[str, str]]:
         ledger = Ledger(Path(scratch), {key: summary[key] for key in ("case", "days", "options")})
         for day in range(1, max(summary["days_done"], summary["rows"].get("days", 0)) + 1):
             study = load_study(day_folder(folder, day))
-            is_settled = simulation.is_real_time and is_secure(study)
-            ledger.enter(
-                day, study, two_settlements(load_study(day_folder(folder.parent, day)), study) if is_settled else None
-            )
+            day_ahead = simulation.is_real_time and is_secure(study) and load_study(day_folder(folder.parent, day))
+            ledger.enter(day, study, two_settlements(day_ahead, study) if day_ahead else None)
         joined = Simulation(Path(scratch))
         for key in TOTALS:
             if _differ(pd.Series([summary[key]]), pd.Series([joined.summary[key]])).any():

@@ -14,7 +14,15 @@ from scuc_lab.benders.results import Iteration, Run
 from scuc_lab.case.case import Case
 from scuc_lab.case.dc import as_modelled
 from scuc_lab.case.system import Array
-from scuc_lab.case.window import InitialState, final_levels, fullest_level, level_needed, level_to_reach, window
+from scuc_lab.case.window import (
+    InitialState,
+    final_levels,
+    fullest_level,
+    level_allowed,
+    level_needed,
+    level_to_reach,
+    window,
+)
 from scuc_lab.clock import Clock, Stopped
 from scuc_lab.options import Options
 from scuc_lab.pipeline import solver_for
@@ -55,7 +63,7 @@ class Days:
         least, most = final_levels(case, self.first_levels)
         needed, fullest = level_needed(case, least, hours[-1]), fullest_level(case, self.state.stored_mwh, hours)
         aim = np.maximum(np.minimum(level_to_reach(case, self.first_levels, hours[-1]), fullest), needed)
-        most = np.where(hours[-1] == case.hours[-1], most, np.inf)
+        most = np.maximum(level_allowed(case, most, hours[-1]), aim)
         return Day(window(case, hours, self.state, aim, most, name=f"{case.name}, day {self.next}"), len(own), needed)
 
     def fitted(self, study: Study) -> Study | None:
