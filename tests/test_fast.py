@@ -162,6 +162,7 @@ def test_a_spare_dask_worker_takes_a_block_of_an_hours_outages(cluster):
     assert shared.total_cost == pytest.approx(sl.solve(case, **rules).total_cost, rel=1e-7)
 
 
+@pytest.mark.long
 def test_stretches_of_days_run_on_dask(cluster):
     case = case_of([unit("A", 1, 10)], [50] * 24 + [60] * 24)
     simulation = sl.simulate(case, stretches=2, overlap=0, scheduler=cluster.scheduler.address)

@@ -7,9 +7,9 @@ import pytest
 from pytest import approx
 
 import scuc_lab as sl
-from cases import case_of, network, triangle, unit
+from cases import case_of, network, quick_and_long, triangle, unit
 
-MODELS = pytest.mark.parametrize("model", ["none", "dc", "ac"])
+MODELS = pytest.mark.parametrize("model", quick_and_long(["none", "dc", "ac"], quick=2))
 NETWORKS = pytest.mark.parametrize("model", ["dc", "ac"])
 TWO_UNITS = [unit("Cheap", 1, 10), unit("Dear", 2, 50)]
 

@@ -88,6 +88,7 @@ def test_a_damaged_result_is_named(three_bus_study, tmp_path, capsys, file, cont
     assert expected in capsys.readouterr().err
 
 
+@pytest.mark.long
 def test_a_reader_that_closes_the_pipe_causes_no_traceback(three_bus_study, tmp_path):
     command = [sys.executable, "-m", "scuc_lab", "audit", str(three_bus_study.save(tmp_path / "result"))]
     buffered = {name: value for name, value in os.environ.items() if name != "PYTHONUNBUFFERED"}
