@@ -45,8 +45,8 @@ class Storage:
     @property
     def key(self) -> str:
         """A highest final level counts only if one is stated, so that a simulation of format 2 still knows its case."""
-        values = [getattr(self, each.name) for each in fields(self)]
-        return digest(*(values if np.isfinite(self.final_max_mwh).any() else values[:-1]))
+        left_out = None if np.isfinite(self.final_max_mwh).any() else "final_max_mwh"
+        return digest(*(getattr(self, each.name) for each in fields(self) if each.name != left_out))
 
     @property
     def is_lossy(self) -> Array:

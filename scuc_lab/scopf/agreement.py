@@ -107,14 +107,14 @@ class Round:
         """Would it cost little to mend what the power flows still miss? A limit's row says what that costs."""
         if self.rows is None or self.made_from is None or self.relaxed or not self.within_reach:
             return False
+        if self.screened.solved.collapsed.any():
+            return False
         position, exists = self._now(self.rows.limits)
         price = limit_prices(self.prices, self.limits, self.screened.states.anchors)
         price[position[exists]] = 0
         np.add.at(price, position[exists], self.rows.multipliers[exists])
         to_mend = price @ self.unexpected().clip(min=0)
-        return not self.screened.solved.collapsed.any() and bool(
-            to_mend + self.steps.cost(self.step) <= ROUGHLY_PAID * self.paid + LEFT_TO_MEND * cost
-        )
+        return bool(to_mend + self.steps.cost(self.step) <= ROUGHLY_PAID * self.paid + LEFT_TO_MEND * cost)
 
     def is_very_short(self, cost: float) -> bool:
         return self._gives_a_cut and self.paid > VERY_SHORT * abs(cost)

@@ -88,7 +88,8 @@ class ScopfResult:
         if len(self.hours) != 1 or len(listed) != 1 or task.relaxed or self.accuracy < listed[0].accuracy:
             return False
         fewer, same_setting = self.listed[0], digest(self.hours[0].setting) == digest(task.settings[0])
-        return same_setting and not fewer.set_aside and set() < set(fewer.outages) < set(listed[0].outages)
+        has_some = bool(fewer.outages)  # a dispatch that knew no outage hardly ever survives them
+        return has_some and same_setting and not fewer.set_aside and set(fewer.outages) < set(listed[0].outages)
 
     @property
     def cost(self) -> float:

@@ -91,7 +91,8 @@ def following(study: Study, state: InitialState, least_mwh: Array, most_mwh: Arr
     Its stores must end between the least and the most.
     """
     final = study.by_store("energy_mwh")[-1]
-    if state.agrees_with(InitialState.of(study.case)) and np.allclose(final, final.clip(least_mwh, most_mwh), 0, 1e-6):
+    ends_within = ((least_mwh <= final + 1e-6) & (final - 1e-6 <= most_mwh)).all()
+    if ends_within and state.agrees_with(InitialState.of(study.case)):
         return study
     study = replace(study, case=window(study.case, study.case.hours, state, least_mwh, most_mwh))
     return study if audit_over_time(study).passed else None
