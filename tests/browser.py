@@ -133,6 +133,7 @@ def on_map(page, element):
 def click_on_map(page, element):
     """In the middle of a bus or a line, and on the ring of a unit."""
     spot = """(shape) => {
+        if (!shape.isConnected) return null;  // the map was drawn again since the shape was found
         const [box, stage] = [shape.getBBox(), shape.ownerSVGElement.getBoundingClientRect()];
         const middle = { x: box.x + box.width / 2, y: box.y + box.height / 2 };
         const along = [...Array(20).keys()].map((i) => shape.getPointAtLength((shape.getTotalLength() * i) / 20));
@@ -140,7 +141,9 @@ def click_on_map(page, element):
         const spots = [middle, ...inside].map(({ x, y }) => [stage.left + x, stage.top + y]);
         return spots.find(([x, y]) => document.elementFromPoint(x, y) === shape) ?? spots[0];
     }"""
-    page.mouse.click(*on_map(page, element).evaluate(spot))
+    while not (found := on_map(page, element).evaluate(spot)):
+        page.wait_for_timeout(100)
+    page.mouse.click(*found)
 
 
 def point_at(page, mark, click=False):
