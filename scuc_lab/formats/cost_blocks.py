@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,7 @@ from scuc_lab.case import limits
 from scuc_lab.case.network import Network
 from scuc_lab.case.system import Array
 from scuc_lab.formats.contents import Generator
+from scuc_lab.text import dollars
 
 OVERSIZED = 3  # times its reach; a smaller unit is sliced as a whole
 BEYOND_REACH = np.array([1.1, 1.5, OVERSIZED])  # further edges, for losses and for studies with more load
@@ -28,13 +29,17 @@ class Blocks:
     error: float  # $/h: the most by which the bids differ from the curve, within the unit's reach
 
 
-def reach_mw(network: Network, more_mw: float = 0.0, links: Sequence[Mapping[str, Any]] = ()) -> Array:
+def reach_mw(
+    network: Network, more_mw: float = 0.0, links: Sequence[Mapping[str, Any]] = (), peak_mw: Array | None = None
+) -> Array:
     """By node: no unit can give more than all the load, nor than its own bus's load and what its branches carry.
 
     `more_mw` could be taken anywhere. The `links` are rows of links.csv: each carries power, and takes only its losses.
+    `peak_mw` is the load of each bus, where that is not the network's own.
     """
     grid, branches = network.grid, network.grid.branches
-    load = np.bincount(list(grid.node_of.values()), network.load_mva.to_numpy().real, grid.size) - grid.fixed_mva.real
+    peak_mw = network.load_mva.to_numpy().real if peak_mw is None else peak_mw
+    load = np.bincount(list(grid.node_of.values()), peak_mw, grid.size) - grid.fixed_mva.real
     carried = np.zeros(grid.size)
     np.add.at(carried, np.r_[branches.from_node, branches.to_node], np.tile(branches.normal_mva, 2))
     for link in links:
@@ -66,6 +71,18 @@ def blocks_of(g: Generator, count: int, reach: float) -> Blocks:
         levelled=not np.allclose(prices, slopes, atol=0.005),
         error=float(np.abs(bid - g.cost(mw)).max(initial=0)),
     )
+
+
+def notes_on(blocks: Mapping[str, Blocks]) -> Iterator[str]:
+    """Say how the bids of these generators differ from their cost curves."""
+    for name in (name for name, made in blocks.items() if made.levelled):
+        yield f"Generator {name}: its incremental cost falls in places, and is levelled there."
+    errors = {name: made.error for name, made in blocks.items()}
+    if errors and errors[worst := max(errors, key=errors.__getitem__)] >= 0.005:
+        yield (
+            f"The bids differ from the cost curves by at most {dollars(errors[worst], 2)} an hour for one unit "
+            f"({worst}), and {dollars(sum(errors.values()), 2)} for all. More blocks make that less."
+        )
 
 
 def _edges(g: Generator, count: int, reach: float) -> Array:

@@ -16,12 +16,12 @@ from scuc_lab.case.settings import Settings
 from scuc_lab.case.sheet import from_frame
 from scuc_lab.errors import InputError
 from scuc_lab.formats.contents import Contents, Cost, Generator, Rows
-from scuc_lab.formats.cost_blocks import blocks_of, reach_mw
+from scuc_lab.formats.cost_blocks import blocks_of, notes_on, reach_mw
 from scuc_lab.formats.files import bundled
 from scuc_lab.formats.network_files import read_network_file
 from scuc_lab.formats.pandapower_files import contents_of
 from scuc_lab.formats.resources import blocks_from_below_zero, demand_rows, is_demand, take_resources
-from scuc_lab.text import dollars, listed
+from scuc_lab.text import listed
 
 ASSUMED_PRICE = 30.0
 DRAWS = "drawing power is not modelled ({:g} MW in all), so the minimum output is 0"
@@ -66,15 +66,13 @@ def day_from_network(
         notes.append(f"Generator {names}: drawing power is bid too, up to {mw:g} MW in all, and lowers the cost.")
     generators = _with_a_slack([g for g in generators if not is_demand(g)], network, notes)
 
-    units, bids, errors = [], [], {}
+    units, bids, of_unit = [], [], {}
     reach = reach_mw(network, _taken_mw(resources, generators), resources.get("links", ()))
     for g in generators:
-        made = (blocks_from_below_zero if g.p_min < 0 else blocks_of)(
+        made = of_unit[g.name] = (blocks_from_below_zero if g.p_min < 0 else blocks_of)(
             g, blocks, float(reach[network.grid.node_of[g.bus]])
         )
         bids += [(g.name, block, *bid) for block, bid in enumerate(zip(made.sizes, made.prices, strict=True), start=1)]
-        errors[g.name] = made.error
-        notes += [f"Generator {g.name}: its incremental cost falls in places, and is levelled there."] * made.levelled
         units.append({"unit": g.name, "bus": g.bus, "q_min_mvar": g.q_min, "q_max_mvar": g.q_max})
         units[-1] |= {"no_load_cost": made.no_load_cost, "fuel": g.fuel or ""}
         units[-1] |= {"draw_mw": -g.p_min} if g.p_min < 0 else {}
@@ -83,11 +81,7 @@ def day_from_network(
         f"Each cost curve is bid in up to {blocks} blocks as far as the unit can really run: the minimum output, then "
         "slices at their average incremental cost. What is left at zero output is the no-load cost."
     )
-    if errors[worst := max(errors, key=errors.__getitem__)] >= 0.005:
-        notes.append(
-            f"The bids differ from the cost curves by at most {dollars(errors[worst], 2)} an hour for one unit "
-            f"({worst}), and {dollars(sum(errors.values()), 2)} for all. More blocks make that less."
-        )
+    notes += notes_on(of_unit)
     if snapshot:
         notes.append("This is a snapshot: one hour of the file's load, with every unit running and no reserve.")
     else:

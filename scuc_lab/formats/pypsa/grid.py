@@ -22,7 +22,7 @@ def electric_buses(n: Any) -> pd.DataFrame:
     return n.buses[n.buses.carrier.str.lower().isin(ELECTRIC) | n.buses.index.isin(wired)]
 
 
-def check_buses(n: Any, source: str) -> None:
+def check_names(n: Any, source: str) -> None:
     for name in (
         "lines",
         "transformers",
@@ -37,6 +37,13 @@ def check_buses(n: Any, source: str) -> None:
         for end in table.columns.intersection(["bus", "bus0", "bus1"]):
             for element, bus in table[end][~table[end].isin(n.buses.index)].items():
                 raise InputError(f"{source}, {name} {element}, {end}: the network has no bus '{bus}'.")
+        for attribute, series in getattr(n, f"{name}_t").items():
+            is_input = str(n.components[name].defaults.status.get(attribute)).startswith("Input")
+            if is_input and len(lacking := series.columns.difference(table.index)):
+                raise InputError(
+                    f"{source}: the table of {name} lacks {listed(lacking)}, although there is a series of {attribute} "
+                    "for it. The table may be cut off. Export the network again."
+                )
 
 
 def network_of(n: Any, source: str, notes: list[str]) -> Network:
@@ -68,6 +75,13 @@ def network_of(n: Any, source: str, notes: list[str]) -> Network:
     notes += [note for note in contents.notes if note.startswith("Transformer")][:1] and [
         "A transformer's charging becomes a shunt at each of its buses."
     ]
+    if (n.buses.v_nom[n.lines.bus0[n.lines.active & (n.lines.type == "")]] == 1).any():
+        notes.append(
+            "Some lines are at buses with PyPSA's default v_nom of 1 kV, which makes their impedances far too large "
+            "for an AC power flow. Set v_nom, or solve with --network dc."
+        )
+    if g.any():
+        notes.append(f"The g of shunt impedances draws {g.sum():.3g} MW here. PyPSA's optimisation leaves that out.")
     return Network(net, source)
 
 
@@ -98,7 +112,11 @@ def _branches(n: Any, number: pd.Series, source: str, notes: list[str]) -> np.nd
         notes.append(f"Without any capacity, and left out: branch {listed(table.index[mva == 0], 20)}.")
     if table.g_pu.any():
         notes.append(f"The shunt conductance of branches is left out: {table.g_pu.sum():.3g} MW of losses.")
-    table, mva = table[mva != 0], mva[mva != 0]
+    if len(shifting := table.index[table["shift"] != 0]):
+        notes.append(
+            f"The phase_shift of transformer {listed(shifting)} counts here. PyPSA's optimisation may ignore it."
+        )
+    table, mva = table[mva != 0], mva[mva != 0].replace(np.inf, 0)  # in MATPOWER, a rating of 0 is none
     per_unit = BASE_MVA * table.r_pu, BASE_MVA * table.x_pu, table.b_pu / BASE_MVA
     ends = number[table.bus0], number[table.bus1]
     return _table(*ends, *per_unit, mva, 0, 0, table.tap, table["shift"], 1, 0, 0)

@@ -1,64 +1,115 @@
-"""What a PyPSA network holds that a case does not, each with its size."""
+"""What a PyPSA network holds that a case does not. Any input that is set and is not known to be read is named."""
 
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
 from scuc_lab.text import listed
 
-# Each table's size, and the inputs that are read as they vary with time.
-TABLES = {
-    "generators": ("p_nom", "MW", "p_min_pu p_max_pu marginal_cost p_set"),
-    "storage_units": ("p_nom", "MW", "inflow"),
-    "stores": ("e_nom", "MWh", ""),
-    "links": ("p_nom", "MW", ""),
-    "lines": ("s_nom", "MVA", ""),
-    "transformers": ("s_nom", "MVA", ""),
+
+@dataclass(frozen=True)
+class Reading:
+    """What the import reads of one kind of component."""
+
+    static: str
+    hourly: str = ""  # the inputs that are also read as they vary with time
+    size: str = ""
+    measure: str = "MW"
+
+
+_BRANCH = "bus0 bus1 x r g b s_max_pu num_parallel length v_nom"
+READ = {
+    "generators": Reading(
+        "bus sign marginal_cost_quadratic committable start_up_cost shut_down_cost stand_by_cost min_up_time p_init "
+        "min_down_time up_time_before down_time_before ramp_limit_up ramp_limit_down ramp_limit_start_up "
+        "ramp_limit_shut_down efficiency",  # its efficiency counts only in global constraints
+        "p_min_pu p_max_pu marginal_cost p_set",
+        "p_nom",
+    ),
+    "storage_units": Reading(
+        "bus p_min_pu p_max_pu marginal_cost state_of_charge_initial cyclic_state_of_charge max_hours "
+        "efficiency_store efficiency_dispatch standing_loss",
+        "inflow",
+        "p_nom",
+    ),
+    "stores": Reading("bus e_min_pu e_max_pu e_initial e_cyclic standing_loss", "", "e_nom", "MWh"),
+    "links": Reading("bus0 bus1 efficiency p_min_pu p_max_pu length", "", "p_nom"),
+    "lines": Reading(_BRANCH, "", "s_nom", "MVA"),
+    "transformers": Reading(f"{_BRANCH} model tap_ratio tap_side tap_position phase_shift", "", "s_nom", "MVA"),
+    "loads": Reading("bus sign", "p_set q_set"),
+    "shunt_impedances": Reading("bus g b sign"),
+    "buses": Reading("v_nom x y unit location country v_mag_pu_min v_mag_pu_max"),
 }
-# Inputs that would change the optimum, and are not read.
-NOT_READ = {
-    "generators": "e_sum_min e_sum_max p_init",
-    "storage_units": "p_set p_dispatch_set p_store_set state_of_charge_set marginal_cost_quadratic "
-    "marginal_cost_storage spill_cost sign",
-    "stores": "p_set e_set marginal_cost marginal_cost_quadratic marginal_cost_storage sign",
-    "links": "p_set marginal_cost marginal_cost_quadratic committable ramp_limit_up ramp_limit_down bus2 delay",
-    "lines": "v_ang_min v_ang_max",
-    "transformers": "v_ang_min v_ang_max",
+# These describe a component, or matter only for investment or in a power flow. No day's dispatch depends on them.
+NO_EFFECT = {
+    *("active", "type", "carrier", "control", "weight", "terrain_factor", "q_set", "v_mag_pu_set"),
+    *("build_year", "lifetime", "capital_cost", "overnight_cost", "discount_rate", "fom_cost"),
+    *(f"{size}_nom{end}" for size in "pes" for end in ("", "_extendable", "_min", "_max", "_set")),
+    *("s_nom_mod", "e_nom_mod", "e_initial_per_period", "e_cyclic_per_period"),
+    *("state_of_charge_initial_per_period", "cyclic_state_of_charge_per_period"),
 }
+NO_INPUTS = "carriers", "shapes", "sub_networks", "line_types", "transformer_types", "global_constraints"
 
 
 def left_out(n: Any, buses: pd.Index, folded: Collection[str]) -> Iterator[str]:
-    for name, (size, measure, hourly) in TABLES.items():
-        component = n.components[name]
-        table, defaults = component.static[component.static.active], component.defaults
-
-        def these(rows: pd.DataFrame, name: str = name, size: str = size, measure: str = measure) -> str:
-            return f"{name.replace('_', ' ')} {listed(rows.index, 5)} ({rows[size].sum():,.0f} {measure})"
-
-        ends = table[table.columns.intersection(["bus", "bus0", "bus1"])]
-        on_grid = ends.isin([*buses, *folded]).all(axis=1)
-        if len(rows := table[~on_grid]):
-            yield f"Only electricity is modelled. Left out: {these(rows)}."
-        table = table[on_grid]
-        if len(rows := table[table[f"{size}_extendable"]]):
-            yield f"Investment is left out. These keep their {size}: {these(rows)}."
-        if name == "generators" and len(rows := table[table.sign != 1]):
-            yield f"A sign other than 1 is not read. Left out: {these(rows)}."
-        for attribute in table.columns.intersection(NOT_READ[name].split()):
-            default = defaults.default.get(attribute, "")
-            if len(rows := table[table[attribute].notna() & (table[attribute] != default)]):
-                yield f"{attribute} is not read, of {these(rows)}."
-        for attribute, series in component.dynamic.items():
-            is_input = str(defaults.status.get(attribute)).startswith("Input") and attribute not in hourly.split()
-            if is_input and len(rows := table[table.index.isin(series.columns)]):
-                yield f"The series of {attribute} is not read, of {these(rows)}."
+    """`folded` are the buses that became part of a storage unit."""
+    for component in n.components.values():
+        name, table = component.list_name, component.static
+        if name in READ:
+            yield from _of_component(component, buses, folded)
+        elif name not in NO_INPUTS and len(table):
+            yield f"Only electricity is modelled. Left out: {name.replace('_', ' ')} {listed(table.index, 5)}."
     if len(loads := n.loads.index[n.loads.active & ~n.loads.bus.isin(buses)]):
         mw = n.get_switchable_as_dense("Load", "p_set")[loads].sum(axis=1).max()
         yield f"Only electricity is modelled. Left out: loads {listed(loads, 5)} (up to {mw:,.0f} MW)."
-    if len(processes := getattr(n, "processes", pd.DataFrame())):
-        yield f"Only electricity is modelled. Left out: processes {listed(processes.index, 5)}."
     for name, row in n.global_constraints.iterrows():
         yield f"The global constraint {name} ({row.sense} {row.constant:,.6g}) is left out."
+
+
+def _of_component(component: Any, buses: pd.Index, folded: Collection[str]) -> Iterator[str]:
+    name, table, defaults = component.list_name, component.static, component.defaults
+    read, table = READ[name], table[table.active] if "active" in table else table
+
+    def these(rows: pd.DataFrame) -> str:
+        size = f" ({rows[read.size].sum():,.0f} {read.measure})" if read.size else ""
+        return f"{name.replace('_', ' ')} {listed(rows.index, 5)}{size}"
+
+    def not_read(what: str, rows: pd.DataFrame) -> Iterator[str]:
+        if len(rows):
+            yield f"{what} is not read, of {these(rows)}. The schedule takes no account of it."
+
+    ends = table[table.columns.intersection(["bus", "bus0", "bus1"])]
+    on_grid = ends.isin([*buses, *folded]).all(axis=1)
+    if name != "loads" and len(rows := table[~on_grid]):
+        yield f"Only electricity is modelled. Left out: {these(rows)}."
+    table = table[on_grid]
+    if read.size and len(rows := table[table[f"{read.size}_extendable"]]):
+        yield f"Investment is left out. These keep their {read.size}: {these(rows)}."
+    if name == "generators" and len(rows := table[table.sign != 1]):
+        yield f"A sign other than 1 is not read. Left out: {these(rows)}."
+    if name == "links":
+        yield from not_read("p_min_pu", table[ends.isin(folded).any(axis=1)[on_grid] & (table.p_min_pu != 0)])
+
+    ignored = {*defaults.index[defaults.status == "Output"], *NO_EFFECT, *read.hourly.split()}
+    unread = table.columns.difference([*ignored, *read.static.split()])
+    for attribute in unread.intersection(defaults.index):
+        yield from not_read(attribute, table[_is_set(table[attribute], defaults.default[attribute])])
+    for attribute, series in (*component.dynamic.items(), *getattr(component, "piecewise", {}).items()):
+        is_series = series is component.dynamic.get(attribute)
+        if attribute not in ignored or not is_series:
+            rows = table[table.index.isin(series.columns.get_level_values(0))]
+            yield from not_read(f"The {'series' if is_series else 'piecewise curve'} of {attribute}", rows)
+    unknown = pd.DataFrame({column: _is_set(table[column], 0) for column in unread.difference(defaults.index)})
+    if len(columns := unknown.columns[unknown.any()]):
+        yield (
+            f"The installed PyPSA does not know {listed(columns, 30)}, of {these(table[unknown.any(axis=1)])}. "
+            "The schedule takes no account of such columns, whether they are your own or a newer PyPSA's."
+        )
+
+
+def _is_set(values: pd.Series, default: Any) -> pd.Series:
+    return values.notna() & (values != default) & (values != "")
