@@ -1,5 +1,6 @@
 """The audit must fail when it should."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 
 import scuc_lab as sl
 from cases import case_of, network, triangle, unit
-from scuc_lab.audit import audit_on, blocks
+from scuc_lab.audit import audit_on, blocks, solver
 from scuc_lab.audit.flows import PowerFlows
 from scuc_lab.cli import main
 from scuc_lab.clock import Clock
@@ -56,6 +57,60 @@ def test_one_altered_cell_fails(rts24_study, tmp_path, capsys, file, row, column
     table.to_csv(path, index=False)
     assert main(["audit", str(path.parent)]) == 3
     assert any(line.startswith("Hour 18") and check in line for line in capsys.readouterr().out.splitlines())
+
+
+@pytest.mark.parametrize(
+    ("file", "columns", "words"),
+    [
+        ("buses", ["lmp"], "sum of the price's parts"),
+        ("buses", ["lmp", "lmp_energy"], "against its marginal bid"),
+        ("buses", ["load_mw"], "load"),
+        ("unit_settlement", ["revenue"], "settlement"),
+        ("load_settlement", ["payment"], "settlement"),
+        ("settlement", ["loads_pay"], "settlement.csv"),
+        ("prices", ["price"], "prices.csv"),
+        ("curtailment", ["curtailed_mw"], "curtailment.csv"),
+    ],
+)
+def test_altered_money_fails(windy_study, tmp_path, file, columns, words):
+    path = windy_study.save(tmp_path / "result") / f"{file}.csv"
+    table = pd.read_csv(path)
+    table[columns] += 3
+    table.to_csv(path, index=False)
+    found = sl.audit_study(sl.load_study(path.parent)).violations
+    assert (found.check + found.element).str.contains(words).any()
+
+
+@pytest.mark.parametrize("key", ["demand_value", "curtailed_mwh", "certified_bound"])
+def test_an_altered_summary_fails(windy_study, tmp_path, capsys, key):
+    path = windy_study.save(tmp_path / "result") / "summary.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | {key: 99_999}))
+    assert main(["audit", str(path.parent)]) == 3
+    assert key in capsys.readouterr().out
+
+
+@pytest.fixture(scope="module")
+def windy_study():
+    """The wind is curtailed in hour 1. In hour 2, B lies inside its block and sets the price."""
+    units, demand = [unit("W", 1, 0, fuel="wind"), unit("B", 2, 30)], [{"demand": "D", "bus": 3, "mw": 5, "price": 90}]
+    study = sl.solve(case_of(units, [50, 150], triangle(r=0.002), demand=demand))
+    assert study.audit.passed
+    return study
+
+
+def test_runpp_notices_a_fault_in_the_audits_own_power_flow(three_bus_study, monkeypatch):
+    """The fault is only in the flows after an outage, which no table of the study states."""
+    right = solver.Solver.branch_flows
+    monkeypatch.setattr(solver.Solver, "branch_flows", lambda own: right(own) * 0.9)
+    found = sl.audit_study(three_bus_study).violations
+    assert set(found.outage[found.check == "runpp finds another flow"]) > {"base"}
+
+
+def test_a_listed_collapse_is_not_believed(three_bus):
+    study = sl.solve(three_bus, shortfalls="price")
+    row = {"hour": 3, "outage": "line 1-3", "kind": "collapse", "element": "the network", "amount": 1, "cost": 0}
+    found = sl.audit_study(replace(study, shortfalls=pd.DataFrame([row | {"measure": "state"}]))).violations
+    assert found[["hour", "outage"]].drop_duplicates().to_numpy().tolist() == [[3, "line 1-3"]]
 
 
 def test_an_untouched_folder_passes(rts24_study, tmp_path):

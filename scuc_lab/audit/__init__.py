@@ -1,4 +1,4 @@
-"""Checks a study from its tables alone, with pandapower. Shares no equation with the model."""
+"""Checks a study from its tables alone, on pandapower's model of the network. Shares no equation with ours."""
 
 from __future__ import annotations
 
@@ -8,7 +8,9 @@ from scuc_lab.audit.actions import checked_moves
 from scuc_lab.audit.blocks import Auditor, is_worth_sharing
 from scuc_lab.audit.findings import Findings
 from scuc_lab.audit.flows import State
+from scuc_lab.audit.prices import check_prices
 from scuc_lab.audit.resources import check_resources, check_storage
+from scuc_lab.audit.settlement import check_settlement
 from scuc_lab.audit.shortfalls import check_listed, check_shortfalls, keys_of
 from scuc_lab.audit.units import check_over_time, check_tables, check_units, has_ac_state
 from scuc_lab.case.system import BASE, Array
@@ -33,7 +35,7 @@ def is_sound(study: Study, audit: Audit | None) -> bool:
 
 
 def audit_study(study: Study, workers: int | None = None) -> Audit:
-    """Run a power flow for every hour and listed outage, and check each unit's rules, reserve, cost and shortfalls.
+    """Run a power flow for every hour and listed outage, and check the rules, costs, shortfalls and prices.
 
     A large audit is shared among `workers` processes, by default one for each core.
     """
@@ -64,6 +66,10 @@ def audit_on(pool: Pool, study: Study, known: dict[str, Any]) -> Audit:
             elif study.case.network is not None:
                 security = _check_without_ac_state(study, findings, moves, pool, known)
             check_shortfalls(study, findings)
+            check_prices(study, findings)
+            check_settlement(study, findings)
+    for file, difference in study.misstated:
+        findings.add(0, BASE, difference, file)
     for failure in failures:
         findings.add(0, BASE, "so the schedule is unchecked", failure.partition(". That is")[0])
     violations = typed("violations", findings.rows).sort_values("hour", kind="stable", ignore_index=True)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from itertools import chain
 from typing import Any
 
+from scuc_lab.audit.by_runpp import confirm
 from scuc_lab.audit.findings import Findings
 from scuc_lab.audit.flows import Flow, PowerFlows, State
 from scuc_lab.audit.network import Checks, worst
@@ -79,10 +80,10 @@ class Auditor:
         stated = checks.vm, checks.va, checks.q_mvar, *checks.stated.values()
         moves = [(outage.name, self.moves[t, outage]) for outage in outages if (t, outage) in self.moves]
         of_hour = [table[t] for table in (*given, *stated)]
-        asked = block, rules, outages, flows.listed_collapses(t)
-        return digest(repr(asked), system.plant, system.hours[t], *of_hour, *chain(*moves))
+        return digest(repr((block, rules, outages)), system.plant, system.hours[t], *of_hour, *chain(*moves))
 
     def check(self, blocks: Sequence[Block]) -> list[Checked]:
+        """`runpp` confirms each block's base state, and its outages of highest loading and most extreme voltages."""
         flows, checks = self.flows.afresh(), copy.copy(self.checks)  # a worker may have several threads
         priced = self.study.options.shortfalls == "price"
         hours = sorted({block.hour for block in blocks})
@@ -93,8 +94,10 @@ class Auditor:
 
         states = [(block.hour, outage) for block in blocks for outage in self._outages(block)]
         solved, checked = flows.solve([state for state in states if not is_idle(*state)]), []
+        to_confirm: dict[State, tuple[Flow, Findings]] = {}
         for block in blocks:
             t, checks.findings, security = block.hour, Findings(missed={} if self.priced else None), []
+            extremes: dict[str, tuple[float, Outage, Flow]] = {}
             for outage in (*[NO_OUTAGE] * (block.outages.start == 0), *self._outages(block)):
                 idle = is_idle(t, outage)
                 flow: Flow | None = bases[t] if idle or outage is NO_OUTAGE else next(solved)
@@ -102,8 +105,16 @@ class Auditor:
                     checks.limits(t, outage, flow)
                 if outage is NO_OUTAGE and flow and flows.ac:
                     checks.claims(t, flow)
-                security.append((t + 1, outage.name, *worst(flows.plant, outage, flow)))
+                branch, loading, low, high = worst(flows.plant, outage, flow)
+                security.append((t + 1, outage.name, branch, loading, low, high))
+                sizes = {"base": 0.0} if outage is NO_OUTAGE else {"loading": loading, "low": -low, "high": high}
+                for kind, size in sizes.items():
+                    if flow and not idle and (kind not in extremes or size > extremes[kind][0]):
+                        extremes[kind] = size, outage, flow
+            to_confirm |= {(t, outage): (flow, checks.findings) for _, outage, flow in extremes.values()}
             checked.append(Checked(checks.findings, security))
+        if not self.dc:
+            confirm(flows, to_confirm)
         return checked
 
 

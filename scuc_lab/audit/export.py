@@ -1,8 +1,9 @@
-"""One state of a study as a pandapower network, which `runpp` solves to the same voltages."""
+"""States of a study as a pandapower network, which `runpp` solves to the same voltages."""
 
 from __future__ import annotations
 
 import copy
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,9 @@ import pandapower as pp
 
 from scuc_lab.audit.actions import checked_moves
 from scuc_lab.audit.findings import Findings
-from scuc_lab.audit.flows import Flow, PowerFlows
-from scuc_lab.case.system import BASE, NO_OUTAGE, Outage
+from scuc_lab.audit.flows import Flow, PowerFlows, State
+from scuc_lab.audit.stack import Stack
+from scuc_lab.case.system import BASE, NO_OUTAGE, Array
 from scuc_lab.errors import InputError
 from scuc_lab.study.study import Study
 
@@ -24,45 +26,42 @@ def to_pandapower(study: Study, hour: int, outage: str | None) -> Any:
     (flow,) = flows.solve([(t, lost)])
     if flow is None:
         raise InputError(f"In hour {hour}, {lost.name if outage else 'the base case'} has no power flow to hand over.")
-    net, plant = copy.deepcopy(study.case.network.passive), study.case.system.plant
-    if "tap_dependency_table" not in net.trafo:  # or `runpp` warns
-        net.trafo["tap_dependency_table"] = False
+    net = copy.deepcopy(as_stack(flows, [(t, lost)], [flow]).net)
     net.name = f"{study.case.name}, hour {hour}" + f", without {lost.name}" * (lost != NO_OUTAGE)
-    bus_of, branches = dict(zip(flows.nodes.tolist(), flows.buses, strict=True)), plant.grid.branches
-    for b, (table, index, _, _) in enumerate(branches.elements):
-        if b in lost.branches:
-            net[table].loc[index, "closed" if table == "switch" else "in_service"] = False
-        if table == "trafo":
-            net.trafo.loc[index, "vn_hv_kv"] *= flows.tap[t, b] / branches.tap[b]
-    shunts = plant.shunts
-    for name, node, mvar in zip(
-        shunts.names, shunts.node, (shunts.in_network - flows.shunt_on[t]) * shunts.mvar, strict=True
-    ):
-        if mvar:
-            pp.create_shunt(net, bus_of[node], mvar, name=f"switching {name}")
-    of_hour = study.case.system.hours[t]
-    load = of_hour.load_mw + 1j * of_hour.load_mvar - study.shed_mva[t]
-    if len(loaded := np.flatnonzero(load)):
-        pp.create_loads(net, [bus_of[node] for node in loaded], load[loaded].real, load[loaded].imag)
-    _add_units(net, study, t, lost, flow, bus_of)
     return net
 
 
-def _add_units(net: Any, study: Study, t: int, lost: Outage, flow: Flow, bus_of: dict[int, int]) -> None:
-    """With their outputs after the response. The largest that holds a voltage is its island's external grid."""
-    plant, units = study.case.system.plant, study.case.system.plant.units
-    holds, angle = flow.running & flow.held[units.node], np.nan_to_num(study.by_node("va_degree")[t])
-    slacks = {
-        int(max(here, key=lambda k: (units.regulates[k], units.capacity[k])))
-        for island in plant.islands(lost)
-        if len(here := np.flatnonzero(holds & np.isin(units.node, island.nodes)))
-    }
-    for k in np.flatnonzero(flow.running).tolist():
-        node, name = int(units.node[k]), units.names[k]
+def as_stack(flows: PowerFlows, states: Sequence[State], found: Sequence[Flow]) -> Stack:
+    """The states side by side in one net, with their loads, and with the units' outputs after the response."""
+    stack, study, hours = flows.stack(states), flows.study, [t for t, _ in states]
+    net, units, bus = stack.net, flows.plant.units, flows.buses_in(stack)
+    if "tap_dependency_table" not in net.trafo:  # or `runpp` warns
+        net.trafo["tap_dependency_table"] = False
+    load = np.array([flows.system.hours[t].load_mw + 1j * flows.system.hours[t].load_mvar for t in hours])
+    if (load := load - study.shed_mva[hours]).any():
+        pp.create_loads(net, bus[load != 0], load[load != 0].real, load[load != 0].imag)
+
+    running, p_mw, vm = (np.array([getattr(flow, name) for flow in found]) for name in ("running", "p_mw", "vm"))
+    slack, names = np.array([_slack_units(flows, flow) for flow in found]), np.array(units.names, object)
+    angle = np.nan_to_num(study.by_node("va_degree")[hours])
+    for s, k in np.argwhere(slack):
+        at, limits = (s, units.node[k]), {"min_q_mvar": units.q_min[k], "max_q_mvar": units.q_max[k]}
+        pp.create_ext_grid(net, bus[at], vm[at], angle[at], name=names[k], **limits)
+    s, k = np.nonzero(running & ~slack & units.regulates)
+    if len(k):
         limits = {"min_q_mvar": units.q_min[k], "max_q_mvar": units.q_max[k]}
-        if k in slacks:
-            pp.create_ext_grid(net, bus_of[node], flow.vm[node], angle[node], name=name, **limits)
-        elif units.regulates[k]:
-            pp.create_gen(net, bus_of[node], flow.p_mw[k], flow.vm[node], name=name, **limits)
-        else:
-            pp.create_sgen(net, bus_of[node], flow.p_mw[k], units.q_min[k], name=name)
+        pp.create_gens(net, bus[s, units.node[k]], p_mw[s, k], vm[s, units.node[k]], name=names[k], **limits)
+    s, k = np.nonzero(running & ~slack & ~units.regulates)
+    if len(k):
+        pp.create_sgens(net, bus[s, units.node[k]], p_mw[s, k], units.q_min[k], name=names[k])
+    return stack
+
+
+def _slack_units(flows: PowerFlows, flow: Flow) -> Array:
+    """A mask of the islands' external grids. Each is the largest unit that holds the voltage of its island's slack."""
+    units = flows.plant.units
+    slack = np.zeros(len(units.names), bool)
+    for node in np.flatnonzero(flow.slack):
+        here = np.flatnonzero(flow.running & (units.node == node))
+        slack[max(here, key=lambda k: (units.regulates[k], units.capacity[k]))] = True
+    return slack

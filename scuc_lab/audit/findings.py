@@ -10,7 +10,7 @@ import numpy as np
 
 from scuc_lab.case.system import BASE
 
-TOLERANCE = dict.fromkeys(("MW", "Mvar", "MVA", "MWh", "$"), 0.01)
+TOLERANCE = dict.fromkeys(("MW", "Mvar", "MVA", "MWh", "$", "$/MWh"), 0.01)
 TOLERANCE |= {"pu": 1e-5, "degrees": 1e-3, "h": 0, "outage": 0, "": 0}
 Key = tuple[int, str, str, str, str]  # hour, outage, kind, element and measure, as in shortfalls.csv
 
@@ -28,7 +28,7 @@ class Findings:
         self.missed[key] = self.missed.get(key, 0.0) + amount
 
     def take_in(self, other: Findings) -> None:
-        """Those of other states."""
+        """Add the findings of other states to these."""
         self.rows += other.rows
         self.cut_off |= other.cut_off
         for key, amount in (other.missed or {}).items():

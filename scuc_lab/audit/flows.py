@@ -1,4 +1,4 @@
-"""pandapower's power flow of a study's hours, before and after outages."""
+"""The power flows of a study's hours, before and after outages."""
 
 from __future__ import annotations
 
@@ -12,7 +12,6 @@ import numpy as np
 import pandapower as pp
 
 from scuc_lab.audit.near_base import BaseJacobian, NearBase
-from scuc_lab.audit.shared_slack import SharedSlack
 from scuc_lab.audit.solver import Buses, Solver
 from scuc_lab.audit.stack import Stack
 from scuc_lab.audit.units import has_ac_state
@@ -34,6 +33,7 @@ class Flow:
     running: Array  # [unit]
     p_mw: Array
     held: Array  # [node]: it has a unit that regulates
+    slack: Array
     served: Array  # not dropped
     vm: Array
     va_degree: Array
@@ -103,27 +103,14 @@ class PowerFlows:
             else:
                 yield from self._solve_in_full(list(chain.from_iterable(of_hours)))
 
-    def _batches(self, states: Sequence[State]) -> Iterator[Sequence[State]]:
+    def batches(self, states: Sequence[State]) -> Iterator[Sequence[State]]:
         size = max(BUSES_AT_ONCE // self.plant.grid.size, 1)
         return (states[start : start + size] for start in range(0, len(states), size))
 
     def _solve_in_full(self, states: Sequence[State]) -> Iterator[Flow | None]:
-        for batch in self._batches(states):
-            for state, flow in zip(batch, self._solve_by(Solver, batch), strict=True):
-                yield self._solve_by(SharedSlack, [state])[0] if flow is None and self._claims_a_flow(state) else flow
-
-    def _solve_by(self, steps: type[Solver], states: Sequence[State]) -> list[Flow | None]:
-        roles = self._roles(states)
-        return self._flows(states, roles, *self._solved(states, roles, steps))
-
-    def _claims_a_flow(self, state: State) -> bool:
-        """The study has AC voltages, and lists no collapse there."""
-        t, outage = state
-        return self.ac and not self.dc and outage.name not in self.listed_collapses(t)
-
-    def listed_collapses(self, t: int) -> list[str]:
-        listed = self.study.shortfalls
-        return sorted(listed.outage[(listed.kind == "collapse") & (listed.hour == t + 1)])
+        for batch in self.batches(states):
+            roles = self._roles(batch)
+            yield from self._flows(batch, roles, *self._solved(batch, roles))
 
     def _solve_near_base(self, states: Sequence[State]) -> Iterator[Flow | None]:
         """They are of one hour."""
@@ -133,7 +120,7 @@ class PowerFlows:
             yield from self._solve_in_full(states)
             return
         jacobian = BaseJacobian(solver)
-        for batch in self._batches(states):
+        for batch in self.batches(states):
             roles, kept = self._roles(batch), np.ones((len(batch), len(solver.model["branch"]) + 1), bool)
             for s, (_, outage) in enumerate(batch):
                 kept[s, in_model[list(outage.branches)]] = False
@@ -146,18 +133,16 @@ class PowerFlows:
             others = self._solve_in_full([state for state, flow in zip(batch, flows, strict=True) if flow is None])
             yield from (flow or next(others) for flow in flows)
 
-    def _solved(
-        self, states: Sequence[State], roles: _Roles, steps: type[Solver] = Solver
-    ) -> tuple[Solver, Array, Array]:
+    def _solved(self, states: Sequence[State], roles: _Roles) -> tuple[Solver, Array, Array]:
         """With the rows that each state's nodes and branches have in pandapower's model."""
         with quietly():
-            model, branches = (stack := self._stack(states)).convert(), self.plant.grid.branches
+            model, branches = (stack := self.stack(states)).convert(), self.plant.grid.branches
         in_model, rows = stack.model_branches(branches.elements), np.full(roles.held.shape, -1)
         for ends, column in ((branches.from_node, 0), (branches.to_node, 1)):  # for nodes that are no buses
             s, b = np.nonzero(in_model >= 0)
             rows[s, ends[b]] = model["branch"][in_model[s, b], column].real
         rows[:, self.nodes] = stack.model_buses(self.buses)
-        solver = steps(model, self._buses(states, roles, rows, len(model["bus"])), self.dc)
+        solver = Solver(model, self._buses(states, roles, rows, len(model["bus"])), self.dc)
         solver.run(self._start(states, rows, len(model["bus"])))
         return solver, rows, in_model
 
@@ -173,7 +158,8 @@ class PowerFlows:
         p_mw = roles.scheduled_mw + used * np.where(used >= 0, roles.up_mw, roles.down_mw)
         q_mvar = BASE_MVA * by_node(solver.q) * roles.held + self._by_node(self._fixed_mvar(roles))
         flows = BASE_MVA * np.c_[solver.branch_flows(), [0, 0]][:, in_model]
-        parts = roles.running, p_mw, roles.held, roles.served, np.abs(voltage), np.degrees(np.angle(voltage)), q_mvar
+        polar = np.abs(voltage), np.degrees(np.angle(voltage))
+        parts = roles.running, p_mw, roles.held, roles.slack, roles.served, *polar, q_mvar
         found = zip(*parts, BASE_MVA * by_node(solver.unbalanced), *flows, strict=True)
         self.base |= {t: own for (t, outage), own in zip(states, voltage, strict=True) if outage.name == BASE}
         failed: Array = by_node(solver.failed).sum(axis=1) > 0
@@ -211,7 +197,6 @@ class PowerFlows:
             by_bus(np.where(limited[:, None], self._by_node(roles.running * units.regulates * limit), none)) / BASE_MVA
             for limit, none in ((units.q_min, -np.inf), (units.q_max, np.inf))
         )
-        lost_mw = (self.p_mw[hours] - roles.scheduled_mw).sum(axis=1, keepdims=True)
         return Buses(
             injected + by_bus(self.study.shed_mva[hours] - load) / BASE_MVA,
             by_bus(np.where(roles.held, self.setpoint[hours], np.nan), np.nan),
@@ -220,7 +205,6 @@ class PowerFlows:
             q_max,
             per_unit(roles.up_mw),
             per_unit(roles.down_mw),
-            by_bus(roles.slack * lost_mw) / BASE_MVA,
         )
 
     def _left_running(self, outage: Outage) -> Array:
@@ -261,20 +245,28 @@ class PowerFlows:
         moves = np.array([self.moves.get(state, 0 * self.p_mw[0]) for state in states])
         return _Roles(running, scheduled + moves, up, down, held, slack, served)
 
-    def _stack(self, states: Sequence[State]) -> Stack:
+    def stack(self, states: Sequence[State]) -> Stack:
         """The passive network of each state: its outage, taps and shunts."""
         stack, hours = Stack(self.network.passive, len(states)), [t for t, _ in states]
         net, branches, shunts = stack.net, self.plant.grid.branches, self.plant.shunts
         lost = defaultdict(list)
         for s, (_, outage) in enumerate(states):
             for table, index, _, _ in (branches.elements[b] for b in outage.branches):
-                lost[table].append(s * len(stack.single[table]) + stack.single[table].index.get_loc(index))
-        for table, out in lost.items():
+                lost[table].append((s, index))
+        for table, pairs in lost.items():
+            copies, indices = np.transpose(pairs)
+            out = stack.rows(table, indices)[copies, np.arange(len(pairs))]
             net[table].loc[out, "closed" if table == "switch" else "in_service"] = False
         if tapped := [b for b, element in enumerate(branches.elements) if element[0] == "trafo"]:
             rows = stack.rows("trafo", [branches.elements[b][1] for b in tapped]).ravel()
             net.trafo.loc[rows, "vn_hv_kv"] *= (self.tap[hours][:, tapped] / branches.tap[tapped]).ravel()
-        if shunts.names:
-            buses = stack.rows("bus", [self.buses[np.searchsorted(self.nodes, node)] for node in shunts.node])
-            pp.create_shunts(net, buses.ravel(), ((shunts.in_network - self.shunt_on[hours]) * shunts.mvar).ravel())
+        if (mvar := (shunts.in_network - self.shunt_on[hours]) * shunts.mvar).any():
+            names = [f"switching {shunts.names[j]}" for j in np.nonzero(mvar)[1]]
+            pp.create_shunts(net, self.buses_in(stack)[:, shunts.node][mvar != 0], mvar[mvar != 0], name=names)
         return stack
+
+    def buses_in(self, stack: Stack) -> Array:
+        """[state, node]: the index of the node's bus in the stack's net, or −1 for a node that is no bus."""
+        buses = np.full((stack.copies, self.plant.grid.size), -1)
+        buses[:, self.nodes] = stack.rows("bus", self.buses)
+        return buses

@@ -2,7 +2,7 @@
 
 The lost branch and the voltages that are let go change only a few of its rows, which a small dense system makes up
 for. The steps need not be exact, since a state counts only once the mismatch of its own admittances is gone. One that
-does not get there is `failed`, and is for pandapower's own steps to judge.
+does not get there is `failed`, and is solved again with exact steps.
 """
 
 from __future__ import annotations
@@ -33,6 +33,9 @@ class BaseJacobian:
         self.counts = np.r_[base.live & ~self.reference, base.live & ~base.holding]
         square = sparse.diags(1.0 * self.counts) @ jacobian + sparse.diags(1.0 * ~self.counts)
         self.lu = splu(square.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.001, options={"SymmetricMode": True})
+        # By row: the MW that the reference would have to give, if that row's power were drawn.
+        at_reference = jacobian[np.flatnonzero(self.reference)].sum(axis=0).A1
+        self.costs_mw = np.r_[self.reference, 0 * self.reference] - self.lu.solve(at_reference, "T") * self.counts
         self.q_rows = jacobian[self.size + self.held]
         self.by_setpoint = self.answer_to(self.size + self.held)
         self.q_by_setpoint = self.q_rows @ self.by_setpoint
@@ -67,9 +70,8 @@ class NearBase(Solver):
     def __init__(self, jacobian: BaseJacobian, kept: Array, buses: Buses) -> None:
         super().__init__(jacobian.stacked(kept), buses, dc=False)
         self.jacobian, count, size = jacobian, len(kept), jacobian.size
-        self.reference = np.tile(jacobian.reference, count)
         unforeseen = self._total(self.holding & ~np.tile(jacobian.base.holding, count)) > 0
-        self.failed = self.live & ((self._total(self.reference) != 1) | unforeseen)
+        self.failed = self.live & ((self._total(np.tile(jacobian.reference, count)) != 1) | unforeseen)
 
         # A branch to a part that is dead may stay in the Jacobian: that part then asks for nothing.
         parts, self.local = jacobian.of_branches(kept.argmin(axis=1))
@@ -83,23 +85,27 @@ class NearBase(Solver):
         is_end = self.local[:, :, None] == size + jacobian.held
         self.q_by_lost = (jacobian.q_rows @ answers).T.reshape(count, LOCAL, -1) - is_end
 
-    def _reference(self) -> Array:
-        return self.reference
-
     def _needed_for(self, going: Array) -> Array:
         return np.flatnonzero(np.repeat(going.reshape(-1, self.jacobian.size).any(axis=1), self.jacobian.size))
 
     def _part(self, rows: Array) -> Self:
         part, states = super()._part(rows), rows[:: self.jacobian.size] // self.jacobian.size
-        part.reference = self.reference[rows]
         for name in ("local", "lost", "answers", "own", "by_setpoint", "q_by_lost"):
             setattr(part, name, getattr(self, name)[states])
         return part
 
+    def _after_sharing(self, going: Array) -> Array:
+        """Change each island's imbalance by what the step will need. Returns the mismatch that is left."""
+        off, shares = self._mismatch(), self._shares()
+        by_p, by_q = np.tile(self.jacobian.costs_mw.reshape(2, -1), len(going) // self.jacobian.size)
+        more = np.where(going, -self._total(by_p * off.real + by_q * off.imag) / self._total(by_p * shares), 0)
+        self.lacking = self.lacking + more
+        return off + more * shares
+
     def _step(self, rows: Array) -> None:
         jacobian, size, going = self.jacobian, self.jacobian.size, np.zeros(len(self.live), bool)
         going[rows] = True
-        off = np.where(going, self._wanted() - self.voltage * np.conj(self.y @ self.voltage), 0).reshape(-1, size)
+        off = np.where(going, self._after_sharing(going), 0).reshape(-1, size)
         states = np.flatnonzero(going.reshape(-1, size).any(axis=1))
         off, each = off[states], np.arange(len(states))[:, None]
         step = jacobian.lu.solve((np.c_[off.real, off.imag] * jacobian.counts).T).T

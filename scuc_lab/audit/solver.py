@@ -1,7 +1,7 @@
-"""pandapower's solver on a stack of states, with the rules of security applied between its steps. Per unit.
+"""The audit's own power flow: Newton's method on pandapower's admittances, for a stack of states. Per unit.
 
-`runpp` could not follow them: its distributed slack takes one island at a time and has no limit, and a unit that
-reached a reactive limit never takes its voltage back.
+`runpp` cannot follow the rules of security. Its distributed slack takes one island at a time and has no limit, and
+a unit that reached a reactive limit never takes its voltage back. So `runpp` confirms what this iteration finds.
 """
 
 from __future__ import annotations
@@ -14,29 +14,23 @@ from typing import Any, Self
 import numpy as np
 from pandapower.pypower import idx_brch, idx_bus
 from pandapower.pypower.dcpf import dcpf
+from pandapower.pypower.dSbus_dV import dSbus_dV
 from pandapower.pypower.makeBdc import makeBdc
 from pandapower.pypower.makeYbus import makeYbus
-from pandapower.pypower.newtonpf import newtonpf
-from scipy.sparse import coo_array
+from scipy import sparse
 from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import spsolve
 
 from scuc_lab.case.system import BASE_MVA, Array
 
 TOLERANCE = 1e-8  # of the mismatch at any bus
-SETTLED = 1e-6  # what pandapower's reference bus may still carry once the imbalance is shared
 MOST_STEPS, MOST_SWITCHES = 20, 40  # steps count from the last switch
-SETTLING = 0.95  # a step that leaves less than this share of the imbalance does not count
-SWING, SWINGS_TO_DAMP = 0.5, 3  # an imbalance that comes back reversed by this share, this often, is taken by halves
-MVAR_PER_MW = 3  # how far a reactive output may still move, for each MW of imbalance that is not yet shared
-NEARLY = 1e-2  # mismatch below which reactive outputs and the slack's power mean something
-SWITCH_SINGLY_AFTER = 6
+LONGEST_STEP = 0.5  # radians, or the logarithm of a voltage; a longer step can jump past the solution
+NEARLY = 1e-2  # mismatch below which reactive outputs mean something
+SWITCH_SINGLY_AFTER = 6  # rounds, since switching all units at once can cycle
 LEAST_VM = 0.5  # a solution below it is on the unstable side
 STILL_GOING = 0.6  # once a smaller share of the buses is, the others are set aside
 _FOUND = "voltage", "q", "lacking", "at_limit", "failed"
-ONE_STEP = {
-    **dict.fromkeys(("numba", "voltage_depend_loads", "distributed_slack", "v_debug", "use_umfpack"), False),
-    **{"algorithm": "nr", "tolerance_mva": 0.0, "max_iteration": 1, "permc_spec": None},
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +44,6 @@ class Buses:
     q_max: Array
     up: Array  # the room from which its units cover a shortage, and a surplus
     down: Array
-    expected: Array  # a first guess at its part of its island's imbalance
 
 
 class Solver:
@@ -59,13 +52,13 @@ class Solver:
     def __init__(self, model: dict[str, Any], buses: Buses, dc: bool) -> None:
         self.model, self.buses, self.dc, size = model, buses, dc, len(model["bus"])
         self.ends = model["branch"][:, [idx_brch.F_BUS, idx_brch.T_BUS]].real.astype(int).T
-        graph = coo_array((np.ones(self.ends.shape[1]), self.ends), (size, size))
+        graph = sparse.coo_array((np.ones(self.ends.shape[1]), self.ends), (size, size))
         self.islands, self.island = connected_components(graph, directed=False)
         self.y, self.y_from, self.y_to = makeYbus(model["baseMVA"], model["bus"], model["branch"])
         self.given = buses.injected - (model["bus"][:, idx_bus.PD] + 1j * model["bus"][:, idx_bus.QD]) / BASE_MVA
         self.live, self.at_limit = self._total(buses.slack) > 0, np.zeros(size, int)
         self.most, self.least = self._total(buses.up), -self._total(buses.down)
-        self.lacking = self._total(buses.expected)
+        self.lacking = self._total(model["bus"][:, idx_bus.GS] / BASE_MVA - self.given.real)  # without losses, so far
         self.failed, self.q = np.zeros(size, bool), np.zeros(size)
 
     def _total(self, by_bus: Array) -> Array:
@@ -97,6 +90,16 @@ class Solver:
         q = np.where(self.at_limit > 0, buses.q_max, np.where(self.at_limit < 0, buses.q_min, 0))
         return self.given + used * np.where(used >= 0, buses.up, buses.down) + self.unbalanced + 1j * q
 
+    def _mismatch(self) -> Array:
+        """By bus, complex: what it should inject, less what it does at the present voltages."""
+        return self._wanted() - self.voltage * np.conj(self.y @ self.voltage)
+
+    def _shares(self) -> Array:
+        """By bus, the part that it would cover of one more MW that its island lacks."""
+        within = (self.least < self.lacking) & (self.lacking < self.most)
+        room = np.where(within, np.where(self.lacking >= 0, self.buses.up, self.buses.down), self.buses.slack)
+        return room / self._total(room)
+
     def run(self, start: Array | None) -> None:
         """Without a `start`, the angles start from the DC power flow."""
         with np.errstate(all="ignore"), warnings.catch_warnings():
@@ -123,47 +126,33 @@ class Solver:
         return np.nan_to_num(dcpf(self.b, self._wanted().real - self.drawn, zeros, slack, free[:0], free))
 
     def _run_dc(self) -> None:
-        self.lacking = self._total(self.model["bus"][:, idx_bus.GS] / BASE_MVA - self.given.real)
         self.angle = self._dc_angles()
         self.voltage = np.exp(1j * self.angle)
 
-    def _reference(self) -> Array:
-        """pandapower's must hold its voltage. It is our slack, unless that has let go."""
-        rank = np.where(self.holding, np.where(self.buses.slack, np.inf, np.arange(len(self.live))), -1).clip(max=1e18)
-        return self.holding & (rank == self._largest(rank))
-
     def _run_ac(self) -> None:
-        size = len(self.live)
-        self.switches = np.zeros(size, int)
+        self.switches = np.zeros(len(self.live), int)
         self._hold()
-        self._iterate(self.live & ~self.failed, np.zeros(size, int), np.ones(size), np.zeros(size), np.zeros(size, int))
+        self.lacking = self.lacking - self._total(self._mismatch().real * self.live)
+        self._iterate(self.live & ~self.failed, np.zeros(len(self.live), int))
 
-    def _iterate(self, going: Array, steps: Array, gain: Array, before: Array, swings: Array) -> None:
+    def _iterate(self, going: Array, steps: Array) -> None:
+        """Take steps on the islands that are still `going`, until each has converged or failed."""
         while True:
-            power, reference = self.voltage * np.conj(self.y @ self.voltage), self._reference()
-            self.q, off = (power - self.given).imag, power - self._wanted()
-            error = self._largest(np.maximum(np.abs(off.real) * ~reference, np.abs(off.imag) * ~self.holding))
-            more = self._total(off.real * self.live)  # the mismatches that a step will remove change the losses little
-            near = going & (error < NEARLY)
-            # Where much of each further MW is lost on the way, the imbalance settles slowly, or swings.
-            gaining = near & (np.abs(before) > SETTLED) & (np.abs(more) < SETTLING * np.abs(before))
-            swings = np.where(near, (swings + 1) * (more * before < -SWING * before**2), swings)
-            gain, swings = np.where(swings == SWINGS_TO_DAMP, gain / 2, gain), swings % SWINGS_TO_DAMP
-            self.lacking, before = self.lacking + np.where(near, gain * more, 0), np.where(near, more, before)
-            # While the reference bus carries the imbalance, a switch can lead to a second, lower solution.
-            doubt = np.maximum(np.maximum(error, MVAR_PER_MW * np.abs(more)), 10 * TOLERANCE)
-            switched = self._switch(np.where(near & (np.abs(more) < NEARLY), doubt, np.inf))
-            steps, lowest = np.where(switched, 0, steps + ~gaining), -self._largest(-np.abs(self.voltage))
-            settled = (error < TOLERANCE) & (np.abs(more) < SETTLED) & ~switched
+            off = self._mismatch()
+            self.q = (self._wanted() - off - self.given).imag
+            error = self._largest(np.maximum(np.abs(off.real), np.abs(off.imag) * ~self.holding))
+            switched = self._switch(np.where(going & (error < NEARLY), np.maximum(error, 10 * TOLERANCE), np.inf))
+            steps, lowest = np.where(switched, 0, steps + 1), -self._largest(-np.abs(self.voltage))
+            converged = (error < TOLERANCE) & ~switched
             lost = (steps > MOST_STEPS) | (self.switches > MOST_SWITCHES) | (lowest < LEAST_VM / 2) | (error > 1e6)
-            self.failed |= going & np.where(settled, lowest <= LEAST_VM, lost)
-            going &= ~settled & ~lost
+            self.failed |= going & np.where(converged, lowest <= LEAST_VM, lost)
+            going &= ~converged & ~lost
             if not going.any():
                 return
             self._step(np.flatnonzero(going))
             if len(rows := self._needed_for(going)) < STILL_GOING * len(going):
                 rest = self._part(rows)
-                rest._iterate(going[rows], steps[rows], gain[rows], before[rows], swings[rows])
+                rest._iterate(going[rows], steps[rows])
                 for name in _FOUND:
                     getattr(self, name)[rows] = getattr(rest, name)
                 return
@@ -177,7 +166,7 @@ class Solver:
         for name in (*_FOUND, "island", "given", "live", "most", "least", "switches"):
             setattr(part, name, getattr(self, name)[rows])
         part.buses = Buses(*(values[rows] for values in vars(self.buses).values()))
-        part.y, part.model = self.y[rows][:, rows], self.model | {"bus": self.model["bus"][rows]}
+        part.y = self.y[rows][:, rows]
         return part
 
     def _hold(self) -> None:
@@ -198,24 +187,28 @@ class Solver:
         self._hold()
         return switched
 
-    def _newton(self, rows: Array, tables: dict[str, Array], **options: bool) -> Array:
-        """These buses' voltages after one of pandapower's steps. `tables` replace those of the model."""
-        reference, holding, voltage = self._reference()[rows], self.holding[rows], self.voltage[rows]
-        if reference.all():
-            return voltage
-        kinds = (np.flatnonzero(kind) for kind in (reference, holding & ~reference, ~holding))
-        model = self.model | {**tables, "internal": {}}
-        return newtonpf(self.y[rows][:, rows], self._wanted()[rows], voltage, *kinds, model, ONE_STEP | options)[0]
-
     def _step(self, rows: Array) -> None:
-        """One island whose matrix is singular spoils the step of all, so the stack is halved until it stands alone."""
-        voltage, islands = self._newton(rows, {"bus": self.model["bus"][rows]}), np.unique(self.island[rows])
-        if np.isfinite(voltage).all() or len(islands) == 1:
-            self.voltage[rows] = voltage
+        """One Newton step of these buses. A slack's angle stays, and its island's imbalance is the unknown instead."""
+        count, island, slack, free = len(rows), self.island[rows], self.buses.slack[rows], ~self.holding[rows]
+        slack_of = np.zeros(self.islands, int)
+        slack_of[island[slack]] = np.flatnonzero(slack)
+        by_vm, by_va = dSbus_dV(self.y[rows][:, rows], self.voltage[rows])
+        shared = sparse.csr_matrix((self._shares()[rows], (np.arange(count), slack_of[island])), (count, count))
+        by_va, by_vm = by_va @ sparse.diags(1.0 * ~slack) - shared, by_vm[:, free]
+        jacobian = sparse.bmat([[by_va.real, by_vm.real], [by_va[free].imag, by_vm[free].imag]], "csc")
+        off, change = self._mismatch()[rows], np.zeros(len(self.live), complex)  # of each voltage's logarithm
+        step = spsolve(jacobian, np.r_[off.real, off.imag[free]])
+        if not np.isfinite(step).all() and len(islands := np.unique(island)) > 1:
+            # One island whose matrix is singular spoils the step of all, so the stack is halved until it stands alone.
+            first = island < islands[len(islands) // 2]
+            self._step(rows[first])
+            self._step(rows[~first])
             return
-        first = self.island[rows] < islands[len(islands) // 2]
-        self._step(rows[first])
-        self._step(rows[~first])
+        change[rows] = 1j * step[:count] * ~slack
+        change[rows[free]] += step[count:] / np.abs(self.voltage[rows[free]])
+        length = np.minimum(LONGEST_STEP / self._largest(np.abs(change)), 1)
+        self.voltage[rows] *= np.exp(length * change)[rows]
+        self.lacking[rows] += length[rows] * step[slack_of[island]]
 
     def branch_flows(self) -> Array:
         """[end, branch], complex. A dead branch carries nothing."""

@@ -27,10 +27,13 @@ class Stack:
         self.single, self.copies, self.net = single, copies, copy.copy(single)
         for name, table in single.items():
             if isinstance(table, pd.DataFrame):
-                self.net[name] = self._repeated(name) if name in PASSIVE and len(table) else table.copy()
+                self.net[name] = self._repeated(name) if name in PASSIVE and len(table) and copies > 1 else table.copy()
 
     def rows(self, table: str, indices: Sequence[int]) -> Array:
-        """[copy, element]: where elements of the single network stand in the stacked table."""
+        """[copy, element]: the indices that elements of the single network have in the stack. One copy keeps them."""
+        return self._positions(table, indices) if self.copies > 1 else np.array([indices], int)
+
+    def _positions(self, table: str, indices: Sequence[int]) -> Array:
         position = self.single[table].index.get_indexer(indices)
         return position + len(self.single[table]) * np.arange(self.copies)[:, None]
 
@@ -51,7 +54,7 @@ class Stack:
         for b, (table, _, near, far) in enumerate(elements):
             kinds[table, SIDES[table].index((near, far))].append(b)
         for (table, winding), members in kinds.items():
-            own = self.rows(table, [elements[b][1] for b in members])
+            own = self._positions(table, [elements[b][1] for b in members])
             if table == "switch":  # only those that are closed and have an impedance are branches
                 closed = np.asarray(net._impedance_bb_switches)
                 own = np.where(closed, np.cumsum(closed) - 1, -1)[own]

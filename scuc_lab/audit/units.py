@@ -48,12 +48,23 @@ def check_units(study: Study, findings: Findings) -> None:
     harmless = (system.p_max == 0) & (system.forced == 0) & ~(units.regulates & has_ac_state(study))
     findings.equal("forced state", names, on, "", np.where(harmless, np.nan, system.forced))
     _check_reserve(study, on, findings)
+    _check_stated_load(study, findings)
     if not has_ac_state(study):  # then there are no losses
         in_shunts = BASE_MVA * system.plant.grid.shunt.real.sum() * (study.options.network == "dc")
         load = system.net_load_mw.sum(axis=1, keepdims=True) + in_shunts
         supply = p_mw.sum(axis=1, keepdims=True) + study.shed_mva.real.sum(axis=1, keepdims=True)
         findings.equal("real power balance", ["the system"], supply, "MW", load)
     check_over_time(study, findings)
+
+
+def _check_stated_load(study: Study, findings: Findings) -> None:
+    """Buses that switches join share a node, whose load stands at the first of them."""
+    grid, hours = study.case.system.plant.grid, study.case.system.hours
+    names, nodes = [f"bus {name}" for name in grid.node_of], list(grid.node_of.values())
+    is_first = [grid.node_names[node] == name for name, node in grid.node_of.items()]
+    for column, measure in (("load_mw", "MW"), ("load_mvar", "Mvar")):
+        load = np.array([getattr(hour, column)[nodes] for hour in hours]) * is_first
+        findings.equal(f"stated {column}", names, study.by_bus(column), measure, load)
 
 
 def check_over_time(study: Study, findings: Findings) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import json
 import tempfile
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +33,7 @@ from scuc_lab.study.columns import (
     ZERO_IF_ABSENT,
     typed,
 )
+from scuc_lab.study.derived import derived_tables, misstated
 from scuc_lab.study.study import Audit, Study
 
 FORMAT_VERSION = 3
@@ -73,10 +74,7 @@ def summary(study: Study) -> dict[str, Any]:
 def all_tables(study: Study) -> dict[str, pd.DataFrame]:
     tables = {name: getattr(study, name) for name in TABLES if name not in OF_RESOURCES or _has(study.case, name)}
     tables = {name: table for name, table in tables.items() if name not in OPTIONAL or len(table)}
-    if not study.schedule.empty:
-        tables |= {"prices": study.prices, "settlement": study.settlement}
-        tables |= {"curtailment": study.curtailment} if len(study.curtailment) else {}
-    return tables | {name: getattr(study.audit, name) for name in AUDIT_TABLES if study.audit}
+    return tables | derived_tables(study) | {name: getattr(study.audit, name) for name in AUDIT_TABLES if study.audit}
 
 
 def _has(case: Case, table: str) -> bool:
@@ -161,7 +159,8 @@ def load_study(folder: str | Path, *, case: Case | None = None) -> Study:
         raise
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{folder / 'summary.json'} is damaged: {error!r}.") from None
-    return Study(_as_solved(case or load_case(folder / "case"), tables["branches"]), **facts, **tables, audit=audit)
+    study = Study(_as_solved(case or load_case(folder / "case"), tables["branches"]), **facts, **tables, audit=audit)
+    return replace(study, misstated=tuple(misstated(study, folder, stated)))
 
 
 def case_or_study(source: str | Path) -> Case | Study:

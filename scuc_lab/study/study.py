@@ -95,6 +95,7 @@ class Study:
     is_real_time: bool = False  # each hour was dispatched when its load and availability became known
     gap: float | None = None  # the share of the cost that the master has not ruled out; on AC it is an estimate
     approximate_hours: tuple[int, ...] = ()  # those whose solve did not converge
+    misstated: tuple[tuple[str, str], ...] = ()  # each file of its folder that its tables contradict, and how
 
     def __post_init__(self) -> None:
         if self.certified_bound is not None and (self.proved_gap or 0) < -ROUNDING:
