@@ -33,6 +33,7 @@ class Search:
         self.checks, self.master, self.groups, self.epsilon, self.quick = checks, checks.master, groups, epsilon, quick
         self.last: tuple[Proposal, Results] | None = None  # the last commitment that met every outage
         self.best_cost, self.fruitless = np.inf, 0
+        self.has_branched = False  # in the last free search
         self.has_many_outages = max(map(len, checks.system.outages)) > MANY_OUTAGES
         self.staged: set[str] = set()  # the commitments that have been through a stage
         self.beyond_repair: dict[str, float] = {}  # by commitment: the cost at which no repair was found to pay
@@ -51,6 +52,8 @@ class Search:
             self.fruitless += 1 if promises_much else MOST_FRUITLESS
             if proposal := self._through_stages(found, target):
                 return proposal
+        if self.quick and best and not self.has_branched and self.checks.lower_estimate < target:
+            self._branch(gap, target)  # only dives were made, and they rule nothing out
         has_ended = self.quick or self.checks.lower_estimate >= target
         return self._again(best) if best and has_ended else None
 
@@ -107,16 +110,22 @@ class Search:
         checks.lower_estimate = max(checks.lower_estimate, master.relaxed_bound())
         if checks.lower_estimate >= target:
             return None
-        found = master.dive(target) if target < np.inf else self._first_dive()
+        found, self.has_branched = master.dive(target) if target < np.inf else self._first_dive(), False
         if found is None or digest(found.commitment) in checks.tried:
-            if self.quick:
-                found = master.branch_briefly(gap, target, checks.lower_estimate) or found
-            else:
-                gap = max(gap, self.epsilon - checks.fineness) if target < np.inf else gap
-                found = master.solve(gap, target, round_first=False)
-            checks.lower_estimate = max(checks.lower_estimate, master.ruled_out(target))
+            found = self._branch(gap, target) or (found if self.quick else None)
         promise = dollars(found.total) if found else "nothing better"
         log.info("A free search promises %s. The lower estimate is %s.", promise, dollars(checks.lower_estimate))
+        return found
+
+    def _branch(self, gap: float, target: float) -> Proposal | None:
+        """Branch and bound, which raises the lower estimate. In a quick search it is brief, and often not needed."""
+        checks, master, self.has_branched = self.checks, self.master, True
+        if self.quick:
+            found = master.branch_briefly(gap, target, checks.lower_estimate)
+        else:
+            gap = max(gap, self.epsilon - checks.fineness) if target < np.inf else gap
+            found = master.solve(gap, target, round_first=False)
+        checks.lower_estimate = max(checks.lower_estimate, master.ruled_out(target))
         return found
 
     def _first_dive(self) -> Proposal | None:
