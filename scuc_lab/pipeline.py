@@ -29,7 +29,7 @@ from scuc_lab.explain.bound import certified_bound
 from scuc_lab.explain.causes import Unsecurable, causes_of
 from scuc_lab.explain.idle import idle_units
 from scuc_lab.explain.infeasibility import explain_beyond_help, explain_causes
-from scuc_lab.explain.limits import limit_tables
+from scuc_lab.explain.limits import explain_angle_limits, limit_tables
 from scuc_lab.explain.price_parts import take_prices_apart
 from scuc_lab.explain.reasons import Reasons
 from scuc_lab.options import Options
@@ -112,9 +112,10 @@ class Solver:
         messages = list(study.messages)
         with survived("Explaining the causes", messages):
             if self.options.shortfalls == "price" and study.status != "infeasible":
-                messages += explain_beyond_help(study.causes)
+                messages += explain_beyond_help(study.causes, case)
             else:
-                messages += explain_causes(study.causes, study.status == "infeasible")
+                messages += explain_causes(study.causes, case, study.status == "infeasible")
+            messages += explain_angle_limits(study)
         with survived("Explaining why units run", messages):
             if found.schedule and not found.schedule.fictitious:
                 reasons = Reasons(study, self.afterwards).table(trials=not self.clock.should_stop())

@@ -228,3 +228,19 @@ def test_a_wide_gap_is_reported_as_it_is(reference_data):
     assert study.certified_bound < 17_552
     assert study.proved_gap == pytest.approx(0.1455, abs=5e-4)
     assert "14.5" in repr(study)
+
+
+def test_an_unrated_line_keeps_a_margin_from_the_stability_limit():
+    """At 1.05 pu and 80°, a reactance of 1 pu carries 110.25 sin 80° MW."""
+    wide = {"q_min_mvar": -500, "q_max_mvar": 500}
+    units = [unit("A", 1, 10, 300, **wide), unit("B", 2, 50, 300, **wide)]
+    study = sl.solve(case_of(units, [200], network([(1, 2, 0, 1, 9999)], {2: 200})))
+    assert (study.status, study.audit.passed) == ("solved", True)
+    assert study.by_unit("p_mw")[0, 0] == pytest.approx(110.25 * np.sin(np.radians(80)), abs=0.01)
+    assert "limited at line 1-2 by an angle of 80°" in " ".join(study.messages)
+
+
+def test_no_angle_limits_a_dc_network():
+    """The line is at 20 radians, which on DC means nothing."""
+    study = sl.solve(case_of([unit("A")], [100], network([(1, 2, 0, 20, 9999)], {2: 100})), network="dc")
+    assert (study.status, study.total_cost) == ("solved", pytest.approx(2000))

@@ -83,3 +83,11 @@ def test_full_n_minus_1_on_rts24_names_line_6_10(tmp_path, capsys):
 def test_an_outage_that_was_left_out_is_named_in_the_saved_result(three_bus, tmp_path):
     study = sl.load_study(sl.solve(three_bus, without=["line 1-3"]).save(tmp_path / "out"))
     assert any("Left out" in message and "line 1-3" in message for message in study.messages)
+
+
+def test_units_that_are_forced_off_on_an_island_are_named():
+    forced = [{"unit": "A", "on": 1}, {"unit": "B", "on": 0}]
+    net = network([(1, 2, 0, 0.01, 999)], {1: 30, 2: 30})
+    study = sl.solve(case_of([unit("A"), unit("B", 2)], [60], net, ["line 1-2"], forced=forced))
+    assert study.status == "infeasible"
+    assert "Unit B is forced off in hour 1, and could otherwise help" in " ".join(study.messages)

@@ -112,6 +112,29 @@ def test_days_on_which_the_clocks_change(day, zone, count, with_offset):
     assert "the clocks are taken to go" in case.notes[0]
 
 
+@pytest.mark.parametrize(("first", "lengths"), [("2027-03-27", [24, 23, 24]), ("2027-10-30", [24, 25, 24])])
+@pytest.mark.parametrize("with_offset", [True, False])
+def test_days_end_at_midnight_across_a_change_of_the_clocks(first, lengths, with_offset, tmp_path):
+    hours = stamps(first, sum(lengths), zone="Europe/Madrid")
+    case = sl.load_case(read(hours if with_offset else hours.tz_localize(None)).save(tmp_path / "case"))
+    assert [len(day) for day in case.days] == lengths
+    third = case.with_day(3)
+    assert (loads(third)[0], third.time_of(1).hour, len(third.hours)) == (100 + sum(lengths[:2]), 0, 24)
+
+
+def test_a_simulation_follows_the_clocks(tmp_path):
+    load = {"time": stamps("2027-03-28", 47, zone="Europe/Madrid"), "load_mw": [50] * 23 + [80] * 24}
+    days = sl.simulate(BASE.replace(load=load), tmp_path / "out").days
+    assert (days.total_cost.tolist(), days.first_hour.tolist()) == (pytest.approx([23_000, 38_400]), [1, 24])
+
+
+@pytest.mark.parametrize("spelling", ["%d/%m/%Y %H:%M", "%m/%d/%Y %H:%M"])
+def test_a_date_that_could_be_in_two_months_follows_the_load(spelling):
+    hours = stamps("2027-04-05", 3)
+    case = read(hours, actual_load={"time": hours.strftime(spelling), "load_mw": [7, 8, 9]})
+    assert case.actual_load[["hour", "load_mw"]].to_numpy().tolist() == [[1, 7], [2, 8], [3, 9]]
+
+
 def test_a_day_of_25_hours_by_the_clock_alone():
     assert loads(read([*clock(0, 3), *clock(2, 22)])) == list(range(100, 125))
 

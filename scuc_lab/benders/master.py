@@ -190,10 +190,12 @@ class Master:
         held = [*m.discharge.values(), *m.charge.values(), *(m.runs_backward[at] for at in directions)]
         return self.milp.holding(held, values, 1e-6)
 
-    def energy_value(self, commitment: Commitment) -> Array | None:
-        """[hour, store]: what one more MWh in it is worth under this commitment, as far as the cuts tell."""
-        with self.held_to(commitment):
-            return self.duals_by_hour(self.model.energy_carried) if self.relaxed_bound() > -np.inf else None
+    def shadow_prices(self, rows: Any, *shape: int) -> Array:
+        """[hour, ...]: what easing each of these inequalities would save. A row's index is its place in `shape`."""
+        found = np.zeros((*shape, len(self.model.hours)))
+        for index, dual in zip(rows, self.milp.duals(rows), strict=True):
+            found[index] = abs(dual)
+        return np.moveaxis(found / getattr(self.model, "hour_weights", 1.0), -1, 0)
 
     def duals_by_hour(self, rows: Any) -> Array:
         """As if each hour's scenario were certain."""

@@ -163,7 +163,7 @@ def _hour(
     rating, unknown = np.zeros((1, len(tap), 2)), by_node + np.nan
     missing_price = system.shortfall_prices.reserve * (shed_mw is not None)
     for_reserve = (awards_mw * system.plant.products.price).sum() + missing_price * missing_mw(hour, awards_mw).sum()
-    none = by_node, 0 * tap, by_unit, by_unit, by_unit, 0 * tap, by_unit[0]
+    none = by_node, by_node, 0 * tap, by_unit, by_unit, by_unit, 0 * tap, by_unit[0]
     return HourResult(
         setting=Setting(hour, on, proposal.commitment.shunt_on[t], on * hour.p_min, on * hour.p_max, 0.0),
         outages=(),

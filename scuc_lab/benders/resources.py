@@ -11,13 +11,11 @@ from dataclasses import replace
 import numpy as np
 
 from scuc_lab.benders.results import Plan
-from scuc_lab.case.system import Array, System
+from scuc_lab.case.system import System
 from scuc_lab.errors import InputError
 from scuc_lab.model.slave import Setting
 from scuc_lab.options import Options
 from scuc_lab.text import listed
-
-LEEWAY = 0.1  # of a store's range, in the solve that sets prices: an output within ε may be some MW past a kink
 
 
 def refuse_what_cannot_be_solved(system: System, options: Options) -> None:
@@ -53,19 +51,3 @@ def under_plan(system: System, t: int, setting: Setting, plan: Plan | None, dire
     least, most = -room / storage.charge_efficiency, usable * storage.discharge_efficiency
     sustained[:, at] = np.array([np.minimum(least, low[at]), np.maximum(most, low[at])]).clip(*sustained[:, at])
     return replace(setting, low_mw=low, high_mw=high, sustained_mw=sustained)
-
-
-def bidding_its_value(system: System, setting: Setting, value: Array) -> Setting:
-    """For prices: each store may move a little, at what its energy is worth. It can then be the marginal unit."""
-    storage, hour, at = system.storage, setting.hour, system.storage.at
-    price, low, high = hour.block_price.copy(), setting.low_mw.copy(), setting.high_mw.copy()
-    price[at, 1] = value * storage.charge_efficiency
-    price[at, 2] += value / storage.discharge_efficiency
-    # Where energy is a burden its bids fall, and it would cross zero only to burn some.
-    falling, mw, p = price[at, 1] > price[at, 2], hour.block_mw.copy(), low[at].copy()
-    mw[at[falling & (p < 0)], 2] = 0
-    mw[at[falling & (p >= 0)], :2] = 0
-    hour = replace(hour, block_mw=mw, block_price=price)
-    leeway = LEEWAY * (hour.p_max - hour.p_min)[at]
-    low[at], high[at] = np.maximum(p - leeway, hour.p_min[at]), np.minimum(p + leeway, hour.p_max[at])
-    return replace(setting, hour=hour, low_mw=low, high_mw=high)

@@ -30,9 +30,7 @@ def check_alternatives(tables: Tables, most_mw: Array, problems: Problems) -> No
         elif not weight > 0 and listed.weight.notna().any():
             problems.add("scenarios", row, "weight", f"scenario {name} needs a weight above 0. Give all one, or none.")
     for name in (name for name in AVAILABILITIES[1:] if len(tables[name])):
-        table = tables[name]
-        bid = most_mw[table.hour.to_numpy(int) - 1, pd.Index(tables["units"].unit).get_indexer(table.unit)]
-        check_availability(name, table, bid, problems)
+        check_availability(name, tables[name], most_mw, tables["units"], problems)
 
 
 def weights(tables: Tables) -> dict[str, float]:
@@ -67,9 +65,7 @@ def mean_tables(tables: Tables, scenarios: list[System]) -> dict[str, Any]:
     availability = tables["scenario_availability"][["unit", "hour"]].drop_duplicates()
     at = availability.hour.to_numpy(int) - 1, pd.Index(tables["units"].unit).get_indexer(availability.unit)
     least, most = mean(lambda system: system.p_min)[at], mean(lambda system: system.p_max)[at]
-    return _instead(
-        tables, pd.DataFrame(load), availability.assign(max_mw=most, min_mw=np.where(least > 0, least, None))
-    )
+    return _instead(tables, pd.DataFrame(load), availability.assign(max_mw=most, min_mw=least))
 
 
 def scaled(load: pd.DataFrame, factor: float) -> pd.DataFrame:

@@ -14,15 +14,16 @@ from scuc_lab.case.system import Array, Rules
 
 def available_bids(bids: Bids, table: pd.DataFrame, units: pd.DataFrame, problems: Problems) -> Bids:
     """What is left of the bids in each hour. Those of a unit that can draw power begin so far below zero."""
+    check_availability("availability", table, bids.mw.sum(axis=2), units, problems)
     if not (draw := units.draw_mw.fillna(0).to_numpy()).any():
-        return _within_availability(bids, table, units, problems)
+        return _within_availability(bids, table, units)
     for k in np.flatnonzero((draw > 0) & bids.mw[:, :, 0].any(axis=0)):
         cause = f"unit {units.unit.iloc[k]} can draw power, so it has no minimum output. Make its block 1 of 0 MW."
         problems.add("bids", bids.row[bids.mw[:, k, 0].argmax(), k, 0], "mw", cause)
     up_to_zero = (np.clip(draw[:, None] - (bids.mw.cumsum(axis=2) - bids.mw), 0, bids.mw) * bids.price).sum(axis=2)
     shift = draw[pd.Index(units.unit).get_indexer(table.unit)]
     table = table.assign(max_mw=table.max_mw + shift, min_mw=table.min_mw + shift)
-    bids = _within_availability(bids, table, units, problems)
+    bids = _within_availability(bids, table, units)
     mw, price = bids.mw.copy(), bids.price.copy()
     mw[:, :, 0] -= draw
     paid = bids.mw[:, :, 0] * bids.price[:, :, 0] - up_to_zero  # so that nothing is paid at 0 MW
@@ -30,9 +31,18 @@ def available_bids(bids: Bids, table: pd.DataFrame, units: pd.DataFrame, problem
     return replace(bids, mw=mw, price=price)
 
 
-def check_availability(name: str, table: pd.DataFrame, bid_mw: Array, problems: Problems) -> None:
-    """`bid_mw` is what the unit of each row bids in its hour."""
-    least, most = table.min_mw.fillna(0).to_numpy(), np.minimum(table.max_mw.to_numpy(), bid_mw)
+def check_availability(name: str, table: pd.DataFrame, bid_mw: Array, units: pd.DataFrame, problems: Problems) -> None:
+    """`bid_mw` is the sum of each unit's blocks, as [hour, unit]."""
+    at = table.hour.to_numpy(int) - 1, pd.Index(units.unit).get_indexer(table.unit)
+    lowest = 0.0 - units.draw_mw.fillna(0).to_numpy()[at[1]]
+    for column in ("max_mw", "min_mw"):
+        for i in np.flatnonzero(table[column] < lowest - 1e-9):
+            cause = f"it must be at least {lowest[i]:g}. Only a unit with a draw_mw can go below 0, and only that far."
+            problems.add(name, table.index[i], column, cause)
+    least, most = (
+        np.fmax(table.min_mw.to_numpy(), lowest),
+        np.clip(table.max_mw.to_numpy(), lowest, lowest + bid_mw[at]),
+    )
     for i in np.flatnonzero(least > most + 1e-9):
         cause = f"has a minimum of {least[i]:g} MW, above the {most[i]:g} MW that it bids and has available. Lower it."
         problems.add(name, table.index[i], "min_mw", f"unit {table.unit.iloc[i]} {cause}")
@@ -40,7 +50,7 @@ def check_availability(name: str, table: pd.DataFrame, bid_mw: Array, problems: 
         problems.add(name, table.index[i], None, f"unit {table.unit.iloc[i]} stands twice.")
 
 
-def _within_availability(bids: Bids, table: pd.DataFrame, units: pd.DataFrame, problems: Problems) -> Bids:
+def _within_availability(bids: Bids, table: pd.DataFrame, units: pd.DataFrame) -> Bids:
     """`max_mw` cuts the bids from the top. `min_mw` moves the cheapest of the rest into the indivisible first block."""
     if table.empty:
         return bids
@@ -49,7 +59,6 @@ def _within_availability(bids: Bids, table: pd.DataFrame, units: pd.DataFrame, p
     below = np.cumsum(offered, axis=1) - offered
     offered = np.clip(table.max_mw.to_numpy()[:, None] - below, 0, offered)
     least = table.min_mw.fillna(0).to_numpy()
-    check_availability("availability", table, bids.mw[at].sum(axis=1), problems)
     moved = np.clip(least[:, None] - below, 0, offered)[:, 1:]
     first = offered[:, 0] + moved.sum(axis=1)
     paid = offered[:, 0] * price[:, 0] + (moved * price[:, 1:]).sum(axis=1)

@@ -5,8 +5,9 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterable, Mapping
 from copy import deepcopy
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, timezone
 from functools import cached_property
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -112,8 +113,14 @@ class Case:
         return *own, *(DEMAND if kind == Resource.DEMAND else LINK for kind in units.kind[len(own) :])
 
     def time_of(self, hour: int) -> datetime | None:
-        """When an hour begins, if the case has a date."""
-        return self.settings.start and self.settings.start + timedelta(hours=hour - 1)
+        """What the clock shows when an hour begins, if the case has a date."""
+        if (start := self.settings.start) is None:
+            return None
+        changes = self.settings.clocks_forward, self.settings.clocks_back
+        forward, back = (sum(at <= hour for at in hours or ()) for hours in changes)
+        moved, offset = timedelta(hours=forward - back), start.utcoffset()
+        time = start + timedelta(hours=hour - 1) + moved
+        return time if offset is None or not moved else time.replace(tzinfo=timezone(offset + moved))
 
     @cached_property
     def key(self) -> str:
@@ -214,13 +221,24 @@ class Case:
         viewed = tuple(new[hour] for hour in self.settings.view_hours or () if hour in new) or None
         tables = {name: t.assign(hour=t.hour.map(new)) for name, t in kept.items()}
         tables["offers"] = self.offers[self.offers["product"].isin(tables["products"]["product"])]
-        return tables | {"start": self.time_of(next(iter(new), 1)), "view_hours": viewed}
+        clocks = {
+            name: tuple(new[hour] for hour in getattr(self.settings, name) or () if new.get(hour, 1) > 1) or None
+            for name in ("clocks_forward", "clocks_back")
+        }
+        return tables | clocks | {"start": self.time_of(next(iter(new), 1)), "view_hours": viewed}
 
     @property
     def days(self) -> list[range]:
-        """The hours of each day. In a case with a date, a day ends at midnight."""
-        late = self.settings.start.hour if self.settings.start else 0
-        return [self.hours[max(first, 0) : first + 24] for first in range(-late, len(self.hours), 24)]
+        """The hours of each day. In a case with a date, a day ends at midnight, so it can have 23 or 25 of them."""
+        return list(self._days)
+
+    @cached_property
+    def _days(self) -> list[range]:
+        def day_of(hour: int) -> int:
+            return time.toordinal() if (time := self.time_of(hour)) else (hour - 1) // 24
+
+        days = (list(hours) for _, hours in groupby(self.hours, day_of))
+        return [range(hours[0], hours[-1] + 1) for hours in days]
 
     def with_day(self, day: int) -> Case:
         """One day, counted from 1. Nothing is known of the hour before a later day, so its first hour is free."""
@@ -293,7 +311,7 @@ def build_case(
         elif name in alternatives.LOADS:
             sheets[name] = long_load(sheets[name], network.grid.node_of if network else units.bus.dropna())
     tables = {name: units if name == "units" else read_table(name, sheets.get(name), problems) for name in TABLES}
-    settings = dataclasses.replace(settings, start=number_hours(tables, settings.start, first_hour, problems))
+    settings = dataclasses.replace(settings, **number_hours(tables, settings.start, first_hour, problems))
     for name, table in tables.items():
         check_key(name, table, problems)
     checks.check_hours(tables, first_hour, problems)

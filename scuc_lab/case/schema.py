@@ -83,12 +83,7 @@ _BRANCHES = (
 )
 _SHUNTS = (Column("shunt", "text", required=True), Column("bus", "bus", required=True), Column("mvar"))
 _BUSES = (Column("bus", "bus", required=True), Column("x", required=True), Column("y", required=True))
-_AVAILABILITY = (
-    UNIT,
-    Column("hour", "hour", required=True),
-    Column("max_mw", required=True, minimum=0),
-    Column("min_mw", minimum=0),
-)
+_AVAILABILITY = (UNIT, Column("hour", "hour", required=True), Column("max_mw", required=True), Column("min_mw"))
 _ZONE = Column("zone", "text", required=True)
 _RESERVES = (_ZONE, HOUR, Column("reserve_mw"), Column("reserve_mvar"))
 _REACTIVE = Column("q_min_mvar"), Column("q_max_mvar")

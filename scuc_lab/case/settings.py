@@ -22,12 +22,20 @@ KEYS = {
     "load.power_factor": "power_factor",
     "reserve.reactive": "reactive_reserve",
     "start": "start",
+    "clocks.forward": "clocks_forward",
+    "clocks.back": "clocks_back",
     "view.hours": "view_hours",
     "view.buses": "view_buses",
     **{f"security.{name}": name for name in SECURITY_OPTIONS},
     "solve.search": "search",
 }
 PRICE_KEYS = {f"shortfall_prices.{field.name}": field.name for field in fields(ShortfallPrices)}
+_LISTS = (
+    ("view.hours", int, "hours"),
+    ("view.buses", int | str, "buses"),
+    ("clocks.forward", int, "hours"),
+    ("clocks.back", int, "hours"),
+)
 READING_KEYS = ("format_version", "network", "encoding", "first_hour")  # these only guide the reader
 FORMAT_VERSION = 3  # each format only adds to the one before
 
@@ -49,6 +57,8 @@ class Settings:
     view_hours: tuple[int, ...] | None = None  # what the charts of prices open on
     view_buses: tuple[int | str, ...] | None = None
     search: str | None = None  # like the four above
+    clocks_forward: tuple[int, ...] | None = None  # the hours at whose start the clocks go forward by an hour
+    clocks_back: tuple[int, ...] | None = None
 
     def __post_init__(self) -> None:
         problems = []
@@ -76,12 +86,12 @@ class Settings:
             self.options()
         except InputError as error:
             problems += [f"{'solve' if p.startswith('search') else 'security'}.{p}" for p in error.problems]
-        for key, kinds in (("hours", int), ("buses", int | str)):
-            viewed = getattr(self, f"view_{key}")
-            if isinstance(viewed, list | tuple) and all(isinstance(each, kinds) for each in viewed):
-                object.__setattr__(self, f"view_{key}", tuple(viewed) or None)
-            elif viewed is not None:
-                problems.append(f"view.{key} is {viewed}. Give a list of {key}, as in [2, 18].")
+        for key, kinds, what in _LISTS:
+            stated = getattr(self, KEYS[key])
+            if isinstance(stated, list | tuple) and all(isinstance(each, kinds) for each in stated):
+                object.__setattr__(self, KEYS[key], tuple(stated) or None)
+            elif stated is not None:
+                problems.append(f"{key} is {stated}. Give a list of {what}, as in [2, 18].")
         problems += _price_problems(self.shortfall_prices or {})
         if problems:
             raise InputError(*(f"case.toml: {problem}" for problem in problems))
@@ -117,7 +127,7 @@ class Settings:
 
 def _as_meant(key: str, value: Any) -> Any:
     """A choice may be in any letter case, and a number in quotes."""
-    if key.startswith("view."):
+    if key.startswith(("view.", "clocks.")):
         return value
     if isinstance(value, list):
         return [_as_meant(key, entry) for entry in value]

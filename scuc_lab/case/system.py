@@ -22,6 +22,8 @@ BusName = int | str
 BASE_MVA = 100.0
 LONG_AGO_H = 10_000  # on or off for longer than any rule remembers
 BASE = "base"  # the state with nothing out
+# A branch carries the most at 90°, where the power flow is singular. At this angle it carries 1.5 % less.
+STABLE_DEGREES = 80.0
 
 
 @dataclass(frozen=True)
@@ -108,6 +110,16 @@ class Grid:
             & (b.y_ff.real * b.y_tt.real >= coupling**2 * (1 - 1e-9) - 1e-12)
         )
         return bool(lossy.all() and (self.shunt.real >= 0).all())
+
+    @cached_property
+    def angle_range(self) -> Array:
+        """[(low, high), branch], in radians: the network's own limits, and on AC the margin of stability."""
+        b = self.branches
+        if self.dc:
+            return np.array([b.angle_min, b.angle_max])
+        turns = np.round((self.no_load_angle[b.from_node] - self.no_load_angle[b.to_node] - b.shift) / (2 * np.pi))
+        idle, margin = b.shift + 2 * np.pi * turns, np.radians(STABLE_DEGREES)
+        return np.clip([b.angle_min, b.angle_max], idle - margin, idle + margin)
 
     def demand_mw(self, hour: Hour) -> Array:
         """By node: what is lost if no unit feeds it."""
@@ -301,6 +313,7 @@ class Hour:
         start = np.cumsum(self.block_mw, axis=1) - self.block_mw
         taken = np.clip(p_mw[:, None] - start, 0, self.block_mw)
         taken[:, 0] = np.where(self.p_min < 0, self.p_min, taken[:, 0])
+        taken[(self.p_max < 0) & (p_mw > self.p_max / 2)] = 0  # a unit that draws power whenever it runs is off
         return taken
 
     def operating_cost(self, p_mw: Array) -> Array:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
-from datetime import datetime
+from dataclasses import dataclass, replace
+from datetime import date, datetime, timedelta
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -52,10 +53,11 @@ class _Column:
 
 def number_hours(
     tables: dict[str, pd.DataFrame], start: datetime | None, first_hour: int | None, problems: Problems
-) -> datetime | None:
-    """In place. Returns when hour 1 begins, if that is known."""
+) -> dict[str, Any]:
+    """In place. Returns the settings that the load's times imply: when hour 1 begins, and when the clocks change."""
     timed = [name for name, t in tables.items() if "hour" in t and any(isinstance(cell, Time) for cell in t.hour)]
     columns: dict[str, _Column] = {}
+    _agree_on_dates(tables, timed, start)
     for name in sorted(timed, key=lambda name: name != "load"):
         table = tables[name]
         rows = table[table.hour.notna().to_numpy()]
@@ -72,7 +74,7 @@ def number_hours(
             problems.unreadable(name, rows.index[unclear.args[0]], "hour", unclear.args[1])
         table["hour"] = np.array([_as_number(cell, name in problems.damaged) for cell in table.hour], float)
     if "load" not in columns or "load" in problems.damaged:
-        return start
+        return {}
     load = columns["load"]
     if load.first.minute > HOUR and first_hour is None:
         for name in (name for name, t in tables.items() if name not in timed and "hour" in t and t.hour.notna().any()):
@@ -81,7 +83,37 @@ def number_hours(
                 "so, write them as 07:00. If they count from the load's first hour, add first_hour = 1 to case.toml."
             )
             problems.unreadable(name, None, "hour", cause)
-    return _start(load, start, problems)
+    return {"start": _start(load, start, problems), **_clock_changes(load)}
+
+
+def _agree_on_dates(tables: dict[str, pd.DataFrame], timed: list[str], start: datetime | None) -> None:
+    """A table whose dates do not show which is the day and which the month is read so that it fits the others."""
+    times = {
+        name: {cell for cell in tables[name].hour.unique() if isinstance(cell, Time) and cell.day} for name in timed
+    }
+    known: set[date | None] = {time.day for of_table in times.values() for time in of_table if not time.order_unknown}
+    if start:
+        days = 1 if "load" in timed else (start.hour + tables["load"].hour.nunique() - 1) // 24 + 1
+        known |= {start.date() + timedelta(day) for day in range(days)}
+    for name, of_table in times.items():
+        as_read = {time: replace(time, order_unknown=False) for time in of_table if time.order_unknown}
+        swapped = {time: read.swapped() for time, read in as_read.items()}
+        for reading in (as_read, swapped):
+            if any(time.day in known for time in reading.values()):
+                tables[name]["hour"] = [reading.get(cell, cell) for cell in tables[name].hour]
+                break
+
+
+def _clock_changes(load: _Column) -> dict[str, tuple[int, ...]]:
+    """The hours at whose start the load's clock goes forward, and back. A change of a whole hour is all that counts."""
+    rows = dict(sorted(zip(load.instants, zip(load.times, load.hours, strict=True), strict=True), key=lambda r: r[0]))
+    moved = [
+        (hour + load.ending, after.wall - before.wall - load.step)
+        for (before, _), (after, hour) in pairwise(rows.values())
+        if load.first.day
+    ]
+    ways = {"clocks_forward": HOUR, "clocks_back": -HOUR}
+    return {name: hours for name, way in ways.items() if (hours := tuple(hour for hour, by in moved if by == way))}
 
 
 def _as_number(cell: object, damaged: bool) -> object:

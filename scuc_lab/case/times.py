@@ -40,6 +40,11 @@ class Time:
         """What the clock showed, counted through the days."""
         return self.minute + DAY * (self.day.toordinal() if self.day else 0)
 
+    def swapped(self) -> Time:
+        """With the day and the month the other way round, where they can be."""
+        day = self.day
+        return replace(self, day=date(day.year, day.day, day.month)) if day and day.day <= 12 else self
+
 
 def moment(wall: int) -> datetime:
     return datetime.fromordinal(wall // DAY) + timedelta(minutes=wall % DAY)

@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+from typing import Any
+
+import networkx as nx
+import numpy as np
 import pandas as pd
 
-from scuc_lab.case.system import BASE
+from scuc_lab.case.case import Case
+from scuc_lab.case.system import BASE, NO_OUTAGE
 from scuc_lab.text import counted, hours_phrase, listed, state_phrase
 
 MOST_SENTENCES = 6
@@ -76,7 +81,7 @@ NOT_DISPROVED = (
 )
 
 
-def explain_causes(causes: pd.DataFrame, infeasible: bool) -> list[str]:
+def explain_causes(causes: pd.DataFrame, case: Case, infeasible: bool) -> list[str]:
     """One sentence for each kind of trouble, the largest first."""
     sentences = []
     for (outage, kind), rows in causes.sort_values("amount", ascending=False, kind="stable").groupby(
@@ -90,6 +95,8 @@ def explain_causes(causes: pd.DataFrame, infeasible: bool) -> list[str]:
         )
         if worst.obstacle and kind != "flow limit":
             trouble, remedy = f"{trouble}, because of {worst.obstacle}", f"ease that, or {remedy}"
+        if forced := _forced_units(case, worst):
+            trouble, remedy = f"{trouble}. {forced}", f"lift that in forced.csv or units.csv, or {remedy}"
         if outage != BASE:
             when, remedy = (f"{when}, {state_phrase(outage)}", f"{remedy}, or leave {outage} out of the contingencies")
         sentences.append(f"In {when}, {trouble}." + f" To mend it, {remedy}." * infeasible)
@@ -99,6 +106,29 @@ def explain_causes(causes: pd.DataFrame, infeasible: bool) -> list[str]:
         sentences.append(PROVED if causes.proved.any() else NOT_DISPROVED)
         sentences += _ways_on(unsecurable_outages(causes))
     return sentences
+
+
+def _forced_units(case: Case, cause: Any) -> str:
+    """A clause on the units that could have helped at the cause's bus, were they not forced. The nearest come first."""
+    system, t, surplus = case.system, cause.hour - 1, cause.kind in ("real surplus", "island surplus")
+    grid, units = system.plant.grid, system.plant.units
+    node = {f"bus {name}": node for node, name in enumerate(grid.node_names)}.get(cause.element)
+    if node is None or t >= len(system.hours):
+        return ""
+    lost = NO_OUTAGE if cause.outage == BASE else case.outage(cause.outage)
+    graph = nx.Graph(np.delete([grid.branches.from_node, grid.branches.to_node], lost.branches, axis=1).T.tolist())
+    graph.add_node(node)
+    distance = nx.single_source_shortest_path_length(graph, node)
+    matters = system.p_min[t] > 0 if surplus else system.p_max[t] > 0
+    forced = (system.forced[t] == surplus) & matters & units.generators & lost.spares(len(units.names))
+    nearest = sorted(
+        (k for k in np.flatnonzero(forced) if units.node[k] in distance), key=lambda k: distance[units.node[k]]
+    )
+    if not nearest:
+        return ""
+    names, state = listed(units.names[k] for k in nearest), "on" if surplus else "off"
+    subject = f"Unit {names} is" if len(nearest) == 1 else f"Units {names} are"
+    return f"{subject} forced {state} in hour {cause.hour}, and could otherwise help"
 
 
 def _ways_on(outages: list[str]) -> list[str]:
@@ -111,13 +141,16 @@ def _ways_on(outages: list[str]) -> list[str]:
     ]
 
 
-def explain_beyond_help(causes: pd.DataFrame) -> list[str]:
+def explain_beyond_help(causes: pd.DataFrame, case: Case) -> list[str]:
     """For priced shortfalls."""
     if not (outages := unsecurable_outages(causes)):
         return []
+    worst = next(causes[causes.outage != BASE].nlargest(1, "amount").itertuples())
+    forced = _forced_units(case, worst)
     return [
         f"No commitment was found that could secure {listed(outages)} in the hours that causes.csv lists. "
         "What is missed there is charged, but sets no spot price."
+        + (f" {forced} {state_phrase(worst.outage)}." if forced else "")
     ]
 
 

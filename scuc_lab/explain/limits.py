@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scuc_lab.case.system import Plant
+from scuc_lab.case.system import STABLE_DEGREES, Plant
 from scuc_lab.explain.price_parts import Term
 from scuc_lab.study.columns import typed
+from scuc_lab.study.study import Study
+from scuc_lab.text import hours_phrase, listed
 
 BINDING = 1e-3  # $: a smaller shadow price is not listed
 DRIVERS, LEAST_DRIVER = 3, 0.005  # for each bus and hour, and in $/MWh
@@ -22,6 +24,23 @@ def limit_tables(plant: Plant, terms: Mapping[int, list[Term]]) -> dict[str, pd.
         "limits": typed("limits", [(t + 1, *row) for t in terms for row in _limits(terms[t])]),
         "drivers": typed("drivers", [(t + 1, *row) for t in terms for row in _drivers(plant, terms[t])]),
     }
+
+
+def explain_angle_limits(study: Study) -> Iterator[str]:
+    """A sentence for each kind of angle limit that binds. Unlike a rating, such a limit shows in no loading."""
+    binding, branches = study.limits[study.limits.kind == "angle"], study.case.system.plant.grid.branches
+    stated = np.array([branches.angle_min, branches.angle_max]) == study.case.system.plant.grid.angle_range
+    causes = {
+        (name, side): "the angle limit that the network states"
+        if stated[end, b] or study.options.network == "dc"
+        else f"an angle of {STABLE_DEGREES:g}°, which keeps a margin from the stability limit of 90°"
+        for b, name in enumerate(branches.names if len(binding) else ())
+        for end, side in enumerate(("lower", "upper"))
+    }
+    of_a_bus = "an angle of 180° from the reference bus, which is the limit of equation (17)"
+    cause = [causes.get(limit, of_a_bus) for limit in zip(binding.element, binding.side, strict=True)]
+    for limit, rows in binding.assign(cause=cause).groupby("cause"):
+        yield f"In {hours_phrase(rows.hour)}, transfers are limited at {listed(rows.element.unique())} by {limit}."
 
 
 def _limits(terms: list[Term]) -> Iterator[tuple[Any, ...]]:

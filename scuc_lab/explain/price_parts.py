@@ -21,6 +21,7 @@ from scuc_lab.scopf.results import HourResult
 
 NOISE = 1e-7  # an interior-point solver leaves every multiplier slightly off zero
 _PART_OF = {"losses": "loss", "flow": "congestion", "angle": "congestion", "voltage": "voltage", "reactive": "voltage"}
+_PART_OF["shedding"] = "congestion"  # it takes back what the network would add above the price of shed load
 PARTS = ("energy", *dict.fromkeys(_PART_OF.values()), "security")
 
 
@@ -64,6 +65,8 @@ def attribute(task: tuple[Plant, HourResult]) -> tuple[dict[str, Array], list[Te
     for s, outage in enumerate((NO_OUTAGE, *result.outages)):
         if s == 0 or np.abs([result.duals.mw[s], result.duals.mvar[s]]).max() > NOISE:
             terms += _state_terms(plant, result, s, outage, reference)
+    if (by_shedding := result.lmp - result.duals.mw.sum(axis=0)).any():
+        terms.append(Term(BASE, "shedding", adds=by_shedding - by_shedding[reference]))
     parts = {part: np.zeros(plant.grid.size) for part in PARTS} | {"energy": result.lmp[reference]}
     for term in terms:
         if term.adds is not None:
@@ -119,6 +122,9 @@ def _state_terms(plant: Plant, result: HourResult, s: int, outage: Outage, refer
         dual = duals.angle[b]
         pull = only(grid.branches.from_node[b], dual) - only(grid.branches.to_node[b], dual)
         yield Term(name, "angle", grid.branches.names[b], _side(dual), np.radians(abs(dual)), "degree", prices(pull))
+    for node in np.setdiff1d(np.flatnonzero(np.abs(duals.va[s]) > 100 * NOISE), references).tolist():
+        bus, dual = f"bus {grid.node_names[node]}", duals.va[s, node]
+        yield Term(name, "angle", bus, _side(dual), np.radians(abs(dual)), "degree", prices(only(node, dual)))
     for node in np.flatnonzero(live & (not grid.dc)).tolist():
         bus, dual, price = f"bus {grid.node_names[node]}", duals.vm[s, node], duals.mvar[s, node]
         if abs(dual) > 100 * NOISE:

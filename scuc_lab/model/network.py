@@ -20,6 +20,9 @@ ENDS = ("from", "to")
 def add_voltage_limits(m: Model, plant: Plant, states: Sequence[Outage]) -> None:
     grid, branches = plant.grid, plant.grid.branches
     references = {(s, island.reference) for s, outage in enumerate(states) for island in plant.islands(outage)}
+    most_flow = (plant.units.capacity.sum() + np.abs(grid.fixed_mva.real).sum()) / BASE_MVA
+    # On DC an angle is only a flow times a reactance, and ±π means nothing. No flow can reach the wider limit there.
+    widest = math.pi + grid.dc * float(np.abs(branches.reactance).sum() * most_flow)
     m.taps = Set(initialize=branches.tapped.tolist())
     m.tap = Var(m.taps, initialize=lambda _, b: (branches.tap_min[b] + branches.tap_max[b]) / 2)
 
@@ -38,13 +41,13 @@ def add_voltage_limits(m: Model, plant: Plant, states: Sequence[Outage]) -> None
     @m.Constraint(m.states, m.nodes)
     def angle_limits(m: Model, state: int, node: int) -> Any:
         """(17), (25), with a reference in every island."""
-        centre, swing = float(grid.no_load_angle[node]), 0 if (state, node) in references else math.pi
+        centre, swing = float(grid.no_load_angle[node]), 0 if (state, node) in references else widest
         return inequality(centre - swing, m.va[state, node], centre + swing)
 
-    @m.Constraint(np.flatnonzero(np.isfinite(branches.angle_min) | np.isfinite(branches.angle_max)).tolist())
+    @m.Constraint(np.flatnonzero(np.isfinite(grid.angle_range).any(axis=0)).tolist())
     def angle_difference(m: Model, branch: int) -> Any:
-        """Not in the paper: the limit that a network file may set, before any outage."""
-        low, high = np.clip([branches.angle_min[branch], branches.angle_max[branch]], -7, 7).tolist()
+        """Not in the paper: a margin of stability, and the limit that a network file may set, before any outage."""
+        low, high = grid.angle_range[:, branch].clip(-7, 7).tolist()
         return inequality(low, m.va[0, branches.from_node[branch]] - m.va[0, branches.to_node[branch]], high)
 
 

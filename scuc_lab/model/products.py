@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from pyomo.core import Constraint, NonNegativeReals, Param, Set, Var
 
+from scuc_lab.case.resources import Resource
 from scuc_lab.case.system import BASE_MVA, Plant, System
 
 Model = Any
@@ -75,7 +76,7 @@ def add_products(m: Model, plant: Plant) -> None:
     m.products, m.offers = Set(initialize=range(len(products))), Set(dimen=2, initialize=products.offers)
     m.award, m.product_short = (Var(i, within=NonNegativeReals, initialize=0.0) for i in (m.offers, m.products))
     m.most_award, m.product_mw = (Param(i, mutable=True, initialize=0.0) for i in (m.offers, m.products))
-    m.sustained = Param(products.providers, mutable=True, initialize=0.0)
+    m.sustained, m.holding_price = (Param(products.providers, mutable=True, initialize=0.0) for _ in range(2))
     m.missing_price = Param(mutable=True, initialize=0.0)
     m.award_limit = Constraint(m.offers, rule=lambda m, j, k: m.award[j, k] <= m.most_award[j, k])
     # This only fixes a product that is not asked for. Were it tight, it would share the dual of one that is all missed.
@@ -100,4 +101,6 @@ def add_products(m: Model, plant: Plant) -> None:
     @m.Expression()
     def product_cost(m: Model) -> Any:
         bought = sum(float(products.price[at]) * m.award[at] for at in m.offers)
+        for unit, side in (at for at in products.providers if plant.units.kind[at[0]] == Resource.STORAGE):
+            bought += m.holding_price[unit, side] * sum(m.award[j, unit] for j in products.offered_by(unit, side))
         return BASE_MVA * (bought + m.missing_price * sum(m.product_short.values()))

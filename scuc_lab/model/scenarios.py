@@ -17,6 +17,7 @@ BY_HOUR = (
     *("is_on", "shunt_on", "p", "alpha", "award", "no_reserve_left"),
     *("charge", "discharge", "is_charging", "energy", "spill", "energy_carried", "runs_backward"),
     *("energy_balance", "shed", "surplus", "extra_load", "product_bought", "extra_product"),
+    *("energy_for_reserve", "ramp_up", "ramp_down", "real_reserve", "zonal_real_reserve"),
 )
 
 

@@ -50,6 +50,7 @@ class Setting:
     choice: Choice | None = None
     sheddable: Array | None = None  # the nodes that may be short with nothing out; by default all
     sustained_mw: Array | None = None  # [(least, most), unit] with its reserve, where a store's energy limits that
+    holding_price: Array | float = 0.0  # [(down, up), unit]: $/MW of reserve, for the energy that a store keeps for it
 
     @property
     def least_cost(self) -> float:
@@ -173,9 +174,11 @@ def _product_values(plant: Plant, form: Formulation, setting: Setting) -> dict[s
     hour = setting.hour
     least, most = (hour.p_min, hour.p_max) if setting.sustained_mw is None else setting.sustained_mw
     offered = products.offered_mw * (setting.on > 0) * (most > least) * (hour.product_mw[:, None] > 0)
+    holding = np.broadcast_to(setting.holding_price, (2, len(least)))
     return {
         "most_award": np.array([offered[at] for at in products.offers]).clip(min=0) / BASE_MVA,
         "sustained": np.array([(most if side > 0 else least)[k] for k, side in products.providers]) / BASE_MVA,
+        "holding_price": np.array([holding[int(side > 0), k] for k, side in products.providers]),
         "product_mw": hour.product_mw / BASE_MVA,
         # Under a ban, fictitious power must be the cheaper way out, since only that shows in a cut.
         "missing_price": np.array(form.prices.reserve if form.prices else 2 * setting.penalty),

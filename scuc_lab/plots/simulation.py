@@ -69,7 +69,8 @@ class SimulationPlots:
         if simulation.hours.empty:
             return notice(title, NO_DAY)
         hours, names = simulation.hours.assign(price=_prices(simulation, bus).to_numpy()), day_names(simulation)
-        late = (24 - (hours.day == 1).sum()) * (hours.day == 1) * (hours.day.max() > 1)  # a first day may be short
+        start = simulation.day(1).case.time_of(1) if (hours.day == 1).sum() < 24 and hours.day.max() > 1 else None
+        late = (start.hour if start else 0) * (hours.day == 1)  # a first day may begin after midnight
         grid = hours.assign(clock=hours.groupby("day").cumcount() + 1 + late).pivot(
             index="day", columns="clock", values="price"
         )

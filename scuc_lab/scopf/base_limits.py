@@ -56,6 +56,7 @@ def _loading(plant: Plant, result: HourResult) -> Array:
     """By branch, the larger of its flow and its angle, each as 1 at its limit."""
     branches, vm, va = plant.grid.branches, result.vm[0], result.va[0]
     mva = np.abs(plant.grid.flows(np.ones(len(vm)) if plant.grid.dc else vm, va, result.tap)).max(axis=0)
-    low, high = np.clip([branches.angle_min, branches.angle_max], -7, 7)
+    low, high = plant.grid.angle_range.clip(-7, 7)
     from_middle = np.abs(va[branches.from_node] - va[branches.to_node] - (low + high) / 2)
-    return np.maximum(mva / branches.normal_mva, from_middle / np.maximum((high - low) / 2, ROUNDING))
+    of_angle = from_middle / np.maximum((high - low) / 2, ROUNDING)
+    return np.maximum(mva / branches.normal_mva, of_angle * np.isfinite(plant.grid.angle_range).any(axis=0))

@@ -25,6 +25,7 @@ class Duals:
     mvar: Array
     rating: Array  # [state, branch, end]: $ for each MVA
     vm: Array  # [state, node]: $ for each pu; positive at the lower limit
+    va: Array  # [state, node]: $ for each radian
     angle: Array  # [branch]: $ for each radian
     lowest: Array  # [state, unit]: $ for each MW of its minimum output after the outage
     highest: Array  # the same for its maximum, but as that falls
@@ -61,6 +62,7 @@ class HourResult:
     forgone: float  # the part of the operating cost that nobody is paid: demand not served, and reserve not bought
     unmodelled_cost: float = 0.0  # the part of the penalty cost that the duals know nothing of
     priced: bool = False  # then those two are priced shortfalls, and nothing is fictitious
+    shed_price: float = np.inf  # $/MWh, where shortfalls are priced
     shortfalls: tuple[Shortfall, ...] = ()  # over all listed outages
     sunk: frozenset[Outage] = frozenset()  # after these the voltage collapses, or nearly
     also_fictitious: Mapping[Outage, Array] = field(default_factory=dict)  # by node, in states without duals
@@ -117,8 +119,13 @@ class HourResult:
 
     @property
     def lmp(self) -> Array:
-        """A MW more load must be served in every state, so the spot price adds up their duals."""
-        return self.duals.mw.sum(axis=0)
+        """A MW more load must be served in every state, so the spot price adds up their duals.
+
+        In an hour that sheds load, a MW more at a bus that is shed or has no load may be cheaper to shed too.
+        """
+        served, is_shed = self.duals.mw.sum(axis=0), self.short_mw[0] > FICTITIOUS_TOLERANCE
+        could_be_shed = is_shed.any() & (is_shed | (self.setting.hour.load_mw <= FICTITIOUS_TOLERANCE))
+        return np.where(could_be_shed, np.minimum(served, self.shed_price), served)
 
     def costliest_outages(self, count: int) -> list[Outage]:
         """Those that weigh most on its prices, and then any others that are short."""

@@ -61,7 +61,7 @@ def with_states(result: HourResult, last: Round, screened: Screened, excused: Ar
 
 def _duals(last: Round, kept: Array) -> dict[str, Array]:
     plant, rows, count = last.plant, last.rows, len(kept)
-    duals = {name: np.zeros((count, plant.grid.size)) for name in ("mw", "mvar", "vm")}
+    duals = {name: np.zeros((count, plant.grid.size)) for name in ("mw", "mvar", "vm", "va")}
     duals["rating"] = np.zeros((count, len(plant.grid.branches.names), 2))
     by_unit = last.moves.duals(last.point)[:, kept] if last.moves else np.zeros((3, count, len(plant.units.names)))
     duals |= dict(zip(("lowest", "highest", "moves_balance"), by_unit, strict=True))

@@ -84,7 +84,8 @@ class Slave:
             if limits is None:
                 return read(self.nlp.solve(start, extension, at_zero, once=once))
             # Awards that cost money cannot be fitted afterwards, and reserve always binds where units are partly on.
-            always = bool(self.plant.products.price.any() or settings[0].choice)
+            has_cost = self.plant.products.price.any() or any(np.any(of.holding_price) for of in settings)
+            always = bool(has_cost or settings[0].choice)
             held = [replace(of_hour, reserve=of_hour.reserve or always) for of_hour in limits]
             return self._solve_within(held, read, start, extension, at_zero, once)
 
@@ -214,6 +215,7 @@ class Slave:
             awards_mw=awards,
             forgone=forgone(self.plant, setting.hour, p_mw, awards, missing_price),
             priced=self.form.prices is not None,
+            shed_price=self.form.prices.load if self.form.prices else np.inf,
         )
         return replace(result, penalty_cost=self._penalty_cost(solution, m, result, values))
 
@@ -246,8 +248,9 @@ class Slave:
         for by_unit, rows, sign in signed:
             for at, dual in zip(rows, solution.dual(rows), strict=True):
                 by_unit[at] += sign * dual / BASE_MVA
-        mw, mvar, vm = (
-            solution.dual(rows).reshape(states, -1) for rows in (m.real_balance, m.reactive_balance, m.voltage_limits)
+        mw, mvar, vm, va = (
+            solution.dual(rows).reshape(states, -1)
+            for rows in (m.real_balance, m.reactive_balance, m.voltage_limits, m.angle_limits)
         )
         tap = np.zeros(len(branches.names))
         tap[list(m.taps)] = solution.dual(m.tap_limits)
@@ -255,6 +258,6 @@ class Slave:
         ramp = ramp * np.where(ramp < 0, setting.high_mw < on * hour.p_max, setting.low_mw > on * hour.p_min)
         if m is not self.model and m.index() > 0:
             ramp += solution.dual(self.model.ramp_limit).reshape(-1, len(on))[m.index() - 1]
-        mw = mw * roles.served
+        mw, mvar = mw * roles.served / BASE_MVA, mvar / BASE_MVA
         ramp, product = ramp * self.plant.units.generators / BASE_MVA, solution.dual(m.product_bought) / BASE_MVA
-        return Duals(mw / BASE_MVA, mvar / BASE_MVA, rating, vm, angle, lowest, highest, balance, tap, ramp, product)
+        return Duals(mw, mvar, rating, vm, va, angle, lowest, highest, balance, tap, ramp, product)

@@ -63,8 +63,8 @@ def simulate(
     Each day is saved in `out`, and the same call later goes on from the last whole day. Without `out`, the days
     last as long as the result does. After Ctrl-C, the days so far are returned.
     """
-    _check("The look-ahead", look_ahead, 0, MAX_HOURS_SOLVED - 24)
     case, chosen = as_asked(case, contingencies, without, options)
+    _check("The look-ahead", look_ahead, 0, MAX_HOURS_SOLVED - max(24, *map(len, case.days)))
     _check("The number of days", days := len(case.days) if days is None else days, 1, len(case.days))
     _check("The number of stretches", stretches, 1, 366)
     _check("The overlap", overlap, 0, 366)
@@ -99,7 +99,9 @@ def _check(what: str, number: object, least: int, most: int) -> None:
 def _key(case: Case) -> str:
     """Of all that decides the days, in either market."""
     tables = [*(case.tables[name] for name in ACTUALS), case.tables["units"][["quick_start", "fuel"]]]
-    return digest(case.key, case.settings.start, *(pd.util.hash_pandas_object(t.astype(str)).sum() for t in tables))
+    hashes = [pd.util.hash_pandas_object(table.astype(str)).sum() for table in tables]
+    clock_changes = (*(case.settings.clocks_forward or ()), *(-hour for hour in case.settings.clocks_back or ()))
+    return digest(case.key, case.settings.start, *hashes, *clock_changes)
 
 
 class _Run:

@@ -13,8 +13,8 @@ from scuc_lab.benders.fast.identical_units import identical_groups, with_real_un
 from scuc_lab.benders.fast.joined_hours import JoinedHours, Spans, by_hour
 from scuc_lab.benders.fast.memory import Memory
 from scuc_lab.benders.fast.search import Search
+from scuc_lab.benders.fast.store_values import Ties, with_best_plan
 from scuc_lab.benders.master import Master
-from scuc_lab.benders.resources import bidding_its_value
 from scuc_lab.benders.results import Commitment, Proposal, Schedule
 from scuc_lab.case.system import System
 from scuc_lab.digest import digest
@@ -89,16 +89,14 @@ class FastMethod:
         ]
         self.master.milp.seconds_left = pool.clock.seconds_left
         spans = checks.finished(spans, pool)
-        value = self.master.energy_value(schedule.commitment) if len(system.storage) else None
-        settings = None
-        if value is not None:
-            settings = [
-                [bidding_its_value(system, hour.setting, value[t]) for t, hour in zip(span, solved.hours, strict=True)]
-                for span, solved in spans.items()
-            ]
+        ties = None
+        if len(system.storage):
+            schedule, spans = with_best_plan(checks, schedule, spans)
+            ties = Ties.of(self.master, system, schedule.commitment)
+        settings = ties.as_bids(system, spans) if ties else None
         together = [(solved, checks.listed[span.start : span.stop]) for span, solved in spans.items()]
         hours = priced_hours(system.plant, self.form, together, pool, checks.hours.ramps, settings)
-        return replace(schedule, hours=hours, energy_value=value)
+        return replace(schedule, hours=hours, energy_value=ties.energy if ties else None)
 
     def with_real_units(self, schedule: Schedule) -> Schedule:
         return with_real_units(self.system, schedule, self.groups)
