@@ -2,7 +2,7 @@
 
 At a slave's optimum no voltage or angle can move at a profit. For each state that is a linear system in
 the nodal prices, whose right-hand side has one term for the price at each island's reference and one for
-each binding limit. Solving it term by term gives what each adds to every price. Nothing is a remainder.
+each binding limit. Solving it term by term gives what each adds to every price.
 """
 
 from __future__ import annotations
@@ -20,6 +20,7 @@ from scuc_lab.parallel.cached_pool import CachedPool
 from scuc_lab.scopf.results import HourResult
 
 NOISE = 1e-7  # an interior-point solver leaves every multiplier slightly off zero
+BLENDED = 1e-4  # $/MWh: a smaller effect of a second power flow is rounding
 _PART_OF = {"losses": "loss", "flow": "congestion", "angle": "congestion", "voltage": "voltage", "reactive": "voltage"}
 _PART_OF["shedding"] = "congestion"  # it takes back what the network would add above the price of shed load
 PARTS = ("energy", *dict.fromkeys(_PART_OF.values()), "security")
@@ -64,7 +65,8 @@ def attribute(task: tuple[Plant, HourResult]) -> tuple[dict[str, Array], list[Te
     terms = list(_control_limits(plant, result))
     for s, outage in enumerate((NO_OUTAGE, *result.outages)):
         if s == 0 or np.abs([result.duals.mw[s], result.duals.mvar[s]]).max() > NOISE:
-            terms += _state_terms(plant, result, s, outage, reference)
+            of_state = list(_state_terms(plant, result, s, outage, reference))
+            terms += of_state if s == 0 else _with_switching(of_state, result.duals.mw[s], reference, outage)
     if (by_shedding := result.lmp - result.duals.mw.sum(axis=0)).any():
         terms.append(Term(BASE, "shedding", adds=by_shedding - by_shedding[reference]))
     parts = {part: np.zeros(plant.grid.size) for part in PARTS} | {"energy": result.lmp[reference]}
@@ -72,6 +74,16 @@ def attribute(task: tuple[Plant, HourResult]) -> tuple[dict[str, Array], list[Te
         if term.adds is not None:
             parts[term.part] += term.adds
     return parts, terms
+
+
+def _with_switching(terms: list[Term], prices: Array, reference: Array, outage: Outage) -> list[Term]:
+    """The terms of an outage, and one more if some unit is just at the point of letting its voltage go.
+
+    The state's `prices` are then a blend of two power flows, with the voltage held and with it free. The other terms
+    know only one of them, and the new term is what the second one changes.
+    """
+    rest = prices - prices[reference] - sum(term.adds for term in terms if term.adds is not None)
+    return [*terms, Term(outage.name, "switching", "the units", adds=rest)] if np.abs(rest).max() > BLENDED else terms
 
 
 def _side(dual: float) -> str:
