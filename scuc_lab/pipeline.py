@@ -30,7 +30,7 @@ from scuc_lab.explain.causes import Unsecurable, causes_of
 from scuc_lab.explain.idle import idle_units
 from scuc_lab.explain.infeasibility import explain_beyond_help, explain_causes
 from scuc_lab.explain.limits import explain_angle_limits, limit_tables
-from scuc_lab.explain.price_parts import take_prices_apart
+from scuc_lab.explain.price_parts import is_unsettled, take_prices_apart
 from scuc_lab.explain.reasons import Reasons
 from scuc_lab.options import Options
 from scuc_lab.parallel.cached_pool import CachedPool
@@ -49,8 +49,9 @@ APPROXIMATE = (
     "exist, and the prices are approximate."
 )
 PRICES_UNFINISHED = (
-    "The time limit cut the work on prices short. Some may lie between two bids, or be set by a shortfall that "
-    "cannot be helped, or lack their parts. The command scuc-lab prices (in Python, with_price_parts) finishes them."
+    "The time limit cut the work on prices short. Some may lie between two bids, include the penalty of an outage "
+    "that cannot be secured, or lack their parts. The command scuc-lab prices (in Python, with_price_parts) "
+    "finishes them."
 )
 
 Report = Callable[[Iteration], None]
@@ -192,7 +193,11 @@ class Solver:
         parts, terms = take_prices_apart(system.plant, hours, self.afterwards, found.messages)
         if self.afterwards.ran_out:
             found.messages.append(PRICES_UNFINISHED)
-        approximate = [t for t, hour in enumerate(hours, 1) if hour.approximate or hour.pricing.approximate]
+        approximate = [
+            t + 1
+            for t, hour in enumerate(hours)
+            if hour.approximate or hour.pricing.approximate or (t in parts and is_unsettled(hour.pricing, parts[t]))
+        ]
         if approximate:
             found.messages.append(APPROXIMATE.format(hours=hours_phrase(approximate)))
         tables = study_tables(system, found, parts) | limit_tables(system.plant, terms)

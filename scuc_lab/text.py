@@ -24,7 +24,7 @@ def state_phrase(outage: str) -> str:
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    return f"{number:,} {noun}{'' if number == 1 else 'es' if noun.endswith(('s', 'ch')) else 's'}"
 
 
 def dollars(amount: float, decimals: int = 0) -> str:
@@ -47,3 +47,9 @@ def day_phrase(time: datetime, year: bool = True) -> str:
 def sentence(text: str) -> str:
     """With a capital, for one that begins with a name such as `line 7-8`."""
     return text[:1].upper() + text[1:]
+
+
+def section(heading: str, lines: Iterable[str]) -> list[str]:
+    """The lines as a list under a heading, or nothing if there are none."""
+    items = [f"- {line}" for line in lines if line]
+    return ["", f"{heading}:", *items] if items else []

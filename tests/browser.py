@@ -51,13 +51,18 @@ def answers(address):
     return True
 
 
+def server(*arguments, python=sys.executable, start=("-m", "scuc_lab"), **popen):
+    return running([python, *start, *map(str, arguments), "--no-browser", "--port", "0"], **popen)  # any free one
+
+
 @contextmanager
-def server(*arguments, python=sys.executable, **popen):
+def running(command, **popen):
     """Yields the address that the command prints, and its process."""
-    command = [python, "-m", "scuc_lab", *map(str, arguments), "--no-browser", "--port", "0"]  # any free one
     process = psutil.Popen(command, stdout=subprocess.PIPE, text=True, **popen)
     try:
-        address = next(found[0] for line in process.stdout if (found := re.search(r"http://\S+", line)))
+        address = next(
+            found[0] for line in process.stdout if (found := re.search(r"http://127\.0\.0\.1:[1-9]\S+", line))
+        )
         wait_until(lambda: answers(address))
         yield address, process
     finally:

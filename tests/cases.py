@@ -156,3 +156,13 @@ def two_lines(**more):
     net = network([(1, 2, 0, 0.01, 60)] * 2, {2: 100})
     units = [unit("A", 1, 10, 200), unit("B", 2, 50, 200, ramp_up_mw=120, ramp_down_mw=120)]
     return case_of(units, [100], net, ["line 1-2"], **more)
+
+
+def collapsing():
+    """Bus 2 hangs on a strong and a weak line. Alone, the weak one carries at most 1.05² / (2 × 2) pu, or 28 MW.
+
+    So the loss of line 1-2 is survived in hour 1, and collapses the voltage in hour 2.
+    """
+    net = network([(1, 2, 0, 0.05, 999), (1, 2, 0, 2, 999)], {2: 100})
+    units = [unit("A", most=200, q_min_mvar=-200, q_max_mvar=200)]
+    return case_of(units, [5, 100], net, ["line 1-2"], shortfalls="price")

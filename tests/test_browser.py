@@ -59,7 +59,7 @@ def solvers(process):
 def test_the_dashboard(tmp_path):
     with server("app") as (address, process), browser() as (open_tab, faults):
         page = open_tab(address)
-        expect(tile(page, "Audit")).to_have_text("✓ passed")
+        expect(tile(page, "Security")).to_have_text("Secure")
         expect(page.locator(".scuc-map [data-element^=bus]")).to_have_count(24)
         cost = tile(page, "Total cost").inner_text()
         open_tab_called(page, "What price?")
@@ -81,9 +81,8 @@ def test_the_dashboard(tmp_path):
         page.locator(".scuc-grid thead th[data-hour='2']").click()
         expect(page.locator(".scuc-grid td.on[data-hour='2']")).to_have_count(0)
         type_into(page, ".widget-text:has-text('Reserve MW') input", "100")  # so that fewer units must run
+        type_into(page, ".scuc-epsilon input", "0.000316")
         open_tab_called(page, "How exact?")
-        drawn(page, "Convergence")  # the kernel has answered, and will not redraw the controls under our hands
-        type_into(page, ".scuc-epsilon .widget-readout", "0.000316")
         press(page, "Solve")
         expect(tile(page, "Total cost")).not_to_have_text(cost)
         expect(message(page)).not_to_contain_text("These results are stale")
@@ -135,7 +134,7 @@ def test_ones_own_case_in_the_dashboard(tmp_path):
         page = open_tab(address)
         expect(message(page)).to_contain_text("line 2-3 is full")
         press(page, "Go on without line 1-3")
-        expect(tile(page, "Audit")).to_have_text("✓ passed")
+        expect(tile(page, "Security")).to_have_text("Secure")
         expect(message(page)).to_contain_text("Left out of the contingencies")
         click_on_map(page, f"unit {HOSTILE}")
         expect(map_title(page)).to_contain_text(f"after the loss of unit {HOSTILE}")
@@ -164,7 +163,7 @@ def test_ones_own_case_in_the_dashboard(tmp_path):
         type_into(page, "[aria-label='price, row 3']", "1.5")
         expect(page.get_by_text("Prices must not fall")).to_have_count(0)
         press(page, "Solve")
-        expect(page.locator(".scuc-tile", has_text="Audit")).to_contain_text("24 power flows")
+        expect(page.locator(".scuc-tile", has_text="audit")).to_contain_text("24 power flows")
         with page.expect_download() as download:
             press(page, "Case folder")
         download.value.save_as(tmp_path / "mine.zip")

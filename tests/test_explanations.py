@@ -8,6 +8,7 @@ import pytest
 import scuc_lab as sl
 from cases import case_of, enumerated_optimum, network, operate, quick_and_long, random_case, setting_of, triangle, unit
 from scuc_lab.case.system import Plant
+from scuc_lab.explain.price_parts import attribute, is_unsettled
 
 PARTS = ["lmp_energy", "lmp_loss", "lmp_congestion", "lmp_voltage", "lmp_security"]
 TWO = [unit("A", 1, 10, 300), unit("C", 3, 50, 300, must_run=1)]
@@ -244,3 +245,18 @@ def test_no_angle_limits_a_dc_network():
     """The line is at 20 radians, which on DC means nothing."""
     study = sl.solve(case_of([unit("A")], [100], network([(1, 2, 0, 20, 9999)], {2: 100})), network="dc")
     assert (study.status, study.total_cost) == ("solved", pytest.approx(2000))
+
+
+def test_parts_that_miss_a_price_are_either_explained_or_named(three_bus):
+    """The prices of an outage's state are bent as a unit at its reactive limit would, and then those of the base."""
+    (hour,) = operate(three_bus, [setting_of(three_bus, 2, [1, 1, 1])], [2])
+
+    def bent(state):
+        mw = hour.duals.mw.copy()
+        mw[state, 1] += 2.0
+        result = replace(hour, duals=replace(hour.duals, mw=mw))
+        parts, terms = attribute((three_bus.system.plant, result))
+        return is_unsettled(result, parts), [term.adds[1] for term in terms if term.kind == "switching"]
+
+    assert bent(1) == (False, [pytest.approx(2.0, abs=1e-3)])
+    assert bent(0) == (True, [])

@@ -51,7 +51,7 @@ def test_a_click_explains_a_price_and_trips_a_line(three_bus, tmp_path):
         assert page.locator(".scuc-map-stage").bounding_box() == stage
         assert untidy(page) == []
         press(page, "List it and solve")
-        expect(page.locator(".scuc-map-remark")).to_contain_text("✓ No limit is broken. This outage is listed.")
+        expect(page.locator(".scuc-map-remark")).to_contain_text("✓ No limit is violated. This outage is listed.")
         expect(tile(page, "Total cost")).to_have_text(re.compile(r"\$7,60\d"))  # 40 MW move from 20 to 50 $/MWh
 
         click_on_map(page, "unit Coal")
@@ -82,10 +82,13 @@ def test_a_simulation_opens_on_all_its_days_and_then_on_one(three_bus, tmp_path)
             assert untidy(page) + page.locator(CONTROLS).evaluate_all(WITHOUT_HELP) == []
         page.locator(".scuc-main select:visible").select_option(index=1)
         press(page, "Open this day")
-        expect(tile(page, "Total cost")).to_have_text(re.compile(r"\$4,40\d"))  # 160 × 10 + 40 × 20 + 40 × 50
+        expect(page.locator(".scuc-day select")).to_have_value(re.compile("^Day 2"))
+        expect(tile(page, "Cost of day 2")).to_have_text(re.compile(r"\$4,40\d"))  # 160 × 10 + 40 × 20 + 40 × 50
         open_tab_called(page, "What price?", "Extended prices")
         press(page, "Work them out")
         drawn(page, "Spot and extended price")
+        open_tab_called(page, "Map")
+        expect(page.locator(".scuc-map-scale .ticks span")).to_have_count(3)
         assert faults == []
 
 

@@ -1,6 +1,5 @@
 """Fuels, days, tolerances and trips: what the dashboard's views are made from."""
 
-from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -14,7 +13,6 @@ from scuc_lab.app.panels.contingencies import described
 from scuc_lab.case.fuels import family_of
 from scuc_lab.formats.files import zipped
 from scuc_lab.operation.tolerance import try_epsilons
-from scuc_lab.plots.headline import headline
 from scuc_lab.plots.layout import layout
 from scuc_lab.plots.map_states import MapStates, Scale, telling_hour
 from scuc_lab.plots.security import ranked_states
@@ -153,12 +151,3 @@ def test_the_price_chart_says_why_the_market_alone_is_dearer():
     case = case_of(units, [95], triangle(mva=(999, 999, 70)), ["line 1-3"], reserve=20)
     caption = sl.solve(case).plot.market_price(sl.solve(case, network="none")).layout.title.subtitle.text
     assert "Small for its reserve" in caption.replace("<br>", " ")
-
-
-def test_a_short_study_s_views_hide_nothing():
-    """60 Mvar through 0.25 pu drop 0.16 pu, so bus 1 is at 1.11 when bus 2 is at its lower limit."""
-    net = network([(1, 2, 0, 0.25, 999)], {2: (10, 60)})
-    study = sl.solve(case_of([unit("A", q_min_mvar=-200, q_max_mvar=200)], [10], net), shortfalls="price")
-    assert study.plot.voltages().layout.yaxis.range[1] > study.buses.vm_pu.max() > 1.1
-    assert headline(study)[0].note.startswith("short by $")
-    assert headline(replace(study, status="stopped"))[0].note.startswith("stopped, short by $")

@@ -20,6 +20,7 @@ from scuc_lab.app.panels.resources import ReservePanel, StoragePanel
 from scuc_lab.app.panels.schedule import SchedulePanel
 from scuc_lab.app.panels.security import SECURITY_VIEWS
 from scuc_lab.app.panels.simulation import SIMULATION_VIEWS
+from scuc_lab.app.reloading import Handover
 from scuc_lab.app.session import Session
 from scuc_lab.app.views import View, Views
 from scuc_lab.app.widgets import Page
@@ -54,7 +55,8 @@ class Dashboard(w.VBox):
 
     def __init__(self, source: Source = "rts24", full_window: bool = False) -> None:
         super().__init__()
-        self.session, self._started = Session.of(source), False
+        self.session, self._started, self._is_page = Session.of(source), False, full_window
+        self._handover: Handover | None = None
         if self.session is not source and self.session.study is None:
             self.session.day = int(len(self.session.case.hours) > MOST_HOURS_AT_FIRST)
             self.session.show_cached()
@@ -77,9 +79,13 @@ class Dashboard(w.VBox):
         for name in ("scuc-panel", "scuc-dashboard", *["scuc-full"] * full_window):
             self.add_class(name)
 
-    def _start(self, *_: Any) -> None:
-        if not self._started and self.session.study is None:
-            self._started = True
+    def _start(self, _: Any, page: dict[str, str], buffers: Any) -> None:
+        if self._started:
+            return
+        self._started = True
+        if self._is_page:  # a notebook keeps its kernel through a reload
+            self._handover = Handover(self.session, page["before"], page["now"])
+        if self.session.study is None:
             self.session.solve()
 
     def _show_tab(self, _: Any = None) -> None:

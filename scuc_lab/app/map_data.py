@@ -17,6 +17,7 @@ from scuc_lab.plots.map_states import BANDS, DC, LIGHT, OUT, PRICE_COLOURS, MapS
 from scuc_lab.plots.theme import BLUE, BROKEN, FUELS
 from scuc_lab.text import counted
 
+MOST_LABELLED = 4  # violations. The others are marked, and get their labels when the map is zoomed in
 BAND_HELP = (
     "A branch that carries less than 70 % of its rating.",
     "A branch that carries 70 to 99 % of its rating.",
@@ -80,8 +81,10 @@ def network_in_operation(states: MapStates) -> dict[str, Any]:
 
 def state_in_operation(case: Case, state: MapState, chosen: BusName | None) -> dict[str, Any]:
     limits, buses = sum(each.is_limit for each in state.broken), list(case.system.plant.grid.node_of)
-    verdict = f"✗ {counted(limits, 'limit')} broken." if limits else "✓ No limit is broken."
-    if state.outage.name == BASE and not limits:
+    verdict = f"✗ {counted(limits, 'limit')} violated." if limits else "✓ No limit is violated."
+    if state.collapsed:
+        verdict = "✗ No power flow."
+    elif state.outage.name == BASE and not limits:
         verdict = "Click a bus, a line or a unit."
     return {
         **{"key": _key(case), "title": state.title, "remark": f"{verdict} {state.remark}", "alarm": limits > 0},
@@ -89,7 +92,9 @@ def state_in_operation(case: Case, state: MapState, chosen: BusName | None) -> d
         **{"mw": _listed(state.p_from_mw, 1), "loading": _listed(state.loading, 1), "band": state.band.tolist()},
         **{"output": _listed(state.output_mw, 1), "lost_unit": state.outage.unit},
         "has_voltages": bool(np.isfinite(state.vm).any()),
+        "collapsed": state.collapsed,
         "broken": {each.element: each.label for each in reversed(state.broken)},
+        "worst": list(dict.fromkeys(each.element for each in state.broken))[:MOST_LABELLED],
         "chosen": buses.index(chosen) if chosen in buses and state.outage.name == BASE else None,
     }
 

@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
 import traitlets as t
 
+from scuc_lab.app import editing
 from scuc_lab.app.jobs import Jobs
 from scuc_lab.case.case import Case
 from scuc_lab.case.system import BASE, BusName
+from scuc_lab.errors import InputError
+from scuc_lab.formats.case_folder import built_in_cases
 from scuc_lab.market.extended import with_extended_prices
 from scuc_lab.operation import cache
 from scuc_lab.options import CASE_OPTIONS, Options
@@ -24,6 +30,11 @@ from scuc_lab.study.study import Study
 
 CONTROLS = ["case", "day", "outages", "load_percent", "reserve_mw"]
 CONTROLS += ["epsilon", "method", "network", "certify", "time_limit", *CASE_OPTIONS]
+EDITS = ["case", "label", "sheets", "refusal", "outages", "reserve_mw", "day"]  # what an edit can change
+WORK = [*dict.fromkeys(CONTROLS + EDITS), "left_out", "history", "simulated_day", "hour", "outage", "buses", "bus"]
+WORK += ["study", "answered", "unconstrained", "pinned"]  # all that belongs to one case
+EDITED = " (edited)"
+MOST_UNDONE = 50
 
 
 def outage_grid(case: Case) -> dict[str, list[int]]:
@@ -63,10 +74,18 @@ class Session(Jobs):
     certify = t.Bool()
     left_out: Any = t.List()  # outages that could not be secured, and that the user chose to go on without
 
+    label = t.Unicode()  # the case's name in the list of cases
+    kept: Any = t.Any({})  # by label, the work on each case that was open before
+    sheets: Any = t.Any({})  # the tables that were typed into
+    refusal = t.Unicode()  # why those tables do not yet make a case
+    history: Any = t.Any([])  # for each edit, what it replaced
+
     study = t.Any()
+    answered: Any = t.Any()  # the controls that the study was solved with
     unconstrained = t.Any()
     pinned = t.Any()
     simulation = t.Any()  # of which the study may be one day
+    simulated_day = t.Int()  # which one, or 0
     stale = t.Bool()  # the study no longer matches the controls
 
     hour = t.Int(1)
@@ -77,9 +96,10 @@ class Session(Jobs):
 
     def __init__(self, source: Case | Study | Simulation | str | Path = "rts24") -> None:
         super().__init__()
-        self._answered = self._asked()
+        self.answered = self._asked()
         self._map_states: MapStates | None = None
-        self.observe(self._mark_stale, CONTROLS)
+        self._clicked_bus: BusName | None = None
+        self.observe(self._mark_stale, [*CONTROLS, "refusal", "answered"])
         self.observe(self._keep_hour_in_view, "day")
         self.observe(self._explain_newest_bus, "buses")
         self.open(source)
@@ -89,35 +109,136 @@ class Session(Jobs):
         return source if isinstance(source, Session) else cls(source)
 
     def open(self, source: Case | Study | Simulation | str | Path) -> None:
-        """Another case, with its own outages, load, reserve and rules of security. A result is shown as it is."""
+        """Another case, with its own outages, load, reserve and rules of security. A result is shown as it is.
+
+        The work on the present case is kept, and `choose_case` returns to it.
+        """
         source = load_simulation(source) if isinstance(source, str | Path) and is_simulation(source) else source
         if isinstance(source, Simulation):
-            self.simulation, source = source, source.day(1)
+            self.simulation = source
+            self.open_day(1)
+            return
         opened = source if isinstance(source, Case | Study) else case_or_study(source)
+        self._keep()
+        self._open(opened, self._unused(f"{opened.case.name} (result)" if isinstance(opened, Study) else opened.name))
+
+    def open_day(self, day: int, real_time: bool = False) -> None:
+        """One day of the simulation, as it was planned or as it really happened."""
+        study = (self.simulation.real_time if real_time else self.simulation).day(day)
+        self._keep()
+        self._open(study, f"{self.simulation.name} (simulation)", day)
+
+    def _open(self, opened: Case | Study, label: str, simulated_day: int = 0) -> None:
         case = opened.case if isinstance(opened, Study) else opened
+        self.cancel()
         with self.hold_trait_notifications():
             for name in CASE_OPTIONS:
                 if any(getattr(each.settings, name) is not None for each in filter(None, (self.case, case))):
                     setattr(self, name, getattr(case.settings.options(), name))
             self.case, self.outages, self.error, self.left_out = case, outage_grid(case), "", []
             self.day, self.load_percent, self.reserve_mw = 0, 100, float(case.system.reserve_mw.max())
+            self.label, self.simulated_day, self.pinned = label, simulated_day, None
+            self.sheets, self.refusal, self.history = {}, "", []
         if isinstance(opened, Study):
-            self.cancel()
             for name in self._option_names():
                 setattr(self, name, getattr(opened.options, name))
             self._show(self._asked(), opened, None)
 
+    @property
+    def labels(self) -> list[str]:
+        """The cases to choose from: those that are built in, and those that have been open."""
+        return list(dict.fromkeys([*built_in_cases(), *self.kept, self.label]))
+
+    def choose_case(self, label: str) -> None:
+        """Return to a case as it was left, or open and solve one that is built in."""
+        if label not in self.kept:
+            self.open(label)
+            self.solve()
+            return
+        self.cancel()
+        self._keep()
+        self.take_up(self.kept[label] | {"error": ""})
+
+    def work(self, names: Iterable[str] = WORK) -> dict[str, Any]:
+        """The traits that `take_up` needs to return to this point."""
+        return {name: getattr(self, name) for name in names}
+
+    def take_up(self, work: Mapping[str, Any]) -> None:
+        with self.hold_trait_notifications():
+            for name, value in work.items():
+                setattr(self, name, value)
+
+    def _keep(self) -> None:
+        if self.case:
+            self.kept = self.kept | {self.label: self.work()}
+
+    def _unused(self, name: str) -> str:
+        numbered = (f"{name} {number}" for number in range(2, len(self.kept) + 3))
+        return next(label for label in (name, *numbered) if label not in self.kept)
+
     def edit(self, **tables: Any) -> None:
         """Other tables for the same case. The controls stay, as far as they still apply."""
-        old, new = self.case, self.case.replace(**tables)
-        kept = {
-            name: [h for h in hours if h in new.hours] for name, hours in self.outages.items() if name in new.outages
-        }
+        self.adopt(editing.with_tables(self.case, tables), tables)
+
+    def adopt(self, case: Case, changed: Iterable[str]) -> None:
+        """Go on with an edited copy of the case, in which the tables called `changed` differ."""
+        with self._undoable():
+            self._replace_case(case)
+            self.sheets = {name: sheet for name, sheet in self.sheets.items() if self.refusal and name not in changed}
+            self._check_sheets()
+
+    def type_cell(self, table: str, row: int, column: str, text: str) -> None:
+        """An edit that is refused stays in its table, until another edit mends it or it is undone."""
+        with self._undoable():
+            if names := editing.renaming(self.case, self.sheets, table, row, column, text):
+                old, new = (f"{column} {name}" for name in names)
+                self.sheets = self.sheets | editing.renamed(self.case, self.sheets, column, *names)
+                self.outages = {new if name == old else name: hours for name, hours in self.outages.items()}
+            sheet = editing.sheet_of(self.case, self.sheets, table)
+            self.sheets = self.sheets | {table: editing.with_cell(sheet, row, column, text)}
+            self._check_sheets()
+
+    def undo(self) -> None:
+        """Take back the last edit."""
+        if self.history:
+            self.take_up(self.history[-1] | {"history": self.history[:-1], "error": ""})
+
+    @contextmanager
+    def _undoable(self) -> Iterator[None]:
+        if EDITED not in self.label:
+            self._keep()
+        before = self.work(EDITS)
         with self.hold_trait_notifications():
-            if self.reserve_mw == old.system.reserve_mw.max():
-                self.reserve_mw = float(new.system.reserve_mw.max())
-            self.case, self.outages, self.error = new, kept, ""
-            self.day = min(self.day, len(new.days))
+            yield
+            if EDITED not in self.label:
+                self.label = self._unused(self.case.name.removesuffix(EDITED) + EDITED)
+            replaced = {name: old for name, old in before.items() if getattr(self, name) is not old}
+            if self.outages == before["outages"]:  # so that undoing keeps those that are chosen from now on
+                replaced.pop("outages", None)
+            self.history, self.error = [*self.history[1 - MOST_UNDONE :], replaced], ""
+
+    def _check_sheets(self) -> None:
+        try:
+            if self.sheets:
+                self._replace_case(editing.with_tables(self.case, self.sheets))
+        except InputError as error:
+            self.refusal = str(error)
+        else:
+            self.sheets = {name: sheet for name, sheet in self.sheets.items() if name != "contingencies"}
+            self.refusal = ""
+
+    def _replace_case(self, new: Case) -> None:
+        """An outage that was listed in every hour is listed in the new hours too."""
+        old, known = self.case, set(new.outages)
+        if self.reserve_mw == old.system.reserve_mw.max() != new.system.reserve_mw.max():
+            self.reserve_mw = float(new.system.reserve_mw.max())
+        self.outages = {
+            name: [hour for hour in new.hours if hour in hours or set(hours) >= set(old.hours)]
+            for name, hours in self.outages.items()
+            if name in known
+        }
+        self.case = replace(new, settings=replace(new.settings, name=new.name.removesuffix(EDITED) + EDITED))
+        self.day = min(self.day, len(new.days))
 
     def leave_out(self, outages: list[str]) -> None:
         """Solve again without them. Every result says so until they are listed again."""
@@ -138,12 +259,18 @@ class Session(Jobs):
 
     def request(self) -> tuple[Case, Options]:
         """The case and the options that the controls describe."""
-        case = self.case
+        if self.refusal:
+            raise InputError("The edited tables do not make a case yet. Mend them, or press Undo.", self.refusal)
+        case = self.case_with_rules()
         if self._listed() != outage_grid(case):
-            rows = [(name, hour) for name, hours in self._listed().items() for hour in hours]
-            case = case.with_contingencies({"outage": [r[0] for r in rows], "hour": [r[1] for r in rows]})
+            rows = [
+                {"outage": name, "hour": hour}
+                for name, hours in self._listed().items()
+                for hour in ([None] if hours == list(case.hours) else hours)
+            ]
+            case = case.replace(contingencies=rows or None)
         if self.load_percent != 100:
-            case = case.with_load(self.load_percent / 100)
+            case = self._with_load(case)
         if self.reserve_mw != case.system.reserve_mw.max():
             case = case.with_reserve(self.reserve_mw)
         if left_out := [name for name in self.left_out if name not in self._listed()]:
@@ -154,6 +281,19 @@ class Session(Jobs):
         if self.method == "paper":  # it has only one search
             options["search"] = Options.search
         return case, replace(Options(**options), epsilon=float(f"{self.epsilon:.3g}"))
+
+    def case_with_rules(self) -> Case:
+        """The case, stating the rules of security and the search that the controls have."""
+        settings, own = self.case.settings, self.case.settings.options()
+        stated = {name: getattr(self, name) for name in CASE_OPTIONS if getattr(self, name) != getattr(own, name)}
+        return replace(self.case, settings=replace(settings, **stated)) if stated else self.case
+
+    def _with_load(self, case: Case) -> Case:
+        try:
+            return case.with_load(self.load_percent / 100)
+        except InputError as error:
+            cause = re.sub(r"^load\.csv.*?: ", "", error.problems[0])  # the slider is at fault, and not the file
+            raise InputError(f"With Load at {self.load_percent:g} %, {cause}") from None
 
     def solve(self, wait: bool = False) -> None:
         """Returns at once, unless told to `wait`. The panels follow as the solve goes on."""
@@ -192,9 +332,11 @@ class Session(Jobs):
         )
 
     def choose_bus(self, bus: BusName) -> None:
-        """Explain its price, and draw it beside the others."""
-        self.outage, self.buses = BASE, [*(other for other in self.buses if other != bus), bus][-len(SERIES) :]
-        self.bus = bus
+        """Explain its price, and draw it beside the others, in place of the bus that was chosen before."""
+        if bus not in self.buses:
+            self.buses = [*(other for other in self.buses if other != self._clicked_bus), bus][-len(SERIES) :]
+            self._clicked_bus = bus
+        self.outage, self.bus = BASE, bus
 
     def show_on_map(self, hour: int, outage: str) -> None:
         """Turn the map to one state."""
@@ -212,7 +354,14 @@ class Session(Jobs):
     def hours_in_view(self) -> range:
         """The study's hours or, if it holds all days and one is picked, those of that day."""
         case = self.study.case
-        return case.days[self.day - 1] if 0 < self.day <= len(case.days) and not self._answered["day"] else case.hours
+        return case.days[self.day - 1] if 0 < self.day <= len(case.days) and not self.answered["day"] else case.hours
+
+    @property
+    def period(self) -> str:
+        """The days that the study covers, where the case has several. Otherwise empty."""
+        if day := self.simulated_day or self.answered["day"]:
+            return f"day {day}"
+        return f"all {len(self.study.case.days)} days" if len(self.study.case.days) > 1 else ""
 
     def progress(self) -> Any:
         """The iterations so far, as a table."""
@@ -224,7 +373,7 @@ class Session(Jobs):
 
         is_new = self.study is None or self.study.schedule.empty or frame(self.study) != frame(study)
         with self.hold_trait_notifications():
-            self._answered, self.unconstrained, self.study = asked, market, study
+            self.answered, self.unconstrained, self.study = asked, market, study
             if is_new or study.schedule.empty or self.outage not in study.case.outages:
                 self.outage = BASE
             if is_new:
@@ -239,7 +388,8 @@ class Session(Jobs):
 
     def _keep_hour_in_view(self, _: Any) -> None:
         if self.study is not None and self.hour not in (hours := self.hours_in_view):
-            self.hour = hours[min((self.hour - 1) % 24, len(hours) - 1)]
+            of_day = next((day.index(self.hour) for day in self.study.case.days if self.hour in day), 0)
+            self.hour = hours[min(of_day, len(hours) - 1)]
 
     def _listed(self) -> dict[str, list[int]]:
         return {name: sorted(hours) for name, hours in self.outages.items() if hours}
@@ -250,8 +400,8 @@ class Session(Jobs):
 
     def _mark_stale(self, _: Any = None) -> None:
         """A study of all days answers for each of them."""
-        asked = self._asked() | ({} if self._answered["day"] else {"day": 0})
-        self.stale = self.study is not None and asked != self._answered
+        asked = self._asked() | ({} if self.answered["day"] else {"day": 0})
+        self.stale = self.study is not None and (asked != self.answered or bool(self.refusal))
 
     @staticmethod
     def _option_names() -> list[str]:

@@ -26,9 +26,12 @@ class Chart(anywidget.AnyWidget):
     _esm = _static("chart.js")
     figure = t.Unicode("{}").tag(sync=True)
 
-    def __init__(self, on_click: Callable[[int, Any], None] | None = None) -> None:
+    def __init__(
+        self, on_click: Callable[[int, Any], None] | None = None, on_state: Callable[[int, str], None] | None = None
+    ) -> None:
         super().__init__()
         self.on_click = on_click  # with the positions of the trace and the point
+        self.on_state = on_state  # with the hour and the outage that the point has as its `customdata`
         self.add_class("scuc-chart")
         self.on_msg(self._receive)
 
@@ -38,6 +41,8 @@ class Chart(anywidget.AnyWidget):
     def _receive(self, _: Any, message: dict[str, Any], buffers: Any) -> None:
         if "plotly" in message:
             self.send({"plotly": True}, [get_plotlyjs().encode()])
+        elif self.on_state and message.get("state"):
+            self.on_state(*message["state"])
         elif self.on_click:
             self.on_click(message["trace"], message["point"])
 
@@ -109,6 +114,11 @@ class TableEditor(anywidget.AnyWidget):
 
     _esm = _static("editor.js")
     table: Any = t.Dict({"columns": [], "data": []}).tag(sync=True)
+
+    def __init__(self, on_edit: Callable[..., None]) -> None:
+        """`on_edit` is called with the table's name, the row, the column and the text."""
+        super().__init__()
+        self.on_msg(lambda _, cell, buffers: on_edit(cell["table"], cell["row"], cell["column"], cell["text"]))
 
 
 class Page(anywidget.AnyWidget):

@@ -12,26 +12,17 @@ from scuc_lab.audit.prices import check_prices
 from scuc_lab.audit.resources import check_resources, check_storage
 from scuc_lab.audit.settlement import check_settlement
 from scuc_lab.audit.shortfalls import check_listed, check_shortfalls, keys_of
-from scuc_lab.audit.units import check_over_time, check_tables, check_units, has_ac_state
+from scuc_lab.audit.units import check_over_time, check_tables, check_units
 from scuc_lab.case.system import BASE, Array
 from scuc_lab.clock import Clock
 from scuc_lab.errors import survived
 from scuc_lab.parallel.workers import Pool, open_pool
 from scuc_lab.study.columns import typed
 from scuc_lab.study.study import Audit, Study
+from scuc_lab.study.verdict import ON_DC, has_ac_state
+from scuc_lab.study.verdict import is_sound as is_sound
 
-# What a power flow finds in a schedule that was not made on the AC network is news, not a fault.
-AC_FINDINGS = "voltage|flow|angle|reactive|island|lost load|after a move"
-ON_DC = "on DC, "
 Moves = dict[State, Array]
-
-
-def is_sound(study: Study, audit: Audit | None) -> bool:
-    """Does the schedule keep all that its own model promised?"""
-    if audit is None or has_ac_state(study):
-        return audit is None or audit.passed
-    checks = audit.violations.check
-    return bool((checks.str.contains(AC_FINDINGS) & ~checks.str.startswith(ON_DC)).all())
 
 
 def audit_study(study: Study, workers: int | None = None) -> Audit:

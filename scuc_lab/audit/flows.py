@@ -14,10 +14,10 @@ import pandapower as pp
 from scuc_lab.audit.near_base import BaseJacobian, NearBase
 from scuc_lab.audit.solver import Buses, Solver
 from scuc_lab.audit.stack import Stack
-from scuc_lab.audit.units import has_ac_state
 from scuc_lab.case.network import quietly
 from scuc_lab.case.system import BASE, BASE_MVA, NO_OUTAGE, Array, Outage
 from scuc_lab.study.study import Study
+from scuc_lab.study.verdict import has_ac_state
 
 BUSES_AT_ONCE = 20_000
 MANY_OUTAGES = 40  # in one hour; fewer do not pay for a factorisation of their own

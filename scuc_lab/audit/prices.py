@@ -15,11 +15,11 @@ CLEAR_MW = 0.5  # closer to a limit than this, such a solver still gives the lim
 
 def check_prices(study: Study, findings: Findings) -> None:
     """The prices of an hour that is approximate, or of a solve that was stopped, promise nothing."""
-    hours = np.array(study.case.hours)
-    exact = ~np.isin(hours, study.approximate_hours)[:, None] & (study.status != "stopped")
+    is_approximate = np.isin(study.case.hours, study.approximate_hours)[:, None]
+    exact = ~is_approximate & (study.status != "stopped")
     lmp, parts = study.by_bus("lmp"), np.array([study.by_bus(f"lmp_{part}") for part in PRICE_PARTS])
     buses, total = [f"bus {name}" for name in study.case.system.plant.grid.node_of], parts.sum(axis=0)
-    margin = PRECISION * np.abs(parts).max(axis=0)
+    margin = np.where(is_approximate, np.inf, PRECISION * np.abs(parts).max(axis=0))
     findings.within("sum of the price's parts", buses, lmp, "$/MWh", total - margin, total + margin)
 
     units, bid = study.case.system.plant.units, np.where(exact & _is_free(study), _bid_inside_a_block(study), np.nan)

@@ -51,7 +51,7 @@ class Trips:
 def _broken(apart: bool, check: str, element: str, value: float, limit: float, excess: float, measure: str) -> Broken:
     by, side = f"{amount_text(excess)} {measure}", "over" if value > limit else "under"
     if check == "the power flow does not converge":
-        return Broken(element, "", "The network collapses: no power flow is found.")
+        return Broken(element, "", "The voltage collapses: no power flow is found for this state.")
     if check == "lost load":
         return Broken(element, f"{by} lost", f"{element} is dead, and loses {by} of load.")
     if check == "real power balance of its island":

@@ -10,6 +10,7 @@ import numpy as np
 from scuc_lab.audit.findings import Findings
 from scuc_lab.case.system import BASE, BASE_MVA, Array, System
 from scuc_lab.study.study import Study
+from scuc_lab.study.verdict import has_ac_state
 
 
 def check_tables(study: Study, findings: Findings) -> None:
@@ -31,11 +32,6 @@ def check_tables(study: Study, findings: Findings) -> None:
     for name, members in {**sizes, "branches": plant.grid.branches.names}.items():
         rows = len(members) * len(study.case.hours)
         findings.equal("number of rows", [f"{name}.csv"], len(getattr(study, name)), "", rows, hour=0)
-
-
-def has_ac_state(study: Study) -> bool:
-    """Was the study meant to state voltages and reactive power?"""
-    return study.options.network == "ac" and study.case.network is not None
 
 
 def check_units(study: Study, findings: Findings) -> None:

@@ -18,7 +18,7 @@ from scuc_lab.scopf.results import HourResult
 PENALTY_STEP = 30  # fictitious power costs this many times more whenever the loop settles on using some,
 PENALTY_RAISES = 2  # up to this often
 LEAST_SHORT_ITERATIONS = 4  # spent on a schedule that cannot be run anyway, so more would not be worth the wait
-REPEATED = "The master proposed the same commitment again before (30) was met."
+REPEATED = "The search stalled: the master proposed the same commitment again before its cost was within ε."
 
 Results = Sequence[HourResult | None]
 
@@ -138,7 +138,7 @@ class ForbidShortfalls:
             return Finding.NOTHING
         if best is None or best.fictitious:
             return Finding.INFEASIBLE
-        raise Stopped("The master kept preferring fictitious power to the best secure schedule.")
+        raise Stopped("The search stalled: the master kept proposing schedules that are not secure.")
 
     def causes(self, status: str) -> list[Cause]:
         return self.unsecurable.causes

@@ -37,7 +37,7 @@ def check_availability(name: str, table: pd.DataFrame, bid_mw: Array, units: pd.
     lowest = 0.0 - units.draw_mw.fillna(0).to_numpy()[at[1]]
     for column in ("max_mw", "min_mw"):
         for i in np.flatnonzero(table[column] < lowest - 1e-9):
-            cause = f"it must be at least {lowest[i]:g}. Only a unit with a draw_mw can go below 0, and only that far."
+            cause = f"it must be at least {lowest[i]:g}. A unit can go below 0 only by its draw_mw."
             problems.add(name, table.index[i], column, cause)
     least, most = (
         np.fmax(table.min_mw.to_numpy(), lowest),

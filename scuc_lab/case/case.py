@@ -137,8 +137,8 @@ class Case:
         others |= {"demand bid": self.tables["demand"].demand, "reserve product": self.tables["products"]["product"]}
         more = "".join(f"{counted(names.nunique(), kind)}, " for kind, names in others.items() if len(names))
         return (
-            f"{len(plant.grid.node_of)} buses, {len(self.tables['units'])} units, {more}"
-            f"{len(self.hours)} hours, {outages} outages"
+            f"{counted(len(plant.grid.node_of), 'bus')}, {counted(len(self.tables['units']), 'unit')}, {more}"
+            f"{counted(len(self.hours), 'hour')}, {counted(outages, 'outage')}"
         )
 
     def hour_position(self, hour: int) -> int:
@@ -248,7 +248,7 @@ class Case:
             return self.with_hours(self.days[day - 1])
         units = self.units.assign(initial_h=None, initial_mw=None)
         case = self.replace(**self.changes_for(self.days[day - 1]), units=units)
-        note = f"This is day {day} of a longer case, whose initial states do not apply: the first hour is free."
+        note = f"This is day {day} of a longer case, whose initial states do not apply. Hour 1 may have any unit on."
         return dataclasses.replace(case, notes=(*case.notes, note))
 
     def with_forced(self, unit: str, on: bool, hours: Iterable[int] | None = None) -> Case:

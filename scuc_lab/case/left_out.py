@@ -94,9 +94,9 @@ LEFT_OUT: list[tuple[str, str, Callable[[Array], Array], str]] = [
     ("load", "controllable", _is_set, "controllable loads are treated as fixed"),
     ("gen", "controllable", _is_off, "generators that are marked as not controllable are dispatched like the others"),
     ("ext_grid", "controllable", _is_off, "external grids do not keep their vm_pu, but stay within their bus's limits"),
-    ("gen", "min_vm_pu", lambda pu: pu > 0, "generators' own lowest voltages give way to their buses' limits"),
-    ("gen", "max_vm_pu", lambda pu: pu < 2, "generators' own highest voltages give way to their buses' limits"),
-    ("gen sgen", "reactive_capability_curve", _is_set, "capability curves give way to fixed reactive limits"),
+    ("gen", "min_vm_pu", lambda pu: pu > 0, "generators' own lowest voltages are replaced by their buses' limits"),
+    ("gen", "max_vm_pu", lambda pu: pu < 2, "generators' own highest voltages are replaced by their buses' limits"),
+    ("gen sgen", "reactive_capability_curve", _is_set, "capability curves are replaced by fixed reactive limits"),
     (
         "gen ext_grid",
         "slack_weight",

@@ -35,7 +35,12 @@ def check_resources(tables: Tables, has_network: bool, problems: Problems) -> No
             "final_max_mwh",
             "must end with more than this. Lower its final_mwh.",
         ),
-        ("storage", storage.standing_loss >= 1, "standing_loss", "loses all in an hour. Give a share, such as 0.01."),
+        (
+            "storage",
+            storage.standing_loss >= 1,
+            "standing_loss",
+            "would lose all its energy in one hour. Give a share, such as 0.01.",
+        ),
         ("links", links.min_mw > links.max_mw, "min_mw", "has a minimum above its maximum."),
         ("links", links.from_bus.notna() & (links.from_bus == links.to_bus), "to_bus", "ends where it starts."),
         ("demand", demand.min_mw > demand.mw, "min_mw", "must take more than it asks for."),

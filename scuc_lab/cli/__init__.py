@@ -115,10 +115,16 @@ def _parser() -> argparse.ArgumentParser:
     add("--days", type=int, metavar="N", help="default: all")
     add("--look-ahead", type=int, metavar="HOURS", default=LOOK_AHEAD_HOURS, help="default: %(default)s")
     add("--no-real-time", dest="real_time", action="store_false", help="leave out what really happened")
-    add("--stretches", type=int, metavar="N", default=1, help="of days, solved side by side on the workers")
-    add("--overlap", type=int, metavar="DAYS", default=1, help="by which a stretch begins early (default: 1)")
+    add(
+        "--stretches",
+        type=int,
+        metavar="N",
+        default=1,
+        help="split the days into so many stretches, which are solved in parallel",
+    )
+    add("--overlap", type=int, metavar="DAYS", default=1, help="the days by which a stretch begins early (default: 1)")
 
-    audit = commands.add_parser("audit", help="check a result or a simulation again, with pandapower alone")
+    audit = commands.add_parser("audit", help="check a result or a simulation again, from its saved tables alone")
     audit.set_defaults(run=studies.audit)
     audit.add_argument("folder", metavar="FOLDER", type=Path)
 
@@ -135,7 +141,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--out", metavar="CASE", type=Path, required=True, help="a new folder")
     add("--start", metavar="DATE", help="when hour 1 begins, as in 2020-07-06")
     add("--hours", type=int, metavar="N", help="default: 24; at most a year")
-    add("--secure", action="store_true", help="list every outage, under rules that give an answer on a real grid")
+    add("--secure", action="store_true", help="list every outage, and allow violations for a penalty")
     add("--snapshot", action="store_true", help="the file's own problem: one hour, with every unit running")
     add("--typical-rules", action="store_true", help="assume ramps, minimum times and start costs, by fuel and size")
     add("--units-only", action="store_true", help="leave out storage, DC lines, demand bids and reserve products")
@@ -162,19 +168,29 @@ def _add_options_of_solve(command: argparse.ArgumentParser) -> None:
     add("--except", dest="without", metavar="OUTAGE", action="append", default=[], help="leave one out; repeatable")
     add("--workers", type=int, metavar="N", help="processes for the hours (default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="send the hours to this Dask scheduler")
-    add("--time-limit", type=float, metavar="SECONDS", help="then return the best schedule so far")
+    add("--time-limit", type=float, metavar="SECONDS", help="stop after so long, and return the best schedule so far")
     add("--certify", action="store_true", help="also prove a lower bound on the cost")
     add("--extended-prices", action="store_true", help="also settle at the prices of a relaxed commitment")
     add("--max-iterations", type=int, metavar="N", help="default: %(default)s")
     add("--verbose", action="store_true", help="show the solver's steps, and the traceback of a step that fails")
 
     add = command.add_argument_group(
-        "how secure", "One that is not given comes from the case, else is the first."
+        "how secure", "An option that is not given comes from the case, or else is the first choice shown."
     ).add_argument
-    add("--shortfalls", choices=CHOICES["shortfalls"], help="may a limit be missed, at its price?")
-    add("--corrective", dest="corrective_minutes", type=float, metavar="MINUTES", help="to move units after an outage")
+    add("--shortfalls", choices=CHOICES["shortfalls"], help="whether a limit may be violated for a penalty")
+    add(
+        "--corrective",
+        dest="corrective_minutes",
+        type=float,
+        metavar="MINUTES",
+        help="the time allowed for redispatch after an outage",
+    )
     add("--islands", choices=CHOICES["islands"], help="the rule for a part that is cut off")
-    add("--voltage-control", choices=CHOICES["voltage_control"], help="does a unit at its reactive limit let go?")
+    add(
+        "--voltage-control",
+        choices=CHOICES["voltage_control"],
+        help="whether a unit at its reactive limit stops holding its voltage",
+    )
 
 
 def _app(args: argparse.Namespace) -> int:

@@ -19,6 +19,7 @@ from scuc_lab.formats.files import bundled
 LOOPBACK = "127.0.0.1"
 CASE_VARIABLE = "SCUC_LAB_CASE"  # how the dashboard's notebook learns which case to open
 WEBSOCKET = {"websocket_max_message_size": 2 * MAX_FILE_BYTES, "ws_ping_timeout": 30_000}  # room for uploads
+IDLE_SECONDS, CHECK_SECONDS = 120, 15  # a tab that closes ends its kernel. These are for one that crashes
 START_PAGE = "lab/tree/start.md"
 APP = Path(__file__).parents[1] / "app"
 
@@ -88,9 +89,9 @@ def serve_dashboard(case: str, port: int | None, browser: bool) -> None:
             "--pool_size=1",
             "--VoilaKernelManager.fill_delay=4",  # so that the next one does not slow the page that is opening
             "--Voila.log_level=ERROR",
-            # A tab that closes says so. This is for one that crashes.
-            "--MappingKernelManager.cull_idle_timeout=120",
-            "--MappingKernelManager.cull_interval=15",
+            "--VoilaConfiguration.multi_kernel_manager_class=scuc_lab.cli.kernels.Kernels",
+            f"--MappingKernelManager.cull_idle_timeout={IDLE_SECONDS}",
+            f"--MappingKernelManager.cull_interval={CHECK_SECONDS}",
             *_encryption(),
         ],
         tornado_settings=WEBSOCKET,

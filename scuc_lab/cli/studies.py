@@ -28,7 +28,7 @@ def _options(args: Namespace) -> dict[str, Any]:
 
 
 def _exit_code(studies: Iterable[Study]) -> int:
-    from scuc_lab.audit import is_sound
+    from scuc_lab.study.verdict import is_sound
 
     codes = {
         {"solved": OK, "short": SHORT}.get(s.status, NOT_SOLVED) if is_sound(s, s.audit) else NOT_SOLVED

@@ -15,6 +15,10 @@ from scuc_lab.study.study import Study
 from scuc_lab.text import dollars
 
 QUIET_SECONDS = 10  # in a log, activity is told only after this long without a line
+LEGEND = (
+    "The master chooses the units that run, and the slaves dispatch each hour on the network. CC is the share of the\n"
+    "cost on which the two still disagree. Fictitious is the MW and Mvar that the slaves lack."
+)
 LAYOUT = "{:>5} {:>16} {:>18} {:>10} {:>14} {:>8}  {}"
 
 
@@ -49,6 +53,7 @@ class Progress:
         self._overwrite("")
         self.spoke = time.perf_counter()
         if row.iteration == 1:
+            print(LEGEND)
             print(
                 LAYOUT.format("iter", "master total $", "slave operating $", "CC", "fictitious", "seconds", "").rstrip()
             )

@@ -22,7 +22,7 @@ def idle_units(study: Study) -> list[str]:
     for t, k in np.argwhere(idle).tolist():
         hours[_purpose(study, t, k, on[t], q_mvar[t, k])].setdefault(names[k], []).append(t + 1)
     named = {why: [f"{unit} in {hours_phrase(when)}" for unit, when in units.items()] for why, units in hours.items()}
-    return [f"On at 0 MW, {why}: {listed(units, MOST_NAMED)}." for why, units in named.items()]
+    return [f"These units are on at 0 MW, {why}: {listed(units, MOST_NAMED)}." for why, units in named.items()]
 
 
 def _purpose(study: Study, t: int, k: int, on: np.ndarray, q_mvar: float) -> str:
@@ -45,5 +45,5 @@ def _purpose(study: Study, t: int, k: int, on: np.ndarray, q_mvar: float) -> str
     return (
         "though nothing needs it, since being on costs nothing"
         if rules.no_load_cost[k] <= 0
-        else "within ε of the best"
+        else "at a cost too small for the search to remove"
     )

@@ -77,7 +77,7 @@ WORDS = {
 }
 PROVED = "This is proved: no schedule exists."
 NOT_DISPROVED = (
-    "This is not proved, only not disproved: the AC network is not convex, and a local solver can miss a solution."
+    "No schedule was found, but one may still exist: the AC problem is not convex, so its solver can miss a solution."
 )
 
 
@@ -132,7 +132,7 @@ def _forced_units(case: Case, cause: Any) -> str:
 
 
 def _ways_on(outages: list[str]) -> list[str]:
-    priced = "--shortfalls price, which gives a schedule and lists what it misses"
+    priced = "--shortfalls price, which gives a schedule and lists the limits that it violates"
     if not outages:
         return [f"To go on, solve with {priced}."]
     return [
@@ -148,8 +148,8 @@ def explain_beyond_help(causes: pd.DataFrame, case: Case) -> list[str]:
     worst = next(causes[causes.outage != BASE].nlargest(1, "amount").itertuples())
     forced = _forced_units(case, worst)
     return [
-        f"No commitment was found that could secure {listed(outages)} in the hours that causes.csv lists. "
-        "What is missed there is charged, but sets no spot price."
+        f"No choice of units was found that could secure {listed(outages)} in the hours that causes.csv lists. "
+        "The violations in those states carry their penalty, but do not enter the spot prices."
         + (f" {forced} {state_phrase(worst.outage)}." if forced else "")
     ]
 

@@ -12,13 +12,13 @@ import pandas as pd
 from scuc_lab.case.system import BASE, NO_OUTAGE, BusName
 from scuc_lab.errors import InputError
 from scuc_lab.study.columns import PRICE_PARTS
-from scuc_lab.study.shortfalls import WHOLE_SYSTEM, WORDS
+from scuc_lab.study.shortfalls import WHOLE_SYSTEM, violation
 from scuc_lab.study.study import Study
-from scuc_lab.text import state_phrase
+from scuc_lab.text import counted, state_phrase
 
 WORTH_SAYING = 0.01  # $/MWh
 ABOVE_BIDS = 1.2  # losses alone can carry a price this far above the dearest bid
-BY_SHORTFALL = ": that limit is missed, so this is the price of a shortfall"
+BY_SHORTFALL = ": that limit is violated, so this part comes from its penalty"
 SIGN = (
     "A shadow price is the $ saved in that hour if the limit were eased by one unit of its measure: "
     "an upper limit raised, or a lower one lowered. It is never negative."
@@ -30,6 +30,7 @@ _LIMITS = {
     "reactive": "the {side} reactive limit of the units at {element}",
     "island": "the island that {element} must balance alone",
     "shedding": "the price of shed load, which is the most that a MW more can cost there",
+    "switching": "a unit that is just at its reactive limit",
     "losses": "the change in losses",
 }
 
@@ -71,24 +72,28 @@ def why_price(study: Study, bus: BusName, hour: int) -> PriceExplanation:
     drivers = drivers_at(study, bus, hour)
 
     def moves(price: float) -> str:
-        return f"{'adds' if price > 0 else 'takes off'} {abs(price):.2f}"
+        return f"{'adds' if price > 0 else 'takes off'} {abs(price):,.2f}"
 
-    sentences = [f"At bus {bus} in hour {hour} the price is {lmp:.2f} $/MWh."]
+    sentences = [f"At bus {bus} in hour {hour} the price is {lmp:z,.2f} $/MWh."]
     missed = study.shortfalls_in_prices[study.shortfalls_in_prices.hour == hour]
     unserved = list(_unserved(study, missed, bus, t, lmp))
     paid = set(zip(missed.outage, missed.kind, missed.element, strict=True))
     shown = drivers[drivers.price.abs() >= WORTH_SAYING]
     is_paid = [(row.outage, row.kind, row.element) in paid for row in shown.itertuples()]
+    penalty = ""
     if study.options.network == "none" or case.network is None:
-        sentences.append("Without a network, that is the cost of the next MW anywhere.")
+        penalty = "" if unserved else _penalty_in_energy(study, missed, t, lmp)
+        sentences += filter(None, ["Without a network, that is the cost of the next MW anywhere.", penalty])
     elif np.isnan(parts["energy"]):
         sentences.append("The time limit left no time to take it apart. The command scuc-lab prices does that later.")
     else:
         grid = case.system.plant.grid
         island = next(island for island in case.system.plant.islands() if grid.node_of[bus] in island.nodes)
         sentences.append(
-            f"Energy costs {parts['energy']:.2f} at the reference, bus {grid.node_names[island.reference]}."
+            f"Energy costs {parts['energy']:z,.2f} at the reference, bus {grid.node_names[island.reference]}."
         )
+        if not unserved and (penalty := _penalty_in_energy(study, missed, t, parts["energy"])):
+            sentences.append(penalty)
         phrases = [f"The loss on the way {moves(parts['loss'])}."] * (abs(parts["loss"]) >= WORTH_SAYING)
         named = [
             f"{limit_phrase(row)} {moves(row.price)}{BY_SHORTFALL * short}."
@@ -96,14 +101,37 @@ def why_price(study: Study, bus: BusName, hour: int) -> PriceExplanation:
         ]
         sentences += [*phrases, *(phrase[0].upper() + phrase[1:] for phrase in named or ["no limit moves this price."])]
     text = " ".join(sentences + unserved[:1])
-    return PriceExplanation(bus, hour, lmp, parts, drivers, text, any(is_paid) or bool(unserved))
+    return PriceExplanation(bus, hour, lmp, parts, drivers, text, any(is_paid) or bool(unserved or penalty))
+
+
+def _is_beyond_bids(study: Study, t: int, price: float) -> bool:
+    hour = study.case.system.hours[t]
+    bids = hour.block_price[hour.block_mw > 0]
+    return bool(price > bids.max(initial=0) * ABOVE_BIDS or price < bids.min(initial=0) - WORTH_SAYING)
+
+
+def _penalty_in_energy(study: Study, missed: pd.DataFrame, t: int, energy: float) -> str:
+    """Names the violation that takes the energy price beyond every bid. Empty if it is not beyond them.
+
+    Of several, that is the one which moves some bus's price most, or else the one with the highest penalty.
+    """
+    if missed.empty or not _is_beyond_bids(study, t, energy):
+        return ""
+    drivers, keys = study.drivers[study.drivers.hour == t + 1], ["outage", "kind", "element"]
+    moves = drivers.assign(moves=drivers.price.abs()).groupby(keys, as_index=False).moves.max()
+    ranked = missed.merge(moves, "left", keys).sort_values(["moves", "cost"], ascending=False)
+    top = next(ranked.itertuples())
+    others = f" This hour has {counted(len(ranked) - 1, 'other violation')}." if len(ranked) > 1 else ""
+    return (
+        f"No unit bids that. It includes a penalty of {top.cost / top.amount:,.0f} $ per {top.measure}, because "
+        f"{state_phrase(top.outage)}, {violation(top.kind, top.element)}.{others}"
+    )
 
 
 def _unserved(study: Study, missed: pd.DataFrame, bus: BusName, t: int, lmp: float) -> Iterator[str]:
     """Lost load or surplus on the bus's island. It sets the price at its own bus, and where no bid could."""
     system = study.case.system
-    grid, bids = system.plant.grid, system.hours[t].block_price[system.hours[t].block_mw > 0]
-    beyond_bids = lmp > bids.max(initial=0) * ABOVE_BIDS or lmp < bids.min(initial=0) - WORTH_SAYING
+    grid, beyond_bids = system.plant.grid, _is_beyond_bids(study, t, lmp)
     for row in missed[missed.kind.isin(("load", "surplus"))].itertuples():
         islands = system.plant.islands(NO_OUTAGE if row.outage == BASE else study.case.outage(row.outage))
         nodes = next(island.nodes for island in islands if grid.node_of[bus] in island.nodes)
@@ -111,8 +139,8 @@ def _unserved(study: Study, missed: pd.DataFrame, bus: BusName, t: int, lmp: flo
         if row.element in (WHOLE_SYSTEM, f"bus {grid.node_names[grid.node_of[bus]]}") or (
             beyond_bids and not elsewhere
         ):
-            trouble = WORDS[row.kind].format(elements=row.element)
+            trouble = violation(row.kind, row.element)
             yield (
-                f"A shortfall sets this price, and no bid: {state_phrase(row.outage)}, {trouble}, "
+                f"A penalty sets this price, and not a bid: {state_phrase(row.outage)}, {trouble}, "
                 f"at {system.shortfall_prices.load:,g} $/MWh."
             )

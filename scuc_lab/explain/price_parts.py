@@ -21,6 +21,7 @@ from scuc_lab.scopf.results import HourResult
 
 NOISE = 1e-7  # an interior-point solver leaves every multiplier slightly off zero
 BLENDED = 1e-4  # $/MWh: a smaller effect of a second power flow is rounding
+UNSETTLED = 1e-3  # of a price's largest part, and at least a cent: what the audit allows their sum
 _PART_OF = {"losses": "loss", "flow": "congestion", "angle": "congestion", "voltage": "voltage", "reactive": "voltage"}
 _PART_OF["shedding"] = "congestion"  # it takes back what the network would add above the price of shed load
 PARTS = ("energy", *dict.fromkeys(_PART_OF.values()), "security")
@@ -74,6 +75,13 @@ def attribute(task: tuple[Plant, HourResult]) -> tuple[dict[str, Array], list[Te
         if term.adds is not None:
             parts[term.part] += term.adds
     return parts, terms
+
+
+def is_unsettled(result: HourResult, parts: dict[str, Array]) -> bool:
+    """Do the parts miss some price? The rounds then ended while their trust term still pulled on the voltages."""
+    values = np.array(list(parts.values()))
+    margin = np.maximum(UNSETTLED * np.abs(values).max(axis=0), 0.01)
+    return bool((np.abs(values.sum(axis=0) - result.lmp) > margin).any())
 
 
 def _with_switching(terms: list[Term], prices: Array, reference: Array, outage: Outage) -> list[Term]:

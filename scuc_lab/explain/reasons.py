@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from scuc_lab.case.dc import as_modelled
+from scuc_lab.case.fuels import VARIABLE
 from scuc_lab.case.system import BASE, Array, System
 from scuc_lab.explain.causes import describe
 from scuc_lab.explain.price import drivers_at, limit_phrase
@@ -24,12 +25,12 @@ from scuc_lab.scopf.rounds import secure
 from scuc_lab.scopf.tasks import Task
 from scuc_lab.study.columns import typed
 from scuc_lab.study.study import ACCEPTED_MW, Study
-from scuc_lab.text import consecutive, dollars, state_phrase
+from scuc_lab.text import consecutive, dollars, hours_phrase, state_phrase
 
 Reason = tuple[str, str]  # its kind, and the end of a sentence that begins "It runs because"
 MOST_TRIALS, MOST_NODES_TRIED = 12, 60
-NOT_TRIED = "not yet tried", "of something that only a trial without it shows: ask why_on"
-ECONOMY = "economy", "its minimum output cannot be split, and doing without it would cost about as much or more"
+NOT_TRIED = "not yet tried", "of a limit or a saving that only a solve without it can show"
+ECONOMY = "economy", "other units would cost about as much or more, and it cannot run below its minimum output"
 OUT_OF_MERIT = 0.01  # the share of its cost that a unit must lose
 
 
@@ -71,7 +72,8 @@ class Reasons:
         """What the hour's own prices and margins tell."""
         system, units = self.system, self.system.plant.units
         if system.forced[t, k] == 1:
-            return "forced", "it is forced on, or must run"
+            is_weather = self.study.case.fuels[k] in VARIABLE
+            return "forced", "the case does not let it be curtailed" if is_weather else "it is forced on, or must run"
         drivers = drivers_at(self.study, units.buses[k], t + 1)
         if (self.local[t, k] - self.price[t, k]) * self.p_mw[t, k] > self.loss[t, k] / 2 and (drivers.price > 0).any():
             top = next(drivers[drivers.price > 0].itertuples())
@@ -124,10 +126,14 @@ class Reasons:
         before = self.p_mw[first - 1, k] if first else rules.initial_mw[k]
         after = self.p_mw[last + 1, k] if last + 1 < len(states) else 0
         if before > rules.shutdown_mw[k] + 1e-6 or after > rules.startup_mw[k] + 1e-6:
-            return ("ramp", "its ramp limits do not let it stop or start at the output it has in the next or last hour")
+            return ("ramp", "its output in the hour before or after is too high for its shut-down or start-up limit")
         saved = _switching_cost(self.system, k, states) - _switching_cost(self.system, k, self.on[:, k])
-        if saved >= self.loss[stretch, k].sum():
-            return ("start-up cost", f"stopping would cost {dollars(saved)} more in starts and stops than running on")
+        if saved >= (lost := self.loss[stretch, k].sum()):
+            return (
+                "start-up cost",
+                f"switching it off for {hours_phrase(t + 1 for t in stretch)} would cost at least {dollars(saved)} in "
+                f"starts and stops, and save only {dollars(lost)}",
+            )
         return None
 
     def _by_trials(self, stretches: list[tuple[int, list[int]]]) -> list[Reason]:

@@ -81,7 +81,7 @@ def notes_on(blocks: Mapping[str, Blocks]) -> Iterator[str]:
     if errors and errors[worst := max(errors, key=errors.__getitem__)] >= 0.005:
         yield (
             f"The bids differ from the cost curves by at most {dollars(errors[worst], 2)} an hour for one unit "
-            f"({worst}), and {dollars(sum(errors.values()), 2)} for all. More blocks make that less."
+            f"({worst}), and {dollars(sum(errors.values()), 2)} for all. More blocks reduce that."
         )
 
 

@@ -25,7 +25,7 @@ from scuc_lab.text import listed
 
 ASSUMED_PRICE = 30.0
 DRAWS = "drawing power is not modelled ({:g} MW in all), so the minimum output is 0"
-NO_RULES = "Units have no minimum times and no ramps, and the first hour is free."
+NO_RULES = "Units have no minimum times and no ramp limits. Any unit may be on or off in hour 1, at no cost."
 PROFILE = bundled("cases") / "daily_profile.csv"
 
 
@@ -78,17 +78,21 @@ def day_from_network(
         units[-1] |= {"draw_mw": -g.p_min} if g.p_min < 0 else {}
         units[-1] |= {"must_run": 1} if snapshot else {"startup_cost": g.startup_cost, "shutdown_cost": g.shutdown_cost}
     notes.append(
-        f"Each cost curve is bid in up to {blocks} blocks as far as the unit can really run: the minimum output, then "
-        "slices at their average incremental cost. What is left at zero output is the no-load cost."
+        f"Each cost curve is bid in up to {blocks} blocks. The first is the minimum output, and each further one is "
+        "priced at its average incremental cost. The curve's cost at zero output is the no-load cost."
     )
     notes += notes_on(of_unit)
     if snapshot:
         notes.append("This is a snapshot: one hour of the file's load, with every unit running and no reserve.")
     else:
-        notes.append("The file's load is the peak of the IEEE RTS winter weekday profile. There is no reserve.")
+        notes.append(
+            "The load follows the IEEE RTS winter weekday, with the file's load as its peak. There is no reserve."
+        )
         notes.append(NO_RULES)
     notes.append(f"Taps and shunts stay as the file sets them{'' if secure else ', and no outages are listed'}.")
-    notes.append("The paper's system-wide reactive reserve is switched off: the power flows see to reactive power.")
+    notes.append(
+        "The paper's system-wide reactive reserve is switched off, since the power flows check reactive limits."
+    )
     tables = {
         **{table: rows for table, rows in resources.items() if rows},
         "units": units,
@@ -101,7 +105,9 @@ def day_from_network(
         return build_case(settings, sheets, network, notes)
     except InputError as error:  # raised again, unless it was only that the units are too small
         lacking = error.problems[0].partition("load_mw: ")[2].partition(". Lower")[0]
-        notes.append(f"Shortfalls are priced, because {lacking}. Once that is mended, take that out of case.toml.")
+        notes.append(
+            f"Shortfalls are priced, because {lacking}. Once that is mended, remove shortfalls from case.toml."
+        )
         return build_case(replace(settings, shortfalls="price"), sheets, network, notes)
 
 

@@ -119,9 +119,9 @@ def _secured(case: Case) -> Case:
     own = grid.normal_vm[list(grid.node_of.values())]
     low, high = min(EMERGENCY_VM[0], max(own.min(), 0.5)), max(EMERGENCY_VM[1], min(own.max(), 1.5))
     note = (
-        f"Every outage is listed. After one, voltages may go from {low:g} to {high:g} pu, what is cut "
-        "off is dropped, and a unit at its reactive limit lets its voltage go. A limit may be missed at its price. "
-        "The search is quick: it ends when it finds nothing cheaper, and says what gap is left."
+        f"Every outage is listed. After an outage, voltages may range from {low:g} to {high:g} pu, whatever is cut off "
+        "is dropped, and a unit that reaches its reactive limit stops holding its voltage. A limit may be violated "
+        "for a penalty. The search is quick: it ends when it finds nothing cheaper, and states the gap that is left."
     )
     case = case.replace(
         contingencies={"outage": case.outages}, emergency_voltage=(low, high), search="quick", **REALISTIC

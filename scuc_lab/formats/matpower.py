@@ -27,7 +27,7 @@ ISOLATED, REFERENCE = 4, 3
 _OPTIONAL = {"ANGMIN", "ANGMAX"}  # version 1 lacks them
 _MAY_BE_INFINITE = {"QMAX", "QMIN", "PMAX", "PMIN", "RATE_A", "RATE_B", "RATE_C", "VMAX", "VMIN", *_OPTIONAL}
 _GEN_COLUMNS_LEFT_OUT = (
-    (slice(10, 16), "capability curves give way to fixed reactive limits"),
+    (slice(10, 16), "capability curves are replaced by fixed reactive limits"),
     (slice(16, 20), "ramp rates are not read. Add hourly ramps to units.csv"),
     (slice(20, 21), "participation factors are not used, since an imbalance is shared by headroom"),
 )

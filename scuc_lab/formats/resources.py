@@ -35,7 +35,7 @@ def take_resources(contents: Contents, snapshot: bool) -> tuple[Any, dict[str, R
         else:
             storage.append(row | {"final_mwh": 0} if snapshot else row)
     if storage:
-        notes.append("Storage may be emptied." if snapshot else "Storage ends with no less than it began with.")
+        notes.append("Storage may be emptied." if snapshot else "Storage must end with at least its initial energy.")
     return net, {"links": links, "storage": storage, "demand": list(contents.demand)}, notes
 
 

@@ -37,8 +37,8 @@ def with_typical_rules(case: Case) -> Case:
         members.setdefault(f"{model.mw} MW {model.fuel} {model.kind} unit", []).append(name)
     notes = [
         f"Typical minimum times, ramps and start costs are assumed where none were stated, from {SOURCE}. Ramps and "
-        "costs are scaled by size. A unit of unknown fuel takes after the nearest in size.",
-        *(f"Like its {kind}: {listed(names, 30)}." for kind, names in members.items()),
+        "costs are scaled by size. A unit of unknown fuel gets those of the type nearest in size.",
+        *(f"These have the rules of its {kind}: {listed(names, 30)}." for kind, names in members.items()),
     ]
     filled = units.astype(object).combine_first(pd.DataFrame.from_dict(rules, orient="index"))[units.columns]
     case = case.replace(units=filled)

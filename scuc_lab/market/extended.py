@@ -139,7 +139,7 @@ class _PricingRun:
         }
         if not (found := [name for name, applies in obstacles.items() if applies]):
             return CONVEX_HULL
-        return f"{VERDICT} need not be convex-hull prices, because of {listed(found, len(found))}."
+        return f"{VERDICT} may differ from convex-hull prices, because of {listed(found, len(found))}."
 
 
 def _loose_parts(system: System) -> dict[str, bool]:

@@ -89,14 +89,14 @@ def _confirmed(study: Study, explanation: UnitExplanation, group: bool) -> UnitE
     other = _again(study, case)
     without = "With it forced off" + f", and {listed(twins)} kept off as identical to it" * bool(twins * group)
     if other.total_cost is None or study.total_cost is None or not other.fictitious.empty:
-        why = " ".join(message for message in other.messages if message not in other.case.notes)
+        why = " ".join(other.remarks)
         return replace(
             explanation, text=f"{explanation.text} {without}, no secure schedule was found. {why}", without=other
         )
     extra, t = _with_shortfalls(other) - _with_shortfalls(study), explanation.hour - 1
     instead = np.array(study.case.system.plant.units.names)[other.by_unit("on")[t] > study.by_unit("on")[t]]
     text = f"{without}, the day costs {dollars(abs(extra))} {'less' if round(extra) < 0 else 'more'}"
-    text += ", shortfalls included" * bool(study.shortfall_cost or other.shortfall_cost)
+    text += ", penalties included" * bool(study.shortfall_cost or other.shortfall_cost)
     text += ", which is within the solve's tolerance" * (abs(extra) <= study.tolerance * abs(study.total_cost))
     text += f", and {listed(instead)} would run instead." if len(instead) else "."
     if set(twins) & set(instead):

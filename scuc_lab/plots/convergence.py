@@ -7,6 +7,9 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from scuc_lab.plots.theme import GREY, INK, METHODS, PINK, SERIES, SKY, axis, figure, hover, notice, plain
+from scuc_lab.text import dollars, listed
+
+CC = "CC, the convergence criterion, is the share of the cost on which master and slaves disagree."
 
 
 def convergence(iterations: pd.DataFrame, epsilon: float, title: str = "Convergence") -> go.Figure:
@@ -42,7 +45,7 @@ def convergence(iterations: pd.DataFrame, epsilon: float, title: str = "Converge
     return figure(
         title,
         traces,
-        "The master estimates the day's cost, and the slaves find it. CC is their difference, as a share.",
+        f"The master estimates the day's cost, and the slaves find it. {CC}",
         xaxis=axis(counted, anchor="y2", dtick=max(len(x) // 10, 1), range=[0.5, max(len(x), 3) + 0.5], showgrid=False),
         yaxis=axis("Total cost ($)", domain=[0.47, 1], tickformat="~s", **scale),
         yaxis2=_cc_axis(epsilon, domain=[0, 0.4]),
@@ -61,12 +64,18 @@ def race(runs: dict[str, pd.DataFrame], epsilon: float) -> go.Figure:
     return figure(
         "Convergence compared",
         traces,
-        "A solve ends when its schedule is secure and CC is below ε. Hollow: units may be partly on.",
+        f"{_costs_found(runs)}{CC} A solve ends when it is below ε. Hollow: units may be partly on.",
         xaxis=axis("Iteration", domain=[0, 0.47], dtick=max(max(map(len, runs.values()), default=0) // 6, 1)),
         xaxis2=axis("Time (s)", domain=[0.53, 1], rangemode="tozero"),
         yaxis=_cc_axis(epsilon),
         **_tolerance(epsilon, "y"),
     )
+
+
+def _costs_found(runs: dict[str, pd.DataFrame]) -> str:
+    best = {name: rows.best_cost.dropna() for name, rows in runs.items()}
+    costs = [f"{dollars(found.iloc[-1])} by {name}" for name, found in best.items() if len(found)]
+    return f"The best cost found is {listed(costs)}. " if costs else ""
 
 
 def price_of_epsilon(trials: pd.DataFrame) -> go.Figure:

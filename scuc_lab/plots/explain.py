@@ -52,7 +52,7 @@ def waterfall_of(explained: PriceExplanation, upright: bool = True) -> go.Figure
     """On its side, it fits a narrow column."""
     bus, hour = explained.bus, explained.hour
     values = [*explained.parts.values(), explained.lmp]
-    title = f"The price at bus {plain(bus)} in hour {hour}{', set by a shortfall' * explained.by_shortfall}"
+    title = f"The price at bus {plain(bus)} in hour {hour}{', set by a penalty' * explained.by_shortfall}"
     if np.isnan(values).any():
         return notice(title, "The time limit left no time to take this price apart.")
     levels = np.r_[0, np.cumsum(values[:-1])]
@@ -167,7 +167,7 @@ def reasons(study: Study) -> go.Figure:
     scale = [[edge / len(kinds), colours[i]] for i in range(len(kinds)) for edge in (i, i + 1)]
     trace = {**cells(values, texts), "zmin": -0.5, "zmax": len(kinds) - 0.5, "colorscale": scale, "showscale": False}
     keys = [key(kind.capitalize(), colour) for kind, colour in zip(kinds, colours, strict=True)]
-    caption = "Only units that are free to stop, and in some hour earn less than they bid. Blank is off."
+    caption = "These units are free to stop, but in some hour earn less than they bid. Blank is off."
     return unit_grid(title, [trace, *keys], names, study.case, caption)
 
 

@@ -49,5 +49,7 @@ def uplift(study: Study) -> go.Figure:
             ("Lost opportunity", "lost_opportunity", PINK),
         )
     ]
-    caption = "Lost opportunity is what units would gain by their own schedules. Pay as bid has no price to answer."
+    caption = (
+        "Lost opportunity is what units would gain by their own schedules. Pay as bid has no market price, and so none."
+    )
     return figure(title, traces, caption, yaxis=axis("Over all hours ($)"))

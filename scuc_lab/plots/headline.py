@@ -1,55 +1,76 @@
-"""The few figures that open the dashboard and the report."""
+"""The verdict as a row of figures, which opens the dashboard and the report."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from scuc_lab.case.system import BASE
 from scuc_lab.study.study import Study
+from scuc_lab.study.verdict import Answer
 from scuc_lab.text import counted, dollars
 
 
 @dataclass(frozen=True)
 class Figure:
     label: str
+    help: str
     value: str = "–"
     note: str = ""
     tone: str = ""  # good, bad or nothing
 
 
-LABELS = ("Total cost", "Network and security", "Iterations", "Time", "Audit")
-_HELP = (
-    "The accepted bids, starts and stops. Below it, the status, and the price of any shortfall.",
-    "What the network and its outages add to the cost of the same market on one bus.",
-    "Turns of master and slaves. CC is the share of the cost by which they still differ. "
-    "The gap is the share by which another schedule might be cheaper, and is an estimate on AC.",
-    "How long the solve took, with its audit.",
-    "pandapower's own power flow of every hour and listed outage, held against every limit.",
+BLANK = (
+    Figure("Security", "Whether every limit holds, with nothing out and after each listed outage."),
+    Figure("Total cost", "The accepted bids, starts and stops. A penalty for violations is no part of it."),
+    Figure("Gap to optimum", "The share by which the best schedule may be cheaper. On AC, it is an estimate."),
+    Figure("Independent audit", "Whether power flows that share no equation with the solver confirm the result."),
+    Figure("Cost of the network", "What the network and its outages add to the cost of the same market without them."),
 )
-HELP = dict(zip(LABELS, _HELP, strict=True))
 
 
-def headline(study: Study, unconstrained: Study | None = None) -> list[Figure]:
-    cost, extra, iterations, time, audit = LABELS
-    total = "–" if study.total_cost is None else dollars(study.total_cost)
-    note = study.status + ", not secure" * (not study.fictitious.empty)
-    note += f"{', short' * (study.status != 'short')} by {dollars(study.shortfall_cost)}" * (study.shortfall_cost > 0)
-    figures = [Figure(cost, total, note, "" if study.status == "solved" else "bad")]
-    if study.total_cost is not None and study.fictitious.empty and unconstrained and unconstrained.total_cost:
-        more = study.total_cost - unconstrained.total_cost
-        figures.append(Figure(extra, dollars(more), f"{100 * more / abs(unconstrained.total_cost):.1f} % over one bus"))
-    else:
-        figures.append(Figure(extra, note="not compared"))
-    last = f"CC {study.iterations.cc.iloc[-1]:z.5f}" if len(study.iterations) else ""
-    if study.proved_gap is not None:
-        last += f", proved gap {100 * study.proved_gap:z.3f} %"
-    elif study.gap is not None:
-        last += f", gap {100 * study.gap:z.2f} %"
-    figures += [
-        Figure(iterations, str(len(study.iterations)), last),
-        Figure(time, f"{study.seconds:.1f} s", f"{study.options.method} method"),
+def headline(study: Study, unconstrained: Study | None = None, period: str = "") -> list[Figure]:
+    """`period` names the days that the cost is for, where it could be mistaken for that of others."""
+    verdict, (security, cost, gap, audit, network) = study.verdict, BLANK
+    is_secure = verdict.security.brief == "Secure"
+    penalty = "penalty not included" if study.shortfall_cost > 0 else "bids, starts and stops"
+    ending = "stopped" if study.status == "stopped" else counted(len(study.iterations), "iteration")
+    return [
+        _filled(security, verdict.security, _scope(study), "good" if is_secure else ""),
+        _filled(replace(cost, label=f"Cost of {period}") if period else cost, verdict.cost, penalty),
+        _filled(gap, verdict.optimality, f"{ending}, {study.seconds:.0f} s"),
+        _filled(audit, verdict.audit, _audited(study)),
+        _network_cost(network, study, unconstrained),
     ]
+
+
+def _filled(figure: Figure, answer: Answer, note: str, tone: str = "") -> Figure:
+    return replace(figure, value=answer.brief, note=note, tone="bad" if answer.is_alarm else tone)
+
+
+def _scope(study: Study) -> str:
+    violated = study.shortfalls.outage[study.shortfalls.kind != "cut off"]
+    if study.schedule.empty or not study.fictitious.empty:
+        return study.status
+    if (violated == BASE).any():
+        return "even with nothing out"
+    if len(violated):
+        return f"after {counted(violated.nunique(), 'outage')}"
+    checked = 0 if study.options.network == "none" else study.case.tables["contingencies"].outage.nunique()
+    return f"{counted(checked, 'outage')} checked" if checked else "no outage checked"
+
+
+def _audited(study: Study) -> str:
     if study.audit is None:
-        return [*figures, Figure(audit, "–", "no power flows")]
-    if study.audit.passed:
-        return [*figures, Figure(audit, "✓ passed", counted(len(study.audit.security), "power flow"), "good")]
-    return [*figures, Figure(audit, "✗ failed", counted(len(study.audit.violations), "violation"), "bad")]
+        return ""
+    if not study.audit.passed:
+        return counted(len(study.audit.violations), "finding")
+    return (
+        "on the violations too" if study.verdict.security.is_alarm else counted(len(study.audit.security), "power flow")
+    )
+
+
+def _network_cost(figure: Figure, study: Study, unconstrained: Study | None) -> Figure:
+    if study.total_cost is None or len(study.fictitious) or not (unconstrained and unconstrained.total_cost):
+        return replace(figure, note="not compared")
+    more = study.total_cost - unconstrained.total_cost
+    return replace(figure, value=dollars(more), note=f"adds {100 * more / abs(unconstrained.total_cost):z.1f} %")

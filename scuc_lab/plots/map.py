@@ -168,7 +168,7 @@ class _Diagram:
         where = dict(zip("xy", self.at[flagged].T.tolist(), strict=True))
         return [
             {"x": x, "y": y, "mode": "markers", "marker": dots, "showlegend": False, **hover(texts)},
-            {**where, "mode": "markers", "marker": alarm, "name": "A limit is broken", "showlegend": True},
+            {**where, "mode": "markers", "marker": alarm, "name": "A limit is violated", "showlegend": True},
             self._labels(state, flagged),
         ]
 

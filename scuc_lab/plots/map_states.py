@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from scuc_lab.case.fuels import LINK
 from scuc_lab.case.system import BASE, Array, Outage
 from scuc_lab.plots.layout import line_names
 from scuc_lab.plots.theme import BROKEN, FUELS, INK, LIMIT
-from scuc_lab.study.shortfalls import WORDS, amount_text
+from scuc_lab.study.shortfalls import amount_text, violation, voltage_text
 from scuc_lab.study.study import Study
 from scuc_lab.text import day_phrase, state_phrase
 
@@ -30,6 +31,7 @@ BANDS = (
 LIGHT, HEAVY, FULL_LATER, FULL, OVER, DC, OUT = range(len(BANDS))
 PRICE_COLOURS = ("#86B9E3", "#BFDDF0", "#F8F7EC", "#FEDCA4", "#FAA868")  # light, so that lines and names stand out
 USUAL = (2, 98)  # percentiles: a few prices far beyond these would leave all others one colour
+BEYOND = {"load": "not served", "surplus": "too much", "flow": "over", "reactive": "beyond its limit"}
 LEAST_RANGE = 0.5  # $/MWh, so that the solver's rounding is not drawn as a difference
 
 
@@ -47,6 +49,7 @@ class MapState:
     output_mw: Array  # by unit, and NaN for one that is not running
     broken: list[Broken]
     listed: bool
+    collapsed: bool = False  # no power flow exists, so there are no flows, voltages or prices to show
 
 
 @dataclass(frozen=True)
@@ -114,14 +117,8 @@ class MapStates:
     def _before(self, t: int) -> MapState:
         limits, missed = self.study.limits, self.study.shortfalls
         missed = missed[(missed.hour == t + 1) & (missed.outage == BASE)]
-        broken = [
-            Broken(
-                row.element,
-                f"{row.kind}: {(by := f'{amount_text(row.amount)} {row.measure}')}",
-                f"{WORDS[row.kind].format(elements=row.element)}, by {by}.",
-            )
-            for row in missed.itertuples()
-        ]
+        missed = missed.sort_values("cost", ascending=False, kind="stable")
+        broken = [self._broken(t, row) for row in missed.itertuples()]
         p_from_mw, loading = self._with_links(self.p_from_mw[t], self.loading[t], self.output_mw[t])
         band = self._bands(loading, broken)
         later = limits.element[(limits.hour == t + 1) & (limits.kind == "flow") & (limits.outage != BASE)]
@@ -129,22 +126,32 @@ class MapStates:
         numbers = self.lmp[t], self.vm[t], p_from_mw, loading, band, self.output_mw[t]
         return MapState(t + 1, Outage(BASE), self._title(t, BASE), self._date(t), *numbers, broken, True)
 
+    def _broken(self, t: int, row: Any) -> Broken:
+        """For a row of the study's shortfalls with nothing out."""
+        by = f"{amount_text(row.amount)} {row.measure}"
+        label = f"{by} {BEYOND.get(row.kind, 'short')}"
+        if row.kind == "voltage":
+            label = voltage_text(self.vm[t, self.case.bus_position(row.element.removeprefix("bus "))], row.amount)
+        return Broken(row.element, label, f"{violation(row.kind, row.element)}, by {by}.")
+
     def _after(self, t: int, outage: Outage) -> MapState:
         """From pandapower's power flow, as in the audit."""
         trip, listed = self._trips.trip(t, outage), outage in self.case.system.outages[t]
-        vm, p_from_mw, loading, output_mw = np.nan * self.vm[t], *(np.nan * self.loading[t],) * 2, self.output_mw[t]
+        before = self.lmp[t], self.vm[t], self.p_from_mw[t], self.loading[t], self.output_mw[t]
+        price, vm, p_from_mw, loading, output_mw = (np.nan * values for values in before)
         if flow := trip.flow:
-            vm, p_from_mw = flow.vm[list(self.plant.grid.node_of.values())], flow.at_from.real
+            price, vm, p_from_mw = self.lmp[t], flow.vm[list(self.plant.grid.node_of.values())], flow.at_from.real
             loading, output_mw = loading_percent(self.plant, outage, flow), np.where(flow.running, flow.p_mw, np.nan)
         p_from_mw, loading = self._with_links(p_from_mw, loading, output_mw)
-        band = self._bands(loading, trip.broken)
+        band = self._bands(loading, trip.broken) if flow else np.full(len(loading), LIGHT)
         band[self._among({outage.name})] = OUT
         remarks = [self._date(t), "This outage is listed." if listed else "This outage is not listed in this hour."]
         remarks += ["Units have made their corrective moves."] * trip.moved
-        numbers = self.lmp[t], vm, p_from_mw, loading, band, output_mw
-        return MapState(
-            t + 1, outage, self._title(t, outage.name), " ".join(remarks).strip(), *numbers, trip.broken, listed
+        title = (
+            self._title(t, outage.name) if flow else f"Voltage collapse in hour {t + 1}, {state_phrase(outage.name)}"
         )
+        numbers = price, vm, p_from_mw, loading, band, output_mw
+        return MapState(t + 1, outage, title, " ".join(remarks).strip(), *numbers, trip.broken, listed, flow is None)
 
     def _with_links(self, p_from_mw: Array, loading: Array, output_mw: Array) -> tuple[Array, Array]:
         sent = -output_mw[self.plant.links.ends[:, 0]]

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import pandas as pd
 
-from scuc_lab.plots.headline import HELP, Figure
+from scuc_lab.plots.headline import Figure
 
 STYLE = (Path(__file__).parent / "markup.css").read_text(encoding="utf-8")
 
@@ -24,7 +24,7 @@ def escape(text: object) -> str:
 
 def tiles(figures: Iterable[Figure]) -> str:
     parts = (
-        f'<div class="scuc-tile {f.tone}" title="{html.escape(HELP[f.label])}"><span>{escape(f.label)}</span>'
+        f'<div class="scuc-tile {f.tone}" title="{html.escape(f.help)}"><span>{escape(f.label)}</span>'
         f"<b>{escape(f.value)}</b><span>{escape(f.note)}</span></div>"
         for f in figures
     )
@@ -36,17 +36,25 @@ def sentences(lines: Iterable[object], tone: str = "") -> str:
     return paragraphs and f'<div class="scuc-text {tone}">{paragraphs}</div>'
 
 
-def folded(lines: list[str], tone: str) -> str:
-    """One line high. What does not fit opens over the page, and moves nothing."""
+def sections(texts: Mapping[str, Iterable[str]]) -> str:
+    """Each list of sentences under its heading. An empty one is left out."""
+    drawn = {heading: sentences(filter(None, lines)) for heading, lines in texts.items()}
+    return "".join(f"<h4>{escape(heading)}</h4>{text}" for heading, text in drawn.items() if text)
+
+
+def folded(lines: list[str], tone: str, more: str = "") -> str:
+    """The start of the first line shows. The rest, and the HTML in `more`, open over the page and move nothing."""
     if not lines:
         return ""
-    more = f"<b>{len(lines) - 1} more</b>" * (len(lines) > 1)
-    summary = f'<summary title="Open or close the messages."><span>{escape(lines[0])}</span>{more}</summary>'
-    return f'<details class="scuc-messages {tone}">{summary}{sentences(lines)}</details>'
+    button = "<b>More</b>" if len(lines) > 1 or more else ""
+    summary = f'<summary title="Open or close the details."><span>{escape(lines[0])}</span>{button}</summary>'
+    return f'<details class="scuc-messages {tone}">{summary}<div>{sentences(lines)}{more}</div></details>'
 
 
 def _heading(name: str) -> str:
-    return name.replace("_mwh", " (MWh)").replace("_mw", " (MW)").replace("_", " ") + " ($)" * (name in MONEY)
+    return name.replace("shortfall_cost", "penalty").replace("_mwh", " (MWh)").replace("_mw", " (MW)").replace(
+        "_", " "
+    ) + " ($)" * (name in MONEY)
 
 
 def table(frame: pd.DataFrame, most: int = 200, decimals: int = 2) -> str:

@@ -20,19 +20,22 @@ SYMBOLS = ["circle", "square", "diamond", "triangle-up", "x", "star", "cross"]
 def market_price(study: Study, unconstrained: Study | None = None) -> go.Figure:
     """Figure 2: the dearest accepted bid of each hour, and the unit that made it."""
     own = "Without constraints" if study.options.network == "none" else "With network and security"
-    traces = [_price_steps(study, own, BLUE, "top center", "solid")]
+    traces = [_price_steps(study, own, BLUE, "solid")]
+    names = [_unit_names(study, BLUE, 1)]
     caption = "Point at an hour to see whose bid it is."
     if unconstrained is not None and not unconstrained.schedule.empty:
         caption = why_dearer_without_constraints(study, unconstrained) or caption
-        traces.append(_price_steps(unconstrained, "Without constraints", ORANGE, "bottom center", "dot"))
+        traces.append(_price_steps(unconstrained, "Without constraints", ORANGE, "dot"))
+        names.append(_unit_names(unconstrained, ORANGE, 0))
     prices = np.nan_to_num(np.concatenate([trace["y"] for trace in traces]))
-    margin = 0.15 * max(np.ptp(prices), 1)
+    margin = 0.05 * max(np.ptp(prices), 1)
     return figure(
-        "Dearest accepted bid, and whose it is",
-        traces,
+        "Dearest accepted bid, and whose it is (Figure 2)",
+        traces + names,
         caption,
         xaxis=hour_axis(study.case),
-        yaxis=axis(f"Price ({PRICE})", range=[prices.min() - margin, prices.max() + margin]),
+        yaxis=axis(f"Price ({PRICE})", range=[prices.min() - margin, prices.max() + margin], domain=[0, 0.84]),
+        yaxis2={"domain": [0.85, 1], "range": [-0.1, 2], "visible": False, "fixedrange": True},
         showlegend=True,
     )
 
@@ -55,34 +58,32 @@ def why_dearer_without_constraints(study: Study, unconstrained: Study) -> str:
     return f"{text}takes a dear bid of {listed(dearer.unit.unique(), 3)}, as part of a day that is cheaper as a whole."
 
 
-def _price_steps(study: Study, name: str, colour: str, position: str, dash: str) -> dict:
+def _price_steps(study: Study, name: str, colour: str, dash: str) -> dict:
     prices = study.prices
-    longest = max(len(unit or "") for unit in prices.unit)
-    labels, apart = [""] * len(prices), len(prices) * (longest + 2) / MOST_LETTERS
-    spells = [rows.index for _, rows in prices.groupby((prices.unit != prices.unit.shift()).cumsum())]
-    placed: list[int] = []
-    for spell in sorted(spells, key=len, reverse=True):  # name the longest spells, as far as there is room
-        middle = int(np.clip(spell[len(spell) // 2], apart / 2 - 0.5, len(prices) - apart / 2))  # off the axes
-        if middle in spell and all(abs(middle - other) >= apart for other in placed):
-            placed.append(middle)
-            labels[middle] = plain(prices.unit[middle] or "")
     texts = [
         f"Hour {row.hour}: {row.price:.2f} {PRICE}<br>{plain(row.unit)} at bus {plain(row.bus)}, block {row.block}"
         for row in prices.itertuples()
     ]
-    return {
-        "type": "scatter",
-        "x": prices.hour.tolist(),
-        "y": prices.price.tolist(),
-        "name": name,
-        "mode": "lines+markers+text",
-        "text": labels,
-        "cliponaxis": False,
-        "textposition": position,
-        "textfont": {"color": colour},
-        "line": {"shape": "hvh", "color": colour, "dash": dash},
-        **hover(texts),
-    }
+    points = {"x": prices.hour.tolist(), "y": prices.price.tolist(), "mode": "lines+markers"}
+    line = {"shape": "hvh", "color": colour, "dash": dash}
+    return {"type": "scatter", "name": name, **points, "line": line, **hover(texts)}
+
+
+def _unit_names(study: Study, colour: str, row: int) -> dict:
+    """A strip above the prices. The longest spells are named, as far as there is room, each over a bar of its hours."""
+    prices = study.prices
+    apart = len(prices) * (max(len(unit or "") for unit in prices.unit) + 2) / MOST_LETTERS
+    spells = [rows.index for _, rows in prices.groupby((prices.unit != prices.unit.shift()).cumsum())]
+    placed, x, names = list[int](), list[float | None](), list[str]()
+    for spell in sorted(spells, key=len, reverse=True):
+        middle = int(np.clip(spell[len(spell) // 2], apart / 2 - 0.5, len(prices) - apart / 2))  # off the axes
+        if middle in spell and all(abs(middle - other) >= apart for other in placed):
+            placed.append(middle)
+            x += [spell[0] + 0.6, middle + 1, spell[-1] + 1.4, None]
+            names += ["", plain(prices.unit[middle] or ""), "", ""]
+    points = {"x": x, "y": [row] * len(x), "yaxis": "y2", "mode": "lines+text", "text": names, "cliponaxis": False}
+    look = {"textposition": "top center", "textfont": {"color": colour}, "line": {"color": colour, "width": 2}}
+    return {"type": "scatter", **points, **look, "showlegend": False, "hoverinfo": "skip"}
 
 
 def hours_to_view(study: Study) -> list[int]:
@@ -111,7 +112,7 @@ def lmp_by_bus(study: Study, hours: Sequence[int] | None = None) -> go.Figure:
         look = {"type": "bar"} if len(names) * len(hours) <= MOST_BARS else dots
         traces.append({**look, "x": list(range(len(names))), "y": row.tolist(), "name": f"Hour {hour}", **hover(texts)})
     across, up = name_axis("Bus", names, most=30), axis(f"Spot price ({PRICE})", rangemode="tozero")
-    return figure("Spot price per bus", traces, showlegend=True, xaxis=across, yaxis=up)
+    return figure("Spot price per bus (Figure 3)", traces, showlegend=True, xaxis=across, yaxis=up)
 
 
 def lmp_over_time(study: Study, buses: Sequence[BusName] | None = None) -> go.Figure:
@@ -127,7 +128,7 @@ def lmp_over_time(study: Study, buses: Sequence[BusName] | None = None) -> go.Fi
         points = {"x": hours, "y": prices.tolist(), "yaxis": "y2", "mode": "lines+markers"}
         traces.append({"type": "scatter", "name": f"Bus {plain(bus)}", **points, **style, **hover(texts)})
     return figure(
-        "Spot price over time",
+        "Spot price over time (Figure 4)",
         traces,
         xaxis=hour_axis(study.case),
         yaxis=axis("Load (MW)", side="right", showgrid=False),

@@ -17,13 +17,15 @@ from scuc_lab.plots.theme import FONT, INK
 from scuc_lab.study.folder import REPORT_MARK
 from scuc_lab.study.simulation import Simulation
 from scuc_lab.study.study import Study
-from scuc_lab.text import hours_phrase
+from scuc_lab.text import counted, dollars, hours_phrase, sentence
 
+MOST_VIOLATIONS = 8
 _PAGE = f"""
 body {{ max-width: 1280px; margin: 24px auto; padding: 0 20px; font: 14px {FONT}; color: {INK}; }}
 h1 {{ margin-bottom: 4px; }} h2 {{ margin: 28px 0 8px; border-bottom: 1px solid #E4E7EB; }}
 .scuc-tiles {{ margin: 12px 0; flex-wrap: wrap; }}
-body .scuc-text.warning {{ max-height: none; }}
+.scuc-text.verdict {{ padding: 6px 14px; border-left: 4px solid #0072B2; background: #F5F7FA; font-size: 16px; }}
+.scuc-text.verdict.alarm {{ border-color: #C4004F; background: #FDEEF3; }}
 /* Plotly draws each chart before the next is in the page, so a column's width must not depend on its neighbour. */
 .charts {{ display: grid; grid-template-columns: minmax(0, 1fr); gap: 12px; }}
 @media (min-width: 1090px) {{ .charts.pair {{ grid-template-columns: repeat(2, minmax(0, 1fr)); }} }}
@@ -39,16 +41,24 @@ def simulation_html(simulation: Simulation) -> str:
     body = [f"<h1>{markup.escape(simulation.name)}</h1>", markup.sentences(simulation.sentences())]
     body += ["<h2>Prices</h2>", _charts(plot.price_duration(), plot.price_heat_map())]
     body += ["<h2>Energy and limits</h2>", _charts(plot.energy_by_fuel(), plot.binding_limits())]
-    body += ["<h2>The days</h2>", markup.table(simulation.days.drop(columns="first_hour"), most=366, decimals=0)]
+    body += ["<h2>The days</h2>", _days(simulation)]
     if real:
         body += ["<h2>What really happened</h2>", _charts(plot.day_ahead_against_real_time())]
         body += [_charts(real.plot.price_heat_map(), real.plot.energy_by_fuel())]
-        body += [markup.table(real.days.drop(columns=["first_hour", "iterations"]), most=366, decimals=0)]
+        body += [_days(real)]
         totals = simulation.payments.drop(columns=["day", "name"]).groupby("party", sort=False).sum(min_count=1)
         totals = totals.rename({"unit": "units get", "load": "loads pay"}).reset_index()
         body += ["<h2>The two settlements</h2>", markup.table(totals, decimals=0)]
     body += [markup.sentences(["For one day in full, report on its own folder, such as days/001."], "quiet")]
     return _page(simulation.name, body)
+
+
+def _days(simulation: Simulation) -> str:
+    days = simulation.days.drop(columns=["first_hour", "audit_reason"])
+    days["audit"] = [
+        f"{audit}. {reason}" if reason else audit for audit, reason in simulation.days[["audit", "audit_reason"]].values
+    ]
+    return markup.table(days, most=366, decimals=0)
 
 
 def _page(name: str, body: Iterable[str]) -> str:
@@ -80,10 +90,7 @@ def _explanations(study: Study) -> Iterator[str]:
         limits = study.limits.sort_values("shadow_price", ascending=False).replace({"outage": {BASE: "nothing out"}})
         yield markup.sentences([SIGN], "quiet") + markup.table(limits, most=50)
     yield "<h2>Why these units</h2>" + _charts(plot.reasons())
-    spells = study.reasons.groupby(["unit", "detail"], sort=False).hour
-    yield markup.sentences(
-        f"{unit} runs out of merit in {hours_phrase(hours)} because {why}." for (unit, why), hours in spells
-    )
+    yield markup.sentences(_reasons_by_kind(study))
     yield (
         "<h2>Who pays, who earns</h2>"
         + markup.table(study.settlement, decimals=0)
@@ -93,15 +100,29 @@ def _explanations(study: Study) -> Iterator[str]:
         yield _charts(plot.extended_price(), plot.uplift())
 
 
+def _reasons_by_kind(study: Study) -> Iterator[str]:
+    """One sentence for each kind of reason, with its largest case. A unit that is forced on has made no choice."""
+    free = study.reasons[study.reasons.reason != "forced"]
+    if len(free):
+        yield "A unit runs out of merit when it earns less than it bids. reasons.csv lists every such unit and hour."
+    for reason, rows in sorted(free.groupby("reason"), key=lambda group: -group[1].loss.sum()):
+        unit, why = rows.groupby(["unit", "detail"]).loss.sum().idxmax()
+        hours = hours_phrase(rows.hour[(rows.unit == unit) & (rows.detail == why)])
+        units = f"{counted(rows.unit.nunique(), 'unit')}, losing {dollars(rows.loss.sum())}"
+        yield f"{sentence(reason)} ({units}). For example, {unit} runs in {hours} because {why}."
+
+
 def _body(study: Study, unconstrained: Study | None) -> Iterator[str]:
     plot = study.plot
     yield f"<h1>{markup.escape(study.case.name)}</h1>"
-    yield markup.sentences(filter(None, [study.case.settings.description]))
     yield markup.tiles(headline(study, unconstrained))
-    yield markup.sentences(filter(None, [study.outage_coverage]), "quiet")
-    yield markup.sentences([*study.shortfall_sentences(), *study.messages], "warning")
+    yield markup.sentences(study.verdict.sentences(), "verdict alarm" if study.verdict.security.is_alarm else "verdict")
+    if violations := study.violation_sentences(MOST_VIOLATIONS):
+        yield "<h2>Violations</h2>" + markup.sentences(violations)
     if len(study.shortfalls):
-        yield "<h2>What is short</h2>" + _charts(plot.shortfalls())
+        yield _charts(plot.shortfalls())
+    if remarks := list(filter(None, [*study.remarks, study.outage_coverage])):
+        yield "<h2>Details</h2>" + markup.sentences(remarks)
     if len(study.actions):
         largest = study.actions.sort_values("change_mw", key=abs, ascending=False)
         yield "<h2>Corrective actions</h2>" + markup.table(largest, most=50)
@@ -122,9 +143,10 @@ def _body(study: Study, unconstrained: Study | None) -> Iterator[str]:
             yield _charts(plot.worst_states(), plot.worst_states("voltage"))
             yield _charts(plot.loading(), plot.voltages()) + _charts(plot.taps_and_shunts())
     yield "<h2>The solve</h2>" + _charts(plot.convergence())
-    if study.certified_bound is not None:
-        yield markup.sentences(line for line in repr(study).splitlines() if "proved gap" in line)
-    facts = {**asdict(study.options), **study.versions}
+    if assumptions := list(filter(None, [study.case.settings.description, *study.assumptions])):
+        yield "<h2>Assumptions</h2>" + markup.sentences(assumptions)
+    yield "<h2>Options and versions</h2>"
+    facts = {"status": study.status, **asdict(study.options), **study.versions}
     yield markup.sentences(
         [", ".join(f"{name} {value}" for name, value in facts.items() if value is not None)], "quiet"
     )

@@ -35,28 +35,33 @@ def _bars(name: str, values: Array, place: int, **marker: Any) -> dict[str, Any]
 
 
 def stored_energy(study: Study) -> go.Figure:
-    """What each store holds at the end of each hour, and below what one more MWh in it would be worth."""
-    title = "Stored energy, and its value"
+    """What each store gives or takes, what it holds at the end of each hour, and what one more MWh in it is worth."""
+    title = "Storage: power, energy and value"
     if study.storage.empty:
         return notice(title, "This case has no storage.")
     names, size = list(study.case.storage.unit), study.case.system.storage.energy_mwh
-    energy, value, caption = study.by_store("energy_mwh"), study.by_store("value"), "The level is at the hour's end."
+    energy, value = study.by_store("energy_mwh"), study.by_store("value")
+    power = study.by_store("discharge_mw") - study.by_store("charge_mw")
+    caption = "Above zero a store discharges, and below zero it charges. The energy is that at the hour's end."
     if len(names) > MOST_NAMED:
         caption += " The value is their mean, by size."
         names, value = [f"All {len(names)} stores"], (value @ size / (size.sum() or 1))[:, None]
-        energy = energy.sum(axis=1, keepdims=True)
+        energy, power = energy.sum(axis=1, keepdims=True), power.sum(axis=1, keepdims=True)
     traces = []
     for s, name in enumerate(names):
         level = _series(name, energy[:, s], "MWh", s, mode="lines+markers")
         level["line"]["shape"] = "linear"
         traces += [level, _series(name, value[:, s], PRICE, s, yaxis="y2", showlegend=False)]
+        traces.append(_bars(name, power[:, s], s) | {"yaxis": "y3", "showlegend": False})
     return figure(
         title,
         traces,
         caption,
         xaxis=hour_axis(study.case, anchor="y2"),
-        yaxis=axis("Energy (MWh)", domain=UPPER, rangemode="tozero"),
-        yaxis2=axis(f"Value ({PRICE})", domain=LOWER, rangemode="tozero"),
+        yaxis3=axis("Power (MW)", domain=[0.7, 1], zeroline=True, zerolinecolor=INK),
+        yaxis=axis("Energy (MWh)", domain=[0.35, 0.65], rangemode="tozero"),
+        yaxis2=axis(f"Value ({PRICE})", domain=[0, 0.3], rangemode="tozero"),
+        barmode="relative",
         showlegend=True,
     )
 

@@ -22,6 +22,7 @@ NO_FUELS = "The case states no fuels. Add a column fuel to units.csv to see them
 FEW_UNITS = 12  # so few are all shown
 MOST_NAMED = 6  # without fuels, more units than this are grouped by their bids
 MERIT = ("#243B53", "#627D98", "#CFDBE8")  # from the cheapest to the dearest, in no fuel's colour
+MOST_ROWS = 120  # of more units than this, only some are named
 MOST_STEADY = 24  # units that are shown if none moves
 TAKEN = {  # drawn below zero
     Resource.STORAGE: ("Charging", "#F3C9DC"),
@@ -94,10 +95,11 @@ def cells(values: Array, texts: list[list[str]], rows: int = 0) -> dict[str, Any
 
 def unit_grid(title: str, traces: list[Any], names: list[str], hours: int | Case, caption: str = "") -> go.Figure:
     font = {"size": 10 if len(names) > 20 else 12}
-    rows = name_axis("", names, most=60, range=[len(names) - 0.5, -0.5], tickfont=font)
-    height = int(np.clip(170 + 14 * min(len(names), 60), 320, 1020))
+    rows = name_axis("", names, most=MOST_ROWS, range=[len(names) - 0.5, -0.5], tickfont=font)
+    height = int(np.clip(170 + 14 * min(len(names), MOST_ROWS), 320, None))
     legend = {"itemclick": False, "itemdoubleclick": False}
-    return figure(title, traces, caption, xaxis=hour_axis(hours), yaxis=rows, height=height, legend=legend)
+    layout = {"xaxis": hour_axis(hours), "yaxis": rows, "height": height, "legend": legend}
+    return figure(title, traces, caption, **layout, meta={"names_every_row": True})
 
 
 def hatched(fuel: str) -> dict[str, Any]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
@@ -25,7 +27,7 @@ from scuc_lab.plots.theme import (
     plain,
 )
 from scuc_lab.study.study import Study
-from scuc_lab.text import counted
+from scuc_lab.text import counted, state_phrase
 
 MOST_STATES, MOST_OUTAGES, MOST_IN_LEGEND = 10, 20, 10
 FEWEST_ROWS = 6  # so that one row does not swell to fill the chart
@@ -40,6 +42,8 @@ def voltages(study: Study, hour: int | None = None) -> go.Figure:
     x, low, high = list(range(len(names))), np.fmin.reduce(vm), np.fmax.reduce(vm)
     texts = [f"Bus {plain(bus)}: {a:.3f} to {b:.3f} pu" for bus, a, b in zip(names, low, high, strict=True)]
     span = {"base": (low - 3e-4).tolist(), "y": (high - low + 6e-4).tolist(), "marker": {"color": SKY}}
+    nearest = np.nan_to_num(np.maximum(limits[:, 0] - vm, vm - limits[:, 1]), nan=-1).argmax(axis=0)
+    span["customdata"] = [[t + 1, BASE] for t in nearest.tolist()]  # the hour in which each is nearest to a limit
     traces = [{"type": "bar", "x": x, "name": "Range over the day", **span, **hover(texts)}]
     if hour is not None:
         now = vm[study.case.hour_position(hour)]
@@ -92,22 +96,17 @@ def loading(study: Study) -> go.Figure:
     if study.audit is None or study.audit.security.empty:
         return notice(title, "This study has no power flows.")
     table = study.audit.security
-    order = table.groupby("outage", sort=False).loading_percent.max().sort_values(ascending=False, kind="stable")
-    order = order.drop(BASE, errors="ignore")
-    caption = f"The {MOST_OUTAGES} worst of {len(order)} outages. " * (len(order) > MOST_OUTAGES)
-    blanks = ["the outage is not listed in that hour"] * (len(table) < (len(order) + 1) * hours)
-    blanks += ["no power flow was found"] * bool(table.loading_percent.isna().any())
-    caption += f"Blank: {', or '.join(blanks)}." * bool(blanks)
+    worst = table.loading_percent.fillna(np.inf).groupby(table.outage, sort=False).max()  # a collapse comes first
+    order = worst.sort_values(ascending=False, kind="stable").drop(BASE, errors="ignore")
+    caption = [f"The {MOST_OUTAGES} worst of {len(order)} outages."] if len(order) > MOST_OUTAGES else []
+    if len(table) < (len(order) + 1) * hours:
+        caption.append("A cell is blank if the outage is not listed in that hour.")
     row_of = {name: row for row, name in enumerate([BASE, *order.index[:MOST_OUTAGES]])}
-    names = ["nothing out", *list(row_of)[1:]]
+    names, table = ["nothing out", *list(row_of)[1:]], table[table.outage.isin(row_of)]
     values, texts = np.full((len(names), hours), np.nan), [[""] * hours for _ in names]
-    for state in table[table.outage.isin(row_of)].itertuples():
+    for state in table.itertuples():
         row, t = row_of[state.outage], state.hour - 1
-        values[row, t] = state.loading_percent
-        texts[row][t] = (
-            f"Hour {state.hour}, {plain(names[row])}<br>{plain(state.branch)} at {state.loading_percent:.0f} %<br>"
-            f"Voltages {state.vm_min_pu:.3f} to {state.vm_max_pu:.3f} pu"
-        )
+        values[row, t], texts[row][t] = state.loading_percent, _details(state)
     edges = {
         0: "#F5F7FA",
         50: "#D9E2EC",
@@ -123,19 +122,38 @@ def loading(study: Study) -> go.Figure:
         "Loading (% of rating)", tickvals=[0, 50, 70, 100, 112], ticktext=["0", "50", "70", "full", "over"]
     )
     rows = name_axis("Outage", names, range=[max(len(names), FEWEST_ROWS) - 0.5, -0.5], linecolor=GREY)
-    trace = {**cells(values, texts), **scale, "colorbar": bar}
+    states = [[[hour, outage] for hour in study.case.hours] for outage in row_of]
+    trace = {**cells(values, texts), **scale, "colorbar": bar, "customdata": states}
     trace |= {"texttemplate": "%{z:.0f}", "textfont": {"size": 9}} if hours <= 24 else {}
-    return figure(title, [trace], caption, xaxis=hour_axis(study.case), yaxis=rows)
+    traces = [trace]
+    if (collapsed := table[table.vm_min_pu.isna()]).size:
+        caption.append("A black cell with a cross is a voltage collapse.")
+        marks = np.full(values.shape, np.nan)
+        marks[collapsed.outage.map(row_of), collapsed.hour - 1] = 1
+        black = {"colorscale": [INK, INK], "zmin": 0, "zmax": 1, "showscale": False, "customdata": states}
+        crosses = {"text": np.where(marks == 1, "×", "").tolist(), "texttemplate": "%{text}"}
+        traces.append({**cells(marks, texts), **black, **crosses, "textfont": {"color": "white", "size": 12}})
+    return figure(title, traces, " ".join(caption), xaxis=hour_axis(study.case), yaxis=rows)
+
+
+def _details(state: Any) -> str:
+    """For a row of the audit's `security`."""
+    when = f"Hour {state.hour}, {plain(state_phrase(state.outage))}"
+    if np.isnan(state.vm_min_pu):
+        return f"{when}<br>The voltage collapses: no power flow is found"
+    fullest = f"{plain(state.branch)} at {state.loading_percent:.0f} %<br>" if state.branch else ""
+    return f"{when}<br>{fullest}Voltages {state.vm_min_pu:.3f} to {state.vm_max_pu:.3f} pu"
 
 
 def ranked_states(study: Study, by: str = "loading") -> pd.DataFrame:
-    """Rows of the audit's `security`, the worst first. `alike` counts the other outages with that worst branch.
+    """Rows of the audit's `security`, the worst first. An outage that causes a collapse heads them, with one hour.
 
     One full branch would head every outage, so each branch gets a place first, then each outage, and then other hours.
     """
     assert study.audit is not None
-    table = study.audit.security.dropna()
-    table = table.assign(alike=table.groupby("branch").outage.transform("nunique") - 1)
+    security = study.audit.security
+    collapses = security[security.vm_min_pu.isna()].drop_duplicates("outage").head(MOST_STATES // 2)
+    table = security.dropna()
     if by == "voltage":
         table = table.sort_values("vm_min_pu", kind="stable").reset_index(drop=True)
     else:
@@ -143,15 +161,16 @@ def ranked_states(study: Study, by: str = "loading") -> pd.DataFrame:
         table = table.reset_index(drop=True)
     turn = table.duplicated("outage") + 1
     turn *= table.duplicated("branch") if by == "loading" else 1
-    return table.loc[turn.sort_values(kind="stable").index[:MOST_STATES]].sort_index()
+    others = table.loc[turn.sort_values(kind="stable").index[: MOST_STATES - len(collapses)]].sort_index()
+    return pd.concat([collapses, others], ignore_index=True)
 
 
 def worst_states(study: Study, by: str = "loading") -> go.Figure:
-    """The hours and outages that come nearest to a limit, by "loading" or by "voltage"."""
+    """The hours and outages that come nearest to a limit, by "loading" or by "voltage". Collapses come first."""
     title = "The lowest voltages" if by == "voltage" else "The most loaded branches"
     if study.audit is None or (table := ranked_states(study, by)).empty:
         return notice(title, "This study has no power flows." if by == "voltage" else "No branch's loading is known.")
-    rows = list(table.itertuples())
+    rows, collapsed = list(table.itertuples()), table.vm_min_pu.isna().to_numpy()
     states = ["nothing out" if row.outage == BASE else f"without {plain(row.outage)}" for row in rows]
     if by == "voltage":
         grid = study.case.system.plant.grid
@@ -159,38 +178,34 @@ def worst_states(study: Study, by: str = "loading") -> go.Figure:
         values, texts = table.vm_min_pu, [f"{row.vm_min_pu:.3f}" for row in rows]
         names = [f"<b>{state}</b><br>hour {row.hour}" for state, row in zip(states, rows, strict=True)]
         colours = np.select([values < limit - 5e-4, values < limit + 5e-4], [BROKEN, LIMIT], "#9FB3C8")
-        low = min(values.min(), limit)
-        reach = max(values.max() - low, 0.04)
+        low, high = np.nanmin([*values, limit]), np.nanmax([*values, limit])
+        reach = max(high - low, 0.04)
         measure = axis("Lowest voltage (pu)", range=[low - 0.2 * reach, low + 1.35 * reach])
         caption = f"The worst hours and outages. The line is the limit after an outage, {limit:.3g} pu."
     else:
         limit, values, texts = 100.0, table.loading_percent, [f"{row.loading_percent:.0f} %" for row in rows]
         names = [f"<b>{plain(r.branch)}</b>, hour {r.hour}<br>{state}" for state, r in zip(states, rows, strict=True)]
         colours = np.select([values > 100.5, values >= 99], [BROKEN, LIMIT], "#9FB3C8")
-        measure = axis("Loading (% of rating)", range=[0, 1.3 * max(values.max(), limit)])
+        measure = axis("Loading (% of rating)", range=[0, 1.3 * np.nanmax([*values, limit])])
         caption = "The fullest branch in each of the worst hours and outages. The line is its rating."
-    if collapsed := int(study.audit.security.vm_min_pu.isna().sum()):
-        caption += f" Worse still, {counted(collapsed, 'state')} with no power flow."
-    details = [
-        f"Hour {row.hour}, {state}<br>{plain(row.branch)} at {row.loading_percent:.0f} %, and the fullest in "
-        f"{counted(row.alike, 'other state')}<br>Voltages {row.vm_min_pu:.3f} to {row.vm_max_pu:.3f} pu"
-        for state, row in zip(states, rows, strict=True)
-    ]
-    bars = {"type": "bar", "orientation": "h", "x": values.tolist(), "y": list(range(len(rows))), "width": 0.6}
-    bars |= {"marker": {"color": colours.tolist()}, "text": texts, "textposition": "outside", "constraintext": "none"}
+    no_flow = study.audit.security[study.audit.security.vm_min_pu.isna()].groupby("outage").size()
+    for i in np.flatnonzero(collapsed):
+        names[i] = f"<b>{states[i]}</b><br>first in hour {rows[i].hour}"
+        texts[i] = f"Collapse in {counted(no_flow[rows[i].outage], 'hour')}"
+    if len(no_flow) > collapsed.sum():
+        caption += f" In all, {len(no_flow)} outages cause a collapse."
+    bars = {"type": "bar", "orientation": "h", "y": list(range(len(rows))), "width": 0.6, "cliponaxis": False}
+    bars |= {"x": values.fillna(measure["range"][1]).tolist(), "text": texts, "constraintext": "none"}
+    bars |= {"marker": {"color": np.where(collapsed, INK, colours).tolist()}, "textangle": 0}
+    bars |= {"textposition": np.where(collapsed, "inside", "outside").tolist(), **hover(list(map(_details, rows)))}
     line = {"type": "line", "x0": limit, "x1": limit, "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
+    places = {"tickvals": bars["y"], "ticktext": names, "range": [max(len(rows), FEWEST_ROWS) - 0.5, -0.5]}
     return figure(
         title,
-        [bars | hover(details) | {"cliponaxis": False}],
+        [bars | {"customdata": [[row.hour, row.outage] for row in rows]}],
         caption,
         xaxis=measure,
-        yaxis={
-            "tickvals": bars["y"],
-            "ticktext": names,
-            "range": [max(len(rows), FEWEST_ROWS) - 0.5, -0.5],
-            "showgrid": False,
-        }
-        | {"tickfont": {"size": 11}, "ticklabelstandoff": 5},
+        yaxis=places | {"showgrid": False, "tickfont": {"size": 11}, "ticklabelstandoff": 5},
         shapes=[line | {"line": {"color": INK, "dash": "dash", "width": 1}}],
         margin={"r": 32},
         height=max(150 + 36 * len(rows), 300),

@@ -25,9 +25,9 @@ from scuc_lab.plots.theme import (
     notice,
     plain,
 )
-from scuc_lab.study.shortfalls import amount_text
+from scuc_lab.study.shortfalls import amount_text, gravest_first, violation
 from scuc_lab.study.study import Study
-from scuc_lab.text import counted, dollars, state_phrase
+from scuc_lab.text import counted, dollars, sentence, state_phrase
 
 MOST_ROWS = 12
 SMALLEST, LARGEST = 6, 22  # pixels
@@ -37,11 +37,13 @@ SYMBOLS = ("square", "triangle-up", "hexagon", "circle", "diamond", "triangle-do
 
 
 def shortfalls(study: Study) -> go.Figure:
-    """A row for each trouble, the dearest first. A dot's area follows its cost or, without prices, its amount."""
-    table, groups = study.shortfalls, study.shortfall_groups
-    title = "What is short" + f": {dollars(study.shortfall_cost)}".replace("$", "&#36;") * (study.shortfall_cost > 0)
+    """A row for each group of violations, the gravest first. A dot's area follows its penalty, or else its amount."""
+    table, groups = study.shortfalls, gravest_first(study.shortfall_groups)
+    title = "Violations" + (
+        plain(f", with a penalty of {dollars(study.shortfall_cost)}") if study.shortfall_cost else ""
+    )
     if table.empty:
-        return notice(title, "No limit is missed.")
+        return notice(title, "No limit is violated.")
     shown, traces, kinds = list(groups.iloc[:MOST_ROWS].itertuples()), [], set()
     dearest = table.groupby(["hour", "kind"]).cost.sum().max()
     for position, group in enumerate(shown):
@@ -53,14 +55,15 @@ def shortfalls(study: Study) -> go.Figure:
             "x": size.index.tolist(),
             "y": [position] * len(size),
             "mode": "markers",
+            "customdata": [[hour, of_hour.outage[of_hour.amount.idxmax()]] for hour, of_hour in by_hour],
             "marker": marker | {"opacity": 1},
         }
         legend = {"name": group.kind, "legendgroup": group.kind, "showlegend": group.kind not in kinds}
         traces.append({"type": "scatter", **dots, **legend, **hover([_details(of_hour) for _, of_hour in by_hour])})
         traces[-1]["marker"]["symbol"] = SYMBOLS[list(COLOURS).index(group.kind)]
         kinds.add(group.kind)
-    caption = "A larger dot costs more." if dearest else "A larger dot is further short."
-    caption += f" These are the {len(shown)} largest of {len(groups)} troubles." * (len(groups) > len(shown))
+    caption = "A larger dot has a higher penalty." if dearest else "A larger dot is a larger violation."
+    caption += f" These are the {len(shown)} gravest of {len(groups)} groups." * (len(groups) > len(shown))
     names = {"tickvals": list(range(len(shown))), "ticktext": [_label(group) for group in shown], "gridcolor": PALE}
     return figure(
         title,
@@ -76,7 +79,7 @@ def shortfalls(study: Study) -> go.Figure:
 
 def _label(group: Any) -> str:
     def first(names: tuple[str, ...]) -> str:
-        return plain(names[0]) + f" +{len(names) - 1}" * (len(names) > 1)
+        return plain(names[0]) + (f" and {len(names) - 1} more" if len(names) > 1 else "")
 
     state = "nothing out" if group.outages == (BASE,) else f"without {first(group.outages)}"
     return f"<b>{first(group.elements)}</b>, {state}"
@@ -84,9 +87,10 @@ def _label(group: Any) -> str:
 
 def _details(rows: pd.DataFrame) -> str:
     worst = rows.loc[rows.amount.idxmax()]
+    size = "" if worst.kind == "collapse" else f", by {amount_text(worst.amount)} {worst.measure}"
     lines = [
         f"Hour {worst.hour}, {state_phrase(worst.outage)}",
-        f"{worst.element}: {worst.kind}, {amount_text(worst.amount)} {worst.measure}",
-        f"{counted(len(rows), 'shortfall')} in this hour, {dollars(rows.cost.sum())}",
+        sentence(violation(worst.kind, worst.element)) + size,
+        f"{counted(len(rows), 'violation')} in this hour, with a penalty of {dollars(rows.cost.sum())}",
     ]
     return "<br>".join(map(plain, lines))

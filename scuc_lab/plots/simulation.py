@@ -217,7 +217,7 @@ def scenario_costs(result: ScenarioStudy) -> go.Figure:
     ):
         if len(rows := table[table.committed_to == which]):
             texts = [
-                f"{plain(r.scenario)}: {r.total_cost:,.0f} $, and {r.shortfall_cost:,.0f} $ short"
+                f"{plain(r.scenario)}: {r.total_cost:,.0f} $, and {r.shortfall_cost:,.0f} $ of penalties"
                 for r in rows.itertuples()
             ]
             at, cost = [names.index(each) for each in rows.scenario], rows.total_cost + rows.shortfall_cost
@@ -225,6 +225,4 @@ def scenario_costs(result: ScenarioStudy) -> go.Figure:
                 {"type": "bar", "x": at, "y": cost.tolist(), "name": name, "marker": {"color": colour}, **hover(texts)}
             )
     across = name_axis("Scenario, and its weight", [f"{name} ({100 * w:.3g} %)" for name, w in result.weights.items()])
-    return figure(
-        title, traces, "With the price of what is short.", xaxis=across, yaxis=axis("Cost ($)"), showlegend=True
-    )
+    return figure(title, traces, "Penalties are included.", xaxis=across, yaxis=axis("Cost ($)"), showlegend=True)

@@ -62,7 +62,7 @@ def _differences(simulation: Simulation) -> Iterator[tuple[str, str]]:
             if len(stated) != len(found):
                 yield f"{name}.csv", f"it has {len(stated)} rows, but the days give {len(found)}"
                 continue
-            for column in stated:
+            for column in stated.columns.drop("audit_reason", errors="ignore"):  # format 2 has none
                 if len(rows := np.flatnonzero(_differ(stated[column], found[column]))):
                     yield f"{name}.csv", f"its {column} in row {rows[0] + 2} is not what the day's own folder says"
 

@@ -23,7 +23,7 @@ from scuc_lab.simulation.real_time_hour import DayAhead, RealTime
 from scuc_lab.simulation.rolling_day import INTERRUPTED
 from scuc_lab.study.study import Study
 
-HOUR_BY_HOUR = "Each hour was dispatched on its own, in real time. Its row of the iterations is its last."
+HOUR_BY_HOUR = "Each hour was dispatched on its own, in real time. iterations.csv has the last iteration of each hour."
 
 
 def refuse_what_has_no_real_time(case: Case) -> None:

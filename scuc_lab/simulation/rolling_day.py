@@ -33,8 +33,8 @@ from scuc_lab.text import counted
 
 INTERRUPTED = "The simulation was interrupted."
 AIM_GIVEN_UP = (
-    "The stores could not keep to a straight line toward their final levels, so this day asks of them only what they "
-    "need to reach those levels later."
+    "The stores could not reach this day's share of their final energy. So this day requires only enough energy to "
+    "reach the final levels on later days."
 )
 
 

@@ -37,7 +37,7 @@ from scuc_lab.study.study import Study, is_secure
 from scuc_lab.text import counted
 
 WORTH_COLLECTING_SECONDS = 2  # a quicker day leaves little garbage, and collecting it takes a tenth of a second
-GO_ON = "The same command goes on from the last whole day."
+GO_ON = "Run the same command again to go on from the last finished day."
 ONLY_FORECAST = "Each day is committed to its forecast. A simulation does not use the case's scenarios."
 
 

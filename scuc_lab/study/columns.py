@@ -62,7 +62,7 @@ TABLES = {
 SINCE_FORMAT_2 = ("shortfalls", "actions")
 OF_RESOURCES = ("storage", "links", "demand", "awards", "reserve_prices")  # written only if the case has any
 OPTIONAL = ("extended_prices", "extended_reserve_prices", "opportunity", "look_ahead")  # written only if not empty
-ZERO_IF_ABSENT = ("for_reserve",)
+IF_ABSENT = {"for_reserve": "0", "audit_reason": ""}  # columns that the folders of older formats lack
 AUDIT_TABLES = {
     "violations": ["hour", "outage", "check", "element", "value", "limit", "excess", "measure"],
     "security": ["hour", "outage", "branch", "loading_percent", "vm_min_pu", "vm_max_pu"],
@@ -70,7 +70,7 @@ AUDIT_TABLES = {
 SIMULATION_TABLES = {  # besides those of a study that it joins
     "days": [
         *("day", "status", "total_cost", "shortfall_cost", "curtailed_mwh", "audit"),
-        *("date", "first_hour", "iterations", "seconds"),
+        *("date", "first_hour", "iterations", "seconds", "audit_reason"),
     ],
     "hours": [
         "hour",
@@ -94,6 +94,7 @@ COLUMNS = TABLES | AUDIT_TABLES | SIMULATION_TABLES
 TEXT = {
     "status",
     "audit",
+    "audit_reason",
     "date",
     "fuel",
     "party",

@@ -24,13 +24,13 @@ from scuc_lab.study.columns import (
     AUDIT_TABLES,
     BUSES,
     COLUMNS,
+    IF_ABSENT,
     OF_RESOURCES,
     OPTIONAL,
     SINCE_FORMAT_2,
     TABLES,
     TEXT,
     WHOLE,
-    ZERO_IF_ABSENT,
     typed,
 )
 from scuc_lab.study.derived import derived_tables, misstated
@@ -208,7 +208,7 @@ def read_table(folder: Path, name: str, rows: int | None = None) -> pd.DataFrame
         frame = pd.read_csv(text, dtype=str, keep_default_na=False, nrows=rows).fillna("")
     except (OSError, pd.errors.ParserError, pd.errors.EmptyDataError) as error:
         raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', error)}.") from None
-    frame = frame.assign(**{column: "0" for column in ZERO_IF_ABSENT if column in columns and column not in frame})
+    frame = frame.assign(**{name: cell for name, cell in IF_ABSENT.items() if name in columns and name not in frame})
     if missing := [column for column in columns if column not in frame]:
         raise InputError(f"{path}: the header lacks {', '.join(missing)}.")
     for column in columns:

@@ -17,6 +17,7 @@ from scuc_lab.formats.files import replacing_folder
 from scuc_lab.formats.sheets import write_csv
 from scuc_lab.study.folder import FORMAT_VERSION, WRITER, load_study, read_summary, replaceable_files, write_summary
 from scuc_lab.study.study import STATUSES, Study, is_secure
+from scuc_lab.study.verdict import penalty_sentence
 from scuc_lab.text import counted, dollars, hours_phrase, listed
 
 KIND = "scenarios"
@@ -115,31 +116,30 @@ class ScenarioStudy:
 
     def __repr__(self) -> str:
         lines = [f"{self.name}: {self.status} for {counted(len(self.studies), 'scenario')}, in {self.seconds:.1f} s."]
+        first = next(iter(self.studies.values()))
+        if insecure := [name for name, study in self.studies.items() if study.verdict.security.is_alarm]:
+            lines.append(f"Not secure in {listed(insecure)}.")
+        else:
+            lines.append(f"In every scenario: {first.verdict.security.text}")
         if (cost := self.expected_cost) is not None:
-            short = self.expected_shortfall_cost or 0
-            lines.append(
-                f"Expected cost {dollars(cost, 2)}{f', and {dollars(short, 2)} for what is short' * (short > 0)}."
-            )
-        lines.append(next(iter(self.studies.values())).gap_sentence)
+            penalty = f" {penalty_sentence(self.expected_shortfall_cost)}" if self.expected_shortfall_cost else ""
+            lines.append(f"Expected cost {dollars(cost, 2)}.{penalty}")
+        lines.append(first.gap_sentence)
+        if passed := [name for name, study in self.studies.items() if study.audit and study.audit.passed]:
+            lines.append(f"The audit passed in {listed(passed)}.")
         if cost is not None and self.saving is not None:
-            tolerance = next(iter(self.studies.values())).tolerance * abs(cost)
+            tolerance = first.tolerance * abs(cost)
             lines.append(
                 f"Against committing to their mean, the scenarios save {dollars(self.saving, 2)}"
                 + ", which is within the tolerance of a solve" * (abs(self.saving) <= tolerance)
                 + "."
             )
         for name, study in self.studies.items():
-            told = [
-                *study.shortfall_sentences(3),
-                *(study.audit.findings(3) if study.audit and is_secure(study) else ()),
-            ]
-            told += [message for message in study.messages if not is_secure(study) and message not in study.case.notes]
+            told = study.violation_sentences(3) if is_secure(study) else study.remarks
             if study.approximate_hours and is_secure(study):
                 told.append(f"The solve did not converge in {hours_phrase(study.approximate_hours)}.")
             lines += [f"{name}: {line}" for line in told if line not in self.messages]
-        if passed := [name for name, study in self.studies.items() if study.audit and study.audit.passed]:
-            lines.append(f"The audit passed in {listed(passed)}.")
-        return "\n".join(filter(None, [*lines, next(iter(self.studies.values())).outage_coverage, *self.messages]))
+        return "\n".join(filter(None, [*lines, first.outage_coverage, *self.messages]))
 
 
 def load_scenarios(folder: str | Path) -> ScenarioStudy:

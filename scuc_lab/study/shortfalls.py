@@ -10,25 +10,32 @@ import pandas as pd
 from scuc_lab.case.system import BASE, Array, System
 from scuc_lab.text import counted, dollars, hours_phrase, listed
 
-COLUMNS = ["kind", "elements", "outages", "hours", "states", "worst", "measure", "worst_hour", "cost"]
+COLUMNS = ["kind", "elements", "outages", "hours", "states", "worst", "measure", "worst_hour", "cost", "element_hours"]
 WORDS = {
     "load": "load is not served at {elements}",
     "surplus": "there is surplus power at {elements}",
     "reserve": "the reserve is short in {elements}",
     "flow": "the rating of {elements} is exceeded",
     "voltage": "the voltage is outside its limits at {elements}",
-    "reactive": "reactive power is beyond what the units can do at {elements}",
-    "collapse": "the voltage collapses: no power flow is found",
+    "reactive": "the reactive limits of the units are exceeded at {elements}",
+    "collapse": "the voltage collapses, so that no power flow is found",
+    "cut off": "{elements} is cut off",
 }
+MOST_NAMED = 4
 WHOLE_SYSTEM = "the system"
 
 
+def violation(kind: str, elements: str) -> str:
+    """A clause that says what is violated, as in 'the rating of line 7-8 is exceeded'."""
+    return WORDS[kind].format(elements=elements)
+
+
 def grouped(shortfalls: pd.DataFrame) -> pd.DataFrame:
-    """An outage's elements of one kind go together, and so do outages that trouble the same elements."""
+    """An outage's elements of one kind go together. So do outages that affect the same elements in the same hours."""
     table = shortfalls.sort_values("amount", ascending=False, kind="stable")
-    troubled = table.groupby(["kind", "outage"]).element.transform(lambda names: repr(sorted(set(names))))
-    keys = [table.kind, table.outage == BASE, troubled.where(table.kind != "cut off", "")]
-    rows = [_group(group) for _, group in table.groupby(keys, sort=False)]
+    places = table.element + ", " + table.hour.astype(str)
+    pattern = places.groupby([table.kind, table.outage]).transform(lambda own: repr(sorted(set(own))))
+    rows = [_group(group) for _, group in table.groupby([table.kind, table.outage == BASE, pattern], sort=False)]
     groups = pd.DataFrame(rows, columns=COLUMNS)
     order = np.lexsort((-groups.cost.to_numpy(float), (groups.kind == "cut off").to_numpy()))
     return groups.iloc[order].reset_index(drop=True)
@@ -37,27 +44,48 @@ def grouped(shortfalls: pd.DataFrame) -> pd.DataFrame:
 def _group(rows: pd.DataFrame) -> tuple[Any, ...]:
     worst, states = rows.iloc[0], len(set(zip(rows.hour, rows.outage, strict=True)))
     names = tuple(rows.element.unique()), tuple(rows.outage.unique()), tuple(sorted(set(rows.hour.tolist())))
-    return worst.kind, *names, states, worst.amount, worst.measure, int(worst.hour), rows.cost.sum()
+    each = tuple(tuple(sorted(set(hours.tolist()))) for _, hours in rows.groupby("element", sort=False).hour)
+    return worst.kind, *names, states, worst.amount, worst.measure, int(worst.hour), rows.cost.sum(), each
+
+
+def gravest_first(groups: pd.DataFrame) -> pd.DataFrame:
+    """What is violated with nothing out comes first, then collapses, and then the rest by penalty."""
+    rank = [0 if g.outages == (BASE,) else 1 if g.kind == "collapse" else 2 for g in groups.itertuples()]
+    return groups.iloc[np.argsort(rank, kind="stable")]
 
 
 def sentences(groups: pd.DataFrame, most: int) -> list[str]:
-    missed = groups[groups.kind != "cut off"]
-    lines = [sentence(group) for group in missed.iloc[:most].itertuples()]
-    if len(rest := missed.iloc[most:]):
-        lines.append(f"shortfalls.csv has {counted(len(rest), 'smaller trouble')} more, at {dollars(rest.cost.sum())}.")
-    return lines + [sentence(group) for group in groups[groups.kind == "cut off"].itertuples()]
+    violated, cut_off = gravest_first(groups[groups.kind != "cut off"]), groups[groups.kind == "cut off"]
+    lines = [sentence(group) for group in violated.iloc[:most].itertuples()]
+    if len(rest := violated.iloc[most:]):
+        more, penalty = counted(len(rest), "more group"), dollars(rest.cost.sum())
+        lines.append(f"shortfalls.csv lists {more} of violations, with a penalty of {penalty}.")
+    lines += [sentence(group) for group in cut_off.iloc[:most].itertuples()]
+    if others := sum(map(len, cut_off.outages.iloc[most:])):
+        lines.append(f"shortfalls.csv lists {counted(others, 'more outage')} after which something is cut off.")
+    return lines
 
 
 def sentence(group: Any) -> str:
-    """For a row of `grouped`."""
-    outages = listed(group.outages, 4, "or")
-    amount = f"{'up to ' * (group.states > 1 or len(group.elements) > 1)}{amount_text(group.worst)} {group.measure}"
+    """A row of `grouped` as a sentence that is true of each outage and each element that it names."""
+    outages, elements = listed(group.outages, MOST_NAMED, "or"), listed(group.elements, MOST_NAMED)
+    up_to = "up to " if group.states > 1 or len(group.elements) > 1 else ""
+    amount = f"{up_to}{amount_text(group.worst)} {group.measure}"
     if group.kind == "cut off":
-        return f"The loss of {outages} cuts off {listed(group.elements, 4)}, {amount}. That has no price."
+        return (
+            f"The loss of {outages} cuts off {elements}, with {amount}. "
+            "No penalty is charged for that, since no schedule could keep it connected."
+        )
     state = "With nothing out" if group.outages == (BASE,) else f"After the loss of {outages}"
-    size = f", by {amount}" + f" (hour {group.worst_hour})" * (len(group.hours) > 1)
-    trouble = WORDS[group.kind].format(elements=listed(group.elements, 4)) + size * (group.kind != "collapse")
-    return f"{state}, in {hours_phrase(group.hours)}, {trouble}{f': {dollars(group.cost)}' * (group.cost > 0)}."
+    if len(set(group.element_hours)) == 1:
+        state += f", in {hours_phrase(group.hours)}"
+    else:
+        each = zip(group.elements, group.element_hours, strict=True)
+        elements = listed((f"{element} ({hours_phrase(hours)})" for element, hours in each), MOST_NAMED)
+    text = f"{state}, {violation(group.kind, elements)}"
+    if group.kind != "collapse":
+        text += f", by {amount}" + (f" (worst in hour {group.worst_hour})" if len(group.hours) > 1 else "")
+    return f"{text}. The penalty is {dollars(group.cost)}." if group.cost > 0 else f"{text}."
 
 
 def in_prices(shortfalls: pd.DataFrame, causes: pd.DataFrame) -> pd.DataFrame:
@@ -70,6 +98,11 @@ def in_prices(shortfalls: pd.DataFrame, causes: pd.DataFrame) -> pd.DataFrame:
 
 def amount_text(amount: float) -> str:
     return f"{amount:,.0f}" if amount >= 100 else np.format_float_positional(amount, 3, fractional=False, trim="-")
+
+
+def voltage_text(vm: float, beyond: float) -> str:
+    """With enough decimals to show that it is `beyond` its limit."""
+    return f"{vm:.{3 if beyond >= 1e-3 else 5}f} pu"
 
 
 def shed_mva(system: System, shortfalls: pd.DataFrame) -> Array:

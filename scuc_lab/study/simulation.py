@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from scuc_lab.options import Options
 from scuc_lab.study.columns import typed
 from scuc_lab.study.folder import load_study, read_summary, read_table
 from scuc_lab.study.study import Audit, Study
+from scuc_lab.study.verdict import cut_off_sentence, penalty_sentence, violation_sentences
 from scuc_lab.text import counted, dollars, listed
 
 KIND, REAL_TIME = "simulation", "real_time"
@@ -131,32 +133,55 @@ class Simulation:
         return Path(path)
 
     def sentences(self) -> list[str]:
+        """The verdict on the days that are done, then further figures, and then the same for real time."""
         days, real, what = self.days, self.real_time, "In real time" if self.is_real_time else self.name
         by_status = ", ".join(f"{count} {status}" for status, count in days.status.value_counts().items())
-        lines = [
-            f"{what}: {self.summary['days_done']} of {counted(self.summary['days'], 'day')} done"
-            + f" ({by_status})" * bool(by_status)
-            + f", at {dollars(self.total_cost, 2)}"
-            + f", and {dollars(self.shortfall_cost, 2)} for what is short" * (self.shortfall_cost > 0)
-            + "."
-        ]
-        if len(short := self.shortfalls.groupby("kind").cost.sum().loc[lambda cost: cost > 0]):
-            kinds = (f"{kind} {dollars(cost)}" for kind, cost in short.sort_values(ascending=False).items())
-            lines.append(f"By kind, that is {listed(kinds, 8)}. shortfalls.csv names each one.")
+        done = f"{self.summary['days_done']} of {counted(self.summary['days'], 'day')} done"
+        lines = [f"{what}: {done} ({by_status})." if by_status else f"{what}: {done}."]
+        if self.summary["days_done"]:
+            lines += [self._security(), self._cost(), self._optimality(), *self._audits()]
         if (curtailed := days.curtailed_mwh.sum()) >= 0.05:
             lines.append(f"Wind and solar are curtailed by {curtailed:,.1f} MWh.")
         if (shed := self.hours.shed_mw.sum()) > 0:
             lines.append(f"Load of {shed:,.1f} MWh is not served.")
-        if failed := days.day[days.audit == "failed"].tolist():
-            on_dc = ", as an AC power flow of a DC schedule often does" * (self.options.network == "dc")
-            lines.append(f"The audit of {'day' if len(failed) == 1 else 'days'} {listed(failed)} has findings{on_dc}.")
-        if audit := self.audit:
-            lines += [f"The audit across the days {audit.verdict}.", *audit.findings()]
-        coverage = "" if self.is_real_time else self.summary.get("outage_coverage", "")
-        lines += filter(None, [coverage, *self.summary["messages"]])
+        lines += ["" if self.is_real_time else self.summary.get("outage_coverage", ""), *self.summary["messages"]]
         if real:
             lines += [*real.sentences(), f"The forecast error cost {dollars(self.forecast_error_cost or 0, 2)}."]
-        return lines
+        return list(filter(None, lines))
+
+    def _security(self) -> str:
+        if violated := violation_sentences(self.shortfalls):
+            sentences = ["Not secure.", *violated]
+        elif len(self.days) > self.summary["days_done"]:
+            sentences = [f"Not secure. No secure schedule was found for day {len(self.days)}."]
+        elif self.options.network == "none":
+            sentences = ["Security was not checked, because the market was cleared without a network."]
+        else:
+            where = " on the DC model" if self.options.network == "dc" else ""
+            sentences = [f"No limit is violated{where}, with nothing out or after any listed outage."]
+        return " ".join(sentences + cut_off_sentence(self.shortfalls))
+
+    def _cost(self) -> str:
+        sentences = [f"Total cost {dollars(self.total_cost, 2)}."]
+        if len(by_kind := self.shortfalls.groupby("kind").cost.sum().loc[lambda cost: cost > 0]):
+            kinds = (f"{dollars(cost)} for {kind}" for kind, cost in by_kind.sort_values(ascending=False).items())
+            sentences += [penalty_sentence(self.shortfall_cost), f"By kind, it is {listed(kinds, 8)}."]
+        return " ".join(sentences)
+
+    def _optimality(self) -> str:
+        if (gap := self.summary.get("gap")) is None:
+            return ""
+        return f"The widest gap that the {self.options.search} search left in a day is {100 * gap:z.2f} %."
+
+    def _audits(self) -> Iterator[str]:
+        failed = self.days[self.days.audit == "failed"]
+        for reason, days in failed.groupby("audit_reason", sort=False).day:
+            which = f"{'day' if len(days) == 1 else 'days'} {listed(days)}"
+            yield f"The audit of {which} has findings. {reason}".strip()
+        if failed.empty and (self.days.audit == "passed").all():
+            yield "An independent audit confirms the figures of each day."
+        if audit := self.audit:
+            yield from (f"The audit across the days {audit.verdict}.", *audit.findings())
 
     def __repr__(self) -> str:
         return "\n".join(self.sentences())

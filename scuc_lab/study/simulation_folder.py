@@ -27,6 +27,7 @@ from scuc_lab.study.columns import typed
 from scuc_lab.study.folder import FORMAT_VERSION, WRITER, load_study, read_summary
 from scuc_lab.study.simulation import KIND, day_folder
 from scuc_lab.study.study import STATUSES, Audit, Study, is_secure
+from scuc_lab.study.verdict import is_sound
 from scuc_lab.study.versions import versions
 from scuc_lab.text import hours_phrase, listed
 
@@ -122,11 +123,6 @@ class Ledger:
 
     def close(self, audit: Audit, messages: list[str], **more: Any) -> None:
         self._append("violations", audit.violations)
-        if self.facts["options"]["search"] == "quick" and self.gaps:
-            messages = [
-                *messages,
-                f"The widest gap that the quick search left in a day is {100 * max(self.gaps):z.2f} %.",
-            ]
         if self.approximate_hours:
             messages = [*messages, f"The solve did not converge in {hours_phrase(self.approximate_hours)}."]
         self._write_summary(audit=audit.verdict, messages=messages, **more)
@@ -154,7 +150,17 @@ def _day(day: int, first_hour: int, study: Study) -> pd.DataFrame:
     row = {"day": day, "status": study.status, "total_cost": study.total_cost if is_secure(study) else None}
     row |= {"shortfall_cost": study.shortfall_cost, "curtailed_mwh": study.curtailed_mwh, "audit": audit}
     row |= {"date": f"{start:%Y-%m-%d}" if start else "", "first_hour": first_hour}
+    row |= {"audit_reason": _audit_reason(study)}
     return pd.DataFrame([row | {"iterations": len(study.iterations), "seconds": study.seconds}])
+
+
+def _audit_reason(study: Study) -> str:
+    """Why the day's audit is `failed`. Empty if it is not."""
+    if study.audit is None or study.audit.passed:
+        return ""
+    if is_sound(study, study.audit):
+        return "The schedule is right on DC, but an AC power flow of it violates limits that DC does not model."
+    return study.audit.findings(1)[0]
 
 
 def _hours(day: int, study: Study) -> pd.DataFrame:

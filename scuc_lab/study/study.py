@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -12,14 +13,15 @@ import numpy as np
 import pandas as pd
 
 from scuc_lab import provided
-from scuc_lab.case.case import Case
+from scuc_lab.case.case import LEFT_OUT, Case
 from scuc_lab.case.system import Array
 from scuc_lab.errors import InputError
 from scuc_lab.options import Options
 from scuc_lab.study.columns import typed
 from scuc_lab.study.resources import as_units, awards_matrix, curtailment
 from scuc_lab.study.shortfalls import grouped, in_prices, sentences, shed_mva
-from scuc_lab.text import counted, dollars, hours_phrase, state_phrase
+from scuc_lab.study.verdict import Verdict, has_ac_state, verdict_of
+from scuc_lab.text import counted, dollars, hours_phrase, section, state_phrase
 
 STATUSES = ("solved", "short", "stopped", "infeasible")  # from the best to the worst
 ACCEPTED_MW = 1e-3  # less of a block than this is the solver's rounding
@@ -48,13 +50,13 @@ class Audit:
             amount = f"{row.value:.6g} against {row.limit:.6g}, by {row.excess:.3g} {row.measure}"
             lines.append(f"{when}: {row.element}, {row.check}{'' if np.isnan(row.excess) else ': ' + amount}.")
         hidden = len(self.violations) - most
-        return [*lines, f"... and {hidden:,} more."] if hidden > 0 else lines
+        return [*lines, f"violations.csv lists {hidden:,} more."] if hidden > 0 else lines
 
     def __repr__(self) -> str:
-        found = counted(len(self.violations), "violation")
-        return "\n".join(
-            [f"Audit {self.verdict}: {found} in {counted(len(self.security), 'power flow')}.", *self.findings()]
-        )
+        flows = f" in {counted(len(self.security), 'power flow')}" if len(self.security) else ""
+        if self.passed:
+            return f"Audit passed: it finds nothing{flows} that the result does not state."
+        return "\n".join([f"Audit failed: {counted(len(self.violations), 'violation')}{flows}.", *self.findings()])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -123,9 +125,27 @@ class Study:
         """How much cheaper another schedule might be. Empty if that is not known."""
         if self.gap is None:
             return ""
-        is_ac = self.options.network == "ac" and self.case.network is not None
-        estimate = " On an AC network, that is an estimate." if is_ac else ""
-        return f"The {self.options.search} search left a gap of {100 * self.gap:z.2f} % of the cost.{estimate}"
+        estimate = " On an AC network, that gap is an estimate." if has_ac_state(self) else ""
+        counting = ", penalties included" if self.shortfall_cost > 0 else ""
+        return (
+            f"The {self.options.search} search left a gap of {100 * self.gap:z.2f} %: "
+            f"the best schedule may be that much cheaper{counting}.{estimate}"
+        )
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        """Is the day secure? What does it cost? How near the optimum is it? Does the audit confirm it?"""
+        return verdict_of(self)
+
+    @property
+    def remarks(self) -> list[str]:
+        """The `messages` that are about this solve, without the case's assumptions."""
+        return [message for message in self.messages if message not in self.case.notes]
+
+    @property
+    def assumptions(self) -> list[str]:
+        """What was assumed in reading the case. The outages that were left out are in the verdict instead."""
+        return [note for note in self.case.notes if not note.startswith(LEFT_OUT)]
 
     @cached_property
     def settlement(self) -> pd.DataFrame:
@@ -139,7 +159,7 @@ class Study:
 
     @cached_property
     def shortfall_groups(self) -> pd.DataFrame:
-        """What is short, with one row for each trouble. The dearest comes first."""
+        """The shortfalls in groups that one sentence can describe. The highest penalty comes first."""
         return grouped(self.shortfalls)
 
     @cached_property
@@ -164,7 +184,15 @@ class Study:
         )
 
     def shortfall_sentences(self, most: int = 6) -> list[str]:
+        """The gravest groups of shortfalls, with a sentence for each."""
         return sentences(self.shortfall_groups, most)
+
+    def violation_sentences(self, most: int = 6) -> list[str]:
+        """The shortfalls, and what the audit finds. With fictitious power both would only bury its cause."""
+        if not self.fictitious.empty:
+            return []
+        findings = self.audit.findings(most) if self.audit else []
+        return [*self.shortfall_sentences(most), *(f"Found by the audit: {finding}" for finding in findings)]
 
     @cached_property
     def shed_mva(self) -> Array:
@@ -278,48 +306,31 @@ class Study:
         return pd.DataFrame(rows, columns=["hour", "price", "unit", "bus", "block"])
 
     def __repr__(self) -> str:
-        lines = [
-            f"{self.case.name}: {self.status} after {counted(len(self.iterations), 'iteration')}, "
-            f"in {self.seconds:.1f} s."
-        ]
-        lines += self.shortfall_sentences() if self.fictitious.empty else []
-        if self.total_cost is not None:
-            caveat = "" if self.fictitious.empty else " (not a secure schedule: it needs fictitious power)"
-            caveat += f", and {dollars(self.shortfall_cost, 2)} for what is short" * (self.shortfall_cost > 0)
-            lines.append(f"Total cost {dollars(self.total_cost, 2)}{caveat}.")
-        lines.append(self.gap_sentence)
+        iterations = counted(len(self.iterations), "iteration")
+        lines = [f"{self.case.name}: {self.status} after {iterations}, in {self.seconds:.1f} s."]
+        lines += self.verdict.sentences()
+        lines += section("Violations", self.violation_sentences())
+        lines += section("Details", [*self.remarks, *self._figures(), self.outage_coverage])
+        return "\n".join(lines + section("Assumptions", self.assumptions))
+
+    def _figures(self) -> Iterator[str]:
         if len(self.demand):
             served, value = self.demand.served_mw.sum(), dollars(self.demand_value, 2)
-            lines.append(f"Demand bids get {served:z,.1f} MWh, which they value at {value}.")
+            yield f"Demand bids get {served:z,.1f} MWh, which they value at {value}."
         if self.curtailed_mwh >= 0.05:
             share = 100 * self.curtailed_mwh / self.curtailment.available_mw.sum()
-            lines.append(f"Wind and solar are curtailed by {self.curtailed_mwh:,.1f} MWh, or {share:.1f} %.")
+            yield f"Wind and solar are curtailed by {self.curtailed_mwh:,.1f} MWh, or {share:.1f} %."
         if len(self.actions):
             states, largest = len(self.actions.groupby(["hour", "outage"])), self.actions.change_mw.abs().max()
-            lines.append(
-                f"Corrective action is needed in {counted(states, 'state')}, by up to {largest:,.1f} MW a unit."
-            )
-        if self.certified_bound is not None and self.proved_gap is not None:
-            lines.append(
-                f"No secure schedule costs less than {dollars(self.certified_bound, 2)}"
-                f"{', net of the value of any more or less demand' * bool(len(self.demand))}: a proved gap of "
-                f"{100 * self.proved_gap:z.3f} %, beside a CC of {100 * self.iterations.cc.iloc[-1]:z.3f} %."
-            )
+            yield f"Corrective action is needed in {counted(states, 'state')}, by up to {largest:,.1f} MW a unit."
         if self.buses.lmp.notna().any():
             top = self.buses.loc[self.buses.lmp.idxmax()]
-            where = (
-                f" at bus {self.buses.bus[top.name]}" if self.options.network != "none" and self.case.network else ""
-            )
-            lines.append(
-                f"Spot prices {self.buses.lmp.min():.2f} to {top.lmp:.2f} $/MWh, "
-                f"highest{where} in hour {int(top.hour)}."
-            )
+            has_buses = self.options.network != "none" and self.case.network
+            where = f" at bus {self.buses.bus[top.name]}" if has_buses else ""
+            prices = f"{self.buses.lmp.min():z,.2f} to {top.lmp:z,.2f} $/MWh"
+            yield f"Spot prices range from {prices}, and are highest{where} in hour {int(top.hour)}."
         if len(hours := self.shortfalls_in_prices.hour):
-            lines.append(f"In {hours_phrase(hours)}, spot prices include the price of a shortfall.")
-        audited = repr(self.audit).splitlines() if self.audit else []
-        # What the audit finds only follows from the fictitious power, and would bury the cause.
-        lines += audited if self.fictitious.empty else audited[:1]
-        return "\n".join(filter(None, [*lines, self.outage_coverage, *self.messages]))
+            yield f"In {hours_phrase(hours)}, spot prices include the penalty of a violated limit."
 
 
 def is_secure(study: Study) -> bool:

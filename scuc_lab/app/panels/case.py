@@ -2,33 +2,33 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import ipywidgets as w
-import pandas as pd
 
+from scuc_lab.app.editing import sheet_of
 from scuc_lab.app.panels.base import Panel, row, split
 from scuc_lab.app.panels.controls import download
+from scuc_lab.app.session import outage_grid
 from scuc_lab.app.widgets import TableEditor, Upload
 from scuc_lab.case.schema import TABLES
 from scuc_lab.formats.case_folder import tables_in_use
 from scuc_lab.formats.files import zipped
 from scuc_lab.formats.network_files import SUFFIXES
 from scuc_lab.formats.sheets import workbook_bytes
-from scuc_lab.formats.upload import case_from_upload
+from scuc_lab.formats.upload import Tables, read_upload
 from scuc_lab.plots import markup
 from scuc_lab.study.folder import case_or_study
 
 HELP = (
     "Upload a file of MATPOWER, pandapower, PSS/E, PyPSA or PGLib-UC, a zipped folder, or tables as Excel or CSV. "
-    "Edit a cell and press Enter. Empty a row to remove it. Then press Solve."
+    "Edit a cell and press Enter. The last row adds one, and an emptied row is removed. Then press Solve."
 )
+PENDING = "These edits are kept, but cannot be solved yet. Mend them, in this table or another, or press Undo."
 
 
 class CasePanel(Panel):
     """Upload a case, read what was assumed about it, edit its tables, and download it."""
 
-    follows = ("case",)
+    follows = ("case", "sheets", "refusal", "history")
     shows_results = False
 
     def build(self) -> list[w.Widget]:
@@ -41,47 +41,51 @@ class CasePanel(Panel):
         )
         self.name.tooltip = "The table to edit. The case format in the docs says what each column means."
         self.upload.help = "Open your own network, case, result or tables."
-        self.editor, self.about = TableEditor(), w.HTML().add_class("scuc-notes")
+        self.editor, self.about = TableEditor(self._edited), w.HTML().add_class("scuc-notes")
+        self.undo = self.button("Undo", session.undo, "Take back the last edit of a table.")
         self.name.observe(self.refresh, "value")
-        self.on_input(self.editor, self._edited, "table")
         files = row(
             self.upload,
             download(
                 session,
                 "Case folder (zip)",
-                "The case as the controls have it, as CSV files.",
-                "-case.zip",
-                lambda: zipped(session.request()[0].save),
+                "The case as CSV files, with the outages, load, reserve and rules of security that the controls have.",
+                lambda: (f"{session.case.name}-case.zip", zipped(session.request()[0].save)),
             ),
             download(
                 session,
                 "Case tables (Excel)",
-                "Its tables as one workbook.",
-                ".xlsx",
-                lambda: workbook_bytes(tables_in_use(session.request()[0])),
+                "Its tables as one workbook. That holds neither the network nor the rules of security.",
+                lambda: (f"{session.case.name}.xlsx", workbook_bytes(tables_in_use(session.request()[0]))),
             ),
         )
-        return [split(w.VBox([files, self.about]), w.VBox([row(self.name), self.editor], layout={"flex": "1.4 1 0"}))]
+        tables = w.VBox([row(self.name, self.undo), self.editor], layout={"flex": "1.4 1 0"})
+        return [split(w.VBox([files, self.about]), tables)]
 
     def draw(self) -> None:
-        case = self.session.case
-        assumed = ["Assumptions:", *(f"• {note}" for note in case.notes)] if case.notes else []
-        about = [f"{case.name}: {case.size}.", case.settings.description, *assumed]
-        self.about.value = markup.sentences([HELP], "quiet") + markup.sentences(filter(None, about))
-        table = case.tables[self.name.value]
-        data = [
-            [
-                "" if pd.isna(cell) else str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
-                for cell in cells
-            ]
-            for cells in table.astype(object).to_numpy()
-        ]
-        self.editor.table = {"columns": list(table.columns), "data": data}
+        session, case, name = self.session, self.session.case, self.name.value
+        refusal = markup.sentences([PENDING, *session.refusal.splitlines()], "bad") if session.refusal else ""
+        about = markup.sentences(filter(None, [f"{case.name}: {case.size}.", case.settings.description]))
+        assumed = markup.sections({"Assumptions": case.notes})
+        self.about.value = markup.sentences([HELP], "quiet") + refusal + about + assumed
+        self.undo.disabled = not session.history
+        sheet = sheet_of(case, session.sheets, name)
+        self.editor.table = {"name": name, "columns": list(sheet.columns), "data": sheet.to_numpy().tolist()}
 
-    def _edited(self, table: dict[str, Any]) -> None:
-        """A table with a fault stays in the editor, so that the next edit can mend it."""
-        self.session.edit(**{self.name.value: pd.DataFrame(**table)})
+    def _edited(self, table: str, row: int, column: str, text: str) -> None:
+        with self.session.reporting():
+            self.session.type_cell(table, row, column, text)
 
     def _uploaded(self, name: str, content: bytes) -> None:
-        with self.session.reporting():
-            self.session.open(case_from_upload(name, content, self.session.case, case_or_study))
+        """Single tables are an edit of the present case, so its controls stay."""
+        session = self.session
+        with session.reporting():
+            found = read_upload(name, content, case_or_study)
+            if not isinstance(found, Tables):
+                session.open(found)
+            elif found.is_whole_case:
+                session.open(found.applied_to(session.case_with_rules()))
+            else:
+                session.adopt(found.applied_to(session.case), found.sheets)
+                if "contingencies" in found.sheets:
+                    session.outages = outage_grid(session.case)

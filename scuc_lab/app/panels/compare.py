@@ -23,12 +23,14 @@ class ComparePanel(Panel):
             lambda: setattr(self.session, "pinned", self.session.study),
             "Keep this study, to compare later ones with.",
         )
+        self.unpin = self.button("Unpin", lambda: setattr(self.session, "pinned", None), "Forget the pinned study.")
         self.text, self.commitment, self.prices = w.HTML().add_class("scuc-about"), Chart(), Chart()
-        return [row(self.pin, self.text), split(self.commitment, self.prices)]
+        return [row(self.pin, self.unpin, self.text), split(self.commitment, self.prices)]
 
     def draw(self) -> None:
         study, pinned = self.session.study, self.session.pinned
         self.pin.disabled = study is None or study.total_cost is None or study is pinned
+        self.unpin.disabled = pinned is None
         text = f"Pinned: {pinned.case.name} at {dollars(pinned.total_cost)}." if pinned else "Nothing is pinned."
         if pinned is None or study is pinned:
             self.commitment.show(

@@ -13,23 +13,23 @@ from scuc_lab.app.panels.base import Panel, row, set_choices
 from scuc_lab.app.session import CONTROLS, Session
 from scuc_lab.app.widgets import Download
 from scuc_lab.case.case import Case
-from scuc_lab.formats.case_folder import built_in_cases
 from scuc_lab.formats.files import zipped
 from scuc_lab.formats.sheets import workbook_bytes
 from scuc_lab.options import CHOICES
 from scuc_lab.plots import markup
 from scuc_lab.plots.report import report_html
 from scuc_lab.study.folder import workbook_tables
+from scuc_lab.study.simulation import Simulation
 from scuc_lab.text import day_phrase
 
 LABELS = {"ac": "AC", "dc": "DC", "none": "none (market only)"}
 HELP = {
-    "case": "The system to schedule. Bring your own under What if?, Case.",
+    "case": "The system to schedule. Each keeps its edits and its result. Upload your own under What if?, Case.",
     "day": "The day to solve. Once all days are solved, the day to look at.",
     "method": "fast is ours. paper is the method as published. Both solve the same equations.",
     "search": "thorough goes on until the gap is within ε. quick ends when a bounded search finds nothing cheaper.",
     "network": "AC has losses, voltages and reactive power. DC has only flows. none puts everything on one bus.",
-    "shortfalls": "forbid: no limit may be missed. price: one may be, at its price, and the result lists it.",
+    "shortfalls": "forbid: no limit may be violated. price: one may be, for a penalty, and the result lists it.",
     "corrective_minutes": "After an outage, running units may be moved as far as they can ramp in so many minutes.",
     "islands": "What an outage cuts off must be balanced beforehand, has its own governor, or is dropped.",
     "voltage_control": "After an outage, a unit's voltage is held, or only as far as its reactive limits allow.",
@@ -44,14 +44,13 @@ HELP = {
 class ControlPanel(Panel):
     """The case, the options, Solve and Cancel."""
 
-    follows = (*CONTROLS, "activity", "iterations", "step", "notice")
+    follows = (*CONTROLS, "label", "simulated_day", "activity", "iterations", "step", "notice")
     shows_results = False
 
     def build(self) -> list[w.Widget]:
         self.add_class("scuc-controls")
-        self.cases: dict[str, Any] = {name: name for name in built_in_cases()}
         self.case = w.Dropdown(description="Case", tooltip=HELP["case"]).add_class("scuc-case")
-        self.on_input(self.case, self._case_chosen)
+        self.on_input(self.case, self.session.choose_case)
 
         def choice(name: str, label: str) -> w.Dropdown:
             return w.Dropdown(description=label, options=[(LABELS.get(c, c), c) for c in CHOICES[name]])
@@ -65,7 +64,7 @@ class ControlPanel(Panel):
             "corrective_minutes": w.BoundedFloatText(max=1e6, step=5, description="Corrective min"),
             "islands": choice("islands", "Islands"),
             "voltage_control": choice("voltage_control", "Voltages"),
-            "epsilon": w.FloatLogSlider(1e-3, min=-5, max=-0.5, step=0.5, description="ε", readout_format=".0e"),
+            "epsilon": w.FloatText(step=None, description="Tolerance ε"),
             "load_percent": w.FloatSlider(100, min=50, max=130, step=1, description="Load %", readout_format=".0f"),
             "reserve_mw": w.BoundedFloatText(max=1e9, step=50, description="Reserve MW"),
             "time_limit": w.BoundedFloatText(max=1e6, step=30, description="Time limit, s"),
@@ -81,15 +80,14 @@ class ControlPanel(Panel):
         return [self.case, *self.inputs.values(), w.HBox([self.solve, self.cancel]), self.status]
 
     def draw(self) -> None:
-        session, case = self.session, self.session.case
-        is_built_in = case.name in built_in_cases()
-        self.cases[case.name] = case.name if is_built_in else case
-        set_choices(self.case, list(self.cases), case.name)
-        set_choices(self.inputs["day"], _days(case))
+        session = self.session
+        set_choices(self.case, session.labels, session.label)
+        days = _simulated_days(session.simulation) if session.simulated_day else _days(session.case)
+        set_choices(self.inputs["day"], days)
         self.inputs["search"].disabled = session.method == "paper"
-        self.inputs["day"].disabled = len(case.days) == 1
+        self.inputs["day"].disabled = len(days) == 1
         shown = {"reserve_mw": round(session.reserve_mw, 1), "time_limit": session.time_limit or 0}
-        shown["day"] = session.day * (len(case.days) > 1)
+        shown["day"] = session.simulated_day or (session.day if len(days) > 1 else 0)
         for name, widget in self.inputs.items():
             widget.value = shown.get(name, getattr(session, name))
         self.solve.disabled, self.cancel.disabled = bool(session.activity), not session.activity
@@ -98,11 +96,10 @@ class ControlPanel(Panel):
         self.status.value = markup.sentences(doing if session.activity else [session.notice or "Ready."])
 
     def _set(self, name: str, value: Any) -> None:
-        setattr(self.session, name, (value or None) if name == "time_limit" else value)
-
-    def _case_chosen(self, name: str) -> None:
-        self.session.open(self.cases[name])
-        self.session.solve()
+        if name == "day" and self.session.simulated_day:
+            self.session.open_day(value, self.session.study.is_real_time)
+        else:
+            setattr(self.session, name, (value or None) if name == "time_limit" else value)
 
 
 def _days(case: Case) -> list[tuple[str, int]]:
@@ -111,10 +108,19 @@ def _days(case: Case) -> list[tuple[str, int]]:
     return [(f"All {len(days)} days", 0), *days] if len(days) > 1 else [(days[0][0], 0)]
 
 
-def download(session: Session, label: str, help: str, ending: str, make: Callable[[], bytes]) -> Download:
+def _simulated_days(simulation: Simulation) -> list[tuple[str, int]]:
+    return [
+        (f"Day {day}, {date}" if date else f"Day {day}", day) for day, date in simulation.days[["day", "date"]].values
+    ]
+
+
+def download(session: Session, label: str, help: str, make: Callable[[], tuple[str, bytes]]) -> Download:
+    """`make` returns the file's name and its content."""
+
     def named() -> tuple[str, bytes] | None:
         with session.reporting():
-            return re.sub(r"[^\w-]+", "_", session.case.name) + ending, make()
+            name, content = make()
+            return re.sub(r"[^\w.-]+", "_", name.replace(")", "")), content
         return None
 
     return Download(label, help, named)
@@ -126,20 +132,19 @@ class DownloadPanel(Panel):
     def build(self) -> list[w.Widget]:
         s = self.session
 
-        def workbook() -> bytes:
-            return workbook_bytes(workbook_tables(s.study))
+        def folder() -> tuple[str, bytes]:
+            return f"{s.study.case.name}-result.zip", zipped(s.study.save)
 
-        def report() -> bytes:
-            return report_html(s.study, s.unconstrained).encode()
+        def workbook() -> tuple[str, bytes]:
+            return f"{s.study.case.name}-result.xlsx", workbook_bytes(workbook_tables(s.study))
+
+        def report() -> tuple[str, bytes]:
+            return f"{s.study.case.name}-report.html", report_html(s.study, s.unconstrained).encode()
 
         self.buttons = [
-            download(
-                s, "Folder", "CSV files in a zip, which opens here again.", "-result.zip", lambda: zipped(s.study.save)
-            ),
-            download(s, "Excel", "Every table of the result, in one workbook.", "-result.xlsx", workbook),
-            download(
-                s, "Report", "One HTML file of charts and explanations, which works offline.", "-report.html", report
-            ),
+            download(s, "Folder", "CSV files in a zip, which opens here again.", folder),
+            download(s, "Excel", "Every table of the result, in one workbook.", workbook),
+            download(s, "Report", "One HTML file of charts and explanations, which works offline.", report),
         ]
         return [w.HTML(markup.sentences(["Download the result"], "quiet")), row(*self.buttons)]
 

@@ -187,7 +187,7 @@ class WhyUnitPanel(Panel):
         session, hour = self.session, self.session.hour
         before = session.case.days[session.day - 1][0] - 1 if self._study().case.hours != session.case.hours else 0
         hours = session.case.hours[before + hour - 1 :][: self.span.value]
-        session.case = session.case.with_forced(self.unit.value, on, hours)
+        session.adopt(session.case.with_forced(self.unit.value, on, hours), ["forced"])
 
 
 class SettlementPanel(Panel):

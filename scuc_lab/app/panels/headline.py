@@ -5,22 +5,23 @@ from __future__ import annotations
 import ipywidgets as w
 
 from scuc_lab.app.panels.base import Panel
-from scuc_lab.case.case import LEFT_OUT
 from scuc_lab.explain.infeasibility import unsecurable_outages
 from scuc_lab.market.extended import VERDICT
 from scuc_lab.plots import markup
-from scuc_lab.plots.headline import LABELS, Figure, headline
+from scuc_lab.plots.headline import BLANK, headline
+from scuc_lab.study.study import Study
 from scuc_lab.text import counted, listed
 
 STALE = "These results are stale: the controls have changed. Press Solve."
-PRICE_HELP = "Solve again. A limit may then be missed at its price, and the result lists each one that is."
+REFUSED = "An edit is refused, so these results do not have it."
+PRICE_HELP = "Solve again. A limit may then be violated for a penalty, and the result lists each one that is."
 GO_ON_HELP = "Solve again without the outages that no schedule can survive. The result will name them."
 
 
 class HeadlinePanel(Panel):
-    """The cost, the audit and any message. Its height never changes, so that nothing below it moves."""
+    """The verdict and any message. Its height never changes, so that nothing below it moves."""
 
-    follows = ("study", "unconstrained", "stale", "error", "activity")
+    follows = ("study", "unconstrained", "stale", "error", "refusal", "activity")
 
     def build(self) -> list[w.Widget]:
         self.tiles, self.messages = w.HTML(), w.HTML()
@@ -39,17 +40,24 @@ class HeadlinePanel(Panel):
 
     def draw(self) -> None:
         session, study, hopeless = self.session, self.session.study, self._unsecurable()
-        self.tiles.value = markup.tiles(headline(study, session.unconstrained) if study else map(Figure, LABELS))
-        warnings = [STALE] if session.stale and not session.activity else []
+        self.tiles.value = markup.tiles(headline(study, session.unconstrained, session.period) if study else BLANK)
         which = listed(hopeless) if len(hopeless) < 3 else counted(len(hopeless), "outage")
         self.go_on.description, self.go_on.layout.display = f"Go on without {which}", None if hopeless else "none"
         self.price.layout.display = None if self._is_stuck() and session.shortfalls == "forbid" else "none"
-        warnings += [note for note in study.case.notes if note.startswith(LEFT_OUT)] if study else []
-        if study and not session.stale:
-            warnings += study.shortfall_sentences(3) if study.fictitious.empty else []
-            warnings += [
-                told for told in study.messages if told not in study.case.notes and not told.startswith(VERDICT)
-            ]
-            warnings += study.audit.findings(5) if study.audit and study.fictitious.empty else []
-        lines = [*session.error.splitlines(), *warnings, *filter(None, [study and study.outage_coverage])]
-        self.messages.value = markup.folded(lines, "bad" if session.error else "warning" if warnings else "quiet")
+        if session.error or session.refusal:
+            first, *rest = (session.error or f"{REFUSED}\n{session.refusal}").splitlines()
+            self.messages.value = markup.folded([" ".join([first, *rest[:1]]), *rest[1:]], "bad")
+        elif session.stale:
+            self.messages.value = markup.folded([] if session.activity else [STALE], "warning")
+        else:
+            self.messages.value = _verdict(study) if study else ""
+
+
+def _verdict(study: Study) -> str:
+    remarks = [remark for remark in study.remarks if not remark.startswith(VERDICT)]
+    more = {"Violations": study.violation_sentences(), "Details": [*remarks, study.outage_coverage]}
+    security, *others = study.verdict.sentences()
+    if study.status in ("infeasible", "stopped"):
+        security = " ".join([security, *remarks[:1]])
+    tone = "warning" if study.verdict.security.is_alarm or study.status == "stopped" else "quiet"
+    return markup.folded([security, *others], tone, markup.sections(more | {"Assumptions": study.assumptions}))

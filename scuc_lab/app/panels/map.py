@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import ipywidgets as w
 import numpy as np
 
@@ -17,12 +19,17 @@ from scuc_lab.text import counted, sentence
 
 MOST_BROKEN = 12
 PLAY_MS = 700
+ADVICE = {  # after a trip that violates a limit, by the network model that the controls have
+    "ac": "List it and solve, to look for a schedule that survives it, and see what that costs.",
+    "dc": "On the DC network, listing it limits only the real power flows. To secure voltages too, set Network to AC.",
+    "none": "Without a network, a solve ignores outages. To look for a schedule that survives it, set Network to AC.",
+}
 
 
 class MapPanel(Panel):
     """Prices, flows and units by hour. Click a bus to choose it, and a line or a unit to trip it."""
 
-    follows = ("study", "hour", "bus", "outage", "day", "activity")
+    follows = ("study", "hour", "bus", "outage", "day", "activity", "network", "outages")
 
     def build(self) -> list[w.Widget]:
         self.states: MapStates | None = None
@@ -59,7 +66,8 @@ class MapPanel(Panel):
         self.set_hour(self.play)
         self.set_hour(self.slider)
         self.map.state = state_in_operation(study.case, states.state(session.hour, session.outage), session.bus)
-        self.list.disabled |= set(session.outages.get(session.outage, ())) >= set(session.case.hours)
+        is_listed = set(session.outages.get(session.outage, ())) >= set(session.case.hours)
+        self.list.disabled |= is_listed or session.network == "none"
 
     def _found(self, typed: str) -> None:
         if self.states and (name := typed.strip()):
@@ -70,10 +78,12 @@ class MapPanel(Panel):
                 for kind in ("", "bus ", "unit ", "line ", "link ")
                 if (key := f"{kind}{name}".lower()) in known
             ]
-            if not found and not name.lower().startswith(("line", "unit")):
+            with suppress(InputError):  # a line may be typed from either end
+                found.append(self.states.case.outage(name if name[0].isalpha() else f"line {name}").name)
+            if not found:
                 raise InputError(f"The case has no bus, line or unit '{name}'.{suggestion(name, known.values())}")
             self.session.error = ""
-            self._clicked(found[0] if found else self.states.case.outage(name).name)
+            self._clicked(found[0])
 
     def _clicked(self, element: str) -> None:
         session = self.session
@@ -88,7 +98,7 @@ class MapPanel(Panel):
 class BesideMapPanel(Panel):
     """Why the chosen bus has its price or, after a trip, what is broken. Before any result, how the solve is going."""
 
-    follows = ("study", "hour", "outage", "iterations")
+    follows = ("study", "hour", "outage", "iterations", "network")
 
     def build(self) -> list[w.Widget]:
         self.why, self.text = WhyPricePanel(self.session, shown=False), w.HTML().add_class("scuc-trip")
@@ -106,7 +116,7 @@ class BesideMapPanel(Panel):
         if study is None:
             self.text.value = markup.sentences(
                 (
-                    f"Iteration {row.iteration}: CC {row.cc:z.4f}, after {row.seconds:.0f} s."
+                    f"After {row.seconds:.0f} s, the master and the slaves differ by {100 * row.cc:z.2f} % of the cost."
                     for row in session.iterations
                 ),
                 "quiet",
@@ -133,7 +143,10 @@ class BesideMapPanel(Panel):
             broken[MOST_BROKEN:] = [f"And {counted(len(broken) - MOST_BROKEN, 'other')}."]
         advice = "The schedule survives it."
         if any(each.is_limit for each in state.broken):
-            advice = "List it and solve, to find a schedule that survives it, and what that costs."
-            advice = "It is listed already, and the result names what is missed." if state.listed else advice
-        note = "Flows and voltages are pandapower's AC power flow of this state. The colours are the schedule's prices."
+            is_named = state.listed and session.study.options.network == "ac" == session.network
+            advice = (
+                "It is listed already, and the result names the violations." if is_named else ADVICE[session.network]
+            )
+        note = "Flows and voltages come from an AC power flow of this state. The colours are the schedule's prices."
+        note = "Flows, voltages and prices are left blank, since this state has none." if state.collapsed else note
         return markup.sentences(broken, "bad") + markup.sentences([*lines, advice]) + markup.sentences([note], "quiet")

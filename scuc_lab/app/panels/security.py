@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-from functools import partial
-
 import ipywidgets as w
 
 from scuc_lab.app.panels.base import Panel, row, split
 from scuc_lab.app.views import View, Views
 from scuc_lab.app.widgets import Chart
 from scuc_lab.plots import markup
-from scuc_lab.plots.security import ranked_states
 
 
 class WorstStatesPanel(Panel):
     def build(self) -> list[w.Widget]:
-        self.charts = {by: Chart(partial(self._clicked, by)) for by in ("loading", "voltage")}
+        self.charts = {by: Chart(on_state=self.session.show_on_map) for by in ("loading", "voltage")}
         return [split(*self.charts.values())]
 
     def draw(self) -> None:
@@ -23,16 +20,12 @@ class WorstStatesPanel(Panel):
             for by, chart in self.charts.items():
                 chart.show(self.session.study.plot.worst_states(by))
 
-    def _clicked(self, by: str, _: int, point: int) -> None:
-        state = ranked_states(self.session.study, by).iloc[point]
-        self.session.show_on_map(int(state.hour), state.outage)
-
 
 class ShortfallPanel(Panel):
     follows = ("study", "day")
 
     def build(self) -> list[w.Widget]:
-        self.chart, self.text = Chart(), w.HTML().add_class("scuc-scroll")
+        self.chart, self.text = Chart(on_state=self.session.show_on_map), w.HTML().add_class("scuc-scroll")
         return [self.chart, self.text]
 
     def draw(self) -> None:
@@ -46,7 +39,7 @@ class LoadingPanel(Panel):
     follows = ("study", "day")
 
     def build(self) -> list[w.Widget]:
-        self.chart = Chart()
+        self.chart = Chart(on_state=self.session.show_on_map)
         return [self.chart]
 
     def draw(self) -> None:
@@ -58,7 +51,7 @@ class VoltagePanel(Panel):
     follows = ("study", "hour", "day")
 
     def build(self) -> list[w.Widget]:
-        self.voltages, self.taps, self.hour = Chart(), Chart(), self.hour_box()
+        self.voltages, self.taps, self.hour = Chart(on_state=self.session.show_on_map), Chart(), self.hour_box()
         return [row(self.hour), split(self.voltages, self.taps)]
 
     def draw(self) -> None:
@@ -70,14 +63,14 @@ class VoltagePanel(Panel):
 
 SECURITY_VIEWS = [
     View("Worst states", "Click a bar to see that state on the map.", [[WorstStatesPanel]]),
-    View("What is short", "Each limit that is missed, and when.", [[ShortfallPanel]]),
-    View("Every hour", "The fullest branch after each outage.", [[LoadingPanel]]),
-    View("Voltages", "Voltages, and what controls them.", [[VoltagePanel]]),
+    View("Violations", "Click a dot to see that state on the map.", [[ShortfallPanel]]),
+    View("Every hour", "Click a cell to see that state on the map.", [[LoadingPanel]]),
+    View("Voltages", "Click a bar to see that bus's worst hour on the map.", [[VoltagePanel]]),
 ]
 
 
 class SecurityPanel(Panel):
-    """The worst states, ranked. What is short, loading by outage and hour, voltages, taps and shunts."""
+    """The worst states, ranked. Violations, loading by outage and hour, voltages, taps and shunts."""
 
     def build(self) -> list[w.Widget]:
         self.views = Views(self.session, SECURITY_VIEWS)

@@ -40,14 +40,15 @@ class SimulationPanel(Panel):
         simulation = self._chosen()
         labels = map("{}: {}".format, day_names(simulation), simulation.days.status)
         set_choices(self.day, list(zip(labels, simulation.days.day.tolist(), strict=True)))
-        self.totals.value = markup.folded(simulation.sentences(), "quiet")
+        lines = simulation.sentences()
+        self.totals.value = markup.folded([" ".join(lines[:3]), *lines[3:]], "quiet")
         self.opened.value = markup.sentences([f"Above, and in the other tabs: {self.session.case.name}."], "quiet")
         for chart, name in zip(self.charts, self.figures, strict=True):
             of_both = name in ("price_duration", "day_ahead_against_real_time")
             chart.show(getattr((whole if of_both else simulation).plot, name)())
 
     def _open(self) -> None:
-        self.session.open(self._chosen().day(self.day.value))
+        self.session.open_day(self.day.value, self._chosen().is_real_time)
         self.session.sent_to_map += 1
 
 

@@ -27,6 +27,7 @@ const CONFIG = {
   modeBarButtons: [["toImage", "zoom2d", "pan2d", "resetScale2d"]],
 };
 
+const SCROLL_BAR = 16;
 const ruler = document.createElement("canvas").getContext("2d");
 
 function wrapped(text, size, family, width) {
@@ -52,6 +53,16 @@ function fitted(layout, width, height) {
   for (const [axis, room] of [[layout.yaxis, height - layout.margin.t - 90], [layout.xaxis, width - 110]]) {
     if (!axis?.ticktext?.length) continue;
     const each = 1.3 * (axis.tickfont?.size ?? 12) * axis.ticktext[0].split("<br>").length;
+    if (axis === layout.yaxis && layout.meta?.names_every_row) {
+      const lacking = axis.ticktext.length * each - room;
+      if (lacking > 0) { // the chart scrolls, so its hours and its legend go to the top
+        Object.assign(layout, { height: height + lacking, width: width - SCROLL_BAR });
+        Object.assign(layout.xaxis, { side: "top", title: undefined });
+        layout.margin.t += 16;
+        layout.legend = { ...layout.legend, orientation: "v", xref: "paper", x: 1, yref: "paper", y: 1, yanchor: "top", font: { size: 10 } };
+      }
+      continue;
+    }
     const step = Math.ceil((axis.ticktext.length * each) / Math.max(room, each));
     for (const key of ["tickvals", "ticktext"]) axis[key] = axis[key].filter((_, i) => i % step === 0);
     if (axis === layout.xaxis) {
@@ -68,7 +79,7 @@ function render({ model, el }) {
   let plotly, drawn, listening, waiting;
 
   function draw() {
-    const { clientWidth: width, clientHeight: height } = el;
+    const { offsetWidth: width, offsetHeight: height } = el;
     const wanted = `${width} ${height} ${model.get("figure")}`;
     if (!plotly || !width || !height || wanted === drawn) return; // hidden, or nothing new
     drawn = wanted;
@@ -78,10 +89,12 @@ function render({ model, el }) {
       data.forEach((trace, place) => (trace.legendgroup = `${place}`));
       layout.legend = { ...layout.legend, traceorder: "grouped", tracegroupgap: 0 };
     }
-    plotly.react(plot, data, { ...fitted(layout, width, height), width, height }, CONFIG);
+    const sized = fitted({ ...layout, width, height }, width, height);
+    el.style.overflowY = sized.height > height ? "auto" : "";
+    plotly.react(plot, data, sized, CONFIG);
     if (!listening) {
       listening = true;
-      plot.on("plotly_click", ({ points: [p] }) => model.send({ trace: p.curveNumber, point: p.pointNumber }));
+      plot.on("plotly_click", ({ points: [p] }) => model.send({ trace: p.curveNumber, point: p.pointNumber, state: p.customdata }));
     }
   }
 

@@ -1,3 +1,4 @@
+// A table of text. Each edited cell goes to the kernel, which answers with the whole table.
 const PAGE = 200;
 
 // For the eye alone: a cell that is not edited keeps all its digits.
@@ -9,40 +10,56 @@ function render({ model, el }) {
   const filter = make(el, "input", { type: "search", placeholder: "Show rows that contain…", title: "Show only the rows with this text in a cell." });
   const table = make(el, "table");
   const more = make(el, "p");
-  let rows;
+  let shown; // the table that is drawn
+
+  function addRow(row) {
+    const line = table.tBodies[0].insertRow();
+    line.insertCell().textContent = row + 2;
+    shown.columns.forEach((column, place) => {
+      const input = Object.assign(make(line.insertCell(), "input"), { row, place, ariaLabel: `${column}, row ${row + 2}` });
+      input.addEventListener("input", () => (input.isTyping = true));
+      input.addEventListener("change", () => {
+        input.isTyping = false;
+        model.send({ table: shown.name, row, column, text: input.value });
+      });
+    });
+  }
 
   function build() {
-    const focus = table.contains(document.activeElement) && document.activeElement.name;
-    const { columns, data } = model.get("table");
+    shown = model.get("table");
     const wanted = filter.value.trim().toLowerCase();
-    rows = data.map((row) => [...row]);
-    const shown = [...rows.keys()].filter((i) => rows[i].some((cell) => cell.toLowerCase().includes(wanted)));
+    const rows = [...shown.data.keys()].filter((row) => shown.data[row].some((cell) => cell.toLowerCase().includes(wanted)));
     table.replaceChildren();
     const head = table.createTHead().insertRow();
-    for (const name of ["row", ...columns]) make(head, "th", { textContent: name });
-    const body = table.createTBody();
-    for (const i of [...shown.slice(0, PAGE), rows.length]) { // the last is empty, for a new row
-      const line = body.insertRow();
-      line.insertCell().textContent = i + 2;
-      columns.forEach((name, j) => {
-        const input = make(line.insertCell(), "input", { value: rounded(rows[i]?.[j] ?? ""), name: `${i} ${j}` });
-        input.style.minWidth = `${Math.min(Math.max(input.value.length + 2, 7), 28)}ch`;
-        input.setAttribute("aria-label", `${name}, row ${i + 2}`);
-        input.addEventListener("change", () => {
-          (rows[i] ??= columns.map(() => ""))[j] = input.value;
-          setTimeout(() => { // once the focus has moved on
-            model.set("table", { columns, data: rows });
-            model.save_changes();
-          });
-        });
-        if (input.name === focus) input.focus();
-      });
+    for (const name of ["row", ...shown.columns]) make(head, "th", { textContent: name });
+    table.createTBody();
+    [...rows.slice(0, PAGE), shown.data.length].forEach(addRow); // the last is empty, for a new row
+    more.textContent = rows.length > PAGE ? `The first ${PAGE} of ${rows.length} rows. Search for the others.` : "";
+    fill();
+  }
+
+  // The user may be some cells ahead of the kernel. So only a cell that the kernel has changed is written.
+  function fill() {
+    for (const input of table.querySelectorAll("input")) {
+      const text = shown.data[input.row]?.[input.place] ?? "";
+      if (text === input.known) continue;
+      const isNew = input.known === undefined;
+      input.known = text;
+      if (!input.isTyping && input.value !== text) input.value = rounded(text);
+      if (isNew) input.style.minWidth = `${Math.min(Math.max(input.value.length + 2, 7), 28)}ch`;
     }
-    more.textContent = shown.length > PAGE ? `The first ${PAGE} of ${shown.length} rows. Search for the others.` : "";
+  }
+
+  function update() {
+    const [before, now] = [shown, model.get("table")];
+    if (now.name !== before.name || now.data.length < before.data.length) return build();
+    shown = now;
+    for (let row = before.data.length + 1; row <= now.data.length; row++) addRow(row);
+    fill();
   }
 
   filter.addEventListener("input", build);
-  model.on("change:table", build);
+  model.on("change:table", update);
   build();
 }
 

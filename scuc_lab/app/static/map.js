@@ -84,6 +84,7 @@ function render({ model, el }) {
   const svg = stage.appendChild(document.createElementNS("http://www.w3.org/2000/svg", "svg"));
   const tools = make(stage, "div", { className: "scuc-map-tools" });
   const tip = make(stage, "div", { className: "scuc-map-tip", hidden: true });
+  const collapse = make(stage, "div", { className: "scuc-map-collapse", hidden: true, textContent: "Voltage collapse" });
   const legend = make(el, "div", { className: "scuc-map-legend" });
   const ruler = document.createElement("canvas").getContext("2d");
   let view = { zoom: 1, x: 0.5, y: 0.5 }; // the point at the centre
@@ -101,6 +102,8 @@ function render({ model, el }) {
     const shows = (what) => room >= FROM[what] * letter;
     return { width, height, letter, across, up, room, place, seen, shows, dot: clamp(room / 17, 2.2, 0.52 * letter) };
   }
+
+  const isLabelled = (name) => name in state.broken && (frame.shows("flows") || state.worst.includes(name));
 
   function drawBranches(labels) {
     const { place, seen, shows, dot, letter } = frame;
@@ -125,7 +128,7 @@ function render({ model, el }) {
       const flow = shows("flows") && mw != null ? `${fixed(Math.abs(mw), 0)} MW` : "";
       const share = loading && band > 0 ? `${fixed(loading, 0)} %` : "";
       const label = { x, y, clear: size + 1, size: 0.92 * letter, colour: net.bands[band].color };
-      if (name in state.broken) labels.push({ ...label, rank: 0, alarm: true, bold: name, text: share || state.broken[name] });
+      if (isLabelled(name)) labels.push({ ...label, rank: 0, alarm: true, bold: name, text: share || state.broken[name] });
       else if (out && state.mw) labels.push({ ...label, rank: 0, clear: 10, bold: name, text: "is out" });
       else if (band > 1 && !out && namesAllFull) labels.push({ ...label, rank: 2, bold: name, text: share });
       else if (share ? shows("heavy") : flow) labels.push({ ...label, rank: share ? 5 : 6, colour: "#3E4C59", text: [flow, share].filter(Boolean).join(", ") });
@@ -172,7 +175,7 @@ function render({ model, el }) {
       const label = { x, y, clear: outer + 4 * (chosen || lost), size: letter, colour: INK };
       glyphs.take([x - 0.8 * outer, y - 0.8 * outer, x + 0.8 * outer, y + 0.8 * outer]);
       if (lost) labels.push({ ...label, rank: 0, bold: `unit ${net.units[state.lost_unit]}`, text: "is out" });
-      if (name in state.broken) labels.push({ ...label, rank: 0.5, alarm: true, bold: name, text: state.broken[name] });
+      if (isLabelled(name)) labels.push({ ...label, rank: 0.5, alarm: true, bold: name, text: state.broken[name] });
       else if (chosen || extremes.includes(i) || shows("names")) {
         const telling = chosen || extremes.includes(i) || Math.abs(price - middle) > 0.15 * Math.abs(middle);
         const text = price == null || !(telling || shows("prices")) ? "" : `${fixed(price, 1).replace(/^−?/, (sign) => `${sign}$`)}${shows("units") && vm ? `, ${fixed(vm, 3)} pu` : ""}`;
@@ -197,6 +200,7 @@ function render({ model, el }) {
   function drawLabels(labels, glyphs) {
     const written = occupancy();
     written.take([frame.width - 40, 0, frame.width, 100]); // the buttons
+    if (state.collapsed) written.take([0, collapse.offsetTop, collapse.offsetLeft + collapse.offsetWidth, frame.height]);
     const widthOf = (text, weight, size) => {
       ruler.font = `${weight} ${size}px ${frame.font}`;
       return text ? ruler.measureText(text).width : 0;
@@ -247,7 +251,7 @@ function render({ model, el }) {
     }
     if (net.in_operation) {
       entry(`<path d="M0 7H22M8 3l9 4l-9 4z" stroke="#66727F" fill="#66727F"/>`, "Flow", "The way that real power flows.");
-      entry(`<path d="M11 0l7 7l-7 7l-7 -7z" fill="${net.alarm}"/>`, "Bus in trouble", "A voltage or reactive limit is broken here, or load is lost.");
+      entry(`<path d="M11 0l7 7l-7 7l-7 -7z" fill="${net.alarm}"/>`, "Violation", "A voltage or reactive limit is violated here, or load is lost.");
     }
     for (const { name, colour } of net.fuels) {
       const help = "A ring's area is the output of the units at that bus, and each piece is one unit.";
@@ -261,9 +265,12 @@ function render({ model, el }) {
       if (net?.key !== model.get("network").key) view = { zoom: 1, x: 0.5, y: 0.5 };
       net = model.get("network");
       net.buses ? buildLegend() : legend.replaceChildren();
+      stale = true;
     }
     [title.textContent, remark.textContent] = [state.title ?? "", state.remark ?? ""];
     remark.classList.toggle("alarm", Boolean(state.alarm));
+    collapse.hidden = !state.collapsed;
+    stage.classList.toggle("collapsed", Boolean(state.collapsed));
     const ready = net.buses && state.key === net.key && stage.clientWidth > 0;
     svg.style.display = canvas.style.display = tools.style.display = ready ? "" : "none";
     if (!ready) return;
@@ -328,7 +335,7 @@ function render({ model, el }) {
     const known = (value, decimals, measure) => (value == null ? "" : `${fixed(value, decimals)} ${measure}`);
     if (kind === "bus") {
       const i = net.buses.indexOf(rest);
-      return [known(state.price?.[i], 2, "$/MWh"), known(state.vm?.[i], 3, "pu"), state.broken[name], net.clicks.bus];
+      return [known(state.price?.[i], 2, "$/MWh"), known(state.vm?.[i], 3, "pu"), name in state.broken && `Violation: ${state.broken[name]}`, net.clicks.bus];
     }
     if (kind === "unit") {
       const k = net.units.indexOf(rest);

@@ -22,7 +22,7 @@ from scuc_lab.formats.pypsa.source import Source
 
 ASSUMED = (
     "PyPSA states no reactive limits, so each unit's are as large as its capacity. A branch's rating is s_nom times "
-    "s_max_pu, before and after an outage. A limit may be missed at its price.",
+    "s_max_pu, before and after an outage. A limit may be violated for a penalty.",
     "Units that are not committable are always connected. Those with a series of p_max_pu do not respond to outages.",
 )
 

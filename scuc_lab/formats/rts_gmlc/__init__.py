@@ -25,15 +25,19 @@ from scuc_lab.text import counted, listed
 BASE_MVA, VOLTAGE = 100.0, (0.95, 1.05)  # the source tables state neither; its MATPOWER file does
 NEVER_H = 9999  # the data's mark for a time that does not apply
 ASSUMED = (
-    "The data are RTS-GMLC's day-ahead series (DOE/NREL/ALLIANCE). Each area's load is spread over its buses as in "
-    "bus.csv, at their own power factors.",
-    "Bids are heat rate times fuel price, plus running costs. Minimum times are rounded up to whole hours.",
-    "A start costs the heat of the warmest state that the minimum down time allows, and the warm and cold heat "
-    "from their times on. The data give no state before the first hour, so that hour is free.",
-    "Units with a time series are always connected, between its minimum and maximum, and do not respond to outages.",
+    "The data are RTS-GMLC's day-ahead series (DOE/NREL/ALLIANCE). Each area's load is shared among its buses in the "
+    "proportions of bus.csv, and each bus keeps its power factor.",
+    "A bid is the heat rate times the fuel price, plus the variable running cost. Minimum up and down times are "
+    "rounded up to whole hours.",
+    "Start-up cost is start-up fuel times the fuel price. It rises from hot to warm to cold with the hours that the "
+    "unit has been off.",
+    "The data do not say which units run before hour 1, so any unit may be on or off in that hour at no cost.",
+    "Wind, solar and hydro units are always connected, and produce between the minimum and the maximum of their time "
+    "series. They do not respond to outages.",
     "These columns of gen.csv are left out: emission rates, inertia, damping, machine reactances and outage rates.",
-    f"The continuous rating holds before an outage, and the long-term emergency rating after. Voltages stay within "
-    f"{VOLTAGE[0]} and {VOLTAGE[1]} pu before one. Taps and shunts stay as the data set them.",
+    "A branch may carry its continuous rating with nothing out, and its long-term emergency rating after an outage.",
+    f"With nothing out, voltages must stay between {VOLTAGE[0]} and {VOLTAGE[1]} pu. Taps and shunts are fixed at the "
+    "data's settings.",
 )
 
 
@@ -126,9 +130,9 @@ def _actuals(
         len(availability)
     ):
         notes.append(
-            f"What really happened is the real-time series of {listed(known)}, averaged to hours. All else is taken "
-            "to come as forecast. The data do not say how long a start takes, so we take the combustion turbines to be "
-            "quick to start, and no other unit."
+            f"For real time, {listed(known)} follow their real-time series, averaged to hours. Everything else follows "
+            "its forecast. The data do not say how long a start takes, so only combustion turbines may start in "
+            "real time."
         )
     return {"actual_load": load, "actual_availability": availability}
 

@@ -27,10 +27,12 @@ def read_resources(
         ]
     if (folder / "dc_branch.csv").is_file():
         tables["links"] = _links(SourceTable(folder, "dc_branch.csv"))
-        notes.append("A DC line runs either way. At any flow it loses the share that its resistance takes when full.")
+        notes.append(
+            "A DC line can send power either way. It always loses the same percentage as it does at full load."
+        )
     if (folder / "reserves.csv").is_file():
         tables |= _products(SourceTable(folder, "reserves.csv"), gen, series, areas)
-        notes.append("Every unit of an eligible kind offers each reserve product for nothing.")
+        notes.append("Every unit of an eligible kind offers each reserve product at a price of 0.")
     return tables, notes
 
 
@@ -54,10 +56,10 @@ def _storage(basins: SourceTable, gen: SourceTable, series: TimeSeries, notes: l
         if (inflow := series.of("Generator", basin, "Natural_Inflow", column=name)) is not None:
             inflows += [{"unit": name, "hour": t, "mw": mw} for t, mw in enumerate(inflow, start=1) if mw]
             notes.append(
-                f"{name} is storage that the sun fills. Its minimum output of {gen.numbers('PMin MW')[k]:g} MW and its "
-                "costs of starting and stopping are left out."
+                f"{name} is modelled as storage with a solar inflow. Its minimum output of "
+                f"{gen.numbers('PMin MW')[k]:g} MW and its costs of starting and stopping are left out."
             )
-    notes.append("Storage ends with no less than it began with, and loses as much on the way in as on the way out.")
+    notes.append("Storage must end with at least its initial energy. Charging and discharging are equally efficient.")
     return {"storage": storage, "inflows": inflows}
 
 

@@ -1,0 +1,208 @@
+"""The verdict that opens every view of a result: is it secure, what does it cost, is it optimal, is it confirmed?"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from scuc_lab.case.case import LEFT_OUT
+from scuc_lab.case.system import BASE
+from scuc_lab.study.shortfalls import amount_text, violation, voltage_text
+from scuc_lab.text import counted, dollars, hours_phrase, listed
+
+if TYPE_CHECKING:
+    from scuc_lab.study.study import Audit, Study
+
+# What an AC power flow finds in a schedule that was made on DC is news, and no fault of the schedule.
+AC_FINDINGS = "voltage|flow|angle|reactive|island|lost load|after a move"
+ON_DC = "on DC, "
+MOST_NAMED = 4
+AFTER_AN_OUTAGE = {  # from the gravest down
+    "collapse": "a voltage collapse",
+    "load": "unserved load",
+    "surplus": "surplus power",
+    "flow": "an overload",
+    "voltage": "a voltage violation",
+    "reactive": "a reactive power violation",
+    "reserve": "a lack of reserve",
+}
+
+
+@dataclass(frozen=True)
+class Answer:
+    brief: str  # two or three words, or a figure
+    text: str  # in whole sentences
+    is_alarm: bool = False
+
+
+@dataclass(frozen=True, repr=False)
+class Verdict:
+    """Four answers, in the order in which they should be read."""
+
+    security: Answer
+    cost: Answer
+    optimality: Answer
+    audit: Answer
+
+    def sentences(self) -> list[str]:
+        return [answer.text for answer in (self.security, self.cost, self.optimality, self.audit) if answer.text]
+
+    def __repr__(self) -> str:
+        return "\n".join(self.sentences())
+
+
+def has_ac_state(study: Study) -> bool:
+    """Was the study meant to state voltages and reactive power?"""
+    return study.options.network == "ac" and study.case.network is not None
+
+
+def is_sound(study: Study, audit: Audit | None) -> bool:
+    """Does the schedule keep all that its own model promised?"""
+    if audit is None or has_ac_state(study):
+        return audit is None or audit.passed
+    checks = audit.violations.check
+    return bool((checks.str.contains(AC_FINDINGS) & ~checks.str.startswith(ON_DC)).all())
+
+
+def verdict_of(study: Study) -> Verdict:
+    return Verdict(_security(study), _cost(study), _optimality(study), _audit(study))
+
+
+def _security(study: Study) -> Answer:
+    brief, sentences, is_alarm = _state_of_security(study)
+    if hopeless := [outage for outage in study.causes.outage.unique() if outage != BASE]:
+        sentences.append(f"No schedule was found that survives the loss of {listed(hopeless, MOST_NAMED, 'or')}.")
+    sentences += cut_off_sentence(study.shortfalls)
+    sentences += [note for note in study.case.notes if note.startswith(LEFT_OUT)]
+    return Answer(brief, " ".join(sentences), is_alarm)
+
+
+def _state_of_security(study: Study) -> tuple[str, list[str], bool]:
+    if study.schedule.empty:
+        why = "the solve was stopped before it found one" if study.status == "stopped" else "none meets every limit"
+        return "No schedule", [f"There is no schedule: {why}."], True
+    if not study.fictitious.empty:
+        when = hours_phrase(study.fictitious.hour)
+        return "Not secure", [f"Not secure. In {when}, the schedule needs fictitious power, which no unit gives."], True
+    if violated := violation_sentences(study.shortfalls, study.buses):
+        return "Not secure", ["Not secure.", *violated], True
+    if not is_sound(study, study.audit):
+        return "In doubt", ["Security is in doubt, because the audit does not confirm this schedule."], True
+    if study.case.network is None:
+        return "Within limits", ["Load and reserve are met. The case has no network, and so no outages."], False
+    if study.options.network == "none":
+        return "Not checked", ["Security was not checked, because the market was cleared without its network."], False
+    outages = len({outage for listed in study.case.system.outages for outage in listed})
+    secure = secure_sentence(outages, " on the DC model" if study.options.network == "dc" else "")
+    if study.audit and not study.audit.passed:
+        on_ac = f"On the AC network, it would violate {counted(len(study.audit.violations), 'limit')}."
+        return "Only on DC", [secure, on_ac], True
+    return "Secure" if outages else "Within limits", [secure], False
+
+
+def secure_sentence(outages: int, where: str = "") -> str:
+    if not outages:
+        return f"No limit is violated{where} with nothing out. No outage was checked."
+    each = "the one listed outage" if outages == 1 else f"any of the {outages:,} listed outages"
+    return f"Secure{where}. No limit is violated with nothing out, or after {each}."
+
+
+def violation_sentences(shortfalls: pd.DataFrame, buses: pd.DataFrame | None = None) -> list[str]:
+    """What is violated with nothing out, and then after how many outages. Empty if nothing is."""
+    table = shortfalls[shortfalls.kind != "cut off"].sort_values("amount", ascending=False, kind="stable")
+    base, after, sentences = table[table.outage == BASE], table[table.outage != BASE], []
+    if len(base):
+        sentences.append(f"With nothing out, {'; '.join(_worst_of_each_kind(base, buses))}.")
+    elif len(after):
+        sentences.append("No limit is violated with nothing out.")
+    if len(after):
+        gravest = after.kind.map({kind: rank for rank, kind in enumerate(AFTER_AN_OUTAGE)}).groupby(after.outage).min()
+        words = list(AFTER_AN_OUTAGE.values())
+        kinds = [(words[rank], count) for rank, count in gravest.value_counts().sort_index().items()]
+        if len(gravest) == 1:
+            sentences.append(f"The loss of {gravest.index[0]} causes {kinds[0][0]}.")
+        elif len(kinds) == 1:
+            sentences.append(f"{len(gravest):,} outages cause {kinds[0][0]}.")
+        else:
+            by_kind = listed(f"{count:,} {'causes' if count == 1 else 'cause'} {kind}" for kind, count in kinds)
+            sentences.append(f"Limits are violated after {len(gravest):,} outages: {by_kind}.")
+    return sentences
+
+
+def _worst_of_each_kind(base: pd.DataFrame, buses: pd.DataFrame | None) -> Iterator[str]:
+    for kind, rows in base.groupby("kind", sort=False):
+        worst, others = next(rows.itertuples()), rows.element.nunique() - 1
+        clause = f"{violation(kind, worst.element)} by {amount_text(worst.amount)} {worst.measure}"
+        if kind == "voltage" and buses is not None and (vm := _voltage(buses, worst)) is not None:
+            clause = f"voltage {'falls' if vm < 1 else 'rises'} to {voltage_text(vm, worst.amount)} at {worst.element}"
+        elsewhere = f", and {counted(others, 'other limit')} of that kind {'is' if others == 1 else 'are'} violated"
+        yield f"{clause} in hour {worst.hour}{elsewhere if others else ''}"
+
+
+def _voltage(buses: pd.DataFrame, row: Any) -> float | None:
+    return next(iter(buses.vm_pu[(buses.hour == row.hour) & ("bus " + buses.bus.astype(str) == row.element)]), None)
+
+
+def cut_off_sentence(shortfalls: pd.DataFrame) -> list[str]:
+    if not len(outages := shortfalls.outage[shortfalls.kind == "cut off"].unique()):
+        return []
+    which = listed(outages, MOST_NAMED, "or") if len(outages) <= MOST_NAMED else f"any of {len(outages):,} elements"
+    return [f"The loss of {which} disconnects part of the network, which no schedule can prevent."]
+
+
+def penalty_sentence(penalty: float) -> str:
+    return f"The violations carry a penalty of {dollars(penalty)}, which steers the solver and is not money spent."
+
+
+def _cost(study: Study) -> Answer:
+    if study.total_cost is None:
+        return Answer("–", "")
+    sentences = [f"Total cost {dollars(study.total_cost, 2)}."]
+    if not study.fictitious.empty:
+        sentences.append("That is too low, since it leaves out the fictitious power.")
+    elif study.shortfall_cost > 0:
+        sentences.append(penalty_sentence(study.shortfall_cost))
+    return Answer(dollars(study.total_cost), " ".join(sentences))
+
+
+def _optimality(study: Study) -> Answer:
+    if study.schedule.empty or not study.fictitious.empty:
+        return Answer("–", "")
+    brief, sentences = "Not known", [study.gap_sentence or "Its distance from the optimum is not known."]
+    if study.gap is not None:
+        brief = f"{100 * study.gap:z.2f} %"
+    elif study.status != "stopped":
+        brief = f"ε = {100 * study.options.epsilon:.2g} %"
+        sentences = [f"The solve converged to its tolerance of {100 * study.options.epsilon:.2g} % of the cost."]
+    if study.status == "stopped":
+        sentences.insert(0, "The solve stopped before it had converged.")
+    if study.certified_bound is not None and study.proved_gap is not None:
+        brief = f"{100 * study.proved_gap:z.2f} %"
+        net = ", net of the value of any more or less demand" if len(study.demand) else ""
+        sentences.append(
+            f"No secure schedule costs less than {dollars(study.certified_bound, 2)}{net}, "
+            f"which is a proved gap of {100 * study.proved_gap:z.3f} %."
+        )
+    if study.approximate_hours:
+        sentences.append(f"The dispatch and prices of {hours_phrase(study.approximate_hours)} are approximate.")
+    return Answer(brief, " ".join(sentences), study.status == "stopped")
+
+
+def _audit(study: Study) -> Answer:
+    if (audit := study.audit) is None:
+        return Answer("Not run", "" if study.schedule.empty else "Without a network, no audit is run.")
+    flows = f" of {counted(len(audit.security), 'power flow')}" if len(audit.security) else ""
+    subject, found = f"An independent audit{flows}", counted(len(audit.violations), "violation")
+    if not study.fictitious.empty and not audit.passed:
+        return Answer("Not secure", f"{subject} finds {found}, since no unit gives the fictitious power.", True)
+    if not is_sound(study, audit):
+        findings = counted(len(audit.violations), "finding")
+        return Answer("Disagrees", f"{subject} does not confirm these figures. It has {findings}.", True)
+    if not audit.passed:
+        return Answer("Agrees on DC", f"{subject} confirms these figures on DC, and finds {found} on AC.")
+    if (study.shortfalls.kind != "cut off").any():
+        return Answer("Agrees", f"{subject} confirms these figures and violations, and finds no others.")
+    return Answer("Agrees", f"{subject} confirms these figures.")
