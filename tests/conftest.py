@@ -1,4 +1,5 @@
 import copy
+import gc
 import os
 import signal
 from functools import lru_cache
@@ -35,6 +36,13 @@ def private_cache(tmp_path_factory):
 def ctrl_c_as_in_a_terminal():
     """A shell starts a background job with Ctrl-C ignored, and its children inherit that."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def the_collector_skips_the_libraries():
+    """By now they are imported, and every full collection would walk through millions of their objects."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -41,6 +41,13 @@ def cell(page, column, row):
     return page.locator(f"[aria-label='{column}, row {row}']")
 
 
+def type_row(page, row, *texts):
+    cell(page, "unit", row).click()
+    for text in texts:
+        page.keyboard.type(text)
+        page.keyboard.press("Tab")
+
+
 def choose(page, label, option):
     page.locator(".widget-dropdown:visible", has=page.locator("label", has_text=label)).locator("select").select_option(
         label=option
@@ -75,12 +82,10 @@ def test_no_work_is_lost(three_bus_study, tmp_path):
         expect(cell(page, "price", 5)).to_have_value("25")
 
         # A new unit needs two tables. A new name goes into all of them.
-        cell(page, "unit", 8).click()
-        page.keyboard.type("Wind\t1\t30\t0\n")
+        type_row(page, 8, "Wind", "1", "30", "0")
         choose(page, "Table", "units")
         expect(cell(page, "unit", 4)).to_have_value("Peaker")
-        cell(page, "unit", 5).click()
-        page.keyboard.type("Wind\t3\n")
+        type_row(page, 5, "Wind", "3")
         type_into(page, "[aria-label='unit, row 2']", "Lignite")
         type_into(page, "[aria-label='unit, row 3']", "Typo")
         expect(page.locator(".scuc-notes")).to_contain_text("three_bus (edited): 3 buses, 4 units")

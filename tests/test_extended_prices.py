@@ -42,7 +42,7 @@ def test_a_limit_that_binds_only_once_the_commitment_is_relaxed_is_found(network
     assert study.buses.lmp.tolist() == pytest.approx([20] * 3, abs=0.05)
     assert study.extended_prices.price.tolist() == pytest.approx([20, 40, 60], abs=0.5)
     assert (
-        "are convex-hull" if network == "dc" else "need not be convex-hull prices, because of the AC network"
+        "are convex-hull" if network == "dc" else "may differ from convex-hull prices, because of the AC network"
     ) in repr(study)
 
 

@@ -37,7 +37,7 @@ def install(environment, source):
 def test_from_a_wheel(environment, tmp_path):
     run(find_uv_bin(), "build", "--wheel", "--out-dir", tmp_path, ROOT)
     install(environment, next(tmp_path.glob("*.whl")))
-    assert "Audit passed" in run(environment / "scuc-lab", "solve", "rts24", "--out", "result", cwd=tmp_path)
+    assert "confirms these figures" in run(environment / "scuc-lab", "solve", "rts24", "--out", "result", cwd=tmp_path)
     run(environment / "scuc-lab", "report", "result", cwd=tmp_path)
     with server("lab", python=environment / "python", cwd=tmp_path):
         assert len(list(tmp_path.glob("scuc-course/*.ipynb"))) == len(list(ROOT.glob("notebooks/*.ipynb")))
@@ -54,7 +54,7 @@ def test_from_a_wheel(environment, tmp_path):
 @pytest.mark.long
 def test_from_a_git_url(environment, tmp_path):
     install(environment, f"git+{ROOT.as_uri()}")
-    assert "Audit passed" in run(environment / "scuc-lab", "solve", "three_bus", cwd=tmp_path)
+    assert "confirms these figures" in run(environment / "scuc-lab", "solve", "three_bus", cwd=tmp_path)
 
 
 def test_help_loads_no_solver_and_no_pandapower():

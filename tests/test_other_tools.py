@@ -297,7 +297,7 @@ def test_typical_rules_go_by_fuel_and_size(tmp_path):
     assert (coal.min_up_h, coal.min_down_h, coal.ramp_up_mw) == (8, 8, approx(180 * 1.2))
     assert coal.startup_cost == approx(1.2 * 6892.5 * 2.11399, rel=1e-3)
     assert (gas.min_up_h, gas.startup_cost, pd.isna(wind.min_up_h)) == (3, 55, True)
-    assert "Like its 155 MW coal steam unit: G1." in case.notes
+    assert "These have the rules of its 155 MW coal steam unit: G1." in case.notes
     assert not any("no minimum times" in note for note in case.notes)
 
 

@@ -56,12 +56,15 @@ def test_idle_units_are_off_unless_they_are_on_for_something():
     units = [unit("Coal", price=10), unit("Gas", price=20, most=50), unit("Oil", price=90, most=10)]
     study = sl.solve(case_of(units, [80, 120, 80], reserve=[0, 0, 40]))
     assert [states(study, name) for name in ("Coal", "Gas", "Oil")] == [[1, 1, 1], [0, 1, 1], [0, 0, 0]]
-    assert (study.total_cost, study.messages) == (pytest.approx(3000), ("On at 0 MW, for reserve: Gas in hour 3.",))
+    assert (study.total_cost, study.messages) == (
+        pytest.approx(3000),
+        ("These units are on at 0 MW, for reserve: Gas in hour 3.",),
+    )
 
 
 def test_an_idle_unit_on_a_network_says_what_it_is_on_for():
     study = sl.solve(case_of([unit("A", 1, 10), unit("B", 2, 20)], [60], triangle(), ["unit A"]), network="dc")
-    assert "On at 0 MW, ready to respond to an outage: B in hour 1." in study.messages
+    assert "These units are on at 0 MW, ready to respond to an outage: B in hour 1." in study.messages
 
 
 def test_a_clash_is_blamed_on_its_own_hours_and_its_remedy_works():

@@ -193,4 +193,4 @@ def test_no_price_is_above_that_of_shed_load():
     case = case_of([unit("A", most=200, must_run=1)], [70], net, shortfalls="price", shortfall_prices=prices)
     study = sl.solve(case, network="dc")
     assert study.by_bus("lmp")[0] == pytest.approx([20, 10_000, 10_000], rel=1e-4)
-    assert "the price of shed load" in sl.why_price(study, 3, 1).text
+    assert "the price of shed load takes off 9,980.00" in sl.why_price(study, 3, 1).text

@@ -19,5 +19,7 @@ def test_a_day_of_rts_gmlc_converges_with_no_time_limit(reference_data, tmp_path
     assert (study.status, study.options.search, study.audit.passed) == ("short", "quick", True)
     assert len(study.audit.security) == 24 * 280 and study.gap <= 0.05
     assert set(study.causes.outage) >= CABLES and not study.shed_mva.any()
-    parts = sum(study.buses[f"lmp_{part}"] for part in PRICE_PARTS)
-    assert np.allclose(parts, study.buses.lmp, rtol=study.options.epsilon, atol=0.01)  # within ε and a cent
+    assert len(study.approximate_hours) <= 1 and study.buses.filter(like="lmp_").notna().all(axis=None)
+    exact = study.buses[~study.buses.hour.isin(study.approximate_hours)]
+    parts = sum(exact[f"lmp_{part}"] for part in PRICE_PARTS)
+    assert np.allclose(parts, exact.lmp, rtol=study.options.epsilon, atol=0.01)  # within ε and a cent

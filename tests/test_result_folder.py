@@ -33,7 +33,7 @@ def test_names_stay_text(tmp_path):
 def test_the_command_writes_the_documented_files(tmp_path, capsys):
     out = tmp_path / "deep" / "result"
     assert main(["solve", "three_bus", "--method", "paper", "--out", str(out)]) == 0
-    assert "Audit passed" in capsys.readouterr().out
+    assert "confirms these figures" in capsys.readouterr().out
     stated = json.loads((out / "summary.json").read_text())
     assert (stated["status"], stated["audit"], stated["certified_bound"]) == ("solved", "passed", None)
     assert stated["iterations"] == len(pd.read_csv(out / "iterations.csv"))

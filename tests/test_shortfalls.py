@@ -48,7 +48,7 @@ def test_an_overload_at_30_is_cheaper_than_a_redispatch_at_40(method):
     assert "After the loss of line 1-2, in hour 1, the rating of line 1-2#2 is exceeded, by 40 MVA" in repr(study)
     at_load, at_source = (sl.why_price(study, bus, 1) for bus in (2, 1))
     assert (at_load.lmp, at_load.by_shortfall, at_source.by_shortfall) == (pytest.approx(40, abs=0.01), True, False)
-    assert "the price of a shortfall" in at_load.text
+    assert "comes from its penalty" in at_load.text
 
 
 def test_a_shortfall_that_is_dearer_than_its_remedy_is_not_taken():

@@ -130,7 +130,7 @@ def test_ctrl_c_keeps_the_whole_days_and_drops_the_one_under_way(week):
 
     simulation = sl.simulate(week[0], on_iteration=press)
     assert (simulation.status, len(simulation.days), simulation.audit.passed) == ("stopped", 1, True)
-    assert "goes on from the last whole day" in repr(simulation)
+    assert "go on from the last finished day" in repr(simulation)
 
 
 @pytest.mark.parametrize(
@@ -312,4 +312,4 @@ def test_a_level_that_the_case_never_stated_makes_no_day_infeasible():
     case = case_of([unit("A", 1, 10)], [100] * 24 + [50] * 24, storage=[battery])
     simulation = sl.simulate(case, network="none", look_ahead=0)
     assert (simulation.status, simulation.total_cost) == ("solved", pytest.approx((2400 + 1200 + 40) * 10))
-    assert "could not keep to a straight line" in repr(simulation.day(1))
+    assert "could not reach this day" in repr(simulation.day(1))

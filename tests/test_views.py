@@ -63,7 +63,7 @@ def test_a_day_ends_at_midnight_and_can_be_solved_alone():
     assert case.days == [range(1, 5), range(5, 29), range(29, 31)]
     second = case.with_day(2)
     assert (second.settings.start, second.load.load_mw.iloc[0]) == (datetime(2020, 7, 7), 14)
-    assert "first hour is free" in second.notes[-1]
+    assert "Hour 1 may have any unit on" in second.notes[-1]
     with pytest.raises(sl.InputError, match="Its days are 1 to 3"):
         case.with_day(4)
 

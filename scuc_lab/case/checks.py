@@ -35,7 +35,7 @@ def check_hours(tables: Tables, first_hour: int | None, problems: Problems) -> N
         cause = f"there is no row for hour {', '.join(map(str, missing[:10]))}. Give every hour its load."
         problems.unreadable("load", None, "hour", cause)
     for name, table in tables.items():
-        if "hour" not in table or table.hour.isna().all():
+        if not len(table) or "hour" not in table or table.hour.isna().all():
             continue
         hours, start = set(table.hour.dropna()), first
         if first_hour is None and hours in (set(range(horizon)), set(range(1, horizon + 1))):

@@ -22,6 +22,8 @@ FREE_RULES |= dict.fromkeys(("ramp_up", "ramp_down", "startup_mw", "shutdown_mw"
 
 def check_resources(tables: Tables, has_network: bool, problems: Problems) -> None:
     storage, links, demand, products = (tables[name] for name in ("storage", "links", "demand", "products"))
+    if not any(map(len, (storage, links, demand, products))):
+        return
     products["direction"] = pd.Series([text and text.lower() for text in products.direction], products.index, object)
     taken = storage.unit.isin(tables["units"].unit)
     least_final = storage.final_mwh.fillna(storage.initial_mwh)

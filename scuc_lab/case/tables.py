@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,19 @@ def read_table(name: str, sheet: Sheet | None, problems: Problems) -> pd.DataFra
 
     An hour that is written as a time stays a `Time`, until all tables can be laid beside each other.
     """
+    if sheet is None and not TABLES[name].required:
+        return _empty(name)[0].copy()
+    return _read_table(name, sheet, problems)
+
+
+@cache
+def _empty(name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """As it is read, and tidied. Most of a case's tables are empty, and making them would take most of its time."""
+    frame = _read_table(name, None, Problems())
+    return frame, _tidy(name, frame)
+
+
+def _read_table(name: str, sheet: Sheet | None, problems: Problems) -> pd.DataFrame:
     table, layout = TABLES[name], Layout({}, [])
     if sheet is not None and sheet.rows:
         problems.sources[name] = sheet.source
@@ -120,11 +134,11 @@ def check_key(name: str, frame: pd.DataFrame, problems: Problems) -> None:
     table = TABLES[name]
     if not table.key or len(frame) < 2 or table.name in problems.damaged:
         return
-    first: dict[tuple[object, ...], int] = {}
-    keys = frame[list(table.key)].astype(str)
-    for row, *key in keys[keys.duplicated(keep=False)].itertuples():
-        earlier = first.get(tuple(key))
-        first.setdefault(tuple(key), row)
+    first: dict[tuple[str, ...], int] = {}
+    keys = zip(*(map(str, frame[column].tolist()) for column in table.key), strict=True)
+    for row, key in zip(frame.index.tolist(), keys, strict=True):
+        earlier = first.get(key)  # it may be this very row, if that has a column for each bus
+        first.setdefault(key, row)
         if earlier is not None:
             same = " and ".join(column for column in table.key if frame[column].notna().any())
             problems.unreadable(table.name, row, None, f"it repeats the {same} of row {earlier}. Keep one.")
@@ -132,6 +146,10 @@ def check_key(name: str, frame: pd.DataFrame, problems: Problems) -> None:
 
 def tidy(name: str, frame: pd.DataFrame) -> pd.DataFrame:
     """A checked table as users see it: rows from 0, and whole numbers without a decimal point."""
+    return _tidy(name, frame) if len(frame) else _empty(name)[1].copy()
+
+
+def _tidy(name: str, frame: pd.DataFrame) -> pd.DataFrame:
     frame = frame.reset_index(drop=True)
     frame.attrs = {}
     for column in (column for column in TABLES[name].columns if column.kind not in ("number", "text")):

@@ -29,7 +29,7 @@ _LIMITS = {
     "voltage": "the {side} voltage limit at {element}",
     "reactive": "the {side} reactive limit of the units at {element}",
     "island": "the island that {element} must balance alone",
-    "shedding": "the price of shed load, which is the most that a MW more can cost there",
+    "shedding": "the cap at the price of shed load",
     "switching": "a unit that is just at its reactive limit",
     "losses": "the change in losses",
 }

@@ -28,7 +28,6 @@ MOST_RELAXED_ROUNDS = 4  # a relaxed hour gives only a first cut
 ROUGH_ROUNDS = 3  # by then, the limits that are missed most have their rows
 HOPELESS_AFTER = 3  # rounds in a row in which a forbidden shortfall is paid for: the cut is then good enough
 MOST_RESTARTS, WORTH_ANOTHER = 2, 1e-4  # of rounds that ended in doubt, and the share of the cost that one must save
-BENDING_PULL = 200.0  # $ per pu. On the voltages of RTS-GMLC, that moves a price by about 0.1 %
 MOST_COPIES = 3  # of states for which no power flow is found, and whose rows have not brought one back
 
 
@@ -135,7 +134,7 @@ class _Rounds:
                     return self._result(number).ended_early(Accuracy.ROUGH)
                 self._screen(whole=True)  # no schedule counts before every outage has had its power flow
             if (reached := self._reached(number)) is Accuracy.EXACT:
-                return self._result(number).ended_early() if self._bends_prices() else self._result(number)
+                return self._result(number)
             if must_end or reached >= self.accuracy:
                 return self._result(number).ended_early(Accuracy.EXACT if must_end else reached)
             if number > most / 2 and all(last.within_reach for last in self.last):
@@ -145,11 +144,6 @@ class _Rounds:
         if best is None:
             raise NotConverged("the corrective moves did not settle")
         return best.ended_early()
-
-    def _bends_prices(self) -> bool:
-        """In a solve for prices, rounds that agree only because the trust term holds them have not converged."""
-        pulls = (last.steps.pull(last.step) for last in self.last if last.made_from is not None)
-        return self.listed[0].allowed is not None and any(pull > BENDING_PULL for pull in pulls)
 
     def _solve_first(self) -> Solved:
         """Load is shed with nothing out only where the base case needs it, and never to prepare for an outage."""

@@ -45,14 +45,10 @@ class StepControl:
     def cost(self, step: Array) -> float:
         return float(self.factor * self.stiffness @ step**2 + np.sum((self.directions @ step) ** 2)) / 2
 
-    def pull(self, step: Array) -> float:
-        """The largest slope of the term, in $ per pu. It enters the prices as if it were a cost."""
-        slopes = self.factor * self.stiffness * step + self.directions.T @ (self.directions @ step)
-        return float(np.abs(slopes).max(initial=0))
-
     def distorts_prices(self, step: Array) -> bool:
         """Does the term still pull? Once it is stiff, more rounds would not mend that."""
-        return self.rounds <= FREE_ROUNDS + 1 and self.pull(step) > NEGLIGIBLE_PULL
+        pull = self.factor * self.stiffness * step + self.directions.T @ (self.directions @ step)
+        return self.rounds <= FREE_ROUNDS + 1 and bool(np.abs(pull).max(initial=0) > NEGLIGIBLE_PULL)
 
     def restrain(self, extension: Extension, columns: Array, start: Array) -> None:
         extension.add_springs(columns, self.factor * self.stiffness, start)

@@ -116,13 +116,16 @@ def typed(name: str, data: Any = None) -> pd.DataFrame:
     """The table with its columns in order and of their types, however it was made."""
     if data is None:
         return _empty(name).copy()
-    frame = pd.DataFrame(data, columns=COLUMNS[name]).reset_index(drop=True)
-    for column in frame:
-        if column in BUSES:
-            frame[column] = frame[column].astype(object).infer_objects()
-        else:
-            frame[column] = frame[column].astype(object if column in TEXT else "int64" if column in WHOLE else float)
-    return frame
+    frame = pd.DataFrame(data, columns=COLUMNS[name])
+    return pd.DataFrame({column: _of_its_type(column, values) for column, values in frame.items()})
+
+
+def _of_its_type(column: str, values: pd.Series) -> Any:
+    if column in BUSES:
+        return values.astype(object).infer_objects().to_numpy()
+    if column in WHOLE and values.dtype != "int64":
+        return values.astype("int64").to_numpy()  # unlike NumPy, pandas refuses a missing value
+    return values.to_numpy(object if column in TEXT else "int64" if column in WHOLE else float)
 
 
 @cache

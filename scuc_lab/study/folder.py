@@ -5,11 +5,11 @@ from __future__ import annotations
 import io
 import json
 import tempfile
+from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from scuc_lab.case import cells
@@ -208,19 +208,24 @@ def read_table(folder: Path, name: str, rows: int | None = None) -> pd.DataFrame
         frame = pd.read_csv(text, dtype=str, keep_default_na=False, nrows=rows).fillna("")
     except (OSError, pd.errors.ParserError, pd.errors.EmptyDataError) as error:
         raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', error)}.") from None
-    frame = frame.assign(**{name: cell for name, cell in IF_ABSENT.items() if name in columns and name not in frame})
+    for column in IF_ABSENT.keys() & set(columns) - set(frame):
+        frame[column] = IF_ABSENT[column]
     if missing := [column for column in columns if column not in frame]:
         raise InputError(f"{path}: the header lacks {', '.join(missing)}.")
-    for column in columns:
-        values = frame[column]
+    if frame.empty:
+        return typed(name)
+    return typed(name, {column: _read_column(path, column, frame[column].tolist()) for column in columns})
+
+
+def _read_column(path: Path, column: str, texts: list[str]) -> list[Any]:
+    values: dict[str, Any] = {}  # a long table repeats its names and hours
+    for text in dict.fromkeys(texts):
         if column in TEXT | BUSES:
-            read = cells.bus if column in BUSES else str
-            frame[column] = values.map({cell: read(unprotect(cell)) for cell in values.unique()})
+            values[text] = (cells.bus if column in BUSES else str)(unprotect(text))
             continue
-        numbers = pd.to_numeric(values, errors="coerce")
-        bad = (numbers % 1 != 0) if column in WHOLE else (numbers.isna() & (values != ""))
-        if bad.any():
-            row, kind = int(bad.argmax()), "a whole number" if column in WHOLE else "a number"
-            raise InputError(f"{path}, row {row + 2}, column {column}: '{values[row]}' is not {kind}.")
-        frame[column] = np.array([float(cell or "nan") for cell in values])  # to_numeric loses the last digit
-    return typed(name, frame)
+        with suppress(ValueError):
+            values[text] = float(text or "nan")
+        if text not in values or (column in WHOLE and not values[text].is_integer()):
+            row, kind = texts.index(text) + 2, "a whole number" if column in WHOLE else "a number"
+            raise InputError(f"{path}, row {row}, column {column}: '{text}' is not {kind}.")
+    return [values[text] for text in texts]
