@@ -32,6 +32,7 @@ nav:
       - Use the dashboard and the course: dashboard.md
       - Import a network: importing.md
       - Choose how secure to be: security.md
+      - Plan maintenance, compare variants, check a schedule: planning.md
       - Add storage, DC lines and reserve: resources.md
       - Simulate days, real time and scenarios: simulation.md
       - Run sweeps, and use a cluster: cluster.md

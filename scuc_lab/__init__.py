@@ -19,8 +19,12 @@ if TYPE_CHECKING:
     from scuc_lab.formats.case_folder import load_case as load_case
     from scuc_lab.formats.importing import import_case as import_case
     from scuc_lab.market.extended import with_extended_prices as with_extended_prices
+    from scuc_lab.operation.check import check as check
+    from scuc_lab.operation.check import mend as mend
+    from scuc_lab.operation.maintenance import maintenance_windows as maintenance_windows
     from scuc_lab.operation.repricing import with_price_parts as with_price_parts
     from scuc_lab.operation.sweep import sweep as sweep
+    from scuc_lab.operation.variants import compare_cases as compare_cases
     from scuc_lab.operation.whatif import rank_outages as rank_outages
     from scuc_lab.operation.whatif import why_on as why_on
     from scuc_lab.simulation.joined_audit import audit_simulation as audit_simulation
@@ -50,6 +54,10 @@ _HOMES = {
     "why_on": "operation.whatif",
     "rank_outages": "operation.whatif",
     "with_price_parts": "operation.repricing",
+    "check": "operation.check",
+    "mend": "operation.check",
+    "maintenance_windows": "operation.maintenance",
+    "compare_cases": "operation.variants",
     "sweep": "operation.sweep",
     "compare": "study.compare",
     "write_report": "api",
@@ -68,6 +76,7 @@ __all__ = list(_HOMES)
 # What a method of Case or Study hands on to a later layer. It asks for it here, so that no import runs backwards.
 _PROVIDERS = {
     "read_csv": "formats.sheets",
+    "with_outage_list": "formats.outage_lists",
     "save_case": "formats.case_folder",
     "save_study": "study.folder",
     "save_workbook": "study.folder",

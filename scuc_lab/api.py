@@ -12,6 +12,7 @@ from scuc_lab.benders.progress import progress_bar
 from scuc_lab.benders.results import Iteration
 from scuc_lab.case.case import Case
 from scuc_lab.case.limits import MAX_HOURS_SOLVED
+from scuc_lab.case.system import System
 from scuc_lab.clock import Clock
 from scuc_lab.errors import InputError, suggestion, survived
 from scuc_lab.formats.case_folder import case_to_solve
@@ -69,10 +70,32 @@ def solve(
         **{"time_limit": time_limit, "max_iterations": max_iterations, "workers": workers, "scheduler": scheduler},
         **dict(zip(CASE_OPTIONS, stated, strict=True)),
     }
+    callbacks: dict[str, Any] = {"on_iteration": on_iteration, "on_activity": on_activity, "progress": progress}
+    return solve_with(
+        case, None, contingencies=contingencies, without=without, day=day, reuse=reuse, **callbacks, **given
+    )
+
+
+def solve_with(
+    case: Case | str | Path,
+    break_ties: Callable[[System], System] | None,
+    *,
+    contingencies: Any = "case",
+    without: Iterable[str] = (),
+    day: int | None = None,
+    reuse: bool = True,
+    on_iteration: Callable[[Iteration], None] | None = None,
+    on_activity: Callable[[str], None] | None = None,
+    progress: bool | None = None,
+    **given: Any,
+) -> Study:
+    """`solve`, with a way to choose among equally cheap schedules."""
     case, options = as_asked(case, contingencies, without, given, day)
+    if break_ties and options.certify:
+        raise InputError("No bound is proved for a mended schedule. Leave out --certify.")
     refuse_if_too_long(case)
-    clock = Clock(time_limit)
-    with progress_bar(case.name, epsilon, progress) as show, clock.catching_interrupts():
+    clock = Clock(options.time_limit)
+    with progress_bar(case.name, options.epsilon, progress) as show, clock.catching_interrupts():
         clock.on_note = on_activity or show
 
         def report(row: Iteration) -> None:
@@ -80,8 +103,9 @@ def solve(
             if on_iteration:
                 on_iteration(row)
 
-        study = settled(solve_case(case, options, clock, report, _LAST_SOLVE, reuse))
-    return replace(study, seconds=clock.seconds, messages=(*study.messages, *[ONLY_FORECAST] * len(case.scenarios[:1])))
+        study = settled(solve_case(case, options, clock, report, _LAST_SOLVE, reuse, break_ties))
+    messages = (*study.messages, ONLY_FORECAST) if len(case.scenarios) else study.messages
+    return replace(study, seconds=clock.seconds, messages=messages)
 
 
 def as_asked(

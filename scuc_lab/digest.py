@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from dataclasses import fields, is_dataclass
+from dataclasses import Field, field, fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -24,4 +24,15 @@ def digest(*values: object) -> str:
 
 
 def of_fields(value: Any) -> str:
-    return digest(*(getattr(value, field.name) for field in fields(value)))
+    """A field that was `added` counts only if it is used, so that the keys in older folders stay the same."""
+    parts = [(f, getattr(value, f.name)) for f in fields(value)]
+    return digest(*((f.name, part) if f.metadata.get("added") else part for f, part in parts if _counts(f, part)))
+
+
+def added(default: Any) -> Any:
+    """A data class's field that the first formats of saved folders did not have."""
+    return field(default=default, metadata={"added": True})
+
+
+def _counts(of: Field[Any], value: Any) -> bool:
+    return not of.metadata.get("added") or isinstance(value, np.ndarray) or value != of.default

@@ -8,6 +8,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from scuc_lab.audit import audit_on
 from scuc_lab.benders.fast.devices import Devices
 from scuc_lab.benders.fast.memory import Memory, MemoryStore
@@ -58,11 +60,23 @@ Report = Callable[[Iteration], None]
 
 
 def solve_case(
-    case: Case, options: Options, clock: Clock, report: Report, store: MemoryStore, reuse: bool = True
+    case: Case,
+    options: Options,
+    clock: Clock,
+    report: Report,
+    store: MemoryStore,
+    reuse: bool = True,
+    break_ties: Callable[[System], System] | None = None,
 ) -> Study:
+    """`break_ties` changes the bids by a trace, for the search alone. The study's cost is that of the case's own."""
     system = as_modelled(case, options.network)
+    system = break_ties(system) if break_ties else system
     with solver_for(case, system, options, clock, store, reuse) as solver:
-        return solver.study(case, solver.run(system, report))
+        found = solver.run(system, report)
+        if break_ties and found.schedule:
+            p_mw = np.array([hour.p_mw for hour in found.schedule.hours])
+            found.tie_break = float((system.bid_cost(p_mw) - case.system.bid_cost(p_mw)).sum())
+        return solver.study(case, found)
 
 
 @contextmanager
@@ -206,7 +220,7 @@ class Solver:
             case,
             self.options,
             status="short" if found.status == "solved" and penalties.any() else found.status,
-            total_cost=schedule.total_cost - forgone if schedule else None,
+            total_cost=schedule.total_cost - forgone - found.tie_break if schedule else None,
             seconds=0.0,
             messages=tuple(found.messages),
             versions=versions(),

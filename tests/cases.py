@@ -106,7 +106,7 @@ def unit_patterns(row, hours):
             yield pattern, row.startup_cost * sum(state for state, _ in runs[1:])
 
 
-def enumerated_optimum(case, ramps=False, network="ac"):
+def enumerated_optimum(case, ramps=False, network="ac", kept_on=0):
     """No master and no cuts. Infinite if no commitment is secure."""
     system, hours, units = as_modelled(case, network), range(len(case.hours)), case.units
     first_block = system.hours[0].block_price[:, 0] * system.p_min[0] + units.no_load_cost.to_numpy()
@@ -122,6 +122,8 @@ def enumerated_optimum(case, ramps=False, network="ac"):
     candidates = []
     for choice in itertools.product(*(unit_patterns(row, len(hours)) for row in units.itertuples())):
         on = np.array([pattern for pattern, _ in choice]).T
+        if (on < kept_on).any():
+            continue
         fixed = (on @ first_block).sum() + sum(cost for _, cost in choice)
         candidates.append((fixed + sum(alone(t, tuple(on[t])) for t in hours), fixed, on))
     best = np.inf

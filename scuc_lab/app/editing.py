@@ -60,4 +60,5 @@ def with_tables(case: Case, tables: Mapping[str, Any]) -> Case:
         if "contingencies" in tables or case.contingencies.empty:
             raise
     new, own = case.replace(**tables, contingencies=None), case.contingencies
-    return new.replace(contingencies=own[own.outage.isin(new.outages) & (own.hour.isna() | own.hour.isin(new.hours))])
+    still_there = own.outage.map(new.has_outage) & (own.hour.isna() | own.hour.isin(new.hours))
+    return new.replace(contingencies=own[still_there])

@@ -25,7 +25,7 @@ BAND_HELP = (
     "A branch at its rating. That moves prices.",
     "A branch beyond its rating.",
     "A DC line, whose flow is chosen.",
-    "The branch that has tripped.",
+    "A branch that has tripped, or is out for maintenance.",
 )
 
 
@@ -75,7 +75,10 @@ def network_in_operation(states: MapStates) -> dict[str, Any]:
         "fuel": [fuels.index(fuel) for fuel in of_units if fuel in fuels],
         "bands": bands,
         **{"scale": _scale(states.scale), "priced": states.scale is not None, "in_operation": True},
-        "clicks": {"bus": "Click to see why this price.", "other": "Click to trip it."},
+        "clicks": {
+            "bus": "Click to see why this price.",
+            "other": "Click to trip it. With Shift, it trips together with what is out.",
+        },
     }
 
 
@@ -90,7 +93,7 @@ def state_in_operation(case: Case, state: MapState, chosen: BusName | None) -> d
         **{"key": _key(case), "title": state.title, "remark": f"{verdict} {state.remark}", "alarm": limits > 0},
         **{"price": _listed(state.price, 3), "vm": _listed(state.vm, 4), "scale": _scale(Scale.of(state.price))},
         **{"mw": _listed(state.p_from_mw, 1), "loading": _listed(state.loading, 1), "band": state.band.tolist()},
-        **{"output": _listed(state.output_mw, 1), "lost_unit": state.outage.unit},
+        **{"output": _listed(state.output_mw, 1), "lost_units": state.outage.units},
         "has_voltages": bool(np.isfinite(state.vm).any()),
         "collapsed": state.collapsed,
         "broken": {each.element: each.label for each in reversed(state.broken)},

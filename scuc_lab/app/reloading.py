@@ -17,7 +17,7 @@ from scuc_lab.app.session import WORK, Session
 from scuc_lab.digest import digest
 
 KEPT_SECONDS = 24 * 3600  # the files of a tab that was closed are deleted after so long
-LARGE = ["case", "study", "unconstrained", "pinned", "sheets", "history", "kept"]
+LARGE = ["case", "study", "unconstrained", "pinned", "compared", "sheets", "history", "kept"]
 PARTS = {"results": LARGE, "controls": [name for name in WORK if name not in LARGE]}  # a slider writes only the second
 
 

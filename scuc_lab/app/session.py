@@ -32,18 +32,16 @@ CONTROLS = ["case", "day", "outages", "load_percent", "reserve_mw"]
 CONTROLS += ["epsilon", "method", "network", "certify", "time_limit", *CASE_OPTIONS]
 EDITS = ["case", "label", "sheets", "refusal", "outages", "reserve_mw", "day"]  # what an edit can change
 WORK = [*dict.fromkeys(CONTROLS + EDITS), "left_out", "history", "simulated_day", "hour", "outage", "buses", "bus"]
-WORK += ["study", "answered", "unconstrained", "pinned"]  # all that belongs to one case
+WORK += ["study", "answered", "unconstrained", "pinned", "compared"]  # all that belongs to one case
 EDITED = " (edited)"
 MOST_UNDONE = 50
 
 
 def outage_grid(case: Case) -> dict[str, list[int]]:
-    """A case's contingencies, as the hours of each outage."""
-    grid: dict[str, list[int]] = {}
-    for hour, outages in enumerate(case.system.outages, start=1):
-        for outage in outages:
-            grid.setdefault(outage.name, []).append(hour)
-    return {name: grid[name] for name in case.outages if name in grid}
+    """A case's contingencies, as the hours of each outage. That of a branch stays listed during its maintenance."""
+    hours = case.tables["contingencies"].groupby("outage").hour
+    grid = {name: list(case.hours) if own.isna().any() else sorted(set(map(int, own))) for name, own in hours}
+    return {name: grid[name] for name in case.all_outages if name in grid}
 
 
 def _solve_once(report: Any, case: Case, options: Options) -> Study:
@@ -84,6 +82,7 @@ class Session(Jobs):
     answered: Any = t.Any()  # the controls that the study was solved with
     unconstrained = t.Any()
     pinned = t.Any()
+    compared: Any = t.Any(())  # further studies to set beside the pinned one
     simulation = t.Any()  # of which the study may be one day
     simulated_day = t.Int()  # which one, or 0
     stale = t.Bool()  # the study no longer matches the controls
@@ -137,7 +136,7 @@ class Session(Jobs):
                     setattr(self, name, getattr(case.settings.options(), name))
             self.case, self.outages, self.error, self.left_out = case, outage_grid(case), "", []
             self.day, self.load_percent, self.reserve_mw = 0, 100, float(case.system.reserve_mw.max())
-            self.label, self.simulated_day, self.pinned = label, simulated_day, None
+            self.label, self.simulated_day, self.pinned, self.compared = label, simulated_day, None, ()
             self.sheets, self.refusal, self.history = {}, "", []
         if isinstance(opened, Study):
             for name in self._option_names():
@@ -229,13 +228,13 @@ class Session(Jobs):
 
     def _replace_case(self, new: Case) -> None:
         """An outage that was listed in every hour is listed in the new hours too."""
-        old, known = self.case, set(new.outages)
+        old = self.case
         if self.reserve_mw == old.system.reserve_mw.max() != new.system.reserve_mw.max():
             self.reserve_mw = float(new.system.reserve_mw.max())
         self.outages = {
             name: [hour for hour in new.hours if hour in hours or set(hours) >= set(old.hours)]
             for name, hours in self.outages.items()
-            if name in known
+            if new.has_outage(name)
         }
         self.case = replace(new, settings=replace(new.settings, name=new.name.removesuffix(EDITED) + EDITED))
         self.day = min(self.day, len(new.days))
@@ -249,6 +248,18 @@ class Session(Jobs):
     def list_and_solve(self, outage: str, wait: bool = False) -> None:
         """Solve again with one more outage in every hour. Unless another is pinned, this study is, to compare with."""
         self.outages = self.outages | {self.case.outage(outage).name: list(self.case.hours)}
+        self._pin_and_solve(wait)
+
+    def take_out_and_solve(self, branch: str, first: int, last: int, wait: bool = False) -> None:
+        """Solve again with a branch out for maintenance, from the `first` to the `last` of the study's hours."""
+        if first > last:
+            raise InputError(f"The maintenance would end in hour {last}, before it begins in hour {first}.")
+        before = self.case.days[self.answered["day"] - 1][0] - 1 if self.answered["day"] else 0
+        self.adopt(self.case.with_maintenance(branch, range(before + first, before + last + 1)), ["branches"])
+        self.hour, self.outage = min(max(self.hour, first), last), BASE
+        self._pin_and_solve(wait)
+
+    def _pin_and_solve(self, wait: bool) -> None:
         self.pinned = self.pinned or (self.study if self.study and self.study.total_cost is not None else None)
         self.solve(wait)
 
@@ -374,7 +385,7 @@ class Session(Jobs):
         is_new = self.study is None or self.study.schedule.empty or frame(self.study) != frame(study)
         with self.hold_trait_notifications():
             self.answered, self.unconstrained, self.study = asked, market, study
-            if is_new or study.schedule.empty or self.outage not in study.case.outages:
+            if is_new or study.schedule.empty or not study.case.has_outage(self.outage):
                 self.outage = BASE
             if is_new:
                 self.hour, self.buses = telling_hour(study), [] if study.schedule.empty else buses_to_view(study)

@@ -54,9 +54,10 @@ class NetworkMap(anywidget.AnyWidget):
     network = t.Dict().tag(sync=True)
     state = t.Dict().tag(sync=True)
 
-    def __init__(self, on_click: Callable[[str], None]) -> None:
+    def __init__(self, on_click: Callable[[str], None], on_shift_click: Callable[[str], None] | None = None) -> None:
         super().__init__()
-        self.on_msg(lambda _, message, buffers: on_click(message["element"]))
+        actions = {False: on_click, True: on_shift_click or on_click}
+        self.on_msg(lambda _, message, buffers: actions[message["together"]](message["element"]))
 
 
 class OutageGrid(anywidget.AnyWidget):

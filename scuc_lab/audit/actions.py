@@ -13,7 +13,7 @@ from scuc_lab.study.study import Study
 def checked_moves(study: Study, findings: Findings) -> dict[State, Array]:
     """In MW by unit, for the states that have any. The power flows then check the limits after them."""
     system, on, moves = study.case.system, study.by_unit("on") == 1, dict[State, Array]()
-    plant, units, rules, rule = system.plant, system.plant.units, system.rules, study.options.islands
+    units, rules, rule = system.plant.units, system.rules, study.options.islands
     listed = {(t + 1, outage.name): outage for t, outages in enumerate(system.outages) for outage in outages}
     position, names = {name: k for k, name in enumerate(units.names)}, [f"unit {name}" for name in units.names]
     for row in study.actions.itertuples():
@@ -24,8 +24,8 @@ def checked_moves(study: Study, findings: Findings) -> dict[State, Array]:
             findings.add(row.hour, row.outage, "this row of actions.csv is impossible", f"unit {row.unit}")
     hours = study.options.corrective_minutes / 60
     for (t, outage), change in moves.items():
-        free = on[t] & units.responds & (np.arange(len(names)) != outage.unit) & (hours > 0)
-        for island in plant.islands(outage):
+        free = on[t] & units.responds & outage.spares(len(names)) & (hours > 0)
+        for island in system.plant_in(t).islands(outage):
             here = np.isin(units.node, island.nodes)
             if island.cut_off and rule == "drop":
                 free &= ~here

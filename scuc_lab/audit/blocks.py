@@ -90,7 +90,7 @@ class Auditor:
         bases = dict(zip(hours, flows.solve([(t, NO_OUTAGE) for t in hours]), strict=True))
 
         def is_idle(t: int, outage: Outage) -> bool:
-            return outage.unit is not None and not flows.on[t, outage.unit] and (t, outage) not in self.moves
+            return not outage.happens(flows.on[t]) and (t, outage) not in self.moves
 
         states = [(block.hour, outage) for block in blocks for outage in self._outages(block)]
         solved, checked = flows.solve([state for state in states if not is_idle(*state)]), []
@@ -105,7 +105,7 @@ class Auditor:
                     checks.limits(t, outage, flow)
                 if outage is NO_OUTAGE and flow and flows.ac:
                     checks.claims(t, flow)
-                branch, loading, low, high = worst(flows.plant, outage, flow)
+                branch, loading, low, high = worst(flows.system.plant_in(t), outage, flow)
                 security.append((t + 1, outage.name, branch, loading, low, high))
                 sizes = {"base": 0.0} if outage is NO_OUTAGE else {"loading": loading, "low": -low, "high": high}
                 for kind, size in sizes.items():

@@ -130,6 +130,9 @@ class PowerFlows:
             near = NearBase(jacobian, kept[:, :-1], self._buses(batch, roles, at, len(batch) * jacobian.size))
             near.run(np.tile(jacobian.voltage, len(batch)))
             flows = self._flows(batch, roles, near, at, in_stack)
+            flows = [
+                None if outage.shunts else flow for (_, outage), flow in zip(batch, flows, strict=True)
+            ]  # it kept them
             others = self._solve_in_full([state for state, flow in zip(batch, flows, strict=True) if flow is None])
             yield from (flow or next(others) for flow in flows)
 
@@ -207,10 +210,11 @@ class PowerFlows:
             per_unit(roles.down_mw),
         )
 
-    def _left_running(self, outage: Outage) -> Array:
+    def _left_running(self, t: int, outage: Outage) -> Array:
         """A DC line stops at both ends if one is dropped."""
         left, ends = outage.spares(self.on.shape[1]), self.plant.links.ends
-        for island in self.plant.islands(outage) if len(ends) and self.study.options.islands == "drop" else ():
+        may_be_dropped = len(ends) and self.study.options.islands == "drop"
+        for island in self.system.plant_in(t).islands(outage) if may_be_dropped else ():
             if island.cut_off:
                 left[ends[np.isin(self.plant.units.node[ends], island.nodes).any(axis=1)]] = False
         return left
@@ -218,12 +222,12 @@ class PowerFlows:
     def _roles(self, states: Sequence[State]) -> _Roles:
         plant, units, rule = self.plant, self.plant.units, self.study.options.islands
         hours, shape = [t for t, _ in states], (len(states), plant.grid.size)
-        running = self.on[hours] & np.array([self._left_running(outage) for _, outage in states])
+        running = self.on[hours] & np.array([self._left_running(*state) for state in states])
         scheduled = np.where(running == self.on[hours], self.p_mw[hours], 0.0)
         held, slack, served = np.zeros(shape, bool), np.zeros(shape, bool), np.ones(shape, bool)
         responds, largest_first = np.zeros(running.shape, bool), np.lexsort((units.node, -units.capacity))
-        for s, (_, outage) in enumerate(states):
-            for island in plant.islands(outage):
+        for s, (t, outage) in enumerate(states):
+            for island in self.system.plant_in(t).islands(outage):
                 here = running[s] & np.isin(units.node, island.nodes, kind="table")
                 if island.cut_off and rule == "drop":
                     served[s, island.nodes], running[s, here], scheduled[s, here] = False, False, 0
@@ -250,8 +254,12 @@ class PowerFlows:
         stack, hours = Stack(self.network.passive, len(states)), [t for t, _ in states]
         net, branches, shunts = stack.net, self.plant.grid.branches, self.plant.shunts
         lost = defaultdict(list)
-        for s, (_, outage) in enumerate(states):
-            for table, index, _, _ in (branches.elements[b] for b in outage.branches):
+        shunt_on = self.shunt_on[hours]
+        for s, (t, outage) in enumerate(states):
+            shunt_on[s, list(outage.shunts)] = 0
+            for table, index, _, _ in (
+                branches.elements[b] for b in (*outage.branches, *self.system.hours[t].changes.out)
+            ):
                 lost[table].append((s, index))
         for table, pairs in lost.items():
             copies, indices = np.transpose(pairs)
@@ -260,7 +268,7 @@ class PowerFlows:
         if tapped := [b for b, element in enumerate(branches.elements) if element[0] == "trafo"]:
             rows = stack.rows("trafo", [branches.elements[b][1] for b in tapped]).ravel()
             net.trafo.loc[rows, "vn_hv_kv"] *= (self.tap[hours][:, tapped] / branches.tap[tapped]).ravel()
-        if (mvar := (shunts.in_network - self.shunt_on[hours]) * shunts.mvar).any():
+        if (mvar := (shunts.in_network - shunt_on) * shunts.mvar).any():
             names = [f"switching {shunts.names[j]}" for j in np.nonzero(mvar)[1]]
             pp.create_shunts(net, self.buses_in(stack)[:, shunts.node][mvar != 0], mvar[mvar != 0], name=names)
         return stack

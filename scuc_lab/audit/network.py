@@ -38,7 +38,7 @@ class Checks:
         self.stated = {c: study.by_branch(c) for c in ("tap_ratio", "p_from_mw", "q_from_mvar", "p_to_mw", "q_to_mvar")}
 
     def limits(self, t: int, outage: Outage, flow: Flow | None) -> None:
-        findings, grid, base = self.findings, self.plant.grid, outage.name == BASE
+        findings, grid, base = self.findings, self.system.plant_in(t).grid, outage.name == BASE
         if flow is None and (base or findings.missed is None):
             findings.add(t + 1, outage.name, "the power flow does not converge", "the network")
         elif flow is None:
@@ -67,7 +67,7 @@ class Checks:
 
     def _real_power(self, t: int, outage: Outage, flow: Flow, when: dict[str, Any]) -> None:
         """Load that is shed with nothing out is taken off beforehand, so there no more may be missing."""
-        plant, findings, least = self.plant, self.findings, self.system.p_min[t]
+        plant, findings, least = self.system.plant_in(t), self.findings, self.system.p_min[t]
         short = when | {"kinds": None if outage.name == BASE else ("surplus", "load")}
         unfed = (plant.grid.demand_mw(self.system.hours[t]) - self.shed_mw[t].clip(min=0)) * np.isnan(flow.vm)
         findings.equal("real power balance of its island", self.nodes, flow.unbalanced_mw, "MW", 0.0, **short)
@@ -103,7 +103,7 @@ class Checks:
             findings.add(t + 1, BASE, "the voltage is missing", buses[i])
         findings.equal("stated voltage", buses, self.vm[t], "pu", flow.vm[at], hour=t + 1)
         turned = _wrapped(self.va[t] - flow.va_degree[at])  # each island has its own reference
-        for island in self.plant.islands():
+        for island in self.system.plant_in(t).islands():
             inside = np.isin(at, island.nodes) & np.isfinite(turned)
             turned[inside] = _wrapped(turned[inside] - np.sort(turned[inside])[inside.sum() // 2 :][:1])
         findings.equal("stated angle", buses, self.va[t], "degrees", self.va[t] - turned, hour=t + 1)

@@ -40,6 +40,7 @@ def _is_free(study: Study) -> Array:
     """[hour, unit]: a running generator that no ramp, reserve award or outage holds where it is."""
     system, on, p_mw = study.case.system, study.by_unit("on") == 1, study.by_unit("p_mw")
     free = on & system.plant.units.generators & ~study.awards_mw.any(axis=1)
+    free &= ~np.isfinite(system.window_mw).any(axis=0)
     if len(study.storage) and study.options.network != "none":
         free[:] = False  # a store's plan is only within ε, so the prices may be those of a slightly better one
     for table in (study.limits, study.shortfalls):  # a unit's output then also counts after the outage

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from scuc_lab.audit.findings import Findings
-from scuc_lab.audit.units import bid_costs
 from scuc_lab.case.resources import Resource
 from scuc_lab.case.system import BASE, Array
+from scuc_lab.study.costs import bid_costs
 from scuc_lab.study.study import Study
 
 

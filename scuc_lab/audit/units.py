@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from itertools import groupby
-
 import numpy as np
 
 from scuc_lab.audit.findings import Findings
-from scuc_lab.case.system import BASE, BASE_MVA, Array, System
+from scuc_lab.case.system import BASE, BASE_MVA, Array
+from scuc_lab.study.costs import bid_costs, changes
 from scuc_lab.study.study import Study
 from scuc_lab.study.verdict import has_ac_state
 
@@ -43,6 +41,7 @@ def check_units(study: Study, findings: Findings) -> None:
     # A unit that is out of service does no harm by being shown on, unless it can give reactive power.
     harmless = (system.p_max == 0) & (system.forced == 0) & ~(units.regulates & has_ac_state(study))
     findings.equal("forced state", names, on, "", np.where(harmless, np.nan, system.forced))
+    findings.within("forced output", names, np.where(on == 1, p_mw, np.nan), "MW", *system.window_mw)
     _check_reserve(study, on, findings)
     _check_stated_load(study, findings)
     if not has_ac_state(study):  # then there are no losses
@@ -90,34 +89,13 @@ def _check_ramps(study: Study, on: Array, p_mw: Array, findings: Findings) -> No
     findings.within("shut-down limit", names, np.where(was_on & ~now_on, last, np.nan), "MW", high=rules.shutdown_mw)
 
 
-def _changes(states: Array, initial_h: int) -> Iterator[tuple[int, bool, int, bool]]:
-    """Each start or stop: its hour from 0, the state it ends, how long that lasted, and if that is all of it."""
-    hour = 0
-    runs = [(bool(state), len(list(run))) for state, run in groupby(states)]
-    if initial_h and runs[0][0] != (initial_h > 0):
-        runs.insert(0, (initial_h > 0, 0))
-    for position, (state, length) in enumerate(runs[:-1]):
-        hour += length
-        yield hour, state, length + (abs(initial_h) if position == 0 else 0), position > 0 or initial_h != 0
-
-
 def _check_minimum_times(study: Study, on: Array, findings: Findings) -> None:
     system, rules = study.case.system, study.case.system.rules
     for k, name in enumerate(system.plant.units.labels):
-        for t, was_on, hours, known in _changes(on[:, k], rules.initial_h[k]):
+        for t, was_on, hours, known in changes(on[:, k], rules.initial_h[k]):
             check, least = ("minimum up time", rules.min_up) if was_on else ("minimum down time", rules.min_down)
             if known and not (study.is_real_time and was_on and system.p_max[t, k] == 0):  # or it failed
                 findings.within(check, [name], hours, "h", low=least[k], hour=t + 1)
-
-
-def bid_costs(system: System, on: Array, p_mw: Array) -> Array:
-    """By hour and unit: the accepted bids, with no-load, start-up and shut-down costs."""
-    rules = system.rules
-    cost = on * rules.no_load_cost + system.bid_cost(p_mw)
-    for k in range(on.shape[1]):
-        for t, was_on, hours, _ in _changes(on[:, k], rules.initial_h[k]):
-            cost[t, k] += rules.shutdown_cost[k] if was_on else rules.start_cost(k, hours)
-    return cost
 
 
 def _check_reserve(study: Study, on: Array, findings: Findings) -> None:

@@ -27,6 +27,7 @@ class Earnings:
 
 
 def earnings(plant: Plant, form: Formulation, result: HourResult) -> Earnings:
+    plant = plant.at(result.setting.hour)
     units, shunts, hour, duals = plant.units, plant.shunts, result.setting.hour, result.duals
     roles = roles_in(plant, form, (NO_OUTAGE, *result.outages), result.setting.on)
     price, share = _if_units_ran(plant, result, roles.survives)
@@ -37,7 +38,7 @@ def earnings(plant: Plant, form: Formulation, result: HourResult) -> Earnings:
     for_reactive = np.maximum(reactive * units.q_min, reactive * units.q_max)
     target = np.where(result.to_minimum, hour.p_min, hour.p_max)
     for_room = real * share * target - lowest * hour.p_min + highest * hour.p_max + for_moving
-    by_shunt = (duals.mvar * result.live * result.vm**2)[:, shunts.node] * shunts.mvar
+    by_shunt = (duals.mvar * result.live * result.vm**2)[:, shunts.node] * shunts.mvar * roles.shunt_stays
     return Earnings((real * (1 - share)).sum(axis=0), (for_reactive + for_room).sum(axis=0), by_shunt.sum(axis=0))
 
 

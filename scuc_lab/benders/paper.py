@@ -67,7 +67,7 @@ class PaperMethod:
 
     def _task(self, t: int, setting: Setting) -> Task:
         """The loss of a unit that is off is no outage, and would only be charged the base case's shortfalls again."""
-        outages = (o for o in self.listed[t].outages if not self.form.prices or o.unit is None or setting.on[o.unit])
+        outages = (o for o in self.listed[t].outages if not self.form.prices or o.happens(setting.on))
         return Task(self.system.plant, self.form, (setting,), (tuple(outages),))
 
     def priced(self, schedule: Schedule, listed: Sequence[OutageList], pool: CachedPool) -> Schedule:

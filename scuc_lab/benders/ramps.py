@@ -13,7 +13,7 @@ def reachable(system: System, on: Array) -> tuple[Array, Array]:
         lows, highs = zip(*map(reachable, system.parts, np.split(on, len(system.parts))), strict=True)
         return np.vstack(lows), np.vstack(highs)
     rules, running = system.rules, on > 0.5
-    low, high = running * system.p_min, running * system.p_max
+    low, high = running * system.window_mw.clip(system.p_min, system.p_max)
     was_on = np.vstack([rules.initial_h >= 0, running[:-1]])  # a free first hour is no start
     stays_on = np.vstack([running[1:], np.ones_like(running[0])])
     high = np.where(was_on, high, np.minimum(high, rules.startup_mw))

@@ -132,4 +132,5 @@ class Run:
     messages: list[str] = field(default_factory=list)
     causes: list[Cause] = field(default_factory=list)
     bound: float | None = None  # proved
+    tie_break: float = 0.0  # $ of the schedule's cost that only served to choose among equal ones
     gap: float | None = None  # the share of the schedule's cost that the master has not ruled out

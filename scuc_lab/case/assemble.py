@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import fields, replace
 from functools import cache
 
@@ -11,6 +11,7 @@ import pandas as pd
 
 from scuc_lab.case.availability import out_of_service
 from scuc_lab.case.bids import Bids
+from scuc_lab.case.branch_changes import hourly_changes, stated_branches
 from scuc_lab.case.branches import column
 from scuc_lab.case.checks import Tables
 from scuc_lab.case.network import Network
@@ -53,11 +54,17 @@ def assemble(tables: Tables, bids: Bids, settings: Settings, network: Network | 
     load = np.zeros((horizon, grid.size), complex)
     np.add.at(load.T, list(grid.node_of.values()), _bus_load(tables["load"], grid, settings, network).T)
     rules, forced = out_of_service(tables, bids, _rules(tables["units"]), _forced(tables, horizon))
+    hours = tuple(map(Hour, bids.mw, bids.price, load.real.copy(), load.imag.copy()))
+    if tables["forced"][["min_mw", "max_mw"]].notna().any(axis=None):
+        hours = tuple(replace(h, forced_mw=own) for h, own in zip(hours, _forced_mw(tables, horizon), strict=True))
+    if network is not None:
+        changes = hourly_changes(network, tables["branches"], catalogue, grid.branches, horizon)
+        hours = tuple(replace(hour, changes=own) for hour, own in zip(hours, changes, strict=True))
     return System(
         plant=plant,
         rules=rules,
-        hours=tuple(map(Hour, bids.mw, bids.price, load.real.copy(), load.imag.copy())),
-        outages=_outages(tables["contingencies"], catalogue, horizon),
+        hours=hours,
+        outages=_outages(tables["contingencies"], catalogue, hours),
         reserve_mw=tables["load"].groupby("hour").reserve_mw.max().fillna(0).to_numpy(),
         reactive_reserve=settings.reactive_reserve,
         zones=tuple(_zones(tables, grid, horizon)),
@@ -69,19 +76,6 @@ def assemble(tables: Tables, bids: Bids, settings: Settings, network: Network | 
 def _equipped(network: Network, tables: Tables, settings: Settings, catalogue: Catalogue) -> Grid:
     """The network's grid, with the ratings, taps, shunts and voltage limits that the case states."""
     grid = network.grid
-    names = ("normal_mva", "emergency_mva", "tap_min", "tap_max")
-    stated = {name: getattr(grid.branches, name).copy() for name in names}
-    with_rows = {b for branch in tables["branches"].branch for b in catalogue.find(branch).branches}
-    for row in tables["branches"].itertuples():
-        at = list(catalogue.find(row.branch).branches)
-        # A row that names only the first of the circuits in one row of the network speaks of them together.
-        together = at[0] in network.circuits and not with_rows.intersection(network.circuits[at[0]][1:])
-        at = network.circuits[at[0]] if together else at
-        for name in names:
-            if not np.isnan(value := getattr(row, name)):
-                stated[name][at] = (value or np.inf) / (len(at) if together and name.endswith("mva") else 1)
-        if np.isnan(row.emergency_mva) and not np.isnan(row.normal_mva):
-            stated["emergency_mva"][at] = stated["normal_mva"][at]
     shunt = grid.shunt.copy()
     for bus in tables["shunts"].bus[tables["shunts"].mvar.isna()]:
         shunt[grid.node_of[bus]] -= 1j * network.shunt_mvar(bus) / BASE_MVA
@@ -91,7 +85,7 @@ def _equipped(network: Network, tables: Tables, settings: Settings, catalogue: C
     widest = np.c_[np.minimum(normal, emergency)[:, 0], np.maximum(normal, emergency)[:, 1]]
     widest = np.where(grid.emergency_vm == grid.normal_vm, widest, grid.emergency_vm)  # or the network does
     emergency[buses] = settings.emergency_voltage or widest[buses]
-    branches = replace(grid.branches, **stated)
+    branches = stated_branches(network, tables["branches"], catalogue)
     return replace(grid, branches=branches, shunt=shunt, normal_vm=normal, emergency_vm=emergency)
 
 
@@ -184,14 +178,17 @@ def _general_first(table: pd.DataFrame) -> pd.DataFrame:
     return table.sort_values("hour", na_position="first", kind="stable")
 
 
-def _outages(table: pd.DataFrame, catalogue: Catalogue, horizon: int) -> tuple[tuple[Outage, ...], ...]:
+def _outages(table: pd.DataFrame, catalogue: Catalogue, hours: Sequence[Hour]) -> tuple[tuple[Outage, ...], ...]:
+    """By hour. The loss of a branch that is already out is no outage."""
     always, by_hour = set(table.outage[table.hour.isna()]), table.groupby("hour").outage.agg(frozenset).to_dict()
+    known = catalogue.with_those_in(table.outage.unique())
 
     @cache
-    def with_those(more: frozenset[str]) -> tuple[Outage, ...]:
-        return tuple(outage for outage in catalogue.outages if outage.name in always or outage.name in more)
+    def with_those(more: frozenset[str], out: tuple[int, ...]) -> tuple[Outage, ...]:
+        listed = (outage for outage in known if outage.name in always or outage.name in more)
+        return tuple(outage for outage in listed if outage.units or outage.shunts or set(outage.branches) - set(out))
 
-    return tuple(with_those(by_hour.get(hour, frozenset())) for hour in range(1, horizon + 1))
+    return tuple(with_those(by_hour.get(t, frozenset()), hour.changes.out) for t, hour in enumerate(hours, 1))
 
 
 def _zones(tables: Tables, grid: Grid, horizon: int) -> Iterator[Zone]:
@@ -210,6 +207,24 @@ def _forced(tables: Tables, horizon: int) -> Array:
     for row in _general_first(tables["forced"]).itertuples():
         forced[_hours_of(row.hour), position[row.unit]] = row.on
     return forced
+
+
+def _forced_mw(tables: Tables, horizon: int) -> Array:
+    """[hour, (least, most), unit]"""
+    window = np.tile([[-np.inf], [np.inf]], (horizon, 1, len(tables["units"])))
+    position = {name: k for k, name in enumerate(tables["units"].unit)}
+    for row in _general_first(tables["forced"]).itertuples():
+        window[_hours_of(row.hour), :, position[row.unit]] = np.fmax(row.min_mw, -np.inf), np.fmin(row.max_mw, np.inf)
+    return window
+
+
+def check_forced_outputs(system: System, table: pd.DataFrame, problems: Problems) -> None:
+    low, high = np.maximum(system.window_mw[0], system.p_min), np.minimum(system.window_mw[1], system.p_max)
+    for t, k in np.argwhere((low > high + 1e-9) & (system.forced == 1)).tolist():
+        name, limits = system.plant.units.names[k], f"{system.p_min[t, k]:g} to {system.p_max[t, k]:g} MW"
+        rows = _general_first(table[(table.unit == name) & (table.hour.isna() | (table.hour == t + 1))])
+        cause = f"unit {name} can give {limits} in hour {t + 1}, and none of that is from min_mw to max_mw."
+        problems.add("forced", rows.index[-1], None, cause)
 
 
 def check_supply(system: System, tables: Tables, problems: Problems) -> None:

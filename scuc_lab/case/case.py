@@ -15,10 +15,11 @@ import numpy as np
 import pandas as pd
 
 from scuc_lab import provided
-from scuc_lab.case import alternatives, checks
-from scuc_lab.case.assemble import assemble, check_supply, one_bus_grid
+from scuc_lab.case import alternatives, checks, variants
+from scuc_lab.case.assemble import assemble, check_forced_outputs, check_supply, one_bus_grid
 from scuc_lab.case.availability import available_bids
 from scuc_lab.case.bids import check_bids, check_start_limits, expand_bids
+from scuc_lab.case.branch_changes import check_maintenance
 from scuc_lab.case.fuels import CONDENSER, DEMAND, LINK, OTHER, STORAGE, family_of
 from scuc_lab.case.network import Network
 from scuc_lab.case.outages import Catalogue
@@ -96,6 +97,11 @@ class Case:
         return [outage.name for outage in self.catalogue.outages] if self.network else []
 
     @property
+    def all_outages(self) -> list[str]:
+        """`outages`, and those of a bus, a shunt or several elements that the case lists."""
+        return list(dict.fromkeys([*self.outages, *self.tables["contingencies"].outage]))
+
+    @property
     def has_actuals(self) -> bool:
         """Does it say what really happened?"""
         return any(len(self.tables[name]) for name in alternatives.ACTUALS)
@@ -158,6 +164,12 @@ class Case:
         except ValueError as error:
             raise InputError(f"Unknown outage: {error}") from None
 
+    def has_outage(self, name: str) -> bool:
+        try:
+            return self.network is not None and self.catalogue.find(name).name == name
+        except ValueError:
+            return False
+
     def replace(self, **changes: Any) -> Case:
         """A new case with other tables, `net` or settings, checked like any other."""
         settings = {field.name for field in dataclasses.fields(Settings)}
@@ -170,12 +182,17 @@ class Case:
         return build_case(new_settings, sheets_of(frames), network, self.notes)
 
     def with_contingencies(self, outages: Any = "case", *, without: Iterable[str] = ()) -> Case:
-        """`outages` is "case", "none", "all", a CSV file, a table, or names to list in every hour."""
+        """`outages` is "case", "none", "all", a file, a table, or names to list in every hour.
+
+        The file may be CSV, a MATPOWER change table (.m), or a PSS/E contingency file (.con).
+        """
         if isinstance(outages, str) and outages in ("case", "none", "all"):
             outages = {"case": self.contingencies, "none": [], "all": self.outages}[outages]
-        elif isinstance(outages, str) and outages.startswith(("line ", "unit ", "link ")):
+        elif isinstance(outages, str) and outages.startswith(("line ", "unit ", "link ", "bus ", "shunt ")):
             outages = [outages]
-        if isinstance(outages, str | Path):
+        if isinstance(outages, str | Path) and Path(outages).suffix.lower() in (".m", ".con"):
+            case = provided("with_outage_list")(self, Path(outages))
+        elif isinstance(outages, str | Path):
             sheets = {**sheets_of(self.tables), "contingencies": provided("read_csv")(Path(outages))}
             case = build_case(self.settings, sheets, self.network, self.notes)
         else:
@@ -253,10 +270,58 @@ class Case:
 
     def with_forced(self, unit: str, on: bool, hours: Iterable[int] | None = None) -> Case:
         """Force a unit on or off, in the given hours or in all. This overrides `must_run`."""
-        rows = [(unit, hour, int(on)) for hour in (self.hours if hours is None else hours)]
-        old = list(self.forced[["unit", "hour", "on"]].astype(object).itertuples(index=False))
-        table = pd.DataFrame([*old, *rows], columns=["unit", "hour", "on"])
+        rows = ({"unit": unit, "hour": hour, "on": int(on)} for hour in (self.hours if hours is None else hours))
+        table = variants.with_rows(self, "forced", *rows)["forced"]
         return self.replace(forced=table.drop_duplicates(["unit", "hour"], keep="last"))
+
+    def with_maintenance(self, branch: str, hours: Iterable[int]) -> Case:
+        """The branch is out of service in these hours, as in `with_maintenance("line 15-21", range(8, 17))`."""
+        return self.replace(**variants.branch_rows(self, branch, hours, in_service=0))
+
+    def with_rating(
+        self, branch: str, normal_mva: float, emergency_mva: float | None = None, hours: Iterable[int] | None = None
+    ) -> Case:
+        """Another rating, in the given hours or in all. Without `emergency_mva`, it also holds after an outage."""
+        ratings = {"normal_mva": normal_mva, "emergency_mva": normal_mva if emergency_mva is None else emergency_mva}
+        return self.replace(**variants.branch_rows(self, branch, hours, **ratings))
+
+    def with_line(self, from_bus: BusName, to_bus: BusName, like: str | None = None, **line: float) -> Case:
+        """One more line, which is `like` an existing one or has its own values.
+
+        Those are `x_pu`, `r_pu` and `b_pu` on 100 MVA, `normal_mva` and `emergency_mva`.
+        If every outage is listed, so is that of a new line, unit or store.
+        """
+        _reject_unknown(line, ["r_pu", "x_pu", "b_pu", "normal_mva", "emergency_mva"])
+        line = (variants.line_like(self, like) if like else {"r_pu": 0.0, "b_pu": 0.0}) | line
+        if not {"x_pu", "normal_mva"} <= line.keys():
+            raise InputError("A new line needs x_pu and normal_mva, or an existing line that it is like.")
+        net = variants.net_with_line(self, (from_bus, to_bus), line["r_pu"], line["x_pu"], line["b_pu"])
+        case = self.replace(net=net)
+        (name,) = set(case.outages) - set(self.outages)
+        return variants.listing_the_new(self, case.with_rating(name, line["normal_mva"], line.get("emergency_mva")))
+
+    def with_unit(
+        self, unit: str, bus: BusName | None, mw: float, price: float, min_mw: float = 0, **rules: Any
+    ) -> Case:
+        """One more unit, which bids up to `mw` at one price. `rules` are further columns of units.csv."""
+        _reject_unknown(rules, list(self.tables["units"]))
+        blocks = ({"unit": unit, "block": b, "mw": size, "price": price} for b, size in ((1, min_mw), (2, mw - min_mw)))
+        tables = variants.with_rows(self, "units", {"unit": unit, "bus": bus, **rules})
+        return variants.listing_the_new(self, self.replace(**tables, **variants.with_rows(self, "bids", *blocks)))
+
+    def with_store(self, unit: str, bus: BusName | None, mw: float, mwh: float, **rules: Any) -> Case:
+        """One more store, which charges and discharges at up to `mw`. `rules` are further columns of storage.csv."""
+        _reject_unknown(rules, list(self.tables["storage"]))
+        row = {"unit": unit, "bus": bus, "charge_mw": mw, "discharge_mw": mw, "energy_mwh": mwh, **rules}
+        return variants.listing_the_new(self, self.replace(**variants.with_rows(self, "storage", row)))
+
+    def with_shunt(self, shunt: str, bus: BusName, mvar: float) -> Case:
+        """One more switched capacitor or, with negative `mvar`, reactor."""
+        return self.replace(**variants.with_rows(self, "shunts", {"shunt": shunt, "bus": bus, "mvar": mvar}))
+
+    def without(self, element: str) -> Case:
+        """The case after retiring an element, such as "line 7-8", "unit G9", "link North" or "shunt R6"."""
+        return self.replace(**variants.without(self, element))
 
     def save(self, folder: str | Path) -> Path:
         """Write the case to a new or empty folder."""
@@ -316,10 +381,7 @@ def build_case(
         check_key(name, table, problems)
     checks.check_hours(tables, first_hour, problems)
     grid = network.grid if network else one_bus_grid(tables)
-    demands = tables["demand"].demand.nunique()
-    catalogue = Catalogue(
-        grid.branches, [*tables["units"].unit, *tables["storage"].unit], tables["links"].link, demands
-    )
+    catalogue = Catalogue(grid, tables)
     checks.check_units(tables["units"], problems)
     names_are_sound = "units" not in problems.damaged or not tables["units"].unit.duplicated().any()
     checks.check_names(tables, network, catalogue, problems)
@@ -339,6 +401,8 @@ def build_case(
     alternatives.check_alternatives(tables, bids.mw.sum(axis=2), problems)
     bids = available_bids(bids, tables["availability"], tables["units"], problems)
     system = with_resources(assemble(tables, bids, settings, network, catalogue), tables)
+    check_forced_outputs(system, tables["forced"], problems)
+    check_maintenance(system, tables["branches"], catalogue, problems)
     if settings.shortfalls != "price":
         check_supply(system, tables, problems)
     problems.raise_any()

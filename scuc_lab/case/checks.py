@@ -71,7 +71,7 @@ def check_names(tables: Tables, network: Network | None, catalogue: Catalogue, p
         table[column] = pd.Series([found.get(v, v) for v in table[column]], table.index, dtype=object)
 
     def find_branch(name: str) -> str:
-        if (outage := catalogue.find(name)).unit is not None:
+        if not (outage := catalogue.find(name)).branches or outage not in catalogue.outages:
             raise ValueError(f"'{name}' is not a branch. Write 'line 7-8'.")
         return outage.name
 
@@ -194,11 +194,13 @@ def check_equipment(tables: Tables, network: Network | None, catalogue: Catalogu
     if network is None or problems.damaged & {"branches", "shunts"}:
         return
     branches, shunts = tables["branches"], tables["shunts"]
-    for row in branches.index[branches.branch.duplicated()]:
+    for row in branches.index[branches.duplicated(["branch", "hour"])]:
         problems.add("branches", row, "branch", f"{branches.branch[row]} stands twice. Keep one row.")
-    for row, name, low, high in branches[["branch", "tap_min", "tap_max"]].itertuples():
+    for row, name, low, high, hour in branches[["branch", "tap_min", "tap_max", "hour"]].itertuples():
         if np.isnan(low) and np.isnan(high):
             continue
+        if not np.isnan(hour):
+            problems.add("branches", row, "tap_min", "a tap range is for all hours. State it in a row without an hour.")
         if not low <= high:
             problems.add("branches", row, "tap_min", f"{name} needs a tap_min no higher than its tap_max.")
         if network.grid.branches.elements[catalogue.find(name).branches[0]][0] != "trafo":

@@ -80,10 +80,13 @@ _BRANCHES = (
     Column("emergency_mva", minimum=0),
     Column("tap_min", minimum=0.5, measure="pu"),
     Column("tap_max", minimum=0.5, measure="pu"),
+    HOUR,
+    Column("in_service", "flag"),
 )
 _SHUNTS = (Column("shunt", "text", required=True), Column("bus", "bus", required=True), Column("mvar"))
 _BUSES = (Column("bus", "bus", required=True), Column("x", required=True), Column("y", required=True))
 _AVAILABILITY = (UNIT, Column("hour", "hour", required=True), Column("max_mw", required=True), Column("min_mw"))
+_FORCED = UNIT, HOUR, Column("on", "flag", required=True), Column("min_mw"), Column("max_mw")
 _ZONE = Column("zone", "text", required=True)
 _RESERVES = (_ZONE, HOUR, Column("reserve_mw"), Column("reserve_mvar"))
 _REACTIVE = Column("q_min_mvar"), Column("q_max_mvar")
@@ -137,12 +140,12 @@ TABLES = {
         Table("bids", _BIDS, ("unit", "block", "hour"), required=True),
         Table("load", _LOAD, ("hour", "bus"), required=True),
         Table("contingencies", (Column("outage", "text", required=True), HOUR), ()),
-        Table("branches", _BRANCHES, ("branch",)),
+        Table("branches", _BRANCHES, ("branch", "hour")),
         Table("buses", _BUSES, ("bus",)),
         Table("shunts", _SHUNTS, ("shunt",)),
         Table("zones", (_ZONE, Column("bus", "bus", required=True)), ("zone", "bus")),
         Table("reserves", _RESERVES, ("zone", "hour")),
-        Table("forced", (UNIT, HOUR, Column("on", "flag", required=True)), ("unit", "hour")),
+        Table("forced", _FORCED, ("unit", "hour")),
         Table("availability", _AVAILABILITY, ("unit", "hour")),
         Table("storage", _STORAGE, ("unit",)),
         Table("inflows", (UNIT, _MW, HOUR), ("unit", "hour")),
@@ -157,3 +160,17 @@ TABLES = {
         Table("scenario_availability", (_SCENARIO, *_AVAILABILITY), ("scenario", "unit", "hour")),
     )
 }
+# Another tool's schedule, for `check`. It is no part of a case.
+SCHEDULE = Table(
+    "schedule",
+    (
+        Column("hour", "hour", required=True),
+        UNIT,
+        Column("p_mw", required=True),
+        Column("on", "flag"),
+        Column("bus", "bus"),
+        Column("q_mvar"),
+    ),
+    ("hour", "unit"),
+    required=True,
+)

@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 
 from scuc_lab.case.resources import Links, Products, Resource, Storage
 from scuc_lab.case.security import ShortfallPrices
-from scuc_lab.digest import digest, of_fields
+from scuc_lab.digest import added, digest, of_fields
 
 Array = NDArray[Any]
 BusName = int | str
@@ -28,16 +28,22 @@ STABLE_DEGREES = 80.0
 
 @dataclass(frozen=True)
 class Outage:
-    """The loss of one branch (all windings of a three-winding transformer), one unit or one DC line."""
+    """The loss of a branch (all windings of a three-winding transformer), a unit, a DC line, or several elements."""
 
     name: str
     branches: tuple[int, ...] = ()
-    unit: int | None = None
+    unit: int | None = None  # if it is lost alone
     other_end: int | None = None  # of a DC line, whose first end is the `unit`
+    more_units: tuple[int, ...] = added(())  # those that are lost together with other elements
+    shunts: tuple[int, ...] = added(())
 
     @property
     def units(self) -> list[int]:
-        return [k for k in (self.unit, self.other_end) if k is not None]
+        return [k for k in (self.unit, self.other_end, *self.more_units) if k is not None]
+
+    def happens(self, on: Array) -> bool:
+        """The loss of units that are all off is no outage."""
+        return bool(self.branches or self.shunts or not self.units or (on[self.units] > 0).any())
 
     def spares(self, count: int) -> Array:
         """By unit: is it left?"""
@@ -47,6 +53,17 @@ class Outage:
 
 
 NO_OUTAGE = Outage(BASE)
+
+
+@dataclass(frozen=True)
+class BranchChanges:
+    """How the branches of one hour differ from those of the case."""
+
+    out: tuple[int, ...] = ()  # for maintenance
+    ratings: tuple[tuple[int, float, float], ...] = ()  # a branch, and its normal and emergency MVA
+
+
+NO_CHANGES = BranchChanges()
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,10 +111,25 @@ class Grid:
     no_load_angle: Array  # radians: what phase shifts alone make of each node's angle
     fixed_draw_mw: Array  # what equivalents and negative generators draw: like load, it is lost on a dead island
     dc: bool = False  # flows are linear in the angles, and lose nothing
+    changes: BranchChanges = added(NO_CHANGES)  # of the hour that this is the grid of
 
     @property
     def size(self) -> int:
         return len(self.node_names)
+
+    @cached_property
+    def in_service(self) -> Array:
+        """By branch, with nothing out but what is under maintenance."""
+        return ~np.isin(np.arange(len(self.branches.names)), self.changes.out)
+
+    def changed(self, changes: BranchChanges) -> Grid:
+        normal, emergency = self.branches.normal_mva.copy(), self.branches.emergency_mva.copy()
+        for b, *ratings in changes.ratings:
+            normal[b], emergency[b] = ratings
+        low, high = self.branches.angle_min.copy(), self.branches.angle_max.copy()
+        low[list(changes.out)], high[list(changes.out)] = -np.inf, np.inf
+        branches = replace(self.branches, normal_mva=normal, emergency_mva=emergency, angle_min=low, angle_max=high)
+        return replace(self, branches=branches, changes=changes)
 
     @cached_property
     def is_passive(self) -> bool:
@@ -118,7 +150,7 @@ class Grid:
         if self.dc:
             return np.array([b.angle_min, b.angle_max])
         turns = np.round((self.no_load_angle[b.from_node] - self.no_load_angle[b.to_node] - b.shift) / (2 * np.pi))
-        idle, margin = b.shift + 2 * np.pi * turns, np.radians(STABLE_DEGREES)
+        idle, margin = b.shift + 2 * np.pi * turns, np.where(self.in_service, np.radians(STABLE_DEGREES), np.inf)
         return np.clip([b.angle_min, b.angle_max], idle - margin, idle + margin)
 
     def demand_mw(self, hour: Hour) -> Array:
@@ -127,7 +159,7 @@ class Grid:
 
     def islands(self, lost: Sequence[int] = ()) -> Array:
         """For each node, the first node of its island once the `lost` branches are out."""
-        ends = np.delete([self.branches.from_node, self.branches.to_node], list(lost), axis=1)
+        ends = np.delete([self.branches.from_node, self.branches.to_node], [*lost, *self.changes.out], axis=1)
         _, label = connected_components(coo_array((np.ones(ends.shape[1]), ends), (self.size,) * 2), directed=False)
         return np.unique(label, return_index=True)[1][label]
 
@@ -136,8 +168,9 @@ class Grid:
         b, voltage = self.branches, vm * np.exp(1j * va)
         if self.dc:
             mw = BASE_MVA * (va[..., b.from_node] - va[..., b.to_node] - b.shift) / (b.reactance * tap)
-            return mw * vm[..., b.from_node] + 0j, -mw * vm[..., b.from_node] + 0j
-        near, far = voltage[..., b.from_node] / tap, voltage[..., b.to_node]
+            mw = mw * vm[..., b.from_node] * self.in_service
+            return mw + 0j, -mw + 0j
+        near, far = voltage[..., b.from_node] / tap * self.in_service, voltage[..., b.to_node] * self.in_service
         return (
             BASE_MVA * near * np.conj(b.y_ff * near + b.y_ft * far),
             BASE_MVA * far * np.conj(b.y_tf * near + b.y_tt * far),
@@ -231,7 +264,7 @@ class Island:
 
 @dataclass(frozen=True, eq=False)
 class Plant:
-    """All that is the same in every hour."""
+    """The network and what is connected to it. `at` gives it with the maintenance and ratings of one hour."""
 
     grid: Grid
     units: Units
@@ -244,30 +277,41 @@ class Plant:
         return of_fields(self)
 
     @cached_property
-    def _islands(self) -> dict[tuple[int, ...], list[Island]]:
+    def _changed(self) -> dict[BranchChanges, Plant]:
+        return {}
+
+    def at(self, hour: Hour) -> Plant:
+        if hour.changes == self.grid.changes:
+            return self
+        assert self.grid.changes == NO_CHANGES, "this is already the network of another hour"
+        if hour.changes not in self._changed:
+            self._changed[hour.changes] = replace(self, grid=self.grid.changed(hour.changes))
+        return self._changed[hour.changes]
+
+    @cached_property
+    def _islands(self) -> dict[tuple[tuple[int, ...], ...], list[Island]]:
         return {}
 
     def islands(self, outage: Outage = NO_OUTAGE) -> list[Island]:
         """The connected parts of the network after an outage."""
-        if outage.branches not in self._islands:
-            self._islands[outage.branches] = self._find_islands(outage.branches)
-        return self._islands[outage.branches]
+        if (key := (outage.branches, outage.more_units)) not in self._islands:
+            self._islands[key] = self._find_islands(*key)
+        return self._islands[key]
 
     def splits(self, outage: Outage) -> bool:
         return len(self.islands(outage)) > len(self.islands())
 
     def can_leave_a_surplus(self, outage: Outage, drop: bool) -> bool:
         """Can it take load away, so that the units must come down by more than a change in losses?"""
-        return (drop and self.splits(outage)) or (
-            outage.unit is not None and bool(self.units.draws[outage.units].any())
-        )
+        return (drop and self.splits(outage)) or bool(outage.units and self.units.draws[outage.units].any())
 
-    def _find_islands(self, lost: tuple[int, ...]) -> list[Island]:
+    def _find_islands(self, lost: tuple[int, ...], lost_units: tuple[int, ...]) -> list[Island]:
         after = self.grid.islands(lost)
         if lost and len(np.unique(after)) == len(self.islands()):
             return self.islands()
         before = self.grid.islands()
-        capacity = np.bincount(after[self.units.node], self.units.capacity, self.grid.size)
+        left = self.units.capacity * ~np.isin(np.arange(len(self.units.node)), lost_units)
+        capacity = np.bincount(after[self.units.node], left, self.grid.size)
         size = np.bincount(after, minlength=self.grid.size)
         islands = []
         for first in np.unique(after):
@@ -290,6 +334,8 @@ class Hour:
     load_mw: Array  # by node
     load_mvar: Array
     product_mw: Array = field(default_factory=lambda: np.zeros(0))  # the reserve that is to be bought
+    changes: BranchChanges = added(NO_CHANGES)
+    forced_mw: Array | None = added(None)  # [(least, most), unit of units.csv]: what a running unit is to give
 
     @cached_property
     def key(self) -> str:
@@ -297,8 +343,8 @@ class Hour:
 
     @cached_property
     def limits_key(self) -> str:
-        """A hash of the load and the units' sizes, without the prices bid."""
-        return digest(self.load_mw, self.load_mvar, self.p_min, self.p_max)
+        """A hash of the network, the load and the units' sizes, without the prices bid."""
+        return digest(self.load_mw, self.load_mvar, self.p_min, self.p_max, self.changes)
 
     @property
     def p_min(self) -> Array:
@@ -307,6 +353,14 @@ class Hour:
     @cached_property
     def p_max(self) -> Array:
         return self.block_mw.sum(axis=1)
+
+    @cached_property
+    def window_mw(self) -> Array:
+        """[(least, most), unit]: the output that is forced with nothing out. Infinite where none is."""
+        window = np.tile([[-np.inf], [np.inf]], len(self.block_mw))
+        if self.forced_mw is not None:
+            window[:, : self.forced_mw.shape[1]] = self.forced_mw
+        return window
 
     def accepted(self, p_mw: Array) -> Array:
         """The MW taken from each block when the units produce `p_mw`."""
@@ -346,6 +400,9 @@ class System:
         """The hours of one scenario."""
         return len(self.hours) // len(self.parts)
 
+    def plant_in(self, t: int) -> Plant:
+        return self.plant.at(self.hours[t])
+
     @cached_property
     def weights(self) -> Array:
         """By hour: the share of its cost that counts."""
@@ -358,6 +415,11 @@ class System:
     @cached_property
     def p_max(self) -> Array:
         return np.array([hour.p_max for hour in self.hours])
+
+    @cached_property
+    def window_mw(self) -> Array:
+        """[(least, most), hour, unit]"""
+        return np.stack([hour.window_mw for hour in self.hours], axis=1)
 
     @cached_property
     def firm_mw(self) -> Array:

@@ -13,7 +13,7 @@ from scuc_lab.case import cells
 from scuc_lab.case.headers import Layout, cell_at, find_layout
 from scuc_lab.case.measures import without_measure
 from scuc_lab.case.problems import Problems
-from scuc_lab.case.schema import NOTE, TABLES, Column
+from scuc_lab.case.schema import NOTE, TABLES, Column, Table
 from scuc_lab.case.sheet import Sheet, is_empty
 from scuc_lab.case.times import Time, read_times
 
@@ -25,18 +25,18 @@ def read_table(name: str, sheet: Sheet | None, problems: Problems) -> pd.DataFra
     """
     if sheet is None and not TABLES[name].required:
         return _empty(name)[0].copy()
-    return _read_table(name, sheet, problems)
+    return read_sheet(TABLES[name], sheet, problems)
 
 
 @cache
 def _empty(name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     """As it is read, and tidied. Most of a case's tables are empty, and making them would take most of its time."""
-    frame = _read_table(name, None, Problems())
+    frame = read_sheet(TABLES[name], None, Problems())
     return frame, _tidy(name, frame)
 
 
-def _read_table(name: str, sheet: Sheet | None, problems: Problems) -> pd.DataFrame:
-    table, layout = TABLES[name], Layout({}, [])
+def read_sheet(table: Table, sheet: Sheet | None, problems: Problems) -> pd.DataFrame:
+    name, layout = table.name, Layout({}, [])
     if sheet is not None and sheet.rows:
         problems.sources[name] = sheet.source
         layout = find_layout(table, sheet, problems)

@@ -20,12 +20,20 @@ _BUS = re.compile(r"(?:load[ _]?)?(?:bus|node)[ _]?(.+)", re.IGNORECASE)
 
 
 def long_availability(sheet: Sheet, units: Iterable[object]) -> Sheet:
+    return _by_unit(sheet, units, "max_mw", ("scenario",))
+
+
+def long_schedule(sheet: Sheet, units: Iterable[object]) -> Sheet:
+    return _by_unit(sheet, units, "p_mw", ())
+
+
+def _by_unit(sheet: Sheet, units: Iterable[object], value: str, shared: tuple[str, ...]) -> Sheet:
     known = {str(unit).lower() for unit in units}
 
     def unit_of(title: str) -> str | None:
         return next((name for name in (title, _bare(title)) if name.lower() in known), None)
 
-    return _as_long(sheet, "unit", "max_mw", ("scenario",), unit_of)
+    return _as_long(sheet, "unit", value, shared, unit_of)
 
 
 def long_load(sheet: Sheet, buses: Iterable[object]) -> Sheet:

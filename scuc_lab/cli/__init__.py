@@ -100,7 +100,9 @@ def _parser() -> argparse.ArgumentParser:
     solve = commands.add_parser("solve", help="schedule a case and audit the result")
     simulate = commands.add_parser("simulate", help="solve a long case day by day, and then as it really happened")
     scenarios = commands.add_parser("scenarios", help="find one commitment for all of a case's scenarios")
-    for command, run in ((solve, studies.solve), (simulate, studies.simulate), (scenarios, studies.scenarios)):
+    check = commands.add_parser("check", help="find what another tool's schedule violates, or mend it")
+    runs = {solve: studies.solve, simulate: studies.simulate, scenarios: studies.scenarios, check: studies.check}
+    for command, run in runs.items():
         command.set_defaults(run=run, **vars(Options()) | dict.fromkeys(CASE_OPTIONS))
         add = command.add_argument
         add("case", metavar="CASE", help=CASE_HELP)
@@ -108,6 +110,8 @@ def _parser() -> argparse.ArgumentParser:
         if command is not simulate:
             add("--day", type=int, metavar="N", help="only this day of a longer case")
         _add_options_of_solve(command)
+    check.add_argument("schedule", metavar="SCHEDULE", type=Path, help="a CSV file or workbook of outputs, or a result")
+    check.add_argument("--mend", action="store_true", help="find the cheapest redispatch that secures it")
     scenarios.add_argument(
         "--no-mean", dest="against_mean", action="store_false", help="do not compare with their mean"
     )
@@ -128,6 +132,11 @@ def _parser() -> argparse.ArgumentParser:
     audit.set_defaults(run=studies.audit)
     audit.add_argument("folder", metavar="FOLDER", type=Path)
 
+    compare = commands.add_parser("compare", help="set several results or cases side by side")
+    compare.set_defaults(run=studies.compare)
+    compare.add_argument("folders", metavar="FOLDER", nargs="+", help="the first is the reference. A case is solved")
+    compare.add_argument("--out", metavar="FILE", type=Path, help=".html, .xlsx or .csv")
+
     prices = commands.add_parser("prices", help="finish the prices of a result whose time limit cut them short")
     prices.set_defaults(run=studies.prices)
     prices.add_argument("folder", metavar="FOLDER", type=Path)
@@ -145,6 +154,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--snapshot", action="store_true", help="the file's own problem: one hour, with every unit running")
     add("--typical-rules", action="store_true", help="assume ramps, minimum times and start costs, by fuel and size")
     add("--units-only", action="store_true", help="leave out storage, DC lines, demand bids and reserve products")
+    add("--voltage-devices", action="store_true", help="control taps and shunts, and trip a reactor with its cable")
     add("--blocks", type=int, metavar="N", default=5, help="bid blocks for each cost curve (default: %(default)s)")
 
     report = commands.add_parser("report", help="write a result or a simulation as one HTML file")
@@ -164,7 +174,7 @@ def _add_options_of_solve(command: argparse.ArgumentParser) -> None:
     )
     add("--epsilon", type=float, help="the stopping tolerance (default: %(default)s)")
     add("--network", choices=CHOICES["network"], help="default: %(default)s")
-    add("--contingencies", metavar="case|none|all|FILE", default="case", help="outages to secure (default: case)")
+    add("--contingencies", metavar="case|none|all|FILE", default="case", help="FILE is CSV, .m or .con (default: case)")
     add("--except", dest="without", metavar="OUTAGE", action="append", default=[], help="leave one out; repeatable")
     add("--workers", type=int, metavar="N", help="processes for the hours (default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="send the hours to this Dask scheduler")
@@ -210,7 +220,7 @@ def _lab(args: argparse.Namespace) -> int:
 def _import(args: argparse.Namespace) -> int:
     from scuc_lab.formats.importing import import_case
 
-    choices = "snapshot", "blocks", "start", "hours", "secure", "typical_rules", "units_only"
+    choices = "snapshot", "blocks", "start", "hours", "secure", "typical_rules", "units_only", "voltage_devices"
     case = import_case(args.file, **{name: getattr(args, name) for name in choices})
     case.save(args.out)
     print(f"{case!r}", "Assumed:", *(f"- {note}" for note in case.notes), f"Written to {args.out}", sep="\n")

@@ -56,6 +56,33 @@ def solve(args: Namespace) -> int:
     return _exit_code([study])
 
 
+def check(args: Namespace) -> int:
+    given = _options(args) | {"day": args.day}
+    from scuc_lab.cli.terminal import Progress
+    from scuc_lab.operation.check import check, mend
+    from scuc_lab.study.folder import replaceable_files
+
+    if args.out:
+        replaceable_files(args.out)
+    with Progress() as shown:
+        run = mend if args.mend else check
+        study = run(args.case, args.schedule, **given, on_iteration=shown.iteration, on_activity=shown.activity)
+    print(f"\n{study!r}")
+    _keep(study, args)
+    return NOT_SOLVED if study.verdict.security.is_alarm else OK
+
+
+def compare(args: Namespace) -> int:
+    from scuc_lab.operation.variants import compare_cases
+
+    if len(set(args.folders)) < 2:
+        raise InputError("Name two or more different folders to compare.")
+    comparison = compare_cases({folder: folder for folder in args.folders}, progress=False)
+    print(repr(comparison))
+    print(f"Written to {comparison.save(args.out)}" if args.out else "Add --out FILE to keep the comparison.")
+    return OK
+
+
 def scenarios(args: Namespace) -> int:
     given = _options(args) | {"day": args.day, "against_mean": args.against_mean}
     from scuc_lab.cli.terminal import Progress

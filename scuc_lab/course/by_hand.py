@@ -56,7 +56,7 @@ class ByHand:
             raise InputError(f"By hand, a case needs a network and at most {MOST_UNITS} units.")
         self.penalty, self.cuts = first_penalty(system), list[Cut]()
         self._master = Master(build_master(system))
-        self._slave = Slave(system.plant, system.outages, Formulation(self.hour.block_mw.shape[1]))
+        self._slave = Slave([system.plant_in(0)], system.outages, Formulation(self.hour.block_mw.shape[1]))
         self._shunts_on = np.ones(len(system.plant.shunts.names))
         self.master_model, self.slave_model = self._master.model, self._slave.model
 

@@ -46,7 +46,7 @@ class ConeSlave:
 
 def run_cone_task(task: Task) -> ConeResult | None:
     """None if Ipopt fails: leaving a cut out only weakens the bound."""
-    plant, form, (setting,), (outages,) = task.plant, as_relaxed(task.form), task.settings, task.modelled
+    (plant,), form, (setting,), (outages,) = task.plants, as_relaxed(task.form), task.settings, task.modelled
     slave = kept_model(("cone", plant.key, form, outages), lambda: ConeSlave(plant, outages, form))
     m, hour, units = slave.model, setting.hour, plant.units
     slave.nlp.set(values := cone_parameter_values(plant, outages, form, setting))
@@ -67,7 +67,7 @@ def run_cone_task(task: Task) -> ConeResult | None:
     for_running = most_earned(at_units * responds, least_response(hour, form.governor), hour.p_max)
     for_running += most_earned(reactive[:, units.node] * values["survives"], units.q_min, units.q_max)
     ranges = np.array([shunt_range(plant, state) for state in m.states])
-    by_shunt = most_earned(reactive[:, plant.shunts.node], ranges[..., 0], ranges[..., 1])
+    by_shunt = most_earned(reactive[:, plant.shunts.node] * values["shunt_stays"], ranges[..., 0], ranges[..., 1])
 
     fictitious = BASE_MVA * sum(solution.value(v).sum() for v in (m.p_source, m.p_sink, m.q_source, m.q_sink))
     p_mw, penalty = solution.value(m.p) * BASE_MVA, setting.penalty * fictitious
@@ -118,6 +118,6 @@ def certified_bound(system: System, form: Formulation, schedule: Schedule, pool:
 
 
 def _tightening(system: System, t: int, binding: Sequence[object]) -> Outages:
-    listed, splits = system.outages[t], system.plant.splits
+    listed, splits = system.outages[t], system.plant_in(t).splits
     others = [outage for outage in listed if outage in binding and not splits(outage)]
     return (*filter(splits, listed), *others[:MOST_OUTAGES])

@@ -31,6 +31,7 @@ State = tuple[int, Outage]  # the hour counts from 0
 
 
 def describe(plant: Plant, t: int, result: HourResult, outage: Outage) -> Cause:
+    plant = plant.at(result.setting.hour)
     states, grid, power = (NO_OUTAGE, *result.outages), plant.grid, result.fictitious_power[outage]
     s = states.index(outage) if outage in states else 0
     real = np.abs(power.real).sum() >= np.abs(power.imag).sum()
@@ -122,6 +123,9 @@ class Unsecurable:
         least, most = np.pad(limits, ((0, 0), (0, count - len(hour.p_max))))
         blocks = np.c_[least, most - least]
         hour = replace(hour, block_mw=blocks, block_price=0 * blocks, product_mw=np.zeros(0))
+        if outage.shunts and not self.plant.shunts.names:  # they have become condensers, after the units
+            condensers = (len(limits[0]) + j for j in outage.shunts)
+            outage = replace(outage, shunts=(), more_units=(*outage.more_units, *condensers))
         for shunt_on in itertools.product((1.0, 0.0), repeat=len(self.plant.shunts.names)):
             setting = Setting(hour, np.ones(count), np.array(shunt_on), least, most, PENALTY, holds_voltage=False)
             yield Task(self.plant, self.form, (setting,), (() if outage == NO_OUTAGE else (outage,),))
@@ -136,8 +140,8 @@ def _test_state(trial: tuple[int, Outage, list[Task], bool]) -> Cause | None:
         results.append(answer.hours[0])
     # Of the shunt settings, one that is sound before the outage tells most about the outage.
     best = min(results, key=lambda r: (np.abs([r.short_mw[0], r.short_mvar[0]]).sum() > CLEARLY, r.fictitious))
-    short = best.short_states
-    cause = describe(tasks[0].plant, t, best, outage if outage in short else NO_OUTAGE)
+    short = (state for state in best.short_states if state.name == outage.name)
+    cause = describe(tasks[0].plant, t, best, next(short, NO_OUTAGE))
     proved = prove and all((relaxed := run_cone_task(task)) and relaxed.fictitious > CLEARLY for task in tasks)
     return replace(cause, outage=outage.name, proved=proved)
 

@@ -116,7 +116,8 @@ def _forced_units(case: Case, cause: Any) -> str:
     if node is None or t >= len(system.hours):
         return ""
     lost = NO_OUTAGE if cause.outage == BASE else case.outage(cause.outage)
-    graph = nx.Graph(np.delete([grid.branches.from_node, grid.branches.to_node], lost.branches, axis=1).T.tolist())
+    out = [*lost.branches, *system.hours[t].changes.out]
+    graph = nx.Graph(np.delete([grid.branches.from_node, grid.branches.to_node], out, axis=1).T.tolist())
     graph.add_node(node)
     distance = nx.single_source_shortest_path_length(graph, node)
     matters = system.p_min[t] > 0 if surplus else system.p_max[t] > 0

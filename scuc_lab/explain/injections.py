@@ -5,22 +5,24 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from scuc_lab.case.system import BASE_MVA, Array, Plant
+from scuc_lab.case.system import BASE_MVA, Array, Outage, Plant
 from scuc_lab.scopf.results import HourResult
 
 
 class Injections:
     """What each node gives the network, in per unit."""
 
-    def __init__(self, plant: Plant, result: HourResult, state: int, in_service: Array) -> None:
+    def __init__(self, plant: Plant, result: HourResult, state: int, outage: Outage) -> None:
         grid, b, tap, nodes = plant.grid, plant.grid.branches, result.state_tap[state], np.arange(plant.grid.size)
+        in_service, shunt_on = grid.in_service.copy(), result.setting.shunt_on.astype(float)
+        in_service[list(outage.branches)] = shunt_on[list(outage.shunts)] = False
         rows = np.r_[b.from_node, b.from_node, b.to_node, b.to_node, nodes]
         columns = np.r_[b.from_node, b.to_node, b.from_node, b.to_node, nodes]
         if grid.dc:
             y = 1 / (b.reactance * tap)
             values = np.r_[y, -y, -y, y, 0 * nodes]
         else:
-            switched = np.bincount(plant.shunts.node, result.setting.shunt_on * plant.shunts.mvar, grid.size)
+            switched = np.bincount(plant.shunts.node, shunt_on * plant.shunts.mvar, grid.size)
             values = np.r_[b.y_ff / tap**2, b.y_ft / tap, b.y_tf / tap, b.y_tt, grid.shunt + 1j * switched / BASE_MVA]
         values = values * np.r_[np.tile(in_service, 4), np.ones(grid.size)]
         self.dc, self.y = grid.dc, sparse.csr_array((values, (rows, columns)))

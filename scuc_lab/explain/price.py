@@ -88,7 +88,7 @@ def why_price(study: Study, bus: BusName, hour: int) -> PriceExplanation:
         sentences.append("The time limit left no time to take it apart. The command scuc-lab prices does that later.")
     else:
         grid = case.system.plant.grid
-        island = next(island for island in case.system.plant.islands() if grid.node_of[bus] in island.nodes)
+        island = next(island for island in case.system.plant_in(t).islands() if grid.node_of[bus] in island.nodes)
         sentences.append(
             f"Energy costs {parts['energy']:z,.2f} at the reference, bus {grid.node_names[island.reference]}."
         )
@@ -133,7 +133,7 @@ def _unserved(study: Study, missed: pd.DataFrame, bus: BusName, t: int, lmp: flo
     system = study.case.system
     grid, beyond_bids = system.plant.grid, _is_beyond_bids(study, t, lmp)
     for row in missed[missed.kind.isin(("load", "surplus"))].itertuples():
-        islands = system.plant.islands(NO_OUTAGE if row.outage == BASE else study.case.outage(row.outage))
+        islands = system.plant_in(t).islands(NO_OUTAGE if row.outage == BASE else study.case.outage(row.outage))
         nodes = next(island.nodes for island in islands if grid.node_of[bus] in island.nodes)
         elsewhere = row.element.startswith("bus ") and row.element not in {f"bus {grid.node_names[n]}" for n in nodes}
         if row.element in (WHOLE_SYSTEM, f"bus {grid.node_names[grid.node_of[bus]]}") or (

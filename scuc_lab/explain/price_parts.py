@@ -59,7 +59,7 @@ def take_prices_apart(
 
 def attribute(task: tuple[Plant, HourResult]) -> tuple[dict[str, Array], list[Term]]:
     """The parts of each node's price, and the terms that make them up."""
-    plant, result = task
+    plant, result = task[0].at(task[1].setting.hour), task[1]
     reference = np.zeros(plant.grid.size, int)
     for island in plant.islands():
         reference[island.nodes] = island.reference
@@ -102,8 +102,7 @@ def _side(dual: float) -> str:
 def _state_terms(plant: Plant, result: HourResult, s: int, outage: Outage, reference: Array) -> Iterator[Term]:
     grid, n, duals, name = plant.grid, plant.grid.size, result.duals, outage.name
     live, held = result.live[s], result.held[s]
-    in_service = ~np.isin(np.arange(len(grid.branches.names)), outage.branches)
-    transposed = (Injections(plant, result, s, in_service).jacobian(result.vm[s], result.va[s]).T * BASE_MVA).tocsc()
+    transposed = (Injections(plant, result, s, outage).jacobian(result.vm[s], result.va[s]).T * BASE_MVA).tocsc()
     references = [island.reference for island in plant.islands(outage)]
     unknown = np.flatnonzero(np.r_[live & ~np.isin(np.arange(n), references), live & ~held & (not grid.dc)])
     solver = splu(transposed[unknown][:, unknown].tocsc()) if len(unknown) else None

@@ -149,7 +149,7 @@ class Reasons:
         on = (self.on[t] & (np.arange(self.on.shape[1]) != k)).astype(float)
         shunt_on, missed = self.study.by_shunt("on")[t], self.study.shortfalls
         short = set(missed.outage[(missed.hour == t + 1) & (missed.kind != "cut off")])  # with the unit too
-        low, high, stores = on * hour.p_min, on * hour.p_max, system.storage.at
+        (low, high), stores = on * hour.window_mw.clip(hour.p_min, hour.p_max), system.storage.at
         low[stores] = high[stores] = self.p_mw[t, stores]
         setting = Setting(hour, on, shunt_on, low, high, first_penalty(system))
         return Task(system.plant, self.form, (setting,), ((),)), [

@@ -21,6 +21,7 @@ from scuc_lab.formats.files import bundled
 from scuc_lab.formats.network_files import read_network_file
 from scuc_lab.formats.pandapower_files import contents_of
 from scuc_lab.formats.resources import blocks_from_below_zero, demand_rows, is_demand, take_resources
+from scuc_lab.formats.voltage_devices import FIXED_TAPS
 from scuc_lab.text import listed
 
 ASSUMED_PRICE = 30.0
@@ -89,7 +90,7 @@ def day_from_network(
             "The load follows the IEEE RTS winter weekday, with the file's load as its peak. There is no reserve."
         )
         notes.append(NO_RULES)
-    notes.append(f"Taps and shunts stay as the file sets them{'' if secure else ', and no outages are listed'}.")
+    notes += [FIXED_TAPS] if secure else [FIXED_TAPS, "No outages are listed."]
     notes.append(
         "The paper's system-wide reactive reserve is switched off, since the power flows check reactive limits."
     )

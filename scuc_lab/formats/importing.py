@@ -24,6 +24,7 @@ from scuc_lab.formats.pypsa.files import is_pypsa
 from scuc_lab.formats.rts_gmlc import read_rts_gmlc
 from scuc_lab.formats.sheets import read_bytes
 from scuc_lab.formats.typical_rules import with_typical_rules
+from scuc_lab.formats.voltage_devices import with_voltage_devices
 from scuc_lab.text import listed
 
 EMERGENCY_VM = (0.9, 1.1)  # no source states a band for the time after an outage
@@ -40,13 +41,14 @@ def import_case(
     secure: bool = False,
     typical_rules: bool = False,
     units_only: bool = False,
+    voltage_devices: bool = False,
 ) -> Case:
     """A case from a file, folder or object of MATPOWER, pandapower, PSS/E, PyPSA, PGLib-UC or RTS-GMLC.
 
     A `snapshot` is a file's own problem: one hour, every unit running, and no reserve. With `secure`, and always
     for RTS-GMLC, every outage is listed under rules that give an answer. `typical_rules` fills in ramps, minimum times
-    and start costs. `units_only` leaves out storage, DC lines, demand bids and reserve products. `case.notes` lists
-    the assumptions.
+    and start costs. `units_only` leaves out storage, DC lines, demand bids and reserve products. `voltage_devices`
+    makes taps and shunts decisions. `case.notes` lists the assumptions.
     """
     if not (isinstance(blocks, Integral) and 2 <= blocks <= limits.MAX_BLOCKS):
         raise InputError(f"The number of blocks is {blocks}. Give a whole number from 2 to {limits.MAX_BLOCKS}.")
@@ -71,7 +73,8 @@ def import_case(
     )
     if secure and case.network is None:
         raise InputError(f"{case.name} has no network, and so no outages to list. Leave out --secure.")
-    return _secured(case) if secure else case
+    case = _secured(case) if secure else case
+    return with_voltage_devices(case) if voltage_devices else case
 
 
 @contextmanager

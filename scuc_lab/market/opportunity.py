@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from scuc_lab.audit.units import bid_costs
 from scuc_lab.case.resources import Resource
 from scuc_lab.case.system import Array, System
 from scuc_lab.market.settlement import prices_by_rule
 from scuc_lab.model.master import build_self_schedule
 from scuc_lab.solvers.highs import Milp
 from scuc_lab.study.columns import typed
+from scuc_lab.study.costs import bid_costs
 from scuc_lab.study.study import Study
 
 GAP = 1e-7  # of all the units' profit

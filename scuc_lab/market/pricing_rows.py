@@ -46,7 +46,7 @@ def copper_plate(system: System, t: int, shed_mw: float) -> Row:
 
 class HourNetwork:
     def __init__(self, system: System, form: Formulation, controls: Controls, t: int) -> None:
-        self.plant, self.outages, self.scheduled = system.plant, system.outages[t], controls
+        self.plant, self.outages, self.scheduled = system.plant_in(t), system.outages[t], controls
         self.form, self.allowed = form, dict[tuple[bool, int], float]()
 
     def first_rows(self) -> Iterator[Row]:

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from scuc_lab.audit.units import bid_costs
 from scuc_lab.case.resources import Resource
 from scuc_lab.case.system import Array
 from scuc_lab.study.columns import typed
+from scuc_lab.study.costs import bid_costs
 from scuc_lab.study.study import Study
 
 RULES = ("pay as bid", "spot price", "uniform price")

@@ -102,17 +102,19 @@ def _add_squared_voltages(m: Model, plant: Plant) -> None:
     @m.Constraint(m.states, m.shunts)
     def shunt_limits(m: Model, state: int, j: int) -> Any:
         least, most = (shunt_range(plant, state)[j] / BASE_MVA).tolist()
-        return inequality(m.shunt_on[j] * least, m.shunt_injection[state, j], m.shunt_on[j] * most)
+        connected = m.shunt_on[j] * m.shunt_stays[state, j]
+        return inequality(connected * least, m.shunt_injection[state, j], connected * most)
 
 
-def _in_service(m: Model, states: Sequence[Outage]) -> list[tuple[int, int]]:
-    pairs = [(s, b) for s, outage in enumerate(states) for b in m.branches if b not in outage.branches]
+def _in_service(m: Model, plant: Plant, states: Sequence[Outage]) -> list[tuple[int, int]]:
+    there = np.flatnonzero(plant.grid.in_service).tolist()
+    pairs = [(s, b) for s, outage in enumerate(states) for b in there if b not in outage.branches]
     m.ends = Set(dimen=3, initialize=[(*pair, end) for pair in pairs for end in ENDS])
     return pairs
 
 
 def _add_cone_flows(m: Model, plant: Plant, states: Sequence[Outage]) -> None:
-    b, pairs = plant.grid.branches, _in_service(m, states)
+    b, pairs = plant.grid.branches, _in_service(m, plant, states)
     tapped = [pair for pair in pairs if b.tap_min[pair[1]] < b.tap_max[pair[1]]]
     m.w_behind_tap = Var(tapped, initialize=1.0, bounds=(0, None))
     m.c = Var(pairs, initialize=lambda _, s, i: 0.99 * np.cos(b.shift[i]))  # V V cos δ
@@ -146,7 +148,7 @@ def _add_cone_flows(m: Model, plant: Plant, states: Sequence[Outage]) -> None:
 
 def _add_linear_flows(m: Model, plant: Plant, states: Sequence[Outage]) -> None:
     """The DC network is convex as it is."""
-    _in_service(m, states)
+    _in_service(m, plant, states)
     m.p_flow = Expression(m.ends, rule=lambda m, state, i, end: dc_flow(m, plant, state, i, end))
     m.q_flow = Expression(m.ends, initialize=0)
     for state, outage in enumerate(states):

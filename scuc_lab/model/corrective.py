@@ -62,4 +62,4 @@ def may_move(roles: Roles, hour: Hour, on: Array) -> Array:
 
 def loses_output(states: Sequence[Outage], roles: Roles, on: Array) -> Array:
     """By state: do the units answer more than a change in losses?"""
-    return roles.may_come_down | np.array([outage.unit is not None and on[outage.unit] > 0 for outage in states])
+    return roles.may_come_down | np.array([(on[outage.units] > 0).any() for outage in states])

@@ -42,6 +42,11 @@ def add_dispatch(m: Model, system: System, units: Sequence[int], tight: bool = T
         above_minimum = sum(m.p_block[unit, b, hour] for b in blocks[unit, hour])
         return m.p[unit, hour] == float(system.p_min[hour, unit]) * m.is_on[unit, hour] + above_minimum
 
+    @m.Constraint([(side, k, t) for side, t, k in np.argwhere(np.isfinite(system.window_mw)).tolist() if k in units])
+    def forced_output(m: Model, side: int, unit: int, hour: int) -> Any:
+        beyond = m.p[unit, hour] - float(system.window_mw[side, hour, unit]) * m.is_on[unit, hour]
+        return beyond <= 0 if side else beyond >= 0
+
     @m.Expression(m.hours)
     def dispatch_cost(m: Model, hour: int) -> Any:
         """The second term of (2)."""

@@ -110,7 +110,8 @@ def add_power_balance(m: Model, plant: Plant) -> None:
     @m.Expression(m.states, m.shunts)
     def shunt_injection(m: Model, state: int, j: int) -> Any:
         """(15), (21)"""
-        return m.shunt_on[j] * float(plant.shunts.mvar[j] / BASE_MVA) * m.vm[state, plant.shunts.node[j]] ** 2
+        connected = m.shunt_on[j] * m.shunt_stays[state, j]
+        return connected * float(plant.shunts.mvar[j] / BASE_MVA) * m.vm[state, plant.shunts.node[j]] ** 2
 
     @m.Constraint(m.states, m.nodes)
     def real_balance(m: Model, state: int, node: int) -> Any:

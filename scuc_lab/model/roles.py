@@ -40,6 +40,7 @@ class Roles:
     """Each array has a row for each state."""
 
     in_service: Array  # [state, branch]
+    shunt_stays: Array  # [state, shunt]
     island: Array  # [state, node]: its position in `plant.islands(outage)`
     served: Array  # not dropped
     live: Array  # fed by a running unit
@@ -57,12 +58,12 @@ class Roles:
 
 def roles_in(plant: Plant, form: Formulation, states: Sequence[Outage], on: Array) -> Roles:
     grid, units, count = plant.grid, plant.units, len(states)
-    in_service = np.ones((count, len(grid.branches.names)), bool)
+    in_service, shunt_stays = np.tile(grid.in_service, (count, 1)), np.ones((count, len(plant.shunts.names)), bool)
     island, cut_off = np.zeros((count, grid.size), int), np.zeros((count, grid.size), bool)
     survives = np.ones((count, len(on)), bool)
     for s, outage in enumerate(states):
         in_service[s, list(outage.branches)] = False
-        survives[s, outage.units] = False
+        survives[s, outage.units] = shunt_stays[s, list(outage.shunts)] = False
         if len(parts := plant.islands(outage)) > 1:
             for position, part in enumerate(parts):
                 island[s, part.nodes], cut_off[s, part.nodes] = position, part.cut_off
@@ -85,6 +86,7 @@ def roles_in(plant: Plant, form: Formulation, states: Sequence[Outage], on: Arra
     governed = responds & cut_off[:, units.node]
     return Roles(
         in_service,
+        shunt_stays,
         island,
         served,
         live,

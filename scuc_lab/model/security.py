@@ -26,7 +26,7 @@ def responding_units(plant: Plant, outage: Outage, governor: bool) -> dict[int, 
     return {
         unit: reference[node]
         for unit, node in enumerate(plant.units.node.tolist())
-        if node in reference and plant.units.responds[unit] and unit != outage.unit
+        if node in reference and plant.units.responds[unit] and unit not in outage.units
     }
 
 

@@ -70,10 +70,10 @@ def build_slave(plant: Plant, outages: Sequence[Outage], form: Formulation) -> M
     return m
 
 
-def build_joined_slave(plant: Plant, outages: Sequence[Sequence[Outage]], form: Formulation) -> Model:
+def build_joined_slave(plants: Sequence[Plant], outages: Sequence[Sequence[Outage]], form: Formulation) -> Model:
     """Consecutive hours as one problem, so that a ramp between them is paid for in both."""
     m = ConcreteModel()
-    m.hour = Block(range(len(outages)), rule=lambda block, t: add_hour(block, plant, outages[t], form))
+    m.hour = Block(range(len(outages)), rule=lambda block, t: add_hour(block, plants[t], outages[t], form))
     m.steps = Set(dimen=2, initialize=[(t, unit) for t in range(1, len(outages)) for unit in m.hour[0].units])
     m.most_rise, m.most_fall = (Param(m.steps, mutable=True, initialize=0.0) for _ in range(2))
 
@@ -118,6 +118,7 @@ def declare_slave(m: Model, plant: Plant, states: Sequence[Outage], form: Formul
     m.block_size, m.block_price = parameter(m.units, m.blocks), parameter(m.units, m.blocks)
     m.p_load, m.q_load = parameter(m.nodes), parameter(m.nodes)
     m.in_service, m.survives = parameter(m.states, m.branches), parameter(m.states, m.units)
+    m.shunt_stays = parameter(m.states, m.shunts)
     m.is_live = parameter(m.states, m.nodes)  # 0 on an island with no running unit
     m.is_served = parameter(m.states, m.nodes)  # 0 on an island that is dropped
     m.is_held = parameter(m.states, m.nodes)  # 1 where a running unit holds the voltage
@@ -161,6 +162,7 @@ def parameter_values(plant: Plant, outages: Sequence[Outage], form: Formulation,
         "q_load": hour.load_mvar / BASE_MVA,
         "in_service": roles.in_service,
         "survives": roles.survives,
+        "shunt_stays": roles.shunt_stays,
         "is_served": roles.served,
         "is_live": roles.live,
         "is_held": roles.held * setting.holds_voltage,

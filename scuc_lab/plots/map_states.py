@@ -11,7 +11,7 @@ import numpy as np
 from scuc_lab.audit.network import loading_percent
 from scuc_lab.audit.trips import Broken, Trips
 from scuc_lab.case.fuels import LINK
-from scuc_lab.case.system import BASE, Array, Outage
+from scuc_lab.case.system import BASE, NO_OUTAGE, Array, Outage
 from scuc_lab.plots.layout import line_names
 from scuc_lab.plots.theme import BROKEN, FUELS, INK, LIMIT
 from scuc_lab.study.shortfalls import amount_text, violation, voltage_text
@@ -123,6 +123,7 @@ class MapStates:
         band = self._bands(loading, broken)
         later = limits.element[(limits.hour == t + 1) & (limits.kind == "flow") & (limits.outage != BASE)]
         band[self._among(set(later)) & (band < FULL)] = FULL_LATER
+        band[self._out(t, NO_OUTAGE)] = OUT
         numbers = self.lmp[t], self.vm[t], p_from_mw, loading, band, self.output_mw[t]
         return MapState(t + 1, Outage(BASE), self._title(t, BASE), self._date(t), *numbers, broken, True)
 
@@ -141,10 +142,13 @@ class MapStates:
         price, vm, p_from_mw, loading, output_mw = (np.nan * values for values in before)
         if flow := trip.flow:
             price, vm, p_from_mw = self.lmp[t], flow.vm[list(self.plant.grid.node_of.values())], flow.at_from.real
-            loading, output_mw = loading_percent(self.plant, outage, flow), np.where(flow.running, flow.p_mw, np.nan)
+            loading, output_mw = (
+                loading_percent(self.case.system.plant_in(t), outage, flow),
+                np.where(flow.running, flow.p_mw, np.nan),
+            )
         p_from_mw, loading = self._with_links(p_from_mw, loading, output_mw)
         band = self._bands(loading, trip.broken) if flow else np.full(len(loading), LIGHT)
-        band[self._among({outage.name})] = OUT
+        band[self._out(t, outage)] = OUT
         remarks = [self._date(t), "This outage is listed." if listed else "This outage is not listed in this hour."]
         remarks += ["Units have made their corrective moves."] * trip.moved
         title = (
@@ -152,6 +156,11 @@ class MapStates:
         )
         numbers = price, vm, p_from_mw, loading, band, output_mw
         return MapState(t + 1, outage, title, " ".join(remarks).strip(), *numbers, trip.broken, listed, flow is None)
+
+    def _out(self, t: int, outage: Outage) -> list[int]:
+        """The branches and DC lines that have tripped, or are out for maintenance."""
+        links = len(self.plant.grid.branches.names) + np.flatnonzero(np.isin(self.plant.links.ends[:, 0], outage.units))
+        return [*outage.branches, *self.case.system.hours[t].changes.out, *links.tolist()]
 
     def _with_links(self, p_from_mw: Array, loading: Array, output_mw: Array) -> tuple[Array, Array]:
         sent = -output_mw[self.plant.links.ends[:, 0]]

@@ -14,7 +14,7 @@ STYLE = (Path(__file__).parent / "markup.css").read_text(encoding="utf-8")
 
 MONEY = {"loads_pay", "revenue", "make_whole", "bid_cost", "profit", "operator_surplus", "shadow_price"}
 MONEY |= {"for_energy", "for_make_whole", "payment", "lost_opportunity", "total_cost", "shortfall_cost"}
-MONEY |= {"day_ahead", "balancing", "reserve"}
+MONEY |= {"day_ahead", "balancing", "reserve", "cost_difference", "penalty_difference", "tolerance"}
 
 
 def escape(text: object) -> str:
@@ -69,3 +69,16 @@ def table(frame: pd.DataFrame, most: int = 200, decimals: int = 2) -> str:
     rows = "".join(f"<tr>{''.join(map(cell, row))}</tr>" for row in frame.head(most).astype(object).to_numpy())
     more = sentences([f"The first {most} of {len(frame):,} rows."] if len(frame) > most else [])
     return f'<div class="scuc-table"><table><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table></div>{more}'
+
+
+def comparison(variants: pd.DataFrame) -> str:
+    """The table of `compare_cases`."""
+    money = ["total_cost", "shortfall_cost", "cost_difference", "tolerance", "penalty_difference"]
+    shown = variants.assign(secure=variants.secure.map({True: "yes", False: "no"}))[
+        ["case", "status", "secure", *money]
+    ]
+    prices = {
+        f"{name} ($/MWh)": variants[name].map("{:z,.2f}".format, na_action="ignore")
+        for name in ("mean_price", "price_difference", "highest_price")
+    }
+    return table(shown.assign(**prices), decimals=0)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict
 
+import pandas as pd
 import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
@@ -14,6 +15,7 @@ from scuc_lab.explain.price import SIGN, why_price
 from scuc_lab.plots import markup
 from scuc_lab.plots.headline import headline
 from scuc_lab.plots.theme import FONT, INK
+from scuc_lab.plots.variants import cost_differences, highest_prices
 from scuc_lab.study.folder import REPORT_MARK
 from scuc_lab.study.simulation import Simulation
 from scuc_lab.study.study import Study
@@ -51,6 +53,11 @@ def simulation_html(simulation: Simulation) -> str:
         body += ["<h2>The two settlements</h2>", markup.table(totals, decimals=0)]
     body += [markup.sentences(["For one day in full, report on its own folder, such as days/001."], "quiet")]
     return _page(simulation.name, body)
+
+
+def comparison_html(table: pd.DataFrame, sentences: list[str], studies: Mapping[str, Study]) -> str:
+    body = ["<h1>Variants side by side</h1>", markup.comparison(table), markup.sentences(sentences)]
+    return _page("Variants", [*body, _charts(cost_differences(table), highest_prices(studies))])
 
 
 def _days(simulation: Simulation) -> str:
@@ -123,6 +130,9 @@ def _body(study: Study, unconstrained: Study | None) -> Iterator[str]:
         yield _charts(plot.shortfalls())
     if remarks := list(filter(None, [*study.remarks, study.outage_coverage])):
         yield "<h2>Details</h2>" + markup.sentences(remarks)
+    if len(study.redispatch):
+        largest = study.redispatch.sort_values("change_mw", key=abs, ascending=False)
+        yield "<h2>Changes to the given schedule</h2>" + markup.table(largest, most=50)
     if len(study.actions):
         largest = study.actions.sort_values("change_mw", key=abs, ascending=False)
         yield "<h2>Corrective actions</h2>" + markup.table(largest, most=50)

@@ -54,6 +54,7 @@ class BaseLimits:
 
 def _loading(plant: Plant, result: HourResult) -> Array:
     """By branch, the larger of its flow and its angle, each as 1 at its limit."""
+    plant = plant.at(result.setting.hour)
     branches, vm, va = plant.grid.branches, result.vm[0], result.va[0]
     mva = np.abs(plant.grid.flows(np.ones(len(vm)) if plant.grid.dc else vm, va, result.tap)).max(axis=0)
     low, high = plant.grid.angle_range.clip(-7, 7)

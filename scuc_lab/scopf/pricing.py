@@ -75,7 +75,7 @@ def _without_marginal_unit(plant: Plant, form: Formulation, result: HourResult) 
     has_marginal, running = plant.by_node(marginal) + result.short_nodes, plant.by_node(setting.on)
     mask = np.zeros(plant.grid.size)
     for outage in (NO_OUTAGE, *(() if form.governor or form.drop else result.outages)):
-        for island in plant.islands(outage):
+        for island in plant.at(setting.hour).islands(outage):
             if running[island.nodes].any() and not has_marginal[island.nodes].any():
                 mask[island.reference] = 1
     return mask

@@ -81,11 +81,9 @@ class _Rounds:
         every = BaseLimits(np.ones(len(task.plant.grid.branches.names), bool), elastic=False)
         self.limits = task.limits or (every,) * len(task.settings)
         self.hours = [
-            HourRows(
-                task.plant, task.form, setting, [o for o in of.outages if o not in copies], columns, of.allowed or {}
-            )
-            for setting, of, copies, columns in zip(
-                task.settings, listed, task.modelled, self.slave.controls, strict=True
+            HourRows(plant, task.form, setting, [o for o in of.outages if o not in copies], columns, of.allowed or {})
+            for plant, setting, of, copies, columns in zip(
+                task.plants, task.settings, listed, task.modelled, self.slave.controls, strict=True
             )
         ]
         self.last: list[Round] = []  # by hour

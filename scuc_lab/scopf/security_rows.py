@@ -102,16 +102,17 @@ class HourRows:
         }
         return np.concatenate([values[name] for name in self.columns])
 
-    def _matrix(self, slopes: Gradients, at: Controls) -> Array:
+    def _matrix(self, limits: Limits, slopes: Gradients, at: Controls) -> Array:
         """[limit, control]. What cannot move has no entry."""
         plant, setting, shunts = self.plant, self.setting, self.plant.shunts
         sheds = np.zeros(plant.grid.size) if setting.sheddable is None else setting.sheddable
+        by_shunt = slopes.q[:, shunts.node] * self.screening.roles.shunt_stays[limits.state]
         parts = {
             "output": slopes.output * (setting.on + at.on > 0),
             "vm": slopes.vm,
             "tap": slopes.tap[:, plant.grid.branches.tapped],
             "on": slopes.on,
-            "shunt_on": slopes.q[:, shunts.node] * shunts.mvar * at.vm[shunts.node] ** 2 / BASE_MVA,
+            "shunt_on": by_shunt * shunts.mvar * at.vm[shunts.node] ** 2 / BASE_MVA,
             "source": (slopes.p + slopes.q * mvar_per_mw(plant, setting.hour)) * sheds,
             "sink": -slopes.p * sheds,
         }
@@ -132,7 +133,7 @@ class HourRows:
             moves.add_variables(extension, self.steps.factor)
 
         def add(limits: Limits, slopes: Gradients, below: float, multipliers: Array | float = 0.0) -> Array:
-            matrix = self._matrix(slopes, rows.at)
+            matrix = self._matrix(limits, slopes, rows.at)
             most = matrix @ start - limits.excess
             if not self.relaxed:
                 most -= slopes.on @ (self.setting.on - rows.at.on)
@@ -239,9 +240,9 @@ class HourRows:
         np.add.at(new.multipliers, position, old.multipliers)
         if not self._is_restrained:
             return
-        before = self._matrix(old.slopes, old.at)
+        before = self._matrix(old.limits, old.slopes, old.at)
         moved = last.screened.states.moves_mw - (self.made_from or last.screened).states.moves_mw
-        change = self._matrix(new.slopes, new.at)[position] - before
+        change = self._matrix(new.limits, new.slopes, new.at)[position] - before
         size = float(np.hypot(np.linalg.norm(last.step), np.linalg.norm(moved) / BASE_MVA))
         said = old.limits.excess + before @ last.step + (old.slopes.move * moved[old.limits.state]).sum(1) / BASE_MVA
         below = new.limits.excess[position] - said

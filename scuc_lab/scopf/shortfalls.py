@@ -38,7 +38,7 @@ def controls_of(plant: Plant, result: HourResult) -> Controls:
 
 
 def base_shortfalls(plant: Plant, result: HourResult) -> Iterator[Shortfall]:
-    grid, vm = plant.grid, np.where(result.live[0], result.vm[0], np.nan)
+    grid, vm = plant.at(result.setting.hour).grid, np.where(result.live[0], result.vm[0], np.nan)
     buses = [f"bus {name}" for name in grid.node_names]
     mva = np.abs(grid.flows(np.nan_to_num(vm), result.va[0], result.tap)).max(axis=0)
     outside = np.maximum(grid.normal_vm[:, 0] - vm, vm - grid.normal_vm[:, 1])
@@ -68,7 +68,7 @@ def with_shortfalls(plant: Plant, result: HourResult, screened: Sequence[Screene
 
 def screened_once(plant: Plant, form: Formulation, result: HourResult, outages: Collection[Outage]) -> Screened:
     """With the corrective moves that the slave found."""
-    screening = Screening(plant, form, list(outages), result.setting.on)
+    screening = Screening(plant.at(result.setting.hour), form, list(outages), result.setting.on)
     for outage, moves in zip(result.outages, result.moves_mw[1:], strict=True):
         if outage in outages:
             screening.moves_mw[screening.outages.index(outage)] = moves

@@ -32,12 +32,13 @@ class Slave:
     """Built once, it serves any load, bids and commitment, and any lists of outages of the same `shape`."""
 
     def __init__(
-        self, plant: Plant, outages: Sequence[Sequence[Outage]], form: Formulation, relaxed: bool = False
+        self, plants: Sequence[Plant], outages: Sequence[Sequence[Outage]], form: Formulation, relaxed: bool = False
     ) -> None:
-        self.plant, self.form = plant, form
+        """There is one plant and one list of outages for each hour. The plants differ only in their branches."""
+        self.plants, self.plant, self.form = plants, plants[0], form
         joined = len(outages) > 1
         build = build_relaxed_slave if relaxed else build_slave
-        self.model = build_joined_slave(plant, outages, form) if joined else build(plant, outages[0], form)
+        self.model = build_joined_slave(plants, outages, form) if joined else build(plants[0], outages[0], form)
         self._hours = list(self.model.hour.values()) if joined else [self.model]
         self.nlp = Nlp(self.model)
         self.controls = [self._controls(m, relaxed) for m in self._hours]
@@ -66,7 +67,10 @@ class Slave:
         From a point `near`, it is first tried without fictitious sources, which takes a third less time.
         Each hour first holds only its `limits`, if those are given.
         """
-        values = [parameter_values(self.plant, o, self.form, s) for o, s in zip(outages, settings, strict=True)]
+        values = [
+            parameter_values(plant, of_hour, self.form, setting)
+            for plant, of_hour, setting in zip(self.plants, outages, settings, strict=True)
+        ]
         if settings[0].choice:
             values = [with_choice(values[0], self.plant, settings[0], settings[0].choice)]
         for block, of_hour in zip(self._hours, values, strict=True):
@@ -77,7 +81,7 @@ class Slave:
             self.nlp.set({"most_rise": rise, "most_fall": fall})
 
         def read(solution: Solution) -> Solved:
-            parts = zip(self._hours, outages, settings, values, strict=True)
+            parts = zip(self._hours, self.plants, outages, settings, values, strict=True)
             return [self._read(solution, *hour) for hour in parts], solution
 
         def attempt(start: Point | None, at_zero: Array = NONE, once: bool = False) -> Solved:
@@ -125,7 +129,7 @@ class Slave:
                 continue
             with_awards = self.nlp.completed(solution, awards) if len(awards) else solution
             hours, solution = read(with_awards or solution)
-            more = [own.widened(self.plant, self.form, hour) for own, hour in zip(held, hours, strict=True)]
+            more = [own.widened(at, self.form, hour) for own, at, hour in zip(held, self.plants, hours, strict=True)]
             lacks_reserve = with_awards is None or any(
                 not own.reserve and missing_mw(hour.setting.hour, hour.awards_mw).sum() > AWARD_ROUNDING_MW
                 for own, hour in zip(held, hours, strict=True)
@@ -165,7 +169,13 @@ class Slave:
         ]
 
     def _read(
-        self, solution: Solution, m: Any, outages: tuple[Outage, ...], setting: Setting, values: dict[str, Array]
+        self,
+        solution: Solution,
+        m: Any,
+        plant: Plant,
+        outages: tuple[Outage, ...],
+        setting: Setting,
+        values: dict[str, Array],
     ) -> HourResult:
         states = (NO_OUTAGE, *outages)
         if setting.choice:
@@ -174,20 +184,20 @@ class Slave:
         def by_state(variable: Any) -> Array:
             return solution.value(variable).reshape(len(states), -1)
 
-        roles, moves = roles_in(self.plant, self.form, states, setting.on), np.zeros((len(states), len(m.units)))
+        roles, moves = roles_in(plant, self.form, states, setting.on), np.zeros((len(states), len(m.units)))
         kappa, cutback = (dict(zip(var, solution.value(var), strict=True)) for var in (m.kappa, m.cutback))
         share, to_minimum = 0 * moves, moves != 0
         for s, state in enumerate(states):
-            for unit, island in responding_units(self.plant, state, self.form.governor).items():
+            for unit, island in responding_units(plant, state, self.form.governor).items():
                 to_minimum[s, unit] = cutback.get((s, island), -np.inf) > kappa[s, island]
                 share[s, unit] = (cutback if to_minimum[s, unit] else kappa)[s, island]
         if m.moves:
             moved = (solution.value(m.move_up) - solution.value(m.move_down)) * BASE_MVA
             moves[*np.transpose(list(m.moves))] = np.where(np.abs(moved) > LEAST_MOVE_MW, moved, 0)
-        tap, vm = self.plant.grid.branches.tap_min.astype(float), by_state(m.vm)
+        tap, vm = plant.grid.branches.tap_min.astype(float), by_state(m.vm)
         tap[list(m.taps)] = solution.value(m.tap)
         let_go = self.form.limited & (np.abs(vm - vm[0]) > MISSED)
-        p_mw, products = solution.value(m.p) * BASE_MVA, self.plant.products
+        p_mw, products = solution.value(m.p) * BASE_MVA, plant.products
         awards = np.zeros((len(products), len(p_mw)))
         awards[np.nonzero(products.offered_mw)] = solution.value(m.award) * BASE_MVA
         missing_price = self.form.prices.reserve if self.form.prices else 0.0
@@ -209,11 +219,11 @@ class Slave:
             va=by_state(m.va),
             live=values["is_live"] > 0,
             held=roles.held & ~let_go,
-            duals=self._duals(solution, m, setting, roles),
+            duals=self._duals(solution, m, plant, setting, roles),
             short_mw=(by_state(m.p_source) - by_state(m.p_sink)) * BASE_MVA,
             short_mvar=(by_state(m.q_source) - by_state(m.q_sink)) * BASE_MVA,
             awards_mw=awards,
-            forgone=forgone(self.plant, setting.hour, p_mw, awards, missing_price),
+            forgone=forgone(plant, setting.hour, p_mw, awards, missing_price),
             priced=self.form.prices is not None,
             shed_price=self.form.prices.load if self.form.prices else np.inf,
         )
@@ -231,8 +241,8 @@ class Slave:
         ]
         return float(sum((amount * price)[amount > MISSED].sum() for amount, price in parts))
 
-    def _duals(self, solution: Solution, m: Any, setting: Setting, roles: Roles) -> Duals:
-        branches, states = self.plant.grid.branches, len(m.states)
+    def _duals(self, solution: Solution, m: Any, plant: Plant, setting: Setting, roles: Roles) -> Duals:
+        branches, states = plant.grid.branches, len(m.states)
         rating, angle = np.zeros((states, len(branches.names), 2)), np.zeros(len(branches.names))
         for (state, b, end), dual in zip(m.flow_limit, solution.dual(m.flow_limit), strict=True):
             mva = (branches.emergency_mva if state else branches.normal_mva)[b]
@@ -243,7 +253,7 @@ class Slave:
         if self.form.corrective_minutes:
             signed += [(lowest, m.minimum_after_move, 1), (highest, m.maximum_after_move, -1)]
             for (state, reference), dual in zip(m.moves_cancel, solution.dual(m.moves_cancel), strict=True):
-                here = roles.island[state, self.plant.units.node] == roles.island[state, reference]
+                here = roles.island[state, plant.units.node] == roles.island[state, reference]
                 balance[state, here] = dual / BASE_MVA
         for by_unit, rows, sign in signed:
             for at, dual in zip(rows, solution.dual(rows), strict=True):
@@ -259,5 +269,5 @@ class Slave:
         if m is not self.model and m.index() > 0:
             ramp += solution.dual(self.model.ramp_limit).reshape(-1, len(on))[m.index() - 1]
         mw, mvar = mw * roles.served / BASE_MVA, mvar / BASE_MVA
-        ramp, product = ramp * self.plant.units.generators / BASE_MVA, solution.dual(m.product_bought) / BASE_MVA
+        ramp, product = ramp * plant.units.generators / BASE_MVA, solution.dual(m.product_bought) / BASE_MVA
         return Duals(mw, mvar, rating, vm, va, angle, lowest, highest, balance, tap, ramp, product)

@@ -40,9 +40,16 @@ class Task:
         return self.settings[0].choice is not None
 
     @property
+    def plants(self) -> list[Plant]:
+        """By hour, with that hour's maintenance and ratings."""
+        return [self.plant.at(setting.hour) for setting in self.settings]
+
+    @property
     def shape(self) -> tuple[object, ...]:
         """Tasks of one shape share a model."""
-        return self.relaxed, *(shape(self.plant, outages) for outages in self.modelled)
+        return self.relaxed, *(
+            (plant.key, shape(plant, of)) for plant, of in zip(self.plants, self.modelled, strict=True)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +68,7 @@ def run_task(task: Task) -> Answer | None:
 
 
 def slave_for(task: Task) -> Slave:
-    key = task.plant.key, task.form, task.shape
-    return kept_model(key, lambda: Slave(task.plant, task.modelled, task.form, task.relaxed))
+    return kept_model((task.form, task.shape), lambda: Slave(task.plants, task.modelled, task.form, task.relaxed))
 
 
 def kept_model(key: object, build: Callable[[], Built]) -> Built:

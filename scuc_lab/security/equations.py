@@ -50,14 +50,14 @@ class Power:
 
 class Equations:
     def __init__(self, plant: Plant, tap: Array, shunt_on: Array, in_service: Array) -> None:
-        """`in_service` is [state, branch]."""
+        """`shunt_on` is [state, shunt], and `in_service` is [state, branch]."""
         self.pattern, self.dc, b = pattern_of(plant), plant.grid.dc, plant.grid.branches
         self.connected, self.count = np.ascontiguousarray(np.tile(in_service, 2).T), len(tap)
-        switched = np.bincount(plant.shunts.node, shunt_on * plant.shunts.mvar, plant.grid.size)
-        shunt = np.conj(plant.grid.shunt + 1j * switched / BASE_MVA)[:, None]
+        shunt = np.repeat(np.conj(plant.grid.shunt)[:, None], len(in_service), axis=1)
+        np.add.at(shunt, plant.shunts.node, -1j * (shunt_on * plant.shunts.mvar).T / BASE_MVA)
         if self.dc:
             self.y_mutual, self.shift = -1j / np.tile(b.reactance * tap, 2)[:, None], np.r_[b.shift, -b.shift][:, None]
-            self.y_node = shunt * np.ones(len(in_service))
+            self.y_node = shunt
         else:
             self.y_own = np.conj(np.r_[b.y_ff / tap**2, b.y_tt])[:, None]
             self.y_mutual = np.conj(np.r_[b.y_ft / tap, b.y_tf / tap])[:, None]

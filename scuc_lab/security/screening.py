@@ -142,7 +142,7 @@ class Screening:
         solver: Callable[[States, Solved | None], Solved] = power_flows,
     ) -> None:
         self.plant, self.form, self.outages, self.roles = plant, form, outages, roles_in(plant, form, outages, on)
-        self.happens = np.array([outage.unit is None or on[outage.unit] > 0 for outage in outages], bool)
+        self.happens = np.array([outage.happens(on) for outage in outages], bool)
         self.moves_mw, self.anchors = np.zeros(self.roles.survives.shape), np.zeros(self.roles.held.shape, bool)
         self.anchoring, self.solver = anchoring and form.limited, solver
         self._last: tuple[Controls, Solved] | None = None

@@ -74,7 +74,9 @@ class States:
         return np.zeros(self.roles.held.shape, bool) if self.anchored is None else self.anchored
 
     def equations(self) -> Equations:
-        return Equations(self.plant, self.controls.tap, self.controls.shunt_on, self.roles.in_service)
+        return Equations(
+            self.plant, self.controls.tap, self.controls.shunt_on * self.roles.shunt_stays, self.roles.in_service
+        )
 
     def by_node(self, by_unit: Array) -> Array:
         return pattern_of(self.plant).by_unit_node(np.ascontiguousarray(by_unit.T, dtype=float)).T

@@ -27,6 +27,11 @@ HOUR_BY_HOUR = "Each hour was dispatched on its own, in real time. iterations.cs
 
 
 def refuse_what_has_no_real_time(case: Case) -> None:
+    if any(hour.forced_mw is not None for hour in case.system.hours):
+        raise InputError(
+            "forced.csv holds units to an output, so they cannot follow what really happens. "
+            "Take out its min_mw and max_mw, or simulate with --no-real-time."
+        )
     if (products := case.system.plant.products).shares_ramp.any():
         raise InputError(
             f"The product {products.names[products.shares_ramp.argmax()]} shares the hourly ramp, which real time "

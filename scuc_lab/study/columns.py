@@ -54,6 +54,7 @@ TABLES = {
     "extended_reserve_prices": ["hour", "product", "price"],
     "opportunity": ["rule", "unit", "best_profit", "lost_opportunity"],
     "look_ahead": ["hour", "unit", "on", "p_mw"],
+    "redispatch": ["hour", "unit", "change_mw", "cause"],
     "iterations": [
         *("iteration", "master_total_cost", "master_operating_cost", "slave_operating_cost", "cc"),
         *("fictitious_mw", "fictitious_mvar", "best_cost", "relaxed", "master_seconds", "slave_seconds", "seconds"),
@@ -61,7 +62,8 @@ TABLES = {
 }
 SINCE_FORMAT_2 = ("shortfalls", "actions")
 OF_RESOURCES = ("storage", "links", "demand", "awards", "reserve_prices")  # written only if the case has any
-OPTIONAL = ("extended_prices", "extended_reserve_prices", "opportunity", "look_ahead")  # written only if not empty
+# Written only if they are not empty.
+OPTIONAL = ("extended_prices", "extended_reserve_prices", "opportunity", "look_ahead", "redispatch")
 IF_ABSENT = {"for_reserve": "0", "audit_reason": ""}  # columns that the folders of older formats lack
 AUDIT_TABLES = {
     "violations": ["hour", "outage", "check", "element", "value", "limit", "excess", "measure"],
@@ -107,7 +109,7 @@ TEXT = {
     "element",
     "measure",
 }
-TEXT |= {"kind", "side", "reason", "detail", "obstacle", "rule", "link", "demand", "product"}
+TEXT |= {"kind", "side", "reason", "detail", "obstacle", "rule", "link", "demand", "product", "cause"}
 BUSES = {"bus", "from_bus", "to_bus"}
 WHOLE = {"hour", "on", "iteration", "relaxed", "lost_load", "proved", "day", "first_hour", "iterations"}
 

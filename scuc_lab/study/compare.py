@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from scuc_lab.errors import InputError
-from scuc_lab.study.study import Study
+from scuc_lab.study.study import Study, is_secure
 from scuc_lab.text import counted, dollars
 
 MODELS = {"ac": "on the AC network", "dc": "on a DC network", "none": "without a network"}
@@ -84,3 +86,30 @@ def _warnings(earlier: Study, later: Study) -> Iterator[str]:
     for which, study in (("first", earlier), ("second", later)):
         if not study.fictitious.empty:
             yield f"The {which} study has no secure schedule, so its cost is too low."
+
+
+def side_by_side(studies: Mapping[str, Study]) -> pd.DataFrame:
+    """A row for each study. The differences are against the first, and a cost's is good to `tolerance`."""
+    table = pd.DataFrame([{"case": name, **_figures(study)} for name, study in studies.items()])
+    tolerance, first = table.pop("tolerance"), table.iloc[0]
+    return table.assign(
+        cost_difference=table.total_cost - first.total_cost,
+        penalty_difference=table.shortfall_cost - first.shortfall_cost,
+        price_difference=table.mean_price - first.mean_price,
+        tolerance=tolerance.clip(lower=tolerance[0]),
+    )
+
+
+def _figures(study: Study) -> dict[str, Any]:
+    """The mean price is what the load pays. A schedule with fictitious power has no cost to compare."""
+    priced = study.buses.dropna(subset="lmp")
+    cost = study.total_cost if is_secure(study) and study.total_cost is not None else np.nan
+    return {
+        "status": study.status,
+        "secure": not study.verdict.security.is_alarm,
+        "total_cost": cost,
+        "shortfall_cost": study.shortfall_cost,
+        "mean_price": priced.lmp @ priced.load_mw / load if (load := priced.load_mw.sum()) else np.nan,
+        "highest_price": priced.lmp.max(),
+        "tolerance": study.tolerance * abs(cost),
+    }

@@ -15,7 +15,7 @@ from scuc_lab.study.study import Study
 def derived_tables(study: Study) -> dict[str, pd.DataFrame]:
     if study.schedule.empty:
         return {}
-    tables = {"prices": study.prices, "settlement": study.settlement}
+    tables = {"prices": study.prices, "settlement": study.settlement, "hourly_costs": study.hourly_costs}
     return tables | ({"curtailment": study.curtailment} if len(study.curtailment) else {})
 
 

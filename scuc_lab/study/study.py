@@ -18,6 +18,7 @@ from scuc_lab.case.system import Array
 from scuc_lab.errors import InputError
 from scuc_lab.options import Options
 from scuc_lab.study.columns import typed
+from scuc_lab.study.costs import bid_costs
 from scuc_lab.study.resources import as_units, awards_matrix, curtailment
 from scuc_lab.study.shortfalls import grouped, in_prices, sentences, shed_mva
 from scuc_lab.study.verdict import Verdict, has_ac_state, verdict_of
@@ -97,6 +98,7 @@ class Study:
     is_real_time: bool = False  # each hour was dispatched when its load and availability became known
     gap: float | None = None  # the share of the cost that the master has not ruled out; on AC it is an estimate
     approximate_hours: tuple[int, ...] = ()  # those whose solve did not converge
+    redispatch: pd.DataFrame = field(default_factory=lambda: typed("redispatch"))  # after `check` or `mend`
     misstated: tuple[tuple[str, str], ...] = ()  # each file of its folder that its tables contradict, and how
 
     def __post_init__(self) -> None:
@@ -158,6 +160,15 @@ class Study:
         return totals.assign(operator_surplus=paid - totals.revenue - totals.make_whole).reset_index()
 
     @cached_property
+    def hourly_costs(self) -> pd.DataFrame:
+        """Each hour's part of `total_cost` and of `shortfall_cost`. A start or a stop counts in its own hour."""
+        system, hours = self.case.system, self.case.hours
+        cost = bid_costs(system, self.by_unit("on"), self.by_unit("p_mw")).sum(axis=1)
+        cost += (self.awards_mw * system.plant.products.price).sum(axis=(1, 2))
+        penalty = self.shortfalls.groupby("hour").cost.sum().reindex(hours, fill_value=0.0).to_numpy()
+        return pd.DataFrame({"hour": hours, "total_cost": cost, "shortfall_cost": penalty})
+
+    @cached_property
     def shortfall_groups(self) -> pd.DataFrame:
         """The shortfalls in groups that one sentence can describe. The highest penalty comes first."""
         return grouped(self.shortfalls)
@@ -170,8 +181,9 @@ class Study:
     @cached_property
     def outage_coverage(self) -> str:
         """How many of the network's outages the audit checked, and how many not. Empty without a network."""
-        if not (every := len(self.case.outages)) or self.schedule.empty:
+        if not self.case.outages or self.schedule.empty:
             return ""
+        every = len(self.case.all_outages)
         hours = Counter(outage.name for listed in self.case.system.outages for outage in listed)
         if not (hours and self.audit and len(self.audit.security)):
             return f"None of the network's {counted(every, 'outage')} was checked."

@@ -32,11 +32,10 @@ AC_ONLY = {
 def study_tables(system: System, run: Run, price_parts: Mapping[int, dict[str, Array]]) -> dict[str, pd.DataFrame]:
     """`price_parts` holds the hours whose prices were taken apart. The tables that explain are left empty."""
     parts: dict[str, list[Columns]] = {name: [] for name in TABLES}
-    plant = system.plant
     hours = run.schedule.hours if run.schedule else []
     for t, result in enumerate(hours):
         assert run.schedule is not None
-        commitment = run.schedule.commitment
+        commitment, plant = run.schedule.commitment, system.plant_in(t)
         of_hour = {
             "schedule": [_units(plant, commitment.on[t], result)],
             "buses": [_buses(plant, system.hours[t], result, price_parts.get(t, {"energy": result.pricing.lmp}))],
@@ -54,7 +53,7 @@ def study_tables(system: System, run: Run, price_parts: Mapping[int, dict[str, A
             parts[name] += [{"hour": [t + 1] * len(next(iter(piece.values()))), **piece} for piece in pieces]
     tables = {name: typed(name, _stacked(pieces)) for name, pieces in parts.items()}
     tables["shortfalls"] = shortfall_table(system, run.schedule)
-    if plant.grid.dc:  # it says nothing of voltages and reactive power
+    if system.plant.grid.dc:  # it says nothing of voltages and reactive power
         for name, columns in AC_ONLY.items():
             tables[name][columns] = np.nan
     rows: dict[str, list[Any]] = {"iterations": run.iterations, "causes": run.causes}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import ipywidgets as w
@@ -36,8 +37,9 @@ class ContingencyPanel(Panel):
 
     def draw(self) -> None:
         case, outages, day = self.session.case, self.session.outages, self.session.day
-        if self._offered is not case:
-            self._offered, self.grid.catalogue, self.map.network = case, described(case), network_to_choose_from(case)
+        if self._offered is not case or outages.keys() - {row["name"] for row in self.grid.catalogue}:
+            self._offered, self.map.network = case, network_to_choose_from(case)
+            self.grid.catalogue = described(case, list(filter(case.has_outage, outages)))
         self.grid.hours, self.grid.value = list(case.days[day - 1] if day else case.hours), outages
         self.map.state = state_of_choice(case, {name for name, hours in outages.items() if hours})
 
@@ -53,28 +55,27 @@ class ContingencyPanel(Panel):
             self.session.outages = {name: hours for name, hours in outages.items() if name not in names}
 
 
-def described(case: Case) -> list[dict[str, Any]]:
-    """Every outage with its kind, areas, voltages and fuel. Areas are the case's zones, or else the network's."""
+def described(case: Case, listed: Sequence[str] = ()) -> list[dict[str, Any]]:
+    """Every single outage, and the others that are `listed`, with its kind, areas, voltages and fuel.
+
+    Areas are the case's zones, or else the network's.
+    """
     if case.network is None:
         return []
     plant, buses = case.system.plant, case.network.net.bus.rename(index=case.network.names)
     zones = case.zones.set_index("bus").zone if len(case.zones) else buses.zone.dropna().astype(str)
     areas, kv, rows = zones.groupby(level=0).agg(list).to_dict(), buses.vn_kv.to_dict(), []
-    for outage in case.catalogue.outages:
+    for position, outage in enumerate(case.catalogue.with_those_in(listed)):
         branches, k = plant.grid.branches, outage.unit
         ends = [bus for b in outage.branches for bus in (branches.from_bus[b], branches.to_bus[b]) if bus in kv]
         ends += [plant.units.buses[end] for end in outage.units]
         levels = sorted({f"{kv[bus]:g} kV" for bus in ends})
         is_transformer = len(levels) > 1 or any("trafo" in branches.elements[b][0] for b in outage.branches)
-        kind = (
-            "DC lines"
-            if outage.other_end
-            else "Units"
-            if k is not None
-            else "Transformers"
-            if is_transformer
-            else "Lines"
-        )
+        kind = "Transformers" if is_transformer else "Lines"
+        if position >= len(case.catalogue.outages):
+            kind = "Several elements"
+        elif k is not None:
+            kind = "DC lines" if outage.other_end else "Units"
         rows.append(
             {"name": outage.name, "kind": [kind], "kv": levels, "fuel": "" if k is None else case.fuels[k]}
             | {"areas": sorted({area for bus in ends for area in areas.get(bus, ())})}

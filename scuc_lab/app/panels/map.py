@@ -11,6 +11,7 @@ from scuc_lab.app.map_data import network_in_operation, state_in_operation
 from scuc_lab.app.panels.base import Panel, row
 from scuc_lab.app.panels.explain import WhyPricePanel
 from scuc_lab.app.widgets import NetworkMap
+from scuc_lab.case.outages import JOINED
 from scuc_lab.case.system import BASE
 from scuc_lab.errors import InputError, suggestion
 from scuc_lab.plots import markup
@@ -33,12 +34,14 @@ class MapPanel(Panel):
 
     def build(self) -> list[w.Widget]:
         self.states: MapStates | None = None
-        self.map = NetworkMap(self._clicked)
+        self.map = NetworkMap(self._clicked, self._tripped_too)
         self.slider = w.IntSlider(1, min=1, max=24, description="Hour", layout={"flex": "1 1 160px"})
         self.play = w.Play(1, min=1, max=24, interval=PLAY_MS, show_repeat=False, tooltip="Play through the hours.")
         self.slider.tooltip = "The hour that is shown. The arrow keys move it."
         self.find = w.Combobox(placeholder="Find a bus, line or unit", continuous_update=False)
-        self.find.tooltip = "Type a name, as in line 7-8, and press Enter. That is the same as a click on it."
+        self.find.tooltip = (
+            "Type a name, as in line 7-8, or several joined by +, and press Enter. That counts as a click."
+        )
         self.list = self.button(
             "List it and solve",
             lambda: self.session.list_and_solve(self.session.outage),
@@ -85,10 +88,16 @@ class MapPanel(Panel):
             self.session.error = ""
             self._clicked(found[0])
 
+    def _tripped_too(self, element: str) -> None:
+        """Together with what is out already. A bus then stands for the loss of its bus-bar."""
+        with self.session.reporting():
+            before = "" if self.session.outage == BASE else self.session.outage + JOINED
+            self.session.outage = self.session.study.case.outage(before + element).name
+
     def _clicked(self, element: str) -> None:
         session = self.session
         with session.reporting():
-            if element.startswith("bus "):
+            if element.startswith("bus ") and JOINED not in element:
                 case = session.study.case
                 session.choose_bus(list(case.system.plant.grid.node_of)[case.bus_position(element[4:])])
             elif session.study.case.network:
@@ -102,7 +111,19 @@ class BesideMapPanel(Panel):
 
     def build(self) -> list[w.Widget]:
         self.why, self.text = WhyPricePanel(self.session, shown=False), w.HTML().add_class("scuc-trip")
-        return [self.why, self.text]
+        self.first, self.last = (
+            w.BoundedIntText(1, min=1, description=label, tooltip=f"The {which} hour of the maintenance.").add_class(
+                "scuc-span"
+            )
+            for label, which in (("From hour", "first"), ("to", "last"))
+        )
+        take_out = self.button(
+            "Take it out for maintenance",
+            lambda: self.session.take_out_and_solve(self.session.outage, self.first.value, self.last.value),
+            "Solve again with this branch out of service in these hours. Undo, under What if?, Case, puts it back.",
+        )
+        self.maintenance = row(self.first, self.last, take_out)
+        return [self.why, self.text, self.maintenance]
 
     def set_shown(self, shown: bool) -> None:
         super().set_shown(shown)
@@ -113,6 +134,11 @@ class BesideMapPanel(Panel):
         explains = study is not None and session.outage == BASE
         self.why.layout.display, self.text.layout.display = (None, "none") if explains else ("none", None)
         self.why.set_shown(explains)
+        is_branch = study is not None and session.outage in study.case.system.plant.grid.branches.names
+        self.maintenance.layout.display = None if is_branch else "none"
+        if is_branch:
+            self.first.max = self.last.max = len(study.case.hours)
+            self.first.value = self.last.value = session.hour
         if study is None:
             self.text.value = markup.sentences(
                 (

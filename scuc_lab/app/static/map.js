@@ -166,7 +166,8 @@ function render({ model, el }) {
       });
       const [name, price, vm, chosen] = [`bus ${bus}`, state.price?.[i], state.vm?.[i], state.chosen === i];
       const dead = vm === null && state.has_voltages;
-      const lost = net.units_at[i].includes(state.lost_unit);
+      const lostUnits = net.units_at[i].filter((k) => state.lost_units?.includes(k)).map((k) => net.units[k]);
+      const lost = lostUnits.length > 0;
       if (chosen || lost) dots += `<circle cx="${x}" cy="${y}" r="${outer + 4}" fill="none" stroke="${INK}" stroke-width="2" stroke-dasharray="${lost ? "3 3" : ""}"/>`;
       const reach = dot + 4;
       dots += name in state.broken
@@ -174,7 +175,7 @@ function render({ model, el }) {
         : `<circle data-element="${escaped(name)}" cx="${x}" cy="${y}" r="${dot}" fill="${dead ? INK : "white"}" stroke="${INK}"/>`;
       const label = { x, y, clear: outer + 4 * (chosen || lost), size: letter, colour: INK };
       glyphs.take([x - 0.8 * outer, y - 0.8 * outer, x + 0.8 * outer, y + 0.8 * outer]);
-      if (lost) labels.push({ ...label, rank: 0, bold: `unit ${net.units[state.lost_unit]}`, text: "is out" });
+      if (lost) labels.push({ ...label, rank: 0, bold: `unit ${lostUnits.join(", ")}`, text: "is out" });
       if (isLabelled(name)) labels.push({ ...label, rank: 0.5, alarm: true, bold: name, text: state.broken[name] });
       else if (chosen || extremes.includes(i) || shows("names")) {
         const telling = chosen || extremes.includes(i) || Math.abs(price - middle) > 0.15 * Math.abs(middle);
@@ -394,8 +395,8 @@ function render({ model, el }) {
     move(x - drag.at[0], y - drag.at[1]);
     drag.at = [x, y];
   });
-  stage.addEventListener("pointerup", () => {
-    if (drag?.name && !drag.moved) model.send({ element: drag.name });
+  stage.addEventListener("pointerup", ({ shiftKey }) => {
+    if (drag?.name && !drag.moved) model.send({ element: drag.name, together: shiftKey });
     drag = undefined;
   });
   stage.addEventListener("pointerleave", () => {

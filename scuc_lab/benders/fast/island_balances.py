@@ -23,20 +23,20 @@ def balance_cuts(
 
 
 def _cuts(system: System, t: int, outage: Outage, form: Formulation, price: float) -> Iterator[Cut]:
-    plant, hour = system.plant, system.hours[t]
+    plant, hour = system.plant_in(t), system.hours[t]
     grid, units, no_shunts = plant.grid, plant.units, np.zeros(len(plant.shunts.names))
     if not grid.is_passive:
         return
     checkpoint()
     for island in plant.islands(outage):
-        if not (outage == NO_OUTAGE or (island.cut_off and not form.drop) or outage.unit is not None):
+        if not (outage == NO_OUTAGE or (island.cut_off and not form.drop) or outage.units):
             continue
         here = np.isin(units.node, island.nodes) & outage.spares(len(units.names))
         moves = form.governor or form.corrective_minutes > 0 or not island.cut_off
         responds = here & units.responds & (outage != NO_OUTAGE and moves)
         load = float(system.net_load_mw[t, island.nodes].sum())
         if outage.unit is None or hour.p_max[outage.units].max() > system.reserve_mw[t]:  # else the reserve covers it
-            within = None if outage.unit is None else price * NEAR * abs(load)
+            within = price * NEAR * abs(load) if outage.units else None
             yield Cut(price * load, -price * responds * hour.p_max, no_shunts, -price * (here & ~responds), within)
         lossless = len(island.nodes) == 1 and not (
             grid.shunt[island.nodes].real.any() or grid.fixed_mva[island.nodes].any()

@@ -136,5 +136,7 @@ def is_near(task: Task, last: ScopfResult) -> bool:
     before = [hour.setting for hour in last.hours]
     if last.copies or len(before) != len(task.settings) or (before[0].choice is not None) != task.relaxed:
         return False
+    if [old.hour.changes for old in before] != [new.hour.changes for new in task.settings]:
+        return False
     units = sum(np.abs(old.on - new.on).sum() for old, new in zip(before, task.settings, strict=True))
     return (task.relaxed or units <= NEAR) and not any(hour.short_nodes.any() for hour in last.hours)

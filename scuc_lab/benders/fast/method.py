@@ -16,7 +16,7 @@ from scuc_lab.benders.fast.search import Search
 from scuc_lab.benders.fast.store_values import Ties, with_best_plan
 from scuc_lab.benders.master import Master
 from scuc_lab.benders.results import Commitment, Proposal, Schedule
-from scuc_lab.case.system import System
+from scuc_lab.case.system import NO_CHANGES, System
 from scuc_lab.digest import digest
 from scuc_lab.model.master import build_dispatch_master, singles
 from scuc_lab.model.roles import Formulation
@@ -38,7 +38,7 @@ class FastMethod:
         self.system, self.form = system, form
         self.fineness, self.lowers_cuts = min(options.epsilon, COARSEST), devices.lowered_cuts
         self.groups = identical_groups(system) if devices.counting_identical_units else singles(system)
-        built_from = digest(replace(system, outages=()), self.groups)
+        built_from = digest(_as_the_master_sees(system), self.groups)
         if memory.master is None or memory.master[0] != built_from:
             build = partial(build_dispatch_master, groups=self.groups, priced=form.prices is not None)
             memory.master = built_from, Master(over_scenarios(system, build))
@@ -100,3 +100,8 @@ class FastMethod:
 
     def with_real_units(self, schedule: Schedule) -> Schedule:
         return with_real_units(self.system, schedule, self.groups)
+
+
+def _as_the_master_sees(system: System) -> System:
+    """Outages and branches reach it only through cuts, so it need not be built again when they change."""
+    return replace(system, outages=(), hours=tuple(replace(hour, changes=NO_CHANGES) for hour in system.hours))

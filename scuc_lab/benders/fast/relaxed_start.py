@@ -38,8 +38,9 @@ def relaxed_settings(system: System, penalty: float, form: Formulation, plan: Pl
             running_cost=hour.block_price[:, 0] * hour.p_min + rules.no_load_cost,
             capacity_mw=min(capacity, most),
         )
-        anything, shunts = np.full(len(state), np.inf), np.ones(len(system.plant.shunts.names))
-        setting = Setting(hour, np.nan_to_num(state, nan=1), shunts, -anything, anything, penalty, choice=choice)
+        low, high = np.where(state == 1, hour.window_mw, [[-np.inf], [np.inf]])
+        shunts = np.ones(len(system.plant.shunts.names))
+        setting = Setting(hour, np.nan_to_num(state, nan=1), shunts, low, high, penalty, choice=choice)
         settings.append(under_plan(system, t, setting, plan, directions=False))
     return settings
 

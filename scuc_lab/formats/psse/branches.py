@@ -36,9 +36,12 @@ def give_jumpers_a_reactance(elements: Elements) -> list[str]:
 
 
 def circuit_order(element: Element) -> float:
-    """Parallel circuits are numbered by their IDs: first the numbers, and then the others by the alphabet."""
     line = element["record"][0]
-    circuit = line.text(3 if line.section == "transformer" else 2, "1").upper()
+    return order_of_circuit(line.text(3 if line.section == "transformer" else 2, "1").upper())
+
+
+def order_of_circuit(circuit: str) -> float:
+    """Parallel circuits are numbered by their IDs: first the numbers, and then the others by the alphabet."""
     return float(int(circuit[:3]) if circuit.isdecimal() else int.from_bytes(circuit.encode()[:2].ljust(2)))
 
 

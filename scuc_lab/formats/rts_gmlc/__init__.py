@@ -20,6 +20,7 @@ from scuc_lab.formats import matpower
 from scuc_lab.formats.contents import Rows
 from scuc_lab.formats.rts_gmlc.resources import STORED, read_resources
 from scuc_lab.formats.rts_gmlc.tables import POINTERS, SourceTable, TimeSeries, source_folder
+from scuc_lab.formats.voltage_devices import FIXED_TAPS
 from scuc_lab.text import counted, listed
 
 BASE_MVA, VOLTAGE = 100.0, (0.95, 1.05)  # the source tables state neither; its MATPOWER file does
@@ -36,8 +37,8 @@ ASSUMED = (
     "series. They do not respond to outages.",
     "These columns of gen.csv are left out: emission rates, inertia, damping, machine reactances and outage rates.",
     "A branch may carry its continuous rating with nothing out, and its long-term emergency rating after an outage.",
-    f"With nothing out, voltages must stay between {VOLTAGE[0]} and {VOLTAGE[1]} pu. Taps and shunts are fixed at the "
-    "data's settings.",
+    f"With nothing out, voltages must stay between {VOLTAGE[0]} and {VOLTAGE[1]} pu.",
+    FIXED_TAPS,
 )
 
 

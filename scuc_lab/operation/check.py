@@ -1,0 +1,149 @@
+"""`check` and `mend`: another tool's schedule on our network, as it is or redispatched."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scuc_lab.api import solve_with
+from scuc_lab.case.case import Case
+from scuc_lab.case.system import Array, System
+from scuc_lab.errors import InputError
+from scuc_lab.explain.redispatch import redispatch
+from scuc_lab.formats.case_folder import load_case
+from scuc_lab.formats.schedule_file import GivenSchedule, read_schedule
+from scuc_lab.study.costs import bid_costs, changes
+from scuc_lab.study.study import Study
+from scuc_lab.text import dollars
+
+ROUNDING_MW = 0.06  # a file with one decimal may miss a unit's limit by so much
+TIE_BREAK = 1e-3  # $ for each MW that is moved. It decides between equal costs, and is no part of any cost
+CHECKED = (
+    "The units run as {source} says, and none gives less. Those that respond to outages may give more, which covers "
+    "the losses at least cost. Voltages, taps, shunts, stores, DC lines and reserve are chosen to suit."
+)
+MENDED = "Every unit that runs in {source} is kept on. Others may start, and any output may change."
+
+
+def check(case: Case | str | Path, schedule: Any, **options: Any) -> Study:
+    """Find which limits a schedule violates on the case's network, before and after each listed outage.
+
+    `schedule` is a CSV file, a workbook, a result folder, a study or a table. `options` are those of `solve`, except
+    that shortfalls are always priced. The study's `redispatch` says which units cover the losses.
+    """
+    case, given, on = _read(case, schedule, options.pop("day", None))
+    p_mw, responds = given.p_mw, case.system.plant.units.responds[: on.shape[1]]
+    forced = _table(
+        case, on=on, min_mw=np.where(on == 1, p_mw, np.nan), max_mw=np.where((on == 1) & ~responds, p_mw, np.nan)
+    )
+    held = _noting(case.replace(forced=forced), given, CHECKED)
+    options["shortfalls"] = "price"
+    return _with_moves(solve_with(held, None, **options), given, on, is_mended=False)
+
+
+def mend(case: Case | str | Path, schedule: Any, **options: Any) -> Study:
+    """Find the cheapest redispatch that secures a schedule. What runs stays on, and more units may start.
+
+    The arguments are those of `check`. Of equally cheap answers, it takes the one that moves the fewest MW. The
+    study's `redispatch` lists each move, with the limit that it is for.
+    """
+    case, given, on = _read(case, schedule, options.pop("day", None))
+    stays = np.where(on == 1, 1, case.system.forced[:, : on.shape[1]])
+    kept_on = _noting(case.replace(forced=_table(case, on=stays)), given, MENDED)
+    study = solve_with(kept_on, lambda system: _drawn_toward(system, given.p_mw), **options)
+    return _with_moves(study, given, on, is_mended=True)
+
+
+def _read(case: Case | str | Path, schedule: Any, day: int | None) -> tuple[Case, GivenSchedule, Array]:
+    """With who is on. That is NaN for a condenser that the schedule is silent about."""
+    case = load_case(case) if day is None else load_case(case).with_day(day)
+    given, system = read_schedule(schedule, case), case.system
+    own = slice(given.p_mw.shape[1])
+    least, most, forced = system.p_min[:, own], system.p_max[:, own], system.forced[:, own]
+    on = np.where(np.isnan(given.on), (np.abs(given.p_mw) > ROUNDING_MW) | (forced == 1), given.on)
+    on = np.where((most == 0) & (least == 0) & (np.isnan(given.on) | ~np.isnan(forced)), forced, on)
+    faults = sorted(_broken_rules(system, given.p_mw, np.nan_to_num(on) == 1))
+    if faults:
+        raise InputError(
+            *(
+                f"{given.source}{f', row {given.row[t, k]}' if given.row[t, k] else ''}: in hour {t + 1}, unit "
+                f"{system.plant.units.names[k]} {cause}. Mend the schedule, or the unit's limits in the case."
+                for t, k, cause in faults
+            )
+        )
+    return case, replace(given, p_mw=given.p_mw.clip(least, most) * (on == 1)), on
+
+
+def _broken_rules(system: System, p_mw: Array, on: Array) -> Iterator[tuple[int, int, str]]:
+    """Each hour and unit at which the schedule breaks the unit's own limits, and how."""
+    rules, own = system.rules, slice(on.shape[1])
+    was_on = np.vstack([np.where(rules.initial_h[own] == 0, on[0], rules.initial_h[own] > 0), on[:-1]])
+    before = np.vstack([rules.initial_mw[own], p_mw[:-1]])
+    limits = (
+        (np.abs(p_mw) * ~on, 0, "gives {:g} MW, although it is off"),
+        (p_mw * on, system.p_max[:, own].clip(min=0), "gives {:g} MW, above its maximum of {:g}"),
+        (np.where(on, system.p_min[:, own], np.nan), p_mw, "gives {1:g} MW, below its minimum of {0:g}"),
+        ((p_mw - before) * (on & was_on), rules.ramp_up[own], "rises by {:g} MW, above its ramp limit of {:g}"),
+        ((before - p_mw) * (on & was_on), rules.ramp_down[own], "falls by {:g} MW, above its ramp limit of {:g}"),
+        (p_mw * (on & ~was_on), rules.startup_mw[own], "starts at {:g} MW, above its start-up limit of {:g}"),
+        (before * (was_on & ~on), rules.shutdown_mw[own], "stops from {:g} MW, above its shut-down limit of {:g}"),
+        (1.0 * (system.forced[:, own] == ~on), 0, "is not in the state that the case forces it to have"),
+    )
+    for value, limit, cause in limits:
+        for t, k in np.argwhere(value > limit + ROUNDING_MW).tolist():
+            yield t, k, cause.format(value[t, k], np.broadcast_to(limit, on.shape)[t, k])
+    for k in range(on.shape[1]):
+        for t, ran, hours, is_known in changes(on[:, k], rules.initial_h[k]):
+            verb, kind, least = ("stops", "up", rules.min_up[k]) if ran else ("starts", "down", rules.min_down[k])
+            if is_known and hours < least:
+                yield t, k, f"{verb} after {hours} h, before its minimum {kind} time of {least} h is over"
+
+
+def _table(case: Case, **columns: Array) -> pd.DataFrame:
+    """forced.csv, from arrays of [hour, unit]."""
+    t, k = np.nonzero(~np.isnan(columns["on"]))
+    names = case.tables["units"].unit.to_numpy()[k]
+    return pd.DataFrame({"unit": names, "hour": t + 1, **{name: values[t, k] for name, values in columns.items()}})
+
+
+def _noting(case: Case, given: GivenSchedule, note: str) -> Case:
+    return replace(case, notes=(note.format(source=given.source), *given.notes, *case.notes))
+
+
+def _drawn_toward(system: System, p_mw: Array) -> System:
+    """Each unit's bid is split at its given output. What lies below is a trace cheaper, and what lies above dearer."""
+    hours, generators = [], system.plant.units.generators[:, None]
+    for hour, given in zip(system.hours, p_mw, strict=True):
+        blocks, price = hour.block_mw[:, 1:], hour.block_price[:, 1:]
+        below = np.pad(
+            hour.accepted(np.pad(given, (0, len(blocks) - len(given))))[:, 1:] * generators, ((0, 0), (0, 1))
+        )
+        above = np.pad(blocks - below[:, :-1], ((0, 0), (1, 0)))
+        is_below = np.cumsum(below[:, ::-1], axis=1)[:, ::-1] > 0  # the block with the output in it becomes two
+        mw = np.where(generators, below + above * ~is_below, np.pad(blocks, ((0, 0), (0, 1))))
+        cheaper, dearer = np.pad(price, ((0, 0), (0, 1)), "edge"), np.pad(price, ((0, 0), (1, 0)), "edge")
+        price = np.where(generators, np.where(is_below, cheaper - TIE_BREAK, dearer + TIE_BREAK), cheaper)
+        hours.append(
+            replace(hour, block_mw=np.c_[hour.block_mw[:, 0], mw], block_price=np.c_[hour.block_price[:, 0], price])
+        )
+    return replace(system, hours=tuple(hours))
+
+
+def _with_moves(study: Study, given: GivenSchedule, on: Array, is_mended: bool) -> Study:
+    if study.total_cost is None or not study.fictitious.empty:
+        return study
+    system, others = study.case.system, ((0, 0), (0, len(study.case.system.plant.units.names) - on.shape[1]))
+    as_given = bid_costs(system, np.pad(np.nan_to_num(on), others), np.pad(given.p_mw, others))[:, : on.shape[1]].sum()
+    moves, more = redispatch(study, given.p_mw, is_mended), study.total_cost - as_given
+    up, down = moves.change_mw.clip(lower=0).sum(), -moves.change_mw.clip(upper=0).sum()
+    message = (
+        f"As given, the units' outputs cost {dollars(as_given)}. {'Mended' if is_mended else 'With its losses'}, the "
+        f"schedule costs {dollars(abs(more))} {'less' if round(more) < 0 else 'more'}. Units go up by {up:,.1f} MWh "
+        f"and down by {down:z,.1f} MWh, as redispatch.csv lists."
+    )
+    return replace(study, redispatch=moves, messages=(message, *study.messages))

@@ -1,0 +1,95 @@
+"""`maintenance_windows`: what it costs to take a branch out, for each hour at which the work could begin."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from scuc_lab.api import solve
+from scuc_lab.case.case import Case
+from scuc_lab.case.variants import branch_position
+from scuc_lab.errors import InputError
+from scuc_lab.formats.case_folder import load_case
+from scuc_lab.plots.variants import window_costs
+from scuc_lab.study.study import Study, is_secure
+from scuc_lab.text import counted, dollars, hours_phrase
+
+COLUMNS = ["first_hour", "last_hour", "status", "secure", "added_cost", "added_penalty", "tolerance"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MaintenanceWindows:
+    branch: str
+    plain: Study  # the day without the maintenance
+    studies: dict[int, Study]  # by the first hour of the window
+    table: pd.DataFrame  # a row for each window. Its costs are those beyond the plain day's
+
+    @property
+    def best(self) -> Study | None:
+        """The cheapest secure window or, if none is secure, the one with the least cost and penalty together."""
+        first = self._best_row
+        return None if first is None else self.studies[first.first_hour]
+
+    @property
+    def _best_row(self) -> Any:
+        found = self.table.assign(total=self.table.added_cost + self.table.added_penalty).dropna(subset="total")
+        return next(found.sort_values(["secure", "total"], ascending=[False, True], kind="stable").itertuples(), None)
+
+    def plot(self) -> go.Figure:
+        return window_costs(self.branch, self.table)
+
+    def __repr__(self) -> str:
+        windows = counted(len(self.table), "window")
+        text = f"Maintenance of {self.branch}: {self.table.secure.sum()} of {windows} can be secured."
+        if (best := self._best_row) is None:
+            return f"{text} None has a schedule."
+        text += f" The best is {hours_phrase(range(best.first_hour, best.last_hour + 1))}"
+        text += f", which adds {dollars(best.added_cost)} to the cost"
+        text += f" and {dollars(best.added_penalty)} to the penalty." if round(best.added_penalty) else "."
+        return f"{text} Costs that differ by less than {dollars(best.tolerance)} are within the solves' tolerance."
+
+
+def maintenance_windows(case: Case | str | Path, branch: str, hours: int, **options: Any) -> MaintenanceWindows:
+    """Solve the case once for each window of so many `hours` in which the `branch` could be out.
+
+    `options` are those of `solve`. Each solve builds on the ones before it, so all together take far less time than
+    so many separate ones. Returns a table of the windows, with their studies and a chart.
+    """
+    case = load_case(case)
+    case = case if (day := options.pop("day", None)) is None else case.with_day(day)
+    branch = case.system.plant.grid.branches.names[branch_position(case, branch)]
+    if not (isinstance(hours, Integral) and 1 <= hours <= len(case.hours)):
+        raise InputError(f"The maintenance lasts {hours} hours. Give a whole number from 1 to {len(case.hours)}.")
+    windows = [case.hours[start : start + hours] for start in range(len(case.hours) - hours + 1)]
+    variants, refusals = {}, []
+    for window in windows:
+        try:
+            variants[window[0]] = case.with_maintenance(branch, window)
+        except InputError as error:
+            refusals.append(error)
+    if not variants:
+        raise refusals[0]
+    plain = solve(case, **{"progress": False} | options)
+    if not is_secure(plain):
+        raise InputError(f"{case.name} has no secure schedule even without the maintenance.", *plain.remarks)
+    studies = {}
+    for first, variant in variants.items():
+        studies[first] = solve(variant, **{"progress": False} | options | {"reuse": True})
+        if any("was interrupted" in remark for remark in studies[first].remarks):
+            break
+    rows = [(w[0], w[-1], *_outcome(plain, studies.get(w[0]), w[0] in variants)) for w in windows]
+    return MaintenanceWindows(branch, plain, studies, pd.DataFrame(rows, columns=COLUMNS).astype({"added_cost": float}))
+
+
+def _outcome(plain: Study, study: Study | None, is_possible: bool) -> tuple[Any, ...]:
+    if study is None or study.total_cost is None or plain.total_cost is None or not is_secure(study):
+        status = study.status if study else "stopped" if is_possible else "cuts off load"
+        return status, False, None, float("nan"), float("nan")
+    added = study.total_cost - plain.total_cost, study.shortfall_cost - plain.shortfall_cost
+    tolerance = max(each.tolerance * abs(each.total_cost or 0) for each in (plain, study))
+    return study.status, not study.verdict.security.is_alarm, *added, tolerance
