@@ -19,6 +19,7 @@ part() { # its name, and the arguments of `uv run`
 part simulation python benchmarks/simulation.py "$gmlc" --only month --keep "$logs"
 part targets python benchmarks/targets.py "$gmlc" --keep "$logs"
 part quick_search python benchmarks/quick_search.py "$gmlc" "$activsg" ${checkout:+--against "$checkout"}
+part planning python benchmarks/planning.py "$gmlc" "$(dirname "$activsg")"
 part dashboard python benchmarks/dashboard.py ${checkout:+--against "$checkout"} \
     --results "$logs/2020-07-06-dc" "$logs/case500_goc-none"
 part import scuc-lab import "$gmlc" --start 2020-08-10 --out "$logs/day"

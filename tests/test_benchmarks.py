@@ -20,6 +20,7 @@ TINY = {
     "outage_flows.py": ("case30_ieee", "ms for each"),
     "pglib.py": ("case5_pjm__api", "1 of 1 are solved"),
     "pglib_uc.py": ("{uc} 0.01", "proved"),
+    "planning.py": ("none none --only maintenance --tiny", "solved from nothing"),
     "pypsa_dc.py": ("2", "to build and solve"),
     "quick_search.py": ("{data}/rts-gmlc none --only days --months 3 --hours 1", "median"),
     "resources.py": ("none {data}/faults/pypsa-first-hour-loss/network --skip pglib_uc egret", "AC:"),

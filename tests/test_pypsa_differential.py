@@ -135,8 +135,9 @@ def drawn(seed):
 def optimum(n):
     """None if PyPSA finds no solution, or cannot state the problem."""
     n = n.copy()
+    options = {"mip_rel_gap": 0, "threads": 1, "qp_iteration_limit": 10_000}  # HiGHS can cycle on a quadratic cost
     try:
-        _, condition = n.optimize(log_to_console=False, solver_options={"mip_rel_gap": 0, "threads": 1})
+        _, condition = n.optimize(log_to_console=False, solver_options=options)
     except (ValueError, KeyError):
         return None
     return n.objective if condition == "optimal" else None

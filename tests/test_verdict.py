@@ -90,7 +90,7 @@ def test_each_outage_is_counted_once_by_its_gravest_violation():
         (1, "line A", "voltage", "bus 1"), (2, "line A", "collapse", "the network"), (1, "line B", "voltage", "bus 1")
     )
     assert violation_sentences(table)[1] == (
-        "Limits are violated after 2 outages: 1 causes a voltage collapse and 1 causes a voltage violation."
+        "Each of 2 outages violates a limit. At worst, 1 causes a voltage collapse and 1 causes a voltage violation."
     )
 
 

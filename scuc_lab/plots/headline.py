@@ -24,7 +24,7 @@ BLANK = (
     Figure("Total cost", "The accepted bids, starts and stops. A penalty for violations is no part of it."),
     Figure("Gap to optimum", "The share by which the best schedule may be cheaper. On AC, it is an estimate."),
     Figure("Independent audit", "Whether power flows that share no equation with the solver confirm the result."),
-    Figure("Cost of the network", "What the network and its outages add to the cost of the same market without them."),
+    Figure("Added by the network", "What the network and its outages add to the cost of the same market without them."),
 )
 
 
@@ -65,12 +65,12 @@ def _audited(study: Study) -> str:
     if not study.audit.passed:
         return counted(len(study.audit.violations), "finding")
     return (
-        "on the violations too" if study.verdict.security.is_alarm else counted(len(study.audit.security), "power flow")
+        "violations confirmed" if study.verdict.security.is_alarm else counted(len(study.audit.security), "power flow")
     )
 
 
 def _network_cost(figure: Figure, study: Study, unconstrained: Study | None) -> Figure:
     if study.total_cost is None or len(study.fictitious) or not (unconstrained and unconstrained.total_cost):
-        return replace(figure, note="not compared")
+        return replace(figure, note="not worked out")
     more = study.total_cost - unconstrained.total_cost
-    return replace(figure, value=dollars(more), note=f"adds {100 * more / abs(unconstrained.total_cost):z.1f} %")
+    return replace(figure, value=dollars(more), note=f"{100 * more / abs(unconstrained.total_cost):z.1f} % more cost")

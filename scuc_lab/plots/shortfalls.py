@@ -82,7 +82,7 @@ def _label(group: Any) -> str:
         return plain(names[0]) + (f" and {len(names) - 1} more" if len(names) > 1 else "")
 
     state = "nothing out" if group.outages == (BASE,) else f"without {first(group.outages)}"
-    return f"<b>{first(group.elements)}</b>, {state}"
+    return f"<b>{'Collapse' if group.kind == 'collapse' else first(group.elements)}</b>, {state}"
 
 
 def _details(rows: pd.DataFrame) -> str:

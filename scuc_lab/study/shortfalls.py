@@ -73,8 +73,8 @@ def sentence(group: Any) -> str:
     amount = f"{up_to}{amount_text(group.worst)} {group.measure}"
     if group.kind == "cut off":
         return (
-            f"The loss of {outages} cuts off {elements}, with {amount}. "
-            "No penalty is charged for that, since no schedule could keep it connected."
+            f"The loss of {outages} cuts off {elements}. That is {amount} of load at a bus, or of a unit's output. "
+            "It carries no penalty, since no schedule could keep it connected."
         )
     state = "With nothing out" if group.outages == (BASE,) else f"After the loss of {outages}"
     if len(set(group.element_hours)) == 1:

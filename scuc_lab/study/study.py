@@ -127,7 +127,7 @@ class Study:
         """How much cheaper another schedule might be. Empty if that is not known."""
         if self.gap is None:
             return ""
-        estimate = " On an AC network, that gap is an estimate." if has_ac_state(self) else ""
+        estimate = " On an AC network, that is an estimate and not a proof." if has_ac_state(self) else ""
         counting = ", penalties included" if self.shortfall_cost > 0 else ""
         return (
             f"The {self.options.search} search left a gap of {100 * self.gap:z.2f} %: "

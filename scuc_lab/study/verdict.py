@@ -125,21 +125,21 @@ def violation_sentences(shortfalls: pd.DataFrame, buses: pd.DataFrame | None = N
         if len(gravest) == 1:
             sentences.append(f"The loss of {gravest.index[0]} causes {kinds[0][0]}.")
         elif len(kinds) == 1:
-            sentences.append(f"{len(gravest):,} outages cause {kinds[0][0]}.")
+            sentences.append(f"Each of {len(gravest):,} outages causes {kinds[0][0]}.")
         else:
             by_kind = listed(f"{count:,} {'causes' if count == 1 else 'cause'} {kind}" for kind, count in kinds)
-            sentences.append(f"Limits are violated after {len(gravest):,} outages: {by_kind}.")
+            sentences.append(f"Each of {len(gravest):,} outages violates a limit. At worst, {by_kind}.")
     return sentences
 
 
 def _worst_of_each_kind(base: pd.DataFrame, buses: pd.DataFrame | None) -> Iterator[str]:
     for kind, rows in base.groupby("kind", sort=False):
-        worst, others = next(rows.itertuples()), rows.element.nunique() - 1
+        worst, others = next(rows.itertuples()), rows.element.unique()[1:]
         clause = f"{violation(kind, worst.element)} by {amount_text(worst.amount)} {worst.measure}"
         if kind == "voltage" and buses is not None and (vm := _voltage(buses, worst)) is not None:
             clause = f"voltage {'falls' if vm < 1 else 'rises'} to {voltage_text(vm, worst.amount)} at {worst.element}"
-        elsewhere = f", and {counted(others, 'other limit')} of that kind {'is' if others == 1 else 'are'} violated"
-        yield f"{clause} in hour {worst.hour}{elsewhere if others else ''}"
+        also = f" (with smaller violations at {listed(others, 3)})" if len(others) else ""
+        yield f"{clause} in hour {worst.hour}{also}"
 
 
 def _voltage(buses: pd.DataFrame, row: Any) -> float | None:
@@ -204,5 +204,5 @@ def _audit(study: Study) -> Answer:
     if not audit.passed:
         return Answer("Agrees on DC", f"{subject} confirms these figures on DC, and finds {found} on AC.")
     if (study.shortfalls.kind != "cut off").any():
-        return Answer("Agrees", f"{subject} confirms these figures and violations, and finds no others.")
+        return Answer("Agrees", f"{subject} confirms the cost and these violations, and finds no others.")
     return Answer("Agrees", f"{subject} confirms these figures.")
