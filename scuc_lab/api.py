@@ -12,7 +12,6 @@ from scuc_lab.benders.progress import progress_bar
 from scuc_lab.benders.results import Iteration
 from scuc_lab.case.case import Case
 from scuc_lab.case.limits import MAX_HOURS_SOLVED
-from scuc_lab.case.system import System
 from scuc_lab.clock import Clock
 from scuc_lab.errors import InputError, suggestion, survived
 from scuc_lab.formats.case_folder import case_to_solve
@@ -20,7 +19,7 @@ from scuc_lab.formats.files import write_file
 from scuc_lab.market.extended import with_extended_prices
 from scuc_lab.market.settlement import settle
 from scuc_lab.options import CASE_OPTIONS, Options
-from scuc_lab.pipeline import solve_case
+from scuc_lab.pipeline import AS_USUAL, Steering, solve_case
 from scuc_lab.study.folder import is_report
 from scuc_lab.study.simulation import Simulation
 from scuc_lab.study.study import Study
@@ -72,13 +71,13 @@ def solve(
     }
     callbacks: dict[str, Any] = {"on_iteration": on_iteration, "on_activity": on_activity, "progress": progress}
     return solve_with(
-        case, None, contingencies=contingencies, without=without, day=day, reuse=reuse, **callbacks, **given
+        case, AS_USUAL, contingencies=contingencies, without=without, day=day, reuse=reuse, **callbacks, **given
     )
 
 
 def solve_with(
     case: Case | str | Path,
-    break_ties: Callable[[System], System] | None,
+    steering: Steering,
     *,
     contingencies: Any = "case",
     without: Iterable[str] = (),
@@ -89,10 +88,10 @@ def solve_with(
     progress: bool | None = None,
     **given: Any,
 ) -> Study:
-    """`solve`, with a way to choose among equally cheap schedules."""
+    """`solve`, for callers that steer the search."""
     case, options = as_asked(case, contingencies, without, given, day)
-    if break_ties and options.certify:
-        raise InputError("No bound is proved for a mended schedule. Leave out --certify.")
+    if steering != AS_USUAL and options.certify:
+        raise InputError("No bound is proved for another tool's schedule. Leave out --certify.")
     refuse_if_too_long(case)
     clock = Clock(options.time_limit)
     with progress_bar(case.name, options.epsilon, progress) as show, clock.catching_interrupts():
@@ -103,7 +102,7 @@ def solve_with(
             if on_iteration:
                 on_iteration(row)
 
-        study = settled(solve_case(case, options, clock, report, _LAST_SOLVE, reuse, break_ties))
+        study = settled(solve_case(case, options, clock, report, _LAST_SOLVE, reuse, steering))
     messages = (*study.messages, ONLY_FORECAST) if len(case.scenarios) else study.messages
     return replace(study, seconds=clock.seconds, messages=messages)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -59,6 +59,17 @@ PRICES_UNFINISHED = (
 Report = Callable[[Iteration], None]
 
 
+@dataclass(frozen=True)
+class Steering:
+    """How the work on another tool's schedule departs from an ordinary solve."""
+
+    break_ties: Callable[[System], System] | None = None  # changes the bids by a trace, for the search alone
+    base_case_hours: frozenset[int] = frozenset()  # from 0. Their outages are checked and charged, but steer nothing
+
+
+AS_USUAL = Steering()
+
+
 def solve_case(
     case: Case,
     options: Options,
@@ -66,14 +77,14 @@ def solve_case(
     report: Report,
     store: MemoryStore,
     reuse: bool = True,
-    break_ties: Callable[[System], System] | None = None,
+    steering: Steering = AS_USUAL,
 ) -> Study:
-    """`break_ties` changes the bids by a trace, for the search alone. The study's cost is that of the case's own."""
     system = as_modelled(case, options.network)
-    system = break_ties(system) if break_ties else system
+    system = steering.break_ties(system) if steering.break_ties else system
     with solver_for(case, system, options, clock, store, reuse) as solver:
+        solver.base_case_hours = steering.base_case_hours
         found = solver.run(system, report)
-        if break_ties and found.schedule:
+        if steering.break_ties and found.schedule:
             p_mw = np.array([hour.p_mw for hour in found.schedule.hours])
             found.tie_break = float((system.bid_cost(p_mw) - case.system.bid_cost(p_mw)).sum())
         return solver.study(case, found)
@@ -99,6 +110,7 @@ class Solver:
     def __init__(self, options: Options, pool: Pool, memory: Memory | None, devices: Devices | None = None) -> None:
         self.devices = devices or Devices()
         self.options, self.pool, self.clock, self.memory = options, pool, pool.clock, memory
+        self.base_case_hours = AS_USUAL.base_case_hours
         self.afterwards = CachedPool()  # for the work that follows the last run's loop
 
     def run(self, system: System, report: Report = lambda _: None, held: Commitment | None = None) -> Run:
@@ -152,7 +164,7 @@ class Solver:
     def _decompose(self, system: System, memory: Memory, report: Report, held: Commitment | None) -> Run:
         """Run the Benders loop, and price the best schedule that it finds."""
         options, clock, form = self.options, self.clock, formulation(system, self.options)
-        unsecurable, is_fast = Unsecurable(system, form, self.pool), options.method == "fast"
+        unsecurable, is_fast = Unsecurable(system, form, self.pool, self.base_case_hours), options.method == "fast"
         policy: Policy = (
             PriceShortfalls(system, unsecurable) if form.prices else ForbidShortfalls(system, unsecurable, is_fast)
         )
@@ -168,6 +180,8 @@ class Solver:
         except Stopped as reason:
             self.afterwards = CachedPool()
             return Run("stopped", messages=[f"{reason} {NO_SCHEDULE}"])
+        if self.base_case_hours:
+            method.relist(unsecurable.listed())
         if held:
             method.master.fix(held)
         with method.master.keeping_to(held.plan if held else None):

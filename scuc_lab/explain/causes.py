@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -68,7 +68,9 @@ def causes_of(system: System, run: Run, lossless: bool, clock: Clock) -> list[Ca
 class Unsecurable:
     """Finds the states that no decision can secure, so that the loop need not try every commitment on them."""
 
-    def __init__(self, system: System, form: Formulation, pool: Pool) -> None:
+    def __init__(self, system: System, form: Formulation, pool: Pool, hours_aside: Collection[int] = ()) -> None:
+        """In `hours_aside`, every outage is set aside from the start."""
+        self.hours_aside = hours_aside
         self.system, self.form, self.pool = system, replace(form, blocks=2, limited=False, prices=None), pool
         self.priced, self.plant = form.prices is not None, _generous(system.plant)
         self.strikes: Counter[State] = Counter()
@@ -86,6 +88,7 @@ class Unsecurable:
             # Under a ban, one hour settles it. In the others it could only be secured at any cost, and to no end.
             known = [o for o in outages if self.verdicts.get((t, o)) or (o in ever and not self.priced)]
             aside = tuple(outage for outage in known if all_aside or (t, outage) in self.sunk)
+            aside = outages if t in self.hours_aside else aside
             hopeless = frozenset([*known, *[NO_OUTAGE] * bool(self.verdicts.get((t, NO_OUTAGE)))])
             listed.append(OutageList(tuple(outage for outage in outages if outage not in aside), aside, hopeless))
         return listed

@@ -12,17 +12,24 @@ import pandas as pd
 
 from scuc_lab.api import solve_with
 from scuc_lab.case.case import Case
-from scuc_lab.case.system import Array, System
+from scuc_lab.case.system import BASE, Array, System
 from scuc_lab.errors import InputError
 from scuc_lab.explain.redispatch import redispatch
 from scuc_lab.formats.case_folder import load_case
 from scuc_lab.formats.schedule_file import GivenSchedule, read_schedule
+from scuc_lab.pipeline import Steering
 from scuc_lab.study.costs import bid_costs, changes
 from scuc_lab.study.study import Study
-from scuc_lab.text import dollars
+from scuc_lab.text import dollars, hours_phrase
 
 ROUNDING_MW = 0.06  # a file with one decimal may miss a unit's limit by so much
 TIE_BREAK = 1e-3  # $ for each MW that is moved. It decides between equal costs, and is no part of any cost
+# With more outages that violate a limit, an hour is insecure whatever its voltages, and tuning them takes minutes.
+MOST_OUTAGES_HELPED = 20
+BASE_CASE_ONLY = (
+    f"In {{hours}}, more than {MOST_OUTAGES_HELPED} outages violate a limit. Voltages, taps and shunts are chosen "
+    "there for the base case alone, and the spot prices take no account of outages."
+)
 CHECKED = (
     "The units run as {source} says, and none gives less. Those that respond to outages may give more, which covers "
     "the losses at least cost. Voltages, taps, shunts, stores, DC lines and reserve are chosen to suit."
@@ -43,7 +50,14 @@ def check(case: Case | str | Path, schedule: Any, **options: Any) -> Study:
     )
     held = _noting(case.replace(forced=forced), given, CHECKED)
     options["shortfalls"] = "price"
-    return _with_moves(solve_with(held, None, **options), given, on, is_mended=False)
+    hours = frozenset(range(len(case.hours)))
+    study = solve_with(held, Steering(base_case_hours=hours), **options)
+    if worth_a_second_try := _nearly_secure_hours(study):
+        study = solve_with(held, Steering(base_case_hours=hours - worth_a_second_try), **options)
+    after = study.shortfalls[(study.shortfalls.outage != BASE) & (study.shortfalls.kind != "cut off")]
+    if left := set(after.hour) - {t + 1 for t in worth_a_second_try}:
+        study = replace(study, messages=(BASE_CASE_ONLY.format(hours=hours_phrase(left)), *study.messages))
+    return _with_moves(study, given, on, is_mended=False)
 
 
 def mend(case: Case | str | Path, schedule: Any, **options: Any) -> Study:
@@ -55,8 +69,14 @@ def mend(case: Case | str | Path, schedule: Any, **options: Any) -> Study:
     case, given, on = _read(case, schedule, options.pop("day", None))
     stays = np.where(on == 1, 1, case.system.forced[:, : on.shape[1]])
     kept_on = _noting(case.replace(forced=_table(case, on=stays)), given, MENDED)
-    study = solve_with(kept_on, lambda system: _drawn_toward(system, given.p_mw), **options)
+    study = solve_with(kept_on, Steering(lambda system: _drawn_toward(system, given.p_mw)), **options)
     return _with_moves(study, given, on, is_mended=True)
+
+
+def _nearly_secure_hours(study: Study) -> frozenset[int]:
+    """From 0: those in which a few outages cause violations, which other voltages or taps might remove."""
+    violated = study.shortfalls[~study.shortfalls.kind.isin(("cut off", "reserve"))].groupby("hour").outage.agg(set)
+    return frozenset(hour - 1 for hour, outages in violated.items() if 0 < len(outages - {BASE}) <= MOST_OUTAGES_HELPED)
 
 
 def _read(case: Case | str | Path, schedule: Any, day: int | None) -> tuple[Case, GivenSchedule, Array]:
