@@ -5,6 +5,7 @@ uv run --group dev python benchmarks/dashboard.py [--against CHECKOUT] [--result
 
 import argparse
 import os
+import re
 import statistics
 import sys
 import tempfile
@@ -67,7 +68,7 @@ def first_charts(open_tab, against):
             for name, (address, marks) in kinds.items():
                 rest()
                 page, seconds = opening(open_tab, address, marks)
-                page.locator(".scuc-tile", has_text="passed").wait_for()
+                page.locator(".scuc-tile", has_text=re.compile("Agrees|passed")).wait_for()
                 page.wait_for_timeout(4000)
                 page.close(run_before_unload=True)
                 times[name].append(seconds)

@@ -30,8 +30,11 @@ def of_fields(value: Any) -> str:
 
 
 def added(default: Any) -> Any:
-    """A data class's field that the first formats of saved folders did not have."""
-    return field(default=default, metadata={"added": True})
+    """A data class's field that the first formats of saved folders did not have.
+
+    It is left out of the `repr` too, since that is what counts of a data class in a tuple of tuples.
+    """
+    return field(default=default, repr=False, metadata={"added": True})
 
 
 def _counts(of: Field[Any], value: Any) -> bool:

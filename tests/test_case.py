@@ -27,7 +27,7 @@ def edit(folder, file, old, new):
         ("units.csv", "Gas,2", "Coal,2", "units.csv, row 3: it repeats the unit of row 2"),
         ("units.csv", "q_max_mvar", "q_max_mvr", "Did you mean 'q_max_mvar'?"),
         ("contingencies.csv", "line 1-3", "line 1-4", "contingencies.csv, row 2, column outage: the case has no"),
-        ("contingencies.csv", "line 1-3", "3-Jan", "Write 'line 7-8' or 'unit G9'"),
+        ("contingencies.csv", "line 1-3", "3-Jan", "Write 'line 7-8', 'unit G9' or"),
         (
             "bids.csv",
             "Gas,1,",

@@ -209,7 +209,7 @@ def test_change_tables_and_con_files_are_read_and_the_rest_is_named(grid):
         ("list.con", CON, ["line 1-2 + line 1-2#2", "unit G2 + bus 3"], ["Shift (line 11", "SINGLE BRANCH IN"]),
     ):
         (path := grid.with_name(name)).write_text(text)
-        listed = case.with_contingencies(path)
+        listed = case.with_line(2, 3, like="line 2-3").with_contingencies(path)  # a new line has no row in the file
         assert listed.contingencies.outage.tolist() == outages
         assert all(any(words in note for note in listed.notes) for words in named), listed.notes
 

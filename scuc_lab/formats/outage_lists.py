@@ -98,7 +98,7 @@ def _changed_element(case: Case, branches: dict[int, list[str]], cells: list[str
 
 def _branches_by_row(case: Case) -> dict[int, list[str]]:
     """Rows count from 1. One that is out of service has no name. Empty unless the network came from MATPOWER."""
-    orders = _circuit_orders(case)
+    orders = {element: order for element, order in _circuit_orders(case).items() if not np.isnan(order)}
     if sorted(orders.values()) != list(range(len(orders))):
         return {}
     branches = case.system.plant.grid.branches
