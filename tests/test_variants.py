@@ -67,6 +67,13 @@ def test_a_schedule_is_checked_and_then_mended(tmp_path, capsys):
     assert main(["audit", str(tmp_path / "mended")]) == 0
 
 
+def test_an_hour_whose_settings_ignore_the_outages_is_named_and_still_charged(monkeypatch):
+    monkeypatch.setattr("scuc_lab.operation.check.MOST_OUTAGES_HELPED", 0)
+    study = sl.check(corridor([50, 100], ["line 1-2"]), {"hour": [1, 2], "A": [50, 100], "B": 0}, **DC)
+    assert "In hour 2, the voltages, taps, shunts and spot prices take no account of outages" in repr(study)
+    assert study.shortfalls.amount.tolist() == pytest.approx([40], abs=1e-2) and study.status == "short"
+
+
 def test_a_check_covers_the_losses_and_changes_nothing_else():
     """The dear unit stays at 40 MW. The cheap one gives the losses, which are about r × P² for each line."""
     case = case_of([unit("A", 1, 10), unit("B", 2, 50)], [100], triangle(r=0.01))

@@ -27,8 +27,8 @@ TIE_BREAK = 1e-3  # $ for each MW that is moved. It decides between equal costs,
 # With more outages that violate a limit, an hour is insecure whatever its voltages, and tuning them takes minutes.
 MOST_OUTAGES_HELPED = 20
 BASE_CASE_ONLY = (
-    f"In {{hours}}, more than {MOST_OUTAGES_HELPED} outages violate a limit. Voltages, taps and shunts are chosen "
-    "there for the base case alone, and the spot prices take no account of outages."
+    "In {hours}, the voltages, taps, shunts and spot prices take no account of outages. That is so where more than "
+    f"{MOST_OUTAGES_HELPED} outages violate a limit, or where the search for better settings was stopped."
 )
 CHECKED = (
     "The units run as {source} says, and none gives less. Those that respond to outages may give more, which covers "
@@ -49,15 +49,7 @@ def check(case: Case | str | Path, schedule: Any, **options: Any) -> Study:
         case, on=on, min_mw=np.where(on == 1, p_mw, np.nan), max_mw=np.where((on == 1) & ~responds, p_mw, np.nan)
     )
     held = _noting(case.replace(forced=forced), given, CHECKED)
-    options["shortfalls"] = "price"
-    hours = frozenset(range(len(case.hours)))
-    study = solve_with(held, Steering(base_case_hours=hours), **options)
-    if worth_a_second_try := _nearly_secure_hours(study):
-        study = solve_with(held, Steering(base_case_hours=hours - worth_a_second_try), **options)
-    after = study.shortfalls[(study.shortfalls.outage != BASE) & (study.shortfalls.kind != "cut off")]
-    if left := set(after.hour) - {t + 1 for t in worth_a_second_try}:
-        study = replace(study, messages=(BASE_CASE_ONLY.format(hours=hours_phrase(left)), *study.messages))
-    return _with_moves(study, given, on, is_mended=False)
+    return _with_moves(_solved_in_two_steps(held, options | {"shortfalls": "price"}), given, on, is_mended=False)
 
 
 def mend(case: Case | str | Path, schedule: Any, **options: Any) -> Study:
@@ -71,6 +63,27 @@ def mend(case: Case | str | Path, schedule: Any, **options: Any) -> Study:
     kept_on = _noting(case.replace(forced=_table(case, on=stays)), given, MENDED)
     study = solve_with(kept_on, Steering(lambda system: _drawn_toward(system, given.p_mw)), **options)
     return _with_moves(study, given, on, is_mended=True)
+
+
+def _solved_in_two_steps(case: Case, options: dict[str, Any]) -> Study:
+    """Choose the settings for the base case, and then for the outages too in the hours that are nearly secure."""
+    hours = frozenset(range(len(case.hours)))
+    study = first = solve_with(case, Steering(base_case_hours=hours), **options)
+    if first.status != "stopped" and (nearly_secure := _nearly_secure_hours(first)):
+        if limit := first.options.time_limit:
+            options = options | {"time_limit": max(limit - first.seconds, 1.0)}
+        second = solve_with(case, Steering(base_case_hours=hours - nearly_secure), **options)
+        if second.status != "stopped" or _with_penalty(second) < _with_penalty(first):
+            study, hours = second, hours - nearly_secure
+        study = replace(study, options=first.options, seconds=first.seconds + second.seconds)
+    after_outages = study.shortfalls[(study.shortfalls.outage != BASE) & (study.shortfalls.kind != "cut off")]
+    if left := {hour for hour in after_outages.hour if hour - 1 in hours}:
+        study = replace(study, messages=(BASE_CASE_ONLY.format(hours=hours_phrase(left)), *study.messages))
+    return study
+
+
+def _with_penalty(study: Study) -> float:
+    return np.inf if study.total_cost is None else study.total_cost + study.shortfall_cost
 
 
 def _nearly_secure_hours(study: Study) -> frozenset[int]:
