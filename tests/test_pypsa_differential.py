@@ -67,7 +67,7 @@ READ = {
     },
     "Load": {"p_set": (-10, [5, 40, 0, 20]), "sign": (1,)},
     "ShuntImpedance": {"g": (1e-4,), "b": (1e-4,)},
-    "Bus": {},
+    "Bus": {"v_mag_pu_min": (0.95,), "v_mag_pu_max": (1.05,)},
 }
 STRUCTURE = {"name", "bus", "bus0", "bus1", "type", "carrier", "control", "model", "unit", "location", "v_nom"}
 
@@ -189,7 +189,8 @@ def test_every_other_input_is_named_or_changes_nothing():
         words = " ".join(sl.import_case(n).notes)
         for attribute, value in inputs:
             named = f"series of {attribute} is not read" if isinstance(value, list) else f" {attribute} "
-            if named not in words and not attribute.endswith("_extendable"):
+            is_investment = attribute.endswith(("_extendable", "_nom_set"))  # PyPSA takes the one only with the other
+            if named not in words and not is_investment:
                 set_input(silent, kind, name, attribute, value)
     assert compare(silent, set())
 

@@ -112,6 +112,11 @@ def _branches(n: Any, number: pd.Series, source: str, notes: list[str]) -> np.nd
         notes.append(f"Without any capacity, and left out: branch {listed(table.index[mva == 0], 20)}.")
     if table.g_pu.any():
         notes.append(f"The shunt conductance of branches is left out: {table.g_pu.sum():.3g} MW of losses.")
+    if len(t_models := transformers.query("model == 't' and (g != 0 or b != 0)").index):
+        notes.append(
+            f"The g and b of transformer {listed(t_models)} change its reactance, as in PyPSA's power flow. "
+            "PyPSA's optimisation leaves that out."
+        )
     if len(shifting := table.index[table["shift"] != 0]):
         notes.append(
             f"The phase_shift of transformer {listed(shifting)} counts here. PyPSA's optimisation may ignore it."

@@ -41,7 +41,7 @@ READ = {
     "lines": Reading(_BRANCH, "", "s_nom", "MVA"),
     "transformers": Reading(f"{_BRANCH} model tap_ratio tap_side tap_position phase_shift", "", "s_nom", "MVA"),
     "loads": Reading("bus sign", "p_set q_set"),
-    "shunt_impedances": Reading("bus g b sign"),
+    "shunt_impedances": Reading("bus g b sign v_nom"),
     "buses": Reading("v_nom x y unit location country v_mag_pu_min v_mag_pu_max"),
 }
 # These describe a component, or matter only for investment or in a power flow. No day's dispatch depends on them.
