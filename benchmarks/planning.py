@@ -31,8 +31,10 @@ def change_table(args):
 
 
 def plexos(args):
+    """Without the two stores, which PLEXOS's run does not have. The solar-thermal one would give energy for nothing."""
+    case = sl.import_case(args.gmlc, start="2020-07-06").without("unit 212_CSP_1").without("unit 313_STORAGE_1")
     with tempfile.TemporaryDirectory() as scratch:
-        day = sl.import_case(args.gmlc, start="2020-07-06").save(Path(scratch) / "day")
+        day = case.save(Path(scratch) / "day")
         for flags in ((), ("--mend",)):
             run = measure("-m", "scuc_lab", "check", day, args.gmlc / PLEXOS, *flags)
             yield f"{' '.join(['check', *flags])}: {run.seconds:.0f} s\n{run.printed.partition('Assumptions:')[0]}"

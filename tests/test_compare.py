@@ -12,7 +12,7 @@ def on_one_bus(load, **options):
 def test_penalties_are_told_beside_the_cost():
     comparison = sl.compare(on_one_bus([80]), on_one_bus([130]))
     assert (round(comparison.cost), round(comparison.shortfall_cost), comparison.warnings) == (200, 300_000, ())
-    assert "The cost rises by $200. The penalty for missed limits, which that leaves out, rises by $300,000." in repr(
+    assert "The cost rises by $200. Apart from the cost, the penalty for violations rises by $300,000." in repr(
         comparison
     )
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
 import pandas as pd
@@ -57,16 +57,18 @@ def _heading(name: str) -> str:
     ) + " ($)" * (name in MONEY)
 
 
-def table(frame: pd.DataFrame, most: int = 200, decimals: int = 2) -> str:
-    def cell(value: object) -> str:
+def table(frame: pd.DataFrame, most: int = 200, decimals: int = 2, in_whole_dollars: Collection[str] = ()) -> str:
+    forms = [f"z,.{0 if name in in_whole_dollars else decimals}f" for name in frame]
+
+    def cell(value: object, form: str) -> str:
         if isinstance(value, float):
-            return f'<td class="number">{"" if pd.isna(value) else format(value, f"z,.{decimals}f")}</td>'
+            return f'<td class="number">{"" if pd.isna(value) else format(value, form)}</td>'
         return f"<td>{'' if pd.isna(value) else escape(value)}</td>"
 
     head = "".join(
         f'<th class="{"number" * (frame[name].dtype == float)}">{escape(_heading(name))}</th>' for name in frame
     )
-    rows = "".join(f"<tr>{''.join(map(cell, row))}</tr>" for row in frame.head(most).astype(object).to_numpy())
+    rows = "".join(f"<tr>{''.join(map(cell, row, forms))}</tr>" for row in frame.head(most).astype(object).to_numpy())
     more = sentences([f"The first {most} of {len(frame):,} rows."] if len(frame) > most else [])
     return f'<div class="scuc-table"><table><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table></div>{more}'
 
@@ -74,11 +76,6 @@ def table(frame: pd.DataFrame, most: int = 200, decimals: int = 2) -> str:
 def comparison(variants: pd.DataFrame) -> str:
     """The table of `compare_cases`."""
     money = ["total_cost", "shortfall_cost", "cost_difference", "tolerance", "penalty_difference"]
-    shown = variants.assign(secure=variants.secure.map({True: "yes", False: "no"}))[
-        ["case", "status", "secure", *money]
-    ]
-    prices = {
-        f"{name} ($/MWh)": variants[name].map("{:z,.2f}".format, na_action="ignore")
-        for name in ("mean_price", "price_difference", "highest_price")
-    }
-    return table(shown.assign(**prices), decimals=0)
+    prices = {name: f"{name} ($/MWh)" for name in ("mean_price", "price_difference", "highest_price")}
+    shown = variants.assign(secure=variants.secure.map({True: "yes", False: "no"}))
+    return table(shown[["case", "status", "secure", *money, *prices]].rename(columns=prices), in_whole_dollars=money)

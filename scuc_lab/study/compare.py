@@ -34,8 +34,9 @@ class Comparison:
             cost += f", which is within the solves' tolerance of {dollars(self.tolerance)} and may be no real change"
         sentences = [*self.warnings, f"{cost}."]
         if round(self.shortfall_cost):
-            sentences.append(f"The penalty for missed limits, which that leaves out, {_moves(self.shortfall_cost)}.")
-        sentences.append(f"{counted(more, 'unit-hour')} switched on, and {fewer} off.")
+            sentences.append(f"Apart from the cost, the penalty for violations {_moves(self.shortfall_cost)}.")
+        changed = f"The commitment gains {counted(more, 'unit-hour')} and loses {fewer}."
+        sentences.append(changed if more or fewer else "The commitment is the same.")
         changes = self.prices.stack()
         if len(changes) and changes.abs().max() >= 0.005:
             bus, hour = changes.abs().idxmax()
