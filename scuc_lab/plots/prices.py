@@ -21,12 +21,12 @@ def market_price(study: Study, unconstrained: Study | None = None) -> go.Figure:
     """Figure 2: the dearest accepted bid of each hour, and the unit that made it."""
     own = "Without constraints" if study.options.network == "none" else "With network and security"
     traces = [_price_steps(study, own, BLUE, "solid")]
-    names = [_unit_names(study, BLUE, 1)]
+    names = _unit_names(study, BLUE, 1)
     caption = "Point at an hour to see whose bid it is."
     if unconstrained is not None and not unconstrained.schedule.empty:
         caption = why_dearer_without_constraints(study, unconstrained) or caption
         traces.append(_price_steps(unconstrained, "Without constraints", ORANGE, "dot"))
-        names.append(_unit_names(unconstrained, ORANGE, 0))
+        names += _unit_names(unconstrained, ORANGE, 0)
     prices = np.nan_to_num(np.concatenate([trace["y"] for trace in traces]))
     margin = 0.05 * max(np.ptp(prices), 1)
     return figure(
@@ -69,21 +69,22 @@ def _price_steps(study: Study, name: str, colour: str, dash: str) -> dict:
     return {"type": "scatter", "name": name, **points, "line": line, **hover(texts)}
 
 
-def _unit_names(study: Study, colour: str, row: int) -> dict:
+def _unit_names(study: Study, colour: str, row: int) -> list[dict]:
     """A strip above the prices. The longest spells are named, as far as there is room, each over a bar of its hours."""
     prices = study.prices
     apart = len(prices) * (max(len(unit or "") for unit in prices.unit) + 2) / MOST_LETTERS
     spells = [rows.index for _, rows in prices.groupby((prices.unit != prices.unit.shift()).cumsum())]
-    placed, x, names = list[int](), list[float | None](), list[str]()
+    placed, ends = list[int](), list[float | None]()
     for spell in sorted(spells, key=len, reverse=True):
         middle = int(np.clip(spell[len(spell) // 2], apart / 2 - 0.5, len(prices) - apart / 2))  # off the axes
         if middle in spell and all(abs(middle - other) >= apart for other in placed):
             placed.append(middle)
-            x += [spell[0] + 0.6, middle + 1, spell[-1] + 1.4, None]
-            names += ["", plain(prices.unit[middle] or ""), "", ""]
-    points = {"x": x, "y": [row] * len(x), "yaxis": "y2", "mode": "lines+text", "text": names, "cliponaxis": False}
-    look = {"textposition": "top center", "textfont": {"color": colour}, "line": {"color": colour, "width": 2}}
-    return {"type": "scatter", **points, **look, "showlegend": False, "hoverinfo": "skip"}
+            ends += [spell[0] + 0.6, spell[-1] + 1.4, None]
+    strip = {"type": "scatter", "yaxis": "y2", "showlegend": False, "hoverinfo": "skip", "cliponaxis": False}
+    bars = {"x": ends, "y": [row] * len(ends), "mode": "lines", "line": {"color": colour, "width": 2}}
+    names = {"x": [t + 1 for t in placed], "y": [row + 0.1] * len(placed), "mode": "text", "textposition": "top center"}
+    names |= {"text": [plain(prices.unit[t] or "") for t in placed], "textfont": {"color": colour}}
+    return [strip | bars, strip | names]
 
 
 def hours_to_view(study: Study) -> list[int]:
