@@ -74,7 +74,9 @@ def verdict_of(study: Study) -> Verdict:
 def _security(study: Study) -> Answer:
     brief, sentences, is_alarm = _state_of_security(study)
     if hopeless := [outage for outage in study.causes.outage.unique() if outage != BASE]:
-        sentences.append(f"No schedule was found that survives the loss of {listed(hopeless, MOST_NAMED, 'or')}.")
+        is_held = any(hour.forced_mw is not None for hour in study.case.system.hours)
+        none = "With the units held as given, no" if is_held else "No"
+        sentences.append(f"{none} schedule was found that survives the loss of {listed(hopeless, MOST_NAMED, 'or')}.")
     sentences += cut_off_sentence(study.shortfalls)
     sentences += [note for note in study.case.notes if note.startswith(LEFT_OUT)]
     return Answer(brief, " ".join(sentences), is_alarm)
