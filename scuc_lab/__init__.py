@@ -75,6 +75,7 @@ _HOMES = {
 __all__ = list(_HOMES)
 # What a method of Case or Study hands on to a later layer. It asks for it here, so that no import runs backwards.
 _PROVIDERS = {
+    "case_from_frames": "formats.case_tables",
     "read_csv": "formats.sheets",
     "with_outage_list": "formats.outage_lists",
     "save_case": "formats.case_folder",

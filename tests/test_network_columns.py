@@ -11,8 +11,8 @@ import scuc_lab as sl
 from cases import case_of, network, unit
 from scuc_lab.audit import audit_study
 from scuc_lab.case import left_out
-from scuc_lab.case.case import build_case, sheets_of
 from scuc_lab.case.network import Network
+from scuc_lab.formats.case_tables import build_case, sheets_of
 
 UNITS = [unit("Cheap", 1, 10, 200), unit("Dear", 2, 50, 200)]
 

@@ -15,10 +15,11 @@ from test_import import SMALL
 
 import scuc_lab as sl
 from cases import case_of, unit
-from scuc_lab.case import cells, limits
+from scuc_lab.case import limits
 from scuc_lab.formats.case_folder import tables_in_use
 from scuc_lab.formats.files import zipped
 from scuc_lab.formats.sheets import workbook_bytes
+from scuc_lab.formats.spreadsheet import cells
 from scuc_lab.formats.upload import case_from_upload
 
 CLEAN = {

@@ -11,28 +11,17 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from scuc_lab import provided
-from scuc_lab.case import alternatives, checks, variants
-from scuc_lab.case.assemble import assemble, check_forced_outputs, check_supply, one_bus_grid
-from scuc_lab.case.availability import available_bids
-from scuc_lab.case.bids import check_bids, check_start_limits, expand_bids
-from scuc_lab.case.branch_changes import check_maintenance
+from scuc_lab.case import alternatives, variants
 from scuc_lab.case.fuels import CONDENSER, DEMAND, LINK, OTHER, STORAGE, family_of
 from scuc_lab.case.network import Network
 from scuc_lab.case.outages import Catalogue
-from scuc_lab.case.problems import Problems
-from scuc_lab.case.resource_tables import check_resources, with_resources
 from scuc_lab.case.resources import Resource
 from scuc_lab.case.schema import TABLES
 from scuc_lab.case.settings import Settings
-from scuc_lab.case.sheet import Sheet, from_frame
 from scuc_lab.case.system import BusName, Outage, System
-from scuc_lab.case.tables import check_key, read_table, tidy
-from scuc_lab.case.timeline import number_hours
-from scuc_lab.case.wide import long_availability, long_load
 from scuc_lab.digest import digest
 from scuc_lab.errors import InputError, suggestion
 from scuc_lab.text import counted, listed
@@ -179,7 +168,7 @@ class Case:
             network = None if changes["net"] is None else Network(changes["net"])
         frames = {name: changes.get(name, self.tables[name]) for name in TABLES}
         new_settings = dataclasses.replace(self.settings, **{k: changes[k] for k in changes.keys() & settings})
-        return build_case(new_settings, sheets_of(frames), network, self.notes)
+        return provided("case_from_frames")(new_settings, frames, network, self.notes)
 
     def with_contingencies(self, outages: Any = "case", *, without: Iterable[str] = ()) -> Case:
         """`outages` is "case", "none", "all", a file, a table, or names to list in every hour.
@@ -193,8 +182,7 @@ class Case:
         if isinstance(outages, str | Path) and Path(outages).suffix.lower() in (".m", ".con"):
             case = provided("with_outage_list")(self, Path(outages))
         elif isinstance(outages, str | Path):
-            sheets = {**sheets_of(self.tables), "contingencies": provided("read_csv")(Path(outages))}
-            case = build_case(self.settings, sheets, self.network, self.notes)
+            case = self.replace(contingencies=provided("read_csv")(Path(outages)))
         else:
             is_table = isinstance(outages, pd.DataFrame | dict)
             case = self.replace(contingencies=outages if is_table else {"outage": list(outages)})
@@ -332,9 +320,9 @@ def make_case(name: str = "case", *, net: Any = None, **tables_and_settings: Any
     """A case from DataFrames (`units`, `bids`, `load`, ...), a pandapower `net` and settings."""
     settings = {field.name for field in dataclasses.fields(Settings)}
     _reject_unknown(tables_and_settings, [*TABLES, *settings])
-    return build_case(
+    return provided("case_from_frames")(
         Settings(name, **{key: value for key, value in tables_and_settings.items() if key in settings}),
-        sheets_of({key: value for key, value in tables_and_settings.items() if key in TABLES}),
+        {key: value for key, value in tables_and_settings.items() if key in TABLES},
         None if net is None else Network(net),
     )
 
@@ -349,65 +337,3 @@ def _position(name: object, names: Iterable[object], kind: str) -> int:
 def _reject_unknown(given: Iterable[str], known: list[str]) -> None:
     if unknown := [name for name in given if name not in known]:
         raise InputError(*(f"A case has no '{name}'.{suggestion(name, known)}" for name in unknown))
-
-
-def _is_absent(frame: Any) -> bool:
-    return frame is None or (isinstance(frame, pd.DataFrame) and frame.empty)
-
-
-def sheets_of(frames: Mapping[str, Any]) -> dict[str, Sheet]:
-    return {name: from_frame(frame, f"{name}.csv") for name, frame in frames.items() if not _is_absent(frame)}
-
-
-def build_case(
-    settings: Settings,
-    sheets: Mapping[str, Sheet],
-    network: Network | None,
-    notes: Iterable[str] = (),
-    first_hour: int | None = None,
-    problems: Problems | None = None,
-) -> Case:
-    """Read and check every table. Raises one InputError with all that is wrong."""
-    problems = problems or Problems()
-    sheets, units = dict(sheets), read_table("units", sheets.get("units"), problems)
-    for name in sheets:
-        if name in alternatives.AVAILABILITIES:
-            sheets[name] = long_availability(sheets[name], units.unit)
-        elif name in alternatives.LOADS:
-            sheets[name] = long_load(sheets[name], network.grid.node_of if network else units.bus.dropna())
-    tables = {name: units if name == "units" else read_table(name, sheets.get(name), problems) for name in TABLES}
-    settings = dataclasses.replace(settings, **number_hours(tables, settings.start, first_hour, problems))
-    for name, table in tables.items():
-        check_key(name, table, problems)
-    checks.check_hours(tables, first_hour, problems)
-    grid = network.grid if network else one_bus_grid(tables)
-    catalogue = Catalogue(grid, tables)
-    checks.check_units(tables["units"], problems)
-    names_are_sound = "units" not in problems.damaged or not tables["units"].unit.duplicated().any()
-    checks.check_names(tables, network, catalogue, problems)
-    check_resources(tables, network is not None or "network" in problems.damaged, problems)
-    checks.check_loads(tables, network, problems)
-    checks.check_equipment(tables, network, catalogue, problems)
-
-    # The bids can be checked as long as they and the horizon could be read.
-    if "bids" in problems.damaged or not names_are_sound or tables["units"].empty:
-        problems.raise_any()
-    horizon = int(np.nanmax([1, tables["load"].hour.max(), tables["bids"].hour.max()]))
-    bids = expand_bids(tables["bids"], tables["units"], horizon, problems)
-    check_bids(bids, tables["units"], problems)
-    check_start_limits(bids, tables["units"], problems)
-    if problems.damaged:
-        problems.raise_any()
-    alternatives.check_alternatives(tables, bids.mw.sum(axis=2), problems)
-    bids = available_bids(bids, tables["availability"], tables["units"], problems)
-    system = with_resources(assemble(tables, bids, settings, network, catalogue), tables)
-    check_forced_outputs(system, tables["forced"], problems)
-    check_maintenance(system, tables["branches"], catalogue, problems)
-    if settings.shortfalls != "price":
-        check_supply(system, tables, problems)
-    problems.raise_any()
-
-    of_sheets = [*(note for sheet in sheets.values() for note in sheet.notes), *problems.notes]
-    all_notes = [*notes, *of_sheets, *(network.notes if network else ())]
-    clean = {name: tidy(name, table) for name, table in tables.items()}
-    return Case(settings, clean, network, system, catalogue, tuple(dict.fromkeys(all_notes)))

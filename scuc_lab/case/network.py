@@ -18,10 +18,11 @@ from pandapower.auxiliary import _add_ppc_options
 from pandapower.pd2ppc import _pd2ppc
 from pandapower.pypower import idx_bus
 
-from scuc_lab.case import cells, limits
+from scuc_lab.case import limits
 from scuc_lab.case.branches import column, no_load_angles, read_branches
 from scuc_lab.case.circuits import split_circuits
 from scuc_lab.case.left_out import left_out
+from scuc_lab.case.names import bus as bus_name
 from scuc_lab.case.system import BASE_MVA, Array, BusName, Grid
 from scuc_lab.errors import InputError
 from scuc_lab.text import listed
@@ -194,7 +195,7 @@ def _voltage_limits(buses: pd.DataFrame, nodes: list[int], size: int, state: str
 
 def bus_names(net: Any) -> dict[int, BusName]:
     """pandapower's names if every bus has its own, else its index."""
-    names = [None if pd.isna(name) else cells.bus(name) for name in net.bus.name]
+    names = [None if pd.isna(name) else bus_name(name) for name in net.bus.name]
     usable = None not in names and "" not in names and len({str(n).lower() for n in names}) == len(names)
     return dict(zip(net.bus.index.tolist(), names if usable else net.bus.index.tolist(), strict=True))
 

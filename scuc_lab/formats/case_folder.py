@@ -14,17 +14,18 @@ from typing import Any
 import pandas as pd
 import tomli_w
 
-from scuc_lab.case.case import Case, build_case
-from scuc_lab.case.headers import plain_name
+from scuc_lab.case.case import Case
 from scuc_lab.case.network import Network
 from scuc_lab.case.problems import Problems
 from scuc_lab.case.schema import TABLES
 from scuc_lab.case.settings import FORMAT_VERSION, Settings, flatten, nest
-from scuc_lab.case.sheet import Sheet
 from scuc_lab.errors import InputError, suggestion
+from scuc_lab.formats.case_tables import build_case
 from scuc_lab.formats.files import bundled, replacing_folder
 from scuc_lab.formats.network_files import COLLECTION, network_from_collection, read_network_file
 from scuc_lab.formats.sheets import decode, open_archive, read_bytes, read_csv, read_workbook, write_csv
+from scuc_lab.formats.spreadsheet.headers import plain_name
+from scuc_lab.formats.spreadsheet.sheet import Sheet
 
 NOTES_FILE = "assumptions.txt"
 

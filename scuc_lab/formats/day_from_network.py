@@ -10,17 +10,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scuc_lab.case.case import Case, build_case
+from scuc_lab.case.case import Case
 from scuc_lab.case.network import Network
 from scuc_lab.case.settings import Settings
-from scuc_lab.case.sheet import from_frame
 from scuc_lab.errors import InputError
+from scuc_lab.formats.case_tables import build_case
 from scuc_lab.formats.contents import Contents, Cost, Generator, Rows
 from scuc_lab.formats.cost_blocks import blocks_of, notes_on, reach_mw
 from scuc_lab.formats.files import bundled
 from scuc_lab.formats.network_files import read_network_file
 from scuc_lab.formats.pandapower_files import contents_of
 from scuc_lab.formats.resources import blocks_from_below_zero, demand_rows, is_demand, take_resources
+from scuc_lab.formats.spreadsheet.sheet import from_frame
 from scuc_lab.formats.voltage_devices import FIXED_TAPS
 from scuc_lab.text import listed
 

@@ -15,7 +15,6 @@ import pandas as pd
 from pandapower.file_io import _from_excel_old
 from pandapower.io_utils import from_dict_of_dfs
 
-from scuc_lab.case import cells
 from scuc_lab.case.branches import column
 from scuc_lab.case.fuels import CONDENSER, OTHER, family_of
 from scuc_lab.case.left_out import OF_UNITS, columns_left_out
@@ -25,6 +24,7 @@ from scuc_lab.formats.contents import Contents, Cost, Generator
 from scuc_lab.formats.pandapower_objects import checked
 from scuc_lab.formats.pandapower_resources import add_resources
 from scuc_lab.formats.sheets import read_workbook
+from scuc_lab.formats.spreadsheet import cells
 from scuc_lab.text import listed
 
 

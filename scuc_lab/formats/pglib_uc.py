@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from scuc_lab.case import limits
-from scuc_lab.case.case import Case, build_case
+from scuc_lab.case.case import Case
 from scuc_lab.case.settings import Settings
-from scuc_lab.case.sheet import from_frame
 from scuc_lab.errors import InputError
+from scuc_lab.formats.case_tables import build_case
 from scuc_lab.formats.contents import Cost, Generator, Rows
 from scuc_lab.formats.cost_blocks import blocks_of
 from scuc_lab.formats.sheets import decode
+from scuc_lab.formats.spreadsheet.sheet import from_frame
 from scuc_lab.text import listed
 
 MARK = b'"thermal_generators"'

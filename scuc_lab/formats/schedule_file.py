@@ -13,13 +13,13 @@ import pandas as pd
 from scuc_lab.case.case import Case
 from scuc_lab.case.problems import Problems
 from scuc_lab.case.schema import SCHEDULE
-from scuc_lab.case.sheet import Sheet, from_frame
 from scuc_lab.case.system import Array
-from scuc_lab.case.tables import read_sheet
-from scuc_lab.case.times import Time
-from scuc_lab.case.wide import long_schedule
 from scuc_lab.errors import InputError, suggestion
 from scuc_lab.formats.sheets import read_csv, read_workbook
+from scuc_lab.formats.spreadsheet.sheet import Sheet, from_frame
+from scuc_lab.formats.spreadsheet.tables import read_sheet
+from scuc_lab.formats.spreadsheet.times import Time
+from scuc_lab.formats.spreadsheet.wide import long_schedule
 from scuc_lab.text import hours_phrase, listed
 
 NAME = SCHEDULE.name

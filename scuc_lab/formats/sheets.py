@@ -15,8 +15,8 @@ from pathlib import Path
 import pandas as pd
 
 from scuc_lab.case import limits
-from scuc_lab.case.sheet import Sheet, is_empty, numbered
 from scuc_lab.errors import InputError
+from scuc_lab.formats.spreadsheet.sheet import Sheet, is_empty, numbered
 
 DELIMITERS = ",;\t|"
 _MARKS = (

@@ -9,15 +9,16 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from scuc_lab.case.case import Case, build_case, sheets_of
-from scuc_lab.case.headers import plain_name
+from scuc_lab.case.case import Case
 from scuc_lab.case.problems import Problems
-from scuc_lab.case.sheet import Sheet
-from scuc_lab.case.tables import read_table
 from scuc_lab.errors import InputError
 from scuc_lab.formats.case_folder import load_case, read_sheets
+from scuc_lab.formats.case_tables import build_case, sheets_of
 from scuc_lab.formats.importing import import_case
 from scuc_lab.formats.sheets import open_archive, read_workbook
+from scuc_lab.formats.spreadsheet.headers import plain_name
+from scuc_lab.formats.spreadsheet.sheet import Sheet
+from scuc_lab.formats.spreadsheet.tables import read_table
 
 WHAT_TO_UPLOAD = (
     "You can upload a network file (MATPOWER .m or .mat, pandapower .json or .xlsx, PSS/E .raw, PyPSA .nc, PGLib-UC "

@@ -12,13 +12,14 @@ from typing import Any
 
 import pandas as pd
 
-from scuc_lab.case import cells
-from scuc_lab.case.case import Case, build_case, sheets_of
+from scuc_lab.case.case import Case
 from scuc_lab.case.network import Network
 from scuc_lab.errors import InputError
 from scuc_lab.formats.case_folder import load_case, unpack, write_case
+from scuc_lab.formats.case_tables import case_from_frames
 from scuc_lab.formats.files import check_writable, replacing_folder, write_file
 from scuc_lab.formats.sheets import decode, read_bytes, unprotect, workbook_bytes, write_csv
+from scuc_lab.formats.spreadsheet import cells
 from scuc_lab.options import Options
 from scuc_lab.study.columns import (
     AUDIT_TABLES,
@@ -181,7 +182,7 @@ def _as_solved(case: Case, branches: pd.DataFrame) -> Case:
         return case
     whole = Network(network.net, network.source, whole_rows=True)
     notes = [note for note in case.notes if note not in network.notes]
-    return build_case(case.settings, sheets_of(case.tables), whole, notes)
+    return case_from_frames(case.settings, case.tables, whole, notes)
 
 
 def read_summary(folder: Path, kind: str = "study") -> dict[str, Any]:

@@ -9,16 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scuc_lab.case.case import Case, build_case
+from scuc_lab.case.case import Case
 from scuc_lab.case.settings import Settings
-from scuc_lab.case.sheet import from_frame
 from scuc_lab.errors import InputError
+from scuc_lab.formats.case_tables import build_case
 from scuc_lab.formats.pypsa.files import open_network, reading
 from scuc_lab.formats.pypsa.generators import add_generators
 from scuc_lab.formats.pypsa.grid import check_names, electric_buses, network_of
 from scuc_lab.formats.pypsa.left_out import left_out
 from scuc_lab.formats.pypsa.resources import add_links, add_storage
 from scuc_lab.formats.pypsa.source import Source
+from scuc_lab.formats.spreadsheet.sheet import from_frame
 
 ASSUMED = (
     "PyPSA states no reactive limits, so each unit's are as large as its capacity. A branch's rating is s_nom times "

@@ -10,16 +10,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scuc_lab.case.case import Case, build_case
+from scuc_lab.case.case import Case
 from scuc_lab.case.network import Network
 from scuc_lab.case.settings import Settings
-from scuc_lab.case.sheet import from_frame
 from scuc_lab.case.system import Array
 from scuc_lab.errors import InputError
 from scuc_lab.formats import matpower
+from scuc_lab.formats.case_tables import build_case
 from scuc_lab.formats.contents import Rows
 from scuc_lab.formats.rts_gmlc.resources import STORED, read_resources
 from scuc_lab.formats.rts_gmlc.tables import POINTERS, SourceTable, TimeSeries, source_folder
+from scuc_lab.formats.spreadsheet.sheet import from_frame
 from scuc_lab.formats.voltage_devices import FIXED_TAPS
 from scuc_lab.text import counted, listed
 

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from scuc_lab.case import cells
-from scuc_lab.case.headers import plain_name
-from scuc_lab.case.sheet import is_empty
 from scuc_lab.case.system import Array
 from scuc_lab.errors import InputError
 from scuc_lab.formats.sheets import read_csv
+from scuc_lab.formats.spreadsheet import cells
+from scuc_lab.formats.spreadsheet.headers import plain_name
+from scuc_lab.formats.spreadsheet.sheet import is_empty
 
 POINTERS = "timeseries_pointers.csv"
 REAL_TIME_STEPS = 12  # in an hour

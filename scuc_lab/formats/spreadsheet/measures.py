@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import re
 
-from scuc_lab.case import cells
 from scuc_lab.case.schema import Column
+from scuc_lab.formats.spreadsheet import cells
 
 _SPELLINGS = {
     "MW": "mw|mwh|mw/h|mw/hr|mwh/h",  # in steps of an hour these are the same number

@@ -10,7 +10,7 @@ from datetime import date, datetime, timedelta
 
 from dateutil import parser
 
-from scuc_lab.case import cells
+from scuc_lab.formats.spreadsheet import cells
 
 HOUR, DAY = 60, 24 * 60  # times are in minutes
 _OFFSETS = {

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scuc_lab.case import cells
-from scuc_lab.case.measures import check_measure, is_measure
 from scuc_lab.case.problems import Problems
 from scuc_lab.case.schema import NOTE, Column, Table
-from scuc_lab.case.sheet import Sheet, is_empty
 from scuc_lab.errors import suggestion
+from scuc_lab.formats.spreadsheet import cells
+from scuc_lab.formats.spreadsheet.measures import check_measure, is_measure
+from scuc_lab.formats.spreadsheet.sheet import Sheet, is_empty
 from scuc_lab.text import listed
 
 TITLE_ROWS = 30  # how far down the header may stand

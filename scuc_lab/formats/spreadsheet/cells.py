@@ -4,40 +4,25 @@ from __future__ import annotations
 
 import math
 import re
-import unicodedata
 from collections.abc import Iterable
 from numbers import Real
 
 import numpy as np
 
 from scuc_lab.case import limits
+from scuc_lab.case.names import FULL_WIDTH
+from scuc_lab.case.names import bus as bus
+from scuc_lab.case.names import text as text
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: a thousand, or one and a bit?
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?")
-_FULL_WIDTH = {0xFEE0 + ord(character): character for character in "0123456789.,+-"}
 _TRUE, _FALSE = {"1", "true", "yes", "y", "on"}, {"0", "false", "no", "n", "off"}
-
-
-def text(cell: object) -> str:
-    if isinstance(cell, float) and cell.is_integer():
-        cell = int(cell)
-    cleaned = unicodedata.normalize("NFC", re.sub("[\u200b\ufeff]", "", str(cell)))
-    return " ".join(cleaned.split())
-
-
-def bus(cell: object) -> int | str:
-    """A bus keeps the number or the name that the user knows."""
-    name = text(cell)
-    if re.fullmatch(r"\d(\.\d+)?[eE]\+0\d", name, re.ASCII):  # a spreadsheet's scientific format
-        name = text(float(name))
-    whole = re.fullmatch(r"(-?\d{1,15})([.,]0{1,2})?", name.translate(_FULL_WIDTH), re.ASCII)
-    return int(whole[1]) if whole else name
 
 
 def _digits(cell: str) -> str:
     """An accountant's (5) and 5- are -5."""
-    digits = text(cell).translate(_FULL_WIDTH).replace("−", "-").removeprefix("'")
+    digits = text(cell).translate(FULL_WIDTH).replace("−", "-").removeprefix("'")
     negative = re.fullmatch(r"\((\d[^()]*)\)|(\d[^-]*)-", digits)
     return f"-{negative[1] or negative[2]}" if negative else digits
 

@@ -6,12 +6,20 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-from scuc_lab.case import cells
-from scuc_lab.case.headers import TITLE_ROWS, Row, cell_at, compact_names, hour_position, is_row_of_measures, is_summary
-from scuc_lab.case.measures import check_measure
 from scuc_lab.case.schema import Column
-from scuc_lab.case.sheet import Sheet, is_empty
 from scuc_lab.errors import InputError
+from scuc_lab.formats.spreadsheet import cells
+from scuc_lab.formats.spreadsheet.headers import (
+    TITLE_ROWS,
+    Row,
+    cell_at,
+    compact_names,
+    hour_position,
+    is_row_of_measures,
+    is_summary,
+)
+from scuc_lab.formats.spreadsheet.measures import check_measure
+from scuc_lab.formats.spreadsheet.sheet import Sheet, is_empty
 from scuc_lab.text import listed
 
 _MW = Column("mw", measure="MW")
