@@ -21,7 +21,9 @@ if TYPE_CHECKING:
     from scuc_lab.market.extended import with_extended_prices as with_extended_prices
     from scuc_lab.operation.check import check as check
     from scuc_lab.operation.check import mend as mend
+    from scuc_lab.operation.export import write_model as write_model
     from scuc_lab.operation.maintenance import maintenance_windows as maintenance_windows
+    from scuc_lab.operation.market_power import market_power as market_power
     from scuc_lab.operation.repricing import with_price_parts as with_price_parts
     from scuc_lab.operation.sweep import sweep as sweep
     from scuc_lab.operation.variants import compare_cases as compare_cases
@@ -58,6 +60,8 @@ _HOMES = {
     "mend": "operation.check",
     "maintenance_windows": "operation.maintenance",
     "compare_cases": "operation.variants",
+    "market_power": "operation.market_power",
+    "write_model": "operation.export",
     "sweep": "operation.sweep",
     "compare": "study.compare",
     "write_report": "api",

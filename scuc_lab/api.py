@@ -52,12 +52,13 @@ def solve(
     extended_prices: bool = False,
     day: int | None = None,
     search: str | None = None,
+    solver: str | None = None,
 ) -> Study:
     """Schedule a case, and audit the result. docs/usage.md describes each option.
 
     A limit or Ctrl-C gives the best schedule so far, with the status "stopped". Bad input raises InputError.
     """
-    stated = shortfalls, corrective_minutes, islands, voltage_control, search
+    stated = shortfalls, corrective_minutes, islands, voltage_control, search, solver
     given: dict[str, Any] = {
         **{
             "method": method,

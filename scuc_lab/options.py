@@ -11,13 +11,14 @@ from scuc_lab.errors import InputError
 CHOICES = {
     "method": ("fast", "paper"),
     "search": ("thorough", "quick"),
+    "solver": ("highs", "scip", "gurobi", "cplex"),
     "network": ("ac", "dc", "none"),
     "shortfalls": ("forbid", "price"),
     "islands": ("balanced", "governor", "drop"),
     "voltage_control": ("held", "limited"),
 }
 SECURITY_OPTIONS = ("shortfalls", "corrective_minutes", "islands", "voltage_control")
-CASE_OPTIONS = (*SECURITY_OPTIONS, "search")  # a case may state these
+CASE_OPTIONS = (*SECURITY_OPTIONS, "search", "solver")  # a case may state these
 LOOK_AHEAD_HOURS = 12  # of a simulation: far enough to see the next morning's rise, and most minimum times
 
 
@@ -37,6 +38,7 @@ class Options:
     voltage_control: str = "held"  # after an outage, or "limited" by each unit's reactive range
     extended_prices: bool = False  # also settle at the prices of a relaxed commitment
     search: str = "thorough"  # until the gap is within ε, or "quick": until a bounded search finds nothing cheaper
+    solver: str = "highs"  # of the master
 
     def __post_init__(self) -> None:
         problems = [

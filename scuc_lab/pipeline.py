@@ -175,7 +175,7 @@ class Solver:
                 method: Method = (
                     FastMethod(system, form, self.pool, memory, options, devices)
                     if is_fast
-                    else PaperMethod(system, form, self.pool, options.epsilon)
+                    else PaperMethod(system, form, self.pool, options)
                 )
         except Stopped as reason:
             self.afterwards = CachedPool()

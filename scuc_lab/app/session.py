@@ -67,6 +67,7 @@ class Session(Jobs):
     voltage_control = t.Unicode(Options.voltage_control)
     method = t.Unicode(Options.method)
     search = t.Unicode(Options.search)
+    solver = t.Unicode(Options.solver)
     network = t.Unicode(Options.network)
     time_limit = t.Float(None, allow_none=True)
     certify = t.Bool()

@@ -21,12 +21,13 @@ def check_settlement(study: Study, findings: Findings) -> None:
     as_bid, loaded = system.bid_cost(p_mw), load.any(axis=0)
     as_offered = (study.awards_mw * plant.products.price).sum(axis=(0, 1))
     cost = bid_costs(system, study.by_unit("on"), p_mw).sum(axis=0) + as_offered
+    true_cost = (cost - as_offered) / study.case.markups + as_offered
     for rule, (price, reserve_price) in _prices(study, as_bid.sum(axis=1), load.sum(axis=1)).items():
         for_reserve = (study.awards_mw * reserve_price).sum(axis=(0, 1))
         revenue = (as_bid if rule == "pay as bid" else p_mw * price[:, plant.units.node]).sum(axis=0) + for_reserve
         make_whole = (cost - revenue).clip(min=0)
         units = {"energy_mwh": p_mw.sum(axis=0), "revenue": revenue, "for_reserve": for_reserve, "bid_cost": cost}
-        units |= {"make_whole": make_whole, "profit": revenue + make_whole - cost}
+        units |= {"make_whole": make_whole, "true_cost": true_cost, "profit": revenue + make_whole - true_cost}
         _compare(study.unit_settlement, rule, "unit", pd.DataFrame(units, plant.units.names)[sells], findings)
 
         taken = load.sum(axis=0).clip(min=0)

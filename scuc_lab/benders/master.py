@@ -26,8 +26,8 @@ FEW_NODES = 50  # enough to finish a small master, and little beside the first n
 
 
 class Master:
-    def __init__(self, model: Any, should_stop: Callable[[], bool] = lambda: False) -> None:
-        self.model, self.milp = model, Milp(model, should_stop)
+    def __init__(self, model: Any, should_stop: Callable[[], bool] = lambda: False, solver: str = "highs") -> None:
+        self.model, self.milp = model, Milp(model, should_stop, solver)
         self.binaries = [*model.is_on.values(), *model.shunt_on.values()]
         self.has_dispatch = len(model.dispatched) == len(model.units)
         self.relaxed, self.outcome = False, Outcome(None, None, finished=False)

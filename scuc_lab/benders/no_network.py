@@ -30,7 +30,8 @@ MARKET_GAP = 0.05  # of ε. Studies are compared with this market, so its own er
 
 def clear_market(system: System, options: Options, clock: Clock, report: Callable[[Iteration], None]) -> Run:
     groups, priced = identical_groups(system), options.shortfalls == "price"
-    master = Master(over_scenarios(system, lambda part: build_market(part, groups, priced)), clock.should_stop)
+    model = over_scenarios(system, lambda part: build_market(part, groups, priced))
+    master = Master(model, clock.should_stop, options.solver)
     master.milp.seconds_left = clock.seconds_left
     found, has_ended = _search(master, options)
     run = Run("solved" if found else "infeasible")

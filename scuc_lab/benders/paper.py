@@ -16,6 +16,7 @@ from scuc_lab.digest import digest
 from scuc_lab.model.master import Cut, build_master
 from scuc_lab.model.roles import Formulation
 from scuc_lab.model.slave import Setting
+from scuc_lab.options import Options
 from scuc_lab.parallel.cached_pool import CachedPool
 from scuc_lab.parallel.workers import Pool
 from scuc_lab.scopf.outcome import OutageList
@@ -29,9 +30,9 @@ from scuc_lab.scopf.tasks import Task, run_task
 class PaperMethod:
     lowers_cuts = False
 
-    def __init__(self, system: System, form: Formulation, pool: Pool, epsilon: float) -> None:
-        self.system, self.form, self.pool, self.fineness = system, form, pool, epsilon
-        self.master = Master(build_master(system, form.prices is not None), pool.clock.should_stop)
+    def __init__(self, system: System, form: Formulation, pool: Pool, options: Options) -> None:
+        self.system, self.form, self.pool, self.fineness = system, form, pool, options.epsilon
+        self.master = Master(build_master(system, form.prices is not None), pool.clock.should_stop, options.solver)
         self.listed = [OutageList(outages) for outages in system.outages]
         self.solved: dict[str, HourResult | None] = {}
         self.cuts: list[tuple[int, Cut]] = []

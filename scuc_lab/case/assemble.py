@@ -115,6 +115,9 @@ def _units(table: pd.DataFrame, bids: Bids, grid: Grid) -> Units:
 def _rules(table: pd.DataFrame) -> Rules:
     implied = np.sign(table.initial_mw.abs()).map({1.0: LONG_AGO_H})  # a unit that was producing was on
     initial_h = table.initial_h.fillna(implied).fillna(0).to_numpy(int)
+    costs = ["no_load_cost", "startup_cost", "warm_startup_cost", "cold_startup_cost", "shutdown_cost"]
+    if table.markup.notna().any():
+        table = table.assign(**{cost: table[cost] * table.markup.fillna(1.0) for cost in costs})
     warm = table.warm_startup_cost.fillna(table.startup_cost).fillna(0)
     warm_after = table.warm_after_h.fillna(0)
     return Rules(

@@ -11,17 +11,19 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from scuc_lab import provided
 from scuc_lab.case import alternatives, variants
+from scuc_lab.case.fuel_costs import FuelUse, with_fuel_in_price, with_fuel_price
 from scuc_lab.case.fuels import CONDENSER, DEMAND, LINK, OTHER, STORAGE, family_of
 from scuc_lab.case.network import Network
 from scuc_lab.case.outages import Catalogue
 from scuc_lab.case.resources import Resource
 from scuc_lab.case.schema import TABLES
 from scuc_lab.case.settings import Settings
-from scuc_lab.case.system import BusName, Outage, System
+from scuc_lab.case.system import Array, BusName, Outage, System
 from scuc_lab.digest import digest
 from scuc_lab.errors import InputError, suggestion
 from scuc_lab.text import counted, listed
@@ -43,9 +45,9 @@ class Case:
     system: System
     catalogue: Catalogue
     notes: tuple[str, ...] = ()  # what was assumed or left out in reading it
+    fuel_use: FuelUse | None = None  # if any block has a heat rate
 
     units = _table("units")
-    bids = _table("bids")
     load = _table("load")
     contingencies = _table("contingencies")
     branches = _table("branches")
@@ -61,11 +63,25 @@ class Case:
     demand = _table("demand")
     products = _table("products")
     offers = _table("offers")
+    fuel_prices = _table("fuels")
+    constraints = _table("constraints")
+    terms = _table("terms")
     actual_load = _table("actual_load")
     actual_availability = _table("actual_availability")
     scenarios = _table("scenarios")
     scenario_load = _table("scenario_load")
     scenario_availability = _table("scenario_availability")
+
+    @property
+    def bids(self) -> pd.DataFrame:
+        """A copy of the bids table. A block's `price` includes its fuel, and `fuel_cost` says how much that is."""
+        return with_fuel_in_price(self.tables)
+
+    @cached_property
+    def markups(self) -> Array:
+        """Each unit's offer over its cost. After the units come the other resources, with 1."""
+        stated = self.tables["units"].markup.fillna(1.0).to_numpy()
+        return np.pad(stated, (0, len(self.system.plant.units.names) - len(stated)), constant_values=1.0)
 
     @property
     def name(self) -> str:
@@ -210,6 +226,20 @@ class Case:
     def with_scenario(self, name: str) -> Case:
         """One scenario, as if it were the forecast."""
         return self.replace(**alternatives.scenario_tables(self.tables, name), name=f"{self.name}, {name}")
+
+    def with_fuel_price(self, fuel: str, price: float) -> Case:
+        """The fuel costs so many $/MMBtu in every hour."""
+        if (table := with_fuel_price(self.fuel_prices, fuel, price)) is None:
+            raise InputError(f"The case has no price for {fuel}.{suggestion(fuel, self.tables['fuels'].fuel)}")
+        return self.replace(fuels=table)
+
+    def with_markup(self, units: str | Iterable[str], markup: float) -> Case:
+        """These units offer their cost times `markup`."""
+        table, given = self.units, [units] if isinstance(units, str) else units
+        names = [self.system.plant.units.names[self.unit_position(unit)] for unit in given]
+        if others := [name for name in names if name not in set(table.unit)]:
+            raise InputError(f"Only the units of units.csv have a markup, and {listed(others)} is not among them.")
+        return self.replace(units=table.assign(markup=table.markup.mask(table.unit.isin(names), markup)))
 
     def with_reserve(self, mw: float) -> Case:
         """The same reserve in every hour."""

@@ -59,6 +59,8 @@ _UNITS = (
     Column("draw_mw", minimum=0),
     Column("capacity_mw", minimum=0),
     Column("quick_start", "flag"),
+    Column("markup"),
+    Column("owner", "text"),
 )
 _BIDS = (
     UNIT,
@@ -66,6 +68,30 @@ _BIDS = (
     Column("mw", required=True, minimum=0),
     Column("price", required=True),
     HOUR,
+    Column("heat_rate", minimum=0, measure="MMBtu/MWh"),
+    Column("fuel_cost", measure="$/MWh"),
+)
+_FUELS = (
+    Column("fuel", "text", required=True),
+    Column("price", required=True, measure="$/MMBtu"),
+    Column("co2_t_per_mmbtu", minimum=0, measure="t/MMBtu"),
+    HOUR,
+)
+_CONSTRAINT = Column("constraint", "text", required=True)
+_CONSTRAINTS = (
+    _CONSTRAINT,
+    Column("min"),
+    Column("max"),
+    HOUR,
+    Column("over", "text"),
+    Column("after_outages", "flag"),
+    Column("penalty", minimum=0, measure="$/MWh"),
+)
+_TERMS = (
+    _CONSTRAINT,
+    Column("quantity", "text", required=True),
+    Column("element", "text", required=True),
+    Column("factor"),
 )
 _LOAD = (
     Column("hour", "hour", required=True),
@@ -128,6 +154,7 @@ _PRODUCTS = (
     Column("minutes", minimum=0),
     Column("zone", "text"),
     Column("shares_ramp", "flag"),
+    Column("spinning", "flag"),
 )
 _OFFERS = UNIT, _PRODUCT, Column("price", minimum=0), Column("mw", minimum=0)
 _OTHER_LOAD = tuple(column for column in _LOAD if column.name != "reserve_mw")
@@ -153,6 +180,9 @@ TABLES = {
         Table("demand", _DEMAND, ("demand", "hour")),
         Table("products", _PRODUCTS, ("product", "hour")),
         Table("offers", _OFFERS, ("unit", "product")),
+        Table("fuels", _FUELS, ("fuel", "hour")),
+        Table("constraints", _CONSTRAINTS, ("constraint", "hour")),
+        Table("terms", _TERMS, ("constraint", "quantity", "element")),
         Table("actual_load", _OTHER_LOAD, ("hour", "bus")),
         Table("actual_availability", _AVAILABILITY, ("unit", "hour")),
         Table("scenarios", (_SCENARIO, Column("weight"), Column("load_factor", minimum=0)), ("scenario",)),

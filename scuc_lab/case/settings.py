@@ -28,6 +28,9 @@ KEYS = {
     "view.buses": "view_buses",
     **{f"security.{name}": name for name in SECURITY_OPTIONS},
     "solve.search": "search",
+    "solve.solver": "solver",
+    "emissions.price": "carbon_price",
+    "emissions.cap_t": "co2_cap_t",
 }
 PRICE_KEYS = {f"shortfall_prices.{field.name}": field.name for field in fields(ShortfallPrices)}
 _LISTS = (
@@ -59,6 +62,9 @@ class Settings:
     search: str | None = None  # like the four above
     clocks_forward: tuple[int, ...] | None = None  # the hours at whose start the clocks go forward by an hour
     clocks_back: tuple[int, ...] | None = None
+    solver: str | None = None  # like `search`
+    carbon_price: float = 0.0  # $/t
+    co2_cap_t: float | None = None  # over all hours of the case
 
     def __post_init__(self) -> None:
         problems = []
@@ -76,6 +82,9 @@ class Settings:
                 problems.append(f"voltage.{key} is {band}. Give [low, high] in per unit, as in [0.95, 1.05].")
         if self.power_factor is not None and not _rising(0.1, self.power_factor, 1):
             problems.append(f"load.power_factor is {self.power_factor}. Give a number from 0.1 to 1.")
+        for key, stated in (("price", self.carbon_price), ("cap_t", self.co2_cap_t or 0)):
+            if isinstance(stated, bool) or not (isinstance(stated, Real) and 0 <= float(stated) <= limits.MAX_NUMBER):
+                problems.append(f"emissions.{key} is {stated}. Give a number from 0.")
         if not isinstance(self.reactive_reserve, bool):
             problems.append("reserve.reactive must be true or false.")
         try:
@@ -85,7 +94,7 @@ class Settings:
         try:
             self.options()
         except InputError as error:
-            problems += [f"{'solve' if p.startswith('search') else 'security'}.{p}" for p in error.problems]
+            problems += [f"{'solve' if p.startswith(('search', 'solver')) else 'security'}.{p}" for p in error.problems]
         for key, kinds, what in _LISTS:
             stated = getattr(self, KEYS[key])
             if isinstance(stated, list | tuple) and all(isinstance(each, kinds) for each in stated):
@@ -122,6 +131,7 @@ class Settings:
     def to_keys(self) -> dict[str, Any]:
         """Only what differs from the defaults."""
         keys = {key: getattr(self, f) for key, f in KEYS.items() if getattr(self, f) != getattr(Settings, f, None)}
+        keys |= {key: float(value) for key, value in keys.items() if key.startswith("emissions.")}
         return keys | {f"shortfall_prices.{kind}": float(p) for kind, p in (self.shortfall_prices or {}).items()}
 
 

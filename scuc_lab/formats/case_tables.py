@@ -15,6 +15,7 @@ from scuc_lab.case.availability import available_bids
 from scuc_lab.case.bids import check_bids, check_start_limits, expand_bids
 from scuc_lab.case.branch_changes import check_maintenance
 from scuc_lab.case.case import Case
+from scuc_lab.case.fuel_costs import offered, without_fuel_in_price
 from scuc_lab.case.network import Network
 from scuc_lab.case.outages import Catalogue
 from scuc_lab.case.problems import Problems
@@ -74,7 +75,10 @@ def build_case(
     if "bids" in problems.damaged or not names_are_sound or tables["units"].empty:
         problems.raise_any()
     horizon = int(np.nanmax([1, tables["load"].hour.max(), tables["bids"].hour.max()]))
-    bids = expand_bids(tables["bids"], tables["units"], horizon, problems)
+    tables["bids"] = without_fuel_in_price(tables)
+    bids, fuel_use = expand_bids(tables["bids"], tables["units"], horizon, problems), None
+    if not problems.damaged & {"fuels", "availability", "units"}:
+        bids, fuel_use = offered(bids, tables, settings, problems)
     check_bids(bids, tables["units"], problems)
     check_start_limits(bids, tables["units"], problems)
     if problems.damaged:
@@ -91,7 +95,7 @@ def build_case(
     of_sheets = [*(note for sheet in sheets.values() for note in sheet.notes), *problems.notes]
     all_notes = [*notes, *of_sheets, *(network.notes if network else ())]
     clean = {name: tidy(name, table) for name, table in tables.items()}
-    return Case(settings, clean, network, system, catalogue, tuple(dict.fromkeys(all_notes)))
+    return Case(settings, clean, network, system, catalogue, tuple(dict.fromkeys(all_notes)), fuel_use)
 
 
 def case_from_frames(

@@ -34,12 +34,13 @@ def settle(study: Study) -> dict[str, pd.DataFrame]:
     """Over the whole horizon. Make-whole payments and reserve are shared among the loads by their energy.
 
     A store is settled as a unit, and a demand bid as a load. What a DC line earns is the operator's.
+    A make-whole payment covers a unit's offer. Its profit is against its true cost, which is without its markup.
     """
     system, plant, units = study.case.system, study.case.system.plant, study.case.system.plant.units
     p_mw, awards, sells = study.by_unit("p_mw"), study.awards_mw, np.flatnonzero(units.kind <= Resource.STORAGE)
     as_bid, as_offered = system.bid_cost(p_mw), (awards * plant.products.price).sum(axis=(0, 1))
     cost, load = bid_costs(system, study.by_unit("on"), p_mw).sum(axis=0) + as_offered, served_mw(study)
-    total = load.sum(axis=1)
+    total, true_cost = load.sum(axis=1), cost - (cost - as_offered) * (1 - 1 / study.case.markups)
     average = np.divide(as_bid.sum(axis=1), total, out=np.zeros(len(total)), where=total != 0)
     money = {RULES[0]: (as_bid, load * average[:, None], as_offered)}
     for rule, (energy, reserve) in prices_by_rule(study).items():
@@ -48,8 +49,8 @@ def settle(study: Study) -> dict[str, pd.DataFrame]:
     share, sellers, loads = taken / (taken.sum() or 1), [], []
     for rule, (earned, paid, for_reserve) in money.items():
         revenue = earned.sum(axis=0) + for_reserve
-        make_whole, profit = np.maximum(cost - revenue, 0), np.maximum(revenue - cost, 0)
-        by_unit = units.names, units.buses, p_mw.sum(axis=0), revenue, cost, make_whole, profit, for_reserve
+        make_whole, profit = np.maximum(cost - revenue, 0), np.maximum(revenue, cost) - true_cost
+        by_unit = units.names, units.buses, p_mw.sum(axis=0), revenue, cost, make_whole, profit, for_reserve, true_cost
         sellers += [(rule, *(column[k] for column in by_unit)) for k in sells]
         for n in loaded:
             energy, uplift, reserve = paid[:, n].sum(), make_whole[sells].sum() * share[n], for_reserve.sum() * share[n]

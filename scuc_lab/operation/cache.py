@@ -26,7 +26,11 @@ MOST_STUDIES = 100
 
 def _folder(case: Case, options: Options, cold: bool) -> Path:
     root = Path(os.environ.get("SCUC_LAB_CACHE") or user_cache_path("scuc-lab"))
-    return root / "studies" / digest(case.key, case.notes, options, versions(), cold and options.method == "fast")
+    return (
+        root
+        / "studies"
+        / digest(case.key, case.markups, case.notes, options, versions(), cold and options.method == "fast")
+    )
 
 
 def cached(case: Case, options: Options, cold: bool = False) -> Study | None:

@@ -12,7 +12,7 @@ from scuc_lab.plots.headline import Figure
 
 STYLE = (Path(__file__).parent / "markup.css").read_text(encoding="utf-8")
 
-MONEY = {"loads_pay", "revenue", "make_whole", "bid_cost", "profit", "operator_surplus", "shadow_price"}
+MONEY = {"loads_pay", "revenue", "make_whole", "bid_cost", "true_cost", "profit", "operator_surplus", "shadow_price"}
 MONEY |= {"for_energy", "for_make_whole", "payment", "lost_opportunity", "total_cost", "shortfall_cost"}
 MONEY |= {"day_ahead", "balancing", "reserve", "cost_difference", "penalty_difference", "tolerance"}
 

@@ -41,7 +41,7 @@ class Outcome:
 class Milp:
     """The model is handed over once. Tell of each change with `add`, `remove` or `refresh`."""
 
-    def __init__(self, model: Any, should_stop: Callable[[], bool] = lambda: False) -> None:
+    def __init__(self, model: Any, should_stop: Callable[[], bool] = lambda: False, solver: str = "highs") -> None:
         self.model, self.should_stop, self._matrix = model, should_stop, Matrix(model)
         self.is_late: Callable[[float], bool] = lambda gap: False  # then a solution with this gap will do
         self.seconds_left: Callable[[], float] = lambda: np.inf  # HiGHS does not ask `should_stop` inside an LP

@@ -48,6 +48,7 @@ TABLES = {
         "make_whole",
         "profit",
         "for_reserve",
+        "true_cost",
     ],
     "load_settlement": ["rule", "bus", "energy_mwh", "for_energy", "for_make_whole", "payment", "for_reserve"],
     "extended_prices": ["hour", "bus", "price"],
@@ -92,7 +93,7 @@ SIMULATION_TABLES = {  # besides those of a study that it joins
         *("day_ahead", "balancing", "reserve", "make_whole", "payment", "bid_cost"),
     ],
 }
-COLUMNS = TABLES | AUDIT_TABLES | SIMULATION_TABLES
+COLUMNS = TABLES | AUDIT_TABLES | SIMULATION_TABLES | {"emissions": ["hour", "unit", "fuel_mmbtu", "co2_t"]}
 TEXT = {
     "status",
     "audit",

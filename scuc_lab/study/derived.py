@@ -16,7 +16,7 @@ def derived_tables(study: Study) -> dict[str, pd.DataFrame]:
     if study.schedule.empty:
         return {}
     tables = {"prices": study.prices, "settlement": study.settlement, "hourly_costs": study.hourly_costs}
-    return tables | ({"curtailment": study.curtailment} if len(study.curtailment) else {})
+    return tables | {name: table for name in ("curtailment", "emissions") if len(table := getattr(study, name))}
 
 
 def misstated(study: Study, folder: Path, summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
@@ -25,7 +25,7 @@ def misstated(study: Study, folder: Path, summary: Mapping[str, Any]) -> Iterato
         yield "summary.json", "its certified_bound is above the cost of the schedule"
     if study.schedule.empty or not study.schedule.hour.isin(study.case.hours).all():
         return
-    for key in ("demand_value", "curtailed_mwh"):
+    for key in ("demand_value", "curtailed_mwh", *(["co2_t"] if len(study.emissions) else [])):
         if key in summary and _differ(pd.Series([summary[key]]), pd.Series([found := getattr(study, key)])).any():
             yield "summary.json", f"its {key} is {summary[key]}, but the schedule gives {found:.2f}"
     for name, table in derived_tables(study).items():

@@ -57,6 +57,8 @@ def summary(study: Study) -> dict[str, Any]:
         "shortfall_cost": study.shortfall_cost,
         "demand_value": study.demand_value,
         "curtailed_mwh": study.curtailed_mwh,
+        "co2_t": study.co2_t,
+        "co2_price": study.co2_price,
         "iterations": len(study.iterations),
         "seconds": study.seconds,
         "audit": study.audit and study.audit.verdict,
@@ -152,6 +154,7 @@ def load_study(folder: str | Path, *, case: Case | None = None) -> Study:
             "versions": stated["versions"],
             "certified_bound": bound,
             "gap": None if stated.get("gap") is None else float(stated["gap"]),
+            "co2_price": None if stated.get("co2_price") is None else float(stated["co2_price"]),
             "approximate_hours": tuple(int(hour) for hour in stated.get("approximate_hours", ())),
             "is_real_time": bool(stated.get("real_time")),
             "shortfall_cost": 0.0 if is_old else float(stated["shortfall_cost"]),
@@ -211,6 +214,8 @@ def read_table(folder: Path, name: str, rows: int | None = None) -> pd.DataFrame
         raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', error)}.") from None
     for column in IF_ABSENT.keys() & set(columns) - set(frame):
         frame[column] = IF_ABSENT[column]
+    if name == "unit_settlement" and "true_cost" not in frame and "bid_cost" in frame:  # older formats have no markups
+        frame["true_cost"] = frame.bid_cost
     if missing := [column for column in columns if column not in frame]:
         raise InputError(f"{path}: the header lacks {', '.join(missing)}.")
     if frame.empty:

@@ -19,6 +19,7 @@ from scuc_lab.errors import InputError
 from scuc_lab.options import Options
 from scuc_lab.study.columns import typed
 from scuc_lab.study.costs import bid_costs
+from scuc_lab.study.emissions import emissions
 from scuc_lab.study.resources import as_units, awards_matrix, curtailment
 from scuc_lab.study.shortfalls import grouped, in_prices, sentences, shed_mva
 from scuc_lab.study.verdict import Verdict, has_ac_state, verdict_of
@@ -100,6 +101,7 @@ class Study:
     approximate_hours: tuple[int, ...] = ()  # those whose solve did not converge
     redispatch: pd.DataFrame = field(default_factory=lambda: typed("redispatch"))  # after `check` or `mend`
     misstated: tuple[tuple[str, str], ...] = ()  # each file of its folder that its tables contradict, and how
+    co2_price: float | None = None  # $/t: the shadow price of the CO2 cap, if the case has one
 
     def __post_init__(self) -> None:
         if self.certified_bound is not None and (self.proved_gap or 0) < -ROUNDING:
@@ -266,6 +268,18 @@ class Study:
     def curtailed_mwh(self) -> float:
         return float(self.curtailment.curtailed_mw.sum())
 
+    @cached_property
+    def emissions(self) -> pd.DataFrame:
+        """By hour, the fuel that each unit with a heat rate burns, and its CO2. The fuel for starts is not counted."""
+        if self.case.fuel_use is None or self.schedule.empty:
+            return typed("emissions")
+        return emissions(self.case, self.by_unit("p_mw"))
+
+    @property
+    def co2_t(self) -> float | None:
+        """Over all hours. None without a schedule, or if the case has no heat rates."""
+        return float(self.emissions.co2_t.sum()) if len(self.emissions) else None
+
     def by_bus(self, column: str) -> Array:
         return self._matrix(self.buses, "bus", list(self.case.system.plant.grid.node_of), column)
 
@@ -332,6 +346,15 @@ class Study:
         if self.curtailed_mwh >= 0.05:
             share = 100 * self.curtailed_mwh / self.curtailment.available_mw.sum()
             yield f"Wind and solar are curtailed by {self.curtailed_mwh:,.1f} MWh, or {share:.1f} %."
+        if self.co2_t:
+            mmbtu = self.emissions.fuel_mmbtu.sum()
+            yield f"The units burn {mmbtu:,.0f} MMBtu of fuel, and emit {self.co2_t:,.1f} t of CO2."
+        if self.co2_t and (carbon := self.case.settings.carbon_price):
+            yield f"At {carbon:g} $/t, that CO2 costs {dollars(carbon * self.co2_t)}, which is part of the total cost."
+        if self.co2_price:
+            yield f"The CO2 cap binds. One more tonne would save {dollars(self.co2_price, 2)}."
+        if (self.case.markups != 1).any():
+            yield "Some units have a markup. The total cost counts their offers, and their profit counts their cost."
         if len(self.actions):
             states, largest = len(self.actions.groupby(["hour", "outage"])), self.actions.change_mw.abs().max()
             yield f"Corrective action is needed in {counted(states, 'state')}, by up to {largest:,.1f} MW a unit."

@@ -38,10 +38,10 @@ class FastMethod:
         self.system, self.form = system, form
         self.fineness, self.lowers_cuts = min(options.epsilon, COARSEST), devices.lowered_cuts
         self.groups = identical_groups(system) if devices.counting_identical_units else singles(system)
-        built_from = digest(_as_the_master_sees(system), self.groups)
+        built_from = digest(_as_the_master_sees(system), self.groups, options.solver)
         if memory.master is None or memory.master[0] != built_from:
             build = partial(build_dispatch_master, groups=self.groups, priced=form.prices is not None)
-            memory.master = built_from, Master(over_scenarios(system, build))
+            memory.master = built_from, Master(over_scenarios(system, build), solver=options.solver)
         self.master = memory.master[1]
         self.master.milp.should_stop = pool.clock.should_stop
 

@@ -14,9 +14,14 @@ _SPELLINGS = {
     "h": "h|hr|hrs|hour|hours",
     "$": r"\$|\$/h|\$/hr|\$/start",
     "$/MWh": r"\$|\$/mwh|/mwh",
+    "MWh": "mwh",
+    "MMBtu/MWh": "mmbtu/mwh|mbtu/mwh",
+    "$/MMBtu": r"\$|\$/mmbtu|/mmbtu|\$/mbtu",
+    "t/MMBtu": "t/mmbtu|tco2/mmbtu",
     "pu": r"pu|p\.u\.",
 }
 _OTHERS = r"[kg]?(w|wh|var|va)|[km]?w/min|min|minutes|s|d|days|%|[km]\$|(\$|ct?)/kwh"
+_OTHERS += r"|(btu|kj)/kwh|gj/mwh|\$/gj|(kg|lbs?)/mmbtu"
 _ANY = re.compile("|".join([*_SPELLINGS.values(), _OTHERS]))
 _NONE = re.compile(r"-|–|—|#|no\.?|name|text|id|0/1|1/0|yes/no")
 _MONEY = r"(?:us\$|usd|eur|gbp|[$€£])"

@@ -18,7 +18,7 @@ from scuc_lab.case.problems import Problems
 from scuc_lab.case.schema import TABLES
 from scuc_lab.formats.spreadsheet.times import DAY, HOUR, Time, label, moment
 
-AVERAGED = (*LOADS, *AVAILABILITIES, "bids", "reserves")
+AVERAGED = (*LOADS, *AVAILABILITIES, "bids", "reserves", "fuels")
 CLOCK_CHANGE_MONTHS, CLOCK_CHANGE_HOURS = (3, 4, 9, 10, 11), (0, 1, 2, 3)  # and on a Sunday, nearly everywhere
 BY_NUMBER = "number the hours from 1"
 
