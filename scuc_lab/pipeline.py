@@ -19,7 +19,6 @@ from scuc_lab.benders.no_network import clear_market
 from scuc_lab.benders.paper import PaperMethod
 from scuc_lab.benders.policies import ForbidShortfalls, Policy, PriceShortfalls
 from scuc_lab.benders.pools import pool_for
-from scuc_lab.benders.resources import refuse_what_cannot_be_solved
 from scuc_lab.benders.results import Commitment, Iteration, Run
 from scuc_lab.benders.stopping import gap_left
 from scuc_lab.case.case import Case
@@ -37,6 +36,7 @@ from scuc_lab.explain.reasons import Reasons
 from scuc_lab.options import Options
 from scuc_lab.parallel.cached_pool import CachedPool
 from scuc_lab.parallel.workers import Pool
+from scuc_lab.resources import refuse_what_cannot_be_solved
 from scuc_lab.scopf.formulation import formulation
 from scuc_lab.study.study import Study
 from scuc_lab.study.tables import shortfall_table, study_tables

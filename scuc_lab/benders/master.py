@@ -10,16 +10,17 @@ from typing import Any
 import numpy as np
 from pyomo.core import Binary, UnitInterval, value
 
-from scuc_lab.benders.results import Commitment, Plan, Proposal
+from scuc_lab.benders.results import Commitment, Proposal
 from scuc_lab.benders.stopping import gap_left, is_acceptable
 from scuc_lab.case.system import Array
 from scuc_lab.clock import checkpoint
 from scuc_lab.model.master import Cut, add_cut
+from scuc_lab.resources import RESOURCES
+from scuc_lab.resources.base import Plan
 from scuc_lab.solvers.dive import dive
 from scuc_lab.solvers.highs import Milp, Outcome
 
 ADMITTED_AT_ONCE = 6  # for each hour
-PLAN_DECIMALS = 6  # of a MW, so that the same plan is known again
 UNDERRATED = 1e-6  # of the master's cost
 SMALL = 20_000  # entries in the master's matrix. Up to there, HiGHS's first node takes about a second
 FEW_NODES = 50  # enough to finish a small master, and little beside the first node of a large one
@@ -169,26 +170,17 @@ class Master:
         )
 
     def _plan(self) -> Plan | None:
-        m = self.model
-        if not (m.stores or getattr(m, "runs_backward", None)):
+        if not any(resource.needs_plan(self.model) for resource in RESOURCES):
             return None
-        backward = np.full((len(m.hours), len(m.links)), np.nan)
-        for (link, t), binary in m.runs_backward.items():
-            backward[t, link] = round(binary.value or 0)
-        given, taken, energy, spill = (
-            self._by_hour(variable).round(PLAN_DECIMALS) + 0.0
-            for variable in (m.discharge, m.charge, m.energy, m.spill)
-        )
-        return Plan(given - taken, energy, spill, backward)
+        parts = (resource.plan(self.model, self._by_hour) for resource in RESOURCES)
+        return Plan(**{name: values for part in parts for name, values in part.items()})
 
     def keeping_to(self, plan: Plan | None) -> AbstractContextManager[None]:
         if plan is None:
             return nullcontext()
-        m, stored = self.model, plan.stored_mw.T.ravel()
-        directions = {(i, t): plan.backward[t, i] for i, t in m.runs_backward if not np.isnan(plan.backward[t, i])}
-        values = np.r_[stored.clip(min=0), (-stored).clip(min=0), list(directions.values())]
-        held = [*m.discharge.values(), *m.charge.values(), *(m.runs_backward[at] for at in directions)]
-        return self.milp.holding(held, values, 1e-6)
+        held = [each for resource in RESOURCES for each in resource.held_to(self.model, plan)]
+        low, high = np.reshape([bounds for _, *bounds in held], (-1, 2)).T
+        return self.milp.holding([variable for variable, _, _ in held], (low + high) / 2, (high - low) / 2 + 1e-6)
 
     def shadow_prices(self, rows: Any, *shape: int) -> Array:
         """[hour, ...]: what easing each of these inequalities would save. A row's index is its place in `shape`."""

@@ -19,6 +19,7 @@ from scuc_lab.model.master import TOKEN, build_market
 from scuc_lab.model.scenarios import over_scenarios
 from scuc_lab.model.slave import Setting
 from scuc_lab.options import Options
+from scuc_lab.resources import RESOURCES
 from scuc_lab.scopf.pricing import TRACE_MW
 from scuc_lab.scopf.results import Duals, HourResult
 from scuc_lab.scopf.shortfalls import forgone, missing_mw, product_shortfalls
@@ -48,7 +49,7 @@ def clear_market(system: System, options: Options, clock: Clock, report: Callabl
         run.bound = found.lower_estimate  # this problem is linear, so that is a proof
     master.relax(True)
     m = master.model
-    switches = [*m.no_reserve_left.values(), *m.is_charging.values(), *m.runs_backward.values()]
+    switches = [*m.no_reserve_left.values(), *(binary for resource in RESOURCES for binary in resource.switches(m))]
     for binary in switches:
         binary.domain, binary.bounds = UnitInterval, (round(binary.value or 0),) * 2
     master.milp.refresh(switches)

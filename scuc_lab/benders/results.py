@@ -7,17 +7,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from scuc_lab.case.system import Array
+from scuc_lab.resources.base import Plan
 from scuc_lab.scopf.results import HourResult
-
-
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """What the master settles for storage and DC lines."""
-
-    stored_mw: Array  # [hour, store]: what it gives, and negative while it charges
-    energy_mwh: Array  # at the hour's end
-    spill_mwh: Array
-    backward: Array  # [hour, link]: 1 or 0, and NaN where the direction is left open
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,6 @@ import numpy as np
 from scuc_lab.benders.fast.identical_units import identical_groups
 from scuc_lab.benders.fast.island_balances import balance_cuts
 from scuc_lab.benders.master import Master
-from scuc_lab.benders.resources import under_plan
 from scuc_lab.benders.results import Commitment, Schedule
 from scuc_lab.case.system import BASE_MVA, Plant, System
 from scuc_lab.clock import Stopped
@@ -22,6 +21,7 @@ from scuc_lab.model.master import Cut, build_dispatch_master
 from scuc_lab.model.roles import Formulation
 from scuc_lab.model.slave import Setting
 from scuc_lab.parallel.workers import Pool
+from scuc_lab.resources import under_plan
 from scuc_lab.scopf.formulation import first_penalty
 from scuc_lab.scopf.tasks import Outages, Task, kept_model
 from scuc_lab.solvers.ipopt import Nlp, NotConverged

@@ -19,7 +19,6 @@ from scuc_lab.case.fuel_costs import offered, without_fuel_in_price
 from scuc_lab.case.network import Network
 from scuc_lab.case.outages import Catalogue
 from scuc_lab.case.problems import Problems
-from scuc_lab.case.resource_tables import check_resources, with_resources
 from scuc_lab.case.schema import TABLES
 from scuc_lab.case.settings import Settings
 from scuc_lab.case.tables import check_key, tidy
@@ -27,6 +26,8 @@ from scuc_lab.formats.spreadsheet.sheet import Sheet, from_frame
 from scuc_lab.formats.spreadsheet.tables import read_table
 from scuc_lab.formats.spreadsheet.timeline import number_hours
 from scuc_lab.formats.spreadsheet.wide import long_availability, long_load
+from scuc_lab.resources import RESOURCES, with_resources
+from scuc_lab.resources.tables import Inputs
 
 
 def _is_absent(frame: Any) -> bool:
@@ -67,7 +68,9 @@ def build_case(
     checks.check_units(tables["units"], problems)
     names_are_sound = "units" not in problems.damaged or not tables["units"].unit.duplicated().any()
     checks.check_names(tables, network, catalogue, problems)
-    check_resources(tables, network is not None or "network" in problems.damaged, problems)
+    inputs = Inputs(tables, network is not None or "network" in problems.damaged, problems)
+    for resource in RESOURCES:
+        resource.check(inputs)
     checks.check_loads(tables, network, problems)
     checks.check_equipment(tables, network, catalogue, problems)
 
@@ -85,7 +88,7 @@ def build_case(
         problems.raise_any()
     alternatives.check_alternatives(tables, bids.mw.sum(axis=2), problems)
     bids = available_bids(bids, tables["availability"], tables["units"], problems)
-    system = with_resources(assemble(tables, bids, settings, network, catalogue), tables)
+    system = with_resources(assemble(tables, bids, settings, network, catalogue), inputs)
     check_forced_outputs(system, tables["forced"], problems)
     check_maintenance(system, tables["branches"], catalogue, problems)
     if settings.shortfalls != "price":

@@ -9,14 +9,13 @@ import numpy as np
 from pyomo.core import ConcreteModel, Constraint, Expression, Objective, Param, Set, Var, inequality
 
 from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Hour, Outage, Plant
-from scuc_lab.model.links import add_links
 from scuc_lab.model.network import ENDS, add_flow_limits, dc_flow, end_flows, ends_by_node
-from scuc_lab.model.products import add_products
 from scuc_lab.model.roles import Formulation
 from scuc_lab.model.security import least_kappa, responding_units
 from scuc_lab.model.shortfalls import add_penalty_cost
 from scuc_lab.model.slave import Setting, add_operating_cost, declare_slave, parameter_values
 from scuc_lab.model.units import add_bid_blocks, add_reactive_limits
+from scuc_lab.resources import RESOURCES
 
 Model = Any
 
@@ -31,8 +30,8 @@ def build_cone_slave(plant: Plant, outages: Sequence[Outage], form: Formulation)
     declare_slave(m, plant, states, form)
     m.del_component(m.vm)
     add_bid_blocks(m)
-    add_links(m, plant)
-    add_products(m, plant)
+    for resource in RESOURCES:
+        resource.add_to_hour(m, plant)
     add_reactive_limits(m, plant)
     _add_free_response(m, plant, states, form.governor)
     _add_squared_voltages(m, plant)

@@ -9,7 +9,7 @@ import numpy as np
 from pyomo.core import Constraint, NonNegativeReals, Set, Var
 
 from scuc_lab.case.system import System
-from scuc_lab.model.products import sharing_the_ramp
+from scuc_lab.resources.products import sharing_the_ramp
 
 Model = Any
 

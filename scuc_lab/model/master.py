@@ -12,9 +12,7 @@ from pyomo.core import ConcreteModel, ConstraintList, Expression, Objective, Var
 from scuc_lab.case.system import Array, System
 from scuc_lab.model.commitment import add_commitment_cost, add_minimum_times, add_reserve, declare_commitment
 from scuc_lab.model.dispatch import add_dispatch, add_ramp_limits
-from scuc_lab.model.links import add_links_to_master
-from scuc_lab.model.products import add_products_to_master
-from scuc_lab.model.storage import add_storage, declare_stores
+from scuc_lab.resources import RESOURCES
 
 TOKEN = 1e-4  # $
 Model = Any
@@ -56,7 +54,7 @@ def build_dispatch_master(system: System, groups: Groups, priced: bool = False) 
     m.alpha = Var(m.hours, bounds=(0, None))
     m.benders_cuts = ConstraintList()
     _charge_uncovered_load(m, system, lambda t: m.alpha[t])
-    _minimise(m, lambda _, t: m.dispatch_cost[t] + m.product_cost[t] + m.alpha[t])
+    _minimise(m, lambda _, t: _as_offered(m, t) + m.alpha[t])
     _prefer_on(m, system)
     return m
 
@@ -76,7 +74,7 @@ def build_market(system: System, groups: Groups, priced: bool = False, tight: bo
 
     price = system.shortfall_prices.load
     _charge_uncovered_load(m, system, lambda t: price * m.shed[t])
-    _minimise(m, lambda _, t: m.dispatch_cost[t] + m.product_cost[t] + price * (m.shed[t] + m.surplus[t]))
+    _minimise(m, lambda _, t: _as_offered(m, t) + price * (m.shed[t] + m.surplus[t]))
     _prefer_on(m, system)  # (2)
     return m
 
@@ -90,7 +88,7 @@ def build_self_schedule(system: System, price: Array, product_price: Array) -> M
     def cost_less_revenue(m: Model, hour: int) -> Any:
         for_energy = sum(float(price[hour, k]) * m.p[k, hour] for k in m.units)
         for_reserve = sum(float(product_price[hour, j]) * m.award[j, k, hour] for j, k in m.offers)
-        return m.dispatch_cost[hour] + m.product_cost[hour] - for_energy - for_reserve
+        return _as_offered(m, hour) - for_energy - for_reserve
 
     _minimise(m, cost_less_revenue)
     return m
@@ -108,7 +106,8 @@ def add_cut(m: Model, hour: int, cut: Cut) -> Any:
 def _unit_commitment(system: System, groups: Groups, priced: bool, with_reserve: bool = True) -> Model:
     m = ConcreteModel()
     declare_commitment(m, system)
-    declare_stores(m, system)
+    for resource in RESOURCES:
+        resource.declare(m, system)
     add_minimum_times(m, system, groups)  # (8), (9)
     if with_reserve:
         add_reserve(m, system, priced)  # (10), (31), (32)
@@ -120,10 +119,13 @@ def _unit_commitment(system: System, groups: Groups, priced: bool, with_reserve:
 
 def _add_whole_dispatch(m: Model, system: System, priced: bool, tight: bool = True) -> None:
     add_dispatch(m, system, list(m.units), tight)  # (3)-(5)
-    add_storage(m, system)
-    add_links_to_master(m, system)
-    add_products_to_master(m, system, priced)
+    for resource in RESOURCES:
+        resource.add_to_master(m, system, priced)
     add_ramp_limits(m, system)  # (7)
+
+
+def _as_offered(m: Model, hour: int) -> Any:
+    return m.dispatch_cost[hour] + sum(resource.master_cost(m, hour) for resource in RESOURCES)
 
 
 def _charge_uncovered_load(m: Model, system: System, charge: Callable[[int], Any]) -> None:

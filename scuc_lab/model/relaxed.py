@@ -12,14 +12,13 @@ import numpy as np
 from pyomo.core import ConcreteModel, Constraint, Objective, Param, UnitInterval, Var, inequality
 
 from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Outage, Plant
-from scuc_lab.model.links import add_links
 from scuc_lab.model.network import add_flow_limits, add_flows, add_power_balance, add_voltage_limits
-from scuc_lab.model.products import add_products
 from scuc_lab.model.roles import Formulation
 from scuc_lab.model.security import add_response
 from scuc_lab.model.shortfalls import add_penalty_cost
 from scuc_lab.model.slave import Choice, Setting, add_operating_cost, declare_slave, shape
 from scuc_lab.model.units import add_bid_blocks
+from scuc_lab.resources import RESOURCES
 
 Model = Any
 TOKEN = 0.01  # $; with it, what costs nothing to run is on rather than half on
@@ -30,8 +29,8 @@ def build_relaxed_slave(plant: Plant, outages: Sequence[Outage], form: Formulati
     declare_slave(m, plant, states, form)
     add_choice(m, plant)  # (6), (10), (24)
     add_bid_blocks(m)  # (3)-(5)
-    add_links(m, plant)
-    add_products(m, plant)
+    for resource in RESOURCES:
+        resource.add_to_hour(m, plant)
     add_voltage_limits(m, plant, states)
     add_response(m, plant, states, form)
     add_flows(m, plant)

@@ -10,14 +10,14 @@ import numpy as np
 from pyomo.core import ConcreteModel, ConstraintList, Objective, RangeSet
 
 from scuc_lab.case.system import Array, System
+from scuc_lab.resources import RESOURCES
 
 Model = Any
 # What Benders asks a master for by hour. The scenarios' hours follow each other there, as they do in the system.
 BY_HOUR = (
-    *("is_on", "shunt_on", "p", "alpha", "award", "no_reserve_left"),
-    *("charge", "discharge", "is_charging", "energy", "spill", "energy_carried", "runs_backward"),
-    *("energy_balance", "shed", "surplus", "extra_load", "product_bought", "extra_product"),
-    *("energy_for_reserve", "ramp_up", "ramp_down", "real_reserve", "zonal_real_reserve"),
+    *("is_on", "shunt_on", "p", "alpha", "no_reserve_left", "energy_balance", "shed", "surplus", "extra_load"),
+    *("ramp_up", "ramp_down", "real_reserve", "zonal_real_reserve"),
+    *(name for resource in RESOURCES for name in resource.by_hour),
 )
 
 

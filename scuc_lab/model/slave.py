@@ -14,13 +14,12 @@ from pyomo.core import Block, ConcreteModel, NonNegativeReals, Objective, Param,
 
 from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Hour, Outage, Plant
 from scuc_lab.model.corrective import loses_output, may_move
-from scuc_lab.model.links import add_links, most_sent
 from scuc_lab.model.network import add_flow_limits, add_flows, add_power_balance, add_voltage_limits
-from scuc_lab.model.products import add_products
 from scuc_lab.model.roles import Formulation, roles_in
 from scuc_lab.model.security import add_response
 from scuc_lab.model.shortfalls import add_penalty_cost, declare_shortfalls, shortfall_values
 from scuc_lab.model.units import add_bid_blocks, add_reactive_limits
+from scuc_lab.resources import RESOURCES
 
 Model = Any
 ANY_OUTAGE = Outage("any")
@@ -90,8 +89,8 @@ def add_hour(m: Model, plant: Plant, outages: Sequence[Outage], form: Formulatio
     states = (NO_OUTAGE, *shape(plant, outages))
     declare_slave(m, plant, states, form)
     add_bid_blocks(m)  # (3)-(5), (7)
-    add_links(m, plant)
-    add_products(m, plant)
+    for resource in RESOURCES:
+        resource.add_to_hour(m, plant)
     add_reactive_limits(m, plant)  # (6), (24)
     add_voltage_limits(m, plant, states)  # (14), (16), (17), (23), (25)
     add_response(m, plant, states, form)  # (22), held voltages, corrective moves
@@ -136,7 +135,8 @@ def add_operating_cost(m: Model) -> None:
     @m.Expression()
     def operating_cost(m: Model) -> Any:
         """(28)"""
-        return BASE_MVA * sum(m.block_price[i] * m.p_block[i] for i in m.p_block) + m.product_cost
+        for_bids = BASE_MVA * sum(m.block_price[i] * m.p_block[i] for i in m.p_block)
+        return for_bids + sum(resource.hour_cost(m) for resource in RESOURCES)
 
 
 def parameter_values(plant: Plant, outages: Sequence[Outage], form: Formulation, setting: Setting) -> dict[str, Array]:
@@ -147,9 +147,9 @@ def parameter_values(plant: Plant, outages: Sequence[Outage], form: Formulation,
     if form.corrective_minutes:
         values["may_move"] = may_move(roles, hour, setting.on)[1:, plant.units.responds]
         values["loses_output"] = loses_output(states, roles, setting.on)
-    values |= _product_values(plant, form, setting)
+    for resource in RESOURCES:
+        values |= resource.hour_values(plant, form, setting)
     return values | {
-        "most_sent": most_sent(plant, np.maximum(hour.p_min, setting.low_mw)),
         "is_on": setting.on,
         "shunt_on": setting.shunt_on,
         "p_min": hour.p_min / BASE_MVA,
@@ -167,21 +167,4 @@ def parameter_values(plant: Plant, outages: Sequence[Outage], form: Formulation,
         "is_live": roles.live,
         "is_held": roles.held * setting.holds_voltage,
         "penalty": np.array(setting.penalty),
-    }
-
-
-def _product_values(plant: Plant, form: Formulation, setting: Setting) -> dict[str, Array]:
-    if not len(products := plant.products):
-        return {}
-    hour = setting.hour
-    least, most = (hour.p_min, hour.p_max) if setting.sustained_mw is None else setting.sustained_mw
-    offered = products.offered_mw * (setting.on > 0) * (most > least) * (hour.product_mw[:, None] > 0)
-    holding = np.broadcast_to(setting.holding_price, (2, len(least)))
-    return {
-        "most_award": np.array([offered[at] for at in products.offers]).clip(min=0) / BASE_MVA,
-        "sustained": np.array([(most if side > 0 else least)[k] for k, side in products.providers]) / BASE_MVA,
-        "holding_price": np.array([holding[int(side > 0), k] for k, side in products.providers]),
-        "product_mw": hour.product_mw / BASE_MVA,
-        # Under a ban, fictitious power must be the cheaper way out, since only that shows in a cut.
-        "missing_price": np.array(form.prices.reserve if form.prices else 2 * setting.penalty),
     }

@@ -9,12 +9,13 @@ import pandas as pd
 
 from scuc_lab.api import settled
 from scuc_lab.benders.fast.memory import MemoryStore
-from scuc_lab.benders.results import Commitment, Plan
+from scuc_lab.benders.results import Commitment
 from scuc_lab.case.dc import as_modelled
 from scuc_lab.clock import Clock
 from scuc_lab.errors import InputError
 from scuc_lab.explain.reasons import Reasons
 from scuc_lab.pipeline import PRICES_UNFINISHED, solver_for
+from scuc_lab.resources.base import Plan
 from scuc_lab.study.columns import PRICE_PARTS
 from scuc_lab.study.study import Study, is_secure
 from scuc_lab.text import hours_phrase

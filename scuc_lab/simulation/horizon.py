@@ -8,8 +8,9 @@ from dataclasses import fields, replace
 import numpy as np
 
 from scuc_lab.benders.reserve import reserve_shortfalls
-from scuc_lab.benders.results import Commitment, Plan, Run, Schedule
+from scuc_lab.benders.results import Commitment, Run, Schedule
 from scuc_lab.case.system import Array, System
+from scuc_lab.resources.base import Plan
 
 
 def commitment_cost(system: System, on: Array) -> float:

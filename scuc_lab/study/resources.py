@@ -1,4 +1,4 @@
-"""The tables of storage, demand bids, DC lines and awards, as arrays again."""
+"""The awards as an array again, and the curtailment that follows from a schedule."""
 
 from __future__ import annotations
 
@@ -8,20 +8,6 @@ import pandas as pd
 from scuc_lab.case.case import Case
 from scuc_lab.case.fuels import VARIABLE
 from scuc_lab.case.system import Array, System
-
-
-def as_units(system: System, storage: pd.DataFrame, demand: pd.DataFrame, links: pd.DataFrame) -> pd.DataFrame:
-    """What each gives the network, in the columns of the schedule."""
-    names, known = system.plant.units.names, system.plant.links
-    parts = [
-        (storage.hour, storage.unit, storage.discharge_mw - storage.charge_mw, storage.q_mvar),
-        (demand.hour, "demand " + demand.demand, -demand.served_mw, 0 * demand.served_mw),
-    ]
-    for end, side in enumerate(("from", "to")):
-        name_of = {link: names[k] for link, k in zip(known.names, known.ends[:, end], strict=True)}
-        parts.append((links.hour, links.link.map(name_of), -links[f"p_{side}_mw"], -links[f"q_{side}_mvar"]))
-    columns = map(np.concatenate, zip(*parts, strict=True))
-    return pd.DataFrame(dict(zip(("hour", "unit", "p_mw", "q_mvar"), columns, strict=True))).assign(on=1)
 
 
 def awards_matrix(system: System, awards: pd.DataFrame) -> Array:

@@ -17,10 +17,11 @@ from scuc_lab.case.case import LEFT_OUT, Case
 from scuc_lab.case.system import Array
 from scuc_lab.errors import InputError
 from scuc_lab.options import Options
+from scuc_lab.resources import RESOURCES
 from scuc_lab.study.columns import typed
 from scuc_lab.study.costs import bid_costs
 from scuc_lab.study.emissions import emissions
-from scuc_lab.study.resources import as_units, awards_matrix, curtailment
+from scuc_lab.study.resources import awards_matrix, curtailment
 from scuc_lab.study.shortfalls import grouped, in_prices, sentences, shed_mva
 from scuc_lab.study.verdict import Verdict, has_ac_state, verdict_of
 from scuc_lab.text import counted, dollars, hours_phrase, section, state_phrase
@@ -241,7 +242,10 @@ class Study:
 
     @cached_property
     def _as_units(self) -> pd.DataFrame:
-        return as_units(self.case.system, self.storage, self.demand, self.links)
+        """What each resource gives the network, in the columns of the schedule."""
+        columns = zip(*(part for resource in RESOURCES for part in resource.as_units(self)), strict=True)
+        names = "hour", "unit", "p_mw", "q_mvar"
+        return pd.DataFrame(dict(zip(names, map(np.concatenate, columns), strict=True))).assign(on=1)
 
     def by_store(self, column: str) -> Array:
         return self._matrix(self.storage, "unit", list(self.case.tables["storage"].unit), column)

@@ -11,14 +11,13 @@ import pandas as pd
 
 from scuc_lab.benders.reserve import reserve_shortfalls
 from scuc_lab.benders.results import Run, Schedule
-from scuc_lab.case.resources import Resource
 from scuc_lab.case.system import BASE, Array, Hour, Plant, System
 from scuc_lab.model.roles import Formulation, roles_in
+from scuc_lab.resources import RESOURCES
+from scuc_lab.resources.base import Columns
 from scuc_lab.scopf.results import FICTITIOUS_TOLERANCE, HourResult
 from scuc_lab.study.columns import PRICE_PARTS, TABLES, typed
 
-Columns = dict[str, Any]
-LEAST_AWARD_MW = 1e-7  # less is what an interior-point solver leaves at a bound
 AC_ONLY = {
     "schedule": ["q_mvar"],
     "buses": ["vm_pu", "load_mvar", "lmp_q"],
@@ -43,12 +42,9 @@ def study_tables(system: System, run: Run, price_parts: Mapping[int, dict[str, A
             "shunts": [_shunts(plant, commitment.shunt_on[t], result)],
             "fictitious": list(_fictitious(plant, result)),
             "actions": [_actions(plant, result)],
-            "storage": [_storage(system, run.schedule, t)],
-            "links": [_links(plant, result)],
-            "demand": [_demand(plant, result)],
-            "awards": [_awards(plant, result)],
-            "reserve_prices": [_reserve_prices(plant, result)],
         }
+        for resource in RESOURCES:
+            of_hour |= {name: [rows] for name, rows in resource.result_tables(system, run.schedule, t).items()}
         for name, pieces in of_hour.items():
             parts[name] += [{"hour": [t + 1] * len(next(iter(piece.values()))), **piece} for piece in pieces]
     tables = {name: typed(name, _stacked(pieces)) for name, pieces in parts.items()}
@@ -73,51 +69,6 @@ def _units(plant: Plant, on: Array, result: HourResult) -> Columns:
         "p_mw": (result.p_mw * on)[own] + 0.0,
         "q_mvar": (result.q_mvar[0] * on)[own] + 0.0,
     }
-
-
-def _storage(system: System, schedule: Schedule, t: int) -> Columns:
-    at, units, result, plan = system.storage.at, system.plant.units, schedule.hours[t], schedule.commitment.plan
-    value = schedule.energy_value
-    return {
-        "unit": [units.names[k] for k in at],
-        "bus": [units.buses[k] for k in at],
-        "charge_mw": (-result.p_mw[at]).clip(min=0) + 0.0,
-        "discharge_mw": result.p_mw[at].clip(min=0) + 0.0,
-        "energy_mwh": plan.energy_mwh[t] if plan else [],
-        "spill_mwh": plan.spill_mwh[t] if plan else [],
-        "q_mvar": result.q_mvar[0, at],
-        "value": np.nan * at if value is None or result.fictitious else value[t] + 0.0,
-    }
-
-
-def _links(plant: Plant, result: HourResult) -> Columns:
-    """As for a branch, what goes into it at each end."""
-    columns: Columns = {"link": plant.links.names}
-    for side, at in zip(("from", "to"), plant.links.ends.T, strict=True):
-        columns[f"{side}_bus"] = [plant.units.buses[k] for k in at]
-        columns |= {f"p_{side}_mw": 0.0 - result.p_mw[at], f"q_{side}_mvar": 0.0 - result.q_mvar[0, at]}
-    return columns
-
-
-def _demand(plant: Plant, result: HourResult) -> Columns:
-    at = np.flatnonzero(plant.units.kind == Resource.DEMAND)
-    names = [plant.units.names[k].removeprefix("demand ") for k in at]
-    return {"demand": names, "bus": [plant.units.buses[k] for k in at], "served_mw": 0.0 - result.p_mw[at]}
-
-
-def _awards(plant: Plant, result: HourResult) -> Columns:
-    units, products = np.nonzero(result.awards_mw.T > LEAST_AWARD_MW)
-    return {
-        "unit": [plant.units.names[k] for k in units],
-        "product": [plant.products.names[j] for j in products],
-        "mw": result.awards_mw[products, units],
-    }
-
-
-def _reserve_prices(plant: Plant, result: HourResult) -> Columns:
-    """What is not asked for has no price, and a penalty is none."""
-    price = result.pricing.duals.product * (result.setting.hour.product_mw > 0) + 0.0
-    return {"product": plant.products.names, "price": price * (np.nan if result.fictitious else 1)}
 
 
 def _buses(plant: Plant, hour: Hour, result: HourResult, parts: dict[str, Array]) -> Columns:

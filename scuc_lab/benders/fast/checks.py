@@ -16,13 +16,13 @@ from scuc_lab.benders.fast.joined_hours import JoinedHours, Spans, by_hour
 from scuc_lab.benders.fast.relaxed_start import charged_to, relaxed_settings
 from scuc_lab.benders.master import Master
 from scuc_lab.benders.ramps import reachable
-from scuc_lab.benders.resources import under_plan
 from scuc_lab.benders.results import Commitment
 from scuc_lab.case.system import Outage
 from scuc_lab.digest import digest
 from scuc_lab.model.master import Cut
 from scuc_lab.model.slave import Setting
 from scuc_lab.parallel.cached_pool import CachedPool
+from scuc_lab.resources import under_plan
 from scuc_lab.scopf.formulation import first_penalty
 from scuc_lab.scopf.network_rows import NetworkRow
 from scuc_lab.scopf.outcome import Accuracy, OutageList

@@ -12,6 +12,7 @@ import numpy as np
 from scuc_lab.benders.results import Schedule
 from scuc_lab.case.system import Array, Outage, System
 from scuc_lab.digest import digest
+from scuc_lab.resources import RESOURCES
 from scuc_lab.scopf.results import HourResult
 
 
@@ -23,7 +24,7 @@ def identical_groups(system: System) -> list[list[int]]:
     units, rules = system.plant.units, system.rules
     alone = system.ramp_limited | (rules.cold_startup_cost > rules.startup_cost) | ~units.generators
     alone[[k for outage in set().union(*system.outages) for k in outage.more_units]] = True
-    offers = np.r_[system.plant.products.offered_mw, system.plant.products.price]
+    traits = np.reshape([row for resource in RESOURCES for row in resource.traits(system)], (-1, len(units.names)))
     mw = np.array([hour.block_mw for hour in system.hours])
     price = np.array([hour.block_price for hour in system.hours])
     lost = [{outage.unit for outage in outages} for outages in system.outages]
@@ -32,7 +33,7 @@ def identical_groups(system: System) -> list[list[int]]:
         network_side = units.node[k], units.q_min[k], units.q_max[k], units.responds[k]
         own_rules = [getattr(rules, field.name)[k] for field in fields(rules)]
         by_hour = mw[:, k], price[:, k], system.forced[:, k], system.window_mw[:, :, k], [k in hour for hour in lost]
-        groups[k if alone[k] else digest(network_side, own_rules, offers[:, k], *by_hour)].append(k)
+        groups[k if alone[k] else digest(network_side, own_rules, traits[:, k], *by_hour)].append(k)
     return list(groups.values())
 
 

@@ -13,7 +13,7 @@ from scuc_lab.benders.fast.identical_units import identical_groups, with_real_un
 from scuc_lab.benders.fast.joined_hours import JoinedHours, Spans, by_hour
 from scuc_lab.benders.fast.memory import Memory
 from scuc_lab.benders.fast.search import Search
-from scuc_lab.benders.fast.store_values import Ties, with_best_plan
+from scuc_lab.benders.fast.ties import Ties, with_best_plan
 from scuc_lab.benders.master import Master
 from scuc_lab.benders.results import Commitment, Proposal, Schedule
 from scuc_lab.case.system import NO_CHANGES, System

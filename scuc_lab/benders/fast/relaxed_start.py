@@ -11,12 +11,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from scuc_lab.benders.resources import under_plan
-from scuc_lab.benders.results import Commitment, Plan
+from scuc_lab.benders.results import Commitment
 from scuc_lab.case.system import Array, System
 from scuc_lab.model.master import Groups
 from scuc_lab.model.roles import Formulation
 from scuc_lab.model.slave import Choice, Setting
+from scuc_lab.resources import under_plan
+from scuc_lab.resources.base import Plan
 from scuc_lab.scopf.results import HourResult
 
 LEANING = 0.6  # below 1, so that a unit that is a third on is rounded up: too few units cost more than too many
@@ -41,7 +42,7 @@ def relaxed_settings(system: System, penalty: float, form: Formulation, plan: Pl
         low, high = np.where(state == 1, hour.window_mw, [[-np.inf], [np.inf]])
         shunts = np.ones(len(system.plant.shunts.names))
         setting = Setting(hour, np.nan_to_num(state, nan=1), shunts, low, high, penalty, choice=choice)
-        settings.append(under_plan(system, t, setting, plan, directions=False))
+        settings.append(under_plan(system, t, setting, plan))
     return settings
 
 

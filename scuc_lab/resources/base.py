@@ -1,0 +1,109 @@
+"""The one interface through which the case, the master, the slaves and the result know each kind of resource."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from scuc_lab.case.system import Array, Plant, System
+
+if TYPE_CHECKING:  # workers start without pandas, and the later layers only pass through here
+    from scuc_lab.benders.results import Schedule
+    from scuc_lab.model.roles import Formulation
+    from scuc_lab.model.slave import Setting
+    from scuc_lab.resources.tables import Injection, Inputs
+    from scuc_lab.study.study import Study
+
+Model = Any
+Columns = dict[str, Any]
+Held = tuple[Any, float, float]  # a variable of the master, and the least and the most that it may be
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """What the master settles for the resources, beside the commitment. Each array has a row for each hour.
+
+    Joining a day into one AC problem would not scale. So whatever ties the hours together stays in the master, and
+    the cuts, which are planes in output, tell it what the network makes of its plan.
+    """
+
+    stored_mw: Array  # [hour, store]: what it gives, and negative while it charges
+    energy_mwh: Array  # at the hour's end
+    spill_mwh: Array
+    backward: Array  # [hour, link]: 1 or 0, and NaN where the direction is left open
+
+
+class ResourceModel:
+    """A kind of resource overrides the steps in which it has a part. They are listed in the order of a solve."""
+
+    by_hour: ClassVar[tuple[str, ...]] = ()  # its components of the master that are read by hour, also over scenarios
+
+    def check(self, inputs: Inputs) -> None:
+        """Report what is wrong with its tables."""
+
+    def injections(self, system: System, inputs: Inputs) -> list[Injection]:
+        """What the network is to see of it, as further units."""
+        return []
+
+    def attach(self, system: System, inputs: Inputs) -> System:
+        """The system with its arrays. By now, the injections of every resource stand among the units."""
+        return system
+
+    def beyond_the_paper(self, system: System) -> list[str]:
+        """What the case has of it that a master without outputs cannot schedule."""
+        return []
+
+    def refusal(self, system: System) -> str:
+        """A sentence that says why it cannot be solved on a network. Empty if it can."""
+        return ""
+
+    def traits(self, system: System) -> Iterable[Array]:
+        """Rows of figures by unit, in which two units must agree to count as identical."""
+        return ()
+
+    def declare(self, m: Model, system: System) -> None:
+        """Its variables of the master that the commitment's rules name."""
+
+    def add_to_master(self, m: Model, system: System, priced: bool) -> None:
+        """Its rows in a master that has every unit's output."""
+
+    def master_cost(self, m: Model, hour: int) -> Any:
+        return 0
+
+    def switches(self, m: Model) -> list[Any]:
+        """Its binary variables of the master."""
+        return []
+
+    def needs_plan(self, m: Model) -> bool:
+        return False
+
+    def plan(self, m: Model, by_hour: Callable[[Any], Array]) -> dict[str, Array]:
+        """Its fields of the `Plan`. `by_hour` gives a variable's values as [hour, index]."""
+        return {}
+
+    def held_to(self, m: Model, plan: Plan) -> list[Held]:
+        """The bounds that keep the master to this plan."""
+        return []
+
+    def under_plan(self, system: System, t: int, setting: Setting, plan: Plan) -> Setting:
+        """The setting of a slave, with what the plan asks of this hour."""
+        return setting
+
+    def add_to_hour(self, m: Model, plant: Plant) -> None:
+        """Its rows in a slave, before the network is built."""
+
+    def hour_cost(self, m: Model) -> Any:
+        return 0
+
+    def hour_values(self, plant: Plant, form: Formulation, setting: Setting) -> dict[str, Array]:
+        """Its parameters of a slave, by name."""
+        return {}
+
+    def result_tables(self, system: System, schedule: Schedule, t: int) -> Mapping[str, Columns]:
+        """One hour's rows of its tables in a study."""
+        return {}
+
+    def as_units(self, study: Study) -> list[tuple[Any, Any, Any, Any]]:
+        """The way back from those tables: columns of hours, of the injections' names, of MW and of Mvar."""
+        return []
