@@ -196,6 +196,8 @@ class Solver:
             clock.begin("finding the prices")
             with survived("Refining the prices", found.messages):
                 found.schedule = method.priced(found.schedule, unsecurable.listed(), self.afterwards)
+                of_hours = zip(found.schedule.hours, method.master.commitment_prices(), strict=True)
+                found.schedule = replace(found.schedule, hours=[h.with_constraint_prices(own) for h, own in of_hours])
             found.schedule = method.with_real_units(found.schedule)
             if not found.schedule.fictitious and math.isfinite(method.lower_estimate):
                 found.gap = gap_left(found.schedule.objective(policy.penalty), method.lower_estimate)
@@ -228,7 +230,9 @@ class Solver:
         ]
         if approximate:
             found.messages.append(APPROXIMATE.format(hours=hours_phrase(approximate)))
-        tables = study_tables(system, found, parts) | limit_tables(system.plant, terms)
+        tables = study_tables(system, found, parts) | limit_tables(
+            system.plant, terms, schedule.hours if schedule else []
+        )
         penalties, forgone = tables["shortfalls"].cost, schedule.forgone if schedule else 0.0
         return Study(
             case,

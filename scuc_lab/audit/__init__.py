@@ -6,6 +6,7 @@ from typing import Any
 
 from scuc_lab.audit.actions import checked_moves
 from scuc_lab.audit.blocks import Auditor, is_worth_sharing
+from scuc_lab.audit.constraints import check_constraints
 from scuc_lab.audit.findings import Findings
 from scuc_lab.audit.flows import State
 from scuc_lab.audit.prices import check_prices
@@ -51,6 +52,7 @@ def audit_on(pool: Pool, study: Study, known: dict[str, Any]) -> Audit:
         if not findings.rows:
             check_units(study, findings)
             check_resources(study, findings)
+            check_constraints(study, findings)
             moves = checked_moves(study, findings)
             if has_ac_state(study):
                 security = check_network(study, findings, moves, pool, known)
@@ -80,11 +82,11 @@ def _check_without_ac_state(
     news, listed = Findings(), {(hour, outage, element) for hour, outage, _, element, _ in keys_of(study.shortfalls)}
     security = check_network(study, news, moves, pool, known)
     if study.options.network == "dc" and study.fictitious.empty:
-        on_dc = Findings([], findings.missed, findings.cut_off)
+        on_dc = Findings([], findings.missed, findings.always_listed)
         check_network(study, on_dc, moves, pool, known, dc=True)
         findings.rows += [(hour, outage, ON_DC + check, *rest) for hour, outage, check, *rest in on_dc.rows]
     elif study.options.network == "dc":
-        findings.cut_off = news.cut_off
+        findings.always_listed |= news.always_listed
     told = listed if findings.missed is not None else set()
     findings.rows += [row for row in news.rows if (row[0], row[1], row[3]) not in told]
     return security

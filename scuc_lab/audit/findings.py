@@ -10,8 +10,8 @@ import numpy as np
 
 from scuc_lab.case.system import BASE
 
-TOLERANCE = dict.fromkeys(("MW", "Mvar", "MVA", "MWh", "$", "$/MWh"), 0.01)
-TOLERANCE |= {"pu": 1e-5, "degrees": 1e-3, "h": 0, "outage": 0, "": 0}
+TOLERANCE = dict.fromkeys(("MW", "Mvar", "MVA", "MWh", "$", "$/MWh", "t"), 0.01)
+TOLERANCE |= {"pu": 1e-5, "degrees": 1e-3, "h": 0, "outage": 0, "": 1e-6}
 Key = tuple[int, str, str, str, str]  # hour, outage, kind, element and measure, as in shortfalls.csv
 
 
@@ -21,7 +21,7 @@ class Findings:
 
     rows: list[tuple[Any, ...]] = field(default_factory=list)
     missed: dict[Key, float] | None = None  # where shortfalls are priced, the limits that have a price go here
-    cut_off: dict[Key, float] = field(default_factory=dict)  # what outages drop
+    always_listed: dict[Key, float] = field(default_factory=dict)  # what outages drop, and what has its own penalty
 
     def note(self, key: Key, amount: float) -> None:
         assert self.missed is not None
@@ -30,7 +30,7 @@ class Findings:
     def take_in(self, other: Findings) -> None:
         """Add the findings of other states to these."""
         self.rows += other.rows
-        self.cut_off |= other.cut_off
+        self.always_listed |= other.always_listed
         for key, amount in (other.missed or {}).items():
             self.note(key, amount)
 

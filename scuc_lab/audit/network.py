@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from scuc_lab.audit.constraints import check_interfaces
 from scuc_lab.audit.findings import Findings
 from scuc_lab.audit.flows import Flow, State
 from scuc_lab.case.system import BASE, Array, Outage, Plant
@@ -31,7 +32,7 @@ class Checks:
     def __init__(self, study: Study, findings: Findings, moves: Mapping[State, Array], dc: bool) -> None:
         self.system, self.plant, self.findings = study.case.system, study.case.system.plant, findings
         self.governor, self.moves, self.dc = study.options.islands == "governor", moves, dc
-        self.p_mw, self.shed_mw = study.by_unit("p_mw"), study.shed_mva.real
+        self.on, self.p_mw, self.shed_mw = study.by_unit("on"), study.by_unit("p_mw"), study.shed_mva.real
         self.nodes = [f"bus {name}" for name in self.plant.grid.node_names]
         self.units = self.plant.units.labels
         self.vm, self.va, self.q_mvar = (study.by_bus("vm_pu"), study.by_bus("va_degree"), study.by_unit("q_mvar"))
@@ -49,6 +50,10 @@ class Checks:
             rating = grid.branches.normal_mva if base else grid.branches.emergency_mva
             findings.within("flow limit", grid.branches.names, mva, "MVA", high=rating, kinds=("", "flow"), **when)
             self._real_power(t, outage, flow, when)
+            if self.plant.constraints.has_flows.any() and outage.happens(self.on[t]):
+                mw = {"output": self.p_mw[t] * flow.running, "on": flow.running}
+                mw["flow"] = np.nan_to_num(np.r_[flow.at_from.real, flow.at_to.real])
+                check_interfaces(self.plant.constraints, self.system.hours[t], t, outage.name, mw, findings)
             if not self.dc:
                 self._voltages(base, flow, when)
             if base:
@@ -77,7 +82,7 @@ class Checks:
             (self.units, np.abs(self.p_mw[t]) * ~flow.served[plant.units.node]),
         ):
             for i in np.flatnonzero(mw > 0):
-                findings.cut_off[t + 1, outage.name, "cut off", names[i], "MW"] = mw[i]
+                findings.always_listed[t + 1, outage.name, "cut off", names[i], "MW"] = mw[i]
         for island in plant.islands(outage):
             if island.cut_off and self.governor:
                 output = np.where(flow.running & np.isin(plant.units.node, island.nodes), flow.p_mw, np.nan)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from scuc_lab.audit.constraints import added_to_bids
 from scuc_lab.audit.findings import Findings
 from scuc_lab.case.system import BASE, Array
 from scuc_lab.study.columns import PRICE_PARTS
@@ -31,6 +32,7 @@ def _bid_inside_a_block(study: Study) -> Array:
     """[hour, unit]: the price of the block that the unit's output lies well inside, or NaN if there is none."""
     hours, p_mw = study.case.system.hours, study.by_unit("p_mw")[:, :, None]
     mw, price = np.array([hour.block_mw for hour in hours]), np.array([hour.block_price for hour in hours])
+    price += added_to_bids(study)
     top = mw.cumsum(axis=2)
     inside = (top - mw + CLEAR_MW < p_mw) & (p_mw < top - CLEAR_MW)
     return np.where(inside[:, :, 1:].any(axis=2), (price * inside)[:, :, 1:].sum(axis=2), np.nan)
@@ -41,8 +43,10 @@ def _is_free(study: Study) -> Array:
     system, on, p_mw = study.case.system, study.by_unit("on") == 1, study.by_unit("p_mw")
     free = on & system.plant.units.generators & ~study.awards_mw.any(axis=1)
     free &= ~np.isfinite(system.window_mw).any(axis=0)
-    if len(study.storage) and study.options.network != "none":
-        free[:] = False  # a store's plan is only within ε, so the prices may be those of a slightly better one
+    constraints = system.plant.constraints
+    has_plan = len(study.storage) or (constraints.has_outputs & ~constraints.has_flows).any()
+    if has_plan and study.options.network != "none" and study.case.network:
+        free[:] = False  # the master's plan is only within ε, so the prices may be those of a slightly better one
     for table in (study.limits, study.shortfalls):  # a unit's output then also counts after the outage
         free[np.isin(study.case.hours, table.hour[table.outage != BASE])] = False
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from scuc_lab.audit.findings import Findings
 from scuc_lab.case.system import BASE, Array
+from scuc_lab.study.costs import changes
 from scuc_lab.study.study import Study
 
 
@@ -56,6 +57,9 @@ def _check_awards(study: Study, findings: Findings) -> None:
     for j, name in enumerate(products.names):
         findings.within(f"offer of {name}", units.labels, awards[:, j], "MW", high=products.offered_mw[j])
     on, p_mw, kept = study.by_unit("on"), study.by_unit("p_mw"), _kept_mwh(study)
+    if products.offline.any():
+        _check_offline_awards(study, awards * (on == 0)[:, None], findings)
+        awards = awards * ((on == 1)[:, None] | (products.offline == 0))
     for side, limit, ramp, sustained in (
         (1, system.p_max, system.rules.ramp_up, (kept + storage.inflow_mw.T) * storage.discharge_efficiency),
         (-1, system.p_min, system.rules.ramp_down, (storage.energy_mwh - kept) / storage.charge_efficiency),
@@ -68,3 +72,15 @@ def _check_awards(study: Study, findings: Findings) -> None:
             due = awards[:, (products.side == side) & (products.minutes <= minutes)].sum(axis=1)
             reach = np.multiply(ramp, minutes / 60, out=ramp.astype(float), where=np.isfinite(ramp))
             findings.within(f"reserve within {minutes:g} minutes", units.labels, due, "MW", high=reach)
+
+
+def _check_offline_awards(study: Study, awards: Array, findings: Findings) -> None:
+    """`awards` are those of the units that are off. Each must be free to start, and able to reach that output."""
+    system, on = study.case.system, study.by_unit("on")
+    most = np.minimum(system.plant.products.offline.max(axis=0), system.p_max).clip(min=0)
+    for k in np.flatnonzero(system.rules.min_down > 1):
+        since, least = system.rules.initial_h[k], system.rules.min_down[k]
+        most[: max(least + since, 0) if since < 0 else 0, k] = 0
+        for t, was_on, _, _ in changes(on[:, k], since):
+            most[t : t + least * was_on, k] = 0
+    findings.within("reserve from a start", system.plant.units.labels, awards.sum(axis=1), "MW", high=most)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from scuc_lab.audit.findings import Findings, Key
+from scuc_lab.case.constraints import CONSTRAINT
 from scuc_lab.case.system import BASE
 from scuc_lab.study.shortfalls import WHOLE_SYSTEM
 from scuc_lab.study.study import Study
@@ -31,18 +32,22 @@ def check_listed(study: Study, findings: Findings) -> None:
     """Each row must make sense, before anything relies on it."""
     networked = study.options.network != "none" and study.case.network is not None
     places = {f"bus {name}" for name in study.case.system.plant.grid.node_names} if networked else {WHOLE_SYSTEM}
+    constraints = study.case.system.plant.constraints
+    of_constraints = dict(zip(constraints.labels, constraints.measures, strict=True))
     for key, amount in zip(keys_of(study.shortfalls), study.shortfalls.amount, strict=True):
         hour, outage, kind, element, measure = key
-        known = hour in study.case.hours and MEASURES.get(kind) == measure and (element in places or not _is_shed(key))
+        expected = of_constraints.get(element) if kind == CONSTRAINT else MEASURES.get(kind)
+        known = hour in study.case.hours and expected == measure and (element in places or not _is_shed(key))
         if not (known and 0 < amount < np.inf):
             findings.add(hour, outage, "this row of shortfalls.csv is impossible", element)
 
 
 def check_shortfalls(study: Study, findings: Findings) -> None:
     table, priced = study.shortfalls, findings.missed is not None
-    found, listed = {**(findings.missed or {}), **findings.cut_off}, Counter[Key]()
+    found, listed = {**(findings.missed or {}), **findings.always_listed}, Counter[Key]()
     for key, amount in zip(keys_of(table), table.amount, strict=True):
-        if not _is_shed(key) and (priced or key[2] == "cut off"):
+        has_price = priced or study.case.system.shortfall_price(*key[2:4], priced) > 0
+        if not _is_shed(key) and (has_price or key[2] == "cut off"):
             listed[key] += amount
     for key in sorted(found.keys() | listed):
         hour, outage, kind, element, measure = key
@@ -58,8 +63,8 @@ def check_shortfalls(study: Study, findings: Findings) -> None:
 
 
 def _check_costs(study: Study, findings: Findings, priced: bool) -> None:
-    table = study.shortfalls
-    due = table.amount.to_numpy() * [priced * study.case.system.shortfall_prices.of(kind) for kind in table.kind]
+    table, price = study.shortfalls, study.case.system.shortfall_price
+    due = table.amount.to_numpy() * [price(*row, priced) for row in zip(table.kind, table.element, strict=True)]
     for i in np.flatnonzero(~np.isclose(table.cost, due, rtol=1e-9, atol=0.01)):
         findings.add(table.hour.iloc[i], table.outage.iloc[i], "a shortfall has the wrong cost", table.element.iloc[i])
     if not np.isclose(study.shortfall_cost, due.sum(), rtol=1e-9, atol=0.01):

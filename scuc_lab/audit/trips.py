@@ -43,7 +43,7 @@ class Trips:
         broken = [_broken(row[3] in apart, *row[2:]) for row in worst_first]
         broken += [
             Broken(element, f"{amount_text(mw)} MW cut off", f"{element} is cut off, with {amount_text(mw)} MW.", False)
-            for (_, _, _, element, _), mw in findings.cut_off.items()
+            for (_, _, _, element, _), mw in findings.always_listed.items()
         ]
         return Trip(flow, broken, (t, outage) in self.flows.moves)
 

@@ -39,7 +39,12 @@ def earnings(plant: Plant, form: Formulation, result: HourResult) -> Earnings:
     target = np.where(result.to_minimum, hour.p_min, hour.p_max)
     for_room = real * share * target - lowest * hour.p_min + highest * hour.p_max + for_moving
     by_shunt = (duals.mvar * result.live * result.vm**2)[:, shunts.node] * shunts.mvar * roles.shunt_stays
-    return Earnings((real * (1 - share)).sum(axis=0), (for_reactive + for_room).sum(axis=0), by_shunt.sum(axis=0))
+    per_mw, for_running = real * (1 - share), for_reactive + for_room
+    if (constraints := plant.constraints).has_flows.any():  # an interface may count units too
+        of_interfaces = duals.constraint * constraints.has_flows
+        per_mw += of_interfaces @ constraints.output * roles.survives
+        for_running += of_interfaces @ constraints.on * roles.survives
+    return Earnings(per_mw.sum(axis=0), for_running.sum(axis=0), by_shunt.sum(axis=0))
 
 
 def _corrective(plant: Plant, form: Formulation, result: HourResult, price: Array, roles: Roles) -> tuple[Array, ...]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from scuc_lab.benders.master import Master
 from scuc_lab.benders.policies import Finding, Policy, Results
+from scuc_lab.benders.reserve import master_penalty
 from scuc_lab.benders.results import Iteration, Proposal, Run, Schedule
 from scuc_lab.benders.stopping import TOO_WIDE, Standing, Verdict, criterion, verdict
 from scuc_lab.case.system import System
@@ -155,13 +156,14 @@ class Loop:
     def _record(self, proposal: Proposal, results: Results, master_seconds: float, slave_seconds: float) -> Iteration:
         """Keep the schedule if it is the best so far, and report the iteration."""
         hours, weights = [result for result in results if result is not None], self.system.weights
-        reserve_cost, slave_cost = self.policy.reserve_cost(proposal.commitment), math.nan
+        slave_cost = math.nan
         if failed := [str(t) for t, result in enumerate(results, 1) if result is None]:
             self.messages.append(
                 f"Iteration {len(self.iterations) + 1}: Ipopt failed from every start on hour {', '.join(failed)}, "
                 "which gave no cut."
             )
         else:
+            reserve_cost = master_penalty(self.system, proposal.commitment, hours)
             slave_cost = sum(w * hour.cost for w, hour in zip(weights.tolist(), hours, strict=True)) + reserve_cost
             if not self.method.master.relaxed:
                 schedule = Schedule(proposal.commitment, proposal.commitment_cost, hours, reserve_cost, weights=weights)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cached_property
 from typing import Any
 
@@ -180,7 +180,14 @@ class Master:
             return nullcontext()
         held = [each for resource in RESOURCES for each in resource.held_to(self.model, plan)]
         low, high = np.reshape([bounds for _, *bounds in held], (-1, 2)).T
-        return self.milp.holding([variable for variable, _, _ in held], (low + high) / 2, (high - low) / 2 + 1e-6)
+        return self._within([variable for variable, _, _ in held], low - 1e-6, high + 1e-6)
+
+    @contextmanager
+    def _within(self, variables: list[Any], low: Array, high: Array) -> Iterator[None]:
+        known = (columns := self.milp.columns(variables)) >= 0
+        with self.milp.bounds_restored(columns[known]):
+            self.milp.set_bounds(columns[known], low[known], high[known])
+            yield
 
     def shadow_prices(self, rows: Any, *shape: int) -> Array:
         """[hour, ...]: what easing each of these inequalities would save. A row's index is its place in `shape`."""
@@ -192,6 +199,17 @@ class Master:
     def duals_by_hour(self, rows: Any) -> Array:
         """As if each hour's scenario were certain."""
         return (self.milp.duals(rows).reshape(-1, len(self.model.hours)) / getattr(self.model, "hour_weights", 1.0)).T
+
+    def commitment_prices(self) -> Array:
+        """[hour, constraint]: the price of each one that only counts which units are on, and 0 for the others.
+
+        A fixed commitment leaves such a constraint no dual. So this is its dual when units may be partly on.
+        """
+        constraints = self.model.system.plant.constraints
+        only_on = ~(constraints.has_flows | constraints.has_outputs)
+        if only_on.any() and self.relaxed_bound() > -np.inf:
+            return self.duals_by_hour(self.model.constraint_terms) * only_on
+        return np.zeros((len(self.model.hours), len(constraints)))
 
     def cut_duals(self) -> dict[tuple[int, Cut], float]:
         """After a solve without integers: how the objective changes with each cut's constant."""

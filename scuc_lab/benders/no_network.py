@@ -47,6 +47,7 @@ def clear_market(system: System, options: Options, clock: Clock, report: Callabl
 
     if np.isfinite(found.lower_estimate):
         run.bound = found.lower_estimate  # this problem is linear, so that is a proof
+    for_commitment = master.commitment_prices()
     master.relax(True)
     m = master.model
     switches = [*m.no_reserve_left.values(), *(binary for resource in RESOURCES for binary in resource.switches(m))]
@@ -58,12 +59,14 @@ def clear_market(system: System, options: Options, clock: Clock, report: Callabl
     proposal = master.solve()
     assert proposal is not None and proposal.p_mw is not None
     shed, awards = master.milp.values(m.shed) - master.milp.values(m.surplus), _awards(system, master)
-    prices, product_prices, energy_value = _prices(system, master, proposal)
+    prices, product_prices, energy_value, of_constraints = _prices(system, master, proposal)
     proposal = _without_idle_units(system, master, proposal, awards)
     hours = [
         _hour(system, proposal, t, prices[t, 0], shed[t] if priced else None, awards[t], product_prices[t])
         for t in m.hours
     ]
+    of_constraints = np.where(system.plant.constraints.has_outputs, of_constraints, for_commitment)
+    hours = [hour.with_constraint_prices(own) for hour, own in zip(hours, of_constraints, strict=True)]
     schedule = Schedule(proposal.commitment, proposal.commitment_cost, hours, energy_value=energy_value)
     run.schedule = with_real_units(system, schedule, groups)
     cost, operating, seconds = proposal.total, proposal.operating_estimate, clock.seconds
@@ -96,7 +99,7 @@ def _awards(system: System, master: Master) -> Array:
 
 
 def _prices(system: System, master: Master, proposal: Proposal) -> list[Array]:
-    """Of energy, of each product and of stored energy, by hour.
+    """Of energy, of each product, of stored energy and of each own constraint, by hour.
 
     At the edge of a block any price between two bids is a dual. A trace more load picks the next MW's. So does a
     trace more reserve, if there is any more.
@@ -104,7 +107,8 @@ def _prices(system: System, master: Master, proposal: Proposal) -> list[Array]:
     m, milp = master.model, master.milp
 
     def duals() -> list[Array]:
-        return [master.duals_by_hour(rows) for rows in (m.energy_balance, m.product_bought, m.energy_carried)]
+        families = m.energy_balance, m.product_bought, m.energy_carried, m.constraint_terms
+        return [master.duals_by_hour(rows) for rows in families]
 
     prices, least, idle = duals(), master.outcome.objective or 0.0, proposal.commitment.stored_mw == 0
     spare = reachable(system, proposal.commitment.on)[1].sum(axis=1) - system.net_load_mw.sum(axis=1)
@@ -183,7 +187,9 @@ def _hour(
         va=unknown,
         live=by_node == 0,
         held=by_node != 0,
-        duals=Duals(by_node + price, unknown, rating, *none, product_prices),
+        duals=Duals(
+            by_node + price, unknown, rating, *none, product_prices, np.zeros((1, len(system.plant.constraints)))
+        ),
         short_mw=by_node,
         short_mvar=by_node,
         awards_mw=awards_mw,

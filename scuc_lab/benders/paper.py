@@ -68,7 +68,8 @@ class PaperMethod:
 
     def _task(self, t: int, setting: Setting) -> Task:
         """The loss of a unit that is off is no outage, and would only be charged the base case's shortfalls again."""
-        outages = (o for o in self.listed[t].outages if not self.form.prices or o.happens(setting.on))
+        is_charged = self.form.prices or (self.system.plant.constraints.penalty > 0).any()
+        outages = (o for o in self.listed[t].outages if not is_charged or o.happens(setting.on))
         return Task(self.system.plant, self.form, (setting,), (tuple(outages),))
 
     def priced(self, schedule: Schedule, listed: Sequence[OutageList], pool: CachedPool) -> Schedule:
@@ -84,7 +85,8 @@ class PaperMethod:
         priced = priced_hours(plant, form, [(by_rows[t], [self.listed[t]]) for t in by_rows], pool)
         for t, result in zip(by_rows, priced, strict=True):
             hours[t] = replace(hours[t], priced_by=result.priced_by)
-        return replace(schedule, hours=[self._screened(t, hour) for t, hour in enumerate(hours)])
+        hours = [self._screened(t, hour) for t, hour in enumerate(hours)]
+        return replace(schedule, hours=hours)
 
     def with_real_units(self, schedule: Schedule) -> Schedule:
         return schedule

@@ -7,8 +7,7 @@ from collections.abc import Sequence
 from enum import Enum, auto
 from typing import Protocol
 
-from scuc_lab.benders.reserve import reserve_shortfalls
-from scuc_lab.benders.results import Cause, Commitment, Schedule
+from scuc_lab.benders.results import Cause, Schedule
 from scuc_lab.case.system import NO_OUTAGE, Outage, System
 from scuc_lab.clock import Stopped
 from scuc_lab.scopf.formulation import first_penalty
@@ -51,13 +50,10 @@ class PriceShortfalls:
     least_master_gap = 0.01 / 3  # while CC is large: it is then made of penalties, and says little of the cost
 
     def __init__(self, system: System, unsecurable: Unsecurable) -> None:
-        self.system, self.unsecurable, self.penalty = system, unsecurable, first_penalty(system)
+        self.unsecurable, self.penalty = unsecurable, first_penalty(system)
 
     def outage_lists(self) -> list[OutageList]:
         return self.unsecurable.listed()
-
-    def reserve_cost(self, commitment: Commitment) -> float:
-        return float(sum(self.system.weights[t] * cost for t, _, cost in reserve_shortfalls(self.system, commitment)))
 
     def accepts(self, hours: Sequence[HourResult]) -> bool:
         return True
@@ -97,9 +93,6 @@ class ForbidShortfalls:
 
     def outage_lists(self) -> list[OutageList]:
         return self.unsecurable.listed(all_aside=not self.infeasible)
-
-    def reserve_cost(self, commitment: Commitment) -> float:
-        return 0.0
 
     def accepts(self, hours: Sequence[HourResult]) -> bool:
         """Do they miss only the limits that cannot be kept?"""

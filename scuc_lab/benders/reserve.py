@@ -1,18 +1,40 @@
-"""The reserve of (10) that a commitment lacks. It is the master's own rule, so no slave reports it."""
+"""What a schedule misses of the master's own rules, which no slave reports: (10), and the own constraints."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from scuc_lab.benders.results import Commitment
+from scuc_lab.case.constraints import CONSTRAINT
 from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, System
+from scuc_lab.resources import RESOURCES
+from scuc_lab.scopf.results import HourResult
 from scuc_lab.security.limits import MISSED
 from scuc_lab.security.screening import Shortfall
 
 
-def reserve_shortfalls(system: System, commitment: Commitment) -> Iterator[tuple[int, Shortfall, float]]:
+def master_shortfalls(
+    system: System, commitment: Commitment, hours: Sequence[HourResult], priced: bool
+) -> Iterator[tuple[int, Shortfall, float]]:
+    """Each with its hour and its cost. Unless shortfalls are `priced`, only a rule with its own penalty has any."""
+    if priced:
+        yield from _reserve_shortfalls(system, commitment)
+    on, p_mw = np.array([hour.setting.on for hour in hours]), np.array([hour.p_mw for hour in hours])
+    for resource in RESOURCES:
+        for t, element, amount, measure in resource.shortfalls(system, on, p_mw, priced):
+            cost = amount * system.shortfall_price(CONSTRAINT, element, priced)
+            yield t, Shortfall(NO_OUTAGE, CONSTRAINT, element, amount, measure), cost
+
+
+def master_penalty(system: System, commitment: Commitment, hours: Sequence[HourResult]) -> float:
+    """What those shortfalls cost, with each scenario at its weight."""
+    found = master_shortfalls(system, commitment, hours, hours[0].priced)
+    return float(sum(system.weights[t] * cost for t, _, cost in found))
+
+
+def _reserve_shortfalls(system: System, commitment: Commitment) -> Iterator[tuple[int, Shortfall, float]]:
     """What (10) lacks, each with its hour and its cost. Load that no unit could cover is shed, and is no reserve."""
     units, shunts, prices = system.plant.units, system.plant.shunts, system.shortfall_prices
     capacity = system.capacity_mw(commitment.on, commitment.stored_mw)

@@ -31,7 +31,7 @@ class Proposal:
     estimates: Array  # by hour: α, what it will cost to operate
     lower_estimate: float  # the master's optimum is no lower. No proof: the slaves are not convex
     p_mw: Array | None = None
-    reserve_cost: float = 0.0  # of priced shortfalls of (10)
+    reserve_cost: float = 0.0  # of missing (10) and the other rules that the master holds
     slave_seconds: float = 0.0  # spent in slaves on the way to it
     of_bounded_search: bool = False  # the search that proposed it will end by itself, however it turns out
     ends_search: bool = False  # a quick search has found nothing better, and this is the best commitment again
@@ -50,7 +50,7 @@ class Schedule:
     commitment: Commitment
     commitment_cost: float
     hours: Sequence[HourResult]
-    reserve_cost: float = 0.0  # of priced shortfalls of (10)
+    reserve_cost: float = 0.0  # of missing (10) and the other rules that the master holds
     energy_value: Array | None = None  # [hour, store]: $ for one more stored MWh
     weights: Array | None = None  # by hour, where it is of several scenarios
 
@@ -77,9 +77,7 @@ class Schedule:
 
     def objective(self, penalty: float) -> float:
         """With its priced shortfalls, or with its fictitious power at this penalty."""
-        missed = (
-            h.penalty_cost and h.penalty_cost * (1 if h.priced else penalty / h.setting.penalty) for h in self.hours
-        )
+        missed = (h.penalty_cost * (penalty / h.setting.penalty if h.fictitious else 1) for h in self.hours)
         return self.total_cost + self.reserve_cost + self._expected(missed)
 
 

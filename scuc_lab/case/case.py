@@ -5,9 +5,8 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterable, Mapping
 from copy import deepcopy
-from datetime import datetime, timedelta, timezone
+from datetime import datetime
 from functools import cached_property
-from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +15,7 @@ import pandas as pd
 
 from scuc_lab import provided
 from scuc_lab.case import alternatives, variants
+from scuc_lab.case.constraint_tables import constraint_rows, constraints_in_hours
 from scuc_lab.case.fuel_costs import FuelUse, with_fuel_in_price, with_fuel_price
 from scuc_lab.case.fuels import CONDENSER, DEMAND, LINK, OTHER, STORAGE, family_of
 from scuc_lab.case.network import Network
@@ -125,13 +125,7 @@ class Case:
 
     def time_of(self, hour: int) -> datetime | None:
         """What the clock shows when an hour begins, if the case has a date."""
-        if (start := self.settings.start) is None:
-            return None
-        changes = self.settings.clocks_forward, self.settings.clocks_back
-        forward, back = (sum(at <= hour for at in hours or ()) for hours in changes)
-        moved, offset = timedelta(hours=forward - back), start.utcoffset()
-        time = start + timedelta(hours=hour - 1) + moved
-        return time if offset is None or not moved else time.replace(tzinfo=timezone(offset + moved))
+        return self.settings.time_of(hour)
 
     @cached_property
     def key(self) -> str:
@@ -241,12 +235,21 @@ class Case:
             raise InputError(f"Only the units of units.csv have a markup, and {listed(others)} is not among them.")
         return self.replace(units=table.assign(markup=table.markup.mask(table.unit.isin(names), markup)))
 
+    def with_constraint(self, constraint: str, terms: Mapping[str, Any], **limits: Any) -> Case:
+        """One more constraint, as in `with_constraint("Hydro", {"output": ["G24", "G25"]}, max=900, over="day")`.
+
+        `terms` gives each quantity its elements: as a list, or as a dictionary with their factors. `limits` are
+        further columns of constraints.csv.
+        """
+        _reject_unknown(limits, list(self.tables["constraints"]))
+        return self.replace(**constraint_rows(self, constraint, terms, limits))
+
     def with_reserve(self, mw: float) -> Case:
         """The same reserve in every hour."""
         return self.replace(load=self.load.assign(reserve_mw=mw))
 
     def with_hours(self, hours: Iterable[int]) -> Case:
-        """Only these hours, renumbered from 1. Initial states stay as they are."""
+        """Only these hours, renumbered from 1. Initial states stay, and a budget shrinks with its hours."""
         return self.replace(**self.changes_for(hours))
 
     def changes_for(self, hours: Iterable[int]) -> dict[str, Any]:
@@ -260,7 +263,8 @@ class Case:
             name: tuple(new[hour] for hour in getattr(self.settings, name) or () if new.get(hour, 1) > 1) or None
             for name in ("clocks_forward", "clocks_back")
         }
-        return tables | clocks | {"start": self.time_of(next(iter(new), 1)), "view_hours": viewed}
+        changes = tables | clocks | {"start": self.time_of(next(iter(new), 1)), "view_hours": viewed}
+        return changes | constraints_in_hours(self, new, changes)
 
     @property
     def days(self) -> list[range]:
@@ -269,11 +273,7 @@ class Case:
 
     @cached_property
     def _days(self) -> list[range]:
-        def day_of(hour: int) -> int:
-            return time.toordinal() if (time := self.time_of(hour)) else (hour - 1) // 24
-
-        days = (list(hours) for _, hours in groupby(self.hours, day_of))
-        return [range(hours[0], hours[-1] + 1) for hours in days]
+        return self.settings.days(self.hours)
 
     def with_day(self, day: int) -> Case:
         """One day, counted from 1. Nothing is known of the hour before a later day, so its first hour is free."""

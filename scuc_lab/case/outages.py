@@ -33,6 +33,7 @@ class Catalogue:
             self.outages.append(Outage(f"link {name}", unit=end, other_end=end + 1))
         shunts = [Outage(f"shunt {name}", shunts=(j,)) for j, name in enumerate(tables["shunts"].shunt)]
         elements = [*self.outages, *shunts, *_buses(grid, tables, self.outages)]
+        self._branches = branches
         self._exact = {outage.name: outage for outage in elements}
         self._spellings = {_plain(outage.name): outage for outage in elements}
         for outage in self.outages:
@@ -64,6 +65,15 @@ class Catalogue:
         if "+" in name:
             raise ValueError(f"the case has no '{name}'. To join elements, write 'line 15-21 + line 15-21#2'.")
         raise ValueError(f"the case has no '{name}' in service.{suggestion(name, self._exact)}")
+
+    def branch_end(self, name: str) -> tuple[int, int]:
+        """The branch that is named, and its end at the bus that is named first: 0 for from, and 1 for to."""
+        outage = self.find(name)
+        if outage not in self.outages or len(outage.branches) != 1:
+            raise ValueError(f"'{name}' is not one branch with two ends. Write 'line 7-8'.")
+        (b,) = outage.branches
+        backward = _plain(f"line {self._branches.to_bus[b]}-{self._branches.from_bus[b]}")
+        return b, int(re.sub(r"#\d+$", "", _plain(name)) == backward)
 
     def with_those_in(self, names: Sequence[str]) -> list[Outage]:
         """`outages`, and then each of these names that is not among them."""

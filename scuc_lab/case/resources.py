@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from scuc_lab.digest import digest
+from scuc_lab.digest import added, digest
 
 Array = NDArray[Any]
 NONE = partial(np.zeros, 0)
@@ -73,6 +73,7 @@ class Products:
     shares_ramp: Array = field(default_factory=lambda: np.zeros(0, bool))  # with the hour's change in output
     offered_mw: Array = field(default_factory=lambda: np.zeros((0, 1)))  # [product, unit]; 0 where there is no offer
     price: Array = field(default_factory=lambda: np.zeros((0, 1)))
+    offline_mw: Array | None = added(None)  # [product, unit]: what it can give if it is off and may start
 
     def __len__(self) -> int:
         return len(self.names)
@@ -81,6 +82,11 @@ class Products:
     def offers(self) -> list[tuple[int, int]]:
         """Each as its product and its unit."""
         return [(j, k) for j, k in np.argwhere(self.offered_mw > 0).tolist()]
+
+    @property
+    def offline(self) -> Array:
+        """Like `offline_mw`, and all 0 if every product is spinning."""
+        return 0 * self.offered_mw if self.offline_mw is None else self.offline_mw
 
     def offered_by(self, unit: int, side: int, minutes: float = np.inf) -> list[int]:
         """The products in one direction that are due within this time."""

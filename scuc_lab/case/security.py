@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from scuc_lab.digest import added
 from scuc_lab.options import SECURITY_OPTIONS
 
 # Under these, a real grid gives an answer as it stands. An import that lists every outage writes them.
@@ -20,6 +21,7 @@ class ShortfallPrices:
     voltage: float = 100_000.0  # a pu
     reactive: float = 100.0  # a Mvar
     collapse: float = 100_000.0  # an outage after which no power flow is found
+    constraint: float = added(5_000.0)  # one unit of an own constraint that states no penalty
 
     def of(self, kind: str) -> float:
         """For a kind of `shortfalls.csv`."""

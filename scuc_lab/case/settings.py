@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from datetime import date, datetime
+from datetime import date, datetime, timedelta, timezone
+from itertools import groupby
 from numbers import Real
 from typing import Any
 
@@ -104,6 +105,24 @@ class Settings:
         problems += _price_problems(self.shortfall_prices or {})
         if problems:
             raise InputError(*(f"case.toml: {problem}" for problem in problems))
+
+    def time_of(self, hour: int) -> datetime | None:
+        if (start := self.start) is None:
+            return None
+        changes = self.clocks_forward, self.clocks_back
+        forward, back = (sum(at <= hour for at in hours or ()) for hours in changes)
+        moved, offset = timedelta(hours=forward - back), start.utcoffset()
+        time = start + timedelta(hours=hour - 1) + moved
+        return time if offset is None or not moved else time.replace(tzinfo=timezone(offset + moved))
+
+    def days(self, hours: range) -> list[range]:
+        """These hours, which count from 1, day by day."""
+
+        def day_of(hour: int) -> int:
+            return time.toordinal() if (time := self.time_of(hour)) else (hour - 1) // 24
+
+        days = (list(own) for _, own in groupby(hours, day_of))
+        return [range(own[0], own[-1] + 1) for own in days]
 
     def options(self, **given: Any) -> Options:
         """An option of security or search that is not given comes from the case, or else has its default."""

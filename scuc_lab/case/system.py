@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from scuc_lab.case.constraints import CONSTRAINT, NO_CONSTRAINTS, Budget, Constraints
 from scuc_lab.case.resources import Links, Products, Resource, Storage
 from scuc_lab.case.security import ShortfallPrices
 from scuc_lab.digest import added, digest, of_fields
@@ -271,6 +272,7 @@ class Plant:
     shunts: Shunts
     links: Links = field(default_factory=Links)
     products: Products = field(default_factory=Products)
+    constraints: Constraints = added(NO_CONSTRAINTS)
 
     @cached_property
     def key(self) -> str:
@@ -336,6 +338,8 @@ class Hour:
     product_mw: Array = field(default_factory=lambda: np.zeros(0))  # the reserve that is to be bought
     changes: BranchChanges = added(NO_CHANGES)
     forced_mw: Array | None = added(None)  # [(least, most), unit of units.csv]: what a running unit is to give
+    bounds: Array | None = added(None)  # [(low, high), constraint]; infinite where this hour alone has no limit
+    block_co2: Array | None = added(None)  # [unit, block] in t/MWh, if a constraint counts CO2
 
     @cached_property
     def key(self) -> str:
@@ -344,7 +348,7 @@ class Hour:
     @cached_property
     def limits_key(self) -> str:
         """A hash of the network, the load and the units' sizes, without the prices bid."""
-        return digest(self.load_mw, self.load_mvar, self.p_min, self.p_max, self.changes)
+        return digest(self.load_mw, self.load_mvar, self.p_min, self.p_max, self.changes, self.bounds)
 
     @property
     def p_min(self) -> Array:
@@ -390,6 +394,7 @@ class System:
     shortfall_prices: ShortfallPrices
     storage: Storage = field(default_factory=Storage)
     scenarios: tuple[tuple[System, float], ...] = ()  # with their weights, if the hours are theirs, one after another
+    budgets: tuple[Budget, ...] = added(())  # of one scenario
 
     @property
     def parts(self) -> list[System]:
@@ -402,6 +407,12 @@ class System:
 
     def plant_in(self, t: int) -> Plant:
         return self.plant.at(self.hours[t])
+
+    def shortfall_price(self, kind: str, element: str, priced: bool) -> float:
+        """For a row of shortfalls.csv. A constraint's own penalty holds even where shortfalls are forbidden."""
+        usual, constraints = priced * self.shortfall_prices.of(kind), self.plant.constraints
+        is_own = kind == CONSTRAINT and element in constraints.labels
+        return float(constraints.prices(usual)[constraints.labels.index(element)]) if is_own else usual
 
     @cached_property
     def weights(self) -> Array:

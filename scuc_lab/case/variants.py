@@ -10,6 +10,7 @@ import pandapower as pp
 import pandas as pd
 
 from scuc_lab.case.alternatives import one_below_the_other
+from scuc_lab.case.constraint_tables import terms_without
 from scuc_lab.case.outages import JOINED
 from scuc_lab.case.system import BASE_MVA, BusName
 from scuc_lab.errors import InputError
@@ -80,6 +81,7 @@ def without(case: Case, element: str) -> dict[str, pd.DataFrame]:
         table = branch_rows(case, found, None, in_service=0)["branches"]
         return {"branches": table[(table.branch != found) | table.hour.isna()]}
     changes = {key: table[table[kind] != name] for key, table in case.tables.items() if kind in table}
+    changes |= terms_without(case, found) if kind != "shunt" else {}
     if kind == "shunt" and np.isnan((row := case.shunts.set_index("shunt").loc[name]).mvar):
         assert case.network is not None
         net = case.net  # it is one of the network's own, which would otherwise become a fixed one

@@ -40,8 +40,11 @@ def describe(plant: Plant, t: int, result: HourResult, outage: Outage) -> Cause:
     kind = f"{'real' if real else 'reactive'} {'shortage' if short[node] > 0 else 'surplus'}"
     island = next(island for island in plant.islands(outage) if node in island.nodes)
     rating, branch = np.abs(result.duals.rating[s]).sum(axis=1), ""
+    own = np.abs(result.duals.constraint[s]) * plant.constraints.scale
     if not result.live[s, node]:
         kind = "lost load"
+    elif own.max(initial=0) > result.setting.penalty / 10:
+        branch = plant.constraints.labels[own.argmax()]
     elif rating.max(initial=0) > result.setting.penalty / 10:
         kind, branch = "flow limit", grid.branches.names[rating.argmax()]
     elif real and island.cut_off:
@@ -151,10 +154,13 @@ def _test_state(trial: tuple[int, Outage, list[Task], bool]) -> Cause | None:
 
 def _generous(plant: Plant) -> Plant:
     """Every reactive range includes zero. No reserve is bought. Shunts too many to enumerate become condensers."""
-    units, shunts = plant.units, plant.shunts
+    units, shunts, own = plant.units, plant.shunts, plant.constraints
+    # Of the own constraints, only those stay that count flows alone and have no penalty.
+    stays, no_units = np.isnan(own.penalty) & ~own.has_outputs & ~own.on.any(axis=1), own.on[:, :0]
+    own = replace(own, flow=own.flow * stays[:, None], output=no_units, on=no_units, co2=no_units)
     units = replace(units, q_min=np.minimum(units.q_min, 0), q_max=np.maximum(units.q_max, 0))
     if len(shunts.names) <= ENUMERATED_SHUNTS:
-        return Plant(plant.grid, units, shunts, plant.links)
+        return Plant(plant.grid, units, shunts, plant.links, constraints=own)
     mvar, none = (
         shunts.mvar * max(plant.grid.emergency_vm[shunts.node].max(), plant.grid.normal_vm[shunts.node].max()) ** 2,
         np.zeros(0, int),
@@ -171,4 +177,4 @@ def _generous(plant: Plant) -> Plant:
         kind=np.r_[units.kind, np.full(len(mvar), Resource.UNIT)],
         draws=np.r_[units.draws, mvar == np.inf],
     )
-    return Plant(plant.grid, both, Shunts((), (), none, none, none), plant.links)
+    return Plant(plant.grid, both, Shunts((), (), none, none, none), plant.links, constraints=own)

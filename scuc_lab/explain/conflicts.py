@@ -13,6 +13,7 @@ from pyomo.core import NonNegativeReals, Objective, VarList, value
 from scuc_lab.benders.results import Cause
 from scuc_lab.case.system import BASE, System
 from scuc_lab.model.master import build_market, singles
+from scuc_lab.resources.constraints import master_limits
 from scuc_lab.solvers.highs import Milp
 from scuc_lab.text import listed
 
@@ -27,6 +28,7 @@ NEEDS = {
     "energy_balance": ("load", "MW"),
     "product_bought": ("product", "MW"),
     "energy_carried": ("stored energy", "MWh"),
+    "constraint_limit": ("constraint", ""),
 }
 # What binds the units. Each is lifted in turn, to see if it stands in the way.
 RULES = {
@@ -37,6 +39,7 @@ RULES = {
     "the ramp limits": ("ramp_up", "ramp_down", "startup_limit", "shutdown_limit"),
 }
 SMALL = 1e-4
+OWN_WEIGHT = 0.01  # an own constraint gives way first, so that it is named if the case could be solved without it
 
 
 def conflicts(system: System, lossless: bool, should_stop: Callable[[], bool]) -> list[Cause]:
@@ -46,7 +49,8 @@ def conflicts(system: System, lossless: bool, should_stop: Callable[[], bool]) -
     m.missed = VarList(within=NonNegativeReals)
     needs = {(name, index): _soften(m, row) for name in NEEDS for index, row in getattr(m, name).items()}
     # Missing the load counts for more than missing the reserve above it.
-    weight = {"energy_balance": 10, "energy_carried": 100}  # a store is named only if no load that is shed would do
+    weight = {"energy_balance": 10.0, "energy_carried": 100}  # a store is named only if shedding load would not do
+    weight["constraint_limit"] = OWN_WEIGHT / system.plant.constraints.scale.max(initial=1)
     m.shortfall = Objective(expr=sum(weight.get(name, 1) * sum(pair) for (name, _), pair in needs.items()))
 
     def missed() -> dict[tuple[str, Any], float] | None:
@@ -63,6 +67,13 @@ def conflicts(system: System, lossless: bool, should_stop: Callable[[], bool]) -
     obstacle = _obstacle(m, system, missed, first)
     causes: dict[int, Cause] = {}
     for (name, index), amount in first.items():
+        if name == "constraint_limit":
+            limit, own = master_limits(system)[index], system.plant.constraints
+            facts = own.labels[limit.constraint], abs(amount), own.measures[limit.constraint], obstacle
+            is_proved = lossless or not own.has_outputs[limit.constraint]  # losses could take up more output
+            for t in limit.hours:
+                causes.setdefault(t, Cause(t + 1, BASE, "constraint", *facts, proved=is_proved))
+            continue
         which, t = index if isinstance(index, tuple) else (None, index)
         kind, measure = NEEDS[name]
         kind = "minimum output" if name == "energy_balance" and amount < 0 else kind

@@ -6,6 +6,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from scuc_lab.explain.constraints import needs_the_unit
 from scuc_lab.study.study import ACCEPTED_MW, Study
 from scuc_lab.text import hours_phrase, listed
 
@@ -29,6 +30,8 @@ def _purpose(study: Study, t: int, k: int, on: np.ndarray, q_mvar: float) -> str
     system, units, rules = study.case.system, study.case.system.plant.units, study.case.system.rules
     if study.awards_mw[t, :, k].sum() > ACCEPTED_MW:
         return "for reserve"
+    if why := needs_the_unit(study, t, k):
+        return f"because {why}"
     for area in system.reserve_areas:
         inside = on & area.nodes[units.node]
         spare = system.firm_mw[t, inside].sum() - system.net_load_mw[t, area.nodes].sum() - area.reserve_mw[t]

@@ -70,6 +70,7 @@ WORDS = {
         "{element} lacks {amount} to reach its final energy",
         "lower its final_mwh, or raise its initial_mwh or charge_mw",
     ),
+    "constraint": ("{element} is missed by {amount}", "ease that limit"),
     "conflict": (
         "the rules of a unit contradict each other",
         "check the unit's forced hours and hourly bids against its initial state, minimum times and ramps",
@@ -88,10 +89,13 @@ def explain_causes(causes: pd.DataFrame, case: Case, infeasible: bool) -> list[s
         ["outage", "kind"], sort=False
     ):
         worst = next(rows.itertuples())
-        facts = {"element": worst.element, "amount": f"{worst.amount:,.4g} {worst.measure}", "obstacle": worst.obstacle}
+        amount = f"{worst.amount:,.4g} {worst.measure}".strip()
+        facts = {"element": worst.element, "amount": amount, "obstacle": worst.obstacle}
         trouble, remedy = (words.format(**facts) for words in WORDS[kind])
         when = hours_phrase(rows.hour) + (
-            f" (worst in hour {worst.hour})" if rows.hour.nunique() > 1 and worst.amount else ""
+            f" (worst in hour {worst.hour})"
+            if rows.hour.nunique() > 1 and worst.amount and kind != "constraint"
+            else ""
         )
         if worst.obstacle and kind != "flow limit":
             trouble, remedy = f"{trouble}, because of {worst.obstacle}", f"ease that, or {remedy}"

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from scuc_lab.case.system import STABLE_DEGREES, Plant
-from scuc_lab.explain.price_parts import Term
+from scuc_lab.explain.price_parts import Term, unit_constraints
+from scuc_lab.scopf.results import HourResult
 from scuc_lab.study.columns import typed
 from scuc_lab.study.study import Study
 from scuc_lab.text import hours_phrase, listed
@@ -18,8 +19,9 @@ BINDING = 1e-3  # $: a smaller shadow price is not listed
 DRIVERS, LEAST_DRIVER = 3, 0.005  # for each bus and hour, and in $/MWh
 
 
-def limit_tables(plant: Plant, terms: Mapping[int, list[Term]]) -> dict[str, pd.DataFrame]:
-    """From the terms of each hour, which counts from 0."""
+def limit_tables(plant: Plant, terms: Mapping[int, list[Term]], hours: Sequence[HourResult]) -> dict[str, pd.DataFrame]:
+    """From the terms of each hour, which counts from 0. Without a network there are none."""
+    terms = {t: [*terms.get(t, ()), *unit_constraints(plant, hour)] for t, hour in enumerate(hours)}
     return {
         "limits": typed("limits", [(t + 1, *row) for t in terms for row in _limits(terms[t])]),
         "drivers": typed("drivers", [(t + 1, *row) for t in terms for row in _drivers(plant, terms[t])]),
@@ -51,6 +53,8 @@ def _limits(terms: list[Term]) -> Iterator[tuple[Any, ...]]:
 def _drivers(plant: Plant, terms: list[Term]) -> Iterator[tuple[Any, ...]]:
     """The limits that move each price most. The losses with nothing out are a part of the price already."""
     terms = [term for term in terms if term.adds is not None and term.part != "loss"]
+    if not terms:
+        return
     adds = np.array([term.adds for term in terms]).reshape(-1, plant.grid.size)
     largest = np.argsort(-np.abs(adds), axis=0)[:DRIVERS]
     for node in dict.fromkeys(plant.grid.node_of.values()):

@@ -11,6 +11,7 @@ import pandas as pd
 
 from scuc_lab.case.system import BASE, NO_OUTAGE, BusName
 from scuc_lab.errors import InputError
+from scuc_lab.explain.constraints import in_the_price
 from scuc_lab.study.columns import PRICE_PARTS
 from scuc_lab.study.shortfalls import WHOLE_SYSTEM, violation
 from scuc_lab.study.study import Study
@@ -28,6 +29,7 @@ _LIMITS = {
     "angle": "the angle limit of {element}",
     "voltage": "the {side} voltage limit at {element}",
     "reactive": "the {side} reactive limit of the units at {element}",
+    "constraint": "the {side} limit of {element}",
     "island": "the island that {element} must balance alone",
     "shedding": "the cap at the price of shed load",
     "switching": "a unit that is just at its reactive limit",
@@ -100,7 +102,7 @@ def why_price(study: Study, bus: BusName, hour: int) -> PriceExplanation:
             for row, short in zip(shown.itertuples(), is_paid, strict=True)
         ]
         sentences += [*phrases, *(phrase[0].upper() + phrase[1:] for phrase in named or ["no limit moves this price."])]
-    text = " ".join(sentences + unserved[:1])
+    text = " ".join([*sentences, *in_the_price(study, t), *unserved[:1]])
     return PriceExplanation(bus, hour, lmp, parts, drivers, text, any(is_paid) or bool(unserved or penalty))
 
 

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.linalg import splu
 
+from scuc_lab.case.constraints import CONSTRAINT
 from scuc_lab.case.system import BASE, BASE_MVA, NO_OUTAGE, Array, Outage, Plant
 from scuc_lab.errors import survived
 from scuc_lab.explain.injections import Injections
@@ -23,6 +24,7 @@ NOISE = 1e-7  # an interior-point solver leaves every multiplier slightly off ze
 BLENDED = 1e-4  # $/MWh: a smaller effect of a second power flow is rounding
 UNSETTLED = 1e-3  # of a price's largest part, and at least a cent: what the audit allows their sum
 _PART_OF = {"losses": "loss", "flow": "congestion", "angle": "congestion", "voltage": "voltage", "reactive": "voltage"}
+_PART_OF[CONSTRAINT] = "congestion"
 _PART_OF["shedding"] = "congestion"  # it takes back what the network would add above the price of shed load
 PARTS = ("energy", *dict.fromkeys(_PART_OF.values()), "security")
 
@@ -65,7 +67,7 @@ def attribute(task: tuple[Plant, HourResult]) -> tuple[dict[str, Array], list[Te
         reference[island.nodes] = island.reference
     terms = list(_control_limits(plant, result))
     for s, outage in enumerate((NO_OUTAGE, *result.outages)):
-        if s == 0 or np.abs([result.duals.mw[s], result.duals.mvar[s]]).max() > NOISE:
+        if s == 0 or np.abs(np.r_[result.duals.mw[s], result.duals.mvar[s], result.duals.constraint[s]]).max() > NOISE:
             of_state = list(_state_terms(plant, result, s, outage, reference))
             terms += of_state if s == 0 else _with_switching(of_state, result.duals.mw[s], reference, outage)
     if (by_shedding := result.lmp - result.duals.mw.sum(axis=0)).any():
@@ -137,6 +139,11 @@ def _state_terms(plant: Plant, result: HourResult, s: int, outage: Outage, refer
     for b in np.flatnonzero(np.abs(duals.rating[s]).max(axis=1) > NOISE).tolist():
         pull = duals.rating[s, b] @ np.array([_flow_gradient(plant, result, s, b, end) for end in (0, 1)])
         yield Term(name, "flow", grid.branches.names[b], "upper", -duals.rating[s, b].sum(), "MVA", prices(pull))
+    for c in np.flatnonzero(plant.constraints.has_flows & (np.abs(duals.constraint[s]) > NOISE)).tolist():
+        dual, factors = duals.constraint[s, c], plant.constraints.flow[c].reshape(2, -1) * grid.in_service
+        ends = [(end, b) for end, b in np.argwhere(factors).tolist() if b not in outage.branches]
+        pull = sum((factors[end, b] * _flow_gradient(plant, result, s, b, end, True) for end, b in ends), only(0, 0))
+        yield Term(name, CONSTRAINT, plant.constraints.labels[c], _side(dual), abs(dual), "MW", prices(dual * pull))
     for b in np.flatnonzero(np.abs(duals.angle) > NOISE).tolist() if s == 0 else ():
         dual = duals.angle[b]
         pull = only(grid.branches.from_node[b], dual) - only(grid.branches.to_node[b], dual)
@@ -152,13 +159,13 @@ def _state_terms(plant: Plant, result: HourResult, s: int, outage: Outage, refer
             yield Term(name, "reactive", bus, _side(-price), abs(price), "Mvar", prices(given=only(n + node, price)))
 
 
-def _flow_gradient(plant: Plant, result: HourResult, s: int, b: int, end: int) -> Array:
-    """Of the MVA at one end of a branch, with respect to all angles and magnitudes."""
+def _flow_gradient(plant: Plant, result: HourResult, s: int, b: int, end: int, real: bool = False) -> Array:
+    """Of the MVA, or if `real` the MW, into one end of a branch, with respect to all angles and magnitudes."""
     branches, n = plant.grid.branches, plant.grid.size
     nodes, vm, va = np.array([branches.from_node[b], branches.to_node[b]]), result.vm[s], result.va[s]
     gradient = np.zeros(2 * n)
     if plant.grid.dc:
-        direction = np.sign(va[nodes[0]] - va[nodes[1]] - branches.shift[b])
+        direction = np.sign((1 - 2 * end) * branches.reactance[b] if real else va[nodes] @ [1, -1] - branches.shift[b])
         gradient[nodes] = direction * BASE_MVA / abs(branches.reactance[b] * result.state_tap[s, b]) * np.array([1, -1])
         return gradient
     voltage = vm[nodes] * np.exp(1j * va[nodes]) / [result.state_tap[s, b], 1]
@@ -166,8 +173,16 @@ def _flow_gradient(plant: Plant, result: HourResult, s: int, b: int, end: int) -
     own, mutual = (abs(voltage[end]) ** 2 * np.conj(y_own[b]), voltage[end] * np.conj(y_mutual[b] * voltage[1 - end]))
     near, far = nodes[end], nodes[1 - end]
     changes = np.array([1j * mutual, -1j * mutual, (2 * own + mutual) / vm[near], mutual / vm[far]])
-    gradient[[near, far, n + near, n + far]] = BASE_MVA * (changes * np.exp(-1j * np.angle(own + mutual))).real
+    along = 1 if real else np.exp(-1j * np.angle(own + mutual))
+    gradient[[near, far, n + near, n + far]] = BASE_MVA * (changes * along).real
     return gradient
+
+
+def unit_constraints(plant: Plant, result: HourResult) -> Iterator[Term]:
+    """The own constraints that count no flow. They act on prices through the bids of the units that they count."""
+    constraints, duals = plant.constraints, result.pricing.duals.constraint[0]
+    for c in np.flatnonzero(~constraints.has_flows & (not result.fictitious)).tolist():
+        yield Term(BASE, CONSTRAINT, constraints.labels[c], _side(duals[c]), abs(duals[c]), constraints.measures[c])
 
 
 def _control_limits(plant: Plant, result: HourResult) -> Iterator[Term]:

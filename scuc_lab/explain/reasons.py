@@ -16,6 +16,7 @@ from scuc_lab.case.dc import as_modelled
 from scuc_lab.case.fuels import VARIABLE
 from scuc_lab.case.system import BASE, Array, System
 from scuc_lab.explain.causes import describe
+from scuc_lab.explain.constraints import needs_the_unit
 from scuc_lab.explain.price import drivers_at, limit_phrase
 from scuc_lab.model.slave import Setting
 from scuc_lab.parallel.cached_pool import CachedPool
@@ -74,6 +75,8 @@ class Reasons:
         if system.forced[t, k] == 1:
             is_weather = self.study.case.fuels[k] in VARIABLE
             return "forced", "the case does not let it be curtailed" if is_weather else "it is forced on, or must run"
+        if why := needs_the_unit(self.study, t, k):
+            return "constraint", why
         drivers = drivers_at(self.study, units.buses[k], t + 1)
         if (self.local[t, k] - self.price[t, k]) * self.p_mw[t, k] > self.loss[t, k] / 2 and (drivers.price > 0).any():
             top = next(drivers[drivers.price > 0].itertuples())
@@ -162,6 +165,9 @@ class Reasons:
         if trial is None or not trial.hours or not (short := (result := trial.hours[0]).short_states):
             return ECONOMY
         cause = describe(self.system.plant, t, result, max(short, key=short.__getitem__))
+        if cause.obstacle in self.system.plant.constraints.labels:
+            when = f"in hour {t + 1} and {state_phrase(cause.outage)}"
+            return "constraint", f"without it, {when}, {cause.obstacle} is missed"
         trouble = (
             f"{cause.obstacle} is overloaded"
             if cause.obstacle

@@ -68,7 +68,7 @@ def build_case(
     checks.check_units(tables["units"], problems)
     names_are_sound = "units" not in problems.damaged or not tables["units"].unit.duplicated().any()
     checks.check_names(tables, network, catalogue, problems)
-    inputs = Inputs(tables, network is not None or "network" in problems.damaged, problems)
+    inputs = Inputs(tables, network is not None or "network" in problems.damaged, problems, settings, catalogue)
     for resource in RESOURCES:
         resource.check(inputs)
     checks.check_loads(tables, network, problems)
@@ -88,7 +88,8 @@ def build_case(
         problems.raise_any()
     alternatives.check_alternatives(tables, bids.mw.sum(axis=2), problems)
     bids = available_bids(bids, tables["availability"], tables["units"], problems)
-    system = with_resources(assemble(tables, bids, settings, network, catalogue), inputs)
+    system = assemble(tables, bids, settings, network, catalogue)
+    system = with_resources(system, dataclasses.replace(inputs, fuel_use=fuel_use))
     check_forced_outputs(system, tables["forced"], problems)
     check_maintenance(system, tables["branches"], catalogue, problems)
     if settings.shortfalls != "price":

@@ -148,5 +148,6 @@ def _loose_parts(system: System) -> dict[str, bool]:
         "ramp limits": bool(system.ramp_limited.any()),
         "warm and cold starts": bool((rules.cold_startup_cost > rules.startup_cost).any()),
         "storage or DC lines with losses": bool(system.storage.is_lossy.any() or (plant.links.efficiency < 1).any()),
+        "own constraints": len(plant.constraints) > 0,
         "reserve products": len(plant.products) > 0,
     }

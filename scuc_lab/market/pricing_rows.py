@@ -14,7 +14,7 @@ from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, System
 from scuc_lab.model.roles import RUNNING, Formulation, roles_in
 from scuc_lab.scopf.formulation import formulation
 from scuc_lab.security.gradients import gradients
-from scuc_lab.security.limits import Kind, Limits, near_limits
+from scuc_lab.security.limits import OF_DISPATCH, Kind, Limits, near_limits
 from scuc_lab.security.power_flow import power_flows
 from scuc_lab.security.screening import NO_KEYS, Screening
 from scuc_lab.security.selection import rank_among_states
@@ -24,7 +24,7 @@ from scuc_lab.study.study import Study
 BROKEN = 1e-4  # pu: by so much a dispatch must miss a limit to get a row for it
 AT_LIMIT = 1e-4  # pu: a limit this near in the schedule has its row from the start
 STATES_AT_ONCE = 2  # for each limit
-OF_REAL_POWER = (Kind.FLOW, Kind.BALANCE, Kind.MINIMUM)
+OF_REAL_POWER = (*OF_DISPATCH, Kind.MINIMUM)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +68,7 @@ class HourNetwork:
     def _base(self, controls: Controls) -> tuple[States, Solved, Limits]:
         roles, form = roles_in(self.plant, self.form, [NO_OUTAGE], controls.on), replace(self.form, limited=False)
         solved = power_flows(states := States(self.plant, form, controls, roles, 0 * controls.p_mw[None]))
-        margins, rating = np.array([0.02, *[-np.inf] * 4]), self.plant.grid.branches.normal_mva
+        margins, rating = np.array([0.02, *[-np.inf] * 4, 0.02]), self.plant.grid.branches.normal_mva
         return states, solved, near_limits(states, solved, margins, NO_KEYS, rating)
 
     def _after_outages(self, controls: Controls) -> tuple[States, Solved, Limits]:

@@ -39,6 +39,7 @@ def build_master(system: System, priced: bool = False) -> Model:
     m = _unit_commitment(system, singles(system), priced)
     add_dispatch(m, system, _hard_to_follow(system))
     add_ramp_limits(m, system)
+    _add_rules(m, system, priced)
     cheapest = [float(np.minimum(h.block_price * h.block_mw, 0)[:, 1:].sum()) for h in system.hours]
     m.alpha = Var(m.hours, bounds=lambda _, hour: (cheapest[hour], None))
     m.benders_cuts = ConstraintList()  # (27)
@@ -51,6 +52,7 @@ def build_dispatch_master(system: System, groups: Groups, priced: bool = False) 
     """The fast master. It has the bids and the ramps, so α is only what the network adds to their cost."""
     m = _unit_commitment(system, groups, priced)
     _add_whole_dispatch(m, system, priced)
+    _add_rules(m, system, priced)
     m.alpha = Var(m.hours, bounds=(0, None))
     m.benders_cuts = ConstraintList()
     _charge_uncovered_load(m, system, lambda t: m.alpha[t])
@@ -63,6 +65,7 @@ def build_market(system: System, groups: Groups, priced: bool = False, tight: bo
     """The market without network constraints: (2)-(10). Unless it is `tight`, each rule can be lifted on its own."""
     m = _unit_commitment(system, groups, priced)
     _add_whole_dispatch(m, system, priced, tight)
+    _add_rules(m, system, priced)
 
     m.extra_load = Var(m.hours, bounds=(0, 0))  # raised by a trace to find the price
     m.shed, m.surplus = (Var(m.hours, bounds=(0, None if priced else 0), initialize=0.0) for _ in range(2))
@@ -105,6 +108,7 @@ def add_cut(m: Model, hour: int, cut: Cut) -> Any:
 
 def _unit_commitment(system: System, groups: Groups, priced: bool, with_reserve: bool = True) -> Model:
     m = ConcreteModel()
+    m.system = system
     declare_commitment(m, system)
     for resource in RESOURCES:
         resource.declare(m, system)
@@ -122,6 +126,11 @@ def _add_whole_dispatch(m: Model, system: System, priced: bool, tight: bool = Tr
     for resource in RESOURCES:
         resource.add_to_master(m, system, priced)
     add_ramp_limits(m, system)  # (7)
+
+
+def _add_rules(m: Model, system: System, priced: bool) -> None:
+    """The cost of missing them counts with that of (10)."""
+    m.reserve_cost.expr += sum(resource.add_rules(m, system, priced) for resource in RESOURCES)
 
 
 def _as_offered(m: Model, hour: int) -> Any:

@@ -16,7 +16,7 @@ from scuc_lab.model.network import add_flow_limits, add_flows, add_power_balance
 from scuc_lab.model.roles import Formulation
 from scuc_lab.model.security import add_response
 from scuc_lab.model.shortfalls import add_penalty_cost
-from scuc_lab.model.slave import Choice, Setting, add_operating_cost, declare_slave, shape
+from scuc_lab.model.slave import Choice, Setting, add_operating_cost, add_own_limits, declare_slave, shape
 from scuc_lab.model.units import add_bid_blocks
 from scuc_lab.resources import RESOURCES
 
@@ -38,6 +38,7 @@ def build_relaxed_slave(plant: Plant, outages: Sequence[Outage], form: Formulati
     add_flow_limits(m, plant)
     add_operating_cost(m)
     add_penalty_cost(m, form)
+    add_own_limits(m, plant, form)
     m.objective = Objective(expr=m.commitment_cost + m.operating_cost + m.penalty_cost + m.rule_cost)
     return m
 

@@ -30,6 +30,7 @@ def over_scenarios(system: System, build: Callable[[System], Model]) -> Model:
         part.total_cost.deactivate()
         m.add_component(f"scenario_{s}", part)
     m.total_cost = Objective(expr=sum(w * part.total_cost.expr for w, part in zip(weights, parts, strict=True)))
+    m.system = system
     _add_one_commitment(m, system, parts)
     _show_as_one(m, parts, weights, system.weights)
     return m

@@ -50,6 +50,8 @@ class Setting:
     sheddable: Array | None = None  # the nodes that may be short with nothing out; by default all
     sustained_mw: Array | None = None  # [(least, most), unit] with its reserve, where a store's energy limits that
     holding_price: Array | float = 0.0  # [(down, up), unit]: $/MW of reserve, for the energy that a store keeps for it
+    resting: Array | bool = False  # by unit: it is off, and its minimum down time forbids a start
+    band: Array | None = None  # [(low, high), constraint]: the hour's share of each limit, if the master has shared it
 
     @property
     def least_cost(self) -> float:
@@ -99,6 +101,7 @@ def add_hour(m: Model, plant: Plant, outages: Sequence[Outage], form: Formulatio
     add_flow_limits(m, plant)  # (13), (20)
     add_operating_cost(m)  # (28)
     add_penalty_cost(m, form)
+    add_own_limits(m, plant, form)
 
 
 def declare_slave(m: Model, plant: Plant, states: Sequence[Outage], form: Formulation) -> None:
@@ -129,6 +132,10 @@ def declare_slave(m: Model, plant: Plant, states: Sequence[Outage], form: Formul
     m.vm = Var(m.states, m.nodes, bounds=(LEAST_VM if form.prices else None, None), initialize=1.0)
     m.va = Var(m.states, m.nodes, initialize=lambda _, state, node: plant.grid.no_load_angle[node])
     declare_shortfalls(m, form)
+
+
+def add_own_limits(m: Model, plant: Plant, form: Formulation) -> None:
+    m.penalty_cost.expr += sum(resource.add_to_network(m, plant, form) for resource in RESOURCES)
 
 
 def add_operating_cost(m: Model) -> None:

@@ -161,9 +161,10 @@ def _drawn_toward(system: System, p_mw: Array) -> System:
         mw = np.where(generators, below + above * ~is_below, np.pad(blocks, ((0, 0), (0, 1))))
         cheaper, dearer = np.pad(price, ((0, 0), (0, 1)), "edge"), np.pad(price, ((0, 0), (1, 0)), "edge")
         price = np.where(generators, np.where(is_below, cheaper - TIE_BREAK, dearer + TIE_BREAK), cheaper)
-        hours.append(
-            replace(hour, block_mw=np.c_[hour.block_mw[:, 0], mw], block_price=np.c_[hour.block_price[:, 0], price])
-        )
+        if (co2 := hour.block_co2) is not None:
+            co2 = np.c_[co2[:, 0], np.where(is_below, np.c_[co2[:, 1:], co2[:, -1]], np.c_[co2[:, 1], co2[:, 1:]])]
+        mw, price = np.c_[hour.block_mw[:, 0], mw], np.c_[hour.block_price[:, 0], price]
+        hours.append(replace(hour, block_mw=mw, block_price=price, block_co2=co2))
     return replace(system, hours=tuple(hours))
 
 

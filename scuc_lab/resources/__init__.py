@@ -1,4 +1,4 @@
-"""Storage, demand bids, DC lines and reserve products. Each has one file, behind the interface of `base.py`."""
+"""Storage, demand bids, DC lines, reserve products and own constraints, behind the one interface of `base.py`."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from scuc_lab.case.system import System
 from scuc_lab.errors import InputError
 from scuc_lab.resources.base import Plan, ResourceModel
+from scuc_lab.resources.constraints import ConstraintModel
 from scuc_lab.resources.demand import DemandModel
 from scuc_lab.resources.links import LinkModel
 from scuc_lab.resources.products import ProductModel
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from scuc_lab.options import Options
 
 # Their injections stand after the units in this order, as the catalogue of outages expects.
-RESOURCES: tuple[ResourceModel, ...] = (StorageModel(), DemandModel(), LinkModel(), ProductModel())
+RESOURCES: tuple[ResourceModel, ...] = (StorageModel(), DemandModel(), LinkModel(), ProductModel(), ConstraintModel())
 
 
 def with_resources(system: System, inputs: Inputs) -> System:

@@ -32,6 +32,7 @@ class Plan:
     energy_mwh: Array  # at the hour's end
     spill_mwh: Array
     backward: Array  # [hour, link]: 1 or 0, and NaN where the direction is left open
+    band: Array  # [hour, (low, high), constraint]: the hour's share of each limit
 
 
 class ResourceModel:
@@ -58,6 +59,10 @@ class ResourceModel:
         """A sentence that says why it cannot be solved on a network. Empty if it can."""
         return ""
 
+    def refusal_in_simulation(self, system: System, real_time: bool) -> str:
+        """The same for a solve of one day at a time, and then perhaps of one hour at a time."""
+        return ""
+
     def traits(self, system: System) -> Iterable[Array]:
         """Rows of figures by unit, in which two units must agree to count as identical."""
         return ()
@@ -67,6 +72,10 @@ class ResourceModel:
 
     def add_to_master(self, m: Model, system: System, priced: bool) -> None:
         """Its rows in a master that has every unit's output."""
+
+    def add_rules(self, m: Model, system: System, priced: bool) -> Any:
+        """Its rules over all units, in any master. Returns what missing them costs."""
+        return 0
 
     def master_cost(self, m: Model, hour: int) -> Any:
         return 0
@@ -93,12 +102,20 @@ class ResourceModel:
     def add_to_hour(self, m: Model, plant: Plant) -> None:
         """Its rows in a slave, before the network is built."""
 
+    def add_to_network(self, m: Model, plant: Plant, form: Formulation) -> Any:
+        """Its limits in a slave, once the flows are known. Returns what missing them costs."""
+        return 0
+
     def hour_cost(self, m: Model) -> Any:
         return 0
 
     def hour_values(self, plant: Plant, form: Formulation, setting: Setting) -> dict[str, Array]:
         """Its parameters of a slave, by name."""
         return {}
+
+    def shortfalls(self, system: System, on: Array, p_mw: Array, priced: bool) -> Iterable[tuple[int, str, float, str]]:
+        """By how much a schedule misses the rules of `add_rules`: each as an hour, element, amount and measure."""
+        return ()
 
     def result_tables(self, system: System, schedule: Schedule, t: int) -> Mapping[str, Columns]:
         """One hour's rows of its tables in a study."""

@@ -16,6 +16,10 @@ from scuc_lab.text import listed
 if TYPE_CHECKING:
     import pandas as pd
 
+    from scuc_lab.case.fuel_costs import FuelUse
+    from scuc_lab.case.outages import Catalogue
+    from scuc_lab.case.settings import Settings
+
 FREE_RULES = {"min_up": 1, "min_down": 1, "initial_mw": np.nan}
 FREE_RULES |= dict.fromkeys(("ramp_up", "ramp_down", "startup_mw", "shutdown_mw"), np.inf)
 
@@ -27,6 +31,9 @@ class Inputs:
     tables: dict[str, pd.DataFrame]
     has_network: bool
     problems: Problems
+    settings: Settings
+    catalogue: Catalogue
+    fuel_use: FuelUse | None = None  # known only once the tables have been checked
 
     def refuse(self, table: str, rows: pd.Series, column: str, cause: str) -> None:
         """Report each row of this mask. The `cause` follows the name in the table's first column."""

@@ -13,7 +13,7 @@ from scuc_lab.scopf.corrective_rows import Moves, beyond_limits
 from scuc_lab.scopf.rows import BINDING, Rows
 from scuc_lab.scopf.step_control import StepControl
 from scuc_lab.security.limits import MISSED, Limits
-from scuc_lab.security.screening import Screened, limit_prices
+from scuc_lab.security.screening import Screened, has_own_penalty, limit_prices
 from scuc_lab.solvers.ipopt import Point
 
 AGREED = 2e-7  # of the hour's cost: what rows and power flows may still differ by
@@ -22,7 +22,7 @@ LEFT_TO_MEND = 1e-3  # of the hour's cost, in a stage. It is the usual ε, and c
 ROUGH_MISS = 0.01  # pu by which a relaxed hour may miss a limit
 ROUGHLY_PAID = 0.03  # the share of its shortfalls' cost by which an hour may also be off. A tenth saves hardly a round
 VERY_SHORT = 0.2  # the share of its cost from which shortfalls make any cut of an hour a deep one
-FAR_OFF = np.array([0.05, 0.003, 0.05, 0.05, 0.05])  # pu, by kind of limit
+FAR_OFF = np.array([0.05, 0.003, 0.05, 0.05, 0.05, 0.05])  # pu, by kind of limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +110,7 @@ class Round:
         if self.screened.solved.collapsed.any():
             return False
         position, exists = self._now(self.rows.limits)
-        price = limit_prices(self.prices, self.limits, self.screened.states.anchors)
+        price = limit_prices(self.prices, self.limits, self.screened.states)
         price[position[exists]] = 0
         np.add.at(price, position[exists], self.rows.multipliers[exists])
         to_mend = price @ self.unexpected().clip(min=0)
@@ -134,5 +134,8 @@ class Round:
         return float((self.price * self.slack * (self.slack > MISSED))[first].sum())
 
     def pays(self) -> Array:
-        """The states in which the slave chose to miss a limit."""
-        return np.zeros(0, int) if self.rows is None else np.unique(self.rows.limits.state[self.slack > MISSED])
+        """The states in which the slave chose to miss a limit, other than one with a penalty of its own."""
+        if self.rows is None:
+            return np.zeros(0, int)
+        limits = self.rows.limits
+        return np.unique(limits.state[(self.slack > MISSED) & ~has_own_penalty(limits, self.plant)])

@@ -18,7 +18,7 @@ from scuc_lab.model.roles import roles_in
 from scuc_lab.scopf.agreement import Round
 from scuc_lab.scopf.rows import BINDING, Rows
 from scuc_lab.security.gradients import gradients
-from scuc_lab.security.limits import Kind, Limits, near_limits
+from scuc_lab.security.limits import OF_DISPATCH, Kind, Limits, near_limits
 from scuc_lab.security.power_flow import from_base
 from scuc_lab.security.screening import NO_KEYS
 from scuc_lab.security.states import Solved, States
@@ -41,7 +41,7 @@ def network_rows(last: Round) -> Iterator[NetworkRow]:
     yield from _before_outages(last)
     if last.rows is not None and (at := last.made_from) is not None:
         limits = last.rows.limits
-        usable = np.isin(limits.kind, (Kind.FLOW, Kind.BALANCE)) & ~at.sunk[limits.state]
+        usable = np.isin(limits.kind, OF_DISPATCH) & ~at.sunk[limits.state]
         yield from _as_cuts(last, last.rows[usable], at.states, at.solved)
 
 
@@ -50,7 +50,7 @@ def _before_outages(last: Round) -> Iterator[NetworkRow]:
     plant, form, controls = last.plant, last.screened.states.form, last.screened.states.controls
     roles = roles_in(plant, form, [NO_OUTAGE], last.setting.on)
     states = States(plant, form, controls, replace(roles, responds=roles.survives), 0 * controls.p_mw[None])
-    solved, margins = from_base(controls, 1), np.array([LOADED, -np.inf, -np.inf, -np.inf, -np.inf])
+    solved, margins = from_base(controls, 1), np.array([LOADED, -np.inf, -np.inf, -np.inf, -np.inf, np.inf])
     flows = near_limits(states, solved, margins, NO_KEYS, plant.grid.branches.normal_mva).worse_sides()
     slack = np.flatnonzero(roles.slack[0] & (not plant.grid.dc))
     limits = Limits.joined([flows, Limits(0 * slack, 0 * slack + Kind.RESPONSE, slack, 0 * slack + 1, 0.0 * slack)])
@@ -77,11 +77,12 @@ def _as_cuts(last: Round, rows: Rows, states: States, solved: Solved) -> Iterato
         constant = limits.excess[i] * BASE_MVA - margin - moved - by_output @ at.p_mw - by_on @ at.on
         by_on = by_on - _most_relief(states[s : s + 1], rows.slopes.move[i])
         price = prices.flow if kind == Kind.FLOW else prices.load
+        price = plant.constraints.prices(prices.constraint)[element] if kind == Kind.INTERFACE else price
         within = None if rows.multipliers[i] > BINDING else price * WITHIN_MW
         cut = Cut(price * float(constant), price * by_on, 0 * at.shunt_on, price * by_output, within)
-        yield NetworkRow(
-            rows.outages[s], (kind, element if kind == Kind.FLOW else _island(states, s, element, side)), cut
-        )
+        place = element if kind == Kind.FLOW else side * (1 + element)
+        place = _island(states, s, element, side) if kind in (Kind.BALANCE, Kind.RESPONSE) else place
+        yield NetworkRow(rows.outages[s], (kind, place), cut)
 
 
 def _island(states: States, s: int, node: int, side: int) -> int:

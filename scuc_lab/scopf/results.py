@@ -33,6 +33,7 @@ class Duals:
     tap: Array  # [branch]: $ for each pu
     ramp: Array  # [unit]: $ for each MW
     product: Array  # $ for each MW of reserve
+    constraint: Array  # [state, constraint]: $ for each unit of its sum; negative at its max
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +118,14 @@ class HourResult:
     def pricing(self) -> HourResult:
         return self.priced_by or self
 
+    def with_constraint_prices(self, prices: Array) -> HourResult:
+        """These are the master's, in $ for one more unit of each constraint's sum. No slave's duals hold them."""
+        if not prices.any():
+            return self
+        duals = self.pricing.duals.constraint.copy()
+        duals[0] -= prices
+        return replace(self, priced_by=replace(self.pricing, duals=replace(self.pricing.duals, constraint=duals)))
+
     @property
     def lmp(self) -> Array:
         """A MW more load must be served in every state, so the spot price adds up their duals.
@@ -127,15 +136,20 @@ class HourResult:
         could_be_shed = is_shed.any() & (is_shed | (self.setting.hour.load_mw <= FICTITIOUS_TOLERANCE))
         return np.where(could_be_shed, np.minimum(served, self.shed_price), served)
 
+    @property
+    def _weight_of_states(self) -> Array:
+        duals = self.duals
+        return np.sum([np.abs(of).max(axis=1, initial=0) for of in (duals.mw, duals.mvar, duals.constraint)], axis=0)
+
     def costliest_outages(self, count: int) -> list[Outage]:
         """Those that weigh most on its prices, and then any others that are short."""
-        price = np.abs(self.duals.mw).max(axis=1) + np.abs(self.duals.mvar).max(axis=1)
+        price = self._weight_of_states
         weight = dict(zip(self.outages, price[1:].tolist(), strict=True))
         return sorted(self.binding_outages, key=lambda outage: -weight[outage])[:count]
 
     @property
     def binding_outages(self) -> list[Outage]:
         """Without the others, the slave would have the same solution and prices."""
-        price = np.abs(self.duals.mw).max(axis=1) + np.abs(self.duals.mvar).max(axis=1)
+        price = self._weight_of_states
         binding = [outage for outage, own in zip(self.outages, price[1:], strict=True) if own > BINDING_PRICE]
         return list(dict.fromkeys([*binding, *(outage for outage in self.outages if outage in self.short_states)]))

@@ -17,7 +17,7 @@ from scuc_lab.scopf.results import HourResult
 from scuc_lab.scopf.rows import BINDING
 from scuc_lab.security.gradients import gradients
 from scuc_lab.security.limits import Kind
-from scuc_lab.security.screening import Screened
+from scuc_lab.security.screening import Screened, has_own_penalty
 
 
 def with_states(result: HourResult, last: Round, screened: Screened, excused: Array) -> HourResult:
@@ -63,6 +63,7 @@ def _duals(last: Round, kept: Array) -> dict[str, Array]:
     plant, rows, count = last.plant, last.rows, len(kept)
     duals = {name: np.zeros((count, plant.grid.size)) for name in ("mw", "mvar", "vm", "va")}
     duals["rating"] = np.zeros((count, len(plant.grid.branches.names), 2))
+    duals["constraint"] = np.zeros((count, len(plant.constraints)))
     by_unit = last.moves.duals(last.point)[:, kept] if last.moves else np.zeros((3, count, len(plant.units.names)))
     duals |= dict(zip(("lowest", "highest", "moves_balance"), by_unit, strict=True))
     if rows is None or last.made_from is None:
@@ -77,12 +78,14 @@ def _duals(last: Round, kept: Array) -> dict[str, Array]:
     np.add.at(duals["rating"], (s[flow], limits.element[flow], (limits.side[flow] < 0).astype(int)), -price[flow])
     np.add.at(duals["vm"], (s[voltage], limits.element[voltage]), -(limits.side * rows.multipliers)[voltage])
     np.add.at(duals["lowest"], (s[minimum], limits.element[minimum]), price[minimum])
+    interface = limits.kind == Kind.INTERFACE
+    np.add.at(duals["constraint"], (s[interface], limits.element[interface]), -(limits.side * price)[interface])
     return duals
 
 
 def fictitious_power(screened: Screened) -> Array:
     """[state, node], complex: the lost load, and the least injection that would mend each state's worst limit."""
-    limits = screened.limits[screened.limits.excess > 0]
+    limits = screened.limits[(screened.limits.excess > 0) & ~has_own_penalty(screened.limits, screened.states.plant)]
     limits = limits[screened.solved.collapsed[limits.state] | np.isin(limits.key, screened.missed.key)]
     power = (screened.unfed_mw * screened.states.roles.served).astype(complex)
     slopes = gradients(screened.states, screened.solved, limits)

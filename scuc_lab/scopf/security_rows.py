@@ -19,7 +19,7 @@ from scuc_lab.scopf.rows import BINDING, Excesses, Rows
 from scuc_lab.scopf.shortfalls import controls_of, prices_in_force
 from scuc_lab.scopf.step_control import StepControl
 from scuc_lab.security.gradients import Gradients, gradients
-from scuc_lab.security.limits import MISSED, Kind, Limits
+from scuc_lab.security.limits import MISSED, OF_DISPATCH, Kind, Limits
 from scuc_lab.security.screening import NO_KEYS, Screened, Screening, limit_prices, price_per_pu
 from scuc_lab.security.selection import Selection
 from scuc_lab.security.states import Controls
@@ -83,7 +83,7 @@ class HourRows:
             anchors = state[kind == Kind.REACTIVE], rows.limits.element[kind == Kind.REACTIVE]
             self.screening.anchors[anchors] = self.screening.roles.held[anchors]
         if not self.corrective:
-            self.rows = rows[self.screening.happens[state] & (same | (kind == Kind.FLOW) | (kind == Kind.BALANCE))]
+            self.rows = rows[self.screening.happens[state] & (same | np.isin(kind, OF_DISPATCH))]
             if resumes:
                 self.steps.resume(rows.stiffening)
 
@@ -147,7 +147,7 @@ class HourRows:
 
         limits, per_pu = rows.limits, price_per_pu(self.prices)
         _, first, slack_of = np.unique(limits.charge, return_index=True, return_inverse=True)
-        price = limit_prices(self.prices, limits[first], self.screening.anchors)
+        price = limit_prices(self.prices, limits[first], self.screening)
         unpaid = np.minimum(np.bincount(slack_of, rows.multipliers, len(first)) - price, 0)
         slack_columns = extension.add_variables(len(first), 0, np.inf, price, limits.excess[first].clip(min=0), unpaid)
         aim = self.inside * ((limits.kind != Kind.BALANCE) & (limits.excess < 1e-3)) - self._allowance(limits)
@@ -165,7 +165,7 @@ class HourRows:
         price = slack = step = np.zeros(0)
         if (rows := self.rows) is not None:
             self.rows = replace(rows, multipliers=point.lam_g[place.rows].clip(min=0), stiffening=self.steps.factor)
-            price = limit_prices(self.prices, rows.limits, self.screening.anchors)
+            price = limit_prices(self.prices, rows.limits, self.screening)
             slack, step = point.x[place.slack_columns], self._values(controls) - self._values(rows.at)
             if place.moves:
                 self.screening.moves_mw = place.moves.found(point)

@@ -7,11 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from scuc_lab.case.constraints import CONSTRAINT
 from scuc_lab.case.resources import Resource
 from scuc_lab.case.security import ShortfallPrices
 from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Hour, Outage, Plant
 from scuc_lab.model.roles import Formulation
 from scuc_lab.model.shortfalls import mvar_per_mw
+from scuc_lab.resources.constraints import unit_sums
 from scuc_lab.scopf.results import HourResult
 from scuc_lab.security.limits import MISSED
 from scuc_lab.security.screening import Screened, Screening, Shortfall
@@ -23,7 +25,7 @@ MVAR_PER_PU = 1000.0  # roughly what moves a transmission bus's voltage; it weig
 def prices_in_force(form: Formulation, penalty: float) -> ShortfallPrices:
     """Where shortfalls are forbidden, the penalty on fictitious power stands for all their prices."""
     voltage = penalty * MVAR_PER_PU
-    return form.prices or ShortfallPrices(penalty, penalty, penalty, voltage, penalty, collapse=voltage / 10)
+    return form.prices or ShortfallPrices(penalty, penalty, penalty, voltage, penalty, voltage / 10, penalty)
 
 
 def controls_of(plant: Plant, result: HourResult) -> Controls:
@@ -40,7 +42,12 @@ def controls_of(plant: Plant, result: HourResult) -> Controls:
 def base_shortfalls(plant: Plant, result: HourResult) -> Iterator[Shortfall]:
     grid, vm = plant.at(result.setting.hour).grid, np.where(result.live[0], result.vm[0], np.nan)
     buses = [f"bus {name}" for name in grid.node_names]
-    mva = np.abs(grid.flows(np.nan_to_num(vm), result.va[0], result.tap)).max(axis=0)
+    flows = grid.flows(np.nan_to_num(vm), result.va[0], result.tap)
+    constraints, hour = plant.constraints, result.setting.hour
+    mva, beyond = np.abs(flows).max(axis=0), np.zeros(0)
+    if constraints.has_flows.any() and hour.bounds is not None:
+        total = constraints.flow @ np.ravel(flows).real + unit_sums(constraints, hour, result.setting.on, result.p_mw)
+        beyond = np.where(constraints.has_flows, np.maximum(hour.bounds[0] - total, total - hour.bounds[1]), 0)
     outside = np.maximum(grid.normal_vm[:, 0] - vm, vm - grid.normal_vm[:, 1])
     for kind, elements, amounts, measure in (
         ("load", buses, result.short_mw[0], "MW"),
@@ -48,6 +55,7 @@ def base_shortfalls(plant: Plant, result: HourResult) -> Iterator[Shortfall]:
         ("flow", grid.branches.names, mva - grid.branches.normal_mva, "MVA"),
         ("voltage", buses, outside, "pu"),
         ("reactive", buses, np.abs(result.short_mvar[0]), "Mvar"),
+        (CONSTRAINT, constraints.labels, beyond, "MW"),
     ):
         for i in np.flatnonzero(amounts > MISSED * (1 if measure == "pu" else BASE_MVA)):
             yield Shortfall(NO_OUTAGE, kind, elements[i], float(amounts[i]), measure)

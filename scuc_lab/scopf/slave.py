@@ -230,8 +230,11 @@ class Slave:
         return replace(result, penalty_cost=self._penalty_cost(solution, m, result, values))
 
     def _penalty_cost(self, solution: Solution, m: Any, result: HourResult, values: dict[str, Array]) -> float:
-        if (prices := self.form.prices) is None:
-            return result.setting.penalty * result.fictitious
+        prices, missed = self.form.prices, solution.value(m.under) + solution.value(m.over)
+        own_price = self.plant.constraints.prices(prices.constraint if prices else 0.0)[[c for _, c in m.soft]]
+        for_interfaces = float(BASE_MVA * (missed * own_price)[missed > MISSED].sum())
+        if prices is None:
+            return result.setting.penalty * result.fictitious + for_interfaces
         parts = [
             (np.abs(result.short_mw) / BASE_MVA, prices.load * BASE_MVA),
             (np.abs(result.short_mvar) / BASE_MVA, values["reactive_price"] * BASE_MVA),
@@ -239,7 +242,7 @@ class Slave:
             (solution.value(m.overload), prices.flow * BASE_MVA),
             (solution.value(m.too_low) + solution.value(m.too_high), prices.voltage),
         ]
-        return float(sum((amount * price)[amount > MISSED].sum() for amount, price in parts))
+        return float(sum((amount * price)[amount > MISSED].sum() for amount, price in parts)) + for_interfaces
 
     def _duals(self, solution: Solution, m: Any, plant: Plant, setting: Setting, roles: Roles) -> Duals:
         branches, states = plant.grid.branches, len(m.states)
@@ -270,4 +273,7 @@ class Slave:
             ramp += solution.dual(self.model.ramp_limit).reshape(-1, len(on))[m.index() - 1]
         mw, mvar = mw * roles.served / BASE_MVA, mvar / BASE_MVA
         ramp, product = ramp * plant.units.generators / BASE_MVA, solution.dual(m.product_bought) / BASE_MVA
-        return Duals(mw, mvar, rating, vm, va, angle, lowest, highest, balance, tap, ramp, product)
+        own = np.zeros((states, len(plant.constraints)))
+        for at, dual in zip(m.own_limit, solution.dual(m.own_limit), strict=True):
+            own[at] = dual / BASE_MVA
+        return Duals(mw, mvar, rating, vm, va, angle, lowest, highest, balance, tap, ramp, product, own)

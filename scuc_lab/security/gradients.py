@@ -41,7 +41,7 @@ def _gradients(states: States, solved: Solved, limits: Limits) -> Gradients:
     roles, equations, node = states.roles, states.equations(), states.plant.units.node
     vm, va, response = solved.vm.T, solved.va.T, states.response(solved.imbalance)
     power = equations.at(vm, va)
-    by_voltage, by_tap = _direct(equations, power, vm, va, limits)
+    by_voltage, by_tap = _direct(equations, power, vm, va, limits, states.plant.constraints.flow)
     row, kind, element, side = np.arange(len(limits)), limits.kind, limits.element, limits.side
 
     # What the limit makes of one more MW of imbalance on its island, with the voltages as they are.
@@ -88,10 +88,15 @@ def _for_units(states: States, share: Array, target_mw: Array, move: Array, limi
         on[i] += side * here * (share[i] * target_mw[i] - last * (hour.p_min if to_minimum else hour.p_max))
     minimum = limits.kind == Kind.MINIMUM
     on[row[minimum], limits.element[minimum]] += hour.p_min[limits.element[minimum]]
+    for i in row[limits.kind == Kind.INTERFACE]:
+        output[i] += limits.side[i] * roles.survives[i] * states.plant.constraints.output[limits.element[i]]
+        on[i] += limits.side[i] * roles.survives[i] * states.plant.constraints.on[limits.element[i]]
     return output, on / BASE_MVA
 
 
-def _direct(equations: Equations, power: Power, vm: Array, va: Array, limits: Limits) -> tuple[Array, Array]:
+def _direct(
+    equations: Equations, power: Power, vm: Array, va: Array, limits: Limits, interfaces: Array
+) -> tuple[Array, Array]:
     """How each excess changes with [node, (angle, log of voltage), limit], and with the log of each tap."""
     pattern, count, row = equations.pattern, equations.count, np.arange(len(limits))
     # Flows and reactive outputs are both sums of complex powers, each seen along a direction.
@@ -99,6 +104,8 @@ def _direct(equations: Equations, power: Power, vm: Array, va: Array, limits: Li
     flow, reactive, voltage = (limits.kind == kind for kind in (Kind.FLOW, Kind.REACTIVE, Kind.VOLTAGE))
     end, flows = limits.element[flow] + count * (limits.side[flow] < 0), equations.flows(vm, va, power)
     along[end, row[flow]] = np.exp(-1j * np.angle(flows[end, row[flow]]))
+    if (interface := limits.kind == Kind.INTERFACE).any():
+        along[:, interface] = interfaces[limits.element[interface]].T * limits.side[interface]
     at_node[limits.element[reactive], row[reactive]] = -1j * limits.side[reactive]
     own = (along * (flows - power.mutual)).real * (not equations.dc)
     by_tap = -(2 * own[:count] + (along * power.mutual).real.reshape(2, count, len(limits)).sum(axis=0))

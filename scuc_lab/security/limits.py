@@ -23,7 +23,11 @@ class Kind(IntEnum):
     REACTIVE = 2
     BALANCE = 3  # of an island, at its slack: the imbalance against what its units can cover
     MINIMUM = 4  # of a unit under a governor
-    RESPONSE = 5  # no limit: what an island's units give, at its slack
+    INTERFACE = 5  # an own constraint that counts flows
+    RESPONSE = 6  # no limit: what an island's units give, at its slack
+
+
+OF_DISPATCH = Kind.FLOW, Kind.BALANCE, Kind.INTERFACE  # these follow the outputs, and hardly the voltages
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +78,8 @@ def near_limits(
 ) -> Limits:
     """Those within their kind's margin or beyond, and those whose key is `asked` for, in the order of their keys.
 
-    A flow's margin is a share of its rating, which is the emergency one unless `flow_mva` gives others. `among`
-    are the states to look at, in order.
+    A flow's margin is a share of its rating, which is the emergency one unless `flow_mva` gives those of the base
+    case. `among` are the states to look at, in order.
     """
     rating = (states.plant.grid.branches.emergency_mva if flow_mva is None else flow_mva) / BASE_MVA
     rest, upper = np.divmod(asked, 2)
@@ -84,7 +88,7 @@ def near_limits(
     found, among = [], np.arange(len(states)) if among is None else among
     for batch in batches(states.plant, len(among)):
         some = among[batch]
-        for (kind, side), excess in _excesses(states[some], solved[some], rating).items():
+        for (kind, side), excess in _excesses(states[some], solved[some], rating, flow_mva is not None).items():
             near = excess > -margins[kind] * (np.minimum(rating, -NO_LIMIT) if kind == Kind.FLOW else 1)
             own = (of_kind == kind) & (upper == (side > 0)) & np.isin(state, some)
             near[np.searchsorted(some, state[own]), element[own]] = True
@@ -99,11 +103,11 @@ def reactive_outputs(states: States, solved: Solved) -> Array:
     return states.equations().at(solved.vm.T, solved.va.T).injected.imag.T + states.load.imag
 
 
-def _excesses(states: States, solved: Solved, rating: Array) -> dict[tuple[Kind, int], Array]:
+def _excesses(states: States, solved: Solved, rating: Array, is_base: bool) -> dict[tuple[Kind, int], Array]:
     grid, roles, controls, equations = states.plant.grid, states.roles, states.controls, states.equations()
     vm, va = np.ascontiguousarray(solved.vm.T), np.ascontiguousarray(solved.va.T)
     power = equations.at(vm, va)
-    at_from, at_to = np.split(np.abs(equations.flows(vm, va, power)).T, 2, axis=1)
+    at_from, at_to = np.split(np.abs(flows := equations.flows(vm, va, power)).T, 2, axis=1)
     carrying = roles.in_service & roles.live[:, grid.branches.from_node]
     _, _, up, down = states.rooms
     parts = {
@@ -126,4 +130,10 @@ def _excesses(states: States, solved: Solved, rating: Array) -> dict[tuple[Kind,
     if roles.governed.any():
         below = controls.on * controls.hour.p_min - states.response(solved.imbalance).change_mw(controls)
         parts[Kind.MINIMUM, -1] = roles.governed & (controls.on > 0), below / BASE_MVA - states.scheduled
+    if (constraints := states.plant.constraints).has_flows.any() and controls.hour.bounds is not None:
+        of_units = roles.survives[:, None] * (constraints.output * controls.p_mw + constraints.on * controls.on)
+        total = (flows.real.T * np.tile(carrying, 2)) @ constraints.flow.T + of_units.sum(axis=2) / BASE_MVA
+        held, (low, high) = constraints.after_outages | (is_base & constraints.has_flows), controls.hour.bounds
+        parts[Kind.INTERFACE, 1] = held, total - high / BASE_MVA
+        parts[Kind.INTERFACE, -1] = held, low / BASE_MVA - total
     return {key: np.where(applies, excess, NO_LIMIT) for key, (applies, excess) in parts.items()}

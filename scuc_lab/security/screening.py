@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from scuc_lab.case.constraints import CONSTRAINT
 from scuc_lab.case.security import ShortfallPrices
 from scuc_lab.case.system import BASE_MVA, Array, Outage, Plant
 from scuc_lab.model.roles import Formulation, roles_in
@@ -17,7 +18,7 @@ from scuc_lab.security.states import Controls, Solved, States
 
 # By kind, how near a limit must be to be worth a row: a share of the rating for a flow, and otherwise in pu.
 # The balance is wide: one row stands for it, and tells the master how much headroom it may not give away.
-NEAR = np.array([0.02, 0.003, 0.02, 5.0, 0.05])
+NEAR = np.array([0.02, 0.003, 0.02, 5.0, 0.05, 0.05])
 SUNK_VM = 0.85  # pu; below it motors stall, and a power flow says little of what would happen
 MOST_ANCHORS = 2  # in one state
 NO_KEYS = np.zeros(0, int)
@@ -73,15 +74,13 @@ class Screened:
     def costs(self, prices: ShortfallPrices) -> Array:
         """[state]: what its shortfalls cost."""
         missed, lost = self.missed, np.abs(self.unfed_mw * self.states.roles.served).sum(axis=1)
-        for_limits = np.bincount(
-            missed.state, missed.excess * limit_prices(prices, missed, self.states.anchors), len(lost)
-        )
+        for_limits = np.bincount(missed.state, missed.excess * limit_prices(prices, missed, self.states), len(lost))
         return for_limits + prices.load * lost + prices.collapse * self.solved.collapsed
 
     def shortfalls(self) -> Iterator[Shortfall]:
         plant, missed = self.states.plant, self.missed
         for s, kind, i, side, excess in zip(*(part.tolist() for part in vars(missed).values()), strict=True):
-            bus = "" if kind in (Kind.FLOW, Kind.MINIMUM) else f"bus {plant.grid.node_names[i]}"
+            bus = "" if kind in (Kind.FLOW, Kind.MINIMUM, Kind.INTERFACE) else f"bus {plant.grid.node_names[i]}"
             match kind:
                 case Kind.FLOW:
                     facts = "flow", plant.grid.branches.names[i], excess * BASE_MVA, "MVA"
@@ -91,6 +90,8 @@ class Screened:
                     facts = "reactive", bus, excess * BASE_MVA, "Mvar"
                 case Kind.BALANCE:
                     facts = "load" if side > 0 else "surplus", bus, excess * BASE_MVA, "MW"
+                case Kind.INTERFACE:
+                    facts = CONSTRAINT, plant.constraints.labels[i], excess * BASE_MVA, "MW"
                 case _:
                     facts = "surplus", f"unit {plant.units.names[i]}", excess * BASE_MVA, "MW"
             yield Shortfall(self.outages[s], *facts)
@@ -112,16 +113,23 @@ class Screened:
 
 
 def price_per_pu(prices: ShortfallPrices) -> Array:
-    """By kind of limit."""
-    per_mw = np.array([prices.flow, prices.voltage / BASE_MVA, prices.reactive, prices.load, prices.load, 0])
+    """By kind of limit. An interface has its own."""
+    per_mw = np.array([prices.flow, prices.voltage / BASE_MVA, prices.reactive, prices.load, prices.load, 0, 0])
     return per_mw * BASE_MVA
 
 
-def limit_prices(prices: ShortfallPrices, limits: Limits, anchors: Array) -> Array:
+def limit_prices(prices: ShortfallPrices, limits: Limits, of: States | Screening) -> Array:
     """For each, in $ per pu. The reactive limit of an anchor stands for a collapse, at that price for 100 Mvar."""
     reactive = limits.kind == Kind.REACTIVE
-    anchored = reactive & anchors[limits.state, limits.element * reactive]
-    return np.maximum(price_per_pu(prices)[limits.kind], prices.collapse * anchored)
+    anchored = reactive & of.anchors[limits.state, limits.element * reactive]
+    price, interface = price_per_pu(prices)[limits.kind], limits.kind == Kind.INTERFACE
+    price[interface] = BASE_MVA * of.plant.constraints.prices(prices.constraint)[limits.element[interface]]
+    return np.maximum(price, prices.collapse * anchored)
+
+
+def has_own_penalty(limits: Limits, plant: Plant) -> Array:
+    """A mask of the interfaces that may be missed even where shortfalls are forbidden."""
+    return (limits.kind == Kind.INTERFACE) & np.isin(limits.element, np.flatnonzero(plant.constraints.penalty > 0))
 
 
 class Screening:

@@ -7,7 +7,7 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from scuc_lab.benders.reserve import reserve_shortfalls
+from scuc_lab.benders.reserve import master_penalty
 from scuc_lab.benders.results import Commitment, Run, Schedule
 from scuc_lab.case.system import Array, System
 from scuc_lab.resources.base import Plan
@@ -61,5 +61,5 @@ def in_a_row(runs: Sequence[Run], system: System) -> Run:
 
 
 def _costed(system: System, commitment: Commitment, hours: Sequence, energy_value: Array | None) -> Schedule:
-    reserve = sum(cost for _, _, cost in reserve_shortfalls(system, commitment)) if hours[0].priced else 0.0
-    return Schedule(commitment, commitment_cost(system, commitment.on), hours, float(reserve), energy_value)
+    reserve = master_penalty(system, commitment, hours)
+    return Schedule(commitment, commitment_cost(system, commitment.on), hours, reserve, energy_value)

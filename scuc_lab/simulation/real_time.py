@@ -18,6 +18,7 @@ from scuc_lab.clock import Clock, Stopped
 from scuc_lab.errors import InputError
 from scuc_lab.options import Options
 from scuc_lab.pipeline import solver_for
+from scuc_lab.resources.products import quick_to_start
 from scuc_lab.simulation.horizon import in_a_row
 from scuc_lab.simulation.real_time_hour import DayAhead, RealTime
 from scuc_lab.simulation.rolling_day import INTERRUPTED
@@ -31,11 +32,6 @@ def refuse_what_has_no_real_time(case: Case) -> None:
         raise InputError(
             "forced.csv holds units to an output, so they cannot follow what really happens. "
             "Take out its min_mw and max_mw, or simulate with --no-real-time."
-        )
-    if (products := case.system.plant.products).shares_ramp.any():
-        raise InputError(
-            f"The product {products.names[products.shares_ramp.argmax()]} shares the hourly ramp, which real time "
-            "cannot follow. Limit it by its minutes, or simulate with --no-real-time."
         )
 
 
@@ -60,7 +56,7 @@ def dispatch_day(day_ahead: Study, state: InitialState, options: Options, clock:
         0.0,
     )
     system, runs = as_modelled(case, options.network), list[Run]()
-    hours = RealTime(system, _plan(day_ahead), _quick_to_start(case))
+    hours = RealTime(system, _plan(day_ahead), quick_to_start(case.system, case.tables["units"]))
     with solver_for(case, system, options, clock, store) as solver:
         for t in range(len(system.hours)):
             clock.restart(options.time_limit, f"real time, hour {t + 1}: ")
@@ -88,14 +84,6 @@ def _sheds_load(run: Run) -> bool:
     """Or has a surplus, or no dispatch at all."""
     missed = run.schedule.hours[0].shortfalls if run.schedule else None
     return missed is None or any(each.outage == NO_OUTAGE and each.kind in ("load", "surplus") for each in missed)
-
-
-def _quick_to_start(case: Case) -> Array:
-    """Unless the case says otherwise, those whose minimum times are an hour."""
-    rules, stated = case.system.rules, case.tables["units"].quick_start.to_numpy(float, na_value=np.nan)
-    quick = ((rules.min_up <= 1) & (rules.min_down <= 1) & case.system.plant.units.generators).astype(bool)
-    quick[: len(stated)] = np.where(np.isnan(stated), quick[: len(stated)], stated == 1)
-    return quick
 
 
 def _plan(study: Study) -> DayAhead:

@@ -104,7 +104,7 @@ class RealTime:
         start, ones = (start + rules.shutdown_cost) * (free & ~runs), np.ones(len(runs), int)
         return Rules(
             min_up=ones,
-            min_down=ones,
+            min_down=ones + ((rules.min_down > 1) & (-self.hours < rules.min_down)),  # it could offer no reserve if off
             ramp_up=np.where(narrow, high - low, np.inf),
             ramp_down=np.where(narrow, 0.0, np.inf),
             startup_mw=np.where(free & ~runs, high, np.inf),

@@ -26,6 +26,7 @@ from scuc_lab.digest import digest
 from scuc_lab.errors import InputError
 from scuc_lab.market.two_settlements import two_settlements
 from scuc_lab.options import LOOK_AHEAD_HOURS, Options
+from scuc_lab.resources import RESOURCES
 from scuc_lab.simulation.day_progress import DayDone, DayProgress
 from scuc_lab.simulation.joined_audit import audit_across_midnights
 from scuc_lab.simulation.real_time import dispatch_day, real_time_options, refuse_what_has_no_real_time
@@ -72,6 +73,8 @@ def simulate(
         raise InputError("A bound would hold only for a day and its look-ahead together. Certify with --look-ahead 0.")
     if real_time := real_time and case.has_actuals:
         refuse_what_has_no_real_time(case)
+    if refusals := [why for each in RESOURCES if (why := each.refusal_in_simulation(case.system, real_time))]:
+        raise InputError(*refusals)
 
     scratch = None if out else tempfile.TemporaryDirectory(prefix="scuc-lab-")
     folder = Path(scratch.name) / "simulation" if scratch else Path(out or "").expanduser()

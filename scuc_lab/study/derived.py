@@ -25,8 +25,9 @@ def misstated(study: Study, folder: Path, summary: Mapping[str, Any]) -> Iterato
         yield "summary.json", "its certified_bound is above the cost of the schedule"
     if study.schedule.empty or not study.schedule.hour.isin(study.case.hours).all():
         return
-    for key in ("demand_value", "curtailed_mwh", *(["co2_t"] if len(study.emissions) else [])):
-        if key in summary and _differ(pd.Series([summary[key]]), pd.Series([found := getattr(study, key)])).any():
+    for key in ("demand_value", "curtailed_mwh", "co2_t", "co2_price"):
+        found = getattr(study, key) if key in summary else None
+        if found is not None and _differ(pd.Series([summary[key]]), pd.Series([found])).any():
             yield "summary.json", f"its {key} is {summary[key]}, but the schedule gives {found:.2f}"
     for name, table in derived_tables(study).items():
         if (path := folder / f"{name}.csv").is_file() and (difference := _difference(path, table)):

@@ -154,7 +154,6 @@ def load_study(folder: str | Path, *, case: Case | None = None) -> Study:
             "versions": stated["versions"],
             "certified_bound": bound,
             "gap": None if stated.get("gap") is None else float(stated["gap"]),
-            "co2_price": None if stated.get("co2_price") is None else float(stated["co2_price"]),
             "approximate_hours": tuple(int(hour) for hour in stated.get("approximate_hours", ())),
             "is_real_time": bool(stated.get("real_time")),
             "shortfall_cost": 0.0 if is_old else float(stated["shortfall_cost"]),

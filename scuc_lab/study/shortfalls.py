@@ -19,6 +19,7 @@ WORDS = {
     "voltage": "the voltage is outside its limits at {elements}",
     "reactive": "the reactive limits of the units are exceeded at {elements}",
     "collapse": "the voltage collapses, so that no power flow is found",
+    "constraint": "the limit of {elements} is missed",
     "cut off": "{elements} is cut off",
 }
 MOST_NAMED = 4
@@ -35,7 +36,10 @@ def grouped(shortfalls: pd.DataFrame) -> pd.DataFrame:
     table = shortfalls.sort_values("amount", ascending=False, kind="stable")
     places = table.element + ", " + table.hour.astype(str)
     pattern = places.groupby([table.kind, table.outage]).transform(lambda own: repr(sorted(set(own))))
-    rows = [_group(group) for _, group in table.groupby([table.kind, table.outage == BASE, pattern], sort=False)]
+    rows = [
+        _group(group)
+        for _, group in table.groupby([table.kind, table.measure, table.outage == BASE, pattern], sort=False)
+    ]
     groups = pd.DataFrame(rows, columns=COLUMNS)
     order = np.lexsort((-groups.cost.to_numpy(float), (groups.kind == "cut off").to_numpy()))
     return groups.iloc[order].reset_index(drop=True)
@@ -70,7 +74,7 @@ def sentence(group: Any) -> str:
     """A row of `grouped` as a sentence that is true of each outage and each element that it names."""
     outages, elements = listed(group.outages, MOST_NAMED, "or"), listed(group.elements, MOST_NAMED)
     up_to = "up to " if group.states > 1 or len(group.elements) > 1 else ""
-    amount = f"{up_to}{amount_text(group.worst)} {group.measure}"
+    amount = f"{up_to}{amount_text(group.worst)} {group.measure}".strip()
     if group.kind == "cut off":
         return (
             f"The loss of {outages} cuts off {elements}. That is {amount} of load at a bus, or of a unit's output. "
@@ -93,6 +97,7 @@ def in_prices(shortfalls: pd.DataFrame, causes: pd.DataFrame) -> pd.DataFrame:
     excused = set(zip(causes.hour, causes.outage, strict=True))
     helped = [state not in excused for state in zip(shortfalls.hour, shortfalls.outage, strict=True)]
     of_an_area = shortfalls.kind.isin(("reserve", "reactive")) & ~shortfalls.element.str.match("bus |product ")
+    of_an_area |= shortfalls.measure == ""  # a constraint that only counts which units are on
     return shortfalls[(shortfalls.cost > 0) & (shortfalls.kind != "collapse") & ~of_an_area & np.array(helped, bool)]
 
 

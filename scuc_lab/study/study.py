@@ -14,6 +14,7 @@ import pandas as pd
 
 from scuc_lab import provided
 from scuc_lab.case.case import LEFT_OUT, Case
+from scuc_lab.case.constraints import CO2_CAP
 from scuc_lab.case.system import Array
 from scuc_lab.errors import InputError
 from scuc_lab.options import Options
@@ -102,7 +103,6 @@ class Study:
     approximate_hours: tuple[int, ...] = ()  # those whose solve did not converge
     redispatch: pd.DataFrame = field(default_factory=lambda: typed("redispatch"))  # after `check` or `mend`
     misstated: tuple[tuple[str, str], ...] = ()  # each file of its folder that its tables contradict, and how
-    co2_price: float | None = None  # $/t: the shadow price of the CO2 cap, if the case has one
 
     def __post_init__(self) -> None:
         if self.certified_bound is not None and (self.proved_gap or 0) < -ROUNDING:
@@ -283,6 +283,13 @@ class Study:
     def co2_t(self) -> float | None:
         """Over all hours. None without a schedule, or if the case has no heat rates."""
         return float(self.emissions.co2_t.sum()) if len(self.emissions) else None
+
+    @property
+    def co2_price(self) -> float | None:
+        """The shadow price of the CO2 cap, in $/t. None without a cap, or without a schedule that has prices."""
+        if self.case.settings.co2_cap_t is None or self.schedule.empty or not self.fictitious.empty:
+            return None
+        return float(max(self.limits.shadow_price[self.limits.element == CO2_CAP], default=0.0))
 
     def by_bus(self, column: str) -> Array:
         return self._matrix(self.buses, "bus", list(self.case.system.plant.grid.node_of), column)

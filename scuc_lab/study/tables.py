@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scuc_lab.benders.reserve import reserve_shortfalls
+from scuc_lab.benders.reserve import master_shortfalls
 from scuc_lab.benders.results import Run, Schedule
+from scuc_lab.case.constraints import CONSTRAINT
 from scuc_lab.case.system import BASE, Array, Hour, Plant, System
 from scuc_lab.model.roles import Formulation, roles_in
 from scuc_lab.resources import RESOURCES
@@ -146,9 +147,11 @@ def shortfall_table(system: System, schedule: Schedule | None) -> pd.DataFrame:
         (t, shortfall)
         for t, result in enumerate(schedule.hours)
         for shortfall in result.shortfalls
-        if priced or result.fictitious or shortfall.kind == "cut off"
+        if priced or result.fictitious or shortfall.kind in ("cut off", CONSTRAINT)
     ]
-    found += [(t, shortfall) for t, shortfall, _ in reserve_shortfalls(system, schedule.commitment) if priced]
+    found += [
+        (t, shortfall) for t, shortfall, _ in master_shortfalls(system, schedule.commitment, schedule.hours, priced)
+    ]
     rows = [
         (
             t + 1,
@@ -157,7 +160,7 @@ def shortfall_table(system: System, schedule: Schedule | None) -> pd.DataFrame:
             s.element,
             s.amount,
             s.measure,
-            priced * s.amount * system.shortfall_prices.of(s.kind),
+            s.amount * system.shortfall_price(s.kind, s.element, priced),
         )
         for t, s in found
     ]

@@ -27,6 +27,7 @@ AFTER_AN_OUTAGE = {  # from the gravest down
     "flow": "an overload",
     "voltage": "a voltage violation",
     "reactive": "a reactive power violation",
+    "constraint": "a violation of an own constraint",
     "reserve": "a lack of reserve",
 }
 
@@ -137,7 +138,7 @@ def violation_sentences(shortfalls: pd.DataFrame, buses: pd.DataFrame | None = N
 def _worst_of_each_kind(base: pd.DataFrame, buses: pd.DataFrame | None) -> Iterator[str]:
     for kind, rows in base.groupby("kind", sort=False):
         worst, others = next(rows.itertuples()), rows.element.unique()[1:]
-        clause = f"{violation(kind, worst.element)} by {amount_text(worst.amount)} {worst.measure}"
+        clause = f"{violation(kind, worst.element)} by {amount_text(worst.amount)} {worst.measure}".strip()
         if kind == "voltage" and buses is not None and (vm := _voltage(buses, worst)) is not None:
             clause = f"voltage {'falls' if vm < 1 else 'rises'} to {voltage_text(vm, worst.amount)} at {worst.element}"
         also = f" (with smaller violations at {listed(others, 3)})" if len(others) else ""

@@ -23,6 +23,7 @@ from scuc_lab.model.master import Cut
 from scuc_lab.model.slave import Setting
 from scuc_lab.parallel.cached_pool import CachedPool
 from scuc_lab.resources import under_plan
+from scuc_lab.resources.products import resting
 from scuc_lab.scopf.formulation import first_penalty
 from scuc_lab.scopf.network_rows import NetworkRow
 from scuc_lab.scopf.outcome import Accuracy, OutageList
@@ -110,7 +111,9 @@ class Checks:
     def _settings(self, commitment: Commitment) -> list[Setting]:
         system = self.system
         of_hours = zip(system.hours, commitment.on, commitment.shunt_on, *reachable(system, commitment.on), strict=True)
-        return [under_plan(system, t, Setting(*of, self.penalty), commitment.plan) for t, of in enumerate(of_hours)]
+        rests = resting(system, commitment.on)
+        settings = (Setting(*of, self.penalty, resting=rests[t]) for t, of in enumerate(of_hours))
+        return [under_plan(system, t, setting, commitment.plan) for t, setting in enumerate(settings)]
 
     def _roughly(self, listed: Sequence[OutageList], accuracy: Accuracy) -> Sequence[OutageList]:
         """Where shortfalls are forbidden, only an hour that is solved to the end can tell whether it is secure."""

@@ -13,7 +13,7 @@ from scuc_lab.benders.fast.identical_units import identical_groups, with_real_un
 from scuc_lab.benders.fast.joined_hours import JoinedHours, Spans, by_hour
 from scuc_lab.benders.fast.memory import Memory
 from scuc_lab.benders.fast.search import Search
-from scuc_lab.benders.fast.ties import Ties, with_best_plan
+from scuc_lab.benders.fast.ties import Ties, ties_hours, with_best_plan
 from scuc_lab.benders.master import Master
 from scuc_lab.benders.results import Commitment, Proposal, Schedule
 from scuc_lab.case.system import NO_CHANGES, System
@@ -89,13 +89,16 @@ class FastMethod:
         ]
         self.master.milp.seconds_left = pool.clock.seconds_left
         spans = checks.finished(spans, pool)
-        ties = None
-        if len(system.storage):
+        ties, settings = None, None
+        if ties_hours(system):
             schedule, spans = with_best_plan(checks, schedule, spans)
             ties = Ties.of(self.master, system, schedule.commitment)
-        settings = ties.as_bids(system, spans) if ties else None
+        if ties:
+            settings, in_bids = ties.as_bids(system, spans)
         together = [(solved, checks.listed[span.start : span.stop]) for span, solved in spans.items()]
         hours = priced_hours(system.plant, self.form, together, pool, checks.hours.ramps, settings)
+        if ties:
+            hours = [hour.with_constraint_prices(own) for hour, own in zip(hours, in_bids, strict=True)]
         return replace(schedule, hours=hours, energy_value=ties.energy if ties else None)
 
     def with_real_units(self, schedule: Schedule) -> Schedule:

@@ -1,0 +1,59 @@
+"""The changes to constraints.csv and terms.csv when a case gains a constraint, or loses hours or an element."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from scuc_lab.case.alternatives import one_below_the_other
+
+if TYPE_CHECKING:
+    from scuc_lab.case.case import Case
+
+OF_ALL_ITS_ROWS = ["over", "after_outages", "penalty"]
+
+
+def constraint_rows(case: Case, name: str, terms: Mapping[str, Any], limits: Mapping[str, Any]) -> dict[str, Any]:
+    rows = []
+    for quantity, elements in terms.items():
+        elements = [elements] if isinstance(elements, str) else elements
+        factors = elements if isinstance(elements, Mapping) else dict.fromkeys(elements, 1.0)
+        rows += [{"constraint": name, "quantity": quantity, "element": e, "factor": f} for e, f in factors.items()]
+    added = {"constraints": [{"constraint": name, **limits}], "terms": rows}
+    return {table: one_below_the_other(case.tables[table], pd.DataFrame(new)) for table, new in added.items()}
+
+
+def constraints_in_hours(case: Case, new: Mapping[int, int], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`new` renumbers the hours that stay. Each of them keeps an even share of a limit over several hours."""
+    table, cap, share = case.constraints, case.settings.co2_cap_t, len(new) / len(case.hours)
+    if table.empty or not new:
+        return {"co2_cap_t": cap and cap * share}
+    table[OF_ALL_ITS_ROWS] = table.groupby("constraint")[OF_ALL_ITS_ROWS].transform("first")
+    table.loc[table.over == "all", ["min", "max"]] *= share
+    kept = table[(table.over != "day") & (table.hour.isna() | table.hour.isin(new))]
+    kept = kept.assign(hour=kept.hour.map(new))
+
+    clock = {name: changes[name] for name in ("start", "clocks_forward", "clocks_back")}
+    days, daily = replace(case.settings, **clock).days(range(1, len(new) + 1)), []
+    for name, rows in table[table.over == "day"].groupby("constraint", sort=False):
+        position, hourly = case.system.plant.constraints.names.index(name), np.zeros((len(case.hours), 2))
+        for budget in (budget for budget in case.system.budgets if budget.constraint == position):
+            hourly[budget.hours] = np.array([budget.low, budget.high]) / len(budget.hours)
+        hourly = hourly[np.array(list(new)) - 1]
+        for day in days:
+            low, high = np.nan_to_num(hourly[day[0] - 1 : day[-1]].sum(axis=0).round(9), False, 0, np.nan, np.nan)
+            daily.append(rows.iloc[0].to_dict() | {"min": low, "max": high, "hour": day[0]})
+    kept = one_below_the_other(kept, pd.DataFrame(daily)) if daily else kept
+    terms = case.terms[case.terms.constraint.isin(kept.constraint)]
+    return {"constraints": kept, "terms": terms, "co2_cap_t": cap and cap * share}
+
+
+def terms_without(case: Case, element: str) -> dict[str, Any]:
+    """After a unit or DC line such as `unit G9` is retired. A constraint that has no other term goes too."""
+    terms, spellings = case.terms, {element.casefold(), element.removeprefix("unit ").casefold()}
+    terms = terms[~terms.element.map(str.casefold).isin(spellings)]
+    return {"terms": terms, "constraints": case.constraints[case.constraints.constraint.isin(terms.constraint)]}
