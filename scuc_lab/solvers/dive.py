@@ -11,11 +11,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from scuc_lab.solvers.highs import WHOLE, Milp
+from scuc_lab.solvers import WHOLE
+from scuc_lab.solvers.highs import Milp
 
 LIKELY_ON = 0.3  # from this fraction, 1 is tried first. It is below a half since too few units cost more than too many
 ALIKE = 0.3  # neighbours in a series whose fractions are this near are fixed together, which saves most of the steps
 SECOND_LOOK = 3e-4  # the share of the cost that a step may add before the other value is tried too
+HANDED_GAP, HANDED_NODES = 1e-3, 1  # for another solver that goes on from a dive. Its heuristics run at the first node
 
 Array = NDArray[Any]
 
@@ -25,7 +27,18 @@ def dive(milp: Milp, series: Array, solve: Callable[[], float], below: float) ->
 
     Each row of `series` holds the columns of one unit's hours. They are fixed first, the dearest unit first, and then
     any other binary variables. `solve` solves the relaxation, and returns −∞ if it cannot.
+
+    With no cost to beat, a solver other than HiGHS goes on from the dive's solution, and has the last word.
     """
+    found = _dive(milp, series, solve, below)
+    if found and below == np.inf and milp.solver != "highs":
+        milp.improve(HANDED_GAP, HANDED_NODES)
+        with milp.integers_held():
+            solve()  # it may know of rows that the solver was not given
+    return found
+
+
+def _dive(milp: Milp, series: Array, solve: Callable[[], float], below: float) -> bool:
     integers, costs = milp.integer_columns, milp.costs
 
     def cost_with(columns: Array, low: float, high: float) -> float:

@@ -1,4 +1,4 @@
-"""HiGHS on a Pyomo model that grows between solves."""
+"""HiGHS on a Pyomo model that grows between solves. Another solver may make its searches with integers."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from typing import Any
 import highspy
 import numpy as np
 
+from scuc_lab.solvers import WHOLE, others
 from scuc_lab.solvers.linear import Matrix
 
 _STATUS = highspy.HighsModelStatus
@@ -23,7 +24,6 @@ _FOR_A_PROOF = {
     "mip_pscost_minreliable": 1,
     "parallel": "on",
 }
-WHOLE = 1e-6  # a value this near to a whole number is one
 NODES_TO_IMPROVE = 100  # on a solution below the limit. It is only a proposal, so a proof of its gap would be wasted
 
 
@@ -39,10 +39,16 @@ class Outcome:
 
 
 class Milp:
-    """The model is handed over once. Tell of each change with `add`, `remove` or `refresh`."""
+    """The model is handed over once. Tell of each change with `add`, `remove` or `refresh`.
+
+    The `solver` makes every search with integers. The relaxations and their duals are always HiGHS's.
+    """
 
     def __init__(self, model: Any, should_stop: Callable[[], bool] = lambda: False, solver: str = "highs") -> None:
         self.model, self.should_stop, self._matrix = model, should_stop, Matrix(model)
+        self.solver = solver
+        if solver != "highs":
+            others.check(solver, self._matrix)
         self.is_late: Callable[[float], bool] = lambda gap: False  # then a solution with this gap will do
         self.seconds_left: Callable[[], float] = lambda: np.inf  # HiGHS does not ask `should_stop` inside an LP
         self.solution: Any = np.zeros(0)  # the last one, by column
@@ -51,18 +57,24 @@ class Milp:
         self._had_enough = False
 
         def interrupt(event: Any) -> None:
-            has_one, nodes = event.data_out.mip_primal_bound < np.inf, event.data_out.mip_node_count
-            if has_one and self._last_node is not None:
-                self._last_node = min(self._last_node, nodes + NODES_TO_IMPROVE)
-            self._had_enough = nodes > (self._last_node or np.inf)
-            event.interrupt(
-                self._had_enough or self.should_stop() or (has_one and self.is_late(event.data_out.mip_gap))
-            )
+            now = event.data_out
+            event.interrupt(self._should_end(now.mip_primal_bound < np.inf, now.mip_node_count, now.mip_gap))
 
         self._highs = self._matrix.highs
         for heuristic in ("feasibility_jump", "root_reduced_cost"):  # they cost seconds here and find nothing
             self._highs.setOptionValue(f"mip_heuristic_run_{heuristic}", False)
         self._highs.cbMipInterrupt.subscribe(interrupt)
+
+    def _should_end(self, has_one: bool, nodes: float, gap: float) -> bool:
+        """A search asks this as it goes, and tells whether it has a solution."""
+        if has_one and self._last_node is not None:
+            self._last_node = min(self._last_node, nodes + NODES_TO_IMPROVE)
+        self._had_enough = nodes > (self._last_node or np.inf)
+        return self._had_enough or self.should_stop() or (has_one and self.is_late(gap))
+
+    @property
+    def matrix(self) -> Matrix:
+        return self._matrix
 
     def add(self, constraints: Iterable[Any], scaled: bool = False) -> None:
         self._matrix.add(constraints, scaled)
@@ -79,7 +91,7 @@ class Milp:
     def solve(
         self, gap: float = 0.0, round_first: bool = False, below: float = np.inf, nodes: int | None = None
     ) -> Outcome:
-        """`round_first` is for a model whose relaxation is nearly integral: rounding it gives a start.
+        """`round_first` is for a model whose relaxation is nearly integral: rounding it gives HiGHS a start.
 
         With `below`, only cheaper solutions count. If there are none, that is the bound. With `nodes`, the search
         ends after so many.
@@ -87,7 +99,7 @@ class Milp:
         if nodes is not None:
             with self._options(mip_max_nodes=nodes):
                 return self.solve(gap, round_first, below)
-        rounded = self.rounded(gap) if round_first else None
+        rounded = self.rounded(gap) if round_first and self.solver == "highs" else None
         if rounded and rounded.finished and (rounded.objective or 0) < below:
             return rounded
         if below == np.inf:
@@ -134,6 +146,8 @@ class Milp:
         self._highs.setOptionValue("time_limit", elapsed + max(self.seconds_left(), 0) + 0.1)
 
     def _search(self, **options: Any) -> Outcome:
+        if self.solver != "highs" and self._matrix.is_integer.any():
+            return self._hand_over(options["mip_rel_gap"], int(self._highs.getOptionValue("mip_max_nodes")[1]))
         self._had_enough = False
         self._limit_time(with_integers=bool(self._matrix.is_integer.any()))
         for name, value in options.items():
@@ -145,6 +159,24 @@ class Milp:
             self.load()
         bound = info.mip_dual_bound if info.mip_node_count >= 0 else objective if status == _STATUS.kOptimal else None
         return Outcome(objective, bound, self._had_enough or status in _FINISHED)
+
+    def improve(self, gap: float, nodes: int) -> None:
+        """The other solver searches from the last solution. That one stays, unless it finds one as cheap."""
+        costs = self.costs
+        start = np.pad(self.solution, (0, len(costs) - len(self.solution)))  # later rows may have brought variables
+        if self._hand_over(gap, nodes, start).objective is None or costs @ self.solution > costs @ start:
+            self.solution = start
+
+    def _hand_over(self, gap: float, nodes: int, start: Any = None) -> Outcome:
+        """A search by the other solver."""
+        self._had_enough, problem = False, others.Problem.of(self._matrix)
+        seconds = min(max(self.seconds_left(), 0) + 0.1, others.INFINITE)
+        found = others.search(self.solver, problem, others.Limits(gap, nodes, seconds, self._should_end), start)
+        objective = None
+        if found.solution is not None:
+            objective, self.solution = float(problem.cost @ found.solution + problem.constant), found.solution
+            self.load()
+        return Outcome(objective, found.bound, found.finished or (self._had_enough and objective is not None))
 
     @contextmanager
     def nudged(self, variables: Sequence[Any], extra_cost: Any) -> Iterator[None]:
