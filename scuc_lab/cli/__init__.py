@@ -128,6 +128,13 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--overlap", type=int, metavar="DAYS", default=1, help="the days by which a stretch begins early (default: 1)")
 
+    export = commands.add_parser("export", help="write the master problem as an LP or MPS file")
+    export.set_defaults(run=studies.export, **vars(Options()) | dict.fromkeys(CASE_OPTIONS))
+    export.add_argument("case", metavar="CASE", help=CASE_HELP)
+    export.add_argument("--out", metavar="FILE", type=Path, required=True, help=".lp or .mps")
+    export.add_argument("--day", type=int, metavar="N", help="only this day of a longer case")
+    _add_options_of_solve(export, has_result=False)
+
     audit = commands.add_parser("audit", help="check a result or a simulation again, from its saved tables alone")
     audit.set_defaults(run=studies.audit)
     audit.add_argument("folder", metavar="FOLDER", type=Path)
@@ -164,7 +171,7 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _add_options_of_solve(command: argparse.ArgumentParser) -> None:
+def _add_options_of_solve(command: argparse.ArgumentParser, has_result: bool = True) -> None:
     add = command.add_argument
     add("--method", choices=CHOICES["method"], help="default: %(default)s")
     add(
@@ -172,6 +179,7 @@ def _add_options_of_solve(command: argparse.ArgumentParser) -> None:
         choices=CHOICES["search"],
         help="quick ends when it finds nothing cheaper (default: from the case, else thorough)",
     )
+    add("--solver", choices=CHOICES["solver"], help="for the master, if installed (default: from the case, else highs)")
     add("--epsilon", type=float, help="the stopping tolerance (default: %(default)s)")
     add("--network", choices=CHOICES["network"], help="default: %(default)s")
     add("--contingencies", metavar="case|none|all|FILE", default="case", help="FILE is CSV, .m or .con (default: case)")
@@ -179,8 +187,9 @@ def _add_options_of_solve(command: argparse.ArgumentParser) -> None:
     add("--workers", type=int, metavar="N", help="processes for the hours (default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="send the hours to this Dask scheduler")
     add("--time-limit", type=float, metavar="SECONDS", help="stop after so long, and return the best schedule so far")
-    add("--certify", action="store_true", help="also prove a lower bound on the cost")
-    add("--extended-prices", action="store_true", help="also settle at the prices of a relaxed commitment")
+    if has_result:
+        add("--certify", action="store_true", help="also prove a lower bound on the cost")
+        add("--extended-prices", action="store_true", help="also settle at the prices of a relaxed commitment")
     add("--max-iterations", type=int, metavar="N", help="default: %(default)s")
     add("--verbose", action="store_true", help="show the solver's steps, and the traceback of a step that fails")
 

@@ -72,6 +72,18 @@ def check(args: Namespace) -> int:
     return NOT_SOLVED if study.verdict.security.is_alarm else OK
 
 
+def export(args: Namespace) -> int:
+    given = _options(args) | {"day": args.day}
+    del given["progress"]
+    from scuc_lab.cli.terminal import Progress
+    from scuc_lab.operation.export import export
+
+    with Progress() as shown:
+        written = export(args.case, args.out, **given, on_iteration=shown.iteration, on_activity=shown.activity)
+    print(*written.notes, f"Written to {written.path}", sep="\n")
+    return OK if written.is_complete else NOT_SOLVED
+
+
 def compare(args: Namespace) -> int:
     from scuc_lab.operation.variants import compare_cases
 
