@@ -36,6 +36,7 @@ nav:
       - Add storage, DC lines and reserve: resources.md
       - Simulate days, real time and scenarios: simulation.md
       - Run sweeps, and use a cluster: cluster.md
+      - Use another solver, or export the master: solvers.md
   - The method:
       - The equations: equations.md
       - How a case is solved: method.md
