@@ -104,6 +104,19 @@ def solver_for(
         yield Solver(options, pool, memory)
 
 
+def method_for(system: System, options: Options, pool: Pool, memory: Memory, devices: Devices) -> Method:
+    form = formulation(system, options)
+    if options.method == "fast":
+        return FastMethod(system, form, pool, memory, options, devices)
+    return PaperMethod(system, form, pool, options)
+
+
+def policy_for(options: Options, unsecurable: Unsecurable) -> Policy:
+    if options.shortfalls == "price":
+        return PriceShortfalls(unsecurable.system, unsecurable)
+    return ForbidShortfalls(unsecurable.system, unsecurable, names_all=options.method == "fast")
+
+
 class Solver:
     """Runs systems that have one network and one set of units. Without a network it has no `memory`."""
 
@@ -164,19 +177,13 @@ class Solver:
     def _decompose(self, system: System, memory: Memory, report: Report, held: Commitment | None) -> Run:
         """Run the Benders loop, and price the best schedule that it finds."""
         options, clock, form = self.options, self.clock, formulation(system, self.options)
-        unsecurable, is_fast = Unsecurable(system, form, self.pool, self.base_case_hours), options.method == "fast"
-        policy: Policy = (
-            PriceShortfalls(system, unsecurable) if form.prices else ForbidShortfalls(system, unsecurable, is_fast)
-        )
+        unsecurable = Unsecurable(system, form, self.pool, self.base_case_hours)
+        policy = policy_for(options, unsecurable)
         devices = replace(self.devices, counting_identical_units=False, repair=False) if held else self.devices
         try:
             clock.begin("building the master")
             with clock.at_checkpoints():
-                method: Method = (
-                    FastMethod(system, form, self.pool, memory, options, devices)
-                    if is_fast
-                    else PaperMethod(system, form, self.pool, options)
-                )
+                method = method_for(system, options, self.pool, memory, devices)
         except Stopped as reason:
             self.afterwards = CachedPool()
             return Run("stopped", messages=[f"{reason} {NO_SCHEDULE}"])
@@ -241,7 +248,7 @@ class Solver:
             total_cost=schedule.total_cost - forgone - found.tie_break if schedule else None,
             seconds=0.0,
             messages=tuple(found.messages),
-            versions=versions(),
+            versions=versions(self.options.solver),
             certified_bound=None if found.bound is None else found.bound - forgone,
             gap=found.gap,
             approximate_hours=tuple(approximate),

@@ -41,10 +41,12 @@ class Trips:
         islands = self.flows.system.plant_in(t).islands(outage)
         apart = {self.checks.nodes[node] for island in islands if island.cut_off for node in island.nodes}
         broken = [_broken(row[3] in apart, *row[2:]) for row in worst_first]
-        broken += [
-            Broken(element, f"{amount_text(mw)} MW cut off", f"{element} is cut off, with {amount_text(mw)} MW.", False)
-            for (_, _, _, element, _), mw in findings.always_listed.items()
-        ]
+        for (_, _, kind, element, _), mw in findings.always_listed.items():
+            by = f"{amount_text(mw)} MW"
+            if kind == "cut off":
+                broken.append(Broken(element, f"{by} cut off", f"{element} is cut off, with {by}.", False))
+            else:
+                broken.append(Broken(element, f"{by} beyond", f"{element} is {by} beyond its limit, for its penalty."))
         return Trip(flow, broken, (t, outage) in self.flows.moves)
 
 

@@ -21,6 +21,7 @@ from scuc_lab.options import Options
 from scuc_lab.parallel.cached_pool import CachedPool
 from scuc_lab.scopf.outcome import OutageList
 from scuc_lab.scopf.results import HourResult
+from scuc_lab.solvers import NAMES
 from scuc_lab.text import dollars
 
 # The gap to which HiGHS solves the master.
@@ -104,7 +105,7 @@ class Loop:
         if proposal is None:
             if self.method.master.outcome.infeasible and self.best is None:
                 return "infeasible"
-            raise Stopped("HiGHS failed on the master problem.")
+            raise Stopped(f"{NAMES[self.options.solver]} failed on the master problem.")
 
         proposed = self.clock.seconds - proposal.slave_seconds
         results = self.method.operate(proposal, self.policy.penalty)

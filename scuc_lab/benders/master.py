@@ -55,6 +55,10 @@ class Master:
             self._held_back.pop(key, None)
             self.milp.add([self._rows[key]], scaled=key[1].output_slopes is not None)
 
+    def admit_all(self) -> None:
+        """Enter every cut that is held back."""
+        self._enter(list(self._held_back))
+
     def _admit(self) -> float:
         """Enter the cuts held back that the last solution comes near, the worst few of each hour.
 

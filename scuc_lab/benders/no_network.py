@@ -25,6 +25,7 @@ from scuc_lab.scopf.results import Duals, HourResult
 from scuc_lab.scopf.shortfalls import forgone, missing_mw, product_shortfalls
 from scuc_lab.security.limits import MISSED
 from scuc_lab.security.screening import Shortfall
+from scuc_lab.solvers import NAMES
 
 MARKET_GAP = 0.05  # of ε. Studies are compared with this market, so its own error must be small beside theirs
 
@@ -39,7 +40,7 @@ def clear_market(system: System, options: Options, clock: Clock, report: Callabl
     if not has_ended:
         try:
             clock.check()
-            raise Stopped("HiGHS failed on the market problem.")
+            raise Stopped(f"{NAMES[options.solver]} failed on the market problem.")
         except Stopped as reason:
             run = Run("stopped", messages=[str(reason)])
     if found is None:

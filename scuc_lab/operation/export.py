@@ -12,11 +12,8 @@ from typing import Any
 from scuc_lab.api import as_asked, refuse_if_too_long
 from scuc_lab.benders.fast.devices import Devices
 from scuc_lab.benders.fast.memory import Memory
-from scuc_lab.benders.fast.method import FastMethod
-from scuc_lab.benders.loop import Loop, Method
+from scuc_lab.benders.loop import Loop
 from scuc_lab.benders.master import Master
-from scuc_lab.benders.paper import PaperMethod
-from scuc_lab.benders.policies import ForbidShortfalls, Policy, PriceShortfalls
 from scuc_lab.benders.pools import pool_for
 from scuc_lab.benders.results import Iteration, Run
 from scuc_lab.case.case import Case
@@ -29,6 +26,7 @@ from scuc_lab.formats.files import check_writable, write_file
 from scuc_lab.model.master import build_market, singles
 from scuc_lab.operation.model_names import Names
 from scuc_lab.options import Options
+from scuc_lab.pipeline import method_for, policy_for
 from scuc_lab.resources import refuse_what_cannot_be_solved
 from scuc_lab.scopf.formulation import formulation
 from scuc_lab.solvers.linear import Matrix
@@ -116,19 +114,11 @@ def _solved_master(
 ) -> tuple[Master, Run]:
     """The master as the Benders loop leaves it, with whole units and with the cuts that were held back."""
     refuse_what_cannot_be_solved(system, options)
-    form, is_fast = formulation(system, options), options.method == "fast"
     with pool_for(system, options, clock) as pool, clock.catching_interrupts():
-        unsecurable = Unsecurable(system, form, pool, frozenset())
-        policy: Policy = (
-            PriceShortfalls(system, unsecurable) if form.prices else ForbidShortfalls(system, unsecurable, is_fast)
-        )
-        method: Method = (
-            FastMethod(system, form, pool, Memory(), options, Devices())
-            if is_fast
-            else PaperMethod(system, form, pool, options)
-        )
+        unsecurable = Unsecurable(system, formulation(system, options), pool)
+        method, policy = method_for(system, options, pool, Memory(), Devices()), policy_for(options, unsecurable)
         run = Loop(system, method, policy, options, clock, report or (lambda _: None)).run()
     master = method.master
     master.relax(False)
-    master._enter(list(master._held_back))
+    master.admit_all()
     return master, run

@@ -28,7 +28,6 @@ OF_COMPONENTS = {
     "is_charging": "store hour",
     "sent": "link end hour",
     "runs_backward": "link hour",
-    "offline_award": "product unit hour",
 }
 
 
@@ -41,7 +40,7 @@ class Names:
             "link": plant.links.names,
             "product": plant.products.names,
             "zone": [zone.name for zone in system.zones],
-            "constraint": plant.constraints.names if hasattr(plant, "constraints") else (),
+            "constraint": plant.constraints.names,
         }
         self.words = {kind: dict(enumerate(legal_words(names))) for kind, names in self.own.items()}
         self.words |= {

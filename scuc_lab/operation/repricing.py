@@ -41,7 +41,9 @@ def with_price_parts(study: Study, workers: int | None = None) -> Study:
         which = "is of real time, whose hours were dispatched one by one" if study.is_real_time else "is not secure"
         raise InputError(f"This result {which}, so its prices cannot be worked out later. Solve it with more time.")
     options = replace(study.options, method="fast", search="quick", time_limit=None, certify=False)
-    options = replace(options, workers=workers, scheduler=None, max_iterations=type(options).max_iterations)
+    options = replace(
+        options, solver="highs", workers=workers, scheduler=None, max_iterations=type(options).max_iterations
+    )
     system = as_modelled(study.case, options.network)
     with solver_for(study.case, system, options, Clock(), MemoryStore()) as solver:
         again = solver.tabulate(study.case, solver.run(system, held=_commitment(study)))

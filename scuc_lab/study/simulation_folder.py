@@ -141,7 +141,8 @@ class Ledger:
         summary |= {"days_done": self.done, "audit": None, "messages": [], **more}
         summary |= {"gap": max(self.gaps, default=None), "approximate_hours": self.approximate_hours}
         summary["outage_coverage"] = "".join(self.coverage) if len(self.coverage) < 2 else COVERAGE_DIFFERS
-        text = json.dumps(summary | {"versions": versions(), "rows": self.rows}, indent=2, ensure_ascii=False)
+        used = versions(self.facts["options"]["solver"])
+        text = json.dumps(summary | {"versions": used, "rows": self.rows}, indent=2, ensure_ascii=False)
         write_file(self.folder / "summary.json", f"{text}\n".encode())
 
 
