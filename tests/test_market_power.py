@@ -41,6 +41,15 @@ def test_a_markup_behind_a_full_line_pays_and_its_seller_is_pivotal(in_town):
     assert in_town.table.tolerance[0] == pytest.approx(0.001 * (110 * 10 + 40 * 45), abs=0.01)
 
 
+@pytest.mark.long
+def test_a_lack_of_capacity_in_one_hour_does_not_hide_a_full_line_in_another():
+    """Far has 200 MW, of which 60 can cross. Local is not needed for the 50 MW of hour 3, whatever its minimum time."""
+    units = [unit("Far", 1, 10, most=200), unit("Local", 2, 30, most=200, min_up_h=3)]
+    case = case_of(units, [100, 250, 50], network([(1, 2, 0, 0.01, 60)], {2: 100}))
+    row = sl.market_power(case, buses=2, network="dc", workers=1).table.iloc[0]
+    assert (row.pivotal_hours, row.proved_hours, row.all_hours_tested) == ((1, 2), (1, 2), True)
+
+
 def test_a_markup_in_competition_earns_nothing(in_town):
     """Second takes over at 12, which the town pays for the 50 MW of hour 1."""
     assert money(in_town, 1) == pytest.approx([0, 0, 0, 50 * 2], abs=0.1)
@@ -108,6 +117,7 @@ def tampering(monkeypatch, change):
     return solved
 
 
+@pytest.mark.long
 def test_a_schedule_that_was_only_not_found_is_no_proof(monkeypatch):
     tampering(monkeypatch, lambda study: replace(study, causes=study.causes.assign(proved=False)))
     result = sl.market_power(one_bus(), owners="B")
@@ -123,6 +133,14 @@ def test_a_stopped_solve_is_no_finding(monkeypatch, message, solves):
     assert result.table[["pivotal", "proved", "gain", "loads_pay_more"]].isna().all(axis=None)
     assert repr(result).count("is not known") == 4
     assert result.plot().layout.xaxis.ticktext == ("A: not finished", "B: not finished")
+
+
+@pytest.mark.long
+def test_a_search_for_more_hours_that_was_stopped_says_so(monkeypatch):
+    tampering(monkeypatch, lambda study: replace(study, status="stopped") if study.status == "solved" else study)
+    result = sl.market_power(one_bus(), owners="B")
+    assert result.table.loc[0, ["pivotal", "pivotal_hours", "all_hours_tested"]].tolist() == [True, (2,), False]
+    assert "may be pivotal in other hours" in repr(result)
 
 
 def test_nothing_is_compared_with_a_solve_that_stopped_or_failed(town):

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable
 from dataclasses import asdict, dataclass
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 import plotly.graph_objects as go
@@ -31,6 +31,8 @@ COLUMNS = {
     "pivotal": "boolean",
     "pivotal_hours": "object",
     "proved": "boolean",  # that no secure schedule exists without the units
+    "proved_hours": "object",  # those of the pivotal hours for which it is proved
+    "all_hours_tested": "boolean",
     "added_penalty": "float",  # without the units, if shortfalls are priced
     "profit_at_cost": "float",
     "profit_with_markup": "float",
@@ -38,10 +40,11 @@ COLUMNS = {
     "loads_pay_more": "float",
     "tolerance": "float",
 }
-MORE_HOURS = "A solve can end at the first obstacle that it meets, so a pivotal seller may be needed in more hours."
+PAST = ["initial_h", "initial_mw", "must_run"]
+TIMING = ["min_up_h", "min_down_h", "ramp_up_mw", "ramp_down_mw", "startup_mw", "shutdown_mw"]
 CAUTION = (
     "The tolerance is that of the solves' total cost. Schedules of nearly equal cost can have different prices, "
-    "so confirm a gain that matters with a smaller epsilon."
+    "so profits and payments can be off by more. Confirm a figure that matters with a smaller epsilon."
 )
 
 
@@ -63,8 +66,6 @@ class MarketPower:
             lines.append(f"{_pivotal_sentence(row)} {_gain_sentence(row)}")
             if pd.notna(row.gain) and len(hours := self.with_markup[row.seller].shortfalls_in_prices.hour):
                 lines[-1] += f" With the markup, spot prices include a penalty in {hours_phrase(hours)}."
-        if any(study.status == "infeasible" and len(study.case.hours) > 1 for study in self.without.values()):
-            lines.append(MORE_HOURS)
         return [*lines, CAUTION]
 
     def plot(self) -> go.Figure:
@@ -88,7 +89,8 @@ def market_power(
 
     A seller is all the units at one bus, or all those of one owner. It is pivotal if no secure schedule is found with
     its units off or, where shortfalls are priced, if their penalty then rises. The case is solved once at cost, and
-    twice more for each seller. Meanwhile all other units keep the offers that the case gives them.
+    twice more for each seller. Finding all the hours of a pivotal seller can take further solves. Meanwhile all other
+    units keep the offers that the case gives them.
 
     Args:
         case: A case, a study, or the name or folder of either. A study gives its case and its options.
@@ -101,9 +103,10 @@ def market_power(
 
     Returns:
         A `MarketPower`, with a `table`, `sentences()`, `plot()` and the studies behind them. The table says whether
-        each seller is `pivotal`, in which `pivotal_hours`, and whether that is `proved`. In dollars, it gives the
-        `added_penalty` without the seller, its `profit_at_cost` and `profit_with_markup`, the `gain`, what the
-        `loads_pay_more`, and the solves' `tolerance`. A solve that was stopped leaves its cells empty.
+        each seller is `pivotal`, in which `pivotal_hours`, whether that is `proved`, and in which `proved_hours`. In
+        dollars, it gives the `added_penalty` without the seller, its `profit_at_cost` and `profit_with_markup`, the
+        `gain`, what the `loads_pay_more`, and the solves' `tolerance`. A solve that was stopped leaves its cells empty.
+        If it was looking for further pivotal hours, `all_hours_tested` is false.
 
     Raises:
         InputError: The input is bad, or the case has no secure schedule at cost.
@@ -115,24 +118,42 @@ def market_power(
         raise InputError(f"There is no rule of payment '{rule}'. Choose {rules}.")
     case, options = _case_and_options(case, options)
     sellers = _sellers(case, buses, owners)
-    studies: dict[str, dict[str, Study]] = {"at_cost": {}, "with_markup": {}, "without": {}}
-    solved: dict[str, Study] = {}  # most sellers share one solve at cost
-    for trial, seller, variant in _variants(case, sellers, markup):
-        if variant.key not in solved:
-            needs_extended_prices = rule == EXTENDED and trial != "without"
-            solved[variant.key] = solve_with(variant, AS_USUAL, **options | {"extended_prices": needs_extended_prices})
-        study = studies[trial][seller] = solved[variant.key]
-        if trial == "at_cost":
-            _refuse_as_a_reference(study, rule)
-        if any("was interrupted" in remark for remark in study.remarks):
-            break
-    rows = []
+    solver, rows = _Solver(options), []
+    result: dict[str, dict[str, Study]] = {"at_cost": {}, "with_markup": {}, "without": {}}
     for seller, units in sellers.items():
-        at_cost, with_markup, without = (of_trial.get(seller) for of_trial in studies.values())
-        findings = _pivotal(at_cost, without) | _gain(at_cost, with_markup, units, rule) if at_cost else {}
-        rows.append({"seller": seller, "units": tuple(units), "pivotal_hours": ()} | findings)
+        row = {"seller": seller, "units": tuple(units), "pivotal_hours": (), "proved_hours": ()}
+        honest = case.with_markup(units, 1.0) if (case.markups != 1).any() else case
+        if at_cost := solver.solve(honest, rule):
+            _refuse_as_a_reference(at_cost, rule)
+            with_markup = solver.solve(case.with_markup(units, markup), rule)
+            without = solver.solve(_without(case, units, case.hours))
+            row |= _gain(at_cost, with_markup, units, rule)
+            if without and without.status == "infeasible":
+                row |= _needed_hours(without, case, units, solver)
+            elif without and without.status in CONVERGED:
+                row |= _added_shortfalls(at_cost, without)
+            for studies, study in zip(result.values(), (at_cost, with_markup, without), strict=True):
+                if study:
+                    studies[seller] = study
+        rows.append(row)
     table = pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS).round(2)
-    return MarketPower(float(markup), rule, table, **studies)
+    return MarketPower(float(markup), rule, table, **result)
+
+
+class _Solver:
+    """Solves each distinct case once, since most sellers share one solve at cost."""
+
+    def __init__(self, options: dict[str, Any]) -> None:
+        self.options, self.solved = options, dict[str, Study]()
+
+    def solve(self, case: Case, rule: str | None = None) -> Study | None:
+        """Return the case's study, with the prices that the `rule` needs. After a Ctrl-C, return None."""
+        if any("was interrupted" in remark for study in self.solved.values() for remark in study.remarks):
+            return None
+        if case.key not in self.solved:
+            options: dict[str, Any] = self.options | {"extended_prices": rule == EXTENDED}
+            self.solved[case.key] = solve_with(case, AS_USUAL, **options)
+        return self.solved[case.key]
 
 
 def _case_and_options(given: Case | Study | str | Path, options: dict[str, Any]) -> tuple[Case, dict[str, Any]]:
@@ -142,7 +163,8 @@ def _case_and_options(given: Case | Study | str | Path, options: dict[str, Any])
         is_result = Path(given).suffix.lower() == ".zip" or (Path(given).expanduser() / "summary.json").is_file()
         given = case_or_study(given) if is_result else case_to_solve(given, options.get("shortfalls"))
     if isinstance(given, Study):
-        given, options = given.case, asdict(given.options) | {"certify": False} | options
+        options = asdict(given.options) | {"certify": False} | options
+        given = given.case
     day = options.pop("day", None)
     return given if day is None else given.with_day(day), {"progress": False} | options
 
@@ -170,19 +192,14 @@ def _sellers(case: Case, buses: Any, owners: Any) -> dict[str, list[str]]:
     return {f"bus {name}" if kind == "bus" else name: known[name] for name in chosen}
 
 
-def _variants(case: Case, sellers: dict[str, list[str]], markup: float) -> Iterator[tuple[str, str, Case]]:
-    """Yield each case that is to be solved, after the names of its trial and its seller."""
-    for seller, units in sellers.items():
-        yield "at_cost", seller, case.with_markup(units, 1.0) if (case.markups != 1).any() else case
-        yield "with_markup", seller, case.with_markup(units, markup)
-        yield "without", seller, _without(case, units)
+def _without(case: Case, units: list[str], hours: Collection[int]) -> Case:
+    """Return the case with these units off in these hours.
 
-
-def _without(case: Case, units: list[str]) -> Case:
-    """Return the case with these units off. Their past is dropped, or a minimum up time could make them look needed."""
+    The rules that tie their hours together are lifted, or a minimum up time could make them look needed.
+    """
     table, forced = case.units, case.forced
-    table.loc[table.unit.isin(units), ["initial_h", "initial_mw", "must_run"]] = math.nan
-    off = pd.DataFrame({"unit": units, "on": 0})
+    table.loc[table.unit.isin(units), PAST if len(hours) == len(case.hours) else PAST + TIMING] = math.nan
+    off = pd.DataFrame([{"unit": unit, "hour": hour, "on": 0} for unit in units for hour in hours])
     return case.replace(units=table, forced=one_below_the_other(forced[~forced.unit.isin(units)], off))
 
 
@@ -204,19 +221,33 @@ def _tolerance(*studies: Study) -> float:
     return max(study.tolerance * (abs(study.total_cost or 0) + study.shortfall_cost) for study in studies)
 
 
-def _pivotal(at_cost: Study, without: Study | None) -> dict[str, Any]:
-    """Return the table's cells on whether a seller is pivotal. There are none if the solve without it did not end."""
-    if without is None or without.status == "stopped":
-        return {}
-    if without.status == "infeasible":
-        causes, proved = without.causes, bool(without.causes.proved.any())
-        hours = causes.hour[causes.proved.astype(bool)] if proved else causes.hour
-        return {"pivotal": True, "pivotal_hours": tuple(sorted(set(hours.tolist()))), "proved": proved}
+def _needed_hours(without: Study, case: Case, units: list[str], solver: _Solver) -> dict[str, Any]:
+    """Return the table's cells for a seller without which no secure schedule was found.
+
+    A solve can end at its first obstacle: a lack of reserve at the peak hides a full line at night. So the units are
+    allowed back in the hours that were found, and the other hours are tried again.
+    """
+    rest, proved, study = set(case.hours), set[int](), cast(Study | None, without)
+    while study and study.status == "infeasible" and (found := rest & set(study.causes.hour)):
+        proved |= found & set(study.causes.query("proved == 1").hour)
+        rest -= found
+        study = solver.solve(_without(case, units, sorted(rest))) if rest else None
+    return {
+        "pivotal": True,
+        "pivotal_hours": tuple(hour for hour in case.hours if hour not in rest),
+        "proved": bool(proved),
+        "proved_hours": tuple(hour for hour in case.hours if hour in proved),
+        "all_hours_tested": not rest or (study is not None and study.status in CONVERGED),
+    }
+
+
+def _added_shortfalls(at_cost: Study, without: Study) -> dict[str, Any]:
+    """Return the table's cells for a seller without which there is a schedule, though perhaps with more shortfalls."""
     added = without.hourly_costs.set_index("hour").shortfall_cost - at_cost.hourly_costs.shortfall_cost.to_numpy()
-    if added.sum() <= (tolerance := _tolerance(at_cost)):
-        return {"pivotal": False, "proved": False, "added_penalty": added.sum()}
-    hours = added.index[added > tolerance / len(added)]
-    return {"pivotal": True, "pivotal_hours": tuple(hours.tolist()), "proved": False, "added_penalty": added.sum()}
+    cells = {"pivotal": added.sum() > _tolerance(at_cost), "proved": False, "all_hours_tested": True}
+    if cells["pivotal"]:
+        cells["pivotal_hours"] = tuple(added.index[added > _tolerance(at_cost) / len(added)].tolist())
+    return cells | {"added_penalty": added.sum()}
 
 
 def _gain(at_cost: Study, with_markup: Study | None, units: list[str], rule: str) -> dict[str, float]:
@@ -249,9 +280,12 @@ def _pivotal_sentence(row: Any) -> str:
     if pd.notna(row.added_penalty):
         why = f"Without its units, the penalty for shortfalls rises by {dollars(row.added_penalty)}."
     elif row.proved:
-        why = "It is proved that no secure schedule exists without its units."
+        only = f", but only for {hours_phrase(row.proved_hours)}" if row.proved_hours != row.pivotal_hours else ""
+        why = f"It is proved that no secure schedule exists without its units{only}."
     else:
         why = "No secure schedule was found without its units, but it is not proved that none exists."
+    if not row.all_hours_tested:
+        why += " It may be pivotal in other hours too, since their test was not finished."
     return f"{sentence(row.seller)} is pivotal{when}. {why}"
 
 
