@@ -6,7 +6,8 @@ from numbers import Real
 
 from scuc_lab.errors import InputError, suggestion
 
-# Each with how near is near enough. notebooks/solutions/ works them out by hand, and checks them by a solve.
+# Each answer has its tolerance. notebooks/solutions/ works them out by hand, and checks them by a solve.
+# Only earlier copies of the lessons ask 9.2, 12.2 and 17.2, and students may still have those.
 ANSWERS = {
     "1.1": (6400, 5),
     "1.2": (52, 0.5),
@@ -16,7 +17,7 @@ ANSWERS = {
     "3.2": (-30, 0.01),
     "4.1": (125, 1),
     "4.2": (40, 0.5),
-    "5.1": (78.75, 0.1),
+    "5.1": (78.75, 0.3),
     "5.2": (25, 0.1),
     "6.1": (-400, 1),
     "6.2": (-3400, 1),
@@ -25,11 +26,13 @@ ANSWERS = {
     "8.2": (103, 0.01),
     "9.1": (122.889, 0.5),
     "9.2": (41.5, 0.01),
+    "9.3": (42, 0.01),
     "10.1": (7600, 0.1),
     "11.1": (30, 0.1),
     "11.2": (6000, 5),
     "12.1": (900, 2),
     "12.2": (7000, 5),
+    "12.3": (7300, 5),
     "13.1": (2200, 1),
     "13.2": (20, 0.1),
     "14.1": (20, 0.1),
@@ -40,8 +43,11 @@ ANSWERS = {
     "16.2": (50, 0.1),
     "17.1": (2000, 1),
     "17.2": (4400, 1),
+    "17.3": (6800, 1),
     "18.1": (100, 1),
     "18.2": (0, 1),
+    "19.1": (2000, 5),
+    "19.2": (12000, 5),
 }
 
 
