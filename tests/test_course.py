@@ -13,6 +13,7 @@ from playwright.sync_api import expect
 
 from scuc_lab.cli.servers import copy_course
 from scuc_lab.course import check, check_exercise
+from scuc_lab.plots.cuts import cuts_figure
 
 ROOT = Path(__file__).parents[1]
 NOTEBOOKS = ROOT / "notebooks"
@@ -84,14 +85,20 @@ def test_an_exercise_shows_nothing_and_takes_the_worked_answer(notebooks, name, 
     assert prose(notebooks[name]).count("<summary>Hint</summary>") == len(exercises(notebooks[name]))
 
 
-def test_quoted_code_is_the_code_and_the_docs_have_every_equation(notebooks):
+def test_the_lessons_and_the_docs_show_the_same_equations(notebooks):
     docs, lessons = (ROOT / "docs" / "equations.md").read_text("utf-8"), "\n".join(map(prose, notebooks.values()))
-    pairs = re.findall(r"(\$\$\n[^$]+\$\$\n\n```python\n# (\S+)\n(.*?)```)", lessons, re.S)
-    assert len(pairs) == docs.count("```python") > 10
-    for both, file, quoted in pairs:
+    taught, documented = (set(re.findall(r"\$\$\n[^$]+\$\$", text)) for text in (lessons, docs))
+    assert taught == documented and len(taught) > 10
+    assert "```" not in lessons
+
+
+def test_the_code_that_the_equations_page_quotes_is_the_code():
+    docs = (ROOT / "docs" / "equations.md").read_text("utf-8")
+    quotes = re.findall(r"```python\n# (\S+)\n(.*?)```", docs, re.S)
+    assert len(quotes) == docs.count("```python")
+    for file, quoted in quotes:
         source = [line.strip() for line in (ROOT / "scuc_lab" / file).read_text("utf-8").splitlines()]
         assert [line for line in quoted.splitlines() if line.strip() not in source] == []
-        assert both in docs
 
 
 @NEEDS_CHROMIUM
@@ -134,6 +141,18 @@ def test_the_lab_opens_on_the_plan_and_typesets_only_mathematics(notebooks, tmp_
 def test_a_wrong_answer_is_told_so(capsys, answer, expected, verdict):
     check(answer, expected)
     assert verdict in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(("name", "answer"), [("5.1", 79), ("9.2", 41.5), ("12.2", 7000), ("17.2", 4400)])
+def test_an_earlier_copy_of_a_lesson_still_has_its_answers_taken(capsys, name, answer):
+    check_exercise(name, answer)
+    assert capsys.readouterr().out == "✓ Correct.\n"
+
+
+def test_the_chart_of_cuts_explains_its_axis_and_a_cut_that_is_below_it():
+    within, below = (cuts_figure(["A", "B"], [400, 800], [[400, value]]).layout for value in (500, -50))
+    assert "logarithmic" in within.yaxis.title.text
+    assert "triangle" in below.title.subtitle.text and "triangle" not in within.title.subtitle.text
 
 
 def test_copying_the_course_never_overwrites_an_edit(tmp_path):
