@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from scuc_lab.audit import audit_on
+from scuc_lab.benders.constraints import commitment_prices
 from scuc_lab.benders.fast.devices import Devices
 from scuc_lab.benders.fast.memory import Memory, MemoryStore
 from scuc_lab.benders.fast.method import FastMethod
@@ -203,7 +204,7 @@ class Solver:
             clock.begin("finding the prices")
             with survived("Refining the prices", found.messages):
                 found.schedule = method.priced(found.schedule, unsecurable.listed(), self.afterwards)
-                of_hours = zip(found.schedule.hours, method.master.commitment_prices(), strict=True)
+                of_hours = zip(found.schedule.hours, commitment_prices(method.master), strict=True)
                 found.schedule = replace(found.schedule, hours=[h.with_constraint_prices(own) for h, own in of_hours])
             found.schedule = method.with_real_units(found.schedule)
             if not found.schedule.fictitious and math.isfinite(method.lower_estimate):

@@ -138,7 +138,9 @@ def test_an_interface_may_count_units_too():
 
 def test_a_constraint_that_makes_a_case_infeasible_is_named():
     study = sl.solve(with_two_on().with_forced("B", False).with_forced("C", False), workers=1)
-    assert study.status == "infeasible" and "In hour 1, constraint Two is missed by 1, because of" in repr(study)
+    assert study.status == "infeasible" and "In hour 1, constraint Two is missed by at least 1, because of" in repr(
+        study
+    )
     study = sl.solve(behind_an_interface(max=60).with_forced("B", False), workers=1)
     assert study.status == "infeasible" and "because of constraint West" in repr(study)
 

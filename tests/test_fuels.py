@@ -91,7 +91,14 @@ def test_a_cap_that_does_not_bind_changes_nothing():
 
 def test_a_cap_that_cannot_be_met_is_named():
     study = sl.solve(coal_and_gas(co2_cap_t=100), workers=1)  # gas first gives 220 × 0.4 + 20 = 108 t
-    assert study.status == "infeasible" and "In hours 1-2, the CO2 cap is missed by 8 t" in repr(study)
+    assert study.status == "infeasible" and "In hours 1-2, the CO2 cap is missed by at least 8 t" in repr(study)
+
+
+def test_a_cap_that_only_the_losses_put_out_of_reach_is_named():
+    """Without losses, 108 t would do."""
+    study = sl.solve(coal_and_gas(net=triangle(r=0.03, x=0.1), co2_cap_t=108.5), workers=1)
+    assert study.status == "infeasible" and set(study.causes.element) == {"the CO2 cap"}
+    assert not study.causes.proved.any()
 
 
 def test_fewer_hours_have_their_share_of_the_cap():

@@ -11,9 +11,11 @@ from scipy.optimize import linprog
 
 import scuc_lab as sl
 from cases import case_of, quick_and_long, triangle, unit
+from scuc_lab.study.verdict import is_sound
 
 HOURS, BUSES, STEP = range(3), (1, 2, 3, 4), 0.01
-PENALTY = {"load": 10_000, "flow": 1_000, "reserve": 800}
+PENALTY = {"load": 10_000, "flow": 1_000, "reserve": 800, "constraint": 150}
+HEAT_RATES, FUEL_PRICE, CO2 = {"A": (12, 10, 11), "B": (6, 4, 4), "C": (8, 7, 9)}, 0.5, 0.1
 # The MW on lines 1-2, 1-3 and 2-3 for each MW that goes from bus 1, or from bus 2, to bus 3.
 SHIFT = {"base": np.array([[1, -1], [2, 1], [1, 2]]) / 3, "line 1-3": np.array([[1, 0], [0, 0], [1, 1]])}
 
@@ -49,6 +51,41 @@ def drawn(seed):
     )
 
 
+def with_own_limits(x, seed):
+    """Fuel at a carbon price and a markup, a cap, a budget, a least output, an interface and non-spinning reserve."""
+    rng = np.random.default_rng(seed)
+
+    def one_of(*values):
+        return values[rng.integers(len(values))]
+
+    total = x.load.sum()
+    x.carbon, x.markup, x.not_spinning = one_of(0, 5), one_of(1, 1.5), one_of(True, False)
+    x.cap, x.budget = one_of(None, 0.5 * total, 0.7 * total), one_of(None, (30, 300), (60, 12))
+    x.least, x.interface = one_of(None, (15, 40), (35, 9)), one_of(None, (25, 7, 0), (40, 300, 1), (25, 7, 1))
+    return x
+
+
+def own_tables(x, case):
+    """The bids keep their price, and fuel comes on top."""
+    case = case.replace(
+        units=case.units.assign(fuel="coal", markup=[1, x.markup, 1], quick_start=1),
+        bids=case.bids.assign(heat_rate=[rate for u in x.units for rate in HEAT_RATES[u["unit"]]]),
+        fuels=[{"fuel": "coal", "price": FUEL_PRICE, "co2_t_per_mmbtu": CO2}],
+        products=case.products.assign(spinning=[int(not x.not_spinning), 1]),
+        carbon_price=x.carbon,
+        co2_cap_t=x.cap,
+    )
+    if x.budget:
+        case = case.with_constraint("Budget", {"output": ["A"]}, max=x.budget[0], over="day", penalty=x.budget[1])
+    if x.least:
+        terms = {"output": ["B"], "on": {"C": 5}}
+        case = case.with_constraint("Least", terms, min=x.least[0], penalty=x.least[1])
+    if x.interface:
+        limits = dict(zip(("max", "penalty", "after_outages"), x.interface, strict=True))
+        case = case.with_constraint("Interface", {"flow": {"line 1-2": 0.5, "line 3-2": -1}}, **limits)
+    return case
+
+
 def case_from(x):
     net = triangle(mva=x.ratings)
     pp.create_bus(net, 100, index=4, name=4, min_vm_pu=0.95, max_vm_pu=1.05)
@@ -71,7 +108,8 @@ def case_from(x):
         reactive_reserve=False,
     )
     load = [{"hour": t + 1, "bus": bus, "load_mw": x.load[t, bus - 1]} for t in HOURS for bus in BUSES]
-    return case.replace(load=pd.DataFrame(load))
+    case = case.replace(load=pd.DataFrame(load))
+    return own_tables(x, case) if hasattr(x, "cap") else case
 
 
 class Program:
@@ -108,17 +146,23 @@ def least_cost(x, on, stored, load, asked):
     """
     lp, output, energy = Program(), {}, None
     equal, at_most = lp.rows["eq"].append, lp.rows["ub"].append
+    has_own, tonnes = hasattr(x, "cap"), []
     for t in HOURS:
         into, held = defaultdict(list), defaultdict(list)
         for (name, product), price in x.offers.items():
             held[name, product] = [(lp.variable(price), 1)] if name != "S" or x.store else []
         for k, u in enumerate(x.units):
             sizes = [mw * on[t, k] for mw, _ in u["blocks"]]
-            blocks = [lp.variable(price, sizes[0] * (b == 0), sizes[b]) for b, (_, price) in enumerate(u["blocks"])]
+            rates = np.array(HEAT_RATES[u["unit"]]) * has_own
+            markup, per_mmbtu = (x.markup if k == 1 else 1, FUEL_PRICE + CO2 * x.carbon) if has_own else (1, 0)
+            prices = markup * (np.array(u["blocks"])[:, 1] + rates * per_mmbtu)
+            blocks = [lp.variable(price, sizes[0] * (b == 0), sizes[b]) for b, price in enumerate(prices)]
             p = output[t, k] = [(block, 1) for block in blocks]
+            tonnes += zip(blocks, CO2 * rates, strict=True)
             into[u["bus"]] += p
-            lp.constant += u["no_load_cost"] * on[t, k]
-            at_most((p + held[u["unit"], "Up"], sum(sizes)))
+            lp.constant += markup * u["no_load_cost"] * on[t, k]
+            from_a_start = min(sum(mw for mw, _ in u["blocks"]), u["ramp_up_mw"]) * (has_own and x.not_spinning)
+            at_most((p + held[u["unit"], "Up"], sum(sizes) if on[t, k] else from_a_start))
             at_most((times(-1, p) + held[u["unit"], "Down"], -sizes[0]))
             for side in (1, -1) if t and on[t, k] and on[t - 1, k] else ():
                 at_most((times(side, p + times(-1, output[t - 1, k])), u["ramp_up_mw"]))
@@ -152,15 +196,29 @@ def least_cost(x, on, stored, load, asked):
                 flow, overload = times(from_1, into[1]) + times(from_2, into[2]), lp.variable(PENALTY["flow"])
                 for side in (1, -1):
                     at_most(([*times(side, flow), (overload, -1)], rating))
+            if has_own and x.interface and (state == "base" or x.interface[2]):
+                from_1, from_2 = [0.5, 0, 1] @ SHIFT[state]
+                flow = times(from_1, into[1]) + times(from_2, into[2])
+                at_most(([*flow, (lp.variable(x.interface[1]), -1)], x.interface[0]))
+        if has_own and x.least:
+            at_most((times(-1, [*output[t, 1], (lp.variable(x.least[1]), 1)]), 5 * on[t, 2] - x.least[0]))
         for j, product in enumerate(x.products):
             bought = [term for name in "ABS" for term in held[name, product]]
             equal(([*bought, (lp.variable(PENALTY["reserve"]), 1)], asked[t, j]))
+    if has_own and x.cap:
+        at_most(([*tonnes, (lp.variable(PENALTY["constraint"]), -1)], x.cap))
+    if has_own and x.budget:
+        at_most(([*(term for t in HOURS for term in output[t, 0]), (lp.variable(x.budget[1]), -1)], x.budget[0]))
     return lp.solve()
+
+
+def asked_of(x):
+    return np.tile(np.array([*x.products.values()], float), (len(HOURS), 1))
 
 
 def prices_outside_their_range(x, study):
     """The prices of an hour with an outage that cannot be secured leave out its penalty, on purpose."""
-    on, asked = study.by_unit("on"), np.tile(np.array([*x.products.values()], float), (len(HOURS), 1))
+    on, asked = study.by_unit("on"), asked_of(x)
     stored = study.by_store("discharge_mw") - study.by_store("charge_mw")
     middle = least_cost(x, on, stored, x.load, asked)
     assert study.total_cost + study.shortfall_cost - study.demand_value == pytest.approx(middle, rel=1e-4, abs=0.1)
@@ -184,6 +242,18 @@ def test_every_price_is_a_derivative_of_the_cost(seed):
     x = drawn(seed)
     study = sl.solve(case_from(x), network="dc", epsilon=1e-6, workers=1, reuse=False)
     assert list(prices_outside_their_range(x, study)) == []
+
+
+@pytest.mark.parametrize("seed", quick_and_long(range(100, 108), quick=2))
+def test_so_it_is_with_fuels_and_own_constraints(seed):
+    x = with_own_limits(drawn(seed), seed)
+    study = sl.solve(case_from(x), network="dc", epsilon=1e-6, workers=1, reuse=False)
+    assert is_sound(study, study.audit) and list(prices_outside_their_range(x, study)) == []
+    if x.cap:
+        fixed = study.by_unit("on"), study.by_store("discharge_mw") - study.by_store("charge_mw"), x.load, asked_of(x)
+        others = (SimpleNamespace(**vars(x) | {"cap": x.cap + step}) for step in (-STEP, 0, STEP))
+        less, same, more = (least_cost(other, *fixed) for other in others)
+        assert (same - more) / STEP - 0.02 <= study.co2_price <= (less - same) / STEP + 0.02 or len(study.causes)
 
 
 def test_no_price_is_above_that_of_shed_load():

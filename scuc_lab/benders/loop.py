@@ -9,10 +9,11 @@ from typing import Protocol
 
 import numpy as np
 
+from scuc_lab.benders.constraints import out_of_reach
 from scuc_lab.benders.master import Master
 from scuc_lab.benders.policies import Finding, Policy, Results
 from scuc_lab.benders.reserve import master_penalty
-from scuc_lab.benders.results import Iteration, Proposal, Run, Schedule
+from scuc_lab.benders.results import Cause, Iteration, Proposal, Run, Schedule
 from scuc_lab.benders.stopping import TOO_WIDE, Standing, Verdict, criterion, verdict
 from scuc_lab.case.system import System
 from scuc_lab.clock import Clock, Stopped
@@ -78,6 +79,7 @@ class Loop:
         self.best: Schedule | None = None  # the cheapest acceptable one, else that with least fictitious power
         self.iterations: list[Iteration] = []
         self.messages: list[str] = []
+        self.causes: list[Cause] = []  # the own limits that are out of reach
 
     def run(self) -> Run:
         try:
@@ -93,7 +95,7 @@ class Loop:
                 self.messages.append(f"The master has not ruled out a schedule that is {dollars(gap)} cheaper.")
         finally:
             self.clock.kept_back = 0.0
-        return Run(status, self.best, self.iterations, self.messages, self.policy.causes(status))
+        return Run(status, self.best, self.iterations, self.messages, self.causes or self.policy.causes(status))
 
     def _iterate(self) -> str | None:
         """One pass through Figure 1. Returns the final status, or None to go on."""
@@ -110,6 +112,9 @@ class Loop:
         proposed = self.clock.seconds - proposal.slave_seconds
         results = self.method.operate(proposal, self.policy.penalty)
         row = self._record(proposal, results, proposed - started, self.clock.seconds - proposed)
+        if math.isnan(self.best_cost) and not row.relaxed and (causes := out_of_reach(self.method.master)):
+            self.causes = causes
+            return "infeasible"
 
         finding = self.policy.review(results, self.best_cost, master_agrees=row.cc <= self.gap)
         if self.policy.infeasible:

@@ -184,10 +184,11 @@ class Master:
             return nullcontext()
         held = [each for resource in RESOURCES for each in resource.held_to(self.model, plan)]
         low, high = np.reshape([bounds for _, *bounds in held], (-1, 2)).T
-        return self._within([variable for variable, _, _ in held], low - 1e-6, high + 1e-6)
+        return self.within([variable for variable, _, _ in held], low - 1e-6, high + 1e-6)
 
     @contextmanager
-    def _within(self, variables: list[Any], low: Array, high: Array) -> Iterator[None]:
+    def within(self, variables: list[Any], low: Array, high: Array) -> Iterator[None]:
+        """For a while, the variables have these bounds."""
         known = (columns := self.milp.columns(variables)) >= 0
         with self.milp.bounds_restored(columns[known]):
             self.milp.set_bounds(columns[known], low[known], high[known])
@@ -203,17 +204,6 @@ class Master:
     def duals_by_hour(self, rows: Any) -> Array:
         """As if each hour's scenario were certain."""
         return (self.milp.duals(rows).reshape(-1, len(self.model.hours)) / getattr(self.model, "hour_weights", 1.0)).T
-
-    def commitment_prices(self) -> Array:
-        """[hour, constraint]: the price of each one that only counts which units are on, and 0 for the others.
-
-        A fixed commitment leaves such a constraint no dual. So this is its dual when units may be partly on.
-        """
-        constraints = self.model.system.plant.constraints
-        only_on = ~(constraints.has_flows | constraints.has_outputs)
-        if only_on.any() and self.relaxed_bound() > -np.inf:
-            return self.duals_by_hour(self.model.constraint_terms) * only_on
-        return np.zeros((len(self.model.hours), len(constraints)))
 
     def cut_duals(self) -> dict[tuple[int, Cut], float]:
         """After a solve without integers: how the objective changes with each cut's constant."""

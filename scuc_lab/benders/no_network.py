@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 from pyomo.core import UnitInterval
 
+from scuc_lab.benders.constraints import commitment_prices
 from scuc_lab.benders.fast.identical_units import identical_groups, with_real_units
 from scuc_lab.benders.master import Master
 from scuc_lab.benders.ramps import reachable
@@ -48,7 +49,7 @@ def clear_market(system: System, options: Options, clock: Clock, report: Callabl
 
     if np.isfinite(found.lower_estimate):
         run.bound = found.lower_estimate  # this problem is linear, so that is a proof
-    for_commitment = master.commitment_prices()
+    for_commitment = commitment_prices(master)
     master.relax(True)
     m = master.model
     switches = [*m.no_reserve_left.values(), *(binary for resource in RESOURCES for binary in resource.switches(m))]

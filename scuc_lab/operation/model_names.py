@@ -23,6 +23,7 @@ OF_COMPONENTS = {
     **dict.fromkeys(("uncovered", "no_reserve_left"), "hour"),
     **dict.fromkeys(("zonal_real_reserve", "zonal_reactive_reserve"), "zone hour"),
     **dict.fromkeys(("constraint_sum", "constraint_terms"), "constraint hour"),
+    "constraint_miss": "? limit",
     "identical_order": "unit unit hour",
     "forced_output": "limit unit hour",
     "is_charging": "store hour",

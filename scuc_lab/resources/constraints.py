@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -66,7 +67,9 @@ class ConstraintModel(ResourceModel):
         price = constraints.prices(system.shortfall_prices.constraint if priced else np.inf)
         soft = [i for i, limit in enumerate(limits) if price[limit.constraint] < np.inf]
         m.constraint_sum = Var(range(len(constraints)), m.hours, initialize=0.0)
-        m.constraint_under, m.constraint_over = (Var(soft, within=NonNegativeReals, initialize=0.0) for _ in range(2))
+        m.constraint_miss = Var(range(len(limits)), (0, 1), bounds=(0, 0), initialize=0.0)  # of its min, of its max
+        for i, side in product(soft, (0, 1)):
+            m.constraint_miss[i, side].setub(None)
 
         @m.Constraint(range(len(constraints)), m.hours)
         def constraint_terms(m: Model, c: int, hour: int) -> Any:
@@ -85,10 +88,10 @@ class ConstraintModel(ResourceModel):
         @m.Constraint(range(len(limits)))
         def constraint_limit(m: Model, i: int) -> Any:
             total = sum(m.constraint_sum[limits[i].constraint, t] for t in limits[i].hours)
-            missed = m.constraint_under[i] - m.constraint_over[i] if i in m.constraint_over else 0
+            missed = m.constraint_miss[i, 0] - m.constraint_miss[i, 1]
             return inequality(limits[i].low, total + missed, limits[i].high)
 
-        return sum(float(price[limits[i].constraint]) * (m.constraint_under[i] + m.constraint_over[i]) for i in soft)
+        return sum(float(price[limits[i].constraint]) * m.constraint_miss[i, j] for i in soft for j in (0, 1))
 
     def needs_plan(self, m: Model) -> bool:
         return bool(is_in_bands(m.system.plant.constraints).any())
