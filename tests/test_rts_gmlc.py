@@ -111,6 +111,20 @@ def test_its_storage_dc_line_and_reserve_arrive(tmp_path):
     assert "left out: DC line DC1 (100 MW)" in notes
 
 
+def test_one_fuel_can_have_two_prices_and_two_co2_rates(tmp_path):
+    """The smaller unit pays 3 $/MMBtu, and the larger 2."""
+    gen = {column: (steam, wind, steam) for column, (steam, wind, _) in GEN.items()}
+    gen |= {"GEN UID": ("1_STEAM", "2_WIND", "SMALL"), "PMax MW": (200, 80, 100), "HR_avg_0": (12000, 0, 13125)}
+    gen |= {"Fuel Price $/MMBTU": (2, 0, 3), "Emissions CO2 Lbs/MMBTU": (200, 0, 210)}
+    text = "\n".join(",".join(map(str, row)) for row in [gen, *zip(*gen.values(), strict=True)])
+    case = sl.import_case(written(tmp_path, {"SourceData/gen.csv": text}), hours=1)
+    assert case.units.fuel.tolist() == ["Coal", "Wind", "Coal"]
+    assert case.fuel_prices.iloc[:, :3].to_numpy().tolist() == [["Coal", 2, pytest.approx(0.090718474)]]
+    small = case.bids[case.bids.unit == "SMALL"]
+    assert (small.heat_rate.tolist(), small.price.tolist()) == ([13.125, 8, 9], [40.375, 25, 28])
+    assert "The data give 210 lb for SMALL (100 MW)" in " ".join(case.notes)
+
+
 def test_two_commands_give_an_audited_answer(tmp_path):
     """Nothing can replace the one steam unit, so its loss leaves all but the wind unserved."""
     case, out = str(tmp_path / "day"), tmp_path / "result"
@@ -171,6 +185,10 @@ def test_the_real_time_wind_is_averaged_to_hours(reference_data):
     found = case.with_actuals().system.p_max[:, case.unit_position("303_WIND_1")]
     assert found == pytest.approx([hour["303_WIND_1"].mean() for hour in hours])
     assert case.units.set_index("unit").quick_start[["113_CT_1", "107_CC_1"]].tolist() == [1, 0]
+
+    # 13,125 Btu/kWh at 3.88722 $/MMBtu is 51.0197625 $/MWh, which saved cases have rounded up.
+    assert case.bids.set_index(["unit", "block"]).price["113_CT_1", 1] == 51.019763
+    assert case.fuel_prices.fuel.tolist() == ["Oil", "Coal", "NG", "Nuclear"]
 
 
 @pytest.mark.long

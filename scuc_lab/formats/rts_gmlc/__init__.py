@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -18,6 +17,7 @@ from scuc_lab.errors import InputError
 from scuc_lab.formats import matpower
 from scuc_lab.formats.case_tables import build_case
 from scuc_lab.formats.contents import Rows
+from scuc_lab.formats.rts_gmlc.bids import read_bids
 from scuc_lab.formats.rts_gmlc.resources import STORED, read_resources
 from scuc_lab.formats.rts_gmlc.tables import POINTERS, SourceTable, TimeSeries, source_folder
 from scuc_lab.formats.spreadsheet.sheet import from_frame
@@ -32,11 +32,13 @@ ASSUMED = (
     "A bid is the heat rate times the fuel price, plus the variable running cost. Minimum up and down times are "
     "rounded up to whole hours.",
     "Start-up cost is start-up fuel times the fuel price. It rises from hot to warm to cold with the hours that the "
-    "unit has been off.",
+    "unit has been off. It is stated in dollars, so it does not follow a change in fuels.csv or a carbon price, and "
+    "start-up fuel is not counted in the emissions.",
     "The data do not say which units run before hour 1, so any unit may be on or off in that hour at no cost.",
     "Wind, solar and hydro units are always connected, and produce between the minimum and the maximum of their time "
     "series. They do not respond to outages.",
-    "These columns of gen.csv are left out: emission rates, inertia, damping, machine reactances and outage rates.",
+    "These columns of gen.csv are left out: emission rates other than that of CO2, inertia, damping, machine "
+    "reactances and outage rates.",
     "A branch may carry its continuous rating with nothing out, and its long-term emergency rating after an outage.",
     f"With nothing out, voltages must stay between {VOLTAGE[0]} and {VOLTAGE[1]} pu.",
     FIXED_TAPS,
@@ -51,14 +53,13 @@ def read_rts_gmlc(path: Path, start: datetime | None, hours: int, name: str | No
     modelled = [k for k, category in enumerate(gen.text("Category")) if category not in STORED]
     tables = {
         "units": _units(gen, series, modelled),
-        "bids": _bids(gen, modelled),
         "load": load,
         "availability": _availability(gen, series, modelled),
         "zones": {"zone": [f"area {area}" for area in bus.text("Area")], "bus": numbers},
         "buses": {"bus": numbers, "x": bus.numbers("lng"), "y": bus.numbers("lat")},
     }
     resources, notes = read_resources(folder, gen, series, set(bus.text("Area")))
-    tables |= resources
+    tables |= resources | read_bids(gen, modelled, notes)
     tables |= _actuals(bus, gen, TimeSeries(folder, series.start, hours, real_time=True), modelled, notes)
     sheets = {table: from_frame(rows, f"RTS-GMLC, as {table}.csv") for table, rows in tables.items() if len(rows)}
     name = name or f"RTS-GMLC {series.start:%Y-%m-%d}"
@@ -154,19 +155,3 @@ def _switching_costs(gen: SourceTable, min_down: Array) -> pd.DataFrame:
         "shutdown_cost": gen.numbers("Non Fuel Shutdown Cost $"),
     }
     return pd.DataFrame(costs).round(6)
-
-
-def _bids(gen: SourceTable, modelled: list[int]) -> Rows:
-    """The first point of a heat-rate curve is the minimum output. Btu/kWh times $/MMBtu is a thousand $/MWh."""
-    count = next(b for b in range(1, 1000) if not gen.has(f"Output_pct_{b}"))
-    shares = np.c_[*(gen.numbers(f"Output_pct_{b}", optional=True) for b in range(1, count))]
-    rates = np.c_[gen.numbers("HR_avg_0"), *(gen.numbers(f"HR_incr_{b}", optional=True) for b in range(1, count))]
-    prices = np.nan_to_num(rates) * gen.numbers("Fuel Price $/MMBTU")[:, None] / 1000 + gen.numbers("VOM")[:, None]
-    names, p_min, p_max, bids = gen.text("GEN UID"), gen.numbers("PMin MW"), gen.numbers("PMax MW"), []
-    for k in (k for k in modelled if p_max[k] > 0):
-        points = [share * p_max[k] for share in shares[k] if not math.isnan(share)]
-        edges = np.maximum.accumulate(np.clip([p_min[k], *points[:-1], p_max[k]], p_min[k], p_max[k]))
-        blocks = zip(np.diff(edges, prepend=0).round(6), prices[k].round(6), strict=False)
-        kept = [block for b, block in enumerate(blocks) if b == 0 or block[0] > 0]
-        bids += [{"unit": names[k], "block": b, "mw": mw, "price": price} for b, (mw, price) in enumerate(kept, 1)]
-    return bids
