@@ -8,7 +8,18 @@ from typing import Any
 
 import plotly.graph_objects as go
 
-from scuc_lab.plots import convergence, explain, extended, map, prices, resources, schedule, security, shortfalls
+from scuc_lab.plots import (
+    convergence,
+    emissions,
+    explain,
+    extended,
+    map,
+    prices,
+    resources,
+    schedule,
+    security,
+    shortfalls,
+)
 from scuc_lab.study.study import Study
 
 
@@ -51,3 +62,5 @@ class Plots:
     curtailment = _method(resources.curtailment)
     reserve = _method(resources.reserve)
     dc_lines = _method(resources.dc_lines)
+    fuel_burnt = _method(emissions.fuel_burnt)
+    emissions = _method(emissions.emissions)

@@ -127,8 +127,9 @@ def money(study: Study) -> go.Figure:
     title, table = "Where the loads' money goes", study.settlement
     if table.empty:
         return notice(title, NOT_SECURE)
+    table = table.assign(cost=table.rule.map(study.unit_settlement.groupby("rule").true_cost.sum()))
     parts = (
-        ("Bid cost", "bid_cost", GREY),
+        ("Bid cost" if (study.case.markups == 1).all() else "Cost without markups", "cost", GREY),
         ("Units' profit", "profit", GREEN),
         ("Operator's surplus", "operator_surplus", INK),
     )

@@ -78,4 +78,6 @@ def comparison(variants: pd.DataFrame) -> str:
     money = ["total_cost", "shortfall_cost", "cost_difference", "tolerance", "penalty_difference"]
     prices = {name: f"{name} ($/MWh)" for name in ("mean_price", "price_difference", "highest_price")}
     shown = variants.assign(secure=variants.secure.map({True: "yes", False: "no"}))
-    return table(shown[["case", "status", "secure", *money, *prices]].rename(columns=prices), in_whole_dollars=money)
+    measured = prices | ({"co2_t": "CO2 (t)"} if "co2_t" in variants else {})
+    shown = shown[["case", "status", "secure", *money, *measured]].rename(columns=measured)
+    return table(shown, in_whole_dollars=[*money, "CO2 (t)"])

@@ -145,6 +145,8 @@ def _body(study: Study, unconstrained: Study | None) -> Iterator[str]:
         tables |= {"reserve": study.reserve_prices, "dc_lines": study.links}
         if others := [getattr(plot, name)() for name, table in tables.items() if len(table)]:
             yield _charts(*others)
+    if len(study.emissions):
+        yield "<h2>Fuel and CO2</h2>" + _charts(plot.emissions(), plot.fuel_burnt())
     if not study.unit_settlement.empty:
         yield from _explanations(study)
     if study.audit:

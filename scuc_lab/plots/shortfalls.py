@@ -14,6 +14,7 @@ from scuc_lab.plots.theme import (
     GREEN,
     GREY,
     INK,
+    LIMIT,
     ORANGE,
     PALE,
     PINK,
@@ -32,8 +33,8 @@ from scuc_lab.text import counted, dollars, sentence, state_phrase
 MOST_ROWS = 12
 SMALLEST, LARGEST = 6, 22  # pixels
 COLOURS = {"load": RED, "surplus": PINK, "reserve": GREEN, "flow": ORANGE, "voltage": BLUE, "reactive": SKY}
-COLOURS |= {"collapse": INK, "cut off": GREY}
-SYMBOLS = ("square", "triangle-up", "hexagon", "circle", "diamond", "triangle-down", "x", "circle-open")
+COLOURS |= {"collapse": INK, "cut off": GREY, "constraint": LIMIT}
+SYMBOLS = ("square", "triangle-up", "hexagon", "circle", "diamond", "triangle-down", "x", "circle-open", "star")
 
 
 def shortfalls(study: Study) -> go.Figure:

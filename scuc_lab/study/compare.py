@@ -90,15 +90,20 @@ def _warnings(earlier: Study, later: Study) -> Iterator[str]:
 
 
 def side_by_side(studies: Mapping[str, Study]) -> pd.DataFrame:
-    """A row for each study. The differences are against the first, and a cost's is good to `tolerance`."""
+    """A row for each study. The differences are against the first, and a cost's is good to `tolerance`.
+
+    If any study has heat rates, the last columns are `co2_t` and `co2_difference`.
+    """
     table = pd.DataFrame([{"case": name, **_figures(study)} for name, study in studies.items()])
     tolerance, first = table.pop("tolerance"), table.iloc[0]
-    return table.assign(
+    table = table.assign(
         cost_difference=table.total_cost - first.total_cost,
         penalty_difference=table.shortfall_cost - first.shortfall_cost,
         price_difference=table.mean_price - first.mean_price,
         tolerance=tolerance.clip(lower=tolerance[0]),
     )
+    co2 = pd.Series([study.co2_t if is_secure(study) else None for study in studies.values()], dtype=float)
+    return table.assign(co2_t=co2, co2_difference=co2 - co2[0]) if co2.notna().any() else table
 
 
 def _figures(study: Study) -> dict[str, Any]:
