@@ -13,6 +13,7 @@ from scuc_lab.case.case import Case
 from scuc_lab.case.settings import Settings
 from scuc_lab.errors import InputError
 from scuc_lab.formats.case_tables import build_case
+from scuc_lab.formats.pypsa.energy_limits import add_energy_limits
 from scuc_lab.formats.pypsa.files import open_network, reading
 from scuc_lab.formats.pypsa.generators import add_generators
 from scuc_lab.formats.pypsa.grid import check_names, electric_buses, network_of
@@ -39,6 +40,7 @@ def read_pypsa(file: Any, name: str | None, start: datetime | None, hours: int |
         folded = add_storage(source)
         add_links(source)
         add_generators(source, blocks, network, peak_mw.to_numpy())
+        cap = add_energy_limits(source)
         notes += left_out(n, source.buses.index, folded)
     if source.buses[["x", "y"]].any(axis=None):
         source.rows["buses"] = [{"bus": bus, "x": x, "y": y} for bus, x, y in source.buses[["x", "y"]].itertuples()]
@@ -46,7 +48,8 @@ def read_pypsa(file: Any, name: str | None, start: datetime | None, hours: int |
     begins = first.to_pydatetime().replace(tzinfo=None) if isinstance(first, pd.Timestamp) else None
     name = name or (file.stem if isinstance(file, Path) else n.name) or "imported"
     sheets = {table: from_frame(rows, f"{title}, as {table}.csv") for table, rows in source.rows.items() if rows}
-    return build_case(Settings(name, reactive_reserve=False, start=begins, shortfalls="price"), sheets, network, notes)
+    settings = Settings(name, reactive_reserve=False, start=begins, shortfalls="price", co2_cap_t=cap)
+    return build_case(settings, sheets, network, notes)
 
 
 def _snapshots(n: Any, title: str, start: datetime | None, hours: int | None, notes: list[str]) -> pd.Index:

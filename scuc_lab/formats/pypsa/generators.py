@@ -11,6 +11,7 @@ from scuc_lab.case.network import Network
 from scuc_lab.case.system import Array
 from scuc_lab.formats.contents import Cost, Generator
 from scuc_lab.formats.cost_blocks import Blocks, blocks_of, notes_on, reach_mw
+from scuc_lab.formats.pypsa.fuels import add_fuels
 from scuc_lab.formats.pypsa.source import Source
 from scuc_lab.formats.resources import blocks_from_below_zero
 from scuc_lab.text import listed
@@ -34,6 +35,7 @@ def add_generators(source: Source, count: int, network: Network, peak_mw: Array)
     limits = {name: _limits(source, g, hourly) for name, g in generators.iterrows()}
     taken = sum(row["charge_mw"] for row in rows["storage"]) - sum(min(low.min(), 0) for low, _, _ in limits.values())
     reach, curves, noted = reach_mw(network, taken, rows["links"], peak_mw), {}, {key: list[str]() for key in NOTES}
+    heat_rates = add_fuels(source, generators, [low.min() < 0 for low, _, _ in limits.values()])
     node_of = dict(zip(source.buses.index, network.grid.node_of.values(), strict=True))
     for name, g in generators.iterrows():
         low, high, can_run = limits[name]
@@ -53,9 +55,10 @@ def add_generators(source: Source, count: int, network: Network, peak_mw: Array)
         row |= {"no_load_cost": g.stand_by_cost * g.committable + made.no_load_cost}
         rows["units"].append(row | rules | ({"draw_mw": -floor} if floor < 0 else {}))
         price = hourly["marginal_cost"][name]
+        costs = list(zip(price, heat_rates.get(name, [None] * len(price)), strict=True))
         rows["bids"] += [
-            {"unit": name, "block": block, "mw": mw, "price": linear + quadratic, "hour": hour}
-            for hour, linear in (enumerate(price, start=1) if np.ptp(price) else [(None, price.iloc[0])])
+            {"unit": name, "block": block, "mw": mw, "price": linear + quadratic, "hour": hour, "heat_rate": heat_rate}
+            for hour, (linear, heat_rate) in (enumerate(costs, start=1) if len(set(costs)) > 1 else [(None, costs[0])])
             for block, (mw, quadratic) in enumerate(zip(made.sizes, made.prices, strict=True), start=1)
         ]
         if (low != floor).any() or (high != top).any():

@@ -26,8 +26,8 @@ READ = {
     "generators": Reading(
         "bus sign marginal_cost_quadratic committable start_up_cost shut_down_cost stand_by_cost min_up_time p_init "
         "min_down_time up_time_before down_time_before ramp_limit_up ramp_limit_down ramp_limit_start_up "
-        "ramp_limit_shut_down efficiency",  # its efficiency counts only in global constraints
-        "p_min_pu p_max_pu marginal_cost p_set",
+        "ramp_limit_shut_down e_sum_min e_sum_max",
+        "p_min_pu p_max_pu marginal_cost p_set efficiency",
         "p_nom",
     ),
     "storage_units": Reading(
@@ -66,8 +66,6 @@ def left_out(n: Any, buses: pd.Index, folded: Collection[str]) -> Iterator[str]:
     if len(loads := n.loads.index[n.loads.active & ~n.loads.bus.isin(buses)]):
         mw = n.get_switchable_as_dense("Load", "p_set")[loads].sum(axis=1).max()
         yield f"Only electricity is modelled. Left out: loads {listed(loads, 5)} (up to {mw:,.0f} MW)."
-    for name, row in n.global_constraints.iterrows():
-        yield f"The global constraint {name} ({row.sense} {row.constant:,.6g}) is left out."
 
 
 def _of_component(component: Any, buses: pd.Index, folded: Collection[str]) -> Iterator[str]:
