@@ -117,6 +117,14 @@ def test_the_dashboard(tmp_path):
         page.close(run_before_unload=True)
         other.wait_for_timeout(2000)
         wait_until(lambda: not any(p.is_running() and p.status() != psutil.STATUS_ZOMBIE for p in running))
+
+        type_into(other, ".scuc-carbon_price input", "-5")
+        expect(message(other)).to_contain_text("The carbon price cannot be -5")
+        expect(other.locator(".scuc-carbon_price input")).to_have_value("0")
+        type_into(other, ".scuc-fuel_price input", "4.5")
+        expect(message(other)).to_contain_text("These results are stale")
+        open_tab_called(other, "What runs?", "CO2")
+        expect(chart(other, "CO2 by hour").locator(".legendtext")).to_have_text(["Coal", "Oil"])
         assert faults == []
 
         assert {c.laddr.ip for c in process.net_connections() if c.status == "LISTEN"} == {"127.0.0.1"}

@@ -10,6 +10,7 @@ from scuc_lab.app.panels.contingencies import ContingencyPanel
 from scuc_lab.app.panels.controls import ControlPanel, DownloadPanel
 from scuc_lab.app.panels.convergence import ConvergencePanel, EpsilonPanel
 from scuc_lab.app.panels.explain import SettlementPanel, WhyPricePanel, WhyUnitPanel
+from scuc_lab.app.panels.fuels import EmissionsPanel
 from scuc_lab.app.panels.headline import HeadlinePanel
 from scuc_lab.app.panels.map import MapPanel
 from scuc_lab.app.panels.prices import BusPricePanel, ExtendedPricePanel, MarketPricePanel, PriceOverTimePanel
@@ -28,6 +29,7 @@ __all__ = [
     "ConvergencePanel",
     "Dashboard",
     "DownloadPanel",
+    "EmissionsPanel",
     "EpsilonPanel",
     "ExtendedPricePanel",
     "HeadlinePanel",

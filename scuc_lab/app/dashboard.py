@@ -13,6 +13,7 @@ from scuc_lab.app.panels.contingencies import ContingencyPanel
 from scuc_lab.app.panels.controls import ControlPanel, DownloadPanel
 from scuc_lab.app.panels.convergence import ConvergencePanel, EpsilonPanel
 from scuc_lab.app.panels.explain import SettlementPanel, WhyPricePanel, WhyUnitPanel
+from scuc_lab.app.panels.fuels import EmissionsPanel
 from scuc_lab.app.panels.headline import HeadlinePanel
 from scuc_lab.app.panels.map import BesideMapPanel, MapPanel
 from scuc_lab.app.panels.prices import BusPricePanel, ExtendedPricePanel, MarketPricePanel, PriceOverTimePanel
@@ -32,6 +33,7 @@ TABS = {
         View("Why this unit", "Why a unit runs although it earns less than it bids.", [[WhyUnitPanel]]),
         View("Storage and wind", "What is stored, and what goes unused.", [[StoragePanel]]),
         View("Reserve and DC lines", "What is held back, and what is sent.", [[ReservePanel]]),
+        View("CO2", "What is burnt, and what that emits.", [[EmissionsPanel]]),
     ],
     "What price?": [
         View("By hour", "The paper's Figures 2 and 4.", [[MarketPricePanel], [PriceOverTimePanel]]),

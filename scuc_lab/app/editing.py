@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from statistics import fmean
 from typing import Any
 
 import pandas as pd
 
 from scuc_lab.case.case import Case
+from scuc_lab.case.fuel_costs import DECIMALS
 from scuc_lab.errors import InputError
 
 Sheets = Mapping[str, pd.DataFrame]  # by table. Each stays as it was typed, so that no row moves under the cursor
@@ -22,8 +24,9 @@ def sheet_of(case: Case, sheets: Sheets, table: str) -> pd.DataFrame:
 
     if table in sheets:
         return sheets[table]
-    rows = [list(map(text, cells)) for cells in case.tables[table].astype(object).to_numpy()]
-    return pd.DataFrame(rows, columns=case.tables[table].columns, dtype=object)
+    stated = case.tables[table].drop(columns="fuel_cost", errors="ignore")  # which only `case.bids` fills
+    rows = [list(map(text, cells)) for cells in stated.astype(object).to_numpy()]
+    return pd.DataFrame(rows, columns=stated.columns, dtype=object)
 
 
 def with_cell(sheet: pd.DataFrame, row: int, column: str, text: str) -> pd.DataFrame:
@@ -46,7 +49,8 @@ def renamed(case: Case, sheets: Sheets, kind: str, old: str, new: str) -> dict[s
     """Every table that names the element, with its new name. `kind` is unit or link."""
     changed = {}
     for table, stated in case.tables.items():
-        column, prefix = ("outage", f"{kind} ") if table == "contingencies" else (kind, "")
+        elsewhere = {"contingencies": ("outage", f"{kind} "), "terms": ("element", "link " * (kind == "link"))}
+        column, prefix = elsewhere.get(table, (kind, ""))
         if column in stated and (sheets.get(table, stated)[column] == prefix + old).any():
             changed[table] = sheet_of(case, sheets, table).replace({column: {prefix + old: prefix + new}})
     return changed
@@ -62,3 +66,22 @@ def with_tables(case: Case, tables: Mapping[str, Any]) -> Case:
     new, own = case.replace(**tables, contingencies=None), case.contingencies
     still_there = own.outage.map(new.has_outage) & (own.hour.isna() | own.hour.isin(new.hours))
     return new.replace(contingencies=own[still_there])
+
+
+def mean_fuel_prices(case: Case) -> dict[str, float]:
+    """Each fuel's price in $/MMBtu or, if that changes by the hour, its mean over the hours that have one."""
+    table, prices = case.fuel_prices, {}
+    for _, rows in table.groupby(table.fuel.map(str.casefold), sort=False):
+        hourly, usual = rows.price[rows.hour.notna()].tolist(), rows.price[rows.hour.isna()].tolist()
+        every_hour = hourly + usual * (len(case.hours) - len(hourly))
+        prices[rows.fuel.iloc[0]] = round(fmean(every_hour), DECIMALS) if hourly else usual[0]
+    return prices
+
+
+def with_mean_fuel_price(case: Case, fuel: str, price: float) -> Case:
+    """Every price of the fuel moves by the same amount, so that hourly prices keep their differences."""
+    table = case.fuel_prices
+    moved = (table.price + price - mean_fuel_prices(case)[fuel]).round(DECIMALS)
+    return case.replace(
+        fuels=table.assign(price=moved.where(table.fuel.map(str.casefold) == fuel.casefold(), table.price))
+    )

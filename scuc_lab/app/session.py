@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, fields, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from scuc_lab.app import editing
 from scuc_lab.app.jobs import Jobs
 from scuc_lab.case.case import Case
 from scuc_lab.case.system import BASE, BusName
+from scuc_lab.digest import digest
 from scuc_lab.errors import InputError
 from scuc_lab.formats.case_folder import built_in_cases
 from scuc_lab.market.extended import with_extended_prices
@@ -42,6 +44,12 @@ def outage_grid(case: Case) -> dict[str, list[int]]:
     hours = case.tables["contingencies"].groupby("outage").hour
     grid = {name: list(case.hours) if own.isna().any() else sorted(set(map(int, own))) for name, own in hours}
     return {name: grid[name] for name in case.all_outages if name in grid}
+
+
+@lru_cache(maxsize=1)
+def _results_key(case: Case) -> str:
+    """Two cases with one key have one schedule, but can still differ in their fuel, their CO2 and their profits."""
+    return digest(case.key, case.fuel_use, case.markups, float(case.settings.carbon_price))
 
 
 def _solve_once(report: Any, case: Case, options: Options) -> Study:
@@ -186,6 +194,16 @@ class Session(Jobs):
             self._replace_case(case)
             self.sheets = {name: sheet for name, sheet in self.sheets.items() if self.refusal and name not in changed}
             self._check_sheets()
+
+    def set_fuel_price(self, fuel: str, price: float) -> None:
+        """An edit of fuels.csv. If the fuel has hourly prices, `price` becomes their mean."""
+        self.adopt(editing.with_mean_fuel_price(self.case, fuel, price), ["fuels"])
+
+    def set_carbon_price(self, price: float) -> None:
+        """An edit of the case's carbon price, in $/t."""
+        if not price >= 0:
+            raise InputError(f"The carbon price cannot be {price:g} $/t. Give a number from 0.")
+        self.adopt(self.case.replace(carbon_price=price), [])
 
     def type_cell(self, table: str, row: int, column: str, text: str) -> None:
         """An edit that is refused stays in its table, until another edit mends it or it is undone."""
@@ -407,7 +425,11 @@ class Session(Jobs):
         return {name: sorted(hours) for name, hours in self.outages.items() if hours}
 
     def _asked(self) -> dict[str, Any]:
-        exact = {"outages": self._listed(), "epsilon": f"{self.epsilon:.3g}", "case": self.case and self.case.key}
+        exact = {
+            "outages": self._listed(),
+            "epsilon": f"{self.epsilon:.3g}",
+            "case": self.case and _results_key(self.case),
+        }
         return {name: exact.get(name, getattr(self, name)) for name in CONTROLS}
 
     def _mark_stale(self, _: Any = None) -> None:

@@ -59,7 +59,7 @@ class CasePanel(Panel):
                 lambda: (f"{session.case.name}.xlsx", workbook_bytes(tables_in_use(session.request()[0]))),
             ),
         )
-        tables = w.VBox([row(self.name, self.undo), self.editor], layout={"flex": "1.4 1 0"})
+        tables = w.VBox([row(self.name, self.undo), self.editor], layout={"flex": "2.2 1 0"})
         return [split(w.VBox([files, self.about]), tables)]
 
     def draw(self) -> None:

@@ -10,6 +10,7 @@ from typing import Any
 import ipywidgets as w
 
 from scuc_lab.app.panels.base import Panel, row, set_choices
+from scuc_lab.app.panels.fuels import FuelPricePanel
 from scuc_lab.app.session import CONTROLS, Session
 from scuc_lab.app.widgets import Download
 from scuc_lab.case.case import Case
@@ -73,11 +74,13 @@ class ControlPanel(Panel):
         for name, widget in self.inputs.items():
             widget.add_class(f"scuc-{name}").tooltip = HELP[name]
             self.on_input(widget, partial(self._set, name))
+        self.prices = FuelPricePanel(self.session, shown=False)
+        self.prices.set_shown(True)  # only now, so that it does not bring a second copy of the style sheet
         self.solve = self.button("Solve", self.session.solve, "Schedule the case as the controls have it.")
         self.solve.button_style = "primary"
         self.cancel = self.button("Cancel", self.session.cancel, "End the solve at once, and keep the last result.")
         self.status = w.HTML().add_class("scuc-status")
-        return [self.case, *self.inputs.values(), w.HBox([self.solve, self.cancel]), self.status]
+        return [self.case, *self.inputs.values(), self.prices, w.HBox([self.solve, self.cancel]), self.status]
 
     def draw(self) -> None:
         session = self.session
