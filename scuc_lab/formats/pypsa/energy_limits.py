@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scuc_lab.case.limits import MAX_NUMBER
 from scuc_lab.formats.contents import Rows
 from scuc_lab.formats.pypsa.source import Source
 from scuc_lab.text import counted, listed
@@ -23,10 +24,13 @@ def add_energy_limits(source: Source) -> float | None:
     n, hours, cap = source.n, len(source.snapshots), None
     whole = n.snapshot_weightings.generators.sum()
     share = hours / (whole or hours)
-    for name in (row["unit"] for row in source.rows["units"]):
-        bounds = {end: share * mwh for end in ("min", "max") if np.isfinite(mwh := n.generators[f"e_sum_{end}"][name])}
-        if bounds:
+    units = {row["unit"] for row in source.rows["units"]}
+    for name, least, most in n.generators.loc[n.generators.active, ["e_sum_min", "e_sum_max"]].itertuples():
+        bounds = {end: share * mwh for end, mwh in (("min", least), ("max", most)) if abs(mwh) < MAX_NUMBER}
+        if bounds and name in units:
             _add(source, f"energy of {name}", bounds, [{"quantity": "output", "element": name}])
+        elif least > 0:
+            source.notes.append(f"The e_sum_min of generator {name} is left out, because it can give nothing here.")
     for name, limit in n.global_constraints.iterrows():
         try:
             terms = _terms(source, limit, amount := share * limit.constant)
@@ -57,9 +61,13 @@ def _terms(source: Source, limit: pd.Series, amount: float) -> Rows:
     n, is_primary = source.n, limit.type == "primary_energy"
     if not (is_primary or limit.type == "operational_limit"):
         raise NotTakenError("only the types primary_energy and operational_limit are read")
-    if limit.sense not in BOUNDS or not np.isfinite(amount):
-        raise NotTakenError("it needs a finite constant, and the sense <=, >= or ==")
-    weights = n.carriers.get(limit.carrier_attribute, {}) if is_primary else {limit.carrier_attribute: 1.0}
+    if limit.sense not in BOUNDS or not abs(amount) < MAX_NUMBER:
+        raise NotTakenError(f"it needs a constant below {MAX_NUMBER:g}, and the sense <=, >= or ==")
+    weights = (
+        n.carriers.select_dtypes("number").get(limit.carrier_attribute, {})
+        if is_primary
+        else {limit.carrier_attribute: 1.0}
+    )
 
     def weight_of(table: pd.DataFrame, size: str) -> pd.Series:
         return table.carrier[table.active & (table[size] > 0)].map(weights).dropna().loc[lambda weight: weight != 0]
