@@ -9,12 +9,13 @@ import pandas as pd
 
 from scuc_lab.api import settled
 from scuc_lab.benders.fast.memory import MemoryStore
-from scuc_lab.benders.results import Commitment, Plan
+from scuc_lab.benders.results import Commitment
 from scuc_lab.case.dc import as_modelled
 from scuc_lab.clock import Clock
 from scuc_lab.errors import InputError
 from scuc_lab.explain.reasons import Reasons
 from scuc_lab.pipeline import PRICES_UNFINISHED, solver_for
+from scuc_lab.resources.base import Plan
 from scuc_lab.study.columns import PRICE_PARTS
 from scuc_lab.study.study import Study, is_secure
 from scuc_lab.text import hours_phrase
@@ -67,10 +68,10 @@ def with_price_parts(study: Study, workers: int | None = None) -> Study:
 
 
 def _commitment(study: Study) -> Commitment:
-    """The direction of each DC line is left open."""
+    """The direction of each DC line, and each hour's share of a budget, are left open."""
     stored = study.by_store("discharge_mw") - study.by_store("charge_mw")
     directions = np.full((len(stored), len(study.case.system.plant.links)), np.nan)
-    plan = Plan(stored, study.by_store("energy_mwh"), study.by_store("spill_mwh"), directions)
+    plan = Plan(stored, study.by_store("energy_mwh"), study.by_store("spill_mwh"), directions, stored[:, :0])
     return Commitment(study.by_unit("on"), study.by_shunt("on"), plan if stored.size else None)
 
 

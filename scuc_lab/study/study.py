@@ -14,13 +14,15 @@ import pandas as pd
 
 from scuc_lab import provided
 from scuc_lab.case.case import LEFT_OUT, Case
+from scuc_lab.case.constraints import CO2_CAP
 from scuc_lab.case.system import Array
 from scuc_lab.errors import InputError
 from scuc_lab.options import Options
+from scuc_lab.resources import RESOURCES
 from scuc_lab.study.columns import typed
 from scuc_lab.study.costs import bid_costs
 from scuc_lab.study.emissions import emissions
-from scuc_lab.study.resources import as_units, awards_matrix, curtailment
+from scuc_lab.study.resources import awards_matrix, curtailment
 from scuc_lab.study.shortfalls import grouped, in_prices, sentences, shed_mva
 from scuc_lab.study.verdict import Verdict, has_ac_state, verdict_of
 from scuc_lab.text import counted, dollars, hours_phrase, section, state_phrase
@@ -101,7 +103,6 @@ class Study:
     approximate_hours: tuple[int, ...] = ()  # those whose solve did not converge
     redispatch: pd.DataFrame = field(default_factory=lambda: typed("redispatch"))  # after `check` or `mend`
     misstated: tuple[tuple[str, str], ...] = ()  # each file of its folder that its tables contradict, and how
-    co2_price: float | None = None  # $/t: the shadow price of the CO2 cap, if the case has one
 
     def __post_init__(self) -> None:
         if self.certified_bound is not None and (self.proved_gap or 0) < -ROUNDING:
@@ -241,7 +242,10 @@ class Study:
 
     @cached_property
     def _as_units(self) -> pd.DataFrame:
-        return as_units(self.case.system, self.storage, self.demand, self.links)
+        """What each resource gives the network, in the columns of the schedule."""
+        columns = zip(*(part for resource in RESOURCES for part in resource.as_units(self)), strict=True)
+        names = "hour", "unit", "p_mw", "q_mvar"
+        return pd.DataFrame(dict(zip(names, map(np.concatenate, columns), strict=True))).assign(on=1)
 
     def by_store(self, column: str) -> Array:
         return self._matrix(self.storage, "unit", list(self.case.tables["storage"].unit), column)
@@ -279,6 +283,13 @@ class Study:
     def co2_t(self) -> float | None:
         """Over all hours. None without a schedule, or if the case has no heat rates."""
         return float(self.emissions.co2_t.sum()) if len(self.emissions) else None
+
+    @property
+    def co2_price(self) -> float | None:
+        """The shadow price of the CO2 cap, in $/t. None without a cap, or without a schedule that has prices."""
+        if self.case.settings.co2_cap_t is None or self.schedule.empty or not self.fictitious.empty:
+            return None
+        return float(max(self.limits.shadow_price[self.limits.element == CO2_CAP], default=0.0))
 
     def by_bus(self, column: str) -> Array:
         return self._matrix(self.buses, "bus", list(self.case.system.plant.grid.node_of), column)
