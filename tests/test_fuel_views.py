@@ -84,6 +84,16 @@ def test_the_prices_in_the_controls_are_those_that_are_solved_and_saved(study, t
     assert (prices.price.value, prices.carbon.value, session.stale) == (5, 0, False)
 
 
+def test_missed_constraints_are_drawn_apart_by_their_measures(case):
+    """Gas alone would emit 68 t, so the cap is missed by 8 t. Only one C can be on, where two are asked for."""
+    case = case.replace(co2_cap_t=60, shortfalls="price").with_constraint("two", {"on": "C"}, min=2, penalty=7)
+    study = sl.solve(case)
+    cap, two = study.plot.shortfalls().data
+    assert (cap.x, two.x) == ((2,), (1, 2))
+    assert "CO2 cap is missed, by 8 t<br>" in cap.hovertext[0] and "is missed, by 1<br>" in two.hovertext[1]
+    assert "<td>the CO2 cap</td>" in report_html(study)
+
+
 def test_a_new_name_goes_into_the_terms_of_a_constraint(case):
     terms = [{"constraint": "mine", "quantity": "output", "element": "A"}]
     session = app.Session(case.replace(constraints=[{"constraint": "mine", "max": 30}], terms=terms))

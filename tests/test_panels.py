@@ -15,6 +15,11 @@ RESOURCES = {
     "demand": [{"demand": "D", "bus": 2, "mw": 10, "price": 15}],
     "products": [{"product": "Up", "mw": 5}],
     "offers": [{"unit": "Gas", "product": "Up"}],
+    "constraints": [{"constraint": "Local", "min": 2, "penalty": 9}, {"constraint": "West", "max": 50, "penalty": 1}],
+    "terms": [
+        {"constraint": "Local", "quantity": "on", "element": "Gas"},
+        {"constraint": "West", "quantity": "flow", "element": "line 1-3"},
+    ],
 }
 STUDIES = {
     "solved": lambda case: sl.solve(case, certify=True),

@@ -24,6 +24,7 @@ from scuc_lab.plots.theme import (
     PALE,
     PINK,
     PRICE,
+    RED,
     SKY,
     YELLOW,
     axis,
@@ -39,7 +40,7 @@ NOT_SECURE = "Only a secure schedule has this."
 # Blues are the unit's own rules, greens and yellows the market's, and the rest the network's.
 REASONS = {"in merit": PALE, "forced": INK, "minimum time": BLUE, "ramp": SKY, "start-up cost": "#B5DCF5"}
 REASONS |= {"reserve": GREEN, "capacity": "#8FD3B8", "economy": YELLOW, "not yet tried": "#9AA5B1"}
-REASONS |= {"outage": LIMIT, "flow limit": ORANGE, "voltage support": PINK}
+REASONS |= {"outage": LIMIT, "flow limit": ORANGE, "voltage support": PINK, "constraint": RED}
 MOST_PAID = 30  # units
 
 

@@ -16,7 +16,7 @@ from scuc_lab.plots.layout import line_names
 from scuc_lab.plots.theme import BROKEN, FUELS, INK, LIMIT
 from scuc_lab.study.shortfalls import amount_text, violation, voltage_text
 from scuc_lab.study.study import Study
-from scuc_lab.text import day_phrase, state_phrase
+from scuc_lab.text import day_phrase, listed, state_phrase
 
 # Width and dashes tell them apart as well as colour.
 BANDS = (
@@ -31,7 +31,8 @@ BANDS = (
 LIGHT, HEAVY, FULL_LATER, FULL, OVER, DC, OUT = range(len(BANDS))
 PRICE_COLOURS = ("#86B9E3", "#BFDDF0", "#F8F7EC", "#FEDCA4", "#FAA868")  # light, so that lines and names stand out
 USUAL = (2, 98)  # percentiles: a few prices far beyond these would leave all others one colour
-BEYOND = {"load": "not served", "surplus": "too much", "flow": "over", "reactive": "beyond its limit"}
+BEYOND = {"load": "not served", "surplus": "too much", "flow": "over"}
+BEYOND |= dict.fromkeys(("reactive", "constraint"), "beyond its limit")
 LEAST_RANGE = 0.5  # $/MWh, so that the solver's rounding is not drawn as a difference
 
 
@@ -125,11 +126,13 @@ class MapStates:
         band[self._among(set(later)) & (band < FULL)] = FULL_LATER
         band[self._out(t, NO_OUTAGE)] = OUT
         numbers = self.lmp[t], self.vm[t], p_from_mw, loading, band, self.output_mw[t]
-        return MapState(t + 1, Outage(BASE), self._title(t, BASE), self._date(t), *numbers, broken, True)
+        unplaced = missed.element[missed.kind == "constraint"]  # which the map has no place to mark
+        remark = f"Missed: {listed(unplaced, 2)}. " * bool(len(unplaced)) + self._date(t)
+        return MapState(t + 1, Outage(BASE), self._title(t, BASE), remark.strip(), *numbers, broken, True)
 
     def _broken(self, t: int, row: Any) -> Broken:
         """For a row of the study's shortfalls with nothing out."""
-        by = f"{amount_text(row.amount)} {row.measure}"
+        by = f"{amount_text(row.amount)} {row.measure}".strip()
         label = f"{by} {BEYOND.get(row.kind, 'short')}"
         if row.kind == "voltage":
             label = voltage_text(self.vm[t, self.case.bus_position(row.element.removeprefix("bus "))], row.amount)
@@ -137,7 +140,7 @@ class MapStates:
 
     def _after(self, t: int, outage: Outage) -> MapState:
         """From pandapower's power flow, as in the audit."""
-        trip, listed = self._trips.trip(t, outage), outage in self.case.system.outages[t]
+        trip, is_listed = self._trips.trip(t, outage), outage in self.case.system.outages[t]
         before = self.lmp[t], self.vm[t], self.p_from_mw[t], self.loading[t], self.output_mw[t]
         price, vm, p_from_mw, loading, output_mw = (np.nan * values for values in before)
         if flow := trip.flow:
@@ -149,13 +152,13 @@ class MapStates:
         p_from_mw, loading = self._with_links(p_from_mw, loading, output_mw)
         band = self._bands(loading, trip.broken) if flow else np.full(len(loading), LIGHT)
         band[self._out(t, outage)] = OUT
-        remarks = [self._date(t), "This outage is listed." if listed else "This outage is not listed in this hour."]
+        remarks = [self._date(t), "This outage is listed." if is_listed else "This outage is not listed in this hour."]
         remarks += ["Units have made their corrective moves."] * trip.moved
         title = (
             self._title(t, outage.name) if flow else f"Voltage collapse in hour {t + 1}, {state_phrase(outage.name)}"
         )
         numbers = price, vm, p_from_mw, loading, band, output_mw
-        return MapState(t + 1, outage, title, " ".join(remarks).strip(), *numbers, trip.broken, listed, flow is None)
+        return MapState(t + 1, outage, title, " ".join(remarks).strip(), *numbers, trip.broken, is_listed, flow is None)
 
     def _out(self, t: int, outage: Outage) -> list[int]:
         """The branches and DC lines that have tripped, or are out for maintenance."""

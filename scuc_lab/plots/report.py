@@ -87,7 +87,7 @@ def _charts(*figures: go.Figure) -> str:
 
 def _explanations(study: Study) -> Iterator[str]:
     plot, buses = study.plot, study.buses
-    if study.case.network and study.options.network != "none":
+    if (study.case.network and study.options.network != "none") or (study.limits.kind == "constraint").any():
         yield "<h2>Why these prices</h2>"
         picks = dict.fromkeys([buses.lmp.idxmax(), (buses.lmp - buses.lmp_energy.fillna(0)).abs().idxmax()])
         places = [(buses.bus[i], int(buses.hour[i])) for i in picks]

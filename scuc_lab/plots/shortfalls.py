@@ -48,7 +48,7 @@ def shortfalls(study: Study) -> go.Figure:
     shown, traces, kinds = list(groups.iloc[:MOST_ROWS].itertuples()), [], set()
     dearest = table.groupby(["hour", "kind"]).cost.sum().max()
     for position, group in enumerate(shown):
-        rows = table[(table.kind == group.kind) & table.outage.isin(group.outages)]
+        rows = table[(table.kind == group.kind) & (table.measure == group.measure) & table.outage.isin(group.outages)]
         by_hour = rows.groupby("hour")
         size = by_hour.cost.sum() / dearest if dearest else by_hour.amount.max() / group.worst
         marker = {"color": COLOURS[group.kind], "size": (SMALLEST + (LARGEST - SMALLEST) * np.sqrt(size)).tolist()}
@@ -88,7 +88,7 @@ def _label(group: Any) -> str:
 
 def _details(rows: pd.DataFrame) -> str:
     worst = rows.loc[rows.amount.idxmax()]
-    size = "" if worst.kind == "collapse" else f", by {amount_text(worst.amount)} {worst.measure}"
+    size = "" if worst.kind == "collapse" else f", by {amount_text(worst.amount)} {worst.measure}".rstrip()
     lines = [
         f"Hour {worst.hour}, {state_phrase(worst.outage)}",
         sentence(violation(worst.kind, worst.element)) + size,

@@ -117,7 +117,10 @@ class SimulationPlots:
         caption = STOPPED_DAYS * bool((self.simulation.days.status == "stopped").any())
         if (limits := limits[limits.kind != "ramp"]).empty:
             return notice(title, caption or "No limit of the network binds.")
-        limits = limits.assign(name=limits.element + ", " + limits.kind, after=limits.outage != BASE)
+        limits = limits.assign(
+            name=limits.element + (", " + limits.kind).mask(limits.kind == "constraint", ""),
+            after=limits.outage != BASE,
+        )
         hours = limits.groupby(["name", "hour"]).after.all().groupby("name").agg(["size", "sum"])
         hours = hours.sort_values("size", ascending=False, kind="stable")[:MOST_LIMITS]
         traces = [

@@ -55,7 +55,7 @@ class CasePanel(Panel):
             download(
                 session,
                 "Case tables (Excel)",
-                "Its tables as one workbook. That holds neither the network nor the rules of security.",
+                "Its tables as one workbook. That holds no network, carbon price, CO2 cap or rules of security.",
                 lambda: (f"{session.case.name}.xlsx", workbook_bytes(tables_in_use(session.request()[0]))),
             ),
         )

@@ -72,7 +72,7 @@ class WhyPricePanel(Panel):
         )
         limits = study.limits[study.limits.hour == session.hour].nlargest(MOST_LIMITS, "shadow_price")
         table = {
-            "limit": limits.side + " " + limits.kind + ", " + limits.element,
+            "limit": limits.side + " " + limits.kind.replace("constraint", "limit") + ", " + limits.element,
             "outage": limits.outage.replace("base", "none"),
             "shadow_price": limits.shadow_price,
             "per": limits.measure,
