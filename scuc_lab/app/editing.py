@@ -82,6 +82,5 @@ def with_mean_fuel_price(case: Case, fuel: str, price: float) -> Case:
     """Every price of the fuel moves by the same amount, so that hourly prices keep their differences."""
     table = case.fuel_prices
     moved = (table.price + price - mean_fuel_prices(case)[fuel]).round(DECIMALS)
-    return case.replace(
-        fuels=table.assign(price=moved.where(table.fuel.map(str.casefold) == fuel.casefold(), table.price))
-    )
+    is_it = table.fuel.map(str.casefold) == fuel.casefold()
+    return case.replace(fuels=table.assign(price=moved.where(is_it, table.price)))

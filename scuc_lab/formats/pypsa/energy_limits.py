@@ -63,11 +63,8 @@ def _terms(source: Source, limit: pd.Series, amount: float) -> Rows:
         raise NotTakenError("only the types primary_energy and operational_limit are read")
     if limit.sense not in BOUNDS or not abs(amount) < MAX_NUMBER:
         raise NotTakenError(f"it needs a constant below {MAX_NUMBER:g}, and the sense <=, >= or ==")
-    weights = (
-        n.carriers.select_dtypes("number").get(limit.carrier_attribute, {})
-        if is_primary
-        else {limit.carrier_attribute: 1.0}
-    )
+    attribute = limit.carrier_attribute  # a column of the carriers or, for an operational limit, one of them
+    weights = n.carriers.select_dtypes("number").get(attribute, {}) if is_primary else {attribute: 1.0}
 
     def weight_of(table: pd.DataFrame, size: str) -> pd.Series:
         return table.carrier[table.active & (table[size] > 0)].map(weights).dropna().loc[lambda weight: weight != 0]
@@ -82,13 +79,14 @@ def _terms(source: Source, limit: pd.Series, amount: float) -> Rows:
     weight = weight[weight.index.isin([row["unit"] for row in source.rows["units"]])]
     if weight.empty:
         raise NotTakenError("it counts no unit of this case")
-    per_mwh = weight / source.hourly("Generator", "efficiency")[weight.index] ** is_primary
+    efficiency = source.hourly("Generator", "efficiency")[weight.index]
+    per_mwh = weight / (efficiency if is_primary else pd.DataFrame(1.0, efficiency.index, efficiency.columns))
     if limit.sense != ">=" and n.generators.p_nom_extendable.any() and (least := _least(source, per_mwh)) > amount:
         raise NotTakenError(
             f"only investment could meet it. It allows {amount:,.6g} in these hours, and the load needs {least:,.6g} "
             "or more with the capacities as they stand"
         )
-    is_co2 = is_primary and (limit.carrier_attribute, limit.sense) == ("co2_emissions", "<=")  # CO2 takes no minimum
+    is_co2 = is_primary and (attribute, limit.sense) == ("co2_emissions", "<=")  # CO2 takes no minimum
     emitting = {row["unit"] for row in source.rows["bids"] if is_co2 and row["heat_rate"]}
     return [_term(name, hourly, name in emitting) for name, hourly in per_mwh.items()]
 

@@ -23,15 +23,10 @@ def add_fuels(source: Source, generators: pd.DataFrame, draws: list[bool]) -> pd
     """
     heat_rate = MMBTU_PER_MWH / source.hourly("Generator", "efficiency")[generators.index]
     co2 = generators.carrier.map(source.n.carriers.co2_emissions).fillna(0) / MMBTU_PER_MWH
-    burns, fuel = (
-        (co2 != 0) | (heat_rate != MMBTU_PER_MWH).any(),
-        generators.carrier.map(lambda c: c.strip().casefold()),
-    )
-    fits = (
-        ((heat_rate > 0) & (heat_rate <= HIGHEST_HEAT_RATE)).all()
-        & co2.between(0, HIGHEST_CO2)
-        & ~np.array(draws, bool)
-    )
+    fuel = generators.carrier.map(lambda carrier: carrier.strip().casefold())
+    burns = (co2 != 0) | (heat_rate != MMBTU_PER_MWH).any()
+    fits = ((heat_rate > 0) & (heat_rate <= HIGHEST_HEAT_RATE)).all() & ~np.array(draws, bool)
+    fits &= co2.between(0, HIGHEST_CO2)
     fits &= (fuel != "") & (co2 == co2.groupby(fuel).transform("max"))  # "Gas" and "gas" are one
     if len(others := generators.index[burns & ~fits]):
         source.notes.append(
