@@ -24,6 +24,7 @@ from scuc_lab.plots.theme import (
     PALE,
     PINK,
     PRICE,
+    RED,
     SKY,
     YELLOW,
     axis,
@@ -39,7 +40,7 @@ NOT_SECURE = "Only a secure schedule has this."
 # Blues are the unit's own rules, greens and yellows the market's, and the rest the network's.
 REASONS = {"in merit": PALE, "forced": INK, "minimum time": BLUE, "ramp": SKY, "start-up cost": "#B5DCF5"}
 REASONS |= {"reserve": GREEN, "capacity": "#8FD3B8", "economy": YELLOW, "not yet tried": "#9AA5B1"}
-REASONS |= {"outage": LIMIT, "flow limit": ORANGE, "voltage support": PINK}
+REASONS |= {"outage": LIMIT, "flow limit": ORANGE, "voltage support": PINK, "constraint": RED}
 MOST_PAID = 30  # units
 
 
@@ -127,8 +128,9 @@ def money(study: Study) -> go.Figure:
     title, table = "Where the loads' money goes", study.settlement
     if table.empty:
         return notice(title, NOT_SECURE)
+    table = table.assign(cost=table.rule.map(study.unit_settlement.groupby("rule").true_cost.sum()))
     parts = (
-        ("Bid cost", "bid_cost", GREY),
+        ("Bid cost" if (study.case.markups == 1).all() else "Cost without markups", "cost", GREY),
         ("Units' profit", "profit", GREEN),
         ("Operator's surplus", "operator_surplus", INK),
     )

@@ -87,7 +87,7 @@ def _charts(*figures: go.Figure) -> str:
 
 def _explanations(study: Study) -> Iterator[str]:
     plot, buses = study.plot, study.buses
-    if study.case.network and study.options.network != "none":
+    if (study.case.network and study.options.network != "none") or (study.limits.kind == "constraint").any():
         yield "<h2>Why these prices</h2>"
         picks = dict.fromkeys([buses.lmp.idxmax(), (buses.lmp - buses.lmp_energy.fillna(0)).abs().idxmax()])
         places = [(buses.bus[i], int(buses.hour[i])) for i in picks]
@@ -145,6 +145,8 @@ def _body(study: Study, unconstrained: Study | None) -> Iterator[str]:
         tables |= {"reserve": study.reserve_prices, "dc_lines": study.links}
         if others := [getattr(plot, name)() for name, table in tables.items() if len(table)]:
             yield _charts(*others)
+    if len(study.emissions):
+        yield "<h2>Fuel and CO2</h2>" + _charts(plot.emissions(), plot.fuel_burnt())
     if not study.unit_settlement.empty:
         yield from _explanations(study)
     if study.audit:

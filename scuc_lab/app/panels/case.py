@@ -55,11 +55,11 @@ class CasePanel(Panel):
             download(
                 session,
                 "Case tables (Excel)",
-                "Its tables as one workbook. That holds neither the network nor the rules of security.",
+                "Its tables as one workbook. That holds no network, carbon price, CO2 cap or rules of security.",
                 lambda: (f"{session.case.name}.xlsx", workbook_bytes(tables_in_use(session.request()[0]))),
             ),
         )
-        tables = w.VBox([row(self.name, self.undo), self.editor], layout={"flex": "1.4 1 0"})
+        tables = w.VBox([row(self.name, self.undo), self.editor], layout={"flex": "2.2 1 0"})
         return [split(w.VBox([files, self.about]), tables)]
 
     def draw(self) -> None:
