@@ -39,6 +39,7 @@ class Options:
     extended_prices: bool = False  # also settle at the prices of a relaxed commitment
     search: str = "thorough"  # until the gap is within ε, or "quick": until a bounded search finds nothing cheaper
     solver: str = "highs"  # of the master
+    move_resources: bool = False  # stores and DC lines take part in corrective action
 
     def __post_init__(self) -> None:
         problems = [
@@ -63,6 +64,8 @@ class Options:
             problems.append("The paper's method has no quick search. Use the fast method, or a thorough search.")
         if self.extended_prices and minutes and self.network != "none":
             problems.append("Extended prices know no corrective moves. Solve with --corrective 0, or without them.")
+        if self.move_resources and self.certify:
+            problems.append("No bound is proved where stores and DC lines move after an outage. Leave out --certify.")
         if problems:
             raise InputError(*problems)
         object.__setattr__(self, "corrective_minutes", float(minutes))

@@ -23,6 +23,7 @@ from scuc_lab.benders.pools import pool_for
 from scuc_lab.benders.results import Commitment, Iteration, Run
 from scuc_lab.benders.stopping import gap_left
 from scuc_lab.case.case import Case
+from scuc_lab.case.constraints import CONSTRAINT
 from scuc_lab.case.dc import as_modelled
 from scuc_lab.case.system import System
 from scuc_lab.clock import Clock, Stopped
@@ -194,7 +195,8 @@ class Solver:
             method.master.fix(held)
         with method.master.keeping_to(held.plan if held else None):
             found = Loop(system, method, policy, options, clock, report).run()
-        if found.schedule and (form.prices or found.status == "infeasible"):
+        blames_a_limit = any(cause.kind == CONSTRAINT for cause in found.causes)
+        if found.schedule and (form.prices or found.status == "infeasible") and not blames_a_limit:
             with survived("Finding what cannot be helped", found.messages), suppress(Stopped):
                 unsecurable.review(found.schedule.hours, thorough=True)
             found.causes = unsecurable.causes

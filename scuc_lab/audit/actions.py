@@ -6,6 +6,8 @@ import numpy as np
 
 from scuc_lab.audit.findings import Findings
 from scuc_lab.audit.flows import State
+from scuc_lab.audit.resources import check_moved_resources
+from scuc_lab.case.resources import Resource
 from scuc_lab.case.system import Array
 from scuc_lab.study.study import Study
 
@@ -23,8 +25,11 @@ def checked_moves(study: Study, findings: Findings) -> dict[State, Array]:
         else:
             findings.add(row.hour, row.outage, "this row of actions.csv is impossible", f"unit {row.unit}")
     hours = study.options.corrective_minutes / 60
+    may_move = units.responds | (np.isin(units.kind, (Resource.STORAGE, Resource.LINK)) & study.options.move_resources)
     for (t, outage), change in moves.items():
-        free = on[t] & units.responds & outage.spares(len(names)) & (hours > 0)
+        if change[~units.generators].any():
+            check_moved_resources(study, t, outage.name, change, findings)
+        free = on[t] & may_move & outage.spares(len(names)) & (hours > 0)
         for island in system.plant_in(t).islands(outage):
             here = np.isin(units.node, island.nodes)
             if island.cut_off and rule == "drop":

@@ -84,3 +84,16 @@ def _check_offline_awards(study: Study, awards: Array, findings: Findings) -> No
         for t, was_on, _, _ in changes(on[:, k], since):
             most[t : t + least * was_on, k] = 0
     findings.within("reserve from a start", system.plant.units.labels, awards.sum(axis=1), "MW", high=most)
+
+
+def check_moved_resources(study: Study, t: int, outage: str, change_mw: Array, findings: Findings) -> None:
+    """After a corrective move, a store's energy must last the hour, and a DC line must still lose its share."""
+    system, p_mw, when = study.case.system, study.by_unit("p_mw")[t] + change_mw, (t + 1, outage)
+    storage, links, kept = system.storage, system.plant.links, _kept_mwh(study)[t]
+    least = (kept - storage.energy_mwh) / storage.charge_efficiency
+    most = (kept + storage.inflow_mw[:, t]) * storage.discharge_efficiency
+    moved, stores = np.where(change_mw != 0, p_mw, np.nan), [system.plant.units.labels[k] for k in storage.at]
+    findings.within("energy for a move", stores, moved[storage.at], "MW", least, most, *when)
+    sent, arrives = -p_mw[links.ends].min(axis=1, initial=np.inf), p_mw[links.ends].max(axis=1, initial=-np.inf)
+    names, due = [f"link {name}" for name in links.names], links.efficiency * sent
+    findings.within("losses of a moved link", names, arrives, "MW", due, due, *when)

@@ -63,7 +63,8 @@ class CutPool:
         """
         setting, most = result.setting, 0.0
         for kept in self.valid(setting.hour, outages, setting.penalty):
-            excess = kept.cut.value(setting.on, setting.shunt_on, result.p_mw) - result.penalty_cost
+            expected = kept.cut.value(setting.on, setting.shunt_on, result.p_mw, setting.energy_reach_mw)
+            excess = expected - result.penalty_cost
             if excess > TOO_HIGH:
                 is_far_off = result.priced and excess > FAR_TOO_HIGH * abs(result.cost)
                 kept.cut = _retired(kept, setting) if is_far_off else lowered(kept.cut, kept.source, setting, excess)

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from scuc_lab.case.resources import Resource
 from scuc_lab.case.system import NO_OUTAGE, Array, Plant
 from scuc_lab.model.master import Cut
 from scuc_lab.model.roles import RUNNING, Formulation, Roles, roles_in
@@ -98,12 +99,13 @@ def dispatch_cut(plant: Plant, form: Formulation, result: HourResult) -> Cut:
     """
     setting, earned = result.setting, earnings(plant, form, result)
     paid = earned.per_mw @ result.p_mw + earned.for_running @ setting.on + earned.by_shunt @ setting.shunt_on
-    return Cut(
-        float(result.penalty_cost - result.unmodelled_cost + paid),
-        -earned.for_running,
-        -earned.by_shunt,
-        -earned.per_mw,
-    )
+    cut = Cut(result.penalty_cost - result.unmodelled_cost, -earned.for_running, -earned.by_shunt, -earned.per_mw)
+    if form.move_resources and (reach := setting.energy_reach_mw) is not None:
+        stores, hour = plant.units.kind == Resource.STORAGE, setting.hour
+        is_for_energy = [reach[0] > hour.p_min[stores], reach[1] < hour.p_max[stores]]  # and not for its rating
+        slopes = np.sum([result.duals.lowest, -result.duals.highest], axis=1)[:, stores] * is_for_energy
+        cut, paid = replace(cut, reach_slopes=slopes), paid - (slopes * reach).sum()
+    return replace(cut, constant=float(cut.constant + paid))
 
 
 def lowered(cut: Cut, source: Setting, secure: Setting, excess: float) -> Cut:
@@ -115,4 +117,4 @@ def lowered(cut: Cut, source: Setting, secure: Setting, excess: float) -> Cut:
     step = excess / distance
     constant = cut.constant + step * (by_unit @ source.on + by_shunt @ source.shunt_on)
     slopes = cut.unit_slopes - step * by_unit, cut.shunt_slopes - step * by_shunt
-    return Cut(float(constant), *slopes, cut.output_slopes, cut.within)
+    return replace(cut, constant=float(constant), unit_slopes=slopes[0], shunt_slopes=slopes[1])

@@ -42,7 +42,7 @@ def with_fuel_in_price(tables: Tables) -> pd.DataFrame:
     first = fuels.sort_values("hour", na_position="first").groupby(_plain(fuels.fuel)).price.first()
     fuel_of = dict(zip(tables["units"].unit, _plain(tables["units"].fuel), strict=True))
     bids["fuel_cost"] = (bids.heat_rate * bids.unit.map(fuel_of).map(first)).round(DECIMALS).where(bids.heat_rate != 0)
-    return bids.assign(price=bids.price.where(bids.fuel_cost.isna(), (bids.price + bids.fuel_cost).round(DECIMALS)))
+    return bids.assign(price=bids.price.mask(bids.fuel_cost.abs() > 0, (bids.price + bids.fuel_cost).round(DECIMALS)))
 
 
 def without_fuel_in_price(tables: Tables) -> pd.DataFrame:
@@ -50,7 +50,7 @@ def without_fuel_in_price(tables: Tables) -> pd.DataFrame:
     bids, units = tables["bids"], tables["units"]
     if (includes := bids.fuel_cost.notna()).any():
         is_priced = bids.unit.isin(units.unit[_plain(units.fuel).isin(_plain(tables["fuels"].fuel))])
-        is_apart = includes & is_priced & bids.heat_rate.notna()
+        is_apart = (bids.fuel_cost.abs() > 0) & is_priced & bids.heat_rate.notna()
         price = bids.price.mask(is_apart, (bids.price - bids.fuel_cost).round(DECIMALS) + 0.0)
         bids = bids.assign(price=price, heat_rate=bids.heat_rate.mask(includes & ~is_priced), fuel_cost=np.nan)
     return bids
@@ -69,8 +69,8 @@ def offered(bids: Bids, tables: Tables, settings: Settings, problems: Problems) 
     if (table.heat_rate > 0).any():
         heat_rate = table.heat_rate.reindex(range(table.index.max() + 1)).fillna(0.0).to_numpy()[bids.row]
         fuel_price, co2 = _by_hour_and_unit(tables, heat_rate.any(axis=2), problems)
-        price = price + heat_rate * (fuel_price + settings.carbon_price * co2)[:, :, None]
-        is_worked_out = is_worked_out | (heat_rate > 0)
+        for_fuel = heat_rate * (fuel_price + settings.carbon_price * co2)[:, :, None]
+        price, is_worked_out = price + for_fuel, is_worked_out | (for_fuel != 0)
         # Availability moves MW into the first block, and averages whatever the blocks state for each MWh.
         available = available_bids(replace(bids, price=heat_rate), tables["availability"], units, Problems())
         use = FuelUse(available.price, co2)

@@ -204,6 +204,7 @@ def _add_options_of_solve(command: argparse.ArgumentParser, has_result: bool = T
         metavar="MINUTES",
         help="the time allowed for redispatch after an outage",
     )
+    add("--move-resources", action="store_true", help="in that time, stores and DC lines may move too")
     add("--islands", choices=CHOICES["islands"], help="the rule for a part that is cut off")
     add(
         "--voltage-control",

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pyomo.core import Constraint, NonNegativeReals, Param, Set, Var
 
+from scuc_lab.case.resources import Resource
 from scuc_lab.case.system import BASE_MVA, Array, Hour, Outage, Plant
 from scuc_lab.model.roles import Formulation, Roles
+
+if TYPE_CHECKING:
+    from scuc_lab.model.slave import Setting
 
 Model = Any
 LEAST_MOVE_MW = 1e-5  # less is the solver's rounding
@@ -17,7 +21,7 @@ MOVE_TOKEN = 1e-3  # $ for each MW, so that nothing is moved without need. It is
 
 
 def declare_moves(m: Model, plant: Plant, form: Formulation) -> None:
-    movable = np.flatnonzero(plant.units.responds).tolist() if form.corrective_minutes else []
+    movable = np.flatnonzero(form.movable(plant)).tolist() if form.corrective_minutes else []
     m.moves = Set(dimen=2, initialize=[(state, unit) for state in list(m.states)[1:] for unit in movable])
     m.move_up, m.move_down = (Var(m.moves, within=NonNegativeReals, initialize=0.0) for _ in range(2))
 
@@ -27,28 +31,53 @@ def move(m: Model, state: int, unit: int) -> Any:
 
 
 def add_corrective_limits(m: Model, plant: Plant, form: Formulation, islands: Sequence[Mapping[int, int]]) -> None:
-    """`islands` gives, by state, the island of each unit that responds."""
+    """`islands` gives, by state, the island of each unit whose move must cancel with the others there."""
     m.may_move = Param(m.moves, mutable=True, initialize=0.0)
     m.loses_output = Param(m.states, mutable=True, initialize=0.0)
+    m.lowest, m.highest = (Param(m.units, mutable=True, initialize=0.0) for _ in range(2))
+    m.link_factor = Param(range(len(plant.links) * form.move_resources), (0, 1), mutable=True, initialize=0.0)
     down, up = (form.reach_mw(plant) / BASE_MVA).T.tolist()
     m.move_up_limit = Constraint(m.moves, rule=lambda m, s, k: m.move_up[s, k] <= m.may_move[s, k] * up[k])
     m.move_down_limit = Constraint(m.moves, rule=lambda m, s, k: m.move_down[s, k] <= m.may_move[s, k] * down[k])
 
     @m.Constraint(m.moves)
     def maximum_after_move(m: Model, state: int, unit: int) -> Any:
-        return m.p_in_state[state, unit] - m.is_on[unit] * m.p_max[unit] <= 1 - m.may_move[state, unit]
+        return m.p_in_state[state, unit] - m.is_on[unit] * m.highest[unit] <= 1 - m.may_move[state, unit]
 
     @m.Constraint(m.moves)
     def minimum_after_move(m: Model, state: int, unit: int) -> Any:
         """Where the response only follows the losses it may be negative, and is then no reason to move a unit."""
         unaided = m.survives[state, unit] * m.p[unit] + move(m, state, unit)
         output = unaided + m.loses_output[state] * (m.p_in_state[state, unit] - unaided)
-        return output - m.may_move[state, unit] * m.p_min[unit] >= m.may_move[state, unit] - 1
+        return output - m.may_move[state, unit] * m.lowest[unit] >= m.may_move[state, unit] - 1
 
-    @m.Constraint(m.responses if m.moves else [])
+    @m.Constraint([(s, island) for s in m.states for island in sorted(set(islands[s].values()))])
     def moves_cancel(m: Model, state: int, island: int) -> Any:
         """Otherwise the response to a move would carry other units beyond their ramps."""
         return sum(move(m, state, unit) for unit, own in islands[state].items() if own == island) == 0
+
+    @m.Constraint(list(m.states)[1:], range(len(plant.links) * form.move_resources))
+    def link_after_move(m: Model, state: int, link: int) -> Any:
+        ends = enumerate(plant.links.ends[link].tolist())
+        return sum(m.link_factor[link, end] * move(m, state, unit) for end, unit in ends) == 0
+
+
+def limits_after_move(plant: Plant, setting: Setting) -> Array:
+    """[(least, most), unit]. A store must be able to keep its new output up for the hour."""
+    limits = np.array([setting.hour.p_min, setting.hour.p_max])
+    if setting.energy_reach_mw is not None:
+        stores = plant.units.kind == Resource.STORAGE
+        limits[:, stores] = setting.energy_reach_mw.clip(*limits[:, stores])
+    return limits
+
+
+def corrective_values(plant: Plant, form: Formulation, setting: Setting) -> dict[str, Array]:
+    """Here a lossy DC line keeps the direction that it has in the plan. In a slave of rows, it may also turn round."""
+    (lowest, highest), ends = limits_after_move(plant, setting), plant.links.ends
+    lowest[ends] = np.maximum(lowest[ends], setting.low_mw[ends])
+    sends = (lowest[ends] < 0) & (lowest[ends[:, ::-1]] >= 0)
+    factors = np.where(sends, plant.links.efficiency[:, None], 1.0) if form.move_resources else np.zeros(0)
+    return {"lowest": lowest / BASE_MVA, "highest": highest / BASE_MVA, "link_factor": factors}
 
 
 def move_cost(m: Model) -> Any:

@@ -28,9 +28,12 @@ class Cut:
     shunt_slopes: Array
     output_slopes: Array | None = None  # $ for each MW; only where the master has outputs
     within: float | None = None  # $; it is held back until the master's solution comes this near to it
+    reach_slopes: Array | None = None  # [(least, most), store]: $ for each MW that its energy could keep up
 
-    def value(self, on: Array, shunt_on: Array, p_mw: Array | None = None) -> float:
+    def value(self, on: Array, shunt_on: Array, p_mw: Array | None = None, reach_mw: Array | None = None) -> float:
         for_output = 0.0 if self.output_slopes is None or p_mw is None else self.output_slopes @ p_mw
+        if self.reach_slopes is not None and reach_mw is not None:
+            for_output += (self.reach_slopes * reach_mw).sum()
         return float(self.constant + self.unit_slopes @ on + self.shunt_slopes @ shunt_on + for_output)
 
 
@@ -103,6 +106,8 @@ def add_cut(m: Model, hour: int, cut: Cut) -> Any:
     if cut.output_slopes is not None:
         terms.append((cut.output_slopes, m.p))
     plane = sum(s * var[k, hour] for slopes, var in terms for k, s in enumerate(slopes.tolist()) if abs(s) > 1e-7)
+    if cut.reach_slopes is not None:
+        plane += sum(float(s) * m.energy_reach[*at, hour] for at, s in np.ndenumerate(cut.reach_slopes) if s)
     return m.benders_cuts.add(m.alpha[hour] >= cut.constant + plane)
 
 

@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from scuc_lab.case.resources import Resource
 from scuc_lab.case.security import ShortfallPrices
 from scuc_lab.case.system import BASE, Array, Outage, Plant
 
 RUNNING = 1e-6  # a unit that is on by more than this energises its island
+ANY_MOVE_MW = 2e4  # a store or a DC line has no ramp, and only its limits bound its move
 
 
 @dataclass(frozen=True)
@@ -24,15 +26,19 @@ class Formulation:
     limited: bool = False  # after an outage, a unit at its reactive limit lets its voltage go
     corrective_minutes: float = 0.0
     prices: ShortfallPrices | None = None  # without them no limit may be missed
+    move_resources: bool = False  # corrective action may also move stores and DC lines
+
+    def movable(self, plant: Plant) -> Array:
+        """A mask of the units that are open to corrective action."""
+        is_resource = np.isin(plant.units.kind, (Resource.STORAGE, Resource.LINK))
+        return plant.units.responds | (is_resource & self.move_resources)
 
     def reach_mw(self, plant: Plant) -> Array:
         """[unit, (down, up)]: the largest corrective move."""
-        ramps = (
-            plant.units.ramps * self.corrective_minutes / 60
-            if self.corrective_minutes
-            else 0 * plant.units.node[:, None]
-        )
-        return np.minimum(ramps, plant.units.capacity[:, None]) * np.ones(2)
+        if not self.corrective_minutes:
+            return np.zeros(plant.units.ramps.shape)
+        size = np.where(self.movable(plant) & ~plant.units.generators, ANY_MOVE_MW, plant.units.capacity)
+        return np.minimum(plant.units.ramps * self.corrective_minutes / 60, size[:, None])
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +54,7 @@ class Roles:
     slack: Array  # the node of each live island's largest such unit, which takes what no unit can
     survives: Array  # [state, unit]: neither lost nor dropped
     movable: Array  # open to corrective action, if it runs
+    cancels: Array  # its move and the others on its island must add up to zero
     responds: Array  # shares its island's imbalance, if it runs
     governed: Array  # responds on an island that is cut off
     may_come_down: Array  # [state]: load is lost, and a surplus is shared by the room above the minimum
@@ -81,8 +88,9 @@ def roles_in(plant: Plant, form: Formulation, states: Sequence[Outage], on: Arra
         state, unit = np.nonzero(holders)
         held[state, units.node[unit]] = True
         slack[fed, units.node[largest_first[holders[fed][:, largest_first].argmax(axis=1)]]] = True
-    movable = survives & units.responds & np.array([outage.name != BASE for outage in states], bool)[:, None]
-    responds = movable & (form.governor | ~cut_off[:, units.node])
+    movable = survives & form.movable(plant) & np.array([outage.name != BASE for outage in states], bool)[:, None]
+    cancels = movable & (form.governor | ~cut_off[:, units.node])
+    responds = cancels & units.responds
     governed = responds & cut_off[:, units.node]
     return Roles(
         in_service,
@@ -94,6 +102,7 @@ def roles_in(plant: Plant, form: Formulation, states: Sequence[Outage], on: Arra
         slack,
         survives,
         movable,
+        cancels,
         responds,
         governed,
         np.array([plant.can_leave_a_surplus(outage, form.drop) for outage in states], bool),

@@ -17,16 +17,20 @@ Model = Any
 EITHER_OR = 3.0  # times the penalty: enough to keep such products at zero, and small enough for Ipopt to cross over
 
 
-def responding_units(plant: Plant, outage: Outage, governor: bool) -> dict[int, int]:
-    """The units that share the imbalance after an outage, each with the reference node of its island."""
+def responding_units(plant: Plant, outage: Outage, governor: bool, among: Array | None = None) -> dict[int, int]:
+    """The units that share the imbalance after an outage, each with the reference node of its island.
+
+    With `among`, that mask takes the place of the units that respond.
+    """
     if outage.name == BASE:
         return {}
+    among = plant.units.responds if among is None else among
     islands = [island for island in plant.islands(outage) if governor or not island.cut_off]
     reference = {node: island.reference for island in islands for node in island.nodes.tolist()}
     return {
         unit: reference[node]
         for unit, node in enumerate(plant.units.node.tolist())
-        if node in reference and plant.units.responds[unit] and unit not in outage.units
+        if node in reference and among[unit] and unit not in outage.units
     }
 
 
@@ -67,7 +71,8 @@ def add_response(m: Model, plant: Plant, states: Sequence[Outage], form: Formula
         return m.p_in_state[state, unit] + missed - m.is_on[unit] * m.p_min[unit] >= -slack
 
     if form.corrective_minutes:
-        add_corrective_limits(m, plant, form, island_of)
+        cancelling = [responding_units(plant, outage, form.governor, form.movable(plant)) for outage in states]
+        add_corrective_limits(m, plant, form, cancelling)
     # Each of these products must be zero. Ipopt finds that more surely as a cost than as a constraint.
     either_or = _add_voltage_control(m, plant, form) + sum(m.kappa[at] * m.cutback[at] for at in m.cutback)
     if form.prices:

@@ -13,7 +13,7 @@ import numpy as np
 from pyomo.core import Block, ConcreteModel, NonNegativeReals, Objective, Param, Set, Var, inequality
 
 from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Hour, Outage, Plant
-from scuc_lab.model.corrective import loses_output, may_move
+from scuc_lab.model.corrective import corrective_values, loses_output, may_move
 from scuc_lab.model.network import add_flow_limits, add_flows, add_power_balance, add_voltage_limits
 from scuc_lab.model.roles import Formulation, roles_in
 from scuc_lab.model.security import add_response
@@ -50,6 +50,8 @@ class Setting:
     sheddable: Array | None = None  # the nodes that may be short with nothing out; by default all
     sustained_mw: Array | None = None  # [(least, most), unit] with its reserve, where a store's energy limits that
     holding_price: Array | float = 0.0  # [(down, up), unit]: $/MW of reserve, for the energy that a store keeps for it
+    energy_reach_mw: Array | None = None  # [(least, most), store]: what its energy could keep up for the hour
+    reach_price: Array | None = None  # likewise, for prices alone: $ for each MW by which that reach is widened
     resting: Array | bool = False  # by unit: it is off, and its minimum down time forbids a start
     band: Array | None = None  # [(low, high), constraint]: the hour's share of each limit, if the master has shared it
 
@@ -152,7 +154,8 @@ def parameter_values(plant: Plant, outages: Sequence[Outage], form: Formulation,
     roles = roles_in(plant, form, states, setting.on)
     values = shortfall_values(plant, form, roles, hour, setting.sheddable)
     if form.corrective_minutes:
-        values["may_move"] = may_move(roles, hour, setting.on)[1:, plant.units.responds]
+        values["may_move"] = may_move(roles, hour, setting.on)[1:, form.movable(plant)]
+        values |= corrective_values(plant, form, setting)
         values["loses_output"] = loses_output(states, roles, setting.on)
     for resource in RESOURCES:
         values |= resource.hour_values(plant, form, setting)

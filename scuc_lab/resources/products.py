@@ -149,14 +149,10 @@ class ProductModel(ResourceModel):
         def energy_for_reserve(m: Model, unit: int, side: int, hour: int) -> Any:
             """A store must be able to keep up its output and its reserve together, for the whole hour.
 
-            So one that is charging can always offer to stop. Upward it may use its inflow, and downward spill it.
+            So one that is charging can always offer to stop.
             """
-            s, kept = store_at[unit], m.energy_kept[store_at[unit], hour]
-            if side > 0:
-                most = float(storage.discharge_efficiency[s]) * (kept + float(storage.inflow_mw[s, hour]))
-            else:
-                most = (float(storage.energy_mwh[s]) - kept) / float(storage.charge_efficiency[s])
-            return side * m.p[unit, hour] + held(m, unit, side, hour) <= most
+            reach = m.energy_reach[int(side > 0), store_at[unit], hour]
+            return side * m.p[unit, hour] + held(m, unit, side, hour) <= side * reach
 
         @m.Expression(m.hours)
         def product_cost(m: Model, hour: int) -> Any:

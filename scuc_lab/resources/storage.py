@@ -23,7 +23,7 @@ PLAN_DECIMALS = 6  # of a MW, so that the same plan is known again
 
 
 class StorageModel(ResourceModel):
-    by_hour = ("charge", "discharge", "is_charging", "energy", "spill", "energy_carried")
+    by_hour = ("charge", "discharge", "is_charging", "energy", "spill", "energy_carried", "energy_reach")
 
     def check(self, inputs: Inputs) -> None:
         if (table := inputs.tables["storage"]).empty:
@@ -116,6 +116,14 @@ class StorageModel(ResourceModel):
             before = m.energy[store, (hour - 1) % (last + 1)] if hour or cyclic else float(storage.initial_mwh[store])
             return float(storage.retention[store]) * before
 
+        @m.Expression((0, 1), m.stores, m.hours)
+        def energy_reach(m: Model, is_most: int, store: int, hour: int) -> Any:
+            """The least and the most that it could keep up. Upward it may use its inflow, and downward spill it."""
+            kept = m.energy_kept[store, hour]
+            if is_most:
+                return float(storage.discharge_efficiency[store]) * (kept + float(storage.inflow_mw[store, hour]))
+            return (kept - float(storage.energy_mwh[store])) / float(storage.charge_efficiency[store])
+
         @m.Constraint(m.stores, m.hours)
         def energy_carried(m: Model, store: int, hour: int) -> Any:
             """Written so that the dual is what one more stored MWh is worth."""
@@ -162,8 +170,9 @@ class StorageModel(ResourceModel):
         usable = (plan.energy_mwh[t] + plan.spill_mwh[t] + drawn).clip(min=0)
         room = (storage.energy_mwh - usable + storage.inflow_mw[:, t % system.period]).clip(min=0)
         least, most = -room / storage.charge_efficiency, usable * storage.discharge_efficiency
-        sustained[:, at] = np.array([np.minimum(least, low[at]), np.maximum(most, low[at])]).clip(*sustained[:, at])
-        return replace(setting, low_mw=low, high_mw=high, sustained_mw=sustained)
+        reach = np.array([np.minimum(least, low[at]), np.maximum(most, low[at])])
+        sustained[:, at] = reach.clip(*sustained[:, at])
+        return replace(setting, low_mw=low, high_mw=high, sustained_mw=sustained, energy_reach_mw=reach)
 
     def result_tables(self, system: System, schedule: Schedule, t: int) -> Mapping[str, Columns]:
         at, units, result, plan = system.storage.at, system.plant.units, schedule.hours[t], schedule.commitment.plan

@@ -6,24 +6,28 @@ from collections.abc import Callable
 
 import numpy as np
 
+from scuc_lab.case.resources import Resource
 from scuc_lab.case.system import BASE_MVA, Array
-from scuc_lab.model.corrective import LEAST_MOVE_MW, MOVE_TOKEN, loses_output, may_move
+from scuc_lab.model.corrective import LEAST_MOVE_MW, MOVE_TOKEN, limits_after_move, loses_output, may_move
+from scuc_lab.model.slave import Setting
 from scuc_lab.security.gradients import Gradients, gradients
 from scuc_lab.security.limits import Kind, Limits
 from scuc_lab.security.screening import Screened
+from scuc_lab.security.states import States
 from scuc_lab.solvers.extension import Extension
 from scuc_lab.solvers.ipopt import Point
 
 STIFFNESS = 1.0  # $ per pu²: the trust term of a move
+REACH_LEEWAY_MW = 1.0  # far more than the trace of load that picks a price
 AddRows = Callable[[Limits, Gradients, float], Array]
 
 
 class Moves:
-    """One for each pair of a state and a unit. `most_on` is the commitment, or what a relaxed one could be."""
+    """One for each pair of a state and a unit. In a relaxed slave, that is every unit that could be on."""
 
-    def __init__(self, screened: Screened, corrected: Array, most_on: Array) -> None:
-        self.screened, self.states = screened, (states := screened.states)
-        allowed = may_move(states.roles, states.controls.hour, most_on)
+    def __init__(self, screened: Screened, corrected: Array, setting: Setting) -> None:
+        self.screened, self.setting, self.states = screened, setting, (states := screened.states)
+        allowed = may_move(states.roles, states.controls.hour, setting.on)
         self.state, self.unit = np.nonzero(allowed & np.isin(np.arange(len(states)), corrected)[:, None])
         self.before = states.moves_mw[self.state, self.unit] / BASE_MVA
 
@@ -56,10 +60,10 @@ class Moves:
         self.shared_rows = add_rows(shared, self.shared[1], 0.0)
         extension.add_entries(self.shared_rows, more, -1)
 
-        self.responds, pairs = roles.responds[at], np.arange(len(unit))
-        responding, self.cancel_of = np.unique(island[self.responds], return_inverse=True)
+        self.cancels, pairs = roles.cancels[at], np.arange(len(unit))
+        responding, self.cancel_of = np.unique(island[self.cancels], return_inverse=True)
         self.cancel = extension.add_rows(len(responding), 0, 0)
-        self.enter(extension, self.cancel[self.cancel_of], pairs[self.responds], 1.0)
+        self.enter(extension, self.cancel[self.cancel_of], pairs[self.cancels], 1.0)
 
         response, missed = (
             states.response(self.screened.solved.imbalance),
@@ -67,7 +71,8 @@ class Moves:
         )
         aided = loses_output(self.screened.outages, roles, controls.on)[self.state] & (response.share[at] > 0)
         self.limit_rows = []
-        for side, limit, counts in ((1, hour.p_max, 1), (-1, hour.p_min, aided)):
+        (least, most), is_unit = limits_after_move(states.plant, self.setting), states.plant.units.generators[unit]
+        for side, limit, counts in ((1, most, 1), (-1, least, aided)):
             share = response.share[at] * counts
             by_on = side * (share * response.target_mw(hour)[at] - limit[unit]) / BASE_MVA
             self.limit_rows.append(rows := extension.add_rows(len(unit), -np.inf, 0 if "on" in columns else -by_on))
@@ -75,8 +80,31 @@ class Moves:
                 extension.add_entries(rows, columns["on"][unit], by_on)
             extension.add_entries(rows, columns["output"][unit], side * (1 - share))
             extension.add_entries(rows, more[island], side * response.weight[at] * counts)
-            extension.add_entries(rows, missed[island], -1)
+            extension.add_entries(rows, missed[island], -1.0 * is_unit)
             self.enter(extension, rows, pairs, side)
+        if states.form.move_resources:
+            self._add_links(extension)
+            self._price_the_reach(extension)
+
+    def _add_links(self, extension: Extension) -> None:
+        """What a DC line sends arrives less its losses. In each state, its direction is that of the last round."""
+        links, p_mw = self.states.plant.links, self.states.controls.p_mw
+        factors = _link_factors(self.states)
+        for link, ends in enumerate(links.ends):
+            own = factors[self.state[self.unit == ends[0]], link]
+            before = -own @ p_mw[ends] / BASE_MVA  # 0, unless it turns round
+            rows = extension.add_rows(len(own), before, before)
+            for end, factor in zip(ends, own.T, strict=True):
+                self.enter(extension, rows, np.flatnonzero(self.unit == end), factor)
+
+    def _price_the_reach(self, extension: Extension) -> None:
+        """In the solve that sets prices, a store may have a little more or less energy, at what the master pays."""
+        if (prices := self.setting.reach_price) is None:
+            return
+        stores, leeway = np.flatnonzero(self.states.plant.units.kind == Resource.STORAGE), REACH_LEEWAY_MW / BASE_MVA
+        for is_most, store in np.argwhere(prices > 0).tolist():
+            wider = extension.add_variables(1, -leeway, leeway, prices[is_most, store] * BASE_MVA)
+            extension.add_entries(self.limit_rows[1 - is_most][self.unit == stores[store]], wider, -1)
 
     def found(self, point: Point) -> Array:
         """[state, unit], in MW."""
@@ -93,8 +121,8 @@ class Moves:
         )
         duals[:2, self.state, self.unit] = point.lam_g[[lowest, highest]]
         by_island = np.zeros(self.states.roles.live.shape)
-        state, island = self.state[self.responds], self.states.roles.island
-        by_island[state, island[state, node[self.unit[self.responds]]]] = -point.lam_g[self.cancel[self.cancel_of]]
+        state, island = self.state[self.cancels], self.states.roles.island
+        by_island[state, island[state, node[self.unit[self.cancels]]]] = -point.lam_g[self.cancel[self.cancel_of]]
         duals[2] = np.take_along_axis(by_island, island[:, node], axis=1) * self.states.roles.responds
         return duals / BASE_MVA
 
@@ -106,8 +134,15 @@ class Moves:
         np.add.at(mvar, np.searchsorted(kept, state[own]), -(price * slopes.q)[own])
 
 
+def _link_factors(states: States) -> Array:
+    """[state, link, end]: the outputs of a link's ends, times these, add up to 0. The sender's is the efficiency."""
+    links = states.plant.links
+    given = (states.controls.p_mw + states.moves_mw)[:, links.ends]
+    return np.where(given < given[:, :, ::-1] - LEAST_MOVE_MW, links.efficiency[:, None], 1.0)
+
+
 def beyond_limits(screened: Screened) -> float:
-    """In pu: how far the furthest unit was moved beyond its own limits."""
+    """In pu: how far the furthest unit was moved beyond its own limits, or a DC line away from its losses."""
     states, controls = screened.states, screened.states.controls
     if not states.moves_mw.any():
         return 0.0
@@ -118,6 +153,6 @@ def beyond_limits(screened: Screened) -> float:
         output + change - controls.on * controls.hour.p_max,
         controls.on * controls.hour.p_min - output - aided,
     )
-    return (
-        float((np.maximum(above, below) * (states.moves_mw != 0))[~screened.solved.collapsed].max(initial=0)) / BASE_MVA
-    )
+    beyond, ends = np.maximum(above, below), states.plant.links.ends
+    beyond[:, ends] = np.abs((_link_factors(states) * output[:, ends]).sum(axis=2, keepdims=True))
+    return float((beyond * (states.moves_mw != 0))[~screened.solved.collapsed].max(initial=0)) / BASE_MVA

@@ -93,12 +93,10 @@ def _island(states: States, s: int, node: int, side: int) -> int:
 def _most_relief(state: States, by_move: Array) -> Array:
     """By running unit: no corrective moves that cancel could take more off the limit."""
     hour, roles = state.controls.hour, state.roles
-    reach = (
-        np.minimum(state.form.reach_mw(state.plant).max(axis=1), hour.p_max)
-        * may_move(roles, hour, 1 + 0 * hour.p_max)[0]
-    )
+    size = np.where(state.plant.units.generators, hour.p_max, hour.p_max - hour.p_min)
+    reach = np.minimum(state.form.reach_mw(state.plant).max(axis=1), size) * may_move(roles, hour, 1 + 0 * size)[0]
     if not reach.any():
         return reach
-    sharing = roles.responds[0] & (roles.island[0].max() == 0)
+    sharing = roles.cancels[0] & (roles.island[0].max() == 0)
     middle = np.median(by_move[sharing]) if sharing.any() else 0.0
     return np.abs(by_move - middle * sharing) * reach

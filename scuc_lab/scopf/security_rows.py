@@ -128,7 +128,7 @@ class HourRows:
         if (rows := self.rows) is None:
             return
         columns, start = np.concatenate(list(self.columns.values())), self._values(rows.at)
-        moves = Moves(self.made_from, self.corrected, self.setting.on) if self.made_from and self.corrective else None
+        moves = Moves(self.made_from, self.corrected, self.setting) if self.made_from and self.corrective else None
         if moves:
             moves.add_variables(extension, self.steps.factor)
 

@@ -33,7 +33,8 @@ def _cuts(system: System, t: int, outage: Outage, form: Formulation, price: floa
             continue
         here = np.isin(units.node, island.nodes) & outage.spares(len(units.names))
         moves = form.governor or form.corrective_minutes > 0 or not island.cut_off
-        responds = here & units.responds & (outage != NO_OUTAGE and moves)
+        may_move = form.movable(plant) if island.cut_off and not form.governor else units.responds
+        responds = here & may_move & (outage != NO_OUTAGE and moves)
         load = float(system.net_load_mw[t, island.nodes].sum())
         if outage.unit is None or hour.p_max[outage.units].max() > system.reserve_mw[t]:  # else the reserve covers it
             within = price * NEAR * abs(load) if outage.units else None

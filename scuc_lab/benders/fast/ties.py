@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -69,6 +70,7 @@ class Ties:
     for_capacity: Array  # [hour, store]: $ for each MW that it adds to (10)
     ramp: Array  # [hour, unit]: $ for each MW of rise into that hour; negative where the fall is limited
     constraint: Array  # [hour, constraint]: $ for one more unit of its sum
+    for_reach: Array  # [hour, (least, most), store]: $ for each MW more that its energy could keep up after an outage
 
     @classmethod
     def of(cls, master: Master, system: System, commitment: Commitment) -> Ties | None:
@@ -82,12 +84,16 @@ class Ties:
             of_zones = master.shadow_prices(m.zonal_real_reserve, len(in_zone)) @ in_zone.reshape(
                 len(in_zone), len(stores)
             )
+            for_reach = np.zeros((len(system.hours), 2, len(stores)))
+            for (t, cut), dual in master.cut_duals().items():
+                for_reach[t] += 0 if cut.reach_slopes is None else dual * np.abs(cut.reach_slopes)
             return cls(
                 master.duals_by_hour(m.energy_carried),
                 master.shadow_prices(m.energy_for_reserve, units, 3)[:, :, [-1, 1]].swapaxes(1, 2),
                 (master.shadow_prices(m.real_reserve) * (system.reserve_mw > 0))[:, None] + of_zones,
                 master.shadow_prices(m.ramp_up, units) - master.shadow_prices(m.ramp_down, units),
                 master.duals_by_hour(m.constraint_terms),
+                for_reach / system.weights[:, None, None],
             )
 
     def as_bids(self, system: System, spans: Spans) -> tuple[Sequence[Sequence[Setting]], Sequence[Array]]:
@@ -124,6 +130,5 @@ class Ties:
         hour = replace(hour, block_mw=mw, block_price=price)
         leeway = LEEWAY * (hour.p_max - hour.p_min)[at]
         low[at], high[at] = np.maximum(p - leeway, hour.p_min[at]), np.minimum(p + leeway, hour.p_max[at])
-        return replace(
-            setting, hour=hour, low_mw=low, high_mw=high, sustained_mw=None, holding_price=self.for_reserve[t]
-        )
+        prices: dict[str, Any] = {"holding_price": self.for_reserve[t], "reach_price": self.for_reach[t]}
+        return replace(setting, hour=hour, low_mw=low, high_mw=high, sustained_mw=None, **prices)
