@@ -33,6 +33,8 @@ nav:
       - Import a network: importing.md
       - Choose how secure to be: security.md
       - Plan maintenance, compare variants, check a schedule: planning.md
+      - Add a carbon price or a CO2 cap: carbon.md
+      - Add a constraint of your own: constraints.md
       - Add storage, DC lines and reserve: resources.md
       - Simulate days, real time and scenarios: simulation.md
       - Run sweeps, and use a cluster: cluster.md
