@@ -54,9 +54,47 @@ def solve(
     search: str | None = None,
     solver: str | None = None,
 ) -> Study:
-    """Schedule a case, and audit the result. docs/usage.md describes each option.
+    """Find the cheapest secure schedule of a case, price it, and audit it.
 
-    A limit or Ctrl-C gives the best schedule so far, with the status "stopped". Bad input raises InputError.
+    `shortfalls`, `corrective_minutes`, `islands`, `voltage_control`, `search` and `solver` may also be stated in the
+    case. If one is None, the case's value applies, or else the default that is named below.
+
+    Args:
+        case: A case, the path of one, or the name of a built-in case such as "rts24".
+        method: "fast", or "paper" for the Benders decomposition as it was published.
+        epsilon: The tolerance of the stopping rule, as a share of the cost. 1e-3 is 0.1 %.
+        network: "ac", "dc", or "none" to clear the market without network constraints.
+        contingencies: The outages to survive. "case" takes the case's own list, "none" takes none, and "all" takes
+            every branch, unit and DC line. It may also be a list of names, a table, or a file (.csv, .m or .con).
+        without: Outages to leave out of that list, such as `["line 7-8"]`.
+        islands: The rule for a part of the network that an outage cuts off. With "balanced" (the default), the part
+            must be balanced beforehand. With "governor", its own units respond. With "drop", it is lost.
+        shortfalls: "forbid" (the default), or "price" to let a limit be violated for a penalty.
+        corrective_minutes: The time in which units may be redispatched after an outage. The default is 0.
+        voltage_control: With "held" (the default), units hold their voltage after an outage. With "limited", a unit
+            stops doing so when it reaches its reactive limit.
+        time_limit: The most seconds to spend, or None for no limit. Reading the case and the audit come on top.
+        max_iterations: The most Benders iterations to run.
+        workers: The number of worker processes. By default there is one for each core, up to 12.
+        scheduler: The address of a Dask scheduler, to solve the hours on a cluster.
+        certify: Whether to also prove a lower bound on the cost, which becomes `study.certified_bound`.
+        reuse: Whether the fast method may start from the cuts of the last solve in this process.
+        on_iteration: A function to call with each iteration as it ends.
+        progress: Whether to show a progress bar. By default, one is shown in a terminal or a notebook.
+        on_activity: A function to call about once a second, with a few words on what is being done.
+        extended_prices: Whether to also settle at extended prices, which include no-load and start-up costs.
+        day: The one day of a longer case to solve, counted from 1. One solve takes at most 168 hours.
+        search: "thorough" (the default) goes on until the gap is within `epsilon`. "quick" ends when a bounded search
+            finds nothing cheaper, and states the gap that is left.
+        solver: The solver of the master problem. It is "highs" (the default), "scip", "gurobi" or "cplex".
+
+    Returns:
+        The schedule with its prices, flows and audit. Its `status` is "solved", "short" if a limit is violated for a
+            penalty, "infeasible", or "stopped". A time limit, the iteration limit or Ctrl-C gives "stopped", with the
+            best schedule so far.
+
+    Raises:
+        InputError: If the case or an option cannot be used.
     """
     stated = shortfalls, corrective_minutes, islands, voltage_control, search, solver
     given: dict[str, Any] = {
@@ -142,7 +180,17 @@ def settled(study: Study) -> Study:
 
 
 def write_report(study: Study | Simulation, path: str | Path) -> Path:
-    """One HTML file that works offline. For a study, the market without constraints is solved, to compare with."""
+    """Write a report as one HTML file that works offline.
+
+    For a study with network constraints, the market is also solved without them, to compare the two.
+
+    Args:
+        study: A study or a simulation.
+        path: The file to write. An earlier report is replaced, but any other file is refused.
+
+    Returns:
+        The path of the report.
+    """
     from scuc_lab.plots.report import report_html, simulation_html
 
     path = Path(path)

@@ -12,7 +12,11 @@ SURVIVED: tuple[type[Exception], ...] = (Exception,)  # the tests empty this, so
 
 
 class InputError(ValueError):
-    """Input that cannot be used. Each of `problems` says where, what, and what to do."""
+    """A case, a file or an option that cannot be used.
+
+    Attributes:
+        problems: One message for each fault, which says where it is, what is wrong, and what to do.
+    """
 
     def __init__(self, *problems: str) -> None:
         super().__init__(*problems)

@@ -37,7 +37,15 @@ def _table(name: str) -> Any:
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Case:
-    """Made by `load_case` or `make_case`. To vary one, use `replace` or a `with_` method."""
+    """The input of a study: the network, the units and their bids, the load, the outages and the settings.
+
+    Make one with `load_case`, `import_case` or `make_case`. A case never changes. Each table, such as `case.units`, is
+    a copy, and `replace` and the `with_` methods return a new case, which is checked like any other.
+
+    Attributes:
+        settings: The contents of case.toml.
+        notes: Sentences that say what was assumed or left out in reading the case.
+    """
 
     settings: Settings
     tables: Mapping[str, pd.DataFrame]
@@ -85,6 +93,7 @@ class Case:
 
     @property
     def name(self) -> str:
+        """The name of the case, as results and charts show it."""
         return self.settings.name
 
     @property
@@ -94,6 +103,7 @@ class Case:
 
     @property
     def hours(self) -> range:
+        """The hours of the case, counted from 1."""
         return range(1, len(self.system.hours) + 1)
 
     @property
@@ -103,12 +113,12 @@ class Case:
 
     @property
     def all_outages(self) -> list[str]:
-        """`outages`, and those of a bus, a shunt or several elements that the case lists."""
+        """The names in `outages`, and then any outages of a bus, a shunt or several elements that the case lists."""
         return list(dict.fromkeys([*self.outages, *self.tables["contingencies"].outage]))
 
     @property
     def has_actuals(self) -> bool:
-        """Does it say what really happened?"""
+        """Whether the case states the actual load or availability, besides the forecast."""
         return any(len(self.tables[name]) for name in alternatives.ACTUALS)
 
     @cached_property
@@ -124,7 +134,7 @@ class Case:
         return *own, *(DEMAND if kind == Resource.DEMAND else LINK for kind in units.kind[len(own) :])
 
     def time_of(self, hour: int) -> datetime | None:
-        """What the clock shows when an hour begins, if the case has a date."""
+        """Return the date and time at which an `hour`, counted from 1, begins. It is None if the case has no date."""
         return self.settings.time_of(hour)
 
     @cached_property
@@ -137,6 +147,7 @@ class Case:
 
     @property
     def size(self) -> str:
+        """The size of the case in words, such as "3 buses, 2 units, 24 hours, 1 outage"."""
         plant, outages = self.system.plant, self.tables["contingencies"].outage.nunique()
         others = {"store": self.tables["storage"].unit, "DC line": self.tables["links"].link}
         others |= {"demand bid": self.tables["demand"].demand, "reserve product": self.tables["products"]["product"]}
@@ -147,30 +158,46 @@ class Case:
         )
 
     def hour_position(self, hour: int) -> int:
+        """Return the position from 0 of an `hour` that is counted from 1. An unknown hour raises InputError."""
         if hour not in self.hours:
             raise InputError(f"The case has no hour {hour}. Its hours are 1 to {len(self.hours)}.")
         return int(hour) - 1
 
     def bus_position(self, bus: BusName) -> int:
+        """Return the position from 0 of a `bus`, given by its name. An unknown bus raises InputError."""
         return _position(bus, self.system.plant.grid.node_of, "bus")
 
     def unit_position(self, unit: str) -> int:
+        """Return the position from 0 of a `unit`, given by its name. An unknown unit raises InputError."""
         return _position(unit, self.system.plant.units.names, "unit")
 
     def outage(self, name: str) -> Outage:
+        """Return the outage of this `name`, such as "line 7-8". An unknown name raises InputError."""
         try:
             return self.catalogue.find(name)
         except ValueError as error:
             raise InputError(f"Unknown outage: {error}") from None
 
     def has_outage(self, name: str) -> bool:
+        """Return whether `name` is an outage that this case could list, spelt exactly as the case spells it."""
         try:
             return self.network is not None and self.catalogue.find(name).name == name
         except ValueError:
             return False
 
     def replace(self, **changes: Any) -> Case:
-        """A new case with other tables, `net` or settings, checked like any other."""
+        """Change whole tables, the network or settings, as in `case.replace(bids=new_bids, shortfalls="price")`.
+
+        Args:
+            **changes: Tables under the names of their files (`units`, `bids`, `load`, ...), a pandapower network as
+                `net`, or fields of `settings`. A table that is None is emptied.
+
+        Returns:
+            A new case with these changes.
+
+        Raises:
+            InputError: If a name is unknown, or the new case fails its checks.
+        """
         settings = {field.name for field in dataclasses.fields(Settings)}
         _reject_unknown(changes, [*TABLES, *settings, "net"])
         network = self.network
@@ -181,9 +208,16 @@ class Case:
         return provided("case_from_frames")(new_settings, frames, network, self.notes)
 
     def with_contingencies(self, outages: Any = "case", *, without: Iterable[str] = ()) -> Case:
-        """`outages` is "case", "none", "all", a file, a table, or names to list in every hour.
+        """Choose the outages that a schedule must survive.
 
-        The file may be CSV, a MATPOWER change table (.m), or a PSS/E contingency file (.con).
+        Args:
+            outages: "case" for the present list, "none", or "all" for every branch, unit and DC line. It may also be
+                names to list in every hour, a table like contingencies.csv, or a file. The file may be CSV, a MATPOWER
+                change table (.m), or a PSS/E contingency file (.con).
+            without: Outages to leave out of that list. A note of the new case names them.
+
+        Returns:
+            A new case with these contingencies.
         """
         if isinstance(outages, str) and outages in ("case", "none", "all"):
             outages = {"case": self.contingencies, "none": [], "all": self.outages}[outages]
@@ -203,32 +237,69 @@ class Case:
         return case
 
     def noting_left_out(self, outages: Iterable[str]) -> Case:
-        """So that every result of it says what it is not secure against."""
+        """Return the case with a note that these `outages` were left out, which every result of it repeats."""
         note = f"{LEFT_OUT} {listed(outages, 30)}."
         return dataclasses.replace(self, notes=tuple(dict.fromkeys([*self.notes, note])))
 
     def with_load(self, factor: float) -> Case:
-        """Every load, real and reactive, times `factor`."""
+        """Scale the load.
+
+        Args:
+            factor: The multiplier of every real and reactive load, in the forecast, the actuals and the scenarios.
+
+        Returns:
+            A new case with the scaled load.
+        """
         return self.replace(**{name: alternatives.scaled(self.tables[name], factor) for name in alternatives.LOADS})
 
     def with_actuals(self) -> Case:
-        """What really happened, as if it had been the forecast. Shortfalls are priced."""
+        """Take the actual load and availability as if they had been the forecast.
+
+        Returns:
+            A new case without actuals or scenarios, in which shortfalls are priced.
+
+        Raises:
+            InputError: If the case has no actuals.
+        """
         if not self.has_actuals:
             raise InputError(f"{self.name} does not say what happened. Add actual_load.csv or actual_availability.csv.")
         return self.replace(**alternatives.actual_tables(self.tables), shortfalls="price")
 
     def with_scenario(self, name: str) -> Case:
-        """One scenario, as if it were the forecast."""
+        """Take the load and availability of one scenario as if they were the forecast.
+
+        Args:
+            name: A scenario of scenarios.csv.
+
+        Returns:
+            A new case without actuals or scenarios.
+        """
         return self.replace(**alternatives.scenario_tables(self.tables, name), name=f"{self.name}, {name}")
 
     def with_fuel_price(self, fuel: str, price: float) -> Case:
-        """The fuel costs so many $/MMBtu in every hour."""
+        """Give a fuel one price in every hour.
+
+        Args:
+            fuel: A fuel of fuels.csv.
+            price: Its price in $/MMBtu.
+
+        Returns:
+            A new case, in which the bids that have a heat rate follow this price.
+        """
         if (table := with_fuel_price(self.fuel_prices, fuel, price)) is None:
             raise InputError(f"The case has no price for {fuel}.{suggestion(fuel, self.tables['fuels'].fuel)}")
         return self.replace(fuels=table)
 
     def with_markup(self, units: str | Iterable[str], markup: float) -> Case:
-        """These units offer their cost times `markup`."""
+        """Let some units offer above or below their cost.
+
+        Args:
+            units: The name of a unit of units.csv, or several names.
+            markup: The ratio of offer to cost. 1.2 is 20 % above cost.
+
+        Returns:
+            A new case with this markup.
+        """
         table, given = self.units, [units] if isinstance(units, str) else units
         names = [self.system.plant.units.names[self.unit_position(unit)] for unit in given]
         if others := [name for name in names if name not in set(table.unit)]:
@@ -236,24 +307,47 @@ class Case:
         return self.replace(units=table.assign(markup=table.markup.mask(table.unit.isin(names), markup)))
 
     def with_constraint(self, constraint: str, terms: Mapping[str, Any], **limits: Any) -> Case:
-        """One more constraint, as in `with_constraint("Hydro", {"output": ["G24", "G25"]}, max=900, over="day")`.
+        """Add a constraint, as in `with_constraint("Hydro", {"output": ["G24", "G25"]}, max=900, over="day")`.
 
-        `terms` gives each quantity its elements: as a list, or as a dictionary with their factors. `limits` are
-        further columns of constraints.csv.
+        Args:
+            constraint: The name of the new constraint.
+            terms: The elements to sum for each quantity of terms.csv. They are a list of names, or a dictionary that
+                gives each name its factor.
+            **limits: Further columns of constraints.csv, such as `min`, `max` and `over`.
+
+        Returns:
+            A new case with this constraint.
         """
         _reject_unknown(limits, list(self.tables["constraints"]))
         return self.replace(**constraint_rows(self, constraint, terms, limits))
 
     def with_reserve(self, mw: float) -> Case:
-        """The same reserve in every hour."""
+        """Require the same system-wide reserve in every hour.
+
+        Args:
+            mw: The reserve in MW. It replaces the column `reserve_mw` of load.csv.
+
+        Returns:
+            A new case with this reserve.
+        """
         return self.replace(load=self.load.assign(reserve_mw=mw))
 
     def with_hours(self, hours: Iterable[int]) -> Case:
-        """Only these hours, renumbered from 1. Initial states stay, and a budget shrinks with its hours."""
+        """Keep only some hours.
+
+        The units' initial states stay as they are. A limit on a sum over several hours, such as a CO2 cap, shrinks in
+        proportion to the hours that are kept.
+
+        Args:
+            hours: The hours to keep, counted from 1, such as `range(17, 21)`.
+
+        Returns:
+            A new case, whose hours are numbered from 1 again.
+        """
         return self.replace(**self.changes_for(hours))
 
     def changes_for(self, hours: Iterable[int]) -> dict[str, Any]:
-        """What `with_hours` gives to `replace`."""
+        """Return the tables and settings of only these `hours`, as the arguments that `with_hours` gives `replace`."""
         new = {self.hour_position(old) + 1: position + 1 for position, old in enumerate(hours)}
         kept = {name: t[t.hour.isna() | t.hour.isin(new)] for name, t in self.tables.items() if "hour" in t}
         viewed = tuple(new[hour] for hour in self.settings.view_hours or () if hour in new) or None
@@ -276,7 +370,16 @@ class Case:
         return self.settings.days(self.hours)
 
     def with_day(self, day: int) -> Case:
-        """One day, counted from 1. Nothing is known of the hour before a later day, so its first hour is free."""
+        """Keep only one day.
+
+        The units' initial states apply to day 1 alone. On a later day, any unit may be on or off in the first hour.
+
+        Args:
+            day: The day to keep, counted from 1.
+
+        Returns:
+            A new case, whose hours are numbered from 1 again.
+        """
         if day not in range(1, len(self.days) + 1):
             raise InputError(f"The case has no day {day}. Its days are 1 to {len(self.days)}.")
         if day == 1 or self.tables["units"].initial_h.isna().all():
@@ -287,27 +390,61 @@ class Case:
         return dataclasses.replace(case, notes=(*case.notes, note))
 
     def with_forced(self, unit: str, on: bool, hours: Iterable[int] | None = None) -> Case:
-        """Force a unit on or off, in the given hours or in all. This overrides `must_run`."""
+        """Force a unit on or off. This overrides its `must_run`.
+
+        Args:
+            unit: The name of the unit.
+            on: True to force it on, and False to force it off.
+            hours: The hours, counted from 1. The default is all hours.
+
+        Returns:
+            A new case with these rows in forced.csv.
+        """
         rows = ({"unit": unit, "hour": hour, "on": int(on)} for hour in (self.hours if hours is None else hours))
         table = variants.with_rows(self, "forced", *rows)["forced"]
         return self.replace(forced=table.drop_duplicates(["unit", "hour"], keep="last"))
 
     def with_maintenance(self, branch: str, hours: Iterable[int]) -> Case:
-        """The branch is out of service in these hours, as in `with_maintenance("line 15-21", range(8, 17))`."""
+        """Take a branch out of service for some hours, as in `with_maintenance("line 15-21", range(8, 17))`.
+
+        Args:
+            branch: The name of the line or transformer.
+            hours: The hours in which it is out, counted from 1.
+
+        Returns:
+            A new case with this maintenance.
+        """
         return self.replace(**variants.branch_rows(self, branch, hours, in_service=0))
 
     def with_rating(
         self, branch: str, normal_mva: float, emergency_mva: float | None = None, hours: Iterable[int] | None = None
     ) -> Case:
-        """Another rating, in the given hours or in all. Without `emergency_mva`, it also holds after an outage."""
+        """Change the rating of a branch.
+
+        Args:
+            branch: The name of the line or transformer, such as "line 15-21".
+            normal_mva: Its rating with nothing out.
+            emergency_mva: Its rating after an outage. The default is `normal_mva`.
+            hours: The hours in which the ratings apply, counted from 1. The default is all hours.
+
+        Returns:
+            A new case with these ratings.
+        """
         ratings = {"normal_mva": normal_mva, "emergency_mva": normal_mva if emergency_mva is None else emergency_mva}
         return self.replace(**variants.branch_rows(self, branch, hours, **ratings))
 
     def with_line(self, from_bus: BusName, to_bus: BusName, like: str | None = None, **line: float) -> Case:
-        """One more line, which is `like` an existing one or has its own values.
+        """Add a line. If the case lists every outage, it lists that of the new line too.
 
-        Those are `x_pu`, `r_pu` and `b_pu` on 100 MVA, `normal_mva` and `emergency_mva`.
-        If every outage is listed, so is that of a new line, unit or store.
+        Args:
+            from_bus: The bus at one end.
+            to_bus: The bus at the other end, which must have the same rated voltage.
+            like: An existing line whose impedance, charging and ratings are copied, such as "line 15-21".
+            **line: The line's own values, which override those of `like`. They are `r_pu`, `x_pu` and `b_pu` on
+                100 MVA, `normal_mva` and `emergency_mva`. Without `like`, `x_pu` and `normal_mva` are required.
+
+        Returns:
+            A new case with this line.
         """
         _reject_unknown(line, ["r_pu", "x_pu", "b_pu", "normal_mva", "emergency_mva"])
         line = (variants.line_like(self, like) if like else {"r_pu": 0.0, "b_pu": 0.0}) | line
@@ -321,33 +458,92 @@ class Case:
     def with_unit(
         self, unit: str, bus: BusName | None, mw: float, price: float, min_mw: float = 0, **rules: Any
     ) -> Case:
-        """One more unit, which bids up to `mw` at one price. `rules` are further columns of units.csv."""
+        """Add a unit that bids at one price. If the case lists every outage, it lists that of the new unit too.
+
+        Args:
+            unit: The name of the new unit.
+            bus: Its bus, or None in a case without a network.
+            mw: Its maximum output.
+            price: Its bid in $/MWh.
+            min_mw: Its minimum output while it runs.
+            **rules: Further columns of units.csv, such as `startup_cost` and `min_up_h`.
+
+        Returns:
+            A new case with this unit.
+        """
         _reject_unknown(rules, list(self.tables["units"]))
         blocks = ({"unit": unit, "block": b, "mw": size, "price": price} for b, size in ((1, min_mw), (2, mw - min_mw)))
         tables = variants.with_rows(self, "units", {"unit": unit, "bus": bus, **rules})
         return variants.listing_the_new(self, self.replace(**tables, **variants.with_rows(self, "bids", *blocks)))
 
     def with_store(self, unit: str, bus: BusName | None, mw: float, mwh: float, **rules: Any) -> Case:
-        """One more store, which charges and discharges at up to `mw`. `rules` are further columns of storage.csv."""
+        """Add a storage unit. If the case lists every outage, it lists that of the new unit too.
+
+        Args:
+            unit: The name of the new storage unit.
+            bus: Its bus, or None in a case without a network.
+            mw: The most at which it charges, and at which it discharges.
+            mwh: The most energy that it holds.
+            **rules: Further columns of storage.csv, such as `initial_mwh` and `charge_efficiency`.
+
+        Returns:
+            A new case with this storage unit.
+        """
         _reject_unknown(rules, list(self.tables["storage"]))
         row = {"unit": unit, "bus": bus, "charge_mw": mw, "discharge_mw": mw, "energy_mwh": mwh, **rules}
         return variants.listing_the_new(self, self.replace(**variants.with_rows(self, "storage", row)))
 
     def with_shunt(self, shunt: str, bus: BusName, mvar: float) -> Case:
-        """One more switched capacitor or, with negative `mvar`, reactor."""
+        """Add a switched capacitor or reactor.
+
+        Args:
+            shunt: The name of the new shunt.
+            bus: Its bus.
+            mvar: What it injects at 1 pu. That is positive for a capacitor, and negative for a reactor.
+
+        Returns:
+            A new case with this shunt.
+        """
         return self.replace(**variants.with_rows(self, "shunts", {"shunt": shunt, "bus": bus, "mvar": mvar}))
 
     def without(self, element: str) -> Case:
-        """The case after retiring an element, such as "line 7-8", "unit G9", "link North" or "shunt R6"."""
+        """Retire one branch, unit, storage unit, DC line or shunt.
+
+        Args:
+            element: Its name as an outage, such as "line 7-8", "unit G9", "link North" or "shunt R6".
+
+        Returns:
+            A new case without this element.
+        """
         return self.replace(**variants.without(self, element))
 
     def save(self, folder: str | Path) -> Path:
-        """Write the case to a new or empty folder."""
+        """Write the case as a folder that `load_case` reads.
+
+        Args:
+            folder: A new or empty folder. A case never overwrites files.
+
+        Returns:
+            The path of the folder.
+        """
         return provided("save_case")(self, Path(folder))
 
 
 def make_case(name: str = "case", *, net: Any = None, **tables_and_settings: Any) -> Case:
-    """A case from DataFrames (`units`, `bids`, `load`, ...), a pandapower `net` and settings."""
+    """Make a case from tables in memory.
+
+    Args:
+        name: The name of the case.
+        net: A pandapower network. Without one, all units and loads are at one bus.
+        **tables_and_settings: Tables under the names of their files, each a DataFrame or anything that makes one.
+            `units`, `bids` and `load` are required. Settings go by their field names, as in `shortfalls="price"`.
+
+    Returns:
+        The checked case.
+
+    Raises:
+        InputError: If the tables or settings cannot be used. Its `problems` lists the faults.
+    """
     settings = {field.name for field in dataclasses.fields(Settings)}
     _reject_unknown(tables_and_settings, [*TABLES, *settings])
     return provided("case_from_frames")(

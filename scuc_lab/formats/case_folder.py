@@ -31,11 +31,23 @@ NOTES_FILE = "assumptions.txt"
 
 
 def built_in_cases() -> list[str]:
+    """Return the names of the cases that come with scuc-lab. `load_case` and `solve` take each of them."""
     return sorted(path.parent.name for path in bundled("cases").glob("*/case.toml"))
 
 
 def load_case(source: str | Path | Case) -> Case:
-    """A built-in case by name, a case folder, a zip of one, or a workbook of a system without a network."""
+    """Read and check a case.
+
+    Args:
+        source: The name of a built-in case, a case folder, a zip of one, or a workbook of a system without a network.
+            A `Case` is returned as it is.
+
+    Returns:
+        The case. Its `notes` say what was assumed in reading it.
+
+    Raises:
+        InputError: If the case cannot be used. Its `problems` gives the file, row and cause of each fault.
+    """
     return case_to_solve(source, None)
 
 

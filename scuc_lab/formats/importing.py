@@ -43,12 +43,28 @@ def import_case(
     units_only: bool = False,
     voltage_devices: bool = False,
 ) -> Case:
-    """A case from a file, folder or object of MATPOWER, pandapower, PSS/E, PyPSA, PGLib-UC or RTS-GMLC.
+    """Make a case from the data of MATPOWER, pandapower, PSS/E, PyPSA, PGLib-UC or RTS-GMLC.
 
-    A `snapshot` is a file's own problem: one hour, every unit running, and no reserve. With `secure`, and always
-    for RTS-GMLC, every outage is listed under rules that give an answer. `typical_rules` fills in ramps, minimum times
-    and start costs. `units_only` leaves out storage, DC lines, demand bids and reserve products. `voltage_devices`
-    makes taps and shunts decisions. `case.notes` lists the assumptions.
+    A file of MATPOWER, pandapower or PSS/E describes one moment. Its load becomes the peak of a typical daily profile.
+
+    Args:
+        source: A file, a folder, a zip of a folder, or a network object of pandapower or PyPSA.
+        snapshot: Whether to import a network file's own problem, which is one hour with every unit running.
+        blocks: The number of bid blocks into which a cost curve is cut, from 2. The first is the minimum output.
+        name: The name of the case. The default comes from the source.
+        start: The date, or date and time, at which hour 1 begins. For a source with time series, it chooses the hours.
+        hours: The number of hours. The default is 24, or all that a PGLib-UC file or a shorter PyPSA network has.
+        secure: Whether to list every outage, with priced shortfalls and the other settings that suit a real grid.
+            RTS-GMLC is always imported so.
+        typical_rules: Whether to give thermal units the typical ramps, minimum times and start costs that they lack.
+        units_only: Whether to leave out storage, DC lines, demand bids and reserve products.
+        voltage_devices: Whether the solve may move transformer taps and switch shunts.
+
+    Returns:
+        The case. Its `notes` list all that was assumed or left out.
+
+    Raises:
+        InputError: If the source cannot be read, or an option does not apply to it.
     """
     if not (isinstance(blocks, Integral) and 2 <= blocks <= limits.MAX_BLOCKS):
         raise InputError(f"The number of blocks is {blocks}. Give a whole number from 2 to {limits.MAX_BLOCKS}.")

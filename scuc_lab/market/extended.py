@@ -26,7 +26,20 @@ CONVEX_HULL = f"{VERDICT} are convex-hull prices."
 
 
 def with_extended_prices(study: Study) -> Study:
-    """The study with a fourth rule of payment, and with the opportunity that each unit loses under each rule."""
+    """Add extended prices, which include no-load and start-up costs, to a study. The schedule stays as it is.
+
+    An extended price is the cost of one more MW if units may be partly on.
+
+    Args:
+        study: A study with a schedule that needs no fictitious power.
+
+    Returns:
+        The study with the table `extended_prices`, a settlement at those prices, and the table `opportunity`, which
+            gives each unit's lost opportunity cost. A study that has extended prices is returned as it is.
+
+    Raises:
+        InputError: If the study has no such schedule.
+    """
     if study.schedule.empty or not study.fictitious.empty:
         raise InputError(f"This study is {study.status} and has no secure schedule to price.")
     if len(study.extended_prices):

@@ -38,10 +38,20 @@ MENDED = "Every unit that runs in {source} is kept on. Others may start, and any
 
 
 def check(case: Case | str | Path, schedule: Any, **options: Any) -> Study:
-    """Find which limits a schedule violates on the case's network, before and after each listed outage.
+    """Find which limits another tool's schedule violates, with nothing out and after each listed outage.
 
-    `schedule` is a CSV file, a workbook, a result folder, a study or a table. `options` are those of `solve`, except
-    that shortfalls are always priced. The study's `redispatch` says which units cover the losses.
+    Each unit gives at least what the schedule says. Those that respond to outages may give more, to cover the losses.
+
+    Args:
+        case: A case, the path of one, or the name of a built-in case.
+        schedule: The output of each unit in each hour, as a CSV file, a workbook, a result folder, a study or a table.
+        **options: The options of `solve`, except `certify`. Shortfalls are always priced.
+
+    Returns:
+        A study whose `shortfalls` lists the violations, and whose `redispatch` says which units cover the losses.
+
+    Raises:
+        InputError: If the schedule cannot be read, or breaks a unit's own limits, such as a ramp or a minimum time.
     """
     case, given, on = _read(case, schedule, options.pop("day", None))
     p_mw, responds = given.p_mw, case.system.plant.units.responds[: on.shape[1]]
@@ -53,10 +63,21 @@ def check(case: Case | str | Path, schedule: Any, **options: Any) -> Study:
 
 
 def mend(case: Case | str | Path, schedule: Any, **options: Any) -> Study:
-    """Find the cheapest redispatch that secures a schedule. What runs stays on, and more units may start.
+    """Find the cheapest redispatch that secures another tool's schedule.
 
-    The arguments are those of `check`. Of equally cheap answers, it takes the one that moves the fewest MW. The
-    study's `redispatch` lists each move, with the limit that it is for.
+    Every unit that runs stays on, and more units may start. Of equally cheap answers, the one that moves the fewest MW
+    is taken.
+
+    Args:
+        case: A case, the path of one, or the name of a built-in case.
+        schedule: The output of each unit in each hour, as a CSV file, a workbook, a result folder, a study or a table.
+        **options: The options of `solve`, except `certify`.
+
+    Returns:
+        A study of the mended schedule. Its `redispatch` lists each move, with the limit that calls for it.
+
+    Raises:
+        InputError: If the schedule cannot be read, or breaks a unit's own limits, such as a ramp or a minimum time.
     """
     case, given, on = _read(case, schedule, options.pop("day", None))
     stays = np.where(on == 1, 1, case.system.forced[:, : on.shape[1]])

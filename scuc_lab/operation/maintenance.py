@@ -24,10 +24,19 @@ COLUMNS = ["first_hour", "last_hour", "status", "secure", "added_cost", "added_p
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MaintenanceWindows:
+    """The cost of a branch's maintenance in each possible window, as `maintenance_windows` returns it.
+
+    Attributes:
+        branch: The name of the branch.
+        plain: The study of the day without the maintenance.
+        studies: The study of each window that was solved, by the window's first hour.
+        table: A row for each window, with what it adds to the cost and to the penalty of the day without maintenance.
+    """
+
     branch: str
-    plain: Study  # the day without the maintenance
-    studies: dict[int, Study]  # by the first hour of the window
-    table: pd.DataFrame  # a row for each window. Its costs are those beyond the plain day's
+    plain: Study
+    studies: dict[int, Study]
+    table: pd.DataFrame
 
     @property
     def best(self) -> Study | None:
@@ -41,6 +50,7 @@ class MaintenanceWindows:
         return next(found.sort_values(["secure", "total"], ascending=[False, True], kind="stable").itertuples(), None)
 
     def plot(self) -> go.Figure:
+        """Return a Plotly figure of what each window adds to the cost."""
         return window_costs(self.branch, self.table)
 
     def __repr__(self) -> str:
@@ -55,10 +65,21 @@ class MaintenanceWindows:
 
 
 def maintenance_windows(case: Case | str | Path, branch: str, hours: int, **options: Any) -> MaintenanceWindows:
-    """Solve the case once for each window of so many `hours` in which the `branch` could be out.
+    """Find the cheapest hours for a branch's maintenance, by solving the case once for each possible window.
 
-    `options` are those of `solve`. Each solve builds on the ones before it, so all together take far less time than
-    so many separate ones. Returns a table of the windows, with their studies and a chart.
+    Each solve starts from the cuts of those before it. After Ctrl-C, the windows that were solved so far are returned.
+
+    Args:
+        case: A case, the path of one, or the name of a built-in case.
+        branch: The line or transformer to take out, such as "line 15-21".
+        hours: How many consecutive hours the work takes.
+        **options: The options of `solve`.
+
+    Returns:
+        The windows, with their `table`, their `studies`, the `best` of those, and a `plot`.
+
+    Raises:
+        InputError: If the branch can be out in no window, or the case has no secure schedule even with it in service.
     """
     case = load_case(case)
     case = case if (day := options.pop("day", None)) is None else case.with_day(day)

@@ -30,10 +30,19 @@ def lacks_price_parts(study: Study) -> bool:
 
 
 def with_price_parts(study: Study, workers: int | None = None) -> Study:
-    """Finish the prices of a study whose time limit cut that work short. One that lacks nothing comes back as it is.
+    """Finish the prices of a study whose time limit cut that work short.
 
-    The hours are solved again under the study's commitment, on so many `workers`. The schedule, its cost and its
-    audit stay. The prices, their parts, the limits that bind, the settlement and the reasons are replaced.
+    The hours are solved again under the study's commitment. The schedule, its cost and its audit stay as they are.
+
+    Args:
+        study: The study to finish. One whose prices are complete is returned as it is.
+        workers: The number of worker processes. By default there is one for each core, up to 12.
+
+    Returns:
+        The study with new prices, price parts, binding limits, settlement and reasons.
+
+    Raises:
+        InputError: If the study is of real time or has no secure schedule, or if its hours cannot be solved again.
     """
     if not lacks_price_parts(study):
         return study

@@ -39,10 +39,25 @@ def sweep(
     on_scenario: Callable[[dict[str, Any]], None] | None = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """Solve every combination of a load factor, a day and a set of contingencies. One row for each.
+    """Solve every combination of a load factor, a day and a set of contingencies, in parallel.
 
-    `days` names load tables, and `contingencies` names whatever `solve` takes as such. Each row is kept in
-    the folder `out` as it finishes, and is not solved again. After Ctrl-C, the rows so far are returned.
+    After Ctrl-C, the rows that were finished are returned.
+
+    Args:
+        case: A case, the path of one, or the name of a built-in case.
+        load: The factors by which to scale the load.
+        days: Load tables to use in place of the case's own, each under a name of your choice.
+        contingencies: The sets of outages. They are a list such as `["none", "all"]`, or a dictionary from names of
+            your choice to anything that `solve` takes as `contingencies`.
+        out: A folder in which each row is kept as it finishes. A later sweep does not solve those rows again.
+        workers: The number of worker processes, each of which solves one combination at a time.
+        scheduler: The address of a Dask scheduler, to solve the combinations on a cluster.
+        on_scenario: A function to call with each row as it is solved, as a dictionary.
+        **options: The options of `solve` that say how to solve, such as `network`, `epsilon` and `time_limit`.
+
+    Returns:
+        A row for each combination, with its status, cost, audit, and mean and highest spot price. A combination that
+            makes no valid case has the status "bad input", and its `message` says why.
     """
     case = load_case(case)
     checked = case.settings.options(**options, workers=workers)

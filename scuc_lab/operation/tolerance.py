@@ -23,7 +23,20 @@ def try_epsilons(
     methods: Iterable[str] = ("fast",),
     on_trial: Callable[[pd.DataFrame], None] | None = None,
 ) -> pd.DataFrame:
-    """One row for each method and ε. Every solve starts from nothing, and is kept in the cache."""
+    """Solve a case to several tolerances, to show what a tighter one costs in time and saves in money.
+
+    No solve builds on another. Each is kept in the cache on disk, and is read from there the next time.
+
+    Args:
+        case: The case to solve.
+        options: The other options of each solve. The default is the case's own.
+        epsilons: The tolerances to try.
+        methods: The methods to try, of "fast" and "paper".
+        on_trial: A function to call after each solve, with the table so far.
+
+    Returns:
+        A row for each method and tolerance, with its status, iterations, seconds and costs.
+    """
     options, epsilons, rows = options or case.settings.options(), list(epsilons), list[tuple[Any, ...]]()
     table = pd.DataFrame(columns=COLUMNS)
     for method in methods:

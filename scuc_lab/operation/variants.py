@@ -24,15 +24,21 @@ from scuc_lab.study.study import Study
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CaseComparison:
-    """Made by `compare_cases`. Every difference is against the first study."""
+    """Several studies side by side, as `compare_cases` returns them. Every difference is against the first.
+
+    Attributes:
+        studies: The studies, by name.
+    """
 
     studies: Mapping[str, Study]
 
     @cached_property
     def table(self) -> pd.DataFrame:
+        """The main figures of the studies, side by side."""
         return side_by_side(self.studies)
 
     def sentences(self) -> list[str]:
+        """Return a line for each study, which says whether it is secure and how it differs from the first."""
         (first_name, first), *others = self.studies.items()
         lines = [f"{first_name}: {first.verdict.security.text} {first.verdict.cost.text}"]
         for name, study in others:
@@ -42,10 +48,19 @@ class CaseComparison:
         return lines
 
     def plot(self) -> go.Figure:
+        """Return a Plotly figure of how each study's cost differs from that of the first."""
         return cost_differences(self.table)
 
     def save(self, path: str | Path) -> Path:
-        """Write a report (.html), or the table (.csv or .xlsx). Only an earlier report is ever replaced."""
+        """Write the comparison to a file.
+
+        Args:
+            path: A .csv or .xlsx file for the table, or an .html file for a report. An earlier report is replaced, but
+                any other file is refused.
+
+        Returns:
+            The path of the file.
+        """
         path = Path(path)
         if path.exists() and not is_report(path):
             raise InputError(f"{path} exists, and is left as it is. Name another file.")
@@ -62,9 +77,15 @@ class CaseComparison:
 
 
 def compare_cases(cases: Mapping[str, Any], **options: Any) -> CaseComparison:
-    """Set several cases side by side. Each is a case, a study or a folder, under the name that it is to have.
+    """Solve several variants of a case, and set the results side by side.
 
-    A case is solved with the `options` of `solve`, and a study is taken as it is. The first is the reference.
+    Args:
+        cases: Two or more cases, studies or folders of either, each under a name of your choice. The first is the
+            reference. A study is taken as it is, and is not solved again.
+        **options: The options of `solve`, which apply to every case.
+
+    Returns:
+        The comparison, with its `table`, its `studies` and a `plot`.
     """
     if not isinstance(cases, Mapping) or len(cases) < 2:
         raise InputError('Give two or more cases by name, as in {"today": case, "new line": variant}.')

@@ -41,9 +41,22 @@ def _with_shortfalls(study: Study) -> float:
 
 
 def why_on(study: Study, unit: str, hour: int, confirm: bool = False, group: bool = False) -> UnitExplanation:
-    """Why a unit runs in an hour. To `confirm`, the day is solved again with the unit forced off then.
+    """Explain why a unit runs in an hour.
 
-    An identical unit that is resting could simply take its place. With `group`, those stay off too.
+    Args:
+        study: A study with a schedule.
+        unit: The name of the unit.
+        hour: The hour, counted from 1.
+        confirm: Whether to solve the day again with the unit forced off in that hour, to find what that would cost.
+        group: With `confirm`, whether identical units that are off must stay off. Otherwise one of them could simply
+            take the unit's place.
+
+    Returns:
+        An explanation that prints as sentences. Its `reason` is "off", "in merit", or a kind in `study.reasons`. With
+            `confirm`, its `without` is the study with the unit off, and its `extra_cost` is how much more that costs.
+
+    Raises:
+        InputError: If the unit is no generator, or the schedule needs fictitious power.
     """
     t, k = study.case.hour_position(hour), study.case.unit_position(unit)
     if not study.case.system.plant.units.generators[k]:
@@ -107,10 +120,22 @@ def _confirmed(study: Study, explanation: UnitExplanation, group: bool) -> UnitE
 def rank_outages(
     study: Study, epsilon: float | None = None, on_outage: Callable[[str], None] | None = None
 ) -> pd.DataFrame:
-    """What each listed outage adds to the day's cost, shortfalls included: the saving when it alone is left out.
+    """Rank the listed outages by what each adds to the day's cost, penalties included.
 
-    The savings do not add up, since two outages can call for the same remedy. Each is the difference of
-    two solves, and is good to `tolerance`. `epsilon` defaults to half the study's.
+    The case is solved once with all its outages, and once without each of them. The savings do not add up, since two
+    outages can call for the same remedy.
+
+    Args:
+        study: The study whose case and options are used.
+        epsilon: The tolerance of these solves. The default is half that of the study.
+        on_outage: A function to call with the name of each outage, before the solve without it.
+
+    Returns:
+        A row for each `outage`, the dearest first. It gives the number of `hours` in which the outage is listed, its
+            `added_cost` in $, and the `tolerance` in $ to which that cost is known.
+
+    Raises:
+        InputError: If the solve with all outages does not end as "solved" or "short".
     """
     epsilon = epsilon or study.options.epsilon / 2
     whole = _again(study, study.case, epsilon=epsilon)

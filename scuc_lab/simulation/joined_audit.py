@@ -28,10 +28,17 @@ TOTALS = ("status", "days_done", "total_cost", "shortfall_cost")
 
 
 def audit_simulation(simulation: Simulation, case: Case | None = None) -> Audit:
-    """Check that the summary and the joined tables are what the days add up to. Then check minimum times, ramps,
-    start costs and stored energy across every midnight.
+    """Audit a simulation as a whole. Each day also has an audit of its own, which this does not repeat.
 
-    A caller that has the `case` already saves the time of reading it.
+    It checks that the summary and the joined tables are what the days' folders add up to. Then it checks minimum
+    times, ramps, start-up costs and stored energy across every midnight.
+
+    Args:
+        simulation: The simulation to check.
+        case: The simulation's case, if it is at hand. That saves the time of reading it from the folder.
+
+    Returns:
+        The audit. It has `passed` if its table of `violations` is empty.
     """
     findings = Findings()
     for file, difference in _differences(simulation):

@@ -43,9 +43,25 @@ def solve_scenarios(
     progress: bool | None = None,
     **options: Any,
 ) -> ScenarioStudy:
-    """Find the one commitment with the least expected cost over a case's scenarios, with the options of `solve`.
+    """Find the one commitment with the least expected cost over a case's weighted scenarios.
 
-    With `against_mean`, their mean is solved too, and its commitment is run in each scenario with priced shortfalls.
+    Args:
+        case: A case that has scenarios, or the path of one.
+        against_mean: Whether to also find the commitment for the scenarios' mean, and run it in each scenario with
+            priced shortfalls. That gives the result its `saving`.
+        day: The one day of a longer case to solve, counted from 1.
+        contingencies: The outages to survive, as for `solve`.
+        without: Outages to leave out of that list.
+        on_iteration: A function to call with each iteration as it ends.
+        on_activity: A function to call about once a second, with a few words on what is being done.
+        progress: Whether to show a progress bar. By default, one is shown in a terminal or a notebook.
+        **options: The options of `solve` that say how to solve, such as `network`, `epsilon` and `time_limit`.
+
+    Returns:
+        The expected cost, and a study of each scenario under the one commitment.
+
+    Raises:
+        InputError: If the case has no scenarios or too many, or if `method="paper"` or `certify` is asked for.
     """
     case, chosen = as_asked(case, contingencies, without, options, day)
     _refuse_what_cannot_be_solved(case, chosen)

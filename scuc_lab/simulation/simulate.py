@@ -59,10 +59,34 @@ def simulate(
     progress: bool | None = None,
     **options: Any,
 ) -> Simulation:
-    """Solve a case day by day, with the options of `solve`. docs/simulation.md describes the others.
+    """Solve a long case day by day. Each day begins in the state in which the day before it ended.
 
-    Each day is saved in `out`, and the same call later goes on from the last whole day. Without `out`, the days
-    last as long as the result does. After Ctrl-C, the days so far are returned.
+    Each day is saved as it ends, and the same call later goes on from the last whole day. After Ctrl-C, or a day
+    without a secure schedule, the days so far are returned.
+
+    Args:
+        case: A case, the path of one, or the name of a built-in case.
+        out: The folder to write. Without one, a temporary folder is used, which lasts as long as the result does.
+        days: How many days to solve, from the first. The default is all of them.
+        look_ahead: How many further hours are solved with each day, and then dropped.
+        real_time: Whether to dispatch each hour again with the actual load and availability, if the case has them.
+        stretches: Into how many runs of consecutive days the case is cut, to solve them in parallel.
+        overlap: How many days early each stretch begins, so that it reaches its first day in a likely state.
+        contingencies: The outages to survive, as for `solve`.
+        without: Outages to leave out of that list.
+        on_day: A function to call after each day is solved. Its argument has the `day`, the number of `days`, the
+            day's `study`, and an estimate of the `seconds_left`.
+        on_iteration: A function to call with each day-ahead iteration as it ends.
+        on_activity: A function to call about once a second, with a few words on what is being done.
+        progress: Whether to show a progress bar. By default, one is shown in a terminal or a notebook.
+        **options: The options of `solve` that say how to solve, such as `network` and `epsilon`. A `time_limit` is
+            for each solve.
+
+    Returns:
+        The simulation, which reads its tables and its days from the folder.
+
+    Raises:
+        InputError: If the case or an option cannot be used, or if `out` holds anything but the same simulation.
     """
     case, chosen = as_asked(case, contingencies, without, options)
     _check("The look-ahead", look_ahead, 0, MAX_HOURS_SOLVED - max(24, *map(len, case.days)))

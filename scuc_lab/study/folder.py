@@ -133,7 +133,18 @@ def save_study(study: Study, folder: Path) -> Path:
 
 
 def load_study(folder: str | Path, *, case: Case | None = None) -> Study:
-    """Open a result folder. A caller that has its `case` already saves the time of reading that."""
+    """Open a result folder.
+
+    Args:
+        folder: A folder that `Study.save` or `scuc-lab solve` wrote, or one day of a simulation.
+        case: The study's case, if it is at hand. That saves the time of reading it from the folder.
+
+    Returns:
+        The study as it was saved. Nothing is solved or audited again.
+
+    Raises:
+        InputError: If the folder holds no study, is damaged, or needs a newer scuc-lab.
+    """
     folder = Path(folder).expanduser()
     stated = read_summary(folder)
     is_old = stated["format_version"] == 1

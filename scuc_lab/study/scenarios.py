@@ -25,17 +25,28 @@ KIND = "scenarios"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ScenarioStudy:
-    """Made by `solve_scenarios` or `load_scenarios`."""
+    """One commitment for several scenarios, as `solve_scenarios` and `load_scenarios` return it.
+
+    Attributes:
+        name: The name of the case.
+        weights: The weight of each scenario. They add up to 1.
+        studies: The study of each scenario under the one commitment.
+        under_mean: The study of each scenario under the commitment that is best for their mean. It is empty if that
+            comparison was not made.
+        seconds: The time that all the solves took.
+        messages: Remarks on the solves, as sentences.
+    """
 
     name: str
-    weights: Mapping[str, float]  # they add up to 1
-    studies: Mapping[str, Study]  # each scenario under the one commitment
-    under_mean: Mapping[str, Study]  # each under the commitment that is best for their mean; empty if not compared
+    weights: Mapping[str, float]
+    studies: Mapping[str, Study]
+    under_mean: Mapping[str, Study]
     seconds: float
     messages: tuple[str, ...] = ()
 
     @property
     def status(self) -> str:
+        """The worst status of any scenario."""
         return max((study.status for study in self.studies.values()), key=STATUSES.index)
 
     def _expected(self, studies: Mapping[str, Study], *terms: tuple[int, str]) -> float | None:
@@ -47,16 +58,21 @@ class ScenarioStudy:
 
     @property
     def expected_cost(self) -> float | None:
-        """Without the price of any shortfall. None without a secure schedule."""
+        """The weighted mean of the scenarios' costs in $, without penalties. It is None without a secure schedule."""
         return self._expected(self.studies, (1, "total_cost"))
 
     @property
     def expected_shortfall_cost(self) -> float | None:
+        """The weighted mean of the scenarios' penalties in $. It is None without a secure schedule."""
         return self._expected(self.studies, (1, "shortfall_cost"))
 
     @property
     def saving(self) -> float | None:
-        """Against committing to the mean: in expected cost and shortfalls, net of the value of demand."""
+        """How much less this commitment is expected to cost than the one for the scenarios' mean, in $.
+
+        It includes penalties, and is net of the value of the demand bids that are served. It is None unless both
+        commitments have a secure schedule in every scenario.
+        """
         terms = (1, "total_cost"), (1, "shortfall_cost"), (-1, "demand_value")
         own, other = self._expected(self.studies, *terms), self._expected(self.under_mean, *terms)
         return None if own is None or other is None else other - own
@@ -68,7 +84,7 @@ class ScenarioStudy:
 
     @cached_property
     def costs(self) -> pd.DataFrame:
-        """By scenario, under the one commitment and under that of the mean."""
+        """The status, cost and penalty of each scenario, under the one commitment and under that for the mean."""
         rows = [
             (name, self.weights[name], commitment, study.status, study.total_cost, study.shortfall_cost)
             for commitment, studies in (("scenarios", self.studies), ("mean", self.under_mean))
@@ -80,7 +96,7 @@ class ScenarioStudy:
 
     @property
     def schedule(self) -> pd.DataFrame:
-        """That of each scenario, one below the other."""
+        """The schedules of all scenarios in one table, with a column `scenario`."""
         return (
             pd.concat({name: s.schedule for name, s in self.studies.items()}, names=["scenario"])
             .reset_index(0)
@@ -88,11 +104,18 @@ class ScenarioStudy:
         )
 
     def plot(self) -> Any:
-        """What each scenario costs under each commitment."""
+        """Return a Plotly figure of what each scenario costs under each commitment."""
         return provided("scenario_costs")(self)
 
     def save(self, folder: str | Path) -> Path:
-        """Write a folder, whole or not at all, with an ordinary result for each scenario."""
+        """Write a folder that holds an ordinary result for each scenario. It is written whole or not at all.
+
+        Args:
+            folder: A new or empty folder, or one with an earlier result of scenarios, which is replaced.
+
+        Returns:
+            The path of the folder.
+        """
         with replacing_folder(Path(folder), replaceable_files(Path(folder), KIND)) as new:
             for inside, studies in (("scenarios", self.studies), ("under_mean", self.under_mean)):
                 for number, study in enumerate(studies.values(), 1):
@@ -143,7 +166,17 @@ class ScenarioStudy:
 
 
 def load_scenarios(folder: str | Path) -> ScenarioStudy:
-    """Open the folder that `ScenarioStudy.save` wrote."""
+    """Open a saved result of `solve_scenarios`.
+
+    Args:
+        folder: A folder that `ScenarioStudy.save` or `scuc-lab scenarios` wrote.
+
+    Returns:
+        The result, with the study of each scenario.
+
+    Raises:
+        InputError: If the folder holds no result of scenarios, or is damaged.
+    """
     stated = read_summary(folder := Path(folder).expanduser(), KIND)
     try:
         weights = {str(name): float(weight) for name, weight in stated["weights"].items()}

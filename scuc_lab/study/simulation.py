@@ -35,7 +35,14 @@ def _table(name: str, doc: str) -> Any:
 
 
 class Simulation:
-    """Made by `simulate` or `load_simulation`. Hours count on through the days."""
+    """The result of `simulate`, which `load_simulation` opens again. A table or a day is read when it is asked for.
+
+    In its tables, the hours count on through the days, and do not begin at 1 again each day.
+
+    Attributes:
+        folder: The folder that holds the simulation.
+        summary: The contents of its summary.json.
+    """
 
     def __init__(self, folder: Path, keeps_alive: object = None) -> None:
         self.folder, self.summary, self._keeps_alive = folder, read_summary(folder, KIND), keeps_alive
@@ -45,14 +52,15 @@ class Simulation:
 
     days = _table("days", "The status, cost and audit of each day.")
     hours = _table("hours", "The load, the price that it pays on average, and the wind and sun of each hour.")
-    schedule = _table("schedule", "As a study's.")
+    schedule = _table("schedule", "The commitment and output of each unit in each hour.")
     lmp = _table("lmp", "The spot price of each hour and bus.")
-    energy = _table("energy", "By day and fuel.")
-    limits = _table("limits", "As a study's.")
-    shortfalls = _table("shortfalls", "As a study's.")
-    storage = _table("storage", "As a study's.")
+    energy = _table("energy", "The energy that each fuel gives on each day, in MWh.")
+    limits = _table("limits", "The limits that bind in each hour, with their shadow prices.")
+    shortfalls = _table("shortfalls", "The limits that are violated in each hour, with their penalties.")
+    storage = _table("storage", "The charge, discharge and energy of each storage unit in each hour.")
 
     def table(self, name: str) -> pd.DataFrame:
+        """Return the table of this `name`, which is that of its CSV file, such as "links" or "awards"."""
         if name not in self._tables:
             rows = self.summary["rows"].get(name, 0)  # a run that was killed may have left part of a further day
             self._tables[name] = read_table(self.folder, name, rows) if rows else typed(name)
@@ -60,28 +68,32 @@ class Simulation:
 
     @property
     def name(self) -> str:
+        """The name of the case."""
         return str(self.summary["case"])
 
     @property
     def status(self) -> str:
-        """The worst of its days, or `stopped` while some are not done."""
+        """The worst status of any day. While some days are not done, it is "stopped" at best."""
         return str(self.summary["status"])
 
     @property
     def total_cost(self) -> float:
-        """Of the days that are done, without their look-ahead and without the price of any shortfall."""
+        """The cost of the days that are done, in $. It leaves out their look-ahead and all penalties."""
         return float(self.summary["total_cost"])
 
     @property
     def shortfall_cost(self) -> float:
+        """The penalties for violated limits on the days that are done, in $."""
         return float(self.summary["shortfall_cost"])
 
     @property
     def options(self) -> Options:
+        """The options with which each day was solved."""
         return Options(**self.summary["options"])
 
     @property
     def is_real_time(self) -> bool:
+        """Whether this is the real-time part of a simulation, and not the day-ahead part."""
         return bool(self.summary.get("real_time"))
 
     @cached_property
@@ -91,7 +103,7 @@ class Simulation:
 
     @cached_property
     def real_time(self) -> Simulation | None:
-        """What really happened, as a simulation of its own."""
+        """The real-time dispatch, as a simulation of its own. It is None if no day was dispatched in real time."""
         folder = self.folder / REAL_TIME
         found = Simulation(folder, self._keeps_alive) if (folder / "summary.json").is_file() else None
         return found if found and found.summary["days_done"] else None
@@ -103,18 +115,25 @@ class Simulation:
 
     @property
     def forecast_error_cost(self) -> float | None:
-        """The real-time cost less the day-ahead cost of the same days."""
+        """The real-time cost less the day-ahead cost of the same days, in $. It is None without real time."""
         if (real := self.real_time) is None:
             return None
         return real.total_cost - float(self.days.total_cost[: real.summary["days_done"]].sum())
 
     @property
     def audit(self) -> Audit | None:
-        """Of the joined schedule, across every midnight. Each day has its own audit too."""
+        """The audit of the joined schedule across every midnight, or None until the run has ended."""
         return Audit(self.table("violations"), typed("security")) if self.summary.get("audit") else None
 
     def day(self, day: int) -> Study:
-        """One day, counted from 1, as an ordinary study."""
+        """Open one day.
+
+        Args:
+            day: The day, counted from 1.
+
+        Returns:
+            The day as an ordinary study, whose hours count from 1.
+        """
         if day not in range(1, len(self.days) + 1):
             raise InputError(f"The simulation has no day {day}. It has {counted(len(self.days), 'day')}.")
         return load_study(day_folder(self.folder, day))
@@ -125,7 +144,16 @@ class Simulation:
         return provided("SimulationPlots")(self)
 
     def to_excel(self, path: str | Path) -> Path:
-        """Write the tables by day and by hour to one workbook. Those by unit and by bus stay in their CSV files."""
+        """Write the summary and the tables by day and by hour to one workbook.
+
+        The schedule and the prices by bus are left out. They are in the CSV files of the simulation's folder.
+
+        Args:
+            path: The .xlsx file to write.
+
+        Returns:
+            The path of the workbook.
+        """
         tables = {"summary": pd.DataFrame({"summary": self.sentences()})}
         for prefix, market in (("", self), ("real_time_", self.real_time)):
             tables |= {prefix + name: market.table(name) for name in ("days", "hours", "energy") if market}
@@ -133,7 +161,7 @@ class Simulation:
         return Path(path)
 
     def sentences(self) -> list[str]:
-        """The verdict on the days that are done, then further figures, and then the same for real time."""
+        """Return the lines that printing shows: the verdict and figures of the days ahead, and then of real time."""
         days, real, what = self.days, self.real_time, "In real time" if self.is_real_time else self.name
         by_status = ", ".join(f"{count} {status}" for status, count in days.status.value_counts().items())
         done = f"{self.summary['days_done']} of {counted(self.summary['days'], 'day')} done"
@@ -188,7 +216,17 @@ class Simulation:
 
 
 def load_simulation(folder: str | Path) -> Simulation:
-    """Open the folder of a simulation, finished or not."""
+    """Open the folder of a simulation, finished or not.
+
+    Args:
+        folder: A folder that `simulate` or `scuc-lab simulate` wrote.
+
+    Returns:
+        The simulation, with the days that were done when it was opened.
+
+    Raises:
+        InputError: If the folder holds no simulation.
+    """
     return Simulation(Path(folder).expanduser())
 
 
