@@ -127,7 +127,7 @@ def solve_with(
     progress: bool | None = None,
     **given: Any,
 ) -> Study:
-    """`solve`, for callers that steer the search."""
+    """Solve as `solve` does, with a `steering` that adapts the search to another tool's schedule."""
     case, options = as_asked(case, contingencies, without, given, day)
     if steering != AS_USUAL and options.certify:
         raise InputError("No bound is proved for another tool's schedule. Leave out --certify.")
@@ -149,7 +149,7 @@ def solve_with(
 def as_asked(
     case: Case | str | Path, contingencies: Any, without: Iterable[str], given: dict[str, Any], day: int | None = None
 ) -> tuple[Case, Options]:
-    """The case with the outages that are asked for, and the options with what the case adds to them."""
+    """Load the case with the day and outages that are asked for. Options that are not given come from the case."""
     known = [field.name for field in fields(Options)]
     if unknown := [name for name in given if name not in known]:
         raise InputError(*(f"There is no option '{name}'.{suggestion(name, known)}" for name in unknown))
@@ -171,7 +171,7 @@ def refuse_if_too_long(case: Case) -> None:
 
 
 def settled(study: Study) -> Study:
-    """With who pays and who earns, if its schedule is secure."""
+    """Add the settlement to a study, unless it has no schedule or needs fictitious power."""
     with survived("The settlement", failures := list[str]()):
         if not study.schedule.empty and study.fictitious.empty:
             study = replace(study, **settle(study))

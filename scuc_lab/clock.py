@@ -1,4 +1,4 @@
-"""The time limit and Ctrl-C, which both end a solve in good order, and word of its progress."""
+"""The time limit and Ctrl-C, which both end a solve in good order, and the reports of its progress."""
 
 from __future__ import annotations
 
@@ -14,23 +14,25 @@ from contextvars import ContextVar
 from scuc_lab.text import sentence
 
 NOTE_SECONDS = 1.0
-LATE = 1 / 3  # of a time limit: the rest is about what checking one commitment and pricing it takes
+LATE = 1 / 3  # of a time limit. Checking and pricing one commitment takes about the rest
 GRACE, LEAST_GRACE_SECONDS = 0.06, 3.0  # beyond a time limit, for the prices of the schedule that was found
 log = logging.getLogger(__name__)
 _running: ContextVar[Clock | None] = ContextVar("clock", default=None)
 
 
 class Stopped(Exception):
-    """Carries the reason, as a sentence."""
+    """Ends a solve early. Its message gives the reason, as a sentence."""
 
 
 def checkpoint() -> None:
-    """A task calls this between its steps. It raises Stopped if the task runs under a clock that says so."""
+    """Raise Stopped if the running task is out of time or was interrupted. A task calls this between its steps."""
     if clock := _running.get():
         clock.check()
 
 
 class Clock:
+    """Times a solve, tells it when to stop, and passes notes on its progress to `on_note`."""
+
     def __init__(self, time_limit: float | None = None, on_note: Callable[[str], None] | None = None) -> None:
         self.on_note, self.activity, self.heading, self._noted = on_note, "", "", 0.0
         self.time_limit, self.started, self.interrupted = time_limit, time.perf_counter(), False
@@ -42,11 +44,11 @@ class Clock:
 
     @property
     def is_late(self) -> bool:
-        """So much of the time limit has gone that any schedule is now better than waiting for a good one."""
+        """Whether so much of the time limit has gone that any schedule is better than waiting for a good one."""
         return self.seconds > LATE * (self.time_limit or math.inf)
 
     def restart(self, time_limit: float | None, heading: str = "") -> float:
-        """For the next of several solves, whose notes begin with `heading`. Returns the seconds of the last."""
+        """Start timing the next of several solves, whose notes begin with `heading`. Return the last one's seconds."""
         seconds, self.time_limit, self.heading = self.seconds, time_limit, heading
         self.started, self._noted = time.perf_counter(), self._noted - seconds
         return seconds
@@ -55,7 +57,7 @@ class Clock:
         return math.inf if self.time_limit is None else self.time_limit - self.kept_back - self.seconds
 
     def with_grace(self, share: float = 1.0) -> Clock:
-        """One that runs longer by this share of the grace, and that Ctrl-C does not stop."""
+        """Return a clock that runs past the limit by this share of the grace period, and that ignores Ctrl-C."""
         clock = Clock(self.time_limit and self.time_limit + share * max(GRACE * self.time_limit, LEAST_GRACE_SECONDS))
         clock.started = self.started
         return clock
@@ -66,7 +68,7 @@ class Clock:
         self.should_stop()
 
     def begin(self, step: str) -> None:
-        """Like `note`, for a step that is worth a line in the log."""
+        """Say that a step begins, in the log as well as in a note."""
         log.info("%s.", sentence(self.heading + step))
         self.note(step)
 
@@ -92,7 +94,7 @@ class Clock:
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
-        """The first Ctrl-C asks for a stop, since a solver would swallow the exception. The second is as usual."""
+        """Turn the first Ctrl-C into a request to stop, since a solver would swallow it. A second one interrupts."""
         if threading.current_thread() is not threading.main_thread():
             yield
             return

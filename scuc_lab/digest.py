@@ -24,7 +24,7 @@ def digest(*values: object) -> str:
 
 
 def of_fields(value: Any) -> str:
-    """A field that was `added` counts only if it is used, so that the keys in older folders stay the same."""
+    """Hash a data class. An `added` field counts only if it is used, so that older folders keep their keys."""
     parts = [(f, getattr(value, f.name)) for f in fields(value)]
     return digest(*((f.name, part) if f.metadata.get("added") else part for f, part in parts if _counts(f, part)))
 

@@ -1,4 +1,4 @@
-"""The one error that users are meant to see, and what becomes of any other once there is a schedule."""
+"""The error that bad input raises, and the handling of any other error once there is a schedule."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ class InputError(ValueError):
 
 
 def suggestion(word: object, known: Iterable[object], cutoff: float = 0.6) -> str:
-    """' Did you mean ...?' if a known word is close, else nothing."""
+    """Return " Did you mean ...?" if a known word is close to `word`, and otherwise an empty string."""
     by_lower_case = {str(name).lower(): name for name in known}
     close = get_close_matches(str(word).lower()[:100], list(by_lower_case), n=1, cutoff=cutoff)
     return f" Did you mean '{by_lower_case[close[0]]}'?" if close else ""
@@ -41,7 +41,7 @@ def suggestion(word: object, known: Iterable[object], cutoff: float = 0.6) -> st
 
 @contextmanager
 def survived(work: str, messages: list[str]) -> Iterator[None]:
-    """For work that follows a solve. If it fails, a message says so, and the schedule is kept."""
+    """Run a step that follows the solve. If it fails, add a message that says so, and keep the schedule."""
     try:
         yield
     except SURVIVED as error:

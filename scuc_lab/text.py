@@ -8,12 +8,12 @@ from itertools import groupby
 
 
 def consecutive(hours: Iterable[int]) -> list[list[int]]:
-    """Rising hours, in runs without a gap."""
+    """Split rising hours into runs without a gap."""
     return [[hour for _, hour in run] for _, run in groupby(enumerate(hours), lambda pair: pair[1] - pair[0])]
 
 
 def hours_phrase(hours: Iterable[int]) -> str:
-    """'hour 3', or 'hours 1-7, 23'."""
+    """Write hours as 'hour 3' or 'hours 1-7, 23'."""
     ordered = sorted({int(hour) for hour in hours})
     spans = ", ".join(str(run[0]) if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in consecutive(ordered))
     return f"hour {spans}" if len(ordered) == 1 else f"hours {spans}"
@@ -32,7 +32,7 @@ def dollars(amount: float, decimals: int = 0) -> str:
 
 
 def listed(names: Iterable[object], most: int = 6, joined_by: str = "and") -> str:
-    """'a, b and c', or 'a, b and 7 more'."""
+    """Join names as 'a, b and c' or, if there are more than `most`, as 'a, b and 7 more'."""
     words = [str(name) for name in names]
     if len(words) > most:
         words[most - 1 :] = [f"{len(words) - most + 1} more"]
@@ -40,12 +40,13 @@ def listed(names: Iterable[object], most: int = 6, joined_by: str = "and") -> st
 
 
 def day_phrase(time: datetime, year: bool = True) -> str:
-    """'Mon 6 Jul 2020'."""
-    return f"{time:%a} {time.day} {time:%b}" + f" {time.year}" * year
+    """Write a date as 'Mon 6 Jul 2020'."""
+    day = f"{time:%a} {time.day} {time:%b}"
+    return f"{day} {time.year}" if year else day
 
 
 def sentence(text: str) -> str:
-    """With a capital, for one that begins with a name such as `line 7-8`."""
+    """Capitalise the first letter, for a sentence that begins with a name such as `line 7-8`."""
     return text[:1].upper() + text[1:]
 
 

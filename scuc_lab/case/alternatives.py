@@ -22,7 +22,7 @@ AVAILABILITIES = ("availability", "actual_availability", "scenario_availability"
 
 
 def check_alternatives(tables: Tables, most_mw: Array, problems: Problems) -> None:
-    """`most_mw` is what the units bid, as [hour, unit]."""
+    """Check the scenarios and the actual availability. `most_mw` is what the units bid, as [hour, unit]."""
     listed = tables["scenarios"]
     for row, name, weight in listed[["scenario", "weight"]].itertuples():
         if re.fullmatch(r"(grand )?(totals?|sum)|```.*", name, re.IGNORECASE):
@@ -34,7 +34,7 @@ def check_alternatives(tables: Tables, most_mw: Array, problems: Problems) -> No
 
 
 def weights(tables: Tables) -> dict[str, float]:
-    """They add up to 1. If none is stated, all are equal."""
+    """Return the weight of each scenario, scaled to add up to 1. If none is stated, all are equal."""
     stated = tables["scenarios"].set_index("scenario").weight.fillna(1.0)
     return (stated / stated.sum()).to_dict()
 
@@ -73,7 +73,7 @@ def scaled(load: pd.DataFrame, factor: float) -> pd.DataFrame:
 
 
 def _instead(tables: Tables, load: pd.DataFrame, availability: pd.DataFrame) -> dict[str, Any]:
-    """An hour's load takes the place of that whole hour's, and a unit's availability of its own in that hour."""
+    """Return the tables with this load and availability in place of the forecast, in the hours that they cover."""
     forecast, available = tables["load"], tables["availability"]
     load = load.assign(reserve_mw=load.hour.map(forecast.groupby("hour").reserve_mw.max()))
     return dict.fromkeys((*ACTUALS, *SCENARIOS)) | {

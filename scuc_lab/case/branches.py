@@ -31,7 +31,7 @@ def column(table: pd.DataFrame, name: str, default: float) -> Array:
 
 
 def read_branches(net: Any, converted: dict[str, Any], bus_names: dict[int, BusName], source: str) -> Branches:
-    """Those in service, from pandapower's `converted` model of `net`."""
+    """Read the branches that are in service from pandapower's `converted` model of `net`."""
     elements = [
         (table, int(index), *sides)
         for table in net._pd2ppc_lookups["branch"]
@@ -94,7 +94,7 @@ def _buses_by_side(net: Any, table: str, names: dict[int, BusName]) -> dict[str,
 def _branch_names(
     net: Any, elements: list[tuple[str, int, str, str]], buses: dict[str, dict[str, dict[int, BusName]]]
 ) -> dict[tuple[str, int], str]:
-    """`line 15-21`, then `line 15-21#2`. A circuit out of service keeps its number.
+    """Name the branches `line 15-21`, then `line 15-21#2`, and so on. A circuit out of service keeps its number.
 
     pandapower keeps lines and transformers apart, so our column `circuit_order` carries the order of an imported file.
     """
@@ -141,7 +141,7 @@ def _stated_limits(net: Any, name: str) -> dict[str, dict[int, float]]:
 
 
 def no_load_angles(size: int, branches: Branches, reference: int) -> Array:
-    """Follow a spanning tree that avoids phase shifts where it can."""
+    """The angle that phase shifters alone give each node, along a spanning tree that avoids them where it can."""
     graph = nx.empty_graph(size, nx.MultiGraph)
     for start, end, shift in zip(branches.from_node.tolist(), branches.to_node.tolist(), branches.shift, strict=True):
         graph.add_edge(start, end, weight=abs(shift), start=start, shift=shift)

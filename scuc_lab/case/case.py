@@ -87,7 +87,7 @@ class Case:
 
     @cached_property
     def markups(self) -> Array:
-        """Each unit's offer over its cost. After the units come the other resources, with 1."""
+        """The ratio of each unit's offer to its cost. The other resources follow the units, each with a ratio of 1."""
         stated = self.tables["units"].markup.fillna(1.0).to_numpy()
         return np.pad(stated, (0, len(self.system.plant.units.names) - len(stated)), constant_values=1.0)
 
@@ -108,7 +108,7 @@ class Case:
 
     @property
     def outages(self) -> list[str]:
-        """Every branch, unit and DC line that could be listed as a contingency."""
+        """The name of every branch, unit and DC line that could be listed as a contingency."""
         return [outage.name for outage in self.catalogue.outages] if self.network else []
 
     @property
@@ -139,7 +139,7 @@ class Case:
 
     @cached_property
     def key(self) -> str:
-        """A hash of all that decides a solve."""
+        """A hash of all the data that decide a solve."""
         return digest(self.system)
 
     def __repr__(self) -> str:

@@ -114,7 +114,7 @@ def check_names(tables: Tables, network: Network | None, catalogue: Catalogue, p
 
 
 def _in_one_spelling(zones: pd.DataFrame, with_reserve: list[str]) -> pd.DataFrame:
-    """A bus in 'north' would otherwise be missing from North. Two spellings that both have a reserve stay apart."""
+    """Spell each zone one way, so that a bus in 'north' is in North. Spellings that both have a reserve stay apart."""
 
     def loose(name: str) -> str:
         return unicodedata.normalize("NFKC", name).lower().rstrip(".")

@@ -31,7 +31,7 @@ NOT_MODELLED = {
     "asymmetric_sgen": "asymmetric generator",
     "controller": "controller",
 }
-OF_UNITS = "gen", "sgen", "ext_grid", "poly_cost"  # only an import makes units of them, so only it speaks of them
+OF_UNITS = "gen", "sgen", "ext_grid", "poly_cost"  # only an import reads these tables, and writes the notes on them
 HARMLESS_TABLES = "measurement", "group"
 _POWER = "p_mw", "ps_mw", "pz_mw", "pn_mech_mw", "p_a_mw", "p_b_mw", "p_c_mw", "p_dc_mw"
 
@@ -116,7 +116,7 @@ LEFT_OUT: list[tuple[str, str, Callable[[Array], Array], str]] = [
 
 
 def left_out(net: Any, names: dict[int, BusName]) -> Iterator[str]:
-    """As sentences, each with the MW that it concerns."""
+    """Yield a sentence for each part of the network that is not modelled, with the MW that it concerns."""
     for table, label in NOT_MODELLED.items():
         rows = _in_service(net, table)
         for index, mw in zip(rows.index, _mw(rows), strict=True):
@@ -148,7 +148,7 @@ def _in_service(net: Any, name: str) -> pd.DataFrame:
 
 
 def _mw(rows: pd.DataFrame) -> Array:
-    """What each gives or takes or, if it stands idle, what it could."""
+    """The MW that each element gives or takes or, if it is idle, its maximum."""
     now = np.abs(sum(column(rows, name, 0) for name in _POWER) * column(rows, "scaling", 1))
     most = np.abs(column(rows, "max_p_mw", 0))
     return np.where(now > 0, now, most * (most < 1e8))

@@ -54,12 +54,15 @@ def empty_net(base_mva: float) -> Any:
 
 @cache
 def _blank_net() -> Any:
-    """Making one takes ten times as long as copying it."""
+    """An empty network to copy, since making one takes ten times as long as copying it."""
     return pp.create_empty_network(add_stdtypes=False)
 
 
 class Network:
-    """Never changed once made, so cases share it. With `whole_rows`, a row's parallel circuits stay one branch."""
+    """A pandapower network and its model. It never changes once it is made, so cases can share it.
+
+    With `whole_rows`, the parallel circuits in one row of the network stay a single branch.
+    """
 
     def __init__(self, net: Any, source: str = "the network", whole_rows: bool = False) -> None:
         if not isinstance(net, pp.pandapowerNet):
@@ -112,7 +115,7 @@ class Network:
 
     @cached_property
     def coordinates(self) -> dict[BusName, tuple[float, float]]:
-        """Of those buses that have any."""
+        """The coordinates of the buses that have any."""
         found = {}
         for index, geo in self.net.bus.get("geo", pd.Series()).items():
             try:
@@ -155,7 +158,7 @@ class Network:
         )
 
     def _fixed_draw(self, node_of: dict[BusName, int], size: int) -> Array:
-        """Element by element, so that a generator at the same bus does not hide it."""
+        """The MW that wards and static generators draw at each node. Generation at the same bus is not netted off."""
         ward, sgen, draw = self.passive.ward, self.passive.sgen, np.zeros(size)
         for table, mw in (
             (ward, column(ward, "ps_mw", 0) + column(ward, "pz_mw", 0)),
@@ -183,7 +186,7 @@ class Network:
 
 
 def _voltage_limits(buses: pd.DataFrame, nodes: list[int], size: int, state: str) -> Array:
-    """pandapower writes 0 and 2 for "no limit given"."""
+    """The lowest and highest voltage of each node. pandapower writes 0 and 2 where no limit is given."""
     vm, low, high = np.tile(INNER_VM, (size, 1)), *(np.full(len(buses), limit) for limit in DEFAULT_VM)
     for suffix in ("", state):
         least, most = (column(buses, f"{end}_vm{suffix}_pu", np.nan) for end in ("min", "max"))
@@ -194,7 +197,7 @@ def _voltage_limits(buses: pd.DataFrame, nodes: list[int], size: int, state: str
 
 
 def bus_names(net: Any) -> dict[int, BusName]:
-    """pandapower's names if every bus has its own, else its index."""
+    """Name the buses by pandapower's names if every bus has its own, and otherwise by their index."""
     names = [None if pd.isna(name) else bus_name(name) for name in net.bus.name]
     usable = None not in names and "" not in names and len({str(n).lower() for n in names}) == len(names)
     return dict(zip(net.bus.index.tolist(), names if usable else net.bus.index.tolist(), strict=True))

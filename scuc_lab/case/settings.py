@@ -53,17 +53,17 @@ class Settings:
     power_factor: float | None = None
     reactive_reserve: bool = True
     start: datetime | None = None  # of hour 1
-    shortfalls: str | None = None  # these four stand in for options that are not given
+    shortfalls: str | None = None  # each of CASE_OPTIONS is the default for the option of its name
     corrective_minutes: float | None = None
     islands: str | None = None
     voltage_control: str | None = None
-    shortfall_prices: Mapping[str, float] | None = None  # those that differ from the defaults
+    shortfall_prices: Mapping[str, float] | None = None  # only the prices that differ from the defaults
     view_hours: tuple[int, ...] | None = None  # what the charts of prices open on
     view_buses: tuple[int | str, ...] | None = None
-    search: str | None = None  # like the four above
+    search: str | None = None
     clocks_forward: tuple[int, ...] | None = None  # the hours at whose start the clocks go forward by an hour
     clocks_back: tuple[int, ...] | None = None
-    solver: str | None = None  # like `search`
+    solver: str | None = None
     carbon_price: float = 0.0  # $/t
     co2_cap_t: float | None = None  # over all hours of the case
 
@@ -116,7 +116,7 @@ class Settings:
         return time if offset is None or not moved else time.replace(tzinfo=timezone(offset + moved))
 
     def days(self, hours: range) -> list[range]:
-        """These hours, which count from 1, day by day."""
+        """Split these hours, which count from 1, into days."""
 
         def day_of(hour: int) -> int:
             return time.toordinal() if (time := self.time_of(hour)) else (hour - 1) // 24
@@ -125,7 +125,7 @@ class Settings:
         return [range(own[0], own[-1] + 1) for own in days]
 
     def options(self, **given: Any) -> Options:
-        """An option of security or search that is not given comes from the case, or else has its default."""
+        """Return the options of a solve. One that is not `given` comes from the case, or else has its default."""
         stated = {name: getattr(self, name) if given.get(name) is None else given[name] for name in CASE_OPTIONS}
         if given.get("method") == "paper":  # it has only one search, whatever the case prefers
             stated["search"] = given.get("search")
@@ -148,14 +148,14 @@ class Settings:
         return settings
 
     def to_keys(self) -> dict[str, Any]:
-        """Only what differs from the defaults."""
+        """Return the keys of case.toml whose values differ from the defaults."""
         keys = {key: getattr(self, f) for key, f in KEYS.items() if getattr(self, f) != getattr(Settings, f, None)}
         keys |= {key: float(value) for key, value in keys.items() if key.startswith("emissions.")}
         return keys | {f"shortfall_prices.{kind}": float(p) for kind, p in (self.shortfall_prices or {}).items()}
 
 
 def _as_meant(key: str, value: Any) -> Any:
-    """A choice may be in any letter case, and a number in quotes."""
+    """Normalise a value of case.toml, where a choice may be in any letter case and a number may be in quotes."""
     if key.startswith(("view.", "clocks.")):
         return value
     if isinstance(value, list):
@@ -169,7 +169,7 @@ def _as_meant(key: str, value: Any) -> Any:
 
 
 def start_time(stated: Any) -> datetime:
-    """From a date, a date and time, or either as text."""
+    """Read the start of hour 1 from a date, a date and time, or either of them as text."""
     try:
         return datetime.fromisoformat(stated.isoformat() if isinstance(stated, date) else stated.strip())
     except (AttributeError, TypeError, ValueError):
@@ -194,7 +194,7 @@ def _rising(*values: Any) -> bool:
 
 
 def flatten(document: dict[str, Any]) -> dict[str, Any]:
-    """`[voltage] normal` becomes `voltage.normal`."""
+    """Turn the sections of case.toml into dotted keys, so that `[voltage] normal` becomes `voltage.normal`."""
     keys = {}
     for key, value in document.items():
         inner = {f"{key}.{name}": v for name, v in value.items()} if isinstance(value, dict) else {key: value}

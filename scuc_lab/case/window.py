@@ -17,7 +17,7 @@ DECIMALS = 6  # of a MW that is handed on; the rest is a solver's rounding
 
 @dataclass(frozen=True, eq=False)
 class InitialState:
-    """How the units of units.csv and the stores stand before an hour."""
+    """The state of the units of units.csv and of the storage units before an hour."""
 
     hours: Array  # on for so many if positive, off if negative, and 0 where nothing is known
     mw: Array  # NaN where it is unknown
@@ -29,7 +29,7 @@ class InitialState:
         return cls(rules.initial_h[:count], rules.initial_mw[:count], case.system.storage.initial_mwh)
 
     def after(self, on: Array, p_mw: Array, stored_mwh: Array) -> InitialState:
-        """`on` and `p_mw` are [hour, unit], and `stored_mwh` is at their end."""
+        """Return the state after some hours. `on` and `p_mw` are [hour, unit], and `stored_mwh` is at their end."""
         hours = self.hours
         for running in on[:, : len(hours)] > 0.5:
             hours = an_hour_later(hours, running)
@@ -42,7 +42,7 @@ class InitialState:
         )
 
     def forgotten(self) -> InitialState:
-        """The units are free in the first hour."""
+        """Return the state without the units' history, so that any unit may be on or off in the first hour."""
         return InitialState(0 * self.hours, np.nan * self.mw, self.stored_mwh)
 
 
@@ -54,7 +54,10 @@ def window(
     final_max_mwh: Array | float = np.inf,
     **changes: Any,
 ) -> Case:
-    """Each unit keeps the rating that it has in the long case, so that all windows have one plant."""
+    """Make a case of some hours, which begins in `state` and whose stores must end between two levels.
+
+    Each unit keeps the rating that it has in the long case, so that cuts can be passed from one window to the next.
+    """
     tables, storage = case.changes_for(hours), case.tables["storage"]
     units = with_ratings(case).assign(initial_h=np.where(state.hours != 0, state.hours, np.nan), initial_mw=state.mw)
     cyclic, size = np.isnan(state.stored_mwh), storage.energy_mwh.to_numpy()
@@ -72,20 +75,20 @@ def with_ratings(case: Case) -> pd.DataFrame:
 
 
 def final_levels(case: Case, initial_mwh: Array) -> tuple[Array, Array]:
-    """By store, the least and the most that it may hold at the end of the case. A cyclic one must end as it began."""
+    """The least and the most energy of each store at the end of the case. A cyclic store must end as it began."""
     storage = case.system.storage
     cyclic = np.isnan(storage.initial_mwh)
     return np.where(cyclic, initial_mwh, storage.final_mwh), np.where(cyclic, initial_mwh, storage.final_max_mwh)
 
 
 def level_to_reach(case: Case, initial_mwh: Array, hour: int) -> Array:
-    """By store, what it aims to hold at the end of an hour: on a straight line from its initial to its final level."""
+    """Each store's target energy at the end of an hour, on a straight line from its initial to its final level."""
     final = final_levels(case, initial_mwh)[0]
     return final if hour == len(case.hours) else initial_mwh + (final - initial_mwh) * hour / len(case.hours)
 
 
 def fullest_level(case: Case, stored_mwh: Array, hours: range) -> Array:
-    """By store, the most that it could hold after these hours, if it began them with so much and always charged."""
+    """The energy that each store would hold after these hours, if it began with `stored_mwh` and always charged."""
     storage = case.system.storage
     for gain in _most_gained(case)[hours[0] - 1 : hours[-1]]:
         stored_mwh = np.minimum(storage.retention * stored_mwh + gain, storage.energy_mwh)
@@ -93,7 +96,7 @@ def fullest_level(case: Case, stored_mwh: Array, hours: range) -> Array:
 
 
 def level_needed(case: Case, final_mwh: Array, hour: int) -> Array:
-    """By store, the least at the end of an hour from which it could still reach its final level."""
+    """The least energy at the end of an hour from which each store can still reach its final level."""
     storage = case.system.storage
     for gain in _most_gained(case)[hour:][::-1]:
         final_mwh = ((final_mwh - gain) / storage.retention).clip(0, storage.energy_mwh)
@@ -101,19 +104,19 @@ def level_needed(case: Case, final_mwh: Array, hour: int) -> Array:
 
 
 def level_allowed(case: Case, final_max_mwh: Array, hour: int) -> Array:
-    """By store, the most at the end of an hour from which it could still come down to its highest final level."""
+    """The most energy at the end of an hour from which each store can still come down to its highest final level."""
     system = case.system
     return final_max_mwh + system.p_max[hour:, system.storage.at].sum(axis=0) / system.storage.discharge_efficiency
 
 
 def _most_gained(case: Case) -> Array:
-    """[hour, store]: from its inflow, and from charging at its full rate."""
+    """The most energy that each store can gain from its inflow and from charging, as [hour, store]."""
     system = case.system
     return system.storage.inflow_mw.T - system.p_min[:, system.storage.at] * system.storage.charge_efficiency
 
 
 def _with_every_name(whole: pd.DataFrame, part: pd.DataFrame, key: str) -> pd.DataFrame:
-    """What has rows only in other hours gets one of 0 MW. All keep their order."""
+    """Give a row of 0 MW to each name that has rows only in other hours, and keep the names in their order."""
     absent = whole[~whole[key].isin(part[key].unique())].groupby(key, sort=False, as_index=False).first()
     nothing = {"mw": 0.0, "hour": None, "min_mw": None, "block": 1}
     absent = absent.assign(**{column: value for column, value in nothing.items() if column in whole})

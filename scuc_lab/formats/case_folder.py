@@ -52,7 +52,7 @@ def load_case(source: str | Path | Case) -> Case:
 
 
 def case_to_solve(source: str | Path | Case, shortfalls: str | None) -> Case:
-    """More load than capacity is bad input, unless shortfalls are priced. A case that needs that then states it."""
+    """Load a case. More load than capacity is refused unless `shortfalls` is "price", which the case then states."""
     if isinstance(source, Case):
         return source
     try:
@@ -201,12 +201,12 @@ def read_sheets(paths: list[Path], encoding: str | None, problems: Problems, not
 
 
 def tables_in_use(case: Case) -> dict[str, pd.DataFrame]:
-    """Without empty tables and empty columns."""
+    """The case's tables, without empty tables and empty columns."""
     return {name: table.dropna(axis="columns", how="all") for name, table in case.tables.items() if len(table)}
 
 
 def write_case(case: Case, folder: Path) -> None:
-    """Into a folder that exists and is empty."""
+    """Write the case's files into a folder that exists and is empty."""
     keys = {"format_version": FORMAT_VERSION, **case.settings.to_keys()}
     if case.network:
         keys["network"] = "network.json"

@@ -105,5 +105,5 @@ def build_case(
 def case_from_frames(
     settings: Settings, frames: Mapping[str, Any], network: Network | None, notes: Iterable[str] = ()
 ) -> Case:
-    """Each of the `frames` is a sheet, a DataFrame or anything that makes one."""
+    """Build a case from tables in memory. Each is a sheet, a DataFrame, or anything that makes a DataFrame."""
     return build_case(settings, sheets_of(frames), network, notes)

@@ -15,7 +15,7 @@ Rows = list[dict[str, Any]]
 
 @dataclass(frozen=True)
 class Cost:
-    """In $/h: a polynomial in MW, highest power first, or straight lines between points."""
+    """A cost curve in $/h. It is a polynomial in MW, highest power first, or straight lines between points."""
 
     polynomial: tuple[float, ...] = ()
     points: tuple[tuple[float, float], ...] = ()
@@ -30,7 +30,7 @@ class Cost:
 
 @dataclass(frozen=True)
 class Generator:
-    """A limit that the file does not state is NaN."""
+    """A generator of a network file. A limit that the file does not state is NaN."""
 
     name: str
     bus: BusName
@@ -58,7 +58,7 @@ class Contents:
     taken: list[tuple[str, int, str, Any]] = field(default_factory=list)  # cells to set in the net, once those are read
 
     def without_resources(self) -> Iterator[str]:
-        """The notes for a case that does not take them. What is in the net itself, the `Network` names."""
+        """The notes for a case that leaves out DC lines and storage. `Network` names those that are in the net."""
         for row in () if self.taken else self.links:
             ends, mw = f"{row['from_bus']}-{row['to_bus']}", max(abs(row["max_mw"]), abs(row["min_mw"]))
             yield f"The DC line {ends} ({mw:g} MW) is not modelled, and is treated as out of service."

@@ -32,8 +32,9 @@ class Blocks:
 def reach_mw(
     network: Network, more_mw: float = 0.0, links: Sequence[Mapping[str, Any]] = (), peak_mw: Array | None = None
 ) -> Array:
-    """By node: no unit can give more than all the load, nor than its own bus's load and what its branches carry.
+    """The most MW that a unit could deliver at each node.
 
+    No unit can give more than all the load, nor than its own bus's load and what its branches carry.
     `more_mw` could be taken anywhere. The `links` are rows of links.csv: each carries power, and takes only its losses.
     `peak_mw` is the load of each bus, where that is not the network's own.
     """
@@ -50,7 +51,7 @@ def reach_mw(
 
 
 def blocks_of(g: Generator, count: int, reach: float) -> Blocks:
-    """They give the curve's cost at each edge."""
+    """Cut a generator's cost curve into bid blocks, which match the curve's cost at each block's edge."""
     assert g.cost is not None
     edges = _edges(g, count, reach)
     sizes, cost = np.diff(edges), g.cost(edges)

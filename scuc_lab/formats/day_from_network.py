@@ -123,7 +123,7 @@ def _taken_mw(resources: dict[str, Rows], generators: list[Generator]) -> float:
 def _with_room_for_a_surplus(
     contents: Contents, network: Network, lightest: float, snapshot: bool, notes: list[str]
 ) -> Contents:
-    """A slack that states no minimum may draw power, but only if something has to."""
+    """Let a slack that states no minimum draw power, if the lightest load would otherwise leave a surplus."""
     grid, generators = network.grid, list(contents.generators)
     given = grid.fixed_mva.real.sum() + sum(g.p_min for g in generators if g.p_min < 0 or (snapshot and g.p_min > 0))
     slacks = [k for k, g in enumerate(generators) if grid.node_of.get(g.bus) == grid.reference and np.isnan(g.p_min)]
@@ -136,7 +136,7 @@ def _with_room_for_a_surplus(
 
 
 def _completed(contents: Contents, load_mva: float, notes: list[str], units_only: bool) -> list[Generator]:
-    """With every gap filled, and each kind of filling named."""
+    """Fill in the limits and costs that the generators lack, and add a note for each kind of assumption."""
     completed, assumed, drawn = [], dict[str, list[str]](), 0.0
 
     def assume(sentence: str, **changes: Any) -> Generator:
@@ -173,7 +173,7 @@ def _completed(contents: Contents, load_mva: float, notes: list[str], units_only
 
 
 def _with_a_slack(generators: list[Generator], network: Network, notes: list[str]) -> list[Generator]:
-    """A power flow's file need not say how much its slack can give. It is sized only if the load needs it."""
+    """Size or add a slack unit if the load needs one. A power flow's file need not say how much its slack can give."""
     grid, load = network.grid, float(network.load_mva.to_numpy().real.sum())
     capacity, size = sum(g.p_max for g in generators), float(np.ceil(max(2 * np.abs(network.load_mva).sum(), 1)))
     if capacity > 0 and capacity >= load + grid.fixed_mva.real.sum():

@@ -73,7 +73,7 @@ def import_case(
     begins = None if start is None else start_time(start)
     source = Path(source).expanduser() if isinstance(source, str | Path) else source
     with _unzipped(source) as found:
-        whole = _with_its_own_hours(found, name, begins, hours, blocks)
+        whole = _read_time_series(found, name, begins, hours, blocks)
     if snapshot and (whole or typical_rules or hours not in (None, 1)):
         raise InputError(
             "A snapshot is one hour of a network file. Leave it out to import a folder or more hours, or to add rules."
@@ -89,7 +89,7 @@ def import_case(
     )
     if secure and case.network is None:
         raise InputError(f"{case.name} has no network, and so no outages to list. Leave out --secure.")
-    case = _secured(case) if secure else case
+    case = _with_every_outage(case) if secure else case
     return with_voltage_devices(case) if voltage_devices else case
 
 
@@ -105,10 +105,10 @@ def _unzipped(source: Any) -> Iterator[Any]:
         yield folder
 
 
-def _with_its_own_hours(
+def _read_time_series(
     source: Any, name: str | None, start: datetime | None, hours: int | None, blocks: int
 ) -> tuple[Case, bool] | None:
-    """With whether it is always secured. None for a source that is only a network."""
+    """Read a source that has time series, and say if every outage is always listed. None for a network file."""
     if is_pypsa(source):
         return read_pypsa(source, name, start, hours, blocks), False
     if isinstance(source, Path) and source.is_dir():
@@ -133,7 +133,7 @@ def _units_of(case: Case) -> Case:
     return replace(case, notes=(*case.notes, *notes))
 
 
-def _secured(case: Case) -> Case:
+def _with_every_outage(case: Case) -> Case:
     grid = case.system.plant.grid
     own = grid.normal_vm[list(grid.node_of.values())]
     low, high = min(EMERGENCY_VM[0], max(own.min(), 0.5)), max(EMERGENCY_VM[1], min(own.max(), 1.5))

@@ -32,7 +32,7 @@ _ASSIGNMENT = re.compile(r"([A-Za-z][\w.]*)\s*(\([^=]*\))?\s*=(?!=)(.*)", re.DOT
 
 
 def read_script(text: str, source: str) -> dict[str, Any]:
-    """By name, without `mpc.`. A number or a table is a two-dimensional array."""
+    """Read a script's variables by name, without `mpc.`. A number or a table is a two-dimensional array."""
     variables: dict[str, Any] = {}
     struct_name, budget = "mpc", [limits.MAX_ARITHMETIC]
     for line, statement in _statements(text, source):
@@ -64,7 +64,7 @@ def read_script(text: str, source: str) -> dict[str, Any]:
 
 
 def _statements(text: str, source: str) -> Iterator[tuple[int, str]]:
-    """Each with the line where it starts, and without comments."""
+    """Yield each statement without its comments, with the line on which it starts."""
     lines, hidden = [], 0
     for row in re.split(r"\r\n?|\n", text):
         hidden += row.strip() == "%{"
@@ -89,13 +89,13 @@ def _statements(text: str, source: str) -> Iterator[tuple[int, str]]:
 
 
 def _texts(value: str, column: int) -> list[str]:
-    """Of a cell array, one text of each row."""
+    """Return one text from each row of a cell array."""
     rows = (re.findall(_TEXT, row) for row in re.findall(rf"(?:{_TEXT}|[^;\n'\"])+", value))
     return [texts[column][1:-1].replace("''", "'").strip() for texts in rows if len(texts) > column]
 
 
 def _fuel_comments(text: str) -> dict[str, Any]:
-    """PGLib ends each generator's row with its fuel, as in `; % NG`."""
+    """Read the fuels from the comments with which PGLib ends each generator's row, as in `; % NG`."""
     table = re.search(r"\bgen[ \t]*=[ \t]*\[([^\[\]]*)\]", text)
     fuels = re.findall(r";[ \t]*%[ \t]*([A-Za-z]+)[ \t]*(?=[\r\n])", table[1]) if table else []
     return {"genfuel": fuels} if any(family_of(fuel) != OTHER for fuel in fuels) else {}

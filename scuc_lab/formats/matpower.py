@@ -35,7 +35,7 @@ _KNOWN = {"version", "baseMVA", "bus", "gen", "branch", "gencost", "gen_name", "
 
 
 def convert(mpc: dict[str, Any], source: str, circuit_order: Sequence[float] | None = None) -> Contents:
-    """Parallel circuits are numbered in the order of their rows, unless each row has a `circuit_order`."""
+    """Convert MATPOWER's tables. Parallel circuits are numbered in the order of their rows, or by `circuit_order`."""
     base = mpc.get("baseMVA")
     if not (isinstance(base, np.ndarray) and base.size == 1 and 0 < base.item() < limits.MAX_NUMBER):
         raise InputError(f"{source} is not a MATPOWER case: it has no baseMVA above 0.")
@@ -248,7 +248,8 @@ def _add_dc_lines(contents: Contents, table: Array, source: str) -> None:
     for _, row in _in_service(contents, table, "dcline", 2, 2, source):
         seen[name := f"{row[0]:.0f}-{row[1]:.0f}"] += 1
         least, most, q_min_from, q_max_from, q_min_to, q_max_to, fixed_loss, loss_share = row[9:17]
-        link = {"link": name + f"#{seen[name]}" * (seen[name] > 1), "from_bus": int(row[0]), "to_bus": int(row[1])}
+        numbered = name if seen[name] == 1 else f"{name}#{seen[name]}"
+        link = {"link": numbered, "from_bus": int(row[0]), "to_bus": int(row[1])}
         link |= {"min_mw": least, "max_mw": most, "efficiency": 1 - loss_share, "fixed_loss_mw": fixed_loss}
         q_max = min(q_max_from, q_max_to)
         contents.links.append(link | {"q_min_mvar": min(max(q_min_from, q_min_to), q_max), "q_max_mvar": q_max})
@@ -257,7 +258,7 @@ def _add_dc_lines(contents: Contents, table: Array, source: str) -> None:
 
 
 def _add_storage(contents: Contents, table: Array, source: str) -> None:
-    """The table is that of PowerModels.jl."""
+    """Read the storage table, which has the columns of PowerModels.jl."""
     columns = ["initial_mwh", "energy_mwh", "charge_mw", "discharge_mw", "charge_efficiency", "discharge_efficiency"]
     for number, row in _in_service(contents, table, "storage", 16, 1, source):
         store = {"unit": f"Storage{number}", "bus": int(row[0]), "q_min_mvar": row[10], "q_max_mvar": row[11]}

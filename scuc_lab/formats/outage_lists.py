@@ -33,7 +33,7 @@ _CON_BUS = re.compile(rf"{_OPEN} BUS (\d+)")
 
 
 class NotUnderstood(ValueError):
-    """Its text ends a sentence about one line of the file."""
+    """A line of the file cannot be read. The message gives the cause, as the end of a sentence."""
 
 
 @dataclass
@@ -65,7 +65,7 @@ def with_outage_list(case: Case, path: Path) -> Case:
 
 
 def _change_table(case: Case, lines: list[tuple[int, str]]) -> Iterator[Entry]:
-    """Rows with one label are one outage. A row's number is that of the MATPOWER file which the case came from."""
+    """Read a MATPOWER change table. Rows with one label are one outage, and name rows of the case's own file."""
     entries, branches = dict[str, Entry](), _branches_by_row(case)
     for number, line in lines:
         for row in line.partition("%")[0].rpartition("[")[2].partition("]")[0].split(";"):
@@ -97,7 +97,7 @@ def _changed_element(case: Case, branches: dict[int, list[str]], cells: list[str
 
 
 def _branches_by_row(case: Case) -> dict[int, list[str]]:
-    """Rows count from 1. One that is out of service has no name. Empty unless the network came from MATPOWER."""
+    """The branches in service in each row of the MATPOWER file, counted from 1. Empty for any other source."""
     orders = {element: order for element, order in _circuit_orders(case).items() if not np.isnan(order)}
     if sorted(orders.values()) != list(range(len(orders))):
         return {}
@@ -117,7 +117,7 @@ def _circuit_orders(case: Case) -> dict[tuple[str, int], float]:
 
 
 def _contingency_file(case: Case, lines: list[tuple[int, str]]) -> Iterator[Entry]:
-    """Blocks from CONTINGENCY to END. Anything outside one, such as SINGLE BRANCH IN SUBSYSTEM, is not understood."""
+    """Read the blocks from CONTINGENCY to END. Anything else, such as SINGLE BRANCH IN SUBSYSTEM, is not understood."""
     entry, ids = None, {} if _branches_by_row(case) else _circuit_orders(case)
     for number, line in lines:
         written = " ".join(re.split(r"(?:^|\s)(?:/|@!)|^\s*COM\b", line, flags=re.IGNORECASE)[0].split())
@@ -161,7 +161,7 @@ def _tripped_element(case: Case, ids: dict[tuple[str, int], float], action: str)
 
 
 def _circuit(case: Case, ids: dict[tuple[str, int], float], name: str, circuit: str) -> str:
-    """A network from a RAW file knows its circuits' IDs. In any other, circuit 2 is the second one."""
+    """Name a parallel circuit. A network from a RAW file knows its circuits' IDs. In any other, 2 is the second."""
     branches = case.system.plant.grid.branches
     stated = {
         ids.get(element[:2], np.nan): own

@@ -79,7 +79,7 @@ def _loaded(load: Callable[[], Any], source: str) -> Contents:
 
 
 def contents_of(net: Any) -> Contents:
-    """Units are the external grids, the generators, and those static generators that are controllable."""
+    """Read a network. Its external grids, generators and controllable static generators become units."""
     contents, buses = Contents(net, []), bus_names(net)
     live_buses = net.bus.index[net.bus.in_service.astype(bool)]
     tables = {"ext_grid": net.ext_grid, "gen": net.gen, "sgen": net.sgen[column(net.sgen, "controllable", 0) > 0]}

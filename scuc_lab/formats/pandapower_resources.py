@@ -27,8 +27,10 @@ def add_resources(contents: Contents, costs: Mapping[tuple[str, int], Cost]) -> 
         link["q_max_mvar"] = np.fmin(stated("max_q_from_mvar"), stated("max_q_to_mvar"))
         contents.links.append(link)
         contents.taken.append(("dcline", index, "in_service", False))
-        notes += [f"The DC line dcline{index} has no max_p_mw, so it stays at {present:g} MW."] * bool(np.isnan(most))
-        notes += [f"The cost of the DC line dcline{index} is left out."] * (("dcline", index) in costs)
+        if np.isnan(most):
+            notes.append(f"The DC line dcline{index} has no max_p_mw, so it stays at {present:g} MW.")
+        if ("dcline", index) in costs:
+            notes.append(f"The cost of the DC line dcline{index} is left out.")
     for index, row, stated in _rows(contents.net, "storage"):
         taking = (stated("p_mw", 0) + 1j * stated("q_mvar", 0)) * stated("scaling", 1)
         size, least, most = stated("sn_mva", abs(taking.real)), stated("min_e_mwh", 0), stated("max_e_mwh", 0)
@@ -50,7 +52,7 @@ def add_resources(contents: Contents, costs: Mapping[tuple[str, int], Cost]) -> 
 
 
 def _rows(net: Any, name: str) -> Iterator[tuple[int, pd.Series, Any]]:
-    """Those in service, each with a function that gives a column's number, or a default."""
+    """Yield the rows of a table that are in service, each with a function that gives a column's number or a default."""
     table, live = net[name], set(net.bus.index[net.bus.in_service.astype(bool)])
     if name == "load":
         table = table[column(table, "controllable", 0) > 0]

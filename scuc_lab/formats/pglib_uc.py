@@ -39,7 +39,7 @@ class _Record:
 
     def _checked(self, value: Any, key: str, least: float) -> float:
         if not (isinstance(value, int | float) and least <= value < limits.MAX_NUMBER):
-            wanted = "a number" + " from 0" * (least == 0)
+            wanted = "a number from 0" if least == 0 else "a number"
             raise InputError(
                 f"{self.place}, {key}: {'it is missing' if value is None else 'it is wrong'}. Give {wanted}."
             )

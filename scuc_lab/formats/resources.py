@@ -16,7 +16,7 @@ from scuc_lab.formats.cost_blocks import Blocks, blocks_of
 
 
 def take_resources(contents: Contents, snapshot: bool) -> tuple[Any, dict[str, Rows], list[str]]:
-    """The network without them, their tables, and what was assumed."""
+    """Return the network without its DC lines, storage and demand bids, their tables, and what was assumed."""
     net, notes = copy.deepcopy(contents.net), list(contents.resource_notes)
     index_of = {name: index for index, name in bus_names(net).items()}
     for table, index, column, value in contents.taken:
@@ -40,12 +40,12 @@ def take_resources(contents: Contents, snapshot: bool) -> tuple[Any, dict[str, R
 
 
 def is_demand(g: Generator) -> bool:
-    """It only takes power. MATPOWER gives such a load reactive power in one direction at most."""
+    """Whether a generator only takes power. MATPOWER gives such a load reactive power in one direction at most."""
     return g.p_min < 0 and (g.p_max < 0 or (g.p_max == 0 and not g.q_min < 0 < g.q_max))
 
 
 def blocks_from_below_zero(g: Generator, count: int, reach: float) -> Blocks:
-    """They begin at its minimum, which is negative. The no-load cost is what they make of the cost at zero."""
+    """The bid blocks of a generator whose minimum is negative. Its no-load cost is their cost at zero output."""
     assert g.cost is not None
     draw = -g.p_min
     points = tuple((mw + draw, cost) for mw, cost in g.cost.points)
@@ -56,12 +56,12 @@ def blocks_from_below_zero(g: Generator, count: int, reach: float) -> Blocks:
 
 
 def demand_rows(g: Generator, count: int) -> Rows:
-    """One for each price. What it must take goes with the highest."""
+    """The rows of demand.csv for a generator that only takes power, one for each price. The highest has its minimum."""
     made = blocks_from_below_zero(g, count, np.inf)
     blocks = [(mw, price) for mw, price in zip(made.sizes, made.prices, strict=True) if mw > 0][::-1]
     steps = [(sum(mw for mw, _ in same), price) for price, same in groupby(blocks, key=lambda block: block[1])]
     rows: Rows = [
-        {"demand": g.name + f" part {part}" * (len(steps) > 1), "bus": g.bus, "mw": mw, "price": price}
+        {"demand": f"{g.name} part {part}" if len(steps) > 1 else g.name, "bus": g.bus, "mw": mw, "price": price}
         for part, (mw, price) in enumerate(steps or [(0.0, 0.0)], start=1)
     ]
     rows[0] |= {"mw": rows[0]["mw"] - g.p_max, "min_mw": -g.p_max} if g.p_max else {}

@@ -28,7 +28,7 @@ MINUTES_A_DAY = 24 * 60
 
 @dataclass(frozen=True, eq=False)
 class GivenSchedule:
-    """Arrays are [hour, unit], for the units of units.csv."""
+    """Another tool's schedule, in arrays of [hour, unit] for the units of units.csv."""
 
     source: str
     p_mw: Array
@@ -38,7 +38,7 @@ class GivenSchedule:
 
 
 def read_schedule(source: Any, case: Case) -> GivenSchedule:
-    """From a CSV file, a workbook, a result folder or a table. A unit that is not named gives nothing."""
+    """Read a CSV file, a workbook, a result folder or a table. A unit that is not named has no output."""
     problems, units, stores = Problems(), case.tables["units"].unit.tolist(), case.tables["storage"].unit.tolist()
     sheet = long_schedule(_sheet(source), [*units, *stores])
     table = read_sheet(SCHEDULE, sheet, problems)

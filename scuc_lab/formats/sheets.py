@@ -139,7 +139,7 @@ def read_workbook(path: Path) -> dict[str, Sheet]:
 
 
 def _merged(stored: Sequence[object], written: Sequence[object]) -> list[object]:
-    """A formula without a stored value stays as its text, so that it is refused, not read as empty."""
+    """Merge a row's values and formulas. A formula without a value stays text, so it is refused, not read as empty."""
     pairs = zip(stored, written, strict=False)
     return [formula if value is None and '""' not in str(formula) else value for value, formula in pairs]
 
@@ -153,7 +153,7 @@ def _protect(cell: object) -> object:
 
 
 def write_csv(frame: pd.DataFrame, path: Path, append: bool = False) -> None:
-    """Numbers at full precision, and text that no spreadsheet takes for a formula."""
+    """Write numbers at full precision, and text so that no spreadsheet takes it for a formula."""
     text = {name: frame[name].map(_protect) for name in frame if frame[name].dtype == object}
     frame.assign(**text).to_csv(
         path, mode="a" if append else "w", header=not append, index=False, lineterminator="\n", encoding="utf-8"

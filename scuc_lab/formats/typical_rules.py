@@ -17,7 +17,7 @@ SOURCE = "RTS-GMLC (Barrows et al., IEEE Trans. Power Systems 35(1), 2020)"
 
 
 def with_typical_rules(case: Case) -> Case:
-    """Each thermal unit takes after the type of its fuel that is nearest in size. What it states itself stays."""
+    """Give each thermal unit the rules that it lacks, from the typical unit of its fuel that is nearest in size."""
     types, units, system = pd.read_csv(TYPES), case.units, case.system
     rules, members = {}, dict[str, list[str]]()
     for k, (name, fuel) in enumerate(zip(units.unit, case.fuels, strict=False)):

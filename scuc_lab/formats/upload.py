@@ -40,7 +40,7 @@ class Tables:
         return {"units", "bids", "load"} <= set(self.sheets)
 
     def applied_to(self, case: Case) -> Case:
-        """Some tables replace those of the `case`. A whole case takes only its network and settings."""
+        """Put these tables in place of those of the `case`. If they are a whole case, none of its other tables stay."""
         if not self.is_whole_case:
             sheets = sheets_of(case.tables) | self.sheets
             return build_case(case.settings, sheets, case.network, [*case.notes, *self.notes])
@@ -91,7 +91,7 @@ def _imported(path: Path) -> Case:
 
 
 def _is_ours(content: bytes, name: str) -> bool:
-    """False for a folder of PyPSA or of RTS-GMLC. A zip that is neither is refused."""
+    """Whether a zip holds a folder of ours, and not one of PyPSA or RTS-GMLC. Any other zip is refused."""
     with open_archive(content, name) as archive:
         names = {re.split(r"[/\\]", member)[-1].lower() for member in archive.namelist()}
     if "case.toml" in names:

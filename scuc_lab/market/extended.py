@@ -63,7 +63,7 @@ def with_extended_prices(study: Study) -> Study:
 
 
 class _PricingRun:
-    """The fast master without integers. Each row of the network is a cut, at the price of lost load."""
+    """The fast method's master without integers. Each network constraint is a cut, at the price of lost load."""
 
     def __init__(self, study: Study) -> None:
         self.system = system = as_modelled(study.case, study.options.network)
@@ -74,7 +74,7 @@ class _PricingRun:
             *(model.real_reserve[t] for t in np.flatnonzero(system.reserve_mw == 0)),
         ):
             implied.deactivate()
-        self.master, self.price, self.settled = Master(model), system.shortfall_prices.load, True
+        self.master, self.price, self.converged = Master(model), system.shortfall_prices.load, True
         self.master.relax(True)
         shed = study.shed_mva.real.sum(axis=1)
         self.networks = networks_of(study, system) if study.case.network and study.options.network != "none" else []
@@ -86,8 +86,8 @@ class _PricingRun:
         for _ in range(MOST_ROUNDS if self.networks else 0):
             on, p_mw = (self._by_hour(variable) for variable in (model.is_on, model.p))
             broken = [list(network.rows_broken_by(*of)) for network, *of in zip(self.networks, on, p_mw, strict=True)]
-            self.rows, self.settled = [old + new for old, new in zip(self.rows, broken, strict=True)], not any(broken)
-            if self.settled:
+            self.rows, self.converged = [old + new for old, new in zip(self.rows, broken, strict=True)], not any(broken)
+            if self.converged:
                 break
             self._solve()
 
@@ -95,7 +95,7 @@ class _PricingRun:
         return self.master.milp.values(variable).reshape(-1, len(self.rows)).T
 
     def _solve(self) -> None:
-        """A trace more load picks the price of the next MW. If there is none, a trace less picks that of the last."""
+        """Solve with a trace more load, to price the next MW. An hour that has no more gets a trace less instead."""
         for _ in range(2):
             self.cuts = {
                 (t, self._cut(t, row, side)): (row, side)
@@ -118,7 +118,7 @@ class _PricingRun:
         )
 
     def _reserve_duals(self) -> Array:
-        """[hour, node]: one more MW of load also needs one more MW of running capacity in (10)."""
+        """The part of each price, as [hour, node], that pays for one more MW of running capacity in (10)."""
         m, duals = self.master.model, np.zeros(self.system.net_load_mw.shape)
         rows = {(0, t): row for t, row in m.real_reserve.items() if row.active}
         rows |= {(zone + 1, t): row for (zone, t), row in m.zonal_real_reserve.items()}
@@ -127,7 +127,7 @@ class _PricingRun:
         return duals
 
     def prices(self) -> tuple[Array, Array]:
-        """Of energy as [hour, node], and of reserve as [hour, product]."""
+        """The prices of energy as [hour, node], and of reserve as [hour, product]."""
         energy, asked = self._reserve_duals(), np.array([hour.product_mw > 0 for hour in self.system.hours])
         for (t, cut), dual in self.master.cut_duals().items():
             row, side = self.cuts[t, cut]
@@ -135,27 +135,27 @@ class _PricingRun:
         return energy + 0.0, self.master.duals_by_hour(self.master.model.product_bought) * asked + 0.0
 
     def verdict(self) -> str:
-        """They are convex-hull prices if the network is linear, and each unit's relaxation is its convex hull."""
+        """Say whether these are convex-hull prices. That needs a linear network, and each unit's convex hull."""
         system, m, duals = self.system, self.master.model, self.master.cut_duals()
         unpaid = [
             self.master.milp.duals(rows)
             for rows in (m.reactive_reserve, m.zonal_reactive_reserve, m.minimum_reactive_fits)
         ]
-        obstacles = _loose_parts(system) | {
+        obstacles = _inexact_relaxations(system) | {
             "the AC network": bool(self.networks) and not system.plant.grid.dc,
             "an outage that binds": any(
                 self.cuts[key][0].after_outage and self.price * duals[key] > BINDS for key in duals
             ),
             "a reserve that nobody is paid for": np.abs(np.r_[self._reserve_duals().ravel(), *unpaid]).max() > BINDS,
             "load that is shed": self.is_short.any(),
-            "limits that the pricing run still misses": not self.settled,
+            "limits that the pricing run still misses": not self.converged,
         }
         if not (found := [name for name, applies in obstacles.items() if applies]):
             return CONVEX_HULL
         return f"{VERDICT} may differ from convex-hull prices, because of {listed(found, len(found))}."
 
 
-def _loose_parts(system: System) -> dict[str, bool]:
+def _inexact_relaxations(system: System) -> dict[str, bool]:
     rules, plant = system.rules, system.plant
     return {
         "ramp limits": bool(system.ramp_limited.any()),

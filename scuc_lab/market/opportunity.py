@@ -18,7 +18,10 @@ GAP = 1e-7  # of all the units' profit
 
 
 def lost_opportunity(study: Study) -> pd.DataFrame:
-    """It includes the loss that a make-whole payment covers. `pay as bid` has no price to answer, and no rows."""
+    """The lost opportunity cost of each unit and store, under each rule of payment that has prices.
+
+    It includes the loss that a make-whole payment covers. The rule `pay as bid` has no prices, and so no rows.
+    """
     system, units, rows = study.case.system, study.case.system.plant.units, []
     earned = study.unit_settlement.set_index(["rule", "unit"]).eval("revenue - bid_cost")
     for rule, (energy, reserve) in prices_by_rule(study).items():
@@ -29,7 +32,7 @@ def lost_opportunity(study: Study) -> pd.DataFrame:
 
 
 def _best_profits(system: System, price: Array, product_price: Array) -> Array:
-    """By unit. One problem holds them all, though nothing ties one to another."""
+    """Each unit's greatest profit at these prices. One problem holds all units, though nothing ties them together."""
     milp = Milp(m := build_self_schedule(system, price, product_price))
     if milp.solve(GAP).objective is None:
         raise RuntimeError("HiGHS failed on the units' own schedules")

@@ -60,7 +60,7 @@ class HourNetwork:
             yield from self._beyond(states, solved, limits, after, -AT_LIMIT)
 
     def rows_broken_by(self, on: Array, p_mw: Array) -> Iterator[Row]:
-        """A unit that runs in the schedule still holds its voltage."""
+        """The limits that this dispatch violates. A unit that runs in the schedule still holds its voltage."""
         controls = replace(self.scheduled, on=np.maximum(on, 2 * RUNNING * self.scheduled.on), p_mw=p_mw)
         yield from self._beyond(*self._base(controls), False, BROKEN)
         yield from self._beyond(*self._after_outages(controls), True, BROKEN)

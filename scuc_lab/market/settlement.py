@@ -16,7 +16,7 @@ EXTENDED = "extended price"  # a fourth, for a study that has such prices
 
 
 def prices_by_rule(study: Study) -> dict[str, tuple[Array, Array]]:
-    """For each rule that has prices: those of energy as [hour, node], and of reserve as [hour, product]."""
+    """The prices of energy as [hour, node], and of reserve as [hour, product], under each rule that has prices."""
     spot, reserve = np.nan_to_num(study.by_node("lmp")), np.nan_to_num(study.by_product("price"))
     uniform = np.nan_to_num(study.prices.price.to_numpy(float))[:, None] + 0 * spot
     extended = {EXTENDED: study.extended_by_node()} if len(study.extended_prices) else {}
@@ -24,15 +24,16 @@ def prices_by_rule(study: Study) -> dict[str, tuple[Array, Array]]:
 
 
 def served_mw(study: Study) -> Array:
-    """[hour, node]: the load that pays, with the demand bids that are served."""
+    """The load that pays, with the demand bids that are served, as [hour, node]."""
     system, plant = study.case.system, study.case.system.plant
     bid_for = [plant.by_node(-p_mw * (plant.units.kind == Resource.DEMAND)) for p_mw in study.by_unit("p_mw")]
     return system.net_load_mw - study.shed_mva.real + bid_for
 
 
 def settle(study: Study) -> dict[str, pd.DataFrame]:
-    """Over the whole horizon. Make-whole payments and reserve are shared among the loads by their energy.
+    """Settle the units and the loads over the whole horizon, under each rule of payment.
 
+    Make-whole payments and reserve are shared among the loads by their energy.
     A store is settled as a unit, and a demand bid as a load. What a DC line earns is the operator's.
     A make-whole payment covers a unit's offer. Its profit is against its true cost, which is without its markup.
     """

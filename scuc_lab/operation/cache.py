@@ -45,7 +45,7 @@ def cached(case: Case, options: Options, cold: bool = False) -> Study | None:
 def solve_once(
     case: Case, options: Options, report: Callable[[Iteration | str], None] | None = None, cold: bool = False
 ) -> Study:
-    """A `cold` solve builds on no earlier one, so that its iterations and time can be compared."""
+    """Solve a case, or take its study from the cache. A `cold` solve reuses no cuts, so its time can be compared."""
     if (study := cached(case, options, cold)) is not None:
         return study
     study = solve(case, **asdict(options), on_iteration=report, on_activity=report, progress=False, reuse=not cold)
@@ -60,7 +60,7 @@ def solve_once(
 
 
 def unconstrained(case: Case, options: Options) -> tuple[Case, Options]:
-    """The same market without its network, which no outage affects."""
+    """The case and options of the same market without its network, and so without outages."""
     return case.with_contingencies("none"), Options(
         network="none", epsilon=options.epsilon, shortfalls=options.shortfalls, search=options.search
     )

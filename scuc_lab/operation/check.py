@@ -82,7 +82,7 @@ def mend(case: Case | str | Path, schedule: Any, **options: Any) -> Study:
     case, given, on = _read(case, schedule, options.pop("day", None))
     stays = np.where(on == 1, 1, case.system.forced[:, : on.shape[1]])
     kept_on = _noting(case.replace(forced=_table(case, on=stays)), given, MENDED)
-    study = solve_with(kept_on, Steering(lambda system: _drawn_toward(system, given.p_mw)), **options)
+    study = solve_with(kept_on, Steering(lambda system: _with_tie_breaks(system, given.p_mw)), **options)
     return _with_moves(study, given, on, is_mended=True)
 
 
@@ -108,13 +108,13 @@ def _with_penalty(study: Study) -> float:
 
 
 def _nearly_secure_hours(study: Study) -> frozenset[int]:
-    """From 0: those in which a few outages cause violations, which other voltages or taps might remove."""
+    """The hours, from 0, in which only a few outages cause violations, which other voltages or taps might remove."""
     violated = study.shortfalls[~study.shortfalls.kind.isin(("cut off", "reserve"))].groupby("hour").outage.agg(set)
     return frozenset(hour - 1 for hour, outages in violated.items() if 0 < len(outages - {BASE}) <= MOST_OUTAGES_HELPED)
 
 
 def _read(case: Case | str | Path, schedule: Any, day: int | None) -> tuple[Case, GivenSchedule, Array]:
-    """With who is on. That is NaN for a condenser that the schedule is silent about."""
+    """Read the case, the schedule and its commitment. That is NaN for a condenser that the schedule is silent about."""
     case = load_case(case) if day is None else load_case(case).with_day(day)
     given, system = read_schedule(schedule, case), case.system
     own = slice(given.p_mw.shape[1])
@@ -159,7 +159,7 @@ def _broken_rules(system: System, p_mw: Array, on: Array) -> Iterator[tuple[int,
 
 
 def _table(case: Case, **columns: Array) -> pd.DataFrame:
-    """forced.csv, from arrays of [hour, unit]."""
+    """Make the table of forced.csv from arrays of [hour, unit]."""
     t, k = np.nonzero(~np.isnan(columns["on"]))
     names = case.tables["units"].unit.to_numpy()[k]
     return pd.DataFrame({"unit": names, "hour": t + 1, **{name: values[t, k] for name, values in columns.items()}})
@@ -169,8 +169,8 @@ def _noting(case: Case, given: GivenSchedule, note: str) -> Case:
     return replace(case, notes=(note.format(source=given.source), *given.notes, *case.notes))
 
 
-def _drawn_toward(system: System, p_mw: Array) -> System:
-    """Each unit's bid is split at its given output. What lies below is a trace cheaper, and what lies above dearer."""
+def _with_tie_breaks(system: System, p_mw: Array) -> System:
+    """Split each bid at the unit's given output. The part below is made a trace cheaper, and the part above dearer."""
     hours, generators = [], system.plant.units.generators[:, None]
     for hour, given in zip(system.hours, p_mw, strict=True):
         blocks, price = hour.block_mw[:, 1:], hour.block_price[:, 1:]

@@ -79,7 +79,7 @@ def with_price_parts(study: Study, workers: int | None = None) -> Study:
 
 
 def _commitment(study: Study) -> Commitment:
-    """The direction of each DC line, and each hour's share of a budget, are left open."""
+    """The study's commitment and storage plan. DC lines' directions and each hour's share of a budget are left open."""
     stored = study.by_store("discharge_mw") - study.by_store("charge_mw")
     directions = np.full((len(stored), len(study.case.system.plant.links)), np.nan)
     plan = Plan(stored, study.by_store("energy_mwh"), study.by_store("spill_mwh"), directions, stored[:, :0])
@@ -87,7 +87,7 @@ def _commitment(study: Study) -> Commitment:
 
 
 def _hours_that_differ(study: Study, again: Study) -> list[int]:
-    """Those whose bids and penalties together differ by more than ε."""
+    """The hours in which the two studies' bids and penalties together differ by more than ε."""
 
     def cost(of: Study) -> np.ndarray:
         penalties = np.bincount(of.shortfalls.hour - 1, of.shortfalls.cost, len(of.case.hours))

@@ -93,7 +93,9 @@ def sweep(
             if on_scenario:
                 on_scenario(row)
             clock.interrupted |= "was interrupted" in outcome["message"]
-    columns = ["day", "load", "contingencies", *COLUMNS, *[WHEN_PRICED] * (checked.shortfalls == "price")]
+    columns = ["day", "load", "contingencies", *COLUMNS]
+    if checked.shortfalls == "price":
+        columns.append(WHEN_PRICED)
     return pd.DataFrame([row for row in rows if "status" in row], columns=columns)
 
 
@@ -104,7 +106,7 @@ def _within(case: Case, load: Any) -> pd.DataFrame:
 
 
 def _solve_scenario(scenario: tuple[Case, dict[str, Any]]) -> dict[str, Any]:
-    """Without reuse, so that a row does not depend on which worker had which scenario before."""
+    """Solve one combination. No cuts are reused, so that a row does not depend on what its worker solved before."""
     case, options = scenario
     study = solve(case, **options, reuse=False, progress=False)
     lmp, message = study.buses.lmp, " ".join(m for m in study.messages if m not in case.notes)

@@ -84,23 +84,25 @@ def why_on(study: Study, unit: str, hour: int, confirm: bool = False, group: boo
     return _confirmed(study, explanation, group) if confirm else explanation
 
 
-def _resting_twins(study: Study, unit: str, hour: int) -> list[str]:
-    """Units that are off in the hour, and have the same bus, bids and rules. Their past may differ."""
+def _identical_units_off(study: Study, unit: str, hour: int) -> list[str]:
+    """The units that are off in the hour, and have this unit's bus, bids and rules. Their initial state may differ."""
     system, k = study.case.system, study.case.unit_position(unit)
     units, past = system.plant.units, ("initial_h", "initial_mw")
     traits = [units.node, units.q_min, units.q_max, units.responds]
     traits += [getattr(system.rules, field.name) for field in fields(system.rules) if field.name not in past]
     rows = np.column_stack([*traits, *(part for h in system.hours for part in (h.block_mw, h.block_price))])
-    resting = (rows == rows[k]).all(axis=1) & (study.by_unit("on")[hour - 1] == 0)
-    return np.array(units.names)[resting].tolist()
+    is_off = (rows == rows[k]).all(axis=1) & (study.by_unit("on")[hour - 1] == 0)
+    return np.array(units.names)[is_off].tolist()
 
 
 def _confirmed(study: Study, explanation: UnitExplanation, group: bool) -> UnitExplanation:
-    case, twins = study.case, _resting_twins(study, explanation.unit, explanation.hour)
-    for unit in [explanation.unit, *twins * group]:
+    case, identical = study.case, _identical_units_off(study, explanation.unit, explanation.hour)
+    kept_off = identical if group else []
+    for unit in [explanation.unit, *kept_off]:
         case = case.with_forced(unit, False, [explanation.hour])
-    other = _again(study, case)
-    without = "With it forced off" + f", and {listed(twins)} kept off as identical to it" * bool(twins * group)
+    other, without = _again(study, case), "With it forced off"
+    if kept_off:
+        without += f", and {listed(kept_off)} kept off as identical to it"
     if other.total_cost is None or study.total_cost is None or not other.fictitious.empty:
         why = " ".join(other.remarks)
         return replace(
@@ -109,10 +111,12 @@ def _confirmed(study: Study, explanation: UnitExplanation, group: bool) -> UnitE
     extra, t = _with_shortfalls(other) - _with_shortfalls(study), explanation.hour - 1
     instead = np.array(study.case.system.plant.units.names)[other.by_unit("on")[t] > study.by_unit("on")[t]]
     text = f"{without}, the day costs {dollars(abs(extra))} {'less' if round(extra) < 0 else 'more'}"
-    text += ", penalties included" * bool(study.shortfall_cost or other.shortfall_cost)
-    text += ", which is within the solve's tolerance" * (abs(extra) <= study.tolerance * abs(study.total_cost))
+    if study.shortfall_cost or other.shortfall_cost:
+        text += ", penalties included"
+    if abs(extra) <= study.tolerance * abs(study.total_cost):
+        text += ", which is within the solve's tolerance"
     text += f", and {listed(instead)} would run instead." if len(instead) else "."
-    if set(twins) & set(instead):
+    if set(identical) & set(instead):
         text += " That is an identical unit: ask with group=True what running one fewer of them would cost."
     return replace(explanation, text=f"{explanation.text} {text}", extra_cost=extra, without=other)
 

@@ -22,7 +22,7 @@ def sentence_for(error: Exception) -> str:
 
 
 class Background:
-    """Runs one function at a time. Between them the process stays, with its models and cuts."""
+    """A process that runs one function at a time. It stays alive between them, with its models and cuts."""
 
     def __init__(self, preload: str) -> None:
         self.preload = preload  # a module that the process imports while it waits for work
@@ -38,7 +38,7 @@ class Background:
         return self.process
 
     def run(self, listener: Listener, function: Callable[..., Any], *arguments: Any) -> None:
-        """Call `function(report, *arguments)` there. The listener is called from a thread."""
+        """Call `function(report, *arguments)` in the process. The listener is called from a thread."""
         process = self.start()
 
         def talk() -> None:
@@ -59,7 +59,7 @@ class Background:
             self._thread.join()
 
     def kill(self) -> None:
-        """Its workers notice, and exit too."""
+        """End the process at once. Its workers notice, and exit too."""
         process, self.process = self.process, None
         if process is not None:
             process.kill()

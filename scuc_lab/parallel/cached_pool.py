@@ -13,7 +13,7 @@ from scuc_lab.parallel.workers import Pool
 
 
 class CachedPool:
-    """`known` holds earlier answers. A task that the `clock` leaves no time for is answered with None."""
+    """A pool that looks up answers in `known` first. A task that the `clock` leaves no time for is answered None."""
 
     def __init__(
         self, pool: Pool | None = None, known: dict[str, Any] | None = None, clock: Clock | None = None

@@ -19,7 +19,7 @@ _lock = threading.Lock()
 
 
 class Parcel:
-    """Parcels of one `key` have the same content, so a worker that has one of them unpacks no other."""
+    """The data that tasks share. Equal `key`s mean equal content, which a worker then does not unpack again."""
 
     def __init__(self, content: object, key: str | None = None) -> None:
         self.content, self.key, self._sent = content, key or uuid.uuid4().hex, None

@@ -15,9 +15,9 @@ LEAST_WAIT_SECONDS = 2.0
 
 @dataclass(frozen=True)
 class Share:
-    """What one task may count on."""
+    """The workers of a cluster that one task may use."""
 
-    workers: int  # with its own
+    workers: int  # including the task's own
     parcel: str  # the key under which the cluster holds what the tasks refer to
 
 
@@ -27,7 +27,7 @@ _granted: ContextVar[tuple[Share, Call] | None] = ContextVar("share", default=No
 
 @contextmanager
 def granted(share: Share | None, call: Call) -> Iterator[None]:
-    """`call` packs a function and a part for an executor, given the parcel's future."""
+    """Let the running task use a share of the workers. `call` packs a function and a part for an executor."""
     token = _granted.set((share, call) if share else None)
     try:
         yield
@@ -40,7 +40,7 @@ def workers_at_hand() -> int:
 
 
 def map_with_spare(function: Callable[[Any], Any], parts: Sequence[Any]) -> list[Any]:
-    """The first part is done here, and the others by spare workers if they are in time."""
+    """Apply a function to each part. The first runs here, and the others on spare workers unless those are late."""
     from distributed import Future, KilledWorker, get_client
 
     own = _granted.get()
@@ -62,5 +62,5 @@ def map_with_spare(function: Callable[[Any], Any], parts: Sequence[Any]) -> list
 
 
 def _part(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Dask's dashboard shows the parts under this name."""
+    """Call a function. This wrapper gives the parts their name in Dask's dashboard."""
     return function(*arguments)

@@ -29,7 +29,7 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 
 @dataclass(eq=False)
 class Pool:
-    """`executor` gives a working executor each time it is called. Without one, tasks run here."""
+    """Runs tasks. `executor` returns a working executor each time it is called. Without one, tasks run here."""
 
     clock: Clock
     executor: Callable[[], Any] | None = None
@@ -38,11 +38,11 @@ class Pool:
     cluster_size: Callable[[], int] = lambda: 0  # its threads; local workers cannot hand work on, and count as none
 
     def sharing(self, content: object, key: str | None = None) -> Pool:
-        """One whose tasks may refer to `content` without each carrying it."""
+        """Return a pool whose tasks may refer to `content` without each carrying a copy of it."""
         return replace(self, parcel=Parcel(content, key))
 
     def map(self, function: Callable[[Any], Any], tasks: Sequence[Any], what: str = "") -> list[Any]:
-        """`what` names the tasks, for the clock's notes."""
+        """Return the results in the order of the tasks. `what` names the tasks in the notes on progress."""
         done: dict[int, Any] = {}
         if what:
             self.clock.note(f"0 of {len(tasks)} {what}")
@@ -53,7 +53,7 @@ class Pool:
         return [done[position] for position in range(len(tasks))]
 
     def as_finished(self, function: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[tuple[int, Any]]:
-        """Each result with its task's position. If a worker dies, what was not finished is run again."""
+        """Yield each task's position and result as it finishes. If a worker dies, unfinished tasks are run again."""
         if self.executor is None:
             for position, task in enumerate(tasks):
                 self.clock.check()
@@ -92,7 +92,7 @@ def worker_count(workers: int | None) -> int:
 
 
 def local_executor(workers: int, prepare: str) -> Any:
-    """Fresh interpreters on every system, which do not import the user's script, and outlive a solve.
+    """Return local workers. They are fresh interpreters that do not import the user's script, and outlive a solve.
 
     Each first calls the function that `prepare` names, as `module:function`.
     """
@@ -114,7 +114,7 @@ def _start_worker(parent: int, prepare: str) -> None:
 
 
 def exit_with_parent(pid: int) -> None:
-    """So that even a parent that is killed leaves no process behind. It may be dead before this runs."""
+    """End this process when its parent ends, even if the parent is killed or is dead already."""
     import psutil
 
     def watch() -> None:
@@ -132,7 +132,7 @@ def exit_with_parent(pid: int) -> None:
 def open_pool(
     workers: int | None, scheduler: str | None, clock: Clock, prepare: str = "", apart: bool = False
 ) -> Iterator[Pool]:
-    """With `apart`, even a single worker is a process of its own, so that it can be ended at any moment."""
+    """Open a pool. With `apart`, even a single worker is a process of its own, which can be ended at any moment."""
     if scheduler:
         with _client(scheduler) as client:
             # As a task's result, unlike data that is scattered, it comes back if its workers die.

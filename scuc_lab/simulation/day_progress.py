@@ -41,12 +41,12 @@ class DayProgress:
         if self.bar is not None:
             self.bar.close()
 
-    def found(self, day: int, real_time: bool = False) -> None:
-        """It was saved before."""
+    def mark_done(self, day: int, real_time: bool = False) -> None:
+        """Count a day as done without timing it, as when an earlier run has saved it."""
         self.left.discard((day, real_time))
 
     def solved(self, day: int, study: Study) -> None:
-        self.found(day, study.is_real_time)
+        self.mark_done(day, study.is_real_time)
         self.solves += 1
         seconds_left = (time.perf_counter() - self.started) / self.solves * len(self.left)
         self.estimate = f"{time_phrase(seconds_left)} left"

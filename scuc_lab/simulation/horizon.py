@@ -1,4 +1,4 @@
-"""Runs over fewer hours, and over more: a day without its look-ahead, one scenario of several, hours in a row."""
+"""Cutting a run down to some of its hours, and joining the runs of single hours into one."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from scuc_lab.resources.base import Plan
 
 
 def commitment_cost(system: System, on: Array) -> float:
-    """The first blocks, with no-load, start and stop costs."""
+    """The cost of the running units' first bid blocks, with their no-load, start-up and shut-down costs."""
     rules, cost = system.rules, 0.0
     was_on, hours_off = np.where(rules.initial_h == 0, on[0] > 0.5, rules.initial_h > 0), (-rules.initial_h).clip(min=0)
     for hour, running in zip(system.hours, on > 0.5, strict=True):
@@ -26,7 +26,7 @@ def commitment_cost(system: System, on: Array) -> float:
 
 
 def part_of(run: Run, first: int, system: System) -> Run:
-    """The hours from `first` that `system` has. The iterations stay those of the whole."""
+    """Cut a run down to the hours of `system`, which begin at position `first`. It keeps all its iterations."""
     hours = slice(first, first + len(system.hours))
     causes = [replace(cause, hour=cause.hour - first) for cause in run.causes if first < cause.hour <= hours.stop]
     part = Run(run.status, None, run.iterations, list(run.messages), causes, gap=run.gap)
@@ -38,8 +38,8 @@ def part_of(run: Run, first: int, system: System) -> Run:
     return part
 
 
-def in_a_row(runs: Sequence[Run], system: System) -> Run:
-    """Of one hour each, and each with a schedule. An hour's last iteration stands for it."""
+def join_hours(runs: Sequence[Run], system: System) -> Run:
+    """Join the runs of single hours, each with a schedule, into one. It keeps the last iteration of each hour."""
     schedules = [run.schedule for run in runs if run.schedule]
     commitments = [schedule.commitment for schedule in schedules]
 

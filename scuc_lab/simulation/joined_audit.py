@@ -20,7 +20,7 @@ from scuc_lab.simulation.real_time import as_it_happened
 from scuc_lab.study.columns import typed
 from scuc_lab.study.folder import load_study
 from scuc_lab.study.simulation import Simulation, day_folder
-from scuc_lab.study.simulation_folder import JOINED, Ledger
+from scuc_lab.study.simulation_folder import JOINED, SimulationWriter
 from scuc_lab.study.study import Audit, is_secure
 
 FROM_THE_DAYS = ("days", "hours", "lmp", "energy", "payments", *JOINED)
@@ -52,14 +52,14 @@ def audit_simulation(simulation: Simulation, case: Case | None = None) -> Audit:
 
 
 def _differences(simulation: Simulation) -> Iterator[tuple[str, str]]:
-    """The days are joined again. Yields each file that then differs, and how."""
+    """Join the days again, and yield each saved file that differs from the outcome, with how it differs."""
     summary, folder = simulation.summary, simulation.folder
     with tempfile.TemporaryDirectory(prefix="scuc-lab-") as scratch:
-        ledger = Ledger(Path(scratch), {key: summary[key] for key in ("case", "days", "options")})
+        writer = SimulationWriter(Path(scratch), {key: summary[key] for key in ("case", "days", "options")})
         for day in range(1, max(summary["days_done"], summary["rows"].get("days", 0)) + 1):
             study = load_study(day_folder(folder, day))
             day_ahead = simulation.is_real_time and is_secure(study) and load_study(day_folder(folder.parent, day))
-            ledger.enter(day, study, two_settlements(day_ahead, study) if day_ahead else None)
+            writer.append_day(day, study, two_settlements(day_ahead, study) if day_ahead else None)
         joined = Simulation(Path(scratch))
         for key in TOTALS:
             if _differ(pd.Series([summary[key]]), pd.Series([joined.summary[key]])).any():
@@ -81,7 +81,7 @@ def _differ(stated: pd.Series, found: pd.Series) -> np.ndarray:
 
 
 def audit_across_midnights(simulation: Simulation, case: Case) -> Audit:
-    """The joined tables as one schedule of the whole case."""
+    """Audit the joined tables as one schedule of the whole case."""
     if not len(simulation.hours):
         return Audit(typed("violations"), typed("security"))
     first = simulation.day(1)

@@ -19,7 +19,7 @@ from scuc_lab.errors import InputError
 from scuc_lab.options import Options
 from scuc_lab.pipeline import solver_for
 from scuc_lab.resources.products import quick_to_start
-from scuc_lab.simulation.horizon import in_a_row
+from scuc_lab.simulation.horizon import join_hours
 from scuc_lab.simulation.real_time_hour import DayAhead, RealTime
 from scuc_lab.simulation.rolling_day import INTERRUPTED
 from scuc_lab.study.study import Study
@@ -36,12 +36,12 @@ def refuse_what_has_no_real_time(case: Case) -> None:
 
 
 def real_time_options(options: Options) -> Options:
-    """An hour must have an answer."""
+    """The options of a real-time hour. Shortfalls are priced, since every hour must have a dispatch."""
     return replace(options, method="fast", shortfalls="price", certify=False, extended_prices=False)
 
 
 def as_it_happened(forecast: Case, hours: range, state: InitialState) -> Case:
-    """The capacity that (10) kept running is now there to be used. Reserve products are still bought."""
+    """The case of these hours with their actuals. The reserve of (10) is released, but products are still bought."""
     part = window(forecast, hours, state, 0 * state.stored_mwh)
     tables = actual_tables(part.tables)
     tables |= {"load": tables["load"].assign(reserve_mw=None), "reserves": None, "reactive_reserve": False}
@@ -49,7 +49,7 @@ def as_it_happened(forecast: Case, hours: range, state: InitialState) -> Case:
 
 
 def dispatch_day(day_ahead: Study, state: InitialState, options: Options, clock: Clock, store: MemoryStore) -> Study:
-    """Each hour has the time limit to itself. Raises Stopped after Ctrl-C."""
+    """Dispatch a day hour by hour, each with the whole time limit. Raises Stopped after Ctrl-C."""
     case, options, seconds = (
         as_it_happened(day_ahead.case, day_ahead.case.hours, state),
         real_time_options(options),
@@ -63,7 +63,7 @@ def dispatch_day(day_ahead: Study, state: InitialState, options: Options, clock:
             run = solver.run_to_a_schedule(hours.hour(t))
             if not clock.interrupted and _sheds_load(run):
                 seconds += clock.restart(options.time_limit, clock.heading)
-                run = solver.run_to_a_schedule(hours.hour(t, in_need=True))
+                run = solver.run_to_a_schedule(hours.hour(t, emergency=True))
             if clock.interrupted:
                 raise Stopped(INTERRUPTED)
             seconds += clock.seconds
@@ -72,7 +72,7 @@ def dispatch_day(day_ahead: Study, state: InitialState, options: Options, clock:
             runs.append(run)
             hours.advance(run.schedule)
         clock.restart(None, "real time: ")
-        found = in_a_row(runs, system)
+        found = join_hours(runs, system)
         found.messages.append(HOUR_BY_HOUR)
         study = solver.study(case, found, is_real_time=True)
         if solver.memory:
@@ -81,7 +81,7 @@ def dispatch_day(day_ahead: Study, state: InitialState, options: Options, clock:
 
 
 def _sheds_load(run: Run) -> bool:
-    """Or has a surplus, or no dispatch at all."""
+    """Whether an hour sheds load or has a surplus with nothing out, or has no dispatch at all."""
     missed = run.schedule.hours[0].shortfalls if run.schedule else None
     return missed is None or any(each.outage == NO_OUTAGE and each.kind in ("load", "surplus") for each in missed)
 

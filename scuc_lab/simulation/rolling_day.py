@@ -32,7 +32,7 @@ from scuc_lab.study.study import Study
 from scuc_lab.text import counted
 
 INTERRUPTED = "The simulation was interrupted."
-AIM_GIVEN_UP = (
+TARGET_LOWERED = (
     "The stores could not reach this day's share of their final energy. So this day requires only enough energy to "
     "reach the final levels on later days."
 )
@@ -48,7 +48,7 @@ class Day:
 
 
 class Days:
-    """The days of a long case in a row, from `first`. Before a later one than day 1, nothing is known of the units."""
+    """Steps through the days of a long case from day `first`. If that is not day 1, the units begin free."""
 
     def __init__(self, case: Case, look_ahead: int, first: int = 1) -> None:
         self.case, self.look_ahead, self.next, self.state = case, look_ahead, first, InitialState.of(case)
@@ -62,17 +62,19 @@ class Days:
         hours = case.hours[own[0] - 1 : own[-1] + self.look_ahead]
         least, most = final_levels(case, self.first_levels)
         needed, fullest = level_needed(case, least, hours[-1]), fullest_level(case, self.state.stored_mwh, hours)
-        aim = np.maximum(np.minimum(level_to_reach(case, self.first_levels, hours[-1]), fullest), needed)
-        most = np.maximum(level_allowed(case, most, hours[-1]), aim)
-        return Day(window(case, hours, self.state, aim, most, name=f"{case.name}, day {self.next}"), len(own), needed)
+        target = np.maximum(np.minimum(level_to_reach(case, self.first_levels, hours[-1]), fullest), needed)
+        most = np.maximum(level_allowed(case, most, hours[-1]), target)
+        return Day(
+            window(case, hours, self.state, target, most, name=f"{case.name}, day {self.next}"), len(own), needed
+        )
 
-    def fitted(self, study: Study) -> Study | None:
-        """A saved study of the next day, in the state that the last one left. None if it cannot follow that."""
+    def reusable(self, study: Study) -> Study | None:
+        """Adapt a saved study of the next day to the state that the last day left. None if it cannot follow that."""
         if self.next == 1:
             return study
         if self.next == len(self.case.days):
-            return following(study, self.state, *final_levels(self.case, self.first_levels))
-        return following(study, self.state, study.case.system.storage.final_mwh)
+            return continued_from(study, self.state, *final_levels(self.case, self.first_levels))
+        return continued_from(study, self.state, study.case.system.storage.final_mwh)
 
     def advance(self, study: Study) -> None:
         began = InitialState.of(study.case).stored_mwh
@@ -85,10 +87,13 @@ def state_after(study: Study) -> InitialState:
     return InitialState.of(study.case).after(*ending)
 
 
-def following(study: Study, state: InitialState, least_mwh: Array, most_mwh: Array | float = np.inf) -> Study | None:
-    """The study itself if it begins in this state. Else the same schedule from there, if no rule or cost changes.
+def continued_from(
+    study: Study, state: InitialState, least_mwh: Array, most_mwh: Array | float = np.inf
+) -> Study | None:
+    """The study as it would follow `state`, or None if it cannot.
 
-    Its stores must end between the least and the most.
+    That is the study itself if it begins in this state. Otherwise it is the same schedule from this state, provided
+    that no rule is broken and no cost changes. Its stores must end between `least_mwh` and `most_mwh`.
     """
     final = study.by_store("energy_mwh")[-1]
     ends_within = ((least_mwh <= final + 1e-6) & (final - 1e-6 <= most_mwh)).all()
@@ -101,16 +106,16 @@ def following(study: Study, state: InitialState, least_mwh: Array, most_mwh: Arr
 def solve_day(
     day: Day, options: Options, clock: Clock, store: MemoryStore, report: Callable[[Iteration], None] | None = None
 ) -> Study:
-    """Raises Stopped after Ctrl-C, since half a solve is no day to build on.
+    """Solve a day with its look-ahead. Raises Stopped after Ctrl-C, since the next day cannot build on half a solve.
 
-    The level that a store aims at is our choice and not the case's, so it never makes a day infeasible.
+    A store's target level is our choice and not the case's. If it makes the day infeasible, it is lowered.
     """
     study, storage = _solve(day, options, clock, store, report), day.case.system.storage
     if study.status != "infeasible" or not (storage.final_mwh > day.needed_mwh + 1e-6).any():
         return study
     eased = window(day.case, day.case.hours, InitialState.of(day.case), day.needed_mwh, storage.final_max_mwh)
     again = _solve(replace(day, case=eased), options, clock, store, report)
-    return replace(again, messages=(AIM_GIVEN_UP, *again.messages), seconds=study.seconds + again.seconds)
+    return replace(again, messages=(TARGET_LOWERED, *again.messages), seconds=study.seconds + again.seconds)
 
 
 def _solve(
@@ -137,7 +142,7 @@ def _solve(
 
 
 def _without_look_ahead(day: Day, run: Run) -> Case:
-    """Each store must end with what the look-ahead asked of it."""
+    """The case of the day alone. Each store must end it with the energy that the look-ahead planned for."""
     assert run.schedule is not None
     state, plan = InitialState.of(day.case), run.schedule.commitment.plan
     energy = plan.energy_mwh if plan else np.zeros((day.hours, 0))

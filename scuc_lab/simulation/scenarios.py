@@ -66,14 +66,15 @@ def solve_scenarios(
     case, chosen = as_asked(case, contingencies, without, options, day)
     _refuse_what_cannot_be_solved(case, chosen)
     case = case.replace(shortfalls="price") if chosen.shortfalls == "price" else case
-    weights, (case, cases) = alternatives.weights(case.tables), _with_one_plant(case)
+    weights, (case, cases) = alternatives.weights(case.tables), _with_common_ratings(case)
     parts, clock = [as_modelled(each, chosen.network) for each in cases], Clock(chosen.time_limit)
     with progress_bar(case.name, chosen.epsilon, progress) as show, clock.catching_interrupts():
         clock.on_note, system = on_activity or show, stacked(parts, list(weights.values()))
         with solver_for(case, system, chosen, clock, MemoryStore()) as solver:
             found = solver.run(system, on_iteration or show)
             messages, studies = list(found.messages), []
-            found.messages += [EXPECTED_COSTS] * (len(cases) > 1)
+            if len(cases) > 1:
+                found.messages.append(EXPECTED_COSTS)
             for s, (each, part) in enumerate(zip(cases, parts, strict=True)):
                 studies.append(
                     replace(settled(solver.study(each, part_of(found, s * system.period, part))), seconds=clock.seconds)
@@ -82,11 +83,12 @@ def solve_scenarios(
         if against_mean and all(map(is_secure, studies)) and not clock.interrupted:
             under_mean = _under_mean(case, cases, chosen, clock)
             seconds += sum(study.seconds for study in under_mean)
-            messages += [NOT_COMPARED] * (len(under_mean) <= len(cases) or not all(map(is_secure, under_mean)))
+            if len(under_mean) <= len(cases) or not all(map(is_secure, under_mean)):
+                messages.append(NOT_COMPARED)
             if any(study.status == "stopped" for study in under_mean):
                 messages.append("A solve of the comparison was stopped, so the saving may be too high.")
-    by_name = (dict(zip(weights, each, strict=False)) for each in (studies, under_mean[1:]))
-    return ScenarioStudy(case.name, weights, next(by_name), next(by_name), seconds, tuple(messages))
+    own, compared = (dict(zip(weights, each, strict=False)) for each in (studies, under_mean[1:]))
+    return ScenarioStudy(case.name, weights, own, compared, seconds, tuple(messages))
 
 
 def _refuse_what_cannot_be_solved(case: Case, options: Options) -> None:
@@ -103,8 +105,8 @@ def _refuse_what_cannot_be_solved(case: Case, options: Options) -> None:
         raise InputError("No bound is proved over scenarios. Leave out --certify.")
 
 
-def _with_one_plant(case: Case) -> tuple[Case, list[Case]]:
-    """Each unit is rated at its largest output in any scenario."""
+def _with_common_ratings(case: Case) -> tuple[Case, list[Case]]:
+    """The case and its scenarios, with each unit rated at its largest output in any scenario."""
     names, count = case.tables["scenarios"].scenario, len(case.tables["units"])
     ratings = np.max([_scenario(case, name).system.plant.units.capacity[:count] for name in names], axis=0)
     case = case.replace(units=case.units.assign(capacity_mw=ratings))
@@ -119,7 +121,7 @@ def _scenario(case: Case, name: str) -> Case:
 
 
 def _under_mean(case: Case, cases: list[Case], options: Options, clock: Clock) -> list[Study]:
-    """The study of the mean, and then that of each scenario under its commitment. Each has the time limit."""
+    """Solve the mean, and then each scenario under the mean's commitment. Each solve has the whole time limit."""
 
     store = MemoryStore()
 
@@ -138,7 +140,7 @@ def _under_mean(case: Case, cases: list[Case], options: Options, clock: Clock) -
 
 
 def _committed(case: Case, on: Array) -> Case:
-    """What the scenario itself forces, such as a unit that is out of service, stays."""
+    """Force the commitment `on` upon a scenario. What the scenario itself forces, such as a unit's outage, stays."""
     units = case.tables["units"].unit.to_numpy()
     hour, unit = np.nonzero(np.isnan(case.system.forced[:, : len(units)]))
     rows = [*case.forced[["unit", "hour", "on"]].astype(object).itertuples(index=False)]

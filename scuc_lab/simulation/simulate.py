@@ -30,10 +30,10 @@ from scuc_lab.resources import RESOURCES
 from scuc_lab.simulation.day_progress import DayDone, DayProgress
 from scuc_lab.simulation.joined_audit import audit_across_midnights
 from scuc_lab.simulation.real_time import dispatch_day, real_time_options, refuse_what_has_no_real_time
-from scuc_lab.simulation.rolling_day import INTERRUPTED, Days, following, solve_day, state_after
+from scuc_lab.simulation.rolling_day import INTERRUPTED, Days, continued_from, solve_day, state_after
 from scuc_lab.simulation.stretches import solve_stretches
 from scuc_lab.study.simulation import REAL_TIME, Simulation, day_folder
-from scuc_lab.study.simulation_folder import Ledger, claim
+from scuc_lab.study.simulation_folder import SimulationWriter, locked_folder
 from scuc_lab.study.study import Study, is_secure
 from scuc_lab.text import counted
 
@@ -104,16 +104,21 @@ def simulate(
     folder = Path(scratch.name) / "simulation" if scratch else Path(out or "").expanduser()
     facts = {"case": case.name, "case_key": _key(case), "days": int(days), "look_ahead": int(look_ahead)}
     facts |= {"options": asdict(chosen)}
-    with claim(folder, case, facts), DayProgress(case.name, days, real_time, progress, on_day) as shown:
+    with locked_folder(folder, case, facts), DayProgress(case.name, days, real_time, progress, on_day) as shown:
         run = _Run(
-            case, chosen, Ledger(folder, facts), Clock(on_note=on_activity or shown.activity), shown, on_iteration
+            case,
+            chosen,
+            SimulationWriter(folder, facts),
+            Clock(on_note=on_activity or shown.activity),
+            shown,
+            on_iteration,
         )
         if real_time:
-            run.real = Ledger(
+            run.real = SimulationWriter(
                 folder / REAL_TIME, facts | {"real_time": True, "options": asdict(real_time_options(chosen))}
             )
         elif (folder / REAL_TIME).is_dir():
-            Ledger(folder / REAL_TIME, facts | {"real_time": True})  # its days stay, for a later run
+            SimulationWriter(folder / REAL_TIME, facts | {"real_time": True})  # its days stay, for a later run
         run.all_days(stretches, overlap)
     return Simulation(folder, scratch)
 
@@ -124,7 +129,7 @@ def _check(what: str, number: object, least: int, most: int) -> None:
 
 
 def _key(case: Case) -> str:
-    """Of all that decides the days, in either market."""
+    """A hash of all the data that decide the days, a day ahead or in real time."""
     tables = [*(case.tables[name] for name in ACTUALS), case.tables["units"][["quick_start", "fuel"]]]
     hashes = [pd.util.hash_pandas_object(table.astype(str)).sum() for table in tables]
     clock_changes = (*(case.settings.clocks_forward or ()), *(-hour for hour in case.settings.clocks_back or ()))
@@ -136,16 +141,16 @@ class _Run:
         self,
         case: Case,
         options: Options,
-        ledger: Ledger,
+        writer: SimulationWriter,
         clock: Clock,
         shown: DayProgress,
         on_iteration: Callable[[Iteration], None] | None,
     ) -> None:
-        self.case, self.options, self.ledger, self.clock, self.shown = case, options, ledger, clock, shown
-        self.days, self.on_iteration, self.messages = Days(case, ledger.facts["look_ahead"]), on_iteration, list[str]()
-        self.real: Ledger | None = None
+        self.case, self.options, self.writer, self.clock, self.shown = case, options, writer, clock, shown
+        self.days, self.on_iteration, self.messages = Days(case, writer.facts["look_ahead"]), on_iteration, list[str]()
+        self.real: SimulationWriter | None = None
         self.real_state: InitialState | None = None
-        self.learned = MemoryStore(), MemoryStore()  # a day ahead, and in real time
+        self.memories = MemoryStore(), MemoryStore()  # a day ahead, and in real time
         self.solved_again = 0
 
     def all_days(self, stretches: int, overlap: int) -> None:
@@ -153,9 +158,9 @@ class _Run:
             with self.clock.catching_interrupts():
                 if stretches > 1:
                     solve_stretches(
-                        self.case, self.ledger, self.options, self.clock, stretches, overlap, self.shown.solved
+                        self.case, self.writer, self.options, self.clock, stretches, overlap, self.shown.solved
                     )
-                while self.days.next <= self.ledger.facts["days"]:
+                while self.days.next <= self.writer.facts["days"]:
                     if self.clock.interrupted:
                         raise Stopped(INTERRUPTED)
                     self._next_day()
@@ -167,47 +172,48 @@ class _Run:
                 f"them, {self.solved_again} had to be solved again."
             )
         self.messages += [note for note in self.case.notes if note.startswith(LEFT_OUT)]
-        self.messages += [ONLY_FORECAST] * len(self.case.scenarios[:1])
+        if len(self.case.scenarios):
+            self.messages.append(ONLY_FORECAST)
         if self.real:
             self.real.close(audit_across_midnights(Simulation(self.real.folder), self.case), [])
-        so_far = Simulation(self.ledger.folder)
+        so_far = Simulation(self.writer.folder)
         more = {"forecast_error_cost": so_far.forecast_error_cost} if self.real else {}
-        self.ledger.close(audit_across_midnights(so_far, self.case), self.messages, **more)
+        self.writer.close(audit_across_midnights(so_far, self.case), self.messages, **more)
 
     def _next_day(self) -> None:
         day, started = self.days.next, time.perf_counter()
         study = self._day_ahead(day)
-        self.ledger.enter(day, study)
+        self.writer.append_day(day, study)
         _must_be_secure(f"Day {day}", study)
         self.days.advance(study)
         if self.real:
             happened = self._real_time(self.real, day, study)
-            self.real.enter(day, happened, two_settlements(study, happened) if is_secure(happened) else None)
+            self.real.append_day(day, happened, two_settlements(study, happened) if is_secure(happened) else None)
             _must_be_secure(f"In real time, day {day}", happened)
             self.real_state = state_after(happened)
         if time.perf_counter() - started > WORTH_COLLECTING_SECONDS:
             gc.collect()  # a master refers to itself, and Python would let many days' pile up
 
     def _day_ahead(self, day: int) -> Study:
-        saved = self.ledger.saved(day)
-        if saved and is_secure(saved) and (study := self.days.fitted(saved)):
+        saved = self.writer.saved(day)
+        if saved and is_secure(saved) and (study := self.days.reusable(saved)):
             if study is not saved:
-                self.ledger.save(day, study)
-            self.shown.found(day)
+                self.writer.save(day, study)
+            self.shown.mark_done(day)
             return study
         self.solved_again += saved is not None
-        study = solve_day(self.days.next_day(), self.options, self.clock, self.learned[0], self.on_iteration)
-        shutil.rmtree(day_folder(self.ledger.folder / REAL_TIME, day), ignore_errors=True)
-        self.ledger.save(day, study)
+        study = solve_day(self.days.next_day(), self.options, self.clock, self.memories[0], self.on_iteration)
+        shutil.rmtree(day_folder(self.writer.folder / REAL_TIME, day), ignore_errors=True)
+        self.writer.save(day, study)
         self.shown.solved(day, study)
         return study
 
-    def _real_time(self, ledger: Ledger, day: int, day_ahead: Study) -> Study:
-        state, saved = self.real_state or InitialState.of(day_ahead.case), ledger.saved(day)
-        if saved and is_secure(saved) and following(saved, state, 0 * state.stored_mwh) is saved:
-            self.shown.found(day, real_time=True)
+    def _real_time(self, writer: SimulationWriter, day: int, day_ahead: Study) -> Study:
+        state, saved = self.real_state or InitialState.of(day_ahead.case), writer.saved(day)
+        if saved and is_secure(saved) and continued_from(saved, state, 0 * state.stored_mwh) is saved:
+            self.shown.mark_done(day, real_time=True)
             return saved
-        ledger.save(day, study := dispatch_day(day_ahead, state, self.options, self.clock, self.learned[1]))
+        writer.save(day, study := dispatch_day(day_ahead, state, self.options, self.clock, self.memories[1]))
         self.shown.solved(day, study)
         return study
 

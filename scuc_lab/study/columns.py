@@ -133,5 +133,5 @@ def _of_its_type(column: str, values: pd.Series) -> Any:
 
 @cache
 def _empty(name: str) -> pd.DataFrame:
-    """Most of a study's tables are empty, and typing one takes ten times as long as copying it."""
+    """An empty table to copy. Most of a study's tables are empty, and typing one takes ten times as long."""
     return typed(name, [])

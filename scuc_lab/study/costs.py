@@ -9,7 +9,11 @@ from scuc_lab.case.system import Array, System
 
 
 def changes(states: Array, initial_h: int) -> Iterator[tuple[int, bool, int, bool]]:
-    """Each start or stop: its hour from 0, the state it ends, how long that lasted, and if that is all of it."""
+    """Yield each start or stop of a unit.
+
+    Each is its hour from 0, whether the unit was on before it, for how many hours, and whether that length is known
+    in full. It is not if the state began before hour 1, and the case gives no initial state.
+    """
     hour = 0
     runs = [(bool(state), len(list(run))) for state, run in groupby(states)]
     if initial_h and runs[0][0] != (initial_h > 0):
@@ -20,7 +24,7 @@ def changes(states: Array, initial_h: int) -> Iterator[tuple[int, bool, int, boo
 
 
 def bid_costs(system: System, on: Array, p_mw: Array) -> Array:
-    """By hour and unit: the accepted bids, with no-load, start-up and shut-down costs."""
+    """The cost of the accepted bids, with no-load, start-up and shut-down costs, as [hour, unit]."""
     rules = system.rules
     cost = on * rules.no_load_cost + system.bid_cost(p_mw)
     for k in range(on.shape[1]):

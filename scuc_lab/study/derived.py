@@ -1,4 +1,4 @@
-"""What a result folder states although its other tables imply it. It is never read back, only compared."""
+"""The files of a result folder that follow from its other tables. They are never read back, only compared."""
 
 from __future__ import annotations
 

@@ -109,14 +109,15 @@ def replaceable_files(folder: Path, kind: str = "study") -> list[str]:
     if not folder.is_dir() or not any(folder.iterdir()):
         return []
     try:
-        return [*read_summary(folder, kind)["files"], *[REPORT] * is_report(folder / REPORT)]
+        files = list(read_summary(folder, kind)["files"])
+        return [*files, REPORT] if is_report(folder / REPORT) else files
     except (InputError, KeyError, TypeError):
         result = "a scuc-lab result" if kind == "study" else f"a result of {kind}"
         raise InputError(f"{folder} holds files that are not {result}. Name a new or empty folder.") from None
 
 
 def write_summary(folder: Path, facts: dict[str, Any]) -> None:
-    """Last of all, since it lists the files that a later result may replace."""
+    """Write summary.json. Call this last, since it lists the files that a later result may replace."""
     files = ["summary.json", *sorted(p.relative_to(folder).as_posix() for p in folder.rglob("*") if p.is_file())]
     text = json.dumps({**facts, "files": files}, indent=2, ensure_ascii=False, default=float)
     (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
@@ -148,10 +149,9 @@ def load_study(folder: str | Path, *, case: Case | None = None) -> Study:
     folder = Path(folder).expanduser()
     stated = read_summary(folder)
     is_old = stated["format_version"] == 1
-    absent = [
-        *SINCE_FORMAT_2 * is_old,
-        *(name for name in (*OF_RESOURCES, *OPTIONAL) if not (folder / f"{name}.csv").exists()),
-    ]
+    absent = [name for name in (*OF_RESOURCES, *OPTIONAL) if not (folder / f"{name}.csv").exists()]
+    if is_old:
+        absent += SINCE_FORMAT_2
     tables = {name: typed(name) if name in absent else read_table(folder, name) for name in TABLES}
     try:
         audit = stated["audit"] and Audit(**{name: read_table(folder, name) for name in AUDIT_TABLES})
@@ -189,7 +189,7 @@ def case_or_study(source: str | Path) -> Case | Study:
 
 
 def _as_solved(case: Case, branches: pd.DataFrame) -> Case:
-    """A result of format 1 has one branch for all the parallel circuits in a row of the network."""
+    """The case with the branches of its result. In format 1, parallel circuits in one row were a single branch."""
     network, names = case.network, case.system.plant.grid.branches.names
     if not (network and network.circuits and len(branches)) or set(names) <= set(branches.branch):
         return case

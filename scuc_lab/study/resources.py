@@ -1,4 +1,4 @@
-"""The awards as an array again, and the curtailment that follows from a schedule."""
+"""The reserve awards of a study as an array, and the curtailment that follows from its schedule."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from scuc_lab.case.system import Array, System
 
 
 def awards_matrix(system: System, awards: pd.DataFrame) -> Array:
-    """[hour, product, unit]. A row that names nothing known is left to the audit."""
+    """The reserve awards in MW, as [hour, product, unit]. A row with an unknown name is left for the audit to find."""
     labels = range(1, len(system.hours) + 1), system.plant.products.names, system.plant.units.names
     at = np.array(
         [

@@ -151,12 +151,10 @@ class ScenarioStudy:
         if passed := [name for name, study in self.studies.items() if study.audit and study.audit.passed]:
             lines.append(f"The audit passed in {listed(passed)}.")
         if cost is not None and self.saving is not None:
-            tolerance = first.tolerance * abs(cost)
-            lines.append(
-                f"Against committing to their mean, the scenarios save {dollars(self.saving, 2)}"
-                + ", which is within the tolerance of a solve" * (abs(self.saving) <= tolerance)
-                + "."
-            )
+            saving = f"Against committing to their mean, the scenarios save {dollars(self.saving, 2)}"
+            if abs(self.saving) <= first.tolerance * abs(cost):
+                saving += ", which is within the tolerance of a solve"
+            lines.append(f"{saving}.")
         for name, study in self.studies.items():
             told = study.violation_sentences(3) if is_secure(study) else study.remarks
             if study.approximate_hours and is_secure(study):

@@ -1,4 +1,4 @@
-"""The table of shortfalls as a person reads it, and as the load that it takes off."""
+"""The table of shortfalls in groups and sentences, and the load that it sheds at each node."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ def violation(kind: str, elements: str) -> str:
 
 
 def grouped(shortfalls: pd.DataFrame) -> pd.DataFrame:
-    """An outage's elements of one kind go together. So do outages that affect the same elements in the same hours."""
+    """Group shortfalls by outage and kind. Outages that affect the same elements in the same hours are merged."""
     table = shortfalls.sort_values("amount", ascending=False, kind="stable")
     places = table.element + ", " + table.hour.astype(str)
     pattern = places.groupby([table.kind, table.outage]).transform(lambda own: repr(sorted(set(own))))
@@ -53,7 +53,7 @@ def _group(rows: pd.DataFrame) -> tuple[Any, ...]:
 
 
 def gravest_first(groups: pd.DataFrame) -> pd.DataFrame:
-    """What is violated with nothing out comes first, then collapses, and then the rest by penalty."""
+    """Sort the groups: violations with nothing out first, then voltage collapses, and then the rest by penalty."""
     rank = [0 if g.outages == (BASE,) else 1 if g.kind == "collapse" else 2 for g in groups.itertuples()]
     return groups.iloc[np.argsort(rank, kind="stable")]
 
@@ -93,12 +93,12 @@ def sentence(group: Any) -> str:
 
 
 def in_prices(shortfalls: pd.DataFrame, causes: pd.DataFrame) -> pd.DataFrame:
-    """The rows whose price enters spot prices. An area's reserve, a collapse and what cannot be helped do not."""
-    excused = set(zip(causes.hour, causes.outage, strict=True))
-    helped = [state not in excused for state in zip(shortfalls.hour, shortfalls.outage, strict=True)]
+    """The shortfalls whose penalty enters spot prices. An area's reserve, a collapse and an unavoidable one do not."""
+    unsecurable = set(zip(causes.hour, causes.outage, strict=True))
+    avoidable = [state not in unsecurable for state in zip(shortfalls.hour, shortfalls.outage, strict=True)]
     of_an_area = shortfalls.kind.isin(("reserve", "reactive")) & ~shortfalls.element.str.match("bus |product ")
     of_an_area |= shortfalls.measure == ""  # a constraint that only counts which units are on
-    return shortfalls[(shortfalls.cost > 0) & (shortfalls.kind != "collapse") & ~of_an_area & np.array(helped, bool)]
+    return shortfalls[(shortfalls.cost > 0) & (shortfalls.kind != "collapse") & ~of_an_area & np.array(avoidable, bool)]
 
 
 def amount_text(amount: float) -> str:
@@ -106,12 +106,12 @@ def amount_text(amount: float) -> str:
 
 
 def voltage_text(vm: float, beyond: float) -> str:
-    """With enough decimals to show that it is `beyond` its limit."""
+    """Write a voltage with enough decimals to show that it is `beyond` its limit."""
     return f"{vm:.{3 if beyond >= 1e-3 else 5}f} pu"
 
 
 def shed_mva(system: System, shortfalls: pd.DataFrame) -> Array:
-    """Load is shed at its own power factor. Without a network, all loads share in proportion."""
+    """The load shed, as [hour, node]. It keeps its power factor. Without a network, all loads share in proportion."""
     grid = system.plant.grid
     node_of = {f"bus {name}": node for node, name in enumerate(grid.node_names)}
     shed = np.zeros((len(system.hours), grid.size), complex)

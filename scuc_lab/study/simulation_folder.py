@@ -37,7 +37,7 @@ WHERE_IT_RUNS = ("workers", "scheduler")  # these may change between two starts
 
 
 @contextmanager
-def claim(folder: Path, case: Case, facts: dict[str, Any]) -> Iterator[None]:
+def locked_folder(folder: Path, case: Case, facts: dict[str, Any]) -> Iterator[None]:
     """Hold a folder for one simulation at a time. The system frees the lock if the process is killed."""
     path = folder.resolve().parent / f".{folder.resolve().name}.lock"
     try:
@@ -62,7 +62,7 @@ def _begin_or_check(folder: Path, case: Case, facts: dict[str, Any]) -> None:
         with replacing_folder(folder) as draft:
             (draft / "case").mkdir()
             write_case(case, draft / "case")
-            Ledger(draft, facts)
+            SimulationWriter(draft, facts)
         return
     try:
         before = read_summary(folder, KIND)
@@ -83,8 +83,8 @@ def _begin_or_check(folder: Path, case: Case, facts: dict[str, Any]) -> None:
         raise InputError(f"{folder} was made with {listed(differ)}. Give the same options, or name a new folder.")
 
 
-class Ledger:
-    """It starts with no day entered, and leaves the saved days as they are."""
+class SimulationWriter:
+    """Writes a simulation's days, joined tables and summary. It starts with no day joined, but keeps saved days."""
 
     def __init__(self, folder: Path, facts: dict[str, Any]) -> None:
         self.folder, self.facts, self.rows = folder, facts, Counter[str]()
@@ -102,8 +102,8 @@ class Ledger:
     def save(self, day: int, study: Study) -> None:
         study.save(day_folder(self.folder, day))
 
-    def enter(self, day: int, study: Study, payments: pd.DataFrame | None = None) -> None:
-        """A day without a secure schedule gets only its row."""
+    def append_day(self, day: int, study: Study, payments: pd.DataFrame | None = None) -> None:
+        """Append a day to the joined tables. A day without a secure schedule gets only its row in days.csv."""
         self._append("days", _day(day, self.hours + 1, study))
         self.worst = max(self.worst, study.status, key=STATUSES.index)
         if is_secure(study):

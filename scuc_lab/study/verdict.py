@@ -16,7 +16,7 @@ from scuc_lab.text import counted, dollars, hours_phrase, listed
 if TYPE_CHECKING:
     from scuc_lab.study.study import Audit, Study
 
-# What an AC power flow finds in a schedule that was made on DC is news, and no fault of the schedule.
+# What an AC power flow finds in a schedule that was made on DC is reported, but is no fault of the schedule.
 AC_FINDINGS = "voltage|flow|angle|reactive|island|lost load|after a move"
 ON_DC = "on DC, "
 MOST_NAMED = 4
@@ -61,7 +61,7 @@ def has_ac_state(study: Study) -> bool:
 
 
 def is_sound(study: Study, audit: Audit | None) -> bool:
-    """Does the schedule keep all that its own model promised?"""
+    """Whether the audit finds no fault within the study's own model. What AC finds in a DC schedule is none."""
     if audit is None or has_ac_state(study):
         return audit is None or audit.passed
     checks = audit.violations.check
@@ -74,10 +74,12 @@ def verdict_of(study: Study) -> Verdict:
 
 def _security(study: Study) -> Answer:
     brief, sentences, is_alarm = _state_of_security(study)
-    if hopeless := [outage for outage in study.causes.outage.unique() if outage != BASE]:
+    if unsecurable := [outage for outage in study.causes.outage.unique() if outage != BASE]:
         is_held = any(hour.forced_mw is not None for hour in study.case.system.hours)
         none = "With the units held as given, no" if is_held else "No"
-        sentences.append(f"{none} schedule was found that survives the loss of {listed(hopeless, MOST_NAMED, 'or')}.")
+        sentences.append(
+            f"{none} schedule was found that survives the loss of {listed(unsecurable, MOST_NAMED, 'or')}."
+        )
     sentences += cut_off_sentence(study.shortfalls)
     sentences += [note for note in study.case.notes if note.startswith(LEFT_OUT)]
     return Answer(brief, " ".join(sentences), is_alarm)

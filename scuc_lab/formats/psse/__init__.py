@@ -100,7 +100,7 @@ def _generator_row(g: Element, raw: Raw) -> list[float]:
 
 
 def _wind_control(g: Element, raw: Raw) -> tuple[float, float]:
-    """WMOD and WPF."""
+    """A generator's wind control mode (WMOD) and power factor (WPF)."""
     line, at = g["record"][0], 28 if raw.revision > 34 else 26
     return line.number(at), line.number(at + 1, 1)
 

@@ -27,7 +27,7 @@ def ratings(element: Element) -> list[float]:
 
 
 def give_jumpers_a_reactance(elements: Elements) -> list[str]:
-    """In place. A branch without impedance then keeps its rating and its outage. Returns the note on it."""
+    """Give each branch without impedance a small one, so that it keeps its rating and its outage. Return the note."""
     jumpers = [b for b in elements["branches"] if b["in_service"] and not (b["r"] or b["x"])]
     for jumper in jumpers:
         jumper["x"] = JUMPER_PU
@@ -46,7 +46,7 @@ def order_of_circuit(circuit: str) -> float:
 
 
 def branch_table(elements: Elements, live: set[int]) -> tuple[Array, list[float]]:
-    """Those that MATPOWER's columns can describe, and the circuit order of each."""
+    """The branches that MATPOWER's columns can describe, and the circuit order of each."""
     rows = []
     for b in elements["branches"]:
         if not _has_line_shunts(b):
@@ -61,7 +61,7 @@ def branch_table(elements: Elements, live: set[int]) -> tuple[Array, list[float]
 
 
 def add_branches(contents: Contents, elements: Elements, live: set[int]) -> None:
-    """All that is not in the `branch_table`."""
+    """Add the branches and switches that are not in the `branch_table`."""
     for line in filter(_has_line_shunts, elements["branches"]):
         _add_line_with_shunts(contents, line, live)
     for transformer in elements["transformers_3w"]:
@@ -81,7 +81,7 @@ def add_branches(contents: Contents, elements: Elements, live: set[int]) -> None
 
 
 def add_shunts(contents: Contents, shunts: list[tuple[int, complex]]) -> None:
-    """Each a bus, and G + jB in MVA at 1 pu."""
+    """Add shunts, each given as a bus and G + jB in MVA at 1 pu."""
     if shunts := [(bus, mva) for bus, mva in shunts if mva]:
         buses, mva = map(np.array, zip(*shunts, strict=True))
         kv = contents.net.bus.vn_kv[buses].to_numpy()  # pandapower's own look-up fails on a repeated bus
@@ -94,7 +94,7 @@ def _has_line_shunts(branch: Element) -> bool:
 
 
 def _add_line_with_shunts(contents: Contents, line: Element, live: set[int]) -> None:
-    """An impedance has a shunt of its own at each end, so a line's reactors trip with it."""
+    """Add a line as a pandapower impedance, which has a shunt at each end, so that its reactors trip with it."""
     net, ends, in_service = contents.net, line["charging"], line["in_service"] and {line["from"], line["to"]} <= live
     shunts = {"gf_pu": ends["g_fr"], "bf_pu": ends["b_fr"], "gt_pu": ends["g_to"], "bt_pu": ends["b_to"]}
     rated = {"normal_mva": line["rate_a"], "emergency_mva": max(ratings(line)), "circuit_order": circuit_order(line)}

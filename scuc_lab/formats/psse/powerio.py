@@ -31,7 +31,7 @@ _ENDS = {"branch": 2, "system switching device": 2, "transformer": 2}
 
 
 def read_elements(raw: Raw) -> Elements:
-    """By powerio's table."""
+    """Read the elements of the AC network, under the names of powerio's tables."""
     for section in ("bus", "generator"):
         if not 0 < (count := len(raw.records[section])) <= limits.MAX_BUSES:
             raise InputError(f"{raw.source} has {count:,} {section} records. The limit is 1 to {limits.MAX_BUSES:,}.")
@@ -66,7 +66,7 @@ def _base_voltages(raw: Raw) -> dict[float, float]:
 
 
 def _checked(record: Record, kv: dict[float, float]) -> Record:
-    """Refuses what powerio would let pass."""
+    """Refuse the faults of a record that powerio would let pass, and fill in a transformer's empty first fields."""
     first = record[0]
     buses = [abs(first.number(k)) for k in range(3 if len(record) == 5 else _ENDS.get(first.section, 1))]
     for bus in buses:
@@ -108,7 +108,7 @@ def _ratio(winding: Line, cw: int, kv: float) -> float:
 
 
 def _parse(raw: Raw, records: list[Record]) -> Any:
-    """powerio's module, or its complaint. It tells sections by their comments, which a file need not have."""
+    """Return what powerio reads, or its error as text. The comments by which it tells sections apart are added."""
     lines, section = [f"0, {raw.base_mva!r}, {raw.revision}, 0, 1, 60", "title", "title"], "system-wide"
     for record in records:
         if record[0].section != section:
@@ -123,7 +123,7 @@ def _parse(raw: Raw, records: list[Record]) -> Any:
 
 
 def _plain(line: Line, is_first: bool) -> str:
-    """Without the minus sign that marks a metered end, and with numbers that are safe to compute with."""
+    """Write a line for powerio, without the minus sign of a metered end, and with numbers that cannot overflow."""
     fields = list(line.fields)
     for k, field in enumerate(fields):
         if field[:1] in ("'", '"'):

@@ -32,7 +32,7 @@ _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 @dataclass(frozen=True)
 class Line:
-    """Fields count from 0 here, and from 1 in messages."""
+    """One line of a RAW file. Its fields count from 0 here, and from 1 in messages."""
 
     source: str
     row: int
@@ -70,7 +70,7 @@ class Raw:
     records: dict[str, list[Record]]
 
     def lines(self, section: str) -> list[Line]:
-        """The first of each record."""
+        """The first line of each record of a section."""
         return [record[0] for record in self.records[section]]
 
 
@@ -105,7 +105,7 @@ def split_raw(text: str, source: str) -> Raw:
 
 
 def _line(source: str, section: str, row: int, text: str) -> Line:
-    """Commas or blanks part the fields, and a slash begins a comment."""
+    """Split a line into fields at its commas or blanks. A slash begins a comment."""
     fields, end = [], 0
     while match := _FIELD.match(text, end):
         fields.append(match[1] or "")

@@ -21,7 +21,7 @@ _TRUE, _FALSE = {"1", "true", "yes", "y", "on"}, {"0", "false", "no", "n", "off"
 
 
 def _digits(cell: str) -> str:
-    """An accountant's (5) and 5- are -5."""
+    """Normalise the text of a number. An accountant's (5) and 5- become -5."""
     digits = text(cell).translate(FULL_WIDTH).replace("−", "-").removeprefix("'")
     negative = re.fullmatch(r"\((\d[^()]*)\)|(\d[^-]*)-", digits)
     return f"-{negative[1] or negative[2]}" if negative else digits
@@ -43,14 +43,14 @@ def decimal_mark(cells: Iterable[object], delimiter: str) -> str | None:
 
 
 def _is_plain(cell: object) -> bool:
-    """Nearly all cells are, and need no closer look."""
+    """Whether a cell is a number that can be read in only one way, as nearly all are."""
     if isinstance(cell, str):
         return bool(_PLAIN.fullmatch(cell)) and not _EITHER.fullmatch(cell)
     return isinstance(cell, float | int | Real) and not isinstance(cell, bool)
 
 
 def number(cell: object, mark: str | None) -> float:
-    """`mark` comes from `decimal_mark`. 'unquoted' takes a point as decimal and leaves a comma open."""
+    """Read a number. `mark` comes from `decimal_mark`, where 'unquoted' makes a point decimal and a comma unclear."""
     if _is_plain(cell):
         value = float(cell)  # type: ignore[arg-type]
     else:
@@ -80,7 +80,7 @@ def whole(cell: object, mark: str | None) -> float:
 
 
 def hour(cell: object, mark: str | None) -> float:
-    """7, T7, H7 or HE 7."""
+    """Read an hour that is written as 7, T7, H7 or HE 7."""
     written = re.fullmatch(r"(?:t|h|he|hour) ?(\d{1,4})", text(cell), re.IGNORECASE)
     try:
         value = float(written[1]) if written else whole(cell, mark)

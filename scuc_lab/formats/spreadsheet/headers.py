@@ -32,7 +32,7 @@ class Layout:
 
 
 def plain_name(cell: object) -> str:
-    """'Load (MW)' is load_mw."""
+    """Normalise a column's title, so that 'Load (MW)' becomes load_mw."""
     return re.sub(r"[\W_]+", "_", cells.text(cell).lower()).strip("_")
 
 
@@ -41,7 +41,7 @@ def compact_names(header: Sequence[object]) -> list[str]:
 
 
 def hour_position(names: Sequence[str]) -> int | None:
-    """Of the column that tells the time, among `compact_names`."""
+    """The position of the column that tells the time, among `compact_names`."""
     by_rank = [
         i for test in ("hour".__eq__, HOUR_NAMES.fullmatch, "date".__eq__) for i, n in enumerate(names) if test(n)
     ]
@@ -79,7 +79,7 @@ def find_layout(table: Table, sheet: Sheet, problems: Problems) -> Layout:
     hour = positions.get(known["hour"]) if "hour" in known else None
     date = names.index("date") if hour is not None and "date" in names and names[hour] != "date" else None
     others = [cell for i, cell in enumerate(header) if not (columns[i] or is_empty(cell) or i == date)]
-    _pass_over(table, others, positions, number, problems)
+    _report_unknown_columns(table, others, positions, number, problems)
     if missing := [column.name for column in table.columns if column.required and column not in positions]:
         cause = f"the header lacks {' and '.join(missing)}. The columns are {', '.join(c.name for c in table.columns)}."
         problems.unreadable(table.name, number, None, cause)
@@ -94,7 +94,7 @@ def find_layout(table: Table, sheet: Sheet, problems: Problems) -> Layout:
 def _stands_over_numbers(
     columns: Sequence[Column | None], names: Sequence[str], known: dict[str, Column], row: Sequence[object]
 ) -> bool:
-    """A unit or a zone may be called H or S, but no number is."""
+    """Whether the row has a cell in a column of numbers. Elsewhere, H or S may be the name of a unit or a zone."""
     under = (
         column or known.get(name + unit) for column, name, unit in zip(columns, names, compact_names(row), strict=False)
     )
@@ -107,7 +107,7 @@ def _stands_over_numbers(
 def _apply_measures(
     table: Table, names: list[str], columns: list[Column | None], known: dict[str, Column], row: Row, problems: Problems
 ) -> None:
-    """'Load' over 'MW' is load_mw."""
+    """Read the row of units of measure under the header, so that 'Load' over 'MW' is load_mw."""
     for i, measure in enumerate(compact_names(row[1][: len(names)])):
         columns[i] = column = columns[i] or known.get(names[i] + measure)
         if column is None or is_empty(row[1][i]):
@@ -118,7 +118,7 @@ def _apply_measures(
             problems.unreadable(table.name, row[0], column.name, str(error))
 
 
-def _pass_over(
+def _report_unknown_columns(
     table: Table, unknown: Sequence[object], positions: dict[Column, int], row: int, problems: Problems
 ) -> None:
     absent, ignored = [column.name for column in table.columns if column not in positions], []
@@ -135,7 +135,7 @@ def _pass_over(
 
 
 def _sums_up(positions: dict[Column, int], rows: Sequence[Row]) -> bool:
-    """A last row called Total. It may also be a unit of that name, so the name alone does not decide."""
+    """Whether the last row is a total. A unit may also be called Total, so the name alone does not decide."""
     last = {column: cell_at(rows[-1][1], i) for column, i in positions.items()}
     label = next(cell for cell in rows[-1][1] if not is_empty(cell))
     if not is_summary(label):

@@ -33,7 +33,7 @@ def _plain(written: object) -> str:
 
 
 def is_measure(cell: object) -> bool:
-    """Could it stand in a row of units?"""
+    """Whether a cell could stand in a row of units of measure."""
     return bool(_ANY.fullmatch(_plain(cell)) or _NONE.fullmatch(_plain(cell)))
 
 
@@ -44,7 +44,7 @@ def check_measure(column: Column, written: object) -> None:
 
 
 def without_measure(column: Column, cell: object) -> object:
-    """'$120' and '1 h' are '120' and '1'. Raises ValueError if the measure is not the column's."""
+    """Strip the unit of measure from a cell such as '$120' or '1 h'. Raises ValueError if it is not the column's."""
     if not (isinstance(cell, str) and column.measure) or cell.replace(".", "").isdigit():
         return cell
     parts = _QUANTITY.fullmatch(text := cells.text(cell).lower())

@@ -39,7 +39,7 @@ def is_empty(cell: object) -> bool:
 
 
 def from_frame(frame: object, source: str) -> Sheet:
-    """A DataFrame, or anything that makes one. Rows are numbered as they would be in a CSV file."""
+    """Make a sheet of a DataFrame, or of anything that makes one. Rows are numbered as in a CSV file."""
     try:
         table = pd.DataFrame(frame)
     except (ValueError, TypeError) as error:

@@ -30,7 +30,7 @@ def read_table(name: str, sheet: Sheet | None, problems: Problems) -> pd.DataFra
 
 @cache
 def _empty(name: str) -> pd.DataFrame:
-    """Most of a case's tables are empty, and making them would take most of its time."""
+    """An empty table to copy. Most of a case's tables are empty, and making each would take most of the time."""
     return read_sheet(TABLES[name], None, Problems())
 
 
@@ -69,7 +69,7 @@ def _bare(column: Column, cell: object) -> object:
 
 
 def _with_dates(hours: list[object], layout: Layout, mark: str | None) -> tuple[list[object], bool]:
-    """A column of dates joins that of hours. Also tells if these were numbered from 1, and so end at that time."""
+    """Join a column of dates to that of hours. Also say if the hours ran from 1 to 24, and so label their ends."""
     if layout.date is None:
         return hours, False
     numbers = {}

@@ -24,7 +24,7 @@ BY_NUMBER = "number the hours from 1"
 
 
 class _Unclear(Exception):
-    """Carries the position of the row, and the cause."""
+    """A row's time cannot be placed. The arguments are the position of the row, and the cause."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class _Column:
 
     @property
     def begins(self) -> int:
-        """On the clock."""
+        """The clock time at which the first period begins."""
         return self.first.wall - self.step * self.ending
 
     @property
@@ -54,7 +54,10 @@ class _Column:
 def number_hours(
     tables: dict[str, pd.DataFrame], start: datetime | None, first_hour: int | None, problems: Problems
 ) -> dict[str, Any]:
-    """In place. Returns the settings that the load's times imply: when hour 1 begins, and when the clocks change."""
+    """Replace the times in every table by the case's hours, in place.
+
+    Returns the settings that the load's times imply: when hour 1 begins, and when the clocks change.
+    """
     timed = [name for name, t in tables.items() if "hour" in t and any(isinstance(cell, Time) for cell in t.hour)]
     columns: dict[str, _Column] = {}
     _agree_on_dates(tables, timed, start)
@@ -87,7 +90,7 @@ def number_hours(
 
 
 def _agree_on_dates(tables: dict[str, pd.DataFrame], timed: list[str], start: datetime | None) -> None:
-    """A table whose dates do not show which is the day and which the month is read so that it fits the others."""
+    """Where a table's dates do not show which is the day and which the month, read them to fit the other tables."""
     times = {
         name: {cell for cell in tables[name].hour.unique() if isinstance(cell, Time) and cell.day} for name in timed
     }
@@ -129,7 +132,7 @@ def _series(name: str, rows: pd.DataFrame) -> list[list[int]]:
 
 
 def _are_hour_numbers(name: str, rows: pd.DataFrame) -> bool:
-    """Whole hours of the clock that pass no midnight, where 07:00 is just a way to write 7."""
+    """Whether the times are whole hours that pass no midnight, so that 07:00 is just a way to write 7."""
     times = [cell for cell in rows.hour if isinstance(cell, Time)]
     if any(time.day or time.begins or time.offset is not None or time.minute % HOUR for time in times):
         return False

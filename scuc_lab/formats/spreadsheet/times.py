@@ -37,11 +37,11 @@ class Time:
 
     @property
     def wall(self) -> int:
-        """What the clock showed, counted through the days."""
+        """The time that the clock showed, in minutes that count on through the days."""
         return self.minute + DAY * (self.day.toordinal() if self.day else 0)
 
     def swapped(self) -> Time:
-        """With the day and the month the other way round, where they can be."""
+        """The same time with the day and the month exchanged, if that gives a date."""
         day = self.day
         return replace(self, day=date(day.year, day.day, day.month)) if day and day.day <= 12 else self
 
@@ -55,16 +55,16 @@ def label(wall: int) -> str:
 
 
 def read_times(written: Iterable[str]) -> dict[str, Time]:
-    """Those of the texts that are times. The column as a whole tells whether the day or the month comes first."""
+    """Read the texts that are times. The column as a whole tells whether the day or the month comes first."""
     clocks = {text: clock for text in written if (clock := _clock(text))}
     days = {day for day, _ in clocks.values() if day}
     readings = [{day: found for day in days if (found := _date(day, day_first))} for day_first in (True, False)]
 
-    def strain(dates: dict[str, date]) -> tuple[int, timedelta]:
+    def implausibility(dates: dict[str, date]) -> tuple[int, timedelta]:
         return -len(dates), max(dates.values()) - min(dates.values()) if dates else timedelta()
 
-    dates = min(readings, key=strain)
-    unknown = readings[0] != readings[1] and strain(readings[0]) == strain(readings[1])
+    dates = min(readings, key=implausibility)
+    unknown = readings[0] != readings[1] and implausibility(readings[0]) == implausibility(readings[1])
     return {
         text: replace(time, day=dates.get(day), order_unknown=unknown)
         for text, (day, time) in clocks.items()
@@ -73,7 +73,7 @@ def read_times(written: Iterable[str]) -> dict[str, Time]:
 
 
 def _clock(written: str) -> tuple[str, Time] | None:
-    """The text of the date, and the rest. A date alone is its midnight, as spreadsheets show that."""
+    """Split a text into its date, still as text, and its time. A date alone is midnight, as spreadsheets show that."""
     text = cells.text(written).lower()[:100]
     if re.fullmatch(r"[3-6]\d{4}([.,]\d+)?", text):  # a spreadsheet's count of days, from 1982 to 2091
         text = label(_SPREADSHEET_ORIGIN * DAY + round(float(text.replace(",", ".")) * DAY))
@@ -95,7 +95,7 @@ def _clock(written: str) -> tuple[str, Time] | None:
 
 
 def _date(text: str, day_first: bool) -> date | None:
-    """dateutil takes what is missing from its default, and swaps day and month where it must. Neither will do."""
+    """Read a whole date, or give None. dateutil alone would fill in missing parts, and swap the day and the month."""
     numbers = re.fullmatch(r"(?:[a-z]+,? )?(\d\d?)([./-])(\d\d?)\2(\d\d|\d{4})", text)
     with suppress(ValueError, OverflowError):
         if numbers:

@@ -45,7 +45,7 @@ def _by_unit(sheet: Sheet, units: Iterable[object], value: str, shared: tuple[st
 
 
 def long_load(sheet: Sheet, buses: Iterable[object]) -> Sheet:
-    """Only the names of buses make a table wide: a forecast and an actual load must never be added up."""
+    """Turn a column for each bus into rows. Only buses count, so that a forecast and an actual are never added up."""
     known = {str(bus).lower() for bus in buses}
 
     def bus_of(title: str) -> str | None:
