@@ -96,21 +96,31 @@ def solve(
     Raises:
         InputError: If the case or an option cannot be used.
     """
-    stated = shortfalls, corrective_minutes, islands, voltage_control, search, solver
-    given: dict[str, Any] = {
-        **{
-            "method": method,
-            "epsilon": epsilon,
-            "network": network,
-            "certify": certify,
-            "extended_prices": extended_prices,
-        },
-        **{"time_limit": time_limit, "max_iterations": max_iterations, "workers": workers, "scheduler": scheduler},
-        **dict(zip(CASE_OPTIONS, stated, strict=True)),
-    }
-    callbacks: dict[str, Any] = {"on_iteration": on_iteration, "on_activity": on_activity, "progress": progress}
     return solve_with(
-        case, AS_USUAL, contingencies=contingencies, without=without, day=day, reuse=reuse, **callbacks, **given
+        case,
+        AS_USUAL,
+        method=method,
+        epsilon=epsilon,
+        network=network,
+        contingencies=contingencies,
+        without=without,
+        islands=islands,
+        shortfalls=shortfalls,
+        corrective_minutes=corrective_minutes,
+        voltage_control=voltage_control,
+        time_limit=time_limit,
+        max_iterations=max_iterations,
+        workers=workers,
+        scheduler=scheduler,
+        certify=certify,
+        reuse=reuse,
+        on_iteration=on_iteration,
+        progress=progress,
+        on_activity=on_activity,
+        extended_prices=extended_prices,
+        day=day,
+        search=search,
+        solver=solver,
     )
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import unicodedata
 from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -55,62 +56,75 @@ def check_hours(tables: Tables, first_hour: int | None, problems: Problems) -> N
 
 def check_names(tables: Tables, network: Network | None, catalogue: Catalogue, problems: Problems) -> None:
     """Every unit, bus, zone and outage must exist. Each is rewritten to its one spelling."""
-
-    def resolve(name: str, column: str, find: Callable[[str], object]) -> None:
-        if (table := tables[name]).empty:
-            return
-        found = {}
-        for value in table[column].dropna().unique():
-            try:
-                found[value] = find(value)
-            except ValueError as error:
-                for row in table.index[table[column] == value]:
-                    problems.unreadable(name, row, column, str(error))
-            if len(problems.found) > 500:  # suggestions are slow, and nobody reads further
-                problems.raise_any()
-        table[column] = pd.Series([found.get(v, v) for v in table[column]], table.index, dtype=object)
-
-    def find_branch(name: str) -> str:
-        if not (outage := catalogue.find(name)).branches or outage not in catalogue.outages:
-            raise ValueError(f"'{name}' is not a branch. Write 'line 7-8'.")
-        return outage.name
-
-    has_units = len(tables["units"]) > 0
-    if has_units:
-        for name in ("bids", "forced", *AVAILABILITIES):
-            resolve(
-                name, "unit", _finder(tables["units"].unit.dropna(), f"{problems.source('units')} has no unit {{}}")
-            )
-    tables["zones"] = _in_one_spelling(tables["zones"], tables["reserves"].zone.dropna().tolist())
-    for name in ("reserves", "products"):
-        resolve(name, "zone", _finder(tables["zones"].zone.dropna(), f"{problems.source('zones')} has no zone {{}}"))
-    for name in SCENARIOS[1:]:
-        complaint = f"{problems.source('scenarios')} has no scenario {{}}"
-        resolve(name, "scenario", _finder(tables["scenarios"].scenario.dropna(), complaint))
-    stores, products = tables["storage"].unit.dropna(), tables["products"]["product"].dropna()
-    resolve("inflows", "unit", _finder(stores, f"{problems.source('storage')} has no unit {{}}"))
-    resolve("offers", "product", _finder(products, f"{problems.source('products')} has no product {{}}"))
-    if has_units:
-        resolve("offers", "unit", _finder([*tables["units"].unit.dropna(), *stores], "the case has no unit {}"))
-    for name in ("offers", "inflows"):  # again, now that each name has one spelling
-        check_key(name, tables[name], problems)
+    _check_names_between_tables(tables, problems)
     if "network" in problems.damaged:
         return
-    if has_units:
-        resolve("contingencies", "outage", lambda name: catalogue.find(name).name)
-    resolve("branches", "branch", find_branch)
-    if network is None:
-        for name in ("shunts", "zones", "contingencies"):
-            if len(tables[name]):
-                problems.add(name, None, None, "this table needs a network. Name one in case.toml.")
+    if len(tables["units"]):
+        _resolve(tables, problems, "contingencies", "outage", lambda name: catalogue.find(name).name)
+    _resolve(tables, problems, "branches", "branch", partial(_find_branch, catalogue))
+    if network is not None:
+        _check_buses(tables, network, problems)
         return
+    for name in ("shunts", "zones", "contingencies"):
+        if len(tables[name]):
+            problems.add(name, None, None, "this table needs a network. Name one in case.toml.")
+
+
+def _check_names_between_tables(tables: Tables, problems: Problems) -> None:
+    """Check the units, zones, scenarios and products that one table names and another defines."""
+
+    def defined_in(table: str, column: str) -> Callable[[str], BusName]:
+        return _finder(tables[table][column].dropna(), f"{problems.source(table)} has no {column} {{}}")
+
+    resolve, has_units = partial(_resolve, tables, problems), len(tables["units"]) > 0
+    if has_units:
+        for name in ("bids", "forced", *AVAILABILITIES):
+            resolve(name, "unit", defined_in("units", "unit"))
+    tables["zones"] = _in_one_spelling(tables["zones"], tables["reserves"].zone.dropna().tolist())
+    for name in ("reserves", "products"):
+        resolve(name, "zone", defined_in("zones", "zone"))
+    for name in SCENARIOS[1:]:
+        resolve(name, "scenario", defined_in("scenarios", "scenario"))
+    resolve("inflows", "unit", defined_in("storage", "unit"))
+    resolve("offers", "product", defined_in("products", "product"))
+    if has_units:
+        sellers = [*tables["units"].unit.dropna(), *tables["storage"].unit.dropna()]
+        resolve("offers", "unit", _finder(sellers, "the case has no unit {}"))
+    for name in ("offers", "inflows"):  # check for repeated rows again, now that each name has one spelling
+        check_key(name, tables[name], problems)
+
+
+def _check_buses(tables: Tables, network: Network, problems: Problems) -> None:
     find_bus = _finder(network.grid.node_of, "the network has no bus {} in service")
     for name, table in TABLES.items():
-        for column in (column.name for column in table.columns if column.kind == "bus"):
-            resolve(name, column, find_bus)
+        for column in table.columns:
+            if column.kind == "bus":
+                _resolve(tables, problems, name, column.name, find_bus)
     if "units" not in problems.damaged:
         for row, unit in tables["units"].unit[tables["units"].bus.isna()].items():
             problems.unreadable("units", row, "bus", f"unit {unit} needs a bus.")
+
+
+def _resolve(tables: Tables, problems: Problems, name: str, column: str, find: Callable[[str], object]) -> None:
+    """Rewrite each name in a column to what `find` gives for it. Where that raises ValueError, report the row."""
+    if (table := tables[name]).empty:
+        return
+    found = {}
+    for value in table[column].dropna().unique():
+        try:
+            found[value] = find(value)
+        except ValueError as error:
+            for row in table.index[table[column] == value]:
+                problems.unreadable(name, row, column, str(error))
+        if len(problems.found) > 500:  # suggestions are slow, and nobody reads further
+            problems.raise_any()
+    table[column] = pd.Series([found.get(v, v) for v in table[column]], table.index, dtype=object)
+
+
+def _find_branch(catalogue: Catalogue, name: str) -> str:
+    if not (outage := catalogue.find(name)).branches or outage not in catalogue.outages:
+        raise ValueError(f"'{name}' is not a branch. Write 'line 7-8'.")
+    return outage.name
 
 
 def _in_one_spelling(zones: pd.DataFrame, with_reserve: list[str]) -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
 from datetime import date, datetime, timedelta, timezone
 from itertools import groupby
@@ -68,43 +68,62 @@ class Settings:
     co2_cap_t: float | None = None  # over all hours of the case
 
     def __post_init__(self) -> None:
-        problems = []
+        problems = [
+            *self._check_texts(),
+            *self._check_voltages(),
+            *self._check_values(),
+            *self._check_start_and_options(),
+            *self._check_lists(),
+            *_price_problems(self.shortfall_prices or {}),
+        ]
+        if problems:
+            raise InputError(*(f"case.toml: {problem}" for problem in problems))
+
+    def _check_texts(self) -> Iterator[str]:
         if not isinstance(self.name, str) or not self.name.strip():
-            problems.append('the case needs a name, as in name = "monday".')
+            yield 'the case needs a name, as in name = "monday".'
         if not isinstance(self.description, str):
-            problems.append("description must be text in quotes.")
+            yield "description must be text in quotes."
+
+    def _check_voltages(self) -> Iterator[str]:
+        """Yield the problems of the voltage bands, and store each valid one as a pair of floats."""
         for key in ("normal", "emergency"):
             band = getattr(self, f"{key}_voltage")
-            if band is None:
-                continue
             if isinstance(band, list | tuple) and len(band) == 2 and _rising(0.5, *band, 1.5):
                 object.__setattr__(self, f"{key}_voltage", (float(band[0]), float(band[1])))
-            else:
-                problems.append(f"voltage.{key} is {band}. Give [low, high] in per unit, as in [0.95, 1.05].")
+            elif band is not None:
+                yield f"voltage.{key} is {band}. Give [low, high] in per unit, as in [0.95, 1.05]."
+
+    def _check_values(self) -> Iterator[str]:
         if self.power_factor is not None and not _rising(0.1, self.power_factor, 1):
-            problems.append(f"load.power_factor is {self.power_factor}. Give a number from 0.1 to 1.")
+            yield f"load.power_factor is {self.power_factor}. Give a number from 0.1 to 1."
         for key, stated in (("price", self.carbon_price), ("cap_t", self.co2_cap_t or 0)):
             if isinstance(stated, bool) or not (isinstance(stated, Real) and 0 <= float(stated) <= limits.MAX_NUMBER):
-                problems.append(f"emissions.{key} is {stated}. Give a number from 0.")
+                yield f"emissions.{key} is {stated}. Give a number from 0."
         if not isinstance(self.reactive_reserve, bool):
-            problems.append("reserve.reactive must be true or false.")
+            yield "reserve.reactive must be true or false."
+
+    def _check_start_and_options(self) -> Iterator[str]:
+        """Yield the problems of the start and of the options, and store a valid start as a datetime."""
         try:
             object.__setattr__(self, "start", None if self.start is None else start_time(self.start))
         except InputError as error:
-            problems += error.problems
+            yield from error.problems
         try:
             self.options()
         except InputError as error:
-            problems += [f"{'solve' if p.startswith(('search', 'solver')) else 'security'}.{p}" for p in error.problems]
+            for problem in error.problems:
+                section = "solve" if problem.startswith(("search", "solver")) else "security"
+                yield f"{section}.{problem}"
+
+    def _check_lists(self) -> Iterator[str]:
+        """Yield the problems of the lists of hours and buses, and store each valid one as a tuple."""
         for key, kinds, what in _LISTS:
             stated = getattr(self, KEYS[key])
             if isinstance(stated, list | tuple) and all(isinstance(each, kinds) for each in stated):
                 object.__setattr__(self, KEYS[key], tuple(stated) or None)
             elif stated is not None:
-                problems.append(f"{key} is {stated}. Give a list of {what}, as in [2, 18].")
-        problems += _price_problems(self.shortfall_prices or {})
-        if problems:
-            raise InputError(*(f"case.toml: {problem}" for problem in problems))
+                yield f"{key} is {stated}. Give a list of {what}, as in [2, 18]."
 
     def time_of(self, hour: int) -> datetime | None:
         if (start := self.start) is None:

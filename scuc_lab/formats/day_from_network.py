@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -21,7 +22,7 @@ from scuc_lab.formats.files import bundled
 from scuc_lab.formats.network_files import read_network_file
 from scuc_lab.formats.pandapower_files import contents_of
 from scuc_lab.formats.resources import blocks_from_below_zero, demand_rows, is_demand, take_resources
-from scuc_lab.formats.spreadsheet.sheet import from_frame
+from scuc_lab.formats.spreadsheet.sheet import Sheet, from_frame
 from scuc_lab.formats.voltage_devices import FIXED_TAPS
 from scuc_lab.text import listed
 
@@ -57,52 +58,23 @@ def day_from_network(
     if not units_only:
         contents = _with_room_for_a_surplus(contents, network, min(shares), snapshot, notes)
     generators = _completed(contents, float(np.abs(network.load_mva).sum()), notes, units_only)
-    if loads := [g for g in generators if is_demand(g)]:
-        resources["demand"] += [row for g in loads for row in demand_rows(g, blocks)]
-        notes.append(
-            f"Generator {listed((g.name for g in loads), 100)} only takes power, up to "
-            f"{-sum(g.p_min for g in loads):g} MW in all. That is bid in demand.csv, without reactive power."
-        )
-    if drawing := [g for g in generators if g.p_min < 0 and not is_demand(g)]:
-        names, mw = listed((g.name for g in drawing), 100), -sum(g.p_min for g in drawing)
-        notes.append(f"Generator {names}: drawing power is bid too, up to {mw:g} MW in all, and lowers the cost.")
+    resources["demand"] += _demand_bids(generators, blocks, notes)
     generators = _with_a_slack([g for g in generators if not is_demand(g)], network, notes)
-
-    units, bids, of_unit = [], [], {}
-    reach = reach_mw(network, _taken_mw(resources, generators), resources.get("links", ()))
-    for g in generators:
-        made = of_unit[g.name] = (blocks_from_below_zero if g.p_min < 0 else blocks_of)(
-            g, blocks, float(reach[network.grid.node_of[g.bus]])
-        )
-        bids += [(g.name, block, *bid) for block, bid in enumerate(zip(made.sizes, made.prices, strict=True), start=1)]
-        units.append({"unit": g.name, "bus": g.bus, "q_min_mvar": g.q_min, "q_max_mvar": g.q_max})
-        units[-1] |= {"no_load_cost": made.no_load_cost, "fuel": g.fuel or ""}
-        units[-1] |= {"draw_mw": -g.p_min} if g.p_min < 0 else {}
-        units[-1] |= {"must_run": 1} if snapshot else {"startup_cost": g.startup_cost, "shutdown_cost": g.shutdown_cost}
-    notes.append(
-        f"Each cost curve is bid in up to {blocks} blocks. The first is the minimum output, and each further one is "
-        "priced at its average incremental cost. The curve's cost at zero output is the no-load cost."
-    )
-    notes += notes_on(of_unit)
-    if snapshot:
-        notes.append("This is a snapshot: one hour of the file's load, with every unit running and no reserve.")
-    else:
-        notes.append(
-            "The load follows the IEEE RTS winter weekday, with the file's load as its peak. There is no reserve."
-        )
-        notes.append(NO_RULES)
-    notes += [FIXED_TAPS] if secure else [FIXED_TAPS, "No outages are listed."]
-    notes.append(
-        "The paper's system-wide reactive reserve is switched off, since the power flows check reactive limits."
-    )
+    units, bids = _units_and_bids(generators, network, resources, blocks, snapshot, notes)
+    notes += _notes_on_the_day(snapshot, secure)
     tables = {
         **{table: rows for table, rows in resources.items() if rows},
         "units": units,
-        "bids": pd.DataFrame(bids, columns=["unit", "block", "mw", "price"]),
+        "bids": bids,
         "load": _load(network, shares),
     }
     sheets = {table: from_frame(rows, f"{network.source}, as {table}.csv") for table, rows in tables.items()}
     settings = Settings(name, reactive_reserve=False, start=start, shortfalls="price" if secure else None)
+    return _built(settings, sheets, network, notes)
+
+
+def _built(settings: Settings, sheets: dict[str, Sheet], network: Network, notes: list[str]) -> Case:
+    """Build the case. If its units cannot serve its load, price its shortfalls and say why."""
     try:
         return build_case(settings, sheets, network, notes)
     except InputError as error:  # raised again, unless it was only that the units are too small
@@ -111,6 +83,59 @@ def day_from_network(
             f"Shortfalls are priced, because {lacking}. Once that is mended, remove shortfalls from case.toml."
         )
         return build_case(replace(settings, shortfalls="price"), sheets, network, notes)
+
+
+def _demand_bids(generators: list[Generator], blocks: int, notes: list[str]) -> Rows:
+    """The rows of demand.csv for the generators that only take power. All that can draw power get a note."""
+    if loads := [g for g in generators if is_demand(g)]:
+        notes.append(
+            f"Generator {listed((g.name for g in loads), 100)} only takes power, up to "
+            f"{-sum(g.p_min for g in loads):g} MW in all. That is bid in demand.csv, without reactive power."
+        )
+    if drawing := [g for g in generators if g.p_min < 0 and not is_demand(g)]:
+        names, mw = listed((g.name for g in drawing), 100), -sum(g.p_min for g in drawing)
+        notes.append(f"Generator {names}: drawing power is bid too, up to {mw:g} MW in all, and lowers the cost.")
+    return [row for g in loads for row in demand_rows(g, blocks)]
+
+
+def _units_and_bids(
+    generators: list[Generator],
+    network: Network,
+    resources: dict[str, Rows],
+    blocks: int,
+    snapshot: bool,
+    notes: list[str],
+) -> tuple[Rows, pd.DataFrame]:
+    units, bids, of_unit = [], [], {}
+    reach = reach_mw(network, _taken_mw(resources, generators), resources.get("links", ()))
+    for g in generators:
+        cut_into_blocks = blocks_from_below_zero if g.p_min < 0 else blocks_of
+        made = of_unit[g.name] = cut_into_blocks(g, blocks, float(reach[network.grid.node_of[g.bus]]))
+        bids += [(g.name, block, *bid) for block, bid in enumerate(zip(made.sizes, made.prices, strict=True), start=1)]
+        unit = {"unit": g.name, "bus": g.bus, "q_min_mvar": g.q_min, "q_max_mvar": g.q_max}
+        unit |= {"no_load_cost": made.no_load_cost, "fuel": g.fuel or ""}
+        if g.p_min < 0:
+            unit["draw_mw"] = -g.p_min
+        unit |= {"must_run": 1} if snapshot else {"startup_cost": g.startup_cost, "shutdown_cost": g.shutdown_cost}
+        units.append(unit)
+    notes.append(
+        f"Each cost curve is bid in up to {blocks} blocks. The first is the minimum output, and each further one is "
+        "priced at its average incremental cost. The curve's cost at zero output is the no-load cost."
+    )
+    notes += notes_on(of_unit)
+    return units, pd.DataFrame(bids, columns=["unit", "block", "mw", "price"])
+
+
+def _notes_on_the_day(snapshot: bool, secure: bool) -> Iterator[str]:
+    if snapshot:
+        yield "This is a snapshot: one hour of the file's load, with every unit running and no reserve."
+    else:
+        yield "The load follows the IEEE RTS winter weekday, with the file's load as its peak. There is no reserve."
+        yield NO_RULES
+    yield FIXED_TAPS
+    if not secure:
+        yield "No outages are listed."
+    yield "The paper's system-wide reactive reserve is switched off, since the power flows check reactive limits."
 
 
 def _taken_mw(resources: dict[str, Rows], generators: list[Generator]) -> float:

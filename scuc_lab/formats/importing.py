@@ -66,10 +66,9 @@ def import_case(
     Raises:
         InputError: If the source cannot be read, or an option does not apply to it.
     """
-    if not (isinstance(blocks, Integral) and 2 <= blocks <= limits.MAX_BLOCKS):
-        raise InputError(f"The number of blocks is {blocks}. Give a whole number from 2 to {limits.MAX_BLOCKS}.")
-    if hours is not None and not (isinstance(hours, Integral) and 1 <= hours <= limits.MAX_HOURS):
-        raise InputError(f"The number of hours is {hours}. Give a whole number from 1 to {limits.MAX_HOURS}.")
+    _check_count("blocks", blocks, 2, limits.MAX_BLOCKS)
+    if hours is not None:
+        _check_count("hours", hours, 1, limits.MAX_HOURS)
     begins = None if start is None else start_time(start)
     source = Path(source).expanduser() if isinstance(source, str | Path) else source
     with _unzipped(source) as found:
@@ -82,15 +81,16 @@ def import_case(
         case, secure = _units_of(whole[0]) if units_only else whole[0], secure or whole[1]
     else:
         case = day_from_network(source, snapshot, blocks, name, begins, hours or 24, secure, units_only)
-    case = (
-        with_typical_rules(replace(case, notes=tuple(n for n in case.notes if n != NO_RULES)))
-        if typical_rules
-        else case
-    )
-    if secure and case.network is None:
-        raise InputError(f"{case.name} has no network, and so no outages to list. Leave out --secure.")
-    case = _with_every_outage(case) if secure else case
+    if typical_rules:
+        case = with_typical_rules(replace(case, notes=tuple(note for note in case.notes if note != NO_RULES)))
+    if secure:
+        case = _with_every_outage(case)
     return with_voltage_devices(case) if voltage_devices else case
+
+
+def _check_count(what: str, count: int, least: int, most: int) -> None:
+    if not (isinstance(count, Integral) and least <= count <= most):
+        raise InputError(f"The number of {what} is {count}. Give a whole number from {least} to {most}.")
 
 
 @contextmanager
@@ -134,6 +134,8 @@ def _units_of(case: Case) -> Case:
 
 
 def _with_every_outage(case: Case) -> Case:
+    if case.network is None:
+        raise InputError(f"{case.name} has no network, and so no outages to list. Leave out --secure.")
     grid = case.system.plant.grid
     own = grid.normal_vm[list(grid.node_of.values())]
     low, high = min(EMERGENCY_VM[0], max(own.min(), 0.5)), max(EMERGENCY_VM[1], min(own.max(), 1.5))

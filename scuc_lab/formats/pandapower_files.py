@@ -80,28 +80,10 @@ def _loaded(load: Callable[[], Any], source: str) -> Contents:
 
 def contents_of(net: Any) -> Contents:
     """Read a network. Its external grids, generators and controllable static generators become units."""
-    contents, buses = Contents(net, []), bus_names(net)
-    live_buses = net.bus.index[net.bus.in_service.astype(bool)]
+    contents, costs = Contents(net, []), _costs(net)
     tables = {"ext_grid": net.ext_grid, "gen": net.gen, "sgen": net.sgen[column(net.sgen, "controllable", 0) > 0]}
-    stated = [cells.text(name) for table in tables.values() for name in table.name if not pd.isna(name)]
-    named = len({name.lower() for name in stated if name}) == sum(map(len, tables.values()))
-    costs, notes, out = _costs(net), contents.generator_notes, []
-    for kind, table in tables.items():
-        limits = [column(table, name, np.nan) for name in ("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")]
-        p_min, p_max, q_min, q_max = (np.where(np.abs(limit) < 1e8, limit, np.nan) for limit in limits)
-        p_mw = column(table, "p_mw", np.nan) * column(table, "scaling", 1)
-        for i, (index, bus) in enumerate(table.bus.items()):
-            name = cells.text(table.name[index]) if named else f"{kind}{index}"
-            if not table.in_service[index] or bus not in live_buses:
-                out.append(name)
-                continue
-            limits_of = p_min[i], p_max[i], q_min[i], q_max[i]
-            stated_fuels = (table[label][index] for label in ("fuel", "type") if label in table)
-            fuel = next((text for text in stated_fuels if family_of(text) not in (OTHER, CONDENSER)), None)
-            cost = costs.get((kind, index))
-            contents.generators.append(Generator(name, buses[bus], p_mw[i], *limits_of, cost, fuel=fuel))
-    if out:
-        notes.append(f"Out of service, and left out: generator {listed(out, 100)}.")
+    _add_generators(contents, tables, costs)
+    notes = contents.generator_notes
     if len(tables["sgen"]):
         notes.append(
             "Controllable static generators became units, with their reactive limits as written. "
@@ -114,6 +96,32 @@ def contents_of(net: Any) -> Contents:
     if (net.pwl_cost.power_type == "q").any():
         notes.append("The costs of reactive power are left out: only real power is bid.")
     return contents
+
+
+def _add_generators(contents: Contents, tables: dict[str, pd.DataFrame], costs: dict[tuple[str, int], Cost]) -> None:
+    """Add the generators in service. Unless each has a name of its own, all are named by table and index."""
+    net, buses, out = contents.net, bus_names(contents.net), []
+    live_buses = net.bus.index[net.bus.in_service.astype(bool)]
+    stated = [cells.text(name) for table in tables.values() for name in table.name if not pd.isna(name)]
+    named = len({name.lower() for name in stated if name}) == sum(map(len, tables.values()))
+    for kind, table in tables.items():
+        limits = [column(table, name, np.nan) for name in ("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")]
+        p_min, p_max, q_min, q_max = np.where(np.abs(limits) < 1e8, limits, np.nan)
+        p_mw = column(table, "p_mw", np.nan) * column(table, "scaling", 1)
+        for i, (index, bus) in enumerate(table.bus.items()):
+            name = cells.text(table.name[index]) if named else f"{kind}{index}"
+            if not table.in_service[index] or bus not in live_buses:
+                out.append(name)
+                continue
+            limits_of, cost = (p_min[i], p_max[i], q_min[i], q_max[i]), costs.get((kind, index))
+            contents.generators.append(Generator(name, buses[bus], p_mw[i], *limits_of, cost, fuel=_fuel(table, index)))
+    if out:
+        contents.generator_notes.append(f"Out of service, and left out: generator {listed(out, 100)}.")
+
+
+def _fuel(table: pd.DataFrame, index: int) -> str | None:
+    stated = (table[label][index] for label in ("fuel", "type") if label in table)
+    return next((text for text in stated if family_of(text) not in (OTHER, CONDENSER)), None)
 
 
 def _costs(net: Any) -> dict[tuple[str, int], Cost]:

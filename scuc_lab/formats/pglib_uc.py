@@ -86,13 +86,7 @@ def read_pglib_uc(content: bytes, source: str, name: str, start: datetime | None
     for unit, generator in file.members("thermal_generators").items():
         _add_thermal(tables, unit, generator, notes)
     for unit, generator in renewables.items():
-        least, most = (generator.series(f"power_output_{end}", hours) for end in ("minimum", "maximum"))
-        if any(most):
-            tables["units"].append({"unit": unit, "must_run": 1, "fuel": _fuel(unit) or "wind or solar"})
-            tables["bids"] += [{"unit": unit, "block": b, "mw": mw, "price": 0} for b, mw in ((1, 0), (2, max(most)))]
-            tables["availability"] += [
-                {"unit": unit, "hour": t + 1, "min_mw": least[t], "max_mw": most[t]} for t in range(hours)
-            ]
+        _add_renewable(tables, unit, generator, hours)
     tables["load"] = [{"hour": t, "load_mw": mw} for t, mw in enumerate(file.series("demand", hours), start=1)]
     tables["products"] = [
         {"product": PRODUCT, "hour": t, "mw": mw, "shares_ramp": 1}
@@ -105,6 +99,17 @@ def read_pglib_uc(content: bytes, source: str, name: str, start: datetime | None
 
 def _fuel(unit: str) -> str | None:
     return next((FUELS[word] for word in unit.upper().split("_") if word in FUELS), None)
+
+
+def _add_renewable(tables: dict[str, Rows], unit: str, g: _Record, hours: int) -> None:
+    least, most = g.series("power_output_minimum", hours), g.series("power_output_maximum", hours)
+    if not any(most):
+        return
+    tables["units"].append({"unit": unit, "must_run": 1, "fuel": _fuel(unit) or "wind or solar"})
+    tables["bids"] += [{"unit": unit, "block": b, "mw": mw, "price": 0} for b, mw in ((1, 0), (2, max(most)))]
+    tables["availability"] += [
+        {"unit": unit, "hour": t + 1, "min_mw": least[t], "max_mw": most[t]} for t in range(hours)
+    ]
 
 
 def _add_thermal(tables: dict[str, Rows], unit: str, g: _Record, notes: dict[str, list[str]]) -> None:

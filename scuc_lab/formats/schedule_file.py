@@ -79,11 +79,7 @@ def _hours(cells: pd.Series, case: Case, problems: Problems) -> list[float]:
     """The case's hours. Rows with a date outside the case are passed over, and get NaN."""
     times, start = {cell for cell in cells if isinstance(cell, Time)}, case.settings.start
     if not times:
-        hours = cells.to_numpy(float) + (cells.min() == 0)
-        for row, hour in dict(zip(cells.index, hours, strict=True)).items():
-            if hour > len(case.hours):
-                problems.add(NAME, row, "hour", f"the case has only {len(case.hours)} hours.")
-        return list(np.where(hours > len(case.hours), np.nan, hours))
+        return _numbered_hours(cells, len(case.hours), problems)
     if not all(isinstance(cell, Time) and cell.minute % 60 == 0 for cell in cells):
         problems.add(NAME, None, "hour", "write every hour the same way, and give whole hours only.")
         problems.raise_any()
@@ -96,6 +92,15 @@ def _hours(cells: pd.Series, case: Case, problems: Problems) -> list[float]:
     begins = {_minutes(case.time_of(hour) or start): float(hour) for hour in case.hours}
     ending = 60 * bool(cells.attrs.get("hour_ending"))
     return [begins.get(cell.wall - ending, np.nan) for cell in cells]
+
+
+def _numbered_hours(cells: pd.Series, horizon: int, problems: Problems) -> list[float]:
+    """Hours that are written as numbers from 0 or from 1, counted from 1."""
+    hours = cells.to_numpy(float) + (cells.min() == 0)
+    for row, hour in dict(zip(cells.index, hours, strict=True)).items():
+        if hour > horizon:
+            problems.add(NAME, row, "hour", f"the case has only {horizon} hours.")
+    return list(np.where(hours > horizon, np.nan, hours))
 
 
 def _minutes(time: datetime) -> int:

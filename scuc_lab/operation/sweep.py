@@ -20,11 +20,13 @@ from scuc_lab.digest import digest
 from scuc_lab.errors import InputError
 from scuc_lab.formats.case_folder import load_case
 from scuc_lab.formats.files import write_file
+from scuc_lab.options import Options
 from scuc_lab.parallel.workers import open_pool
 from scuc_lab.study.versions import versions
 
 COLUMNS = ["status", "total_cost", "audit", "iterations", "seconds", "lmp_mean", "lmp_max", "unit_hours", "message"]
-WHEN_PRICED = "shortfall_cost"  # one more column
+WHEN_PRICED = "shortfall_cost"  # a further column, if shortfalls are priced
+Waiting = tuple[dict[str, Any], Case, Path | None]  # a row to fill in, its case, and the file to keep it in
 
 
 def sweep(
@@ -64,7 +66,7 @@ def sweep(
     names = [contingencies] if isinstance(contingencies, str) else contingencies
     sets = names if isinstance(names, Mapping) else {name: name for name in names}
     rows: list[dict[str, Any]] = []
-    waiting: list[tuple[dict[str, Any], Case, Path | None]] = []
+    waiting: list[Waiting] = []
     for (day, table), factor, (name, outages) in product((days or {"case": None}).items(), load, sets.items()):
         rows.append(row := {"day": day, "load": factor, "contingencies": name})
         try:
@@ -79,11 +81,25 @@ def sweep(
         if "status" not in row:
             waiting.append((row, variant, path))
 
-    clock, each = Clock(), asdict(checked) | {"workers": 1}
+    _solve_all(waiting, checked, scheduler, on_scenario)
+    columns = ["day", "load", "contingencies", *COLUMNS]
+    if checked.shortfalls == "price":
+        columns.append(WHEN_PRICED)
+    return pd.DataFrame([row for row in rows if "status" in row], columns=columns)
+
+
+def _solve_all(
+    waiting: list[Waiting],
+    options: Options,
+    scheduler: str | None,
+    on_scenario: Callable[[dict[str, Any]], None] | None,
+) -> None:
+    """Solve the cases in parallel, and fill in and save each row as it finishes, until Ctrl-C."""
+    clock, each = Clock(), asdict(options) | {"workers": 1}
     with (
         suppress(Stopped),
         clock.catching_interrupts(),
-        open_pool(1 if len(waiting) < 2 and not scheduler else workers, scheduler, clock, PREPARE) as pool,
+        open_pool(1 if len(waiting) < 2 and not scheduler else options.workers, scheduler, clock, PREPARE) as pool,
     ):
         for position, outcome in pool.as_finished(_solve_scenario, [(variant, each) for _, variant, _ in waiting]):
             row, _, path = waiting[position]
@@ -93,10 +109,6 @@ def sweep(
             if on_scenario:
                 on_scenario(row)
             clock.interrupted |= "was interrupted" in outcome["message"]
-    columns = ["day", "load", "contingencies", *COLUMNS]
-    if checked.shortfalls == "price":
-        columns.append(WHEN_PRICED)
-    return pd.DataFrame([row for row in rows if "status" in row], columns=columns)
 
 
 def _within(case: Case, load: Any) -> pd.DataFrame:

@@ -63,28 +63,34 @@ class Pool:
             return
         left, restarts = dict(enumerate(tasks)), 0
         while left:
-            futures = {}
             try:
-                executor, each = self.executor(), self.cluster_size() // len(left)
-                for position, task in left.items():
-                    call = self.parcel.call(function, task, self.send, each) if self.parcel else (function, task)
-                    futures[executor.submit(*call)] = position
-                while futures:
-                    self.clock.check()
-                    for future in wait(futures, timeout=0.1, return_when=FIRST_COMPLETED).done:
-                        position = futures.pop(future)
-                        yield position, future.result()
-                        del left[position]
+                yield from self._on_workers(self.executor(), function, left)
             except Exception as error:
                 if not (isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"):
                     raise
                 if (restarts := restarts + 1) > MOST_RESTARTS:
                     raise Stopped("The worker processes keep dying. Is there enough memory?") from None
-            finally:
-                if futures and self.clock.should_stop() and isinstance(executor, loky.ProcessPoolExecutor):
-                    executor.shutdown(kill_workers=True)  # others start when they are next needed
-                for future in futures:
-                    future.cancel()
+
+    def _on_workers(
+        self, executor: Any, function: Callable[[Any], Any], left: dict[int, Any]
+    ) -> Iterator[tuple[int, Any]]:
+        """Submit the tasks that are `left`, and take each out of that dictionary once its result was yielded."""
+        futures, each = {}, self.cluster_size() // len(left)
+        try:
+            for position, task in left.items():
+                call = self.parcel.call(function, task, self.send, each) if self.parcel else (function, task)
+                futures[executor.submit(*call)] = position
+            while futures:
+                self.clock.check()
+                for future in wait(futures, timeout=0.1, return_when=FIRST_COMPLETED).done:
+                    position = futures.pop(future)
+                    yield position, future.result()
+                    del left[position]
+        finally:
+            if futures and self.clock.should_stop() and isinstance(executor, loky.ProcessPoolExecutor):
+                executor.shutdown(kill_workers=True)  # others start when they are next needed
+            for future in futures:
+                future.cancel()
 
 
 def worker_count(workers: int | None) -> int:

@@ -40,24 +40,26 @@ def part_of(run: Run, first: int, system: System) -> Run:
 
 def join_hours(runs: Sequence[Run], system: System) -> Run:
     """Join the runs of single hours, each with a schedule, into one. It keeps the last iteration of each hour."""
-    schedules = [run.schedule for run in runs if run.schedule]
-    commitments = [schedule.commitment for schedule in schedules]
-
-    def stacked(name: str, of: Sequence[object]) -> Array:
-        return np.vstack([getattr(each, name) for each in of])
-
-    plans = [commitment.plan for commitment in commitments]
-    plan = plans[0] and Plan(*(stacked(field.name, plans) for field in fields(Plan)))
-    commitment = Commitment(stacked("on", commitments), stacked("shunt_on", commitments), plan)
-    value = None if any(each.energy_value is None for each in schedules) else stacked("energy_value", schedules)
     return Run(
         "solved" if all(run.status == "solved" for run in runs) else "stopped",
-        _costed(system, commitment, [schedule.hours[0] for schedule in schedules], value),
+        _joined_schedule([run.schedule for run in runs if run.schedule], system),
         [replace(run.iterations[-1], iteration=t) for t, run in enumerate(runs, 1)],
         [f"Hour {t}: {message}" for t, run in enumerate(runs, 1) for message in run.messages],
         [replace(cause, hour=t) for t, run in enumerate(runs, 1) for cause in run.causes],
         gap=max((run.gap for run in runs if run.gap is not None), default=None),
     )
+
+
+def _joined_schedule(schedules: Sequence[Schedule], system: System) -> Schedule:
+    def stacked(name: str, of: Sequence[object]) -> Array:
+        return np.vstack([getattr(each, name) for each in of])
+
+    commitments = [schedule.commitment for schedule in schedules]
+    plans = [commitment.plan for commitment in commitments]
+    plan = plans[0] and Plan(*(stacked(field.name, plans) for field in fields(Plan)))
+    commitment = Commitment(stacked("on", commitments), stacked("shunt_on", commitments), plan)
+    value = None if any(each.energy_value is None for each in schedules) else stacked("energy_value", schedules)
+    return _costed(system, commitment, [schedule.hours[0] for schedule in schedules], value)
 
 
 def _costed(system: System, commitment: Commitment, hours: Sequence, energy_value: Array | None) -> Schedule:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -155,12 +155,15 @@ class ScenarioStudy:
             if abs(self.saving) <= first.tolerance * abs(cost):
                 saving += ", which is within the tolerance of a solve"
             lines.append(f"{saving}.")
+        return "\n".join(filter(None, [*lines, *self._remarks(), first.outage_coverage, *self.messages]))
+
+    def _remarks(self) -> Iterator[str]:
+        """What each scenario violates, or why it has no secure schedule."""
         for name, study in self.studies.items():
             told = study.violation_sentences(3) if is_secure(study) else study.remarks
             if study.approximate_hours and is_secure(study):
                 told.append(f"The solve did not converge in {hours_phrase(study.approximate_hours)}.")
-            lines += [f"{name}: {line}" for line in told if line not in self.messages]
-        return "\n".join(filter(None, [*lines, first.outage_coverage, *self.messages]))
+            yield from (f"{name}: {line}" for line in told if line not in self.messages)
 
 
 def load_scenarios(folder: str | Path) -> ScenarioStudy:

@@ -94,7 +94,12 @@ def _check_transformer(record: Record, bus_kv: list[float]) -> None:
             raise line.error(f"with CW = {cw}, WINDV is {_ratio(line, cw, kv):.3g} times the bus's base voltage")
         if kv <= 0 and (cw == 2 or (line.number(1) and (cw == 3 or (cm == 2 and line is windings[0])))):
             raise line.error("the winding is stated in kV, but its bus has no base voltage")
-    for k in range(0, 9 if len(windings) == 3 else 3, 3):
+    _check_impedances(impedances, 3 if len(windings) == 3 else 1, cz, cm)
+
+
+def _check_impedances(impedances: Line, pairs: int, cz: int, cm: int) -> None:
+    """Check the resistance, the reactance and the base MVA that are given for each pair of windings."""
+    for k in range(0, 3 * pairs, 3):
         if (mva := impedances.number(k + 2, 100)) <= 0 and (cz > 1 or (cm == 2 and k == 0)):
             raise impedances.error("the windings' base MVA must be above 0")
         if cz == 3 and impedances.number(k) / 1e6 / mva > abs(impedances.number(k + 1)):

@@ -82,26 +82,31 @@ def split_raw(text: str, source: str) -> Raw:
     header = _line(source, "case identification", *(rows[0] if rows else (1, "")))
     revision, base_mva = _identify(header)
     raw = Raw(source, revision, base_mva, {section: [] for section in SECTIONS})
-    ahead = [section for section, since in SECTIONS.items() if since <= revision]
     titles = list(takewhile(lambda row: not _BUS_RECORD.match(row[1][:200]), rows[1:3]))  # two, unless one was lost
-    rest = iter(rows[1 + len(titles) :])
-    for row, text in rest:
-        line = _line(source, ahead[0], row, text)
+    unread = _read_sections(raw, iter(rows[1 + len(titles) :]))
+    if "switched shunt" in unread:
+        raise InputError(f"{source}, line {len(texts)}: the file is cut short in its {unread[0]} data, with no last Q.")
+    return raw
+
+
+def _read_sections(raw: Raw, rows: Iterator[tuple[int, str]]) -> list[str]:
+    """Add each record to its section of `raw`. If the rows run out before the data end, return the sections left."""
+    ahead = [section for section, since in SECTIONS.items() if since <= raw.revision]
+    for row, text in rows:
+        line = _line(raw.source, ahead[0], row, text)
         if ahead[0] == "system-wide" and line.text(0).isdecimal() and line.text(0) != "0":  # it is optional
             ahead.pop(0)
-            line = _line(source, ahead[0], row, text)
+            line = _line(raw.source, ahead[0], row, text)
         if line.text(0).upper() == "Q" and len(line.fields) == 1:
-            return raw
+            return []
         if line.fields[:1] == ["0"] and (ahead[0] != "impedance correction" or not any(line.fields[1:])):
             if not (ahead := _after(line, ahead)):
-                return raw
+                return []
         elif line.fields:
-            raw.records[ahead[0]].append(_record(line, rest))
+            raw.records[ahead[0]].append(_record(line, rows))
             if ahead[0] == "substation":  # the last section, and one that nests
-                return raw
-    if "switched shunt" in ahead:
-        raise InputError(f"{source}, line {len(texts)}: the file is cut short in its {ahead[0]} data, with no last Q.")
-    return raw
+                return []
+    return ahead
 
 
 def _line(source: str, section: str, row: int, text: str) -> Line:

@@ -59,29 +59,18 @@ def is_summary(cell: object) -> bool:
 
 def find_layout(table: Table, sheet: Sheet, problems: Problems) -> Layout:
     known = {column.name.replace("_", ""): column for column in (*table.columns, NOTE)}
-
-    def columns_of(header: Sequence[object]) -> list[Column | None]:
-        found = [known.get(name) for name in compact_names(header)]
-        if (hour := hour_position(compact_names(header))) is not None:
-            found[hour] = known.get("hour")
-        return found
-
-    start = int(np.argmax([sum(map(bool, columns_of(row))) for _, row in sheet.rows[:TITLE_ROWS]]))
+    start = int(np.argmax([sum(map(bool, _columns_of(row, known))) for _, row in sheet.rows[:TITLE_ROWS]]))
     (number, header), rows = sheet.rows[start], sheet.rows[start + 1 :]
-    names, columns = compact_names(header), columns_of(header)
+    names, columns = compact_names(header), _columns_of(header, known)
     if len(rows) > 1 and is_row_of_measures(rows[0][1]) and _stands_over_numbers(columns, names, known, rows[0][1]):
         _apply_measures(table, names, columns, known, rows[0], problems)
         rows = rows[1:]
-    positions: dict[Column, int] = {}
-    for position, column in enumerate(columns):
-        if column is not None and positions.setdefault(column, position) != position:
-            problems.unreadable(table.name, number, None, f"the column '{header[position]}' stands twice. Keep one.")
+    positions = _positions(table, columns, sheet.rows[start], problems)
     hour = positions.get(known["hour"]) if "hour" in known else None
     date = names.index("date") if hour is not None and "date" in names and names[hour] != "date" else None
     others = [cell for i, cell in enumerate(header) if not (columns[i] or is_empty(cell) or i == date)]
     _report_unknown_columns(table, others, positions, number, problems)
-    if missing := [column.name for column in table.columns if column.required and column not in positions]:
-        cause = f"the header lacks {' and '.join(missing)}. The columns are {', '.join(c.name for c in table.columns)}."
+    if cause := _missing_columns(table, positions):
         problems.unreadable(table.name, number, None, cause)
         return Layout({}, [])
     while len(rows) > 1 and _sums_up(positions, rows):
@@ -89,6 +78,31 @@ def find_layout(table: Table, sheet: Sheet, problems: Problems) -> Layout:
         rows = rows[:-1]
     _check_strays(table, sheet.rows[:start], header, len(positions), rows, problems)
     return Layout(positions, rows, date, hour is not None and bool(re.match("he|.*end", names[hour])))
+
+
+def _columns_of(header: Sequence[object], known: dict[str, Column]) -> list[Column | None]:
+    """The column that each cell of a row would name, if that row were the header."""
+    names = compact_names(header)
+    found = [known.get(name) for name in names]
+    if (hour := hour_position(names)) is not None:
+        found[hour] = known.get("hour")
+    return found
+
+
+def _positions(table: Table, columns: Sequence[Column | None], header: Row, problems: Problems) -> dict[Column, int]:
+    number, titles = header
+    positions: dict[Column, int] = {}
+    for position, column in enumerate(columns):
+        if column is not None and positions.setdefault(column, position) != position:
+            problems.unreadable(table.name, number, None, f"the column '{titles[position]}' stands twice. Keep one.")
+    return positions
+
+
+def _missing_columns(table: Table, positions: dict[Column, int]) -> str:
+    """Say which required columns the header lacks. Empty if it has them all."""
+    if missing := [column.name for column in table.columns if column.required and column not in positions]:
+        return f"the header lacks {' and '.join(missing)}. The columns are {', '.join(c.name for c in table.columns)}."
+    return ""
 
 
 def _stands_over_numbers(
@@ -145,11 +159,16 @@ def _sums_up(positions: dict[Column, int], rows: Sequence[Row]) -> bool:
     always = [c for c, i in positions.items() if c.required or all(not is_empty(cell_at(r, i)) for _, r in rows[:-1])]
     if any(is_empty(last[column]) and (column.required or column.kind == "bus") for column in always):
         return True
+    return _last_row_is_the_sum(positions, rows)
+
+
+def _last_row_is_the_sum(positions: dict[Column, int], rows: Sequence[Row]) -> bool:
+    """Whether each quantity in the last row is the sum of those above it."""
     try:
         sums = [
             [cells.number(cell, ".") for _, row in rows if not is_empty(cell := cell_at(row, i))]
             for column, i in positions.items()
-            if (column.measure or column.kind == "flag") and not is_empty(last[column])
+            if (column.measure or column.kind == "flag") and not is_empty(cell_at(rows[-1][1], i))
         ]
     except ValueError:
         return False

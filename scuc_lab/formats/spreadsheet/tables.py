@@ -41,10 +41,13 @@ def read_sheet(table: Table, sheet: Sheet | None, problems: Problems) -> pd.Data
         layout = find_layout(table, sheet, problems)
     if table.required and not layout.rows and name not in problems.damaged:
         problems.unreadable(name, None, None, "it is missing or has no rows. Every case needs this table.")
+    return _read_columns(table, layout, sheet.delimiter if sheet else ",", problems)
 
+
+def _read_columns(table: Table, layout: Layout, delimiter: str, problems: Problems) -> pd.DataFrame:
     raw = {column: [cell_at(row, i) for _, row in layout.rows] for column, i in layout.positions.items()}
     numbers = (_bare(column, cell) for column in raw if column.kind in ("number", "whole") for cell in raw[column])
-    mark = cells.decimal_mark(numbers, sheet.delimiter if sheet else ",")
+    mark = cells.decimal_mark(numbers, delimiter)
     index = pd.Index([number for number, _ in layout.rows], dtype=int)
     columns, ending = {}, layout.hour_ending
     for column in (*table.columns, *([NOTE] if NOTE in raw else [])):
@@ -52,10 +55,12 @@ def read_sheet(table: Table, sheet: Sheet | None, problems: Problems) -> pd.Data
         if column.kind == "hour" and column in raw:
             raw[column], by_number = _with_dates(raw[column], layout, mark)
             times, ending = read_times({str(cell) for cell in raw[column] if not is_empty(cell)}), ending or by_number
-        values = _read_column(name, column, index, raw[column], mark, times, problems) if column in raw else None
         is_text = column.kind in ("text", "bus")
-        empty = [None if is_text else np.nan] * len(index)
-        columns[column.name] = np.fromiter(values or empty, object).astype(object if is_text or times else float)
+        if column in raw:
+            values = _read_column(table.name, column, index, raw[column], mark, times, problems)
+        else:
+            values = [None if is_text else np.nan] * len(index)
+        columns[column.name] = np.fromiter(values, object).astype(object if is_text or times else float)
     frame = pd.DataFrame(columns, index)
     frame.attrs = {"hour_ending": True} if ending else {}
     return frame

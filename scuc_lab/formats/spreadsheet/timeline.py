@@ -80,13 +80,19 @@ def number_hours(
         return {}
     load = columns["load"]
     if load.first.minute > HOUR and first_hour is None:
-        for name in (name for name, t in tables.items() if name not in timed and "hour" in t and t.hour.notna().any()):
-            cause = (
-                f"the load begins at {label(load.first.minute)}, and it is unclear whether these are clock hours. If "
-                "so, write them as 07:00. If they count from the load's first hour, add first_hour = 1 to case.toml."
-            )
-            problems.unreadable(name, None, "hour", cause)
+        _refuse_plain_hours({name: table for name, table in tables.items() if name not in timed}, load, problems)
     return {"start": _start(load, start, problems), **_clock_changes(load)}
+
+
+def _refuse_plain_hours(tables: dict[str, pd.DataFrame], load: _Column, problems: Problems) -> None:
+    """Beside a load that begins later in the day, a plain 7 could be 07:00 or the seventh hour."""
+    cause = (
+        f"the load begins at {label(load.first.minute)}, and it is unclear whether these are clock hours. If "
+        "so, write them as 07:00. If they count from the load's first hour, add first_hour = 1 to case.toml."
+    )
+    for name, table in tables.items():
+        if "hour" in table and table.hour.notna().any():
+            problems.unreadable(name, None, "hour", cause)
 
 
 def _agree_on_dates(tables: dict[str, pd.DataFrame], timed: list[str], start: datetime | None) -> None:
@@ -156,7 +162,7 @@ def _column(name: str, rows: pd.DataFrame, load: _Column | None) -> _Column:
     if times[0].day and times[0].offset is not None:
         instants = [time.wall - time.offset for time in times]
     else:
-        instants = _run_on(times, series, step, rows.drop(columns="hour").astype(str))
+        instants = _instants(times, series, step, rows.drop(columns="hour").astype(str))
     first, last = (times[int(pick(instants))] for pick in (np.argmin, np.argmax))
     looks_ending = first.minute % HOUR == step % HOUR and last.minute % (HOUR if step < HOUR else DAY) == 0
     ending = rows.attrs.get("hour_ending") or (looks_ending and (step < HOUR or first.minute == HOUR))
@@ -169,38 +175,20 @@ def _changes_clocks(wall: int) -> bool:
     return wall < 1000 * DAY or (moment(wall).weekday() == 6 and moment(wall).month in CLOCK_CHANGE_MONTHS)
 
 
-def _run_on(times: list[Time], series: list[list[int]], step: int, values: pd.DataFrame) -> list[int]:
-    """Without an offset, only the order of the rows tells of a midnight, or of an hour that the clocks repeat."""
-    dated, longest = bool(times[0].day), max(series, key=len)
-    walls = [times[i].wall for i in longest]
-    if len(set(walls)) == len(walls):
-        position = {time.wall: i for i, time in enumerate(times)}
-        walls = list(position)
-        if dated or any((later - earlier) % DAY != step for earlier, later in pairwise(walls)):
-            walls.sort()
-        longest = [position[wall] for wall in walls]
-    elif dated and walls[0] > walls[-1]:
-        walls, longest, series = walls[::-1], longest[::-1], [positions[::-1] for positions in series]
-    instants = [walls[0]]
-    for (earlier, later), rows in zip(pairwise(walls), pairwise(longest), strict=True):
-        passed = later - earlier if dated else (later - earlier + HOUR - step) % DAY - HOUR + step
-        if passed == step - HOUR and _changes_clocks(later):
-            if not dated and step == HOUR and values.iloc[rows[0]].equals(values.iloc[rows[1]]):
-                cause = (
-                    f"it repeats row {values.index[rows[0]]}. If the clocks went back, {BY_NUMBER}. If not, keep one."
-                )
-                raise _Unclear(rows[1], cause)
-            passed = step
-        elif passed == step + HOUR and dated and _changes_clocks(earlier + step):
-            passed = step
-        elif passed <= 0:
-            raise _Unclear(
-                rows[1], f"{label(later)} stands twice, or out of order. If the clocks went back, {BY_NUMBER}."
-            )
-        instants.append(instants[-1] + passed)
-    meanings, found = defaultdict(list), [0] * len(times)
-    for wall, instant in zip(walls, instants, strict=True):
-        meanings[wall].append(instant)
+def _instants(times: list[Time], series: list[list[int]], step: int, values: pd.DataFrame) -> list[int]:
+    """The instant of each row, for times without an offset from UTC.
+
+    Only the order of the rows then tells of a midnight, or of an hour that the clocks repeat.
+    """
+    dated = bool(times[0].day)
+    order, series = _in_order_of_time(times, series, step)
+    instants = [times[order[0]].wall]
+    for earlier, later in pairwise(order):
+        instants.append(instants[-1] + _minutes_between(times, earlier, later, step, dated, values))
+    meanings = defaultdict(list)
+    for i, instant in zip(order, instants, strict=True):
+        meanings[times[i].wall].append(instant)
+    found = [0] * len(times)
     for positions in series:
         by_wall = defaultdict(list)
         for i in positions:
@@ -211,6 +199,37 @@ def _run_on(times: list[Time], series: list[list[int]], step: int, values: pd.Da
             for i, instant in zip(alike, meanings[wall], strict=True):
                 found[i] = instant
     return found
+
+
+def _in_order_of_time(times: list[Time], series: list[list[int]], step: int) -> tuple[list[int], list[list[int]]]:
+    """The position of one row for each period, from first to last, and the series in that same direction."""
+    dated, longest = bool(times[0].day), max(series, key=len)
+    walls = [times[i].wall for i in longest]
+    if len(set(walls)) == len(walls):
+        position = {time.wall: i for i, time in enumerate(times)}
+        walls = list(position)
+        if dated or any((later - earlier) % DAY != step for earlier, later in pairwise(walls)):
+            walls.sort()
+        return [position[wall] for wall in walls], series
+    if dated and walls[0] > walls[-1]:
+        return longest[::-1], [positions[::-1] for positions in series]
+    return longest, series
+
+
+def _minutes_between(times: list[Time], i: int, k: int, step: int, dated: bool, values: pd.DataFrame) -> int:
+    """The time that really passes from row `i` to row `k`, which follows it, even if the clocks change."""
+    earlier, later = times[i].wall, times[k].wall
+    passed = later - earlier if dated else (later - earlier + HOUR - step) % DAY - HOUR + step
+    if passed == step - HOUR and _changes_clocks(later):
+        if not dated and step == HOUR and values.iloc[i].equals(values.iloc[k]):
+            cause = f"it repeats row {values.index[i]}. If the clocks went back, {BY_NUMBER}. If not, keep one."
+            raise _Unclear(k, cause)
+        return step
+    if passed == step + HOUR and dated and _changes_clocks(earlier + step):
+        return step
+    if passed <= 0:
+        raise _Unclear(k, f"{label(later)} stands twice, or out of order. If the clocks went back, {BY_NUMBER}.")
+    return passed
 
 
 def _own_hours(name: str, column: _Column, problems: Problems) -> list[int]:
@@ -234,19 +253,24 @@ def _own_hours(name: str, column: _Column, problems: Problems) -> list[int]:
 def _placed(
     column: _Column, columns: dict[str, _Column], tables: dict[str, pd.DataFrame], start: datetime | None
 ) -> list[int]:
-    """Another table's rows in the load's hours. One that runs through the whole day in its own way is taken so."""
+    """The load's hour for each row of another table. A table that covers the whole day may keep its own hours."""
     load, horizon, dated = columns.get("load"), tables["load"].hour.nunique(), column.first.day is not None
     whole = set(column.hours) == set(range(1, horizon + 1))
-    if load is None or not load.first.day if dated else load is None:
-        if dated and start and load is None:
-            origin = start.toordinal() * DAY + start.hour * HOUR + start.minute - column.begins + min(column.instants)
-            return _within([(instant - origin) // HOUR + 1 for instant in column.instants], column, horizon)
+    if load is None and dated and start:
+        origin = start.toordinal() * DAY + start.hour * HOUR + start.minute - column.begins + min(column.instants)
+        return _within([(instant - origin) // HOUR + 1 for instant in column.instants], column, horizon)
+    if load is None or (dated and not load.first.day):
         if whole and (load is None or (column.begins - load.begins) % DAY == 0):
             return column.hours
         raise _Unclear(0, f"the load's hours do not tell where these times lie. Write both alike, or {BY_NUMBER}.")
-    assert load is not None
     if whole and not dated and max(column.first.minute, load.first.minute) <= HOUR:
         return column.hours
+    return _within(_matched_by_clock(column, load), column, horizon)
+
+
+def _matched_by_clock(column: _Column, load: _Column) -> list[int]:
+    """For each row, the load's hour that has the same clock time, or 0 if there is none."""
+    dated = column.first.day is not None
     # Whole hours are labelled as the load's are. Shorter steps show by themselves whether they begin or end.
     back = column.step * (column.ending if column.step < HOUR or column.first.begins else column.ending or load.ending)
     in_utc = dated and column.first.offset is not None and load.first.offset is not None
@@ -268,7 +292,7 @@ def _placed(
                 i, f"the load has {label(column.times[i].wall)} more than once. Add the date, or {BY_NUMBER}."
             )
         hours.append(dict(zip(sorted(own[each]), sorted(known[each]), strict=False)).get(hour, 0))
-    return _within(hours, column, horizon)
+    return hours
 
 
 def _within(hours: list[int], column: _Column, horizon: int) -> list[int]:

@@ -81,17 +81,28 @@ def _clock(written: str) -> tuple[str, Time] | None:
         text = period[1] or period[2]
     if not (parts := _CLOCK.fullmatch(text)):
         return (text, Time(0)) if _WHOLE_DATE.fullmatch(text) else None
-    hour, minute, day = int(parts["h"]), int(parts["m"] or 0), parts["day"] or ""
-    if minute >= HOUR or (parts["half"] and hour > 12) or (parts["zone"] and parts["zone"] not in _OFFSETS):
+    minute, day = _minute_of_day(parts), parts["day"] or ""
+    if minute is None or (parts["zone"] and parts["zone"] not in _OFFSETS):
         return None
-    hour = hour % 12 + 12 * (parts["half"] == "p") if parts["half"] else hour
-    minute += HOUR * hour + round(float((parts["s"] or "0").replace(",", ".")) / 60)
     if day in _SPREADSHEET_DAYS:
         day, minute = "", minute + DAY * _SPREADSHEET_DAYS[day]
-    offset = HOUR * _OFFSETS[parts["zone"]] if parts["zone"] else None
+    return None if day and minute > DAY else (day, Time(minute, None, _utc_offset(parts), begins=bool(period)))
+
+
+def _minute_of_day(parts: re.Match[str]) -> int | None:
+    """The minutes since midnight, or None for what no clock shows, such as 7:75 or 13 pm."""
+    hour, minute = int(parts["h"]), int(parts["m"] or 0)
+    if minute >= HOUR or (parts["half"] and hour > 12):
+        return None
+    if parts["half"]:
+        hour = hour % 12 + (12 if parts["half"] == "p" else 0)
+    return HOUR * hour + minute + round(float((parts["s"] or "0").replace(",", ".")) / 60)
+
+
+def _utc_offset(parts: re.Match[str]) -> int | None:
     if parts["sign"]:
-        offset = (HOUR * int(parts["zh"]) + int(parts["zm"] or 0)) * (1 if parts["sign"] == "+" else -1)
-    return None if day and minute > DAY else (day, Time(minute, None, offset, begins=bool(period)))
+        return (HOUR * int(parts["zh"]) + int(parts["zm"] or 0)) * (1 if parts["sign"] == "+" else -1)
+    return HOUR * _OFFSETS[parts["zone"]] if parts["zone"] else None
 
 
 def _date(text: str, day_first: bool) -> date | None:

@@ -73,11 +73,11 @@ def _as_long(
         kept = [hour, *(i for i, name in enumerate(names) if name in ("date", *shared) and i != hour)]
         titles = {i: cells.text(cell) for i, cell in enumerate(header) if not (i in kept or is_empty(cell))}
         if members := {i: name for i, title in titles.items() if (name := member_of(title))}:
-            return _melted(replace(sheet, rows=sheet.rows[start:]), kept, titles, members, key, value)
+            return _unpivoted(replace(sheet, rows=sheet.rows[start:]), kept, titles, members, key, value)
     return sheet
 
 
-def _melted(
+def _unpivoted(
     sheet: Sheet, kept: list[int], titles: dict[int, str], members: dict[int, str], key: str, value: str
 ) -> Sheet:
     (number, header), *rows = sheet.rows
@@ -88,25 +88,30 @@ def _melted(
             check_measure(_MW, cell_at(measures[1], i))
     except ValueError as error:
         raise InputError(f"{sheet.source}, row {measures[0]}, column {titles[i]}: {error}") from None
-    # Numbers under an unknown name may be those of a member that is misspelt, so they are never passed over.
-    numeric = [title for i, title in others.items() if _holds_numbers(rows, i)]
-    if doubtful := [title for title in numeric if not is_summary(title) and title.lower() != "note"]:
-        cause = f"the case has no {key} {listed(doubtful, joined_by='or')}. Mend the name, or take the column out."
-        raise InputError(f"{sheet.source}, row {number}: {cause}")
-    notes = [
-        f"{sheet.source}: '{title[:40]}' is no {key}, and was not read." for title in others.values() if title != "note"
-    ]
+    notes = _notes_on_other_columns(sheet.source, number, rows, others, key)
     while rows and is_summary(cell_at(rows[-1][1], kept[0])):
         notes.append(f"{sheet.source}: row {rows.pop()[0]} sums up the others, and was not read.")
     shown = ["reserve_mw" if compact_names([header[i]]) == ["reserve"] else header[i] for i in kept]
     long: list[Row] = [(number, [*shown, key, value])]
     for number, row in rows:
+        shared = [cell_at(row, k) for k in kept]
         for i, cell in enumerate(row):
-            if not (is_empty(cell) or i in kept or i in others or (i == 0 and i not in members)):
-                long.append((number, [*(cell_at(row, k) for k in kept), members.get(i), cell]))
-                if i not in members:
-                    raise InputError(f"{sheet.source}, row {number}: '{cells.text(cell)[:40]}' stands under no column.")
+            if is_empty(cell) or i in kept or i in others:
+                continue
+            if i in members:
+                long.append((number, [*shared, members[i], cell]))
+            elif i > 0:  # a first column without a title is the index that pandas writes
+                raise InputError(f"{sheet.source}, row {number}: '{cells.text(cell)[:40]}' stands under no column.")
     return replace(sheet, rows=long, notes=(*sheet.notes, *notes))
+
+
+def _notes_on_other_columns(source: str, header: int, rows: list[Row], others: dict[int, str], key: str) -> list[str]:
+    """Name the columns that are of no unit or bus. One with numbers is refused, since its name may be misspelt."""
+    numeric = [title for i, title in others.items() if _holds_numbers(rows, i)]
+    if doubtful := [title for title in numeric if not is_summary(title) and title.lower() != "note"]:
+        cause = f"the case has no {key} {listed(doubtful, joined_by='or')}. Mend the name, or take the column out."
+        raise InputError(f"{source}, row {header}: {cause}")
+    return [f"{source}: '{title[:40]}' is no {key}, and was not read." for title in others.values() if title != "note"]
 
 
 def _holds_numbers(rows: list[Row], position: int) -> bool:
