@@ -18,6 +18,7 @@ from scuc_lab.case.window import InitialState, final_levels, window
 from scuc_lab.market.two_settlements import two_settlements
 from scuc_lab.simulation.real_time import as_it_happened
 from scuc_lab.study.columns import typed
+from scuc_lab.study.derived import differ
 from scuc_lab.study.folder import load_study
 from scuc_lab.study.simulation import Simulation, day_folder
 from scuc_lab.study.simulation_folder import JOINED, SimulationWriter
@@ -25,6 +26,7 @@ from scuc_lab.study.study import Audit, is_secure
 
 FROM_THE_DAYS = ("days", "hours", "lmp", "energy", "payments", *JOINED)
 TOTALS = ("status", "days_done", "total_cost", "shortfall_cost")
+TOLERANCE = 1e-3  # by which a saved figure may differ from that of the days
 
 
 def audit_simulation(simulation: Simulation, case: Case | None = None) -> Audit:
@@ -62,7 +64,7 @@ def _differences(simulation: Simulation) -> Iterator[tuple[str, str]]:
             writer.append_day(day, study, two_settlements(day_ahead, study) if day_ahead else None)
         joined = Simulation(Path(scratch))
         for key in TOTALS:
-            if _differ(pd.Series([summary[key]]), pd.Series([joined.summary[key]])).any():
+            if differ(pd.Series([summary[key]]), pd.Series([joined.summary[key]]), TOLERANCE).any():
                 yield "summary.json", f"its {key} is {summary[key]}, but the days give {joined.summary[key]}"
         for name in FROM_THE_DAYS:
             stated, found = simulation.table(name), joined.table(name)
@@ -70,14 +72,8 @@ def _differences(simulation: Simulation) -> Iterator[tuple[str, str]]:
                 yield f"{name}.csv", f"it has {len(stated)} rows, but the days give {len(found)}"
                 continue
             for column in stated.columns.drop("audit_reason", errors="ignore"):  # format 2 has none
-                if len(rows := np.flatnonzero(_differ(stated[column], found[column]))):
+                if len(rows := np.flatnonzero(differ(stated[column], found[column], TOLERANCE))):
                     yield f"{name}.csv", f"its {column} in row {rows[0] + 2} is not what the day's own folder says"
-
-
-def _differ(stated: pd.Series, found: pd.Series) -> np.ndarray:
-    if stated.dtype == object or found.dtype == object:
-        return stated.to_numpy() != found.to_numpy()
-    return ~np.isclose(stated, found, rtol=1e-7, atol=1e-3, equal_nan=True)
 
 
 def audit_across_midnights(simulation: Simulation, case: Case) -> Audit:

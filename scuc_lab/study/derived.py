@@ -27,7 +27,7 @@ def misstated(study: Study, folder: Path, summary: Mapping[str, Any]) -> Iterato
         return
     for key in ("demand_value", "curtailed_mwh", "co2_t", "co2_price"):
         found = getattr(study, key) if key in summary else None
-        if found is not None and _differ(pd.Series([summary[key]]), pd.Series([found])).any():
+        if found is not None and _misstates(pd.Series([summary[key]]), pd.Series([found])).any():
             yield "summary.json", f"its {key} is {summary[key]}, but the schedule gives {found:.2f}"
     for name, table in derived_tables(study).items():
         if (path := folder / f"{name}.csv").is_file() and (difference := _difference(path, table)):
@@ -42,10 +42,17 @@ def _difference(path: Path, table: pd.DataFrame) -> str:
     if len(stated) != len(table):
         return f"it has {len(stated)} rows, but the other tables give {len(table)}"
     for column in table.select_dtypes(float).columns.intersection(stated.columns):
-        if len(rows := np.flatnonzero(_differ(stated[column], table[column]))):
+        if len(rows := np.flatnonzero(_misstates(stated[column], table[column]))):
             return f"its {column} in row {rows[0] + 2} does not follow from the other tables"
     return ""
 
 
-def _differ(stated: pd.Series, found: pd.Series) -> np.ndarray:
-    return ~np.isclose(pd.to_numeric(stated, errors="coerce"), found, rtol=1e-7, atol=0.01, equal_nan=True)
+def differ(stated: pd.Series, found: pd.Series, tolerance: float) -> np.ndarray:
+    """Which values differ: text in any way, and numbers by more than the `tolerance` and their rounding."""
+    if stated.dtype == object or found.dtype == object:
+        return stated.to_numpy() != found.to_numpy()
+    return ~np.isclose(stated, found, rtol=1e-7, atol=tolerance, equal_nan=True)
+
+
+def _misstates(stated: pd.Series, found: pd.Series) -> np.ndarray:
+    return differ(pd.to_numeric(stated, errors="coerce"), found, 0.01)

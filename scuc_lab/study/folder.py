@@ -39,6 +39,7 @@ from scuc_lab.study.study import Audit, Study
 
 FORMAT_VERSION = 3
 WRITER = "scuc-lab"
+HEADER: dict[str, Any] = {"written_by": WRITER, "format_version": FORMAT_VERSION}  # how every summary.json begins
 REPORT, REPORT_MARK = "report.html", '<meta name="generator" content="scuc-lab">'
 HOLDS = {
     "study": "holds one study. Open it with load_study.",
@@ -49,8 +50,7 @@ HOLDS = {
 
 def summary(study: Study) -> dict[str, Any]:
     return {
-        "written_by": WRITER,
-        "format_version": FORMAT_VERSION,
+        **HEADER,
         "case": study.case.name,
         "status": study.status,
         "total_cost": study.total_cost,
@@ -119,8 +119,11 @@ def replaceable_files(folder: Path, kind: str = "study") -> list[str]:
 def write_summary(folder: Path, facts: dict[str, Any]) -> None:
     """Write summary.json. Call this last, since it lists the files that a later result may replace."""
     files = ["summary.json", *sorted(p.relative_to(folder).as_posix() for p in folder.rglob("*") if p.is_file())]
-    text = json.dumps({**facts, "files": files}, indent=2, ensure_ascii=False, default=float)
-    (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
+    (folder / "summary.json").write_text(summary_text({**facts, "files": files}), encoding="utf-8")
+
+
+def summary_text(facts: dict[str, Any]) -> str:
+    return json.dumps(facts, indent=2, ensure_ascii=False, default=float) + "\n"
 
 
 def save_study(study: Study, folder: Path) -> Path:

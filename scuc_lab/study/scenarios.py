@@ -15,7 +15,7 @@ from scuc_lab import provided
 from scuc_lab.errors import InputError
 from scuc_lab.formats.files import replacing_folder
 from scuc_lab.formats.sheets import write_csv
-from scuc_lab.study.folder import FORMAT_VERSION, WRITER, load_study, read_summary, replaceable_files, write_summary
+from scuc_lab.study.folder import HEADER, load_study, read_summary, replaceable_files, write_summary
 from scuc_lab.study.study import STATUSES, Study, is_secure
 from scuc_lab.study.verdict import penalty_sentence
 from scuc_lab.text import counted, dollars, hours_phrase, listed
@@ -132,7 +132,7 @@ class ScenarioStudy:
                 "seconds",
                 "messages",
             )
-            summary = {"written_by": WRITER, "format_version": FORMAT_VERSION, "kind": KIND, "case": self.name}
+            summary = {**HEADER, "kind": KIND, "case": self.name}
             summary |= {fact: getattr(self, fact) for fact in facts} | {"compared": bool(self.under_mean)}
             write_summary(new, summary)
         return Path(folder)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import shutil
 from collections import Counter
 from collections.abc import Iterator
@@ -24,7 +23,7 @@ from scuc_lab.formats.files import replacing_folder, write_file
 from scuc_lab.formats.sheets import write_csv
 from scuc_lab.options import Options
 from scuc_lab.study.columns import typed
-from scuc_lab.study.folder import FORMAT_VERSION, WRITER, load_study, read_summary
+from scuc_lab.study.folder import HEADER, load_study, read_summary, summary_text
 from scuc_lab.study.simulation import KIND, day_folder
 from scuc_lab.study.study import STATUSES, Audit, Study, is_secure
 from scuc_lab.study.verdict import is_sound
@@ -136,14 +135,13 @@ class SimulationWriter:
 
     def _write_summary(self, **more: Any) -> None:
         status = max(self.worst, STATUSES[0] if self.done == self.facts["days"] else "stopped", key=STATUSES.index)
-        summary = {"written_by": WRITER, "format_version": FORMAT_VERSION, "kind": KIND, "status": status, **self.facts}
+        summary = {**HEADER, "kind": KIND, "status": status, **self.facts}
         summary |= dict(zip(("total_cost", "shortfall_cost", "seconds"), self.costs.tolist(), strict=True))
         summary |= {"days_done": self.done, "audit": None, "messages": [], **more}
         summary |= {"gap": max(self.gaps, default=None), "approximate_hours": self.approximate_hours}
         summary["outage_coverage"] = "".join(self.coverage) if len(self.coverage) < 2 else COVERAGE_DIFFERS
-        used = versions(self.facts["options"]["solver"])
-        text = json.dumps(summary | {"versions": used, "rows": self.rows}, indent=2, ensure_ascii=False)
-        write_file(self.folder / "summary.json", f"{text}\n".encode())
+        summary |= {"versions": versions(self.facts["options"]["solver"]), "rows": self.rows}
+        write_file(self.folder / "summary.json", summary_text(summary).encode())
 
 
 def _day(day: int, first_hour: int, study: Study) -> pd.DataFrame:
