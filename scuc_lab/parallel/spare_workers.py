@@ -18,7 +18,7 @@ class Share:
     """The workers of a cluster that one task may use."""
 
     workers: int  # including the task's own
-    parcel: str  # the key under which the cluster holds what the tasks refer to
+    data_key: str  # the key under which the cluster holds what the tasks refer to
 
 
 Call = Callable[[Callable[[Any], Any], Any, Any], tuple[Any, ...]]
@@ -46,9 +46,9 @@ def map_with_spare(function: Callable[[Any], Any], parts: Sequence[Any]) -> list
     own = _granted.get()
     assert own, "only where workers_at_hand is above 1"
     (share, call), client = own, get_client()
-    parcel: Any = Future(share.parcel, client)
+    data: Any = Future(share.data_key, client)
     started = time.perf_counter()
-    futures = [client.submit(_part, *call(function, part, parcel), pure=False) for part in parts[1:]]
+    futures = [client.submit(_part, *call(function, part, data), pure=False) for part in parts[1:]]
     results = [function(parts[0])]
     deadline = time.perf_counter() + max(PATIENCE * (time.perf_counter() - started), LEAST_WAIT_SECONDS)
     for part, future in zip(parts[1:], futures, strict=True):

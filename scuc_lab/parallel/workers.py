@@ -19,7 +19,7 @@ import loky
 from scuc_lab.clock import Clock, Stopped
 from scuc_lab.deferred import defer_imports
 from scuc_lab.errors import InputError
-from scuc_lab.parallel.parcel import Parcel
+from scuc_lab.parallel.shared_data import SharedData
 
 MOST_BY_DEFAULT = 12
 IDLE_SECONDS = 900
@@ -34,12 +34,12 @@ class Pool:
     clock: Clock
     executor: Callable[[], Any] | None = None
     send: Callable[[bytes], Any] = bytes  # gives what stands for these bytes among a task's arguments
-    parcel: Parcel | None = None
+    shared: SharedData | None = None
     cluster_size: Callable[[], int] = lambda: 0  # its threads; local workers cannot hand work on, and count as none
 
     def sharing(self, content: object, key: str | None = None) -> Pool:
         """Return a pool whose tasks may refer to `content` without each carrying a copy of it."""
-        return replace(self, parcel=Parcel(content, key))
+        return replace(self, shared=SharedData(content, key))
 
     def map(self, function: Callable[[Any], Any], tasks: Sequence[Any], what: str = "") -> list[Any]:
         """Return the results in the order of the tasks. `what` names the tasks in the notes on progress."""
@@ -78,7 +78,7 @@ class Pool:
         futures, each = {}, self.cluster_size() // len(left)
         try:
             for position, task in left.items():
-                call = self.parcel.call(function, task, self.send, each) if self.parcel else (function, task)
+                call = self.shared.call(function, task, self.send, each) if self.shared else (function, task)
                 futures[executor.submit(*call)] = position
             while futures:
                 self.clock.check()

@@ -1,4 +1,4 @@
-"""Something large that many tasks refer to. It is pickled once, and each worker unpacks it once."""
+"""Large data that many tasks refer to. It is pickled once, and each worker unpacks it once."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _kept: OrderedDict[str, Any] = OrderedDict()
 _lock = threading.Lock()
 
 
-class Parcel:
+class SharedData:
     """The data that tasks share. Equal `key`s mean equal content, which a worker then does not unpack again."""
 
     def __init__(self, content: object, key: str | None = None) -> None:
