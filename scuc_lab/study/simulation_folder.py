@@ -140,7 +140,8 @@ class SimulationWriter:
         summary |= {"days_done": self.done, "audit": None, "messages": [], **more}
         summary |= {"gap": max(self.gaps, default=None), "approximate_hours": self.approximate_hours}
         summary["outage_coverage"] = "".join(self.coverage) if len(self.coverage) < 2 else COVERAGE_DIFFERS
-        summary |= {"versions": versions(self.facts["options"]["solver"]), "rows": self.rows}
+        solver = self.facts["options"].get("solver", Options.solver)  # format 2 does not state it
+        summary |= {"versions": versions(solver), "rows": self.rows}
         write_file(self.folder / "summary.json", summary_text(summary).encode())
 
 
