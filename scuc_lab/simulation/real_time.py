@@ -50,11 +50,8 @@ def as_it_happened(forecast: Case, hours: range, state: InitialState) -> Case:
 
 def dispatch_day(day_ahead: Study, state: InitialState, options: Options, clock: Clock, store: MemoryStore) -> Study:
     """Dispatch a day hour by hour, each with the whole time limit. Raises Stopped after Ctrl-C."""
-    case, options, seconds = (
-        as_it_happened(day_ahead.case, day_ahead.case.hours, state),
-        real_time_options(options),
-        0.0,
-    )
+    case = as_it_happened(day_ahead.case, day_ahead.case.hours, state)
+    options, seconds = real_time_options(options), 0.0
     system, runs = as_modelled(case, options.network), list[Run]()
     hours = RealTime(system, _plan(day_ahead), quick_to_start(case.system, case.tables["units"]))
     with solver_for(case, system, options, clock, store) as solver:

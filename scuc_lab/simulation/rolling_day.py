@@ -64,9 +64,8 @@ class Days:
         needed, fullest = level_needed(case, least, hours[-1]), fullest_level(case, self.state.stored_mwh, hours)
         target = np.maximum(np.minimum(level_to_reach(case, self.first_levels, hours[-1]), fullest), needed)
         most = np.maximum(level_allowed(case, most, hours[-1]), target)
-        return Day(
-            window(case, hours, self.state, target, most, name=f"{case.name}, day {self.next}"), len(own), needed
-        )
+        name = f"{case.name}, day {self.next}"
+        return Day(window(case, hours, self.state, target, most, name=name), len(own), needed)
 
     def reusable(self, study: Study) -> Study | None:
         """Adapt a saved study of the next day to the state that the last day left. None if it cannot follow that."""
