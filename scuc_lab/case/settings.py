@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
 from datetime import date, datetime, timedelta, timezone
 from itertools import groupby
@@ -53,58 +53,77 @@ class Settings:
     power_factor: float | None = None
     reactive_reserve: bool = True
     start: datetime | None = None  # of hour 1
-    shortfalls: str | None = None  # these four stand in for options that are not given
+    shortfalls: str | None = None  # each of CASE_OPTIONS is the default for the option of its name
     corrective_minutes: float | None = None
     islands: str | None = None
     voltage_control: str | None = None
-    shortfall_prices: Mapping[str, float] | None = None  # those that differ from the defaults
+    shortfall_prices: Mapping[str, float] | None = None  # only the prices that differ from the defaults
     view_hours: tuple[int, ...] | None = None  # what the charts of prices open on
     view_buses: tuple[int | str, ...] | None = None
-    search: str | None = None  # like the four above
+    search: str | None = None
     clocks_forward: tuple[int, ...] | None = None  # the hours at whose start the clocks go forward by an hour
     clocks_back: tuple[int, ...] | None = None
-    solver: str | None = None  # like `search`
+    solver: str | None = None
     carbon_price: float = 0.0  # $/t
     co2_cap_t: float | None = None  # over all hours of the case
 
     def __post_init__(self) -> None:
-        problems = []
+        problems = [
+            *self._check_texts(),
+            *self._check_voltages(),
+            *self._check_values(),
+            *self._check_start_and_options(),
+            *self._check_lists(),
+            *_price_problems(self.shortfall_prices or {}),
+        ]
+        if problems:
+            raise InputError(*(f"case.toml: {problem}" for problem in problems))
+
+    def _check_texts(self) -> Iterator[str]:
         if not isinstance(self.name, str) or not self.name.strip():
-            problems.append('the case needs a name, as in name = "monday".')
+            yield 'the case needs a name, as in name = "monday".'
         if not isinstance(self.description, str):
-            problems.append("description must be text in quotes.")
+            yield "description must be text in quotes."
+
+    def _check_voltages(self) -> Iterator[str]:
+        """Yield the problems of the voltage bands, and store each valid one as a pair of floats."""
         for key in ("normal", "emergency"):
             band = getattr(self, f"{key}_voltage")
-            if band is None:
-                continue
             if isinstance(band, list | tuple) and len(band) == 2 and _rising(0.5, *band, 1.5):
                 object.__setattr__(self, f"{key}_voltage", (float(band[0]), float(band[1])))
-            else:
-                problems.append(f"voltage.{key} is {band}. Give [low, high] in per unit, as in [0.95, 1.05].")
+            elif band is not None:
+                yield f"voltage.{key} is {band}. Give [low, high] in per unit, as in [0.95, 1.05]."
+
+    def _check_values(self) -> Iterator[str]:
         if self.power_factor is not None and not _rising(0.1, self.power_factor, 1):
-            problems.append(f"load.power_factor is {self.power_factor}. Give a number from 0.1 to 1.")
+            yield f"load.power_factor is {self.power_factor}. Give a number from 0.1 to 1."
         for key, stated in (("price", self.carbon_price), ("cap_t", self.co2_cap_t or 0)):
             if isinstance(stated, bool) or not (isinstance(stated, Real) and 0 <= float(stated) <= limits.MAX_NUMBER):
-                problems.append(f"emissions.{key} is {stated}. Give a number from 0.")
+                yield f"emissions.{key} is {stated}. Give a number from 0."
         if not isinstance(self.reactive_reserve, bool):
-            problems.append("reserve.reactive must be true or false.")
+            yield "reserve.reactive must be true or false."
+
+    def _check_start_and_options(self) -> Iterator[str]:
+        """Yield the problems of the start and of the options, and store a valid start as a datetime."""
         try:
             object.__setattr__(self, "start", None if self.start is None else start_time(self.start))
         except InputError as error:
-            problems += error.problems
+            yield from error.problems
         try:
             self.options()
         except InputError as error:
-            problems += [f"{'solve' if p.startswith(('search', 'solver')) else 'security'}.{p}" for p in error.problems]
+            for problem in error.problems:
+                section = "solve" if problem.startswith(("search", "solver")) else "security"
+                yield f"{section}.{problem}"
+
+    def _check_lists(self) -> Iterator[str]:
+        """Yield the problems of the lists of hours and buses, and store each valid one as a tuple."""
         for key, kinds, what in _LISTS:
             stated = getattr(self, KEYS[key])
             if isinstance(stated, list | tuple) and all(isinstance(each, kinds) for each in stated):
                 object.__setattr__(self, KEYS[key], tuple(stated) or None)
             elif stated is not None:
-                problems.append(f"{key} is {stated}. Give a list of {what}, as in [2, 18].")
-        problems += _price_problems(self.shortfall_prices or {})
-        if problems:
-            raise InputError(*(f"case.toml: {problem}" for problem in problems))
+                yield f"{key} is {stated}. Give a list of {what}, as in [2, 18]."
 
     def time_of(self, hour: int) -> datetime | None:
         if (start := self.start) is None:
@@ -116,7 +135,7 @@ class Settings:
         return time if offset is None or not moved else time.replace(tzinfo=timezone(offset + moved))
 
     def days(self, hours: range) -> list[range]:
-        """These hours, which count from 1, day by day."""
+        """Split these hours, which count from 1, into days."""
 
         def day_of(hour: int) -> int:
             return time.toordinal() if (time := self.time_of(hour)) else (hour - 1) // 24
@@ -125,7 +144,7 @@ class Settings:
         return [range(own[0], own[-1] + 1) for own in days]
 
     def options(self, **given: Any) -> Options:
-        """An option of security or search that is not given comes from the case, or else has its default."""
+        """Return the options of a solve. One that is not `given` comes from the case, or else has its default."""
         stated = {name: getattr(self, name) if given.get(name) is None else given[name] for name in CASE_OPTIONS}
         if given.get("method") == "paper":  # it has only one search, whatever the case prefers
             stated["search"] = given.get("search")
@@ -148,14 +167,14 @@ class Settings:
         return settings
 
     def to_keys(self) -> dict[str, Any]:
-        """Only what differs from the defaults."""
+        """Return the keys of case.toml whose values differ from the defaults."""
         keys = {key: getattr(self, f) for key, f in KEYS.items() if getattr(self, f) != getattr(Settings, f, None)}
         keys |= {key: float(value) for key, value in keys.items() if key.startswith("emissions.")}
         return keys | {f"shortfall_prices.{kind}": float(p) for kind, p in (self.shortfall_prices or {}).items()}
 
 
 def _as_meant(key: str, value: Any) -> Any:
-    """A choice may be in any letter case, and a number in quotes."""
+    """Normalise a value of case.toml, where a choice may be in any letter case and a number may be in quotes."""
     if key.startswith(("view.", "clocks.")):
         return value
     if isinstance(value, list):
@@ -169,7 +188,7 @@ def _as_meant(key: str, value: Any) -> Any:
 
 
 def start_time(stated: Any) -> datetime:
-    """From a date, a date and time, or either as text."""
+    """Read the start of hour 1 from a date, a date and time, or either of them as text."""
     try:
         return datetime.fromisoformat(stated.isoformat() if isinstance(stated, date) else stated.strip())
     except (AttributeError, TypeError, ValueError):
@@ -194,7 +213,7 @@ def _rising(*values: Any) -> bool:
 
 
 def flatten(document: dict[str, Any]) -> dict[str, Any]:
-    """`[voltage] normal` becomes `voltage.normal`."""
+    """Turn the sections of case.toml into dotted keys, so that `[voltage] normal` becomes `voltage.normal`."""
     keys = {}
     for key, value in document.items():
         inner = {f"{key}.{name}": v for name, v in value.items()} if isinstance(value, dict) else {key: value}

@@ -43,21 +43,36 @@ def import_case(
     units_only: bool = False,
     voltage_devices: bool = False,
 ) -> Case:
-    """A case from a file, folder or object of MATPOWER, pandapower, PSS/E, PyPSA, PGLib-UC or RTS-GMLC.
+    """Make a case from the data of MATPOWER, pandapower, PSS/E, PyPSA, PGLib-UC or RTS-GMLC.
 
-    A `snapshot` is a file's own problem: one hour, every unit running, and no reserve. With `secure`, and always
-    for RTS-GMLC, every outage is listed under rules that give an answer. `typical_rules` fills in ramps, minimum times
-    and start costs. `units_only` leaves out storage, DC lines, demand bids and reserve products. `voltage_devices`
-    makes taps and shunts decisions. `case.notes` lists the assumptions.
+    A file of MATPOWER, pandapower or PSS/E describes one moment. Its load becomes the peak of a typical daily profile.
+
+    Args:
+        source: A file, a folder, a zip of a folder, or a network object of pandapower or PyPSA.
+        snapshot: Whether to import a network file's own problem, which is one hour with every unit running.
+        blocks: The number of bid blocks into which a cost curve is cut, from 2. The first is the minimum output.
+        name: The name of the case. The default comes from the source.
+        start: The date, or date and time, at which hour 1 begins. For a source with time series, it chooses the hours.
+        hours: The number of hours. The default is 24, or all that a PGLib-UC file or a shorter PyPSA network has.
+        secure: Whether to list every outage, with priced shortfalls and the other settings that suit a real grid.
+            RTS-GMLC is always imported so.
+        typical_rules: Whether to give thermal units the typical ramps, minimum times and start costs that they lack.
+        units_only: Whether to leave out storage, DC lines, demand bids and reserve products.
+        voltage_devices: Whether the solve may move transformer taps and switch shunts.
+
+    Returns:
+        The case. Its `notes` list all that was assumed or left out.
+
+    Raises:
+        InputError: If the source cannot be read, or an option does not apply to it.
     """
-    if not (isinstance(blocks, Integral) and 2 <= blocks <= limits.MAX_BLOCKS):
-        raise InputError(f"The number of blocks is {blocks}. Give a whole number from 2 to {limits.MAX_BLOCKS}.")
-    if hours is not None and not (isinstance(hours, Integral) and 1 <= hours <= limits.MAX_HOURS):
-        raise InputError(f"The number of hours is {hours}. Give a whole number from 1 to {limits.MAX_HOURS}.")
+    _check_count("blocks", blocks, 2, limits.MAX_BLOCKS)
+    if hours is not None:
+        _check_count("hours", hours, 1, limits.MAX_HOURS)
     begins = None if start is None else start_time(start)
     source = Path(source).expanduser() if isinstance(source, str | Path) else source
     with _unzipped(source) as found:
-        whole = _with_its_own_hours(found, name, begins, hours, blocks)
+        whole = _read_time_series(found, name, begins, hours, blocks)
     if snapshot and (whole or typical_rules or hours not in (None, 1)):
         raise InputError(
             "A snapshot is one hour of a network file. Leave it out to import a folder or more hours, or to add rules."
@@ -66,15 +81,16 @@ def import_case(
         case, secure = _units_of(whole[0]) if units_only else whole[0], secure or whole[1]
     else:
         case = day_from_network(source, snapshot, blocks, name, begins, hours or 24, secure, units_only)
-    case = (
-        with_typical_rules(replace(case, notes=tuple(n for n in case.notes if n != NO_RULES)))
-        if typical_rules
-        else case
-    )
-    if secure and case.network is None:
-        raise InputError(f"{case.name} has no network, and so no outages to list. Leave out --secure.")
-    case = _secured(case) if secure else case
+    if typical_rules:
+        case = with_typical_rules(replace(case, notes=tuple(note for note in case.notes if note != NO_RULES)))
+    if secure:
+        case = _with_every_outage(case)
     return with_voltage_devices(case) if voltage_devices else case
+
+
+def _check_count(what: str, count: int, least: int, most: int) -> None:
+    if not (isinstance(count, Integral) and least <= count <= most):
+        raise InputError(f"The number of {what} is {count}. Give a whole number from {least} to {most}.")
 
 
 @contextmanager
@@ -89,10 +105,10 @@ def _unzipped(source: Any) -> Iterator[Any]:
         yield folder
 
 
-def _with_its_own_hours(
+def _read_time_series(
     source: Any, name: str | None, start: datetime | None, hours: int | None, blocks: int
 ) -> tuple[Case, bool] | None:
-    """With whether it is always secured. None for a source that is only a network."""
+    """Read a source that has time series, and say if every outage is always listed. None for a network file."""
     if is_pypsa(source):
         return read_pypsa(source, name, start, hours, blocks), False
     if isinstance(source, Path) and source.is_dir():
@@ -117,7 +133,9 @@ def _units_of(case: Case) -> Case:
     return replace(case, notes=(*case.notes, *notes))
 
 
-def _secured(case: Case) -> Case:
+def _with_every_outage(case: Case) -> Case:
+    if case.network is None:
+        raise InputError(f"{case.name} has no network, and so no outages to list. Leave out --secure.")
     grid = case.system.plant.grid
     own = grid.normal_vm[list(grid.node_of.values())]
     low, high = min(EMERGENCY_VM[0], max(own.min(), 0.5)), max(EMERGENCY_VM[1], min(own.max(), 1.5))

@@ -30,10 +30,19 @@ def lacks_price_parts(study: Study) -> bool:
 
 
 def with_price_parts(study: Study, workers: int | None = None) -> Study:
-    """Finish the prices of a study whose time limit cut that work short. One that lacks nothing comes back as it is.
+    """Finish the prices of a study whose time limit cut that work short.
 
-    The hours are solved again under the study's commitment, on so many `workers`. The schedule, its cost and its
-    audit stay. The prices, their parts, the limits that bind, the settlement and the reasons are replaced.
+    The hours are solved again under the study's commitment. The schedule, its cost and its audit stay as they are.
+
+    Args:
+        study: The study to finish. One whose prices are complete is returned as it is.
+        workers: The number of worker processes. By default there is one for each core, up to 12.
+
+    Returns:
+        The study with new prices, price parts, binding limits, settlement and reasons.
+
+    Raises:
+        InputError: If the study is of real time or has no secure schedule, or if its hours cannot be solved again.
     """
     if not lacks_price_parts(study):
         return study
@@ -70,7 +79,7 @@ def with_price_parts(study: Study, workers: int | None = None) -> Study:
 
 
 def _commitment(study: Study) -> Commitment:
-    """The direction of each DC line, and each hour's share of a budget, are left open."""
+    """The study's commitment and storage plan. DC lines' directions and each hour's share of a budget are left open."""
     stored = study.by_store("discharge_mw") - study.by_store("charge_mw")
     directions = np.full((len(stored), len(study.case.system.plant.links)), np.nan)
     plan = Plan(stored, study.by_store("energy_mwh"), study.by_store("spill_mwh"), directions, stored[:, :0])
@@ -78,7 +87,7 @@ def _commitment(study: Study) -> Commitment:
 
 
 def _hours_that_differ(study: Study, again: Study) -> list[int]:
-    """Those whose bids and penalties together differ by more than ε."""
+    """The hours in which the two studies' bids and penalties together differ by more than ε."""
 
     def cost(of: Study) -> np.ndarray:
         penalties = np.bincount(of.shortfalls.hour - 1, of.shortfalls.cost, len(of.case.hours))

@@ -20,11 +20,13 @@ from scuc_lab.digest import digest
 from scuc_lab.errors import InputError
 from scuc_lab.formats.case_folder import load_case
 from scuc_lab.formats.files import write_file
+from scuc_lab.options import Options
 from scuc_lab.parallel.workers import open_pool
 from scuc_lab.study.versions import versions
 
 COLUMNS = ["status", "total_cost", "audit", "iterations", "seconds", "lmp_mean", "lmp_max", "unit_hours", "message"]
-WHEN_PRICED = "shortfall_cost"  # one more column
+WHEN_PRICED = "shortfall_cost"  # a further column, if shortfalls are priced
+Waiting = tuple[dict[str, Any], Case, Path | None]  # a row to fill in, its case, and the file to keep it in
 
 
 def sweep(
@@ -39,17 +41,32 @@ def sweep(
     on_scenario: Callable[[dict[str, Any]], None] | None = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """Solve every combination of a load factor, a day and a set of contingencies. One row for each.
+    """Solve every combination of a load factor, a day and a set of contingencies, in parallel.
 
-    `days` names load tables, and `contingencies` names whatever `solve` takes as such. Each row is kept in
-    the folder `out` as it finishes, and is not solved again. After Ctrl-C, the rows so far are returned.
+    After Ctrl-C, the rows that were finished are returned.
+
+    Args:
+        case: A case, the path of one, or the name of a built-in case.
+        load: The factors by which to scale the load.
+        days: Load tables to use in place of the case's own, each under a name of your choice.
+        contingencies: The sets of outages. They are a list such as `["none", "all"]`, or a dictionary from names of
+            your choice to anything that `solve` takes as `contingencies`.
+        out: A folder in which each row is kept as it finishes. A later sweep does not solve those rows again.
+        workers: The number of worker processes, each of which solves one combination at a time.
+        scheduler: The address of a Dask scheduler, to solve the combinations on a cluster.
+        on_scenario: A function to call with each row as it is solved, as a dictionary.
+        **options: The options of `solve` that say how to solve, such as `network`, `epsilon` and `time_limit`.
+
+    Returns:
+        A row for each combination, with its status, cost, audit, and mean and highest spot price. A combination that
+            makes no valid case has the status "bad input", and its `message` says why.
     """
     case = load_case(case)
     checked = case.settings.options(**options, workers=workers)
     names = [contingencies] if isinstance(contingencies, str) else contingencies
     sets = names if isinstance(names, Mapping) else {name: name for name in names}
     rows: list[dict[str, Any]] = []
-    waiting: list[tuple[dict[str, Any], Case, Path | None]] = []
+    waiting: list[Waiting] = []
     for (day, table), factor, (name, outages) in product((days or {"case": None}).items(), load, sets.items()):
         rows.append(row := {"day": day, "load": factor, "contingencies": name})
         try:
@@ -64,11 +81,25 @@ def sweep(
         if "status" not in row:
             waiting.append((row, variant, path))
 
-    clock, each = Clock(), asdict(checked) | {"workers": 1}
+    _solve_all(waiting, checked, scheduler, on_scenario)
+    columns = ["day", "load", "contingencies", *COLUMNS]
+    if checked.shortfalls == "price":
+        columns.append(WHEN_PRICED)
+    return pd.DataFrame([row for row in rows if "status" in row], columns=columns)
+
+
+def _solve_all(
+    waiting: list[Waiting],
+    options: Options,
+    scheduler: str | None,
+    on_scenario: Callable[[dict[str, Any]], None] | None,
+) -> None:
+    """Solve the cases in parallel, and fill in and save each row as it finishes, until Ctrl-C."""
+    clock, each = Clock(), asdict(options) | {"workers": 1}
     with (
         suppress(Stopped),
         clock.catching_interrupts(),
-        open_pool(1 if len(waiting) < 2 and not scheduler else workers, scheduler, clock, PREPARE) as pool,
+        open_pool(1 if len(waiting) < 2 and not scheduler else options.workers, scheduler, clock, PREPARE) as pool,
     ):
         for position, outcome in pool.as_finished(_solve_scenario, [(variant, each) for _, variant, _ in waiting]):
             row, _, path = waiting[position]
@@ -78,8 +109,6 @@ def sweep(
             if on_scenario:
                 on_scenario(row)
             clock.interrupted |= "was interrupted" in outcome["message"]
-    columns = ["day", "load", "contingencies", *COLUMNS, *[WHEN_PRICED] * (checked.shortfalls == "price")]
-    return pd.DataFrame([row for row in rows if "status" in row], columns=columns)
 
 
 def _within(case: Case, load: Any) -> pd.DataFrame:
@@ -89,7 +118,7 @@ def _within(case: Case, load: Any) -> pd.DataFrame:
 
 
 def _solve_scenario(scenario: tuple[Case, dict[str, Any]]) -> dict[str, Any]:
-    """Without reuse, so that a row does not depend on which worker had which scenario before."""
+    """Solve one combination. No cuts are reused, so that a row does not depend on what its worker solved before."""
     case, options = scenario
     study = solve(case, **options, reuse=False, progress=False)
     lmp, message = study.buses.lmp, " ".join(m for m in study.messages if m not in case.notes)

@@ -41,9 +41,22 @@ def _with_shortfalls(study: Study) -> float:
 
 
 def why_on(study: Study, unit: str, hour: int, confirm: bool = False, group: bool = False) -> UnitExplanation:
-    """Why a unit runs in an hour. To `confirm`, the day is solved again with the unit forced off then.
+    """Explain why a unit runs in an hour.
 
-    An identical unit that is resting could simply take its place. With `group`, those stay off too.
+    Args:
+        study: A study with a schedule.
+        unit: The name of the unit.
+        hour: The hour, counted from 1.
+        confirm: Whether to solve the day again with the unit forced off in that hour, to find what that would cost.
+        group: With `confirm`, whether identical units that are off must stay off. Otherwise one of them could simply
+            take the unit's place.
+
+    Returns:
+        An explanation that prints as sentences. Its `reason` is "off", "in merit", or a kind in `study.reasons`. With
+            `confirm`, its `without` is the study with the unit off, and its `extra_cost` is how much more that costs.
+
+    Raises:
+        InputError: If the unit is no generator, or the schedule needs fictitious power.
     """
     t, k = study.case.hour_position(hour), study.case.unit_position(unit)
     if not study.case.system.plant.units.generators[k]:
@@ -71,23 +84,25 @@ def why_on(study: Study, unit: str, hour: int, confirm: bool = False, group: boo
     return _confirmed(study, explanation, group) if confirm else explanation
 
 
-def _resting_twins(study: Study, unit: str, hour: int) -> list[str]:
-    """Units that are off in the hour, and have the same bus, bids and rules. Their past may differ."""
+def _identical_units_off(study: Study, unit: str, hour: int) -> list[str]:
+    """The units that are off in the hour, and have this unit's bus, bids and rules. Their initial state may differ."""
     system, k = study.case.system, study.case.unit_position(unit)
     units, past = system.plant.units, ("initial_h", "initial_mw")
     traits = [units.node, units.q_min, units.q_max, units.responds]
     traits += [getattr(system.rules, field.name) for field in fields(system.rules) if field.name not in past]
     rows = np.column_stack([*traits, *(part for h in system.hours for part in (h.block_mw, h.block_price))])
-    resting = (rows == rows[k]).all(axis=1) & (study.by_unit("on")[hour - 1] == 0)
-    return np.array(units.names)[resting].tolist()
+    is_off = (rows == rows[k]).all(axis=1) & (study.by_unit("on")[hour - 1] == 0)
+    return np.array(units.names)[is_off].tolist()
 
 
 def _confirmed(study: Study, explanation: UnitExplanation, group: bool) -> UnitExplanation:
-    case, twins = study.case, _resting_twins(study, explanation.unit, explanation.hour)
-    for unit in [explanation.unit, *twins * group]:
+    case, identical = study.case, _identical_units_off(study, explanation.unit, explanation.hour)
+    kept_off = identical if group else []
+    for unit in [explanation.unit, *kept_off]:
         case = case.with_forced(unit, False, [explanation.hour])
-    other = _again(study, case)
-    without = "With it forced off" + f", and {listed(twins)} kept off as identical to it" * bool(twins * group)
+    other, without = _again(study, case), "With it forced off"
+    if kept_off:
+        without += f", and {listed(kept_off)} kept off as identical to it"
     if other.total_cost is None or study.total_cost is None or not other.fictitious.empty:
         why = " ".join(other.remarks)
         return replace(
@@ -96,10 +111,12 @@ def _confirmed(study: Study, explanation: UnitExplanation, group: bool) -> UnitE
     extra, t = _with_shortfalls(other) - _with_shortfalls(study), explanation.hour - 1
     instead = np.array(study.case.system.plant.units.names)[other.by_unit("on")[t] > study.by_unit("on")[t]]
     text = f"{without}, the day costs {dollars(abs(extra))} {'less' if round(extra) < 0 else 'more'}"
-    text += ", penalties included" * bool(study.shortfall_cost or other.shortfall_cost)
-    text += ", which is within the solve's tolerance" * (abs(extra) <= study.tolerance * abs(study.total_cost))
+    if study.shortfall_cost or other.shortfall_cost:
+        text += ", penalties included"
+    if abs(extra) <= study.tolerance * abs(study.total_cost):
+        text += ", which is within the solve's tolerance"
     text += f", and {listed(instead)} would run instead." if len(instead) else "."
-    if set(twins) & set(instead):
+    if set(identical) & set(instead):
         text += " That is an identical unit: ask with group=True what running one fewer of them would cost."
     return replace(explanation, text=f"{explanation.text} {text}", extra_cost=extra, without=other)
 
@@ -107,10 +124,22 @@ def _confirmed(study: Study, explanation: UnitExplanation, group: bool) -> UnitE
 def rank_outages(
     study: Study, epsilon: float | None = None, on_outage: Callable[[str], None] | None = None
 ) -> pd.DataFrame:
-    """What each listed outage adds to the day's cost, shortfalls included: the saving when it alone is left out.
+    """Rank the listed outages by what each adds to the day's cost, penalties included.
 
-    The savings do not add up, since two outages can call for the same remedy. Each is the difference of
-    two solves, and is good to `tolerance`. `epsilon` defaults to half the study's.
+    The case is solved once with all its outages, and once without each of them. The savings do not add up, since two
+    outages can call for the same remedy.
+
+    Args:
+        study: The study whose case and options are used.
+        epsilon: The tolerance of these solves. The default is half that of the study.
+        on_outage: A function to call with the name of each outage, before the solve without it.
+
+    Returns:
+        A row for each `outage`, the dearest first. It gives the number of `hours` in which the outage is listed, its
+            `added_cost` in $, and the `tolerance` in $ to which that cost is known.
+
+    Raises:
+        InputError: If the solve with all outages does not end as "solved" or "short".
     """
     epsilon = epsilon or study.options.epsilon / 2
     whole = _again(study, study.case, epsilon=epsilon)

@@ -19,7 +19,7 @@ import loky
 from scuc_lab.clock import Clock, Stopped
 from scuc_lab.deferred import defer_imports
 from scuc_lab.errors import InputError
-from scuc_lab.parallel.parcel import Parcel
+from scuc_lab.parallel.shared_data import SharedData
 
 MOST_BY_DEFAULT = 12
 IDLE_SECONDS = 900
@@ -29,20 +29,20 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 
 @dataclass(eq=False)
 class Pool:
-    """`executor` gives a working executor each time it is called. Without one, tasks run here."""
+    """Runs tasks. `executor` returns a working executor each time it is called. Without one, tasks run here."""
 
     clock: Clock
     executor: Callable[[], Any] | None = None
     send: Callable[[bytes], Any] = bytes  # gives what stands for these bytes among a task's arguments
-    parcel: Parcel | None = None
+    shared: SharedData | None = None
     cluster_size: Callable[[], int] = lambda: 0  # its threads; local workers cannot hand work on, and count as none
 
     def sharing(self, content: object, key: str | None = None) -> Pool:
-        """One whose tasks may refer to `content` without each carrying it."""
-        return replace(self, parcel=Parcel(content, key))
+        """Return a pool whose tasks may refer to `content` without each carrying a copy of it."""
+        return replace(self, shared=SharedData(content, key))
 
     def map(self, function: Callable[[Any], Any], tasks: Sequence[Any], what: str = "") -> list[Any]:
-        """`what` names the tasks, for the clock's notes."""
+        """Return the results in the order of the tasks. `what` names the tasks in the notes on progress."""
         done: dict[int, Any] = {}
         if what:
             self.clock.note(f"0 of {len(tasks)} {what}")
@@ -53,7 +53,7 @@ class Pool:
         return [done[position] for position in range(len(tasks))]
 
     def as_finished(self, function: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[tuple[int, Any]]:
-        """Each result with its task's position. If a worker dies, what was not finished is run again."""
+        """Yield each task's position and result as it finishes. If a worker dies, unfinished tasks are run again."""
         if self.executor is None:
             for position, task in enumerate(tasks):
                 self.clock.check()
@@ -63,28 +63,34 @@ class Pool:
             return
         left, restarts = dict(enumerate(tasks)), 0
         while left:
-            futures = {}
             try:
-                executor, each = self.executor(), self.cluster_size() // len(left)
-                for position, task in left.items():
-                    call = self.parcel.call(function, task, self.send, each) if self.parcel else (function, task)
-                    futures[executor.submit(*call)] = position
-                while futures:
-                    self.clock.check()
-                    for future in wait(futures, timeout=0.1, return_when=FIRST_COMPLETED).done:
-                        position = futures.pop(future)
-                        yield position, future.result()
-                        del left[position]
+                yield from self._on_workers(self.executor(), function, left)
             except Exception as error:
                 if not (isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"):
                     raise
                 if (restarts := restarts + 1) > MOST_RESTARTS:
                     raise Stopped("The worker processes keep dying. Is there enough memory?") from None
-            finally:
-                if futures and self.clock.should_stop() and isinstance(executor, loky.ProcessPoolExecutor):
-                    executor.shutdown(kill_workers=True)  # others start when they are next needed
-                for future in futures:
-                    future.cancel()
+
+    def _on_workers(
+        self, executor: Any, function: Callable[[Any], Any], left: dict[int, Any]
+    ) -> Iterator[tuple[int, Any]]:
+        """Submit the tasks that are `left`, and take each out of that dictionary once its result was yielded."""
+        futures, each = {}, self.cluster_size() // len(left)
+        try:
+            for position, task in left.items():
+                call = self.shared.call(function, task, self.send, each) if self.shared else (function, task)
+                futures[executor.submit(*call)] = position
+            while futures:
+                self.clock.check()
+                for future in wait(futures, timeout=0.1, return_when=FIRST_COMPLETED).done:
+                    position = futures.pop(future)
+                    yield position, future.result()
+                    del left[position]
+        finally:
+            if futures and self.clock.should_stop() and isinstance(executor, loky.ProcessPoolExecutor):
+                executor.shutdown(kill_workers=True)  # others start when they are next needed
+            for future in futures:
+                future.cancel()
 
 
 def worker_count(workers: int | None) -> int:
@@ -92,7 +98,7 @@ def worker_count(workers: int | None) -> int:
 
 
 def local_executor(workers: int, prepare: str) -> Any:
-    """Fresh interpreters on every system, which do not import the user's script, and outlive a solve.
+    """Return local workers. They are fresh interpreters that do not import the user's script, and outlive a solve.
 
     Each first calls the function that `prepare` names, as `module:function`.
     """
@@ -114,7 +120,7 @@ def _start_worker(parent: int, prepare: str) -> None:
 
 
 def exit_with_parent(pid: int) -> None:
-    """So that even a parent that is killed leaves no process behind. It may be dead before this runs."""
+    """End this process when its parent ends, even if the parent is killed or is dead already."""
     import psutil
 
     def watch() -> None:
@@ -132,7 +138,7 @@ def exit_with_parent(pid: int) -> None:
 def open_pool(
     workers: int | None, scheduler: str | None, clock: Clock, prepare: str = "", apart: bool = False
 ) -> Iterator[Pool]:
-    """With `apart`, even a single worker is a process of its own, so that it can be ended at any moment."""
+    """Open a pool. With `apart`, even a single worker is a process of its own, which can be ended at any moment."""
     if scheduler:
         with _client(scheduler) as client:
             # As a task's result, unlike data that is scattered, it comes back if its workers die.

@@ -18,20 +18,29 @@ from scuc_lab.case.window import InitialState, final_levels, window
 from scuc_lab.market.two_settlements import two_settlements
 from scuc_lab.simulation.real_time import as_it_happened
 from scuc_lab.study.columns import typed
+from scuc_lab.study.derived import differ
 from scuc_lab.study.folder import load_study
 from scuc_lab.study.simulation import Simulation, day_folder
-from scuc_lab.study.simulation_folder import JOINED, Ledger
+from scuc_lab.study.simulation_folder import JOINED, SimulationWriter
 from scuc_lab.study.study import Audit, is_secure
 
 FROM_THE_DAYS = ("days", "hours", "lmp", "energy", "payments", *JOINED)
 TOTALS = ("status", "days_done", "total_cost", "shortfall_cost")
+TOLERANCE = 1e-3  # by which a saved figure may differ from that of the days
 
 
 def audit_simulation(simulation: Simulation, case: Case | None = None) -> Audit:
-    """Check that the summary and the joined tables are what the days add up to. Then check minimum times, ramps,
-    start costs and stored energy across every midnight.
+    """Audit a simulation as a whole. Each day also has an audit of its own, which this does not repeat.
 
-    A caller that has the `case` already saves the time of reading it.
+    It checks that the summary and the joined tables are what the days' folders add up to. Then it checks minimum
+    times, ramps, start-up costs and stored energy across every midnight.
+
+    Args:
+        simulation: The simulation to check.
+        case: The simulation's case, if it is at hand. That saves the time of reading it from the folder.
+
+    Returns:
+        The audit. It has `passed` if its table of `violations` is empty.
     """
     findings = Findings()
     for file, difference in _differences(simulation):
@@ -45,17 +54,17 @@ def audit_simulation(simulation: Simulation, case: Case | None = None) -> Audit:
 
 
 def _differences(simulation: Simulation) -> Iterator[tuple[str, str]]:
-    """The days are joined again. Yields each file that then differs, and how."""
+    """Join the days again, and yield each saved file that differs from the outcome, with how it differs."""
     summary, folder = simulation.summary, simulation.folder
     with tempfile.TemporaryDirectory(prefix="scuc-lab-") as scratch:
-        ledger = Ledger(Path(scratch), {key: summary[key] for key in ("case", "days", "options")})
+        writer = SimulationWriter(Path(scratch), {key: summary[key] for key in ("case", "days", "options")})
         for day in range(1, max(summary["days_done"], summary["rows"].get("days", 0)) + 1):
             study = load_study(day_folder(folder, day))
             day_ahead = simulation.is_real_time and is_secure(study) and load_study(day_folder(folder.parent, day))
-            ledger.enter(day, study, two_settlements(day_ahead, study) if day_ahead else None)
+            writer.append_day(day, study, two_settlements(day_ahead, study) if day_ahead else None)
         joined = Simulation(Path(scratch))
         for key in TOTALS:
-            if _differ(pd.Series([summary[key]]), pd.Series([joined.summary[key]])).any():
+            if differ(pd.Series([summary[key]]), pd.Series([joined.summary[key]]), TOLERANCE).any():
                 yield "summary.json", f"its {key} is {summary[key]}, but the days give {joined.summary[key]}"
         for name in FROM_THE_DAYS:
             stated, found = simulation.table(name), joined.table(name)
@@ -63,18 +72,12 @@ def _differences(simulation: Simulation) -> Iterator[tuple[str, str]]:
                 yield f"{name}.csv", f"it has {len(stated)} rows, but the days give {len(found)}"
                 continue
             for column in stated.columns.drop("audit_reason", errors="ignore"):  # format 2 has none
-                if len(rows := np.flatnonzero(_differ(stated[column], found[column]))):
+                if len(rows := np.flatnonzero(differ(stated[column], found[column], TOLERANCE))):
                     yield f"{name}.csv", f"its {column} in row {rows[0] + 2} is not what the day's own folder says"
 
 
-def _differ(stated: pd.Series, found: pd.Series) -> np.ndarray:
-    if stated.dtype == object or found.dtype == object:
-        return stated.to_numpy() != found.to_numpy()
-    return ~np.isclose(stated, found, rtol=1e-7, atol=1e-3, equal_nan=True)
-
-
 def audit_across_midnights(simulation: Simulation, case: Case) -> Audit:
-    """The joined tables as one schedule of the whole case."""
+    """Audit the joined tables as one schedule of the whole case."""
     if not len(simulation.hours):
         return Audit(typed("violations"), typed("security"))
     first = simulation.day(1)

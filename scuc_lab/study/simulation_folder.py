@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import shutil
 from collections import Counter
 from collections.abc import Iterator
@@ -24,7 +23,7 @@ from scuc_lab.formats.files import replacing_folder, write_file
 from scuc_lab.formats.sheets import write_csv
 from scuc_lab.options import Options
 from scuc_lab.study.columns import typed
-from scuc_lab.study.folder import FORMAT_VERSION, WRITER, load_study, read_summary
+from scuc_lab.study.folder import HEADER, load_study, read_summary, summary_text
 from scuc_lab.study.simulation import KIND, day_folder
 from scuc_lab.study.study import STATUSES, Audit, Study, is_secure
 from scuc_lab.study.verdict import is_sound
@@ -37,7 +36,7 @@ WHERE_IT_RUNS = ("workers", "scheduler")  # these may change between two starts
 
 
 @contextmanager
-def claim(folder: Path, case: Case, facts: dict[str, Any]) -> Iterator[None]:
+def locked_folder(folder: Path, case: Case, facts: dict[str, Any]) -> Iterator[None]:
     """Hold a folder for one simulation at a time. The system frees the lock if the process is killed."""
     path = folder.resolve().parent / f".{folder.resolve().name}.lock"
     try:
@@ -62,7 +61,7 @@ def _begin_or_check(folder: Path, case: Case, facts: dict[str, Any]) -> None:
         with replacing_folder(folder) as draft:
             (draft / "case").mkdir()
             write_case(case, draft / "case")
-            Ledger(draft, facts)
+            SimulationWriter(draft, facts)
         return
     try:
         before = read_summary(folder, KIND)
@@ -83,8 +82,8 @@ def _begin_or_check(folder: Path, case: Case, facts: dict[str, Any]) -> None:
         raise InputError(f"{folder} was made with {listed(differ)}. Give the same options, or name a new folder.")
 
 
-class Ledger:
-    """It starts with no day entered, and leaves the saved days as they are."""
+class SimulationWriter:
+    """Writes a simulation's days, joined tables and summary. It starts with no day joined, but keeps saved days."""
 
     def __init__(self, folder: Path, facts: dict[str, Any]) -> None:
         self.folder, self.facts, self.rows = folder, facts, Counter[str]()
@@ -102,8 +101,8 @@ class Ledger:
     def save(self, day: int, study: Study) -> None:
         study.save(day_folder(self.folder, day))
 
-    def enter(self, day: int, study: Study, payments: pd.DataFrame | None = None) -> None:
-        """A day without a secure schedule gets only its row."""
+    def append_day(self, day: int, study: Study, payments: pd.DataFrame | None = None) -> None:
+        """Append a day to the joined tables. A day without a secure schedule gets only its row in days.csv."""
         self._append("days", _day(day, self.hours + 1, study))
         self.worst = max(self.worst, study.status, key=STATUSES.index)
         if is_secure(study):
@@ -136,14 +135,14 @@ class Ledger:
 
     def _write_summary(self, **more: Any) -> None:
         status = max(self.worst, STATUSES[0] if self.done == self.facts["days"] else "stopped", key=STATUSES.index)
-        summary = {"written_by": WRITER, "format_version": FORMAT_VERSION, "kind": KIND, "status": status, **self.facts}
+        summary = {**HEADER, "kind": KIND, "status": status, **self.facts}
         summary |= dict(zip(("total_cost", "shortfall_cost", "seconds"), self.costs.tolist(), strict=True))
         summary |= {"days_done": self.done, "audit": None, "messages": [], **more}
         summary |= {"gap": max(self.gaps, default=None), "approximate_hours": self.approximate_hours}
         summary["outage_coverage"] = "".join(self.coverage) if len(self.coverage) < 2 else COVERAGE_DIFFERS
-        used = versions(self.facts["options"]["solver"])
-        text = json.dumps(summary | {"versions": used, "rows": self.rows}, indent=2, ensure_ascii=False)
-        write_file(self.folder / "summary.json", f"{text}\n".encode())
+        solver = self.facts["options"].get("solver", Options.solver)  # format 2 does not state it
+        summary |= {"versions": versions(solver), "rows": self.rows}
+        write_file(self.folder / "summary.json", summary_text(summary).encode())
 
 
 def _day(day: int, first_hour: int, study: Study) -> pd.DataFrame:

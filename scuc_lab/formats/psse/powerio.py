@@ -31,7 +31,7 @@ _ENDS = {"branch": 2, "system switching device": 2, "transformer": 2}
 
 
 def read_elements(raw: Raw) -> Elements:
-    """By powerio's table."""
+    """Read the elements of the AC network, under the names of powerio's tables."""
     for section in ("bus", "generator"):
         if not 0 < (count := len(raw.records[section])) <= limits.MAX_BUSES:
             raise InputError(f"{raw.source} has {count:,} {section} records. The limit is 1 to {limits.MAX_BUSES:,}.")
@@ -66,7 +66,7 @@ def _base_voltages(raw: Raw) -> dict[float, float]:
 
 
 def _checked(record: Record, kv: dict[float, float]) -> Record:
-    """Refuses what powerio would let pass."""
+    """Refuse the faults of a record that powerio would let pass, and fill in a transformer's empty first fields."""
     first = record[0]
     buses = [abs(first.number(k)) for k in range(3 if len(record) == 5 else _ENDS.get(first.section, 1))]
     for bus in buses:
@@ -94,7 +94,12 @@ def _check_transformer(record: Record, bus_kv: list[float]) -> None:
             raise line.error(f"with CW = {cw}, WINDV is {_ratio(line, cw, kv):.3g} times the bus's base voltage")
         if kv <= 0 and (cw == 2 or (line.number(1) and (cw == 3 or (cm == 2 and line is windings[0])))):
             raise line.error("the winding is stated in kV, but its bus has no base voltage")
-    for k in range(0, 9 if len(windings) == 3 else 3, 3):
+    _check_impedances(impedances, 3 if len(windings) == 3 else 1, cz, cm)
+
+
+def _check_impedances(impedances: Line, pairs: int, cz: int, cm: int) -> None:
+    """Check the resistance, the reactance and the base MVA that are given for each pair of windings."""
+    for k in range(0, 3 * pairs, 3):
         if (mva := impedances.number(k + 2, 100)) <= 0 and (cz > 1 or (cm == 2 and k == 0)):
             raise impedances.error("the windings' base MVA must be above 0")
         if cz == 3 and impedances.number(k) / 1e6 / mva > abs(impedances.number(k + 1)):
@@ -108,7 +113,7 @@ def _ratio(winding: Line, cw: int, kv: float) -> float:
 
 
 def _parse(raw: Raw, records: list[Record]) -> Any:
-    """powerio's module, or its complaint. It tells sections by their comments, which a file need not have."""
+    """Return what powerio reads, or its error as text. The comments by which it tells sections apart are added."""
     lines, section = [f"0, {raw.base_mva!r}, {raw.revision}, 0, 1, 60", "title", "title"], "system-wide"
     for record in records:
         if record[0].section != section:
@@ -123,7 +128,7 @@ def _parse(raw: Raw, records: list[Record]) -> Any:
 
 
 def _plain(line: Line, is_first: bool) -> str:
-    """Without the minus sign that marks a metered end, and with numbers that are safe to compute with."""
+    """Write a line for powerio, without the minus sign of a metered end, and with numbers that cannot overflow."""
     fields = list(line.fields)
     for k, field in enumerate(fields):
         if field[:1] in ("'", '"'):

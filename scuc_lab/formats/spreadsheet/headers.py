@@ -32,7 +32,7 @@ class Layout:
 
 
 def plain_name(cell: object) -> str:
-    """'Load (MW)' is load_mw."""
+    """Normalise a column's title, so that 'Load (MW)' becomes load_mw."""
     return re.sub(r"[\W_]+", "_", cells.text(cell).lower()).strip("_")
 
 
@@ -41,7 +41,7 @@ def compact_names(header: Sequence[object]) -> list[str]:
 
 
 def hour_position(names: Sequence[str]) -> int | None:
-    """Of the column that tells the time, among `compact_names`."""
+    """The position of the column that tells the time, among `compact_names`."""
     by_rank = [
         i for test in ("hour".__eq__, HOUR_NAMES.fullmatch, "date".__eq__) for i, n in enumerate(names) if test(n)
     ]
@@ -59,29 +59,18 @@ def is_summary(cell: object) -> bool:
 
 def find_layout(table: Table, sheet: Sheet, problems: Problems) -> Layout:
     known = {column.name.replace("_", ""): column for column in (*table.columns, NOTE)}
-
-    def columns_of(header: Sequence[object]) -> list[Column | None]:
-        found = [known.get(name) for name in compact_names(header)]
-        if (hour := hour_position(compact_names(header))) is not None:
-            found[hour] = known.get("hour")
-        return found
-
-    start = int(np.argmax([sum(map(bool, columns_of(row))) for _, row in sheet.rows[:TITLE_ROWS]]))
+    start = int(np.argmax([sum(map(bool, _columns_of(row, known))) for _, row in sheet.rows[:TITLE_ROWS]]))
     (number, header), rows = sheet.rows[start], sheet.rows[start + 1 :]
-    names, columns = compact_names(header), columns_of(header)
+    names, columns = compact_names(header), _columns_of(header, known)
     if len(rows) > 1 and is_row_of_measures(rows[0][1]) and _stands_over_numbers(columns, names, known, rows[0][1]):
         _apply_measures(table, names, columns, known, rows[0], problems)
         rows = rows[1:]
-    positions: dict[Column, int] = {}
-    for position, column in enumerate(columns):
-        if column is not None and positions.setdefault(column, position) != position:
-            problems.unreadable(table.name, number, None, f"the column '{header[position]}' stands twice. Keep one.")
+    positions = _positions(table, columns, sheet.rows[start], problems)
     hour = positions.get(known["hour"]) if "hour" in known else None
     date = names.index("date") if hour is not None and "date" in names and names[hour] != "date" else None
     others = [cell for i, cell in enumerate(header) if not (columns[i] or is_empty(cell) or i == date)]
-    _pass_over(table, others, positions, number, problems)
-    if missing := [column.name for column in table.columns if column.required and column not in positions]:
-        cause = f"the header lacks {' and '.join(missing)}. The columns are {', '.join(c.name for c in table.columns)}."
+    _report_unknown_columns(table, others, positions, number, problems)
+    if cause := _missing_columns(table, positions):
         problems.unreadable(table.name, number, None, cause)
         return Layout({}, [])
     while len(rows) > 1 and _sums_up(positions, rows):
@@ -91,10 +80,35 @@ def find_layout(table: Table, sheet: Sheet, problems: Problems) -> Layout:
     return Layout(positions, rows, date, hour is not None and bool(re.match("he|.*end", names[hour])))
 
 
+def _columns_of(header: Sequence[object], known: dict[str, Column]) -> list[Column | None]:
+    """The column that each cell of a row would name, if that row were the header."""
+    names = compact_names(header)
+    found = [known.get(name) for name in names]
+    if (hour := hour_position(names)) is not None:
+        found[hour] = known.get("hour")
+    return found
+
+
+def _positions(table: Table, columns: Sequence[Column | None], header: Row, problems: Problems) -> dict[Column, int]:
+    number, titles = header
+    positions: dict[Column, int] = {}
+    for position, column in enumerate(columns):
+        if column is not None and positions.setdefault(column, position) != position:
+            problems.unreadable(table.name, number, None, f"the column '{titles[position]}' stands twice. Keep one.")
+    return positions
+
+
+def _missing_columns(table: Table, positions: dict[Column, int]) -> str:
+    """Say which required columns the header lacks. Empty if it has them all."""
+    if missing := [column.name for column in table.columns if column.required and column not in positions]:
+        return f"the header lacks {' and '.join(missing)}. The columns are {', '.join(c.name for c in table.columns)}."
+    return ""
+
+
 def _stands_over_numbers(
     columns: Sequence[Column | None], names: Sequence[str], known: dict[str, Column], row: Sequence[object]
 ) -> bool:
-    """A unit or a zone may be called H or S, but no number is."""
+    """Whether the row has a cell in a column of numbers. Elsewhere, H or S may be the name of a unit or a zone."""
     under = (
         column or known.get(name + unit) for column, name, unit in zip(columns, names, compact_names(row), strict=False)
     )
@@ -107,7 +121,7 @@ def _stands_over_numbers(
 def _apply_measures(
     table: Table, names: list[str], columns: list[Column | None], known: dict[str, Column], row: Row, problems: Problems
 ) -> None:
-    """'Load' over 'MW' is load_mw."""
+    """Read the row of units of measure under the header, so that 'Load' over 'MW' is load_mw."""
     for i, measure in enumerate(compact_names(row[1][: len(names)])):
         columns[i] = column = columns[i] or known.get(names[i] + measure)
         if column is None or is_empty(row[1][i]):
@@ -118,7 +132,7 @@ def _apply_measures(
             problems.unreadable(table.name, row[0], column.name, str(error))
 
 
-def _pass_over(
+def _report_unknown_columns(
     table: Table, unknown: Sequence[object], positions: dict[Column, int], row: int, problems: Problems
 ) -> None:
     absent, ignored = [column.name for column in table.columns if column not in positions], []
@@ -135,7 +149,7 @@ def _pass_over(
 
 
 def _sums_up(positions: dict[Column, int], rows: Sequence[Row]) -> bool:
-    """A last row called Total. It may also be a unit of that name, so the name alone does not decide."""
+    """Whether the last row is a total. A unit may also be called Total, so the name alone does not decide."""
     last = {column: cell_at(rows[-1][1], i) for column, i in positions.items()}
     label = next(cell for cell in rows[-1][1] if not is_empty(cell))
     if not is_summary(label):
@@ -145,11 +159,16 @@ def _sums_up(positions: dict[Column, int], rows: Sequence[Row]) -> bool:
     always = [c for c, i in positions.items() if c.required or all(not is_empty(cell_at(r, i)) for _, r in rows[:-1])]
     if any(is_empty(last[column]) and (column.required or column.kind == "bus") for column in always):
         return True
+    return _last_row_is_the_sum(positions, rows)
+
+
+def _last_row_is_the_sum(positions: dict[Column, int], rows: Sequence[Row]) -> bool:
+    """Whether each quantity in the last row is the sum of those above it."""
     try:
         sums = [
             [cells.number(cell, ".") for _, row in rows if not is_empty(cell := cell_at(row, i))]
             for column, i in positions.items()
-            if (column.measure or column.kind == "flag") and not is_empty(last[column])
+            if (column.measure or column.kind == "flag") and not is_empty(cell_at(rows[-1][1], i))
         ]
     except ValueError:
         return False
