@@ -53,6 +53,7 @@ def solve(
     day: int | None = None,
     search: str | None = None,
     solver: str | None = None,
+    move_resources: bool = False,
 ) -> Study:
     """Find the cheapest secure schedule of a case, price it, and audit it.
 
@@ -87,6 +88,7 @@ def solve(
         search: "thorough" (the default) goes on until the gap is within `epsilon`. "quick" ends when a bounded search
             finds nothing cheaper, and states the gap that is left.
         solver: The solver of the master problem. It is "highs" (the default), "scip", "gurobi" or "cplex".
+        move_resources: Whether stores and DC lines may also move in the `corrective_minutes`.
 
     Returns:
         The schedule with its prices, flows and audit. Its `status` is "solved", "short" if a limit is violated for a
@@ -121,6 +123,7 @@ def solve(
         day=day,
         search=search,
         solver=solver,
+        move_resources=move_resources,
     )
 
 

@@ -157,8 +157,14 @@ def test_each_day_of_a_simulation_keeps_its_own_budget():
     second = pd.DataFrame([{"constraint": "Water", "max": 120, "hour": 30}])
     simulation = sl.simulate(case.replace(constraints=pd.concat([case.constraints, second])), network="none")
     assert [simulation.day(day).by_unit("p_mw")[:, 0].sum() for day in (1, 2)] == pytest.approx([240, 120])
-    with pytest.raises(sl.InputError, match="cannot keep to constraint Water, which is over all hours"):
-        sl.simulate(with_hydro([130] * 48, max=240, over="all"))
+
+
+def test_a_simulation_shares_a_limit_over_all_hours_among_its_days():
+    case = with_hydro([130] * 36, max=360, over="all")
+    simulation = sl.simulate(case, network="none")
+    assert [simulation.day(day).by_unit("p_mw")[:, 0].sum() for day in (1, 2)] == pytest.approx([240, 120])
+    with pytest.raises(sl.InputError, match="Real time .* cannot keep to constraint Water"):
+        sl.simulate(case.replace(actual_load=[{"hour": 1, "load_mw": 120}]))
 
 
 def test_each_scenario_keeps_the_budget():

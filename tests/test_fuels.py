@@ -105,6 +105,11 @@ def test_fewer_hours_have_their_share_of_the_cap():
     assert coal_and_gas(co2_cap_t=180).with_hours([2]).settings.co2_cap_t == 90
 
 
+def test_each_day_of_a_simulation_has_its_share_of_the_cap():
+    simulation = sl.simulate(coal_and_gas([100] * 48, co2_cap_t=3600), network="none")
+    assert [simulation.day(day).co2_t for day in (1, 2)] == pytest.approx([1800, 1800])
+
+
 def test_a_markup_raises_the_offer_and_shows_as_profit():
     study = solved(coal_and_gas().with_markup("Gas", 10))
     gas = study.unit_settlement.query("rule == 'spot price' and unit == 'Gas'").iloc[0]

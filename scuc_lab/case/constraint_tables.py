@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from scuc_lab.case.alternatives import one_below_the_other
+from scuc_lab.text import listed
 
 if TYPE_CHECKING:
     from scuc_lab.case.case import Case
@@ -50,6 +51,25 @@ def constraints_in_hours(case: Case, new: Mapping[int, int], changes: Mapping[st
     kept = one_below_the_other(kept, pd.DataFrame(daily)) if daily else kept
     terms = case.terms[case.terms.constraint.isin(kept.constraint)]
     return {"constraints": kept, "terms": terms, "co2_cap_t": cap and cap * share}
+
+
+def shared_by_days(case: Case) -> Case:
+    """For a simulation. Each limit over all hours, and the CO2 cap, becomes a limit for each day, by its hours."""
+    cap, table = case.settings.co2_cap_t, case.tables["constraints"]
+    if len(case.days) == 1 or (cap is None and not (table.over == "all").any()):
+        return case
+    if cap is not None:
+        terms = {"co2": case.tables["units"].unit.tolist()}
+        case = case.replace(**constraint_rows(case, "CO2 cap", terms, {"max": cap, "over": "all"}), co2_cap_t=None)
+    table = case.constraints
+    whole, shares = table[table.over == "all"], {day[0]: len(day) / len(case.hours) for day in case.days}
+    daily = [
+        whole.assign(over="day", hour=first, min=whole["min"] * share, max=whole["max"] * share)
+        for first, share in shares.items()
+    ]
+    case = case.replace(constraints=one_below_the_other(table[table.over != "all"], pd.concat(daily)))
+    note = f"Each day has an even share of the limit of {listed(whole.constraint)}, and cannot save any for later."
+    return replace(case, notes=(*case.notes, note))
 
 
 def terms_without(case: Case, element: str) -> dict[str, Any]:

@@ -29,7 +29,9 @@ def _folder(case: Case, options: Options, cold: bool) -> Path:
     return (
         root
         / "studies"
-        / digest(case.key, case.markups, case.notes, options, versions(), cold and options.method == "fast")
+        / digest(
+            case.key, case.markups, case.fuel_use, case.notes, options, versions(), cold and options.method == "fast"
+        )
     )
 
 

@@ -43,18 +43,12 @@ class ConstraintModel(ResourceModel):
         return [f"units under {constraints.labels[c]}" for c in np.flatnonzero(is_in_bands(constraints))]
 
     def refusal_in_simulation(self, system: System, real_time: bool) -> str:
-        for budget in system.budgets:
-            label = system.plant.constraints.labels[budget.constraint]
-            if len(budget.hours) > 25:  # the longest day
-                return (
-                    f"A simulation solves one day at a time, so it cannot keep to {label}, which is over all hours. "
-                    "State a limit for each day in constraints.csv, or solve the hours together with scuc-lab solve."
-                )
-            if real_time:
-                return (
-                    f"Real time dispatches one hour at a time, so it cannot keep to {label}, which is over several "
-                    "hours. Simulate with --no-real-time."
-                )
+        if real_time and system.budgets:
+            return (
+                "Real time dispatches one hour at a time, so it cannot keep to "
+                f"{system.plant.constraints.labels[system.budgets[0].constraint]}, which is over several hours. "
+                "Simulate with --no-real-time."
+            )
         return ""
 
     def traits(self, system: System) -> Iterable[Array]:

@@ -19,6 +19,7 @@ from scuc_lab.benders.fast.memory import MemoryStore
 from scuc_lab.benders.results import Iteration
 from scuc_lab.case.alternatives import ACTUALS
 from scuc_lab.case.case import LEFT_OUT, Case
+from scuc_lab.case.constraint_tables import shared_by_days
 from scuc_lab.case.limits import MAX_HOURS_SOLVED
 from scuc_lab.case.window import InitialState
 from scuc_lab.clock import Clock, Stopped
@@ -89,6 +90,7 @@ def simulate(
         InputError: If the case or an option cannot be used, or if `out` holds anything but the same simulation.
     """
     case, chosen = as_asked(case, contingencies, without, options)
+    case = shared_by_days(case)
     _check("The look-ahead", look_ahead, 0, MAX_HOURS_SOLVED - max(24, *map(len, case.days)))
     _check("The number of days", days := len(case.days) if days is None else days, 1, len(case.days))
     _check("The number of stretches", stretches, 1, 366)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from scuc_lab.case.constraints import CO2_CAP
 from scuc_lab.case.system import BASE, Array, System
 from scuc_lab.text import counted, dollars, hours_phrase, listed
 
@@ -29,6 +31,11 @@ WHOLE_SYSTEM = "the system"
 def violation(kind: str, elements: str) -> str:
     """A clause that says what is violated, as in 'the rating of line 7-8 is exceeded'."""
     return WORDS[kind].format(elements=elements)
+
+
+def time_phrase(hours: Iterable[int], element: str, measure: str) -> str:
+    """'in hour 4'. A limit over several hours is listed in the last of them, and so gets 'by the end of hour 4'."""
+    return f"{'by the end of' if measure == 'MWh' or element == CO2_CAP else 'in'} {hours_phrase(hours)}"
 
 
 def grouped(shortfalls: pd.DataFrame) -> pd.DataFrame:
@@ -82,7 +89,7 @@ def sentence(group: Any) -> str:
         )
     state = "With nothing out" if group.outages == (BASE,) else f"After the loss of {outages}"
     if len(set(group.element_hours)) == 1:
-        state += f", in {hours_phrase(group.hours)}"
+        state += f", {time_phrase(group.hours, group.elements[0], group.measure)}"
     else:
         each = zip(group.elements, group.element_hours, strict=True)
         elements = listed((f"{element} ({hours_phrase(hours)})" for element, hours in each), MOST_NAMED)

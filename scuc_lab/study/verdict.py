@@ -10,7 +10,7 @@ import pandas as pd
 
 from scuc_lab.case.case import LEFT_OUT
 from scuc_lab.case.system import BASE
-from scuc_lab.study.shortfalls import amount_text, violation, voltage_text
+from scuc_lab.study.shortfalls import amount_text, time_phrase, violation, voltage_text
 from scuc_lab.text import counted, dollars, hours_phrase, listed
 
 if TYPE_CHECKING:
@@ -144,7 +144,7 @@ def _worst_of_each_kind(base: pd.DataFrame, buses: pd.DataFrame | None) -> Itera
         if kind == "voltage" and buses is not None and (vm := _voltage(buses, worst)) is not None:
             clause = f"voltage {'falls' if vm < 1 else 'rises'} to {voltage_text(vm, worst.amount)} at {worst.element}"
         also = f" (with smaller violations at {listed(others, 3)})" if len(others) else ""
-        yield f"{clause} in hour {worst.hour}{also}"
+        yield f"{clause} {time_phrase([worst.hour], worst.element, worst.measure)}{also}"
 
 
 def _voltage(buses: pd.DataFrame, row: Any) -> float | None:
