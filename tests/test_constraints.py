@@ -163,7 +163,7 @@ def test_a_simulation_shares_a_limit_over_all_hours_among_its_days():
     case = with_hydro([130] * 36, max=360, over="all")
     simulation = sl.simulate(case, network="none")
     assert [simulation.day(day).by_unit("p_mw")[:, 0].sum() for day in (1, 2)] == pytest.approx([240, 120])
-    with pytest.raises(sl.InputError, match="Real time .* cannot keep to constraint Water"):
+    with pytest.raises(sl.InputError, match=r"Real time .* cannot keep to constraint Water"):
         sl.simulate(case.replace(actual_load=[{"hour": 1, "load_mw": 120}]))
 
 
