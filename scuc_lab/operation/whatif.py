@@ -91,8 +91,8 @@ def _identical_units_off(study: Study, unit: str, hour: int) -> list[str]:
     traits = [units.node, units.q_min, units.q_max, units.responds]
     traits += [getattr(system.rules, field.name) for field in fields(system.rules) if field.name not in past]
     rows = np.column_stack([*traits, *(part for h in system.hours for part in (h.block_mw, h.block_price))])
-    is_off = (rows == rows[k]).all(axis=1) & (study.by_unit("on")[hour - 1] == 0)
-    return np.array(units.names)[is_off].tolist()
+    matches = (rows == rows[k]).all(axis=1) & (study.by_unit("on")[hour - 1] == 0)
+    return np.array(units.names)[matches].tolist()
 
 
 def _confirmed(study: Study, explanation: UnitExplanation, group: bool) -> UnitExplanation:
