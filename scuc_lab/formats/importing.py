@@ -52,7 +52,7 @@ def import_case(
         snapshot: Whether to import a network file's own problem, which is one hour with every unit running.
         blocks: The number of bid blocks into which a cost curve is cut, from 2. The first is the minimum output.
         name: The name of the case. The default comes from the source.
-        start: The date, or date and time, at which hour 1 begins. For a source with time series, it chooses the hours.
+        start: The date, or date and time, at which hour 1 begins. For PyPSA and RTS-GMLC, it chooses the hours.
         hours: The number of hours. The default is 24, or all that a PGLib-UC file or a shorter PyPSA network has.
         secure: Whether to list every outage, with priced shortfalls and the other settings that suit a real grid.
             RTS-GMLC is always imported so.
