@@ -5,7 +5,7 @@ Names are imported on first use: pandapower takes seconds to load, and `--help` 
 
 import logging
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from scuc_lab.api import solve as solve
@@ -39,6 +39,18 @@ if TYPE_CHECKING:
     from scuc_lab.study.simulation import Simulation as Simulation
     from scuc_lab.study.simulation import load_simulation as load_simulation
     from scuc_lab.study.study import Study as Study
+
+if TYPE_CHECKING:  # the names of _INTERNAL
+    from scuc_lab.audit.export import to_pandapower as to_pandapower
+    from scuc_lab.formats.case_folder import save_case as save_case
+    from scuc_lab.formats.case_tables import case_from_frames as case_from_frames
+    from scuc_lab.formats.outage_lists import with_outage_list as with_outage_list
+    from scuc_lab.formats.sheets import read_csv as read_csv
+    from scuc_lab.plots import Plots as Plots
+    from scuc_lab.plots.simulation import SimulationPlots as SimulationPlots
+    from scuc_lab.plots.simulation import scenario_costs as scenario_costs
+    from scuc_lab.study.folder import save_study as save_study
+    from scuc_lab.study.folder import save_workbook as save_workbook
 
 __version__ = "0.1.0"
 logging.getLogger(__name__).addHandler(logging.NullHandler())  # the program that uses us decides what is shown
@@ -77,8 +89,9 @@ _HOMES = {
     "with_extended_prices": "market.extended",
 }
 __all__ = list(_HOMES)
-# What a method of Case or Study hands on to a later layer. It asks for it here, so that no import runs backwards.
-_PROVIDERS = {
+# These are not public. Methods such as `Case.save` and `Study.plot` need them from a later layer, and call them as
+# `scuc_lab.save_case`, so that no import runs backwards.
+_INTERNAL = {
     "case_from_frames": "formats.case_tables",
     "read_csv": "formats.sheets",
     "with_outage_list": "formats.outage_lists",
@@ -92,14 +105,12 @@ _PROVIDERS = {
 }
 
 
-def provided(name: str) -> Any:
-    return getattr(import_module(f"scuc_lab.{_PROVIDERS[name]}"), name)
+if not TYPE_CHECKING:  # a type checker would otherwise accept any name
 
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'scuc_lab' has no attribute '{name}'")
-    return getattr(import_module(f"scuc_lab.{_HOMES[name]}"), name)
+    def __getattr__(name: str) -> object:
+        if (home := _HOMES.get(name) or _INTERNAL.get(name)) is None:
+            raise AttributeError(f"module 'scuc_lab' has no attribute '{name}'")
+        return getattr(import_module(f"scuc_lab.{home}"), name)
 
 
 def __dir__() -> list[str]:

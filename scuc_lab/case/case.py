@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scuc_lab import provided
+import scuc_lab
 from scuc_lab.case import alternatives, variants
 from scuc_lab.case.constraint_tables import constraint_rows, constraints_in_hours
 from scuc_lab.case.fuel_costs import FuelUse, with_fuel_in_price, with_fuel_price
@@ -205,7 +205,7 @@ class Case:
             network = None if changes["net"] is None else Network(changes["net"])
         frames = {name: changes.get(name, self.tables[name]) for name in TABLES}
         new_settings = dataclasses.replace(self.settings, **{k: changes[k] for k in changes.keys() & settings})
-        return provided("case_from_frames")(new_settings, frames, network, self.notes)
+        return scuc_lab.case_from_frames(new_settings, frames, network, self.notes)
 
     def with_contingencies(self, outages: Any = "case", *, without: Iterable[str] = ()) -> Case:
         """Choose the outages that a schedule must survive.
@@ -224,9 +224,9 @@ class Case:
         elif isinstance(outages, str) and outages.startswith(("line ", "unit ", "link ", "bus ", "shunt ")):
             outages = [outages]
         if isinstance(outages, str | Path) and Path(outages).suffix.lower() in (".m", ".con"):
-            case = provided("with_outage_list")(self, Path(outages))
+            case = scuc_lab.with_outage_list(self, Path(outages))
         elif isinstance(outages, str | Path):
-            case = self.replace(contingencies=provided("read_csv")(Path(outages)))
+            case = self.replace(contingencies=scuc_lab.read_csv(Path(outages)))
         else:
             is_table = isinstance(outages, pd.DataFrame | dict)
             case = self.replace(contingencies=outages if is_table else {"outage": list(outages)})
@@ -526,7 +526,7 @@ class Case:
         Returns:
             The path of the folder.
         """
-        return provided("save_case")(self, Path(folder))
+        return scuc_lab.save_case(self, Path(folder))
 
 
 def make_case(name: str = "case", *, net: Any = None, **tables_and_settings: Any) -> Case:
@@ -546,7 +546,7 @@ def make_case(name: str = "case", *, net: Any = None, **tables_and_settings: Any
     """
     settings = {field.name for field in dataclasses.fields(Settings)}
     _reject_unknown(tables_and_settings, [*TABLES, *settings])
-    return provided("case_from_frames")(
+    return scuc_lab.case_from_frames(
         Settings(name, **{key: value for key, value in tables_and_settings.items() if key in settings}),
         {key: value for key, value in tables_and_settings.items() if key in TABLES},
         None if net is None else Network(net),

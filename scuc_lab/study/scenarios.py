@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from scuc_lab import provided
+import scuc_lab
 from scuc_lab.errors import InputError
 from scuc_lab.formats.files import replacing_folder
 from scuc_lab.formats.sheets import write_csv
@@ -105,7 +105,7 @@ class ScenarioStudy:
 
     def plot(self) -> Any:
         """Return a Plotly figure of what each scenario costs under each commitment."""
-        return provided("scenario_costs")(self)
+        return scuc_lab.scenario_costs(self)
 
     def save(self, folder: str | Path) -> Path:
         """Write a folder that holds an ordinary result for each scenario. It is written whole or not at all.

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from scuc_lab import provided
+import scuc_lab
 from scuc_lab.case.case import Case
 from scuc_lab.errors import InputError
 from scuc_lab.formats.case_folder import load_case
@@ -139,9 +139,9 @@ class Simulation:
         return load_study(day_folder(self.folder, day))
 
     @property
-    def plot(self) -> Any:
+    def plot(self) -> scuc_lab.SimulationPlots:
         """The figures, as in `simulation.plot.price_duration()`."""
-        return provided("SimulationPlots")(self)
+        return scuc_lab.SimulationPlots(self)
 
     def to_excel(self, path: str | Path) -> Path:
         """Write the summary and the tables by day and by hour to one workbook.

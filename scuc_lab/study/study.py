@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scuc_lab import provided
+import scuc_lab
 from scuc_lab.case.case import LEFT_OUT, Case
 from scuc_lab.case.constraints import CO2_CAP
 from scuc_lab.case.system import Array
@@ -219,19 +219,19 @@ class Study:
     @property
     def plot(self) -> Any:
         """The figures, as in `study.plot.lmp_map(hour=18)`."""
-        return provided("Plots")(self)
+        return scuc_lab.Plots(self)
 
     def save(self, folder: str | Path) -> Path:
         """Write a result folder, whole or not at all. Only an earlier result's files are replaced."""
-        return provided("save_study")(self, Path(folder))
+        return scuc_lab.save_study(self, Path(folder))
 
     def to_excel(self, path: str | Path) -> Path:
         """Write the summary and every table to one workbook."""
-        return provided("save_workbook")(self, Path(path))
+        return scuc_lab.save_workbook(self, Path(path))
 
     def to_pandapower(self, hour: int, outage: str | None = None) -> Any:
         """A pandapower net of one hour, before or after any outage, which `runpp` solves to this study's voltages."""
-        return provided("to_pandapower")(self, hour, outage)
+        return scuc_lab.to_pandapower(self, hour, outage)
 
     def by_unit(self, column: str) -> Array:
         """A column of the schedule, as [hour, unit]. After the units come the other resources, as if they were some."""
