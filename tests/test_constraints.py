@@ -185,6 +185,31 @@ def test_the_papers_method_says_that_it_takes_no_budget():
         sl.solve(with_hydro(max=50, over="day"), method="paper")
 
 
+def test_the_tables_read_the_same_as_people_save_them(tmp_path):
+    case = behind_an_interface(max=60.5, penalty=500)
+    later = pd.DataFrame([{"constraint": "West", "hour": 1, "max": 70}])
+    folder = (case := case.replace(constraints=pd.concat([case.constraints, later]))).save(tmp_path / "case")
+    (folder / "constraints.csv").write_text("Limits\n\nConstraint;Max;Penalty;Hour\nWest;60,5;$500;\nWEST ;70;;1\n")
+    (folder / "terms.csv").write_text("Element\tConstraint\tQuantity\nLine 1 – 3\twest\tFlow\n", "utf-16")
+    assert sl.load_case(folder).key == case.key
+
+
+def test_extended_prices_and_the_proved_bound_keep_to_the_constraints():
+    """Without a commitment to decide, extended prices are the spot prices."""
+    study = solved(behind_an_interface(max=60), "dc", extended_prices=True)
+    assert study.extended_prices.price.tolist() == pytest.approx([10, 30, 50], abs=0.01)
+    study = solved(with_hydro(max=50, over="day"), "dc", extended_prices=True, certify=True)
+    assert study.extended_prices.price.tolist() == pytest.approx([20] * 6, abs=0.01)
+    assert study.certified_bound == pytest.approx(3200, abs=0.1)
+
+
+def test_real_time_keeps_an_hourly_limit():
+    case = with_hydro(max=50).replace(actual_load=[{"hour": 2, "load_mw": 170}])
+    real_time = sl.simulate(case, network="dc", workers=1).real_time.day(1)
+    assert real_time.by_unit("p_mw")[1] == pytest.approx([50, 100, 20], abs=0.01)
+    assert is_sound(real_time, real_time.audit)
+
+
 def test_a_retired_unit_leaves_its_constraints():
     assert with_hydro(max=50).without("unit Hydro").constraints.empty
 

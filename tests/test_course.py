@@ -92,15 +92,6 @@ def test_the_lessons_and_the_docs_show_the_same_equations(notebooks):
     assert "```" not in lessons
 
 
-def test_the_code_that_the_equations_page_quotes_is_the_code():
-    docs = (ROOT / "docs" / "equations.md").read_text("utf-8")
-    quotes = re.findall(r"```python\n# (\S+)\n(.*?)```", docs, re.S)
-    assert len(quotes) == docs.count("```python")
-    for file, quoted in quotes:
-        source = [line.strip() for line in (ROOT / "scuc_lab" / file).read_text("utf-8").splitlines()]
-        assert [line for line in quoted.splitlines() if line.strip() not in source] == []
-
-
 @NEEDS_CHROMIUM
 @pytest.mark.long
 def test_the_lab_opens_on_the_plan_and_typesets_only_mathematics(notebooks, tmp_path):

@@ -35,6 +35,12 @@ def test_otherwise_the_unit_must_run(change):
     assert study.total_cost == pytest.approx(3230 + 300 * ("initial_h" not in change))
 
 
+def test_real_time_buys_it_from_the_unit_that_is_off_too():
+    case = with_a_turbine([100, 100], min_down_h=3).replace(actual_load=[{"hour": 2, "load_mw": 90}])
+    real_time = sl.simulate(case, workers=1).real_time.day(1)
+    assert real_time.audit.passed and real_time.total_cost == pytest.approx(190 * 20 + 60, abs=0.05)
+
+
 def test_a_unit_that_must_still_rest_gives_none():
     case = with_a_turbine([100, 100], min_down_h=3, initial_h=-2)
     study = sl.solve(case, shortfalls="price", workers=1)

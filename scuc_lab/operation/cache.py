@@ -26,13 +26,8 @@ MOST_STUDIES = 100
 
 def _folder(case: Case, options: Options, cold: bool) -> Path:
     root = Path(os.environ.get("SCUC_LAB_CACHE") or user_cache_path("scuc-lab"))
-    return (
-        root
-        / "studies"
-        / digest(
-            case.key, case.markups, case.fuel_use, case.notes, options, versions(), cold and options.method == "fast"
-        )
-    )
+    of_case, is_cold = (case.key, case.markups, case.fuel_use, case.notes), cold and options.method == "fast"
+    return root / "studies" / digest(*of_case, options, versions(), is_cold)
 
 
 def cached(case: Case, options: Options, cold: bool = False) -> Study | None:

@@ -26,10 +26,10 @@ def check_constraints(inputs: Inputs) -> None:
         words = inputs.tables[table][column] = inputs.tables[table][column].map(str.lower, na_action="ignore")
         for row, word in words[words.notna() & ~words.isin(known)].items():
             problems.unreadable(table, row, column, f"'{word}' is none of {', '.join(known)}.{suggestion(word, known)}")
+    spelling = {name.casefold(): name for name in reversed(limits.constraint.tolist())}
+    for rows in (limits, terms):
+        rows["constraint"] = rows.constraint.map(lambda name: spelling.get(name.casefold(), name))
     inputs.check_rows_agree("constraints", ["over", "after_outages", "penalty"])
-    spelling = {name.casefold(): name for name in limits.constraint}
-    same = terms.constraint.map(lambda name: spelling.get(name.casefold(), name))
-    terms["constraint"] = terms.constraint.where(terms.constraint.isin(limits.constraint), same)
     for row, name in terms.constraint[~terms.constraint.isin(limits.constraint)].items():
         cause = f"{problems.source('constraints')} has no constraint {name}.{suggestion(name, limits.constraint)}"
         problems.unreadable("terms", row, "constraint", cause)
@@ -38,6 +38,7 @@ def check_constraints(inputs: Inputs) -> None:
     for rows, column, cause in (
         (~limits.constraint.isin(terms.constraint), "constraint", f"has no rows in {problems.source('terms')}."),
         (is_unlimited & ~limits.constraint.duplicated(keep=False), "max", "needs a min or a max."),
+        (limits.duplicated(["constraint", "hour"]), "hour", "has these limits in an earlier row. Keep one."),
         (limits["min"] > limits["max"], "min", "has a min above its max."),
         (limits.penalty == 0, "penalty", "has a penalty of 0, and so no effect. To enforce it, leave this empty."),
         (is_over_all & limits.hour.notna(), "hour", "is over all hours, so it takes no hour."),

@@ -19,7 +19,7 @@ def formulation(system: System, options: Options) -> Formulation:
         limited=options.voltage_control == "limited" and not system.plant.grid.dc,
         corrective_minutes=options.corrective_minutes,
         prices=system.shortfall_prices if options.shortfalls == "price" else None,
-        move_resources=options.move_resources and options.corrective_minutes > 0,
+        move_resources=options.move_resources,
     )
 
 
