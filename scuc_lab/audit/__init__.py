@@ -27,9 +27,17 @@ Moves = dict[State, Array]
 
 
 def audit_study(study: Study, workers: int | None = None) -> Audit:
-    """Run a power flow for every hour and listed outage, and check the rules, costs, shortfalls and prices.
+    """Check a study from its tables alone, with equations that are independent of the solver's.
 
-    A large audit is shared among `workers` processes, by default one for each core.
+    The audit runs a power flow for every hour and listed outage. It also checks the units' rules, the costs, the
+    shortfalls and the prices.
+
+    Args:
+        study: The study to check. It is not changed.
+        workers: The number of processes that share a large audit. By default there is one for each core, up to 12.
+
+    Returns:
+        The audit. It has `passed` if it finds no violation beyond those that the study states.
     """
     with open_pool(workers if is_worth_sharing(study) else 1, None, Clock()) as pool:
         return audit_on(pool, study, {})

@@ -39,6 +39,8 @@ _LIMITS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PriceExplanation:
+    """One spot price, with its parts and the limits that move it. `text` says the same in sentences."""
+
     bus: BusName
     hour: int
     lmp: float
@@ -64,6 +66,19 @@ def drivers_at(study: Study, bus: BusName, hour: int) -> pd.DataFrame:
 
 
 def why_price(study: Study, bus: BusName, hour: int) -> PriceExplanation:
+    """Explain the spot price at one bus in one hour.
+
+    Args:
+        study: A study with a schedule.
+        bus: The name of the bus.
+        hour: The hour, counted from 1.
+
+    Returns:
+        The price in $/MWh, its five parts, and the limits that move it. Printing it gives a few sentences.
+
+    Raises:
+        InputError: If there is no such bus or hour, or if the bus has no price in that hour.
+    """
     case = study.case
     t, position = case.hour_position(hour), case.bus_position(bus)
     bus, lmp = list(case.system.plant.grid.node_of)[position], float(study.by_bus("lmp")[t, position])

@@ -38,7 +38,7 @@ class Plots:
         self.study = study
 
     def convergence(self) -> go.Figure:
-        """The paper's Table 2."""
+        """Plot the costs and the convergence criterion of each iteration, which the paper gives in Table 2."""
         return convergence.convergence(self.study.iterations, self.study.options.epsilon)
 
     market_price = _method(prices.market_price)

@@ -54,7 +54,15 @@ def convergence(iterations: pd.DataFrame, epsilon: float, title: str = "Converge
 
 
 def race(runs: dict[str, pd.DataFrame], epsilon: float) -> go.Figure:
-    """CC of several solves, against the iteration on the left and the clock on the right."""
+    """Plot the convergence criterion (CC) of several solves together.
+
+    Args:
+        runs: The `iterations` table of each study, by the name to show for it.
+        epsilon: The tolerance of the stopping rule, which is drawn as a line.
+
+    Returns:
+        A chart of CC against the iteration on the left, and against the time on the right.
+    """
     traces = [
         _cc_trace(rows, x, epsilon, METHODS.get(name, colour))
         | {"name": plain(name), "xaxis": xaxis, "showlegend": xaxis == "x"}
@@ -79,7 +87,14 @@ def _costs_found(runs: dict[str, pd.DataFrame]) -> str:
 
 
 def price_of_epsilon(trials: pd.DataFrame) -> go.Figure:
-    """For the table of `try_epsilons`: iterations above, and below the dollars over the cheapest schedule found."""
+    """Plot what each tolerance ε costs in iterations and in dollars.
+
+    Args:
+        trials: The table that `try_epsilons` returns.
+
+    Returns:
+        A chart with the iterations above, and the cost over that of the cheapest schedule found below.
+    """
     title, traces = "What each ε costs", []
     if trials.total_cost.isna().all():
         return notice(title, "No solve has found a schedule yet.")

@@ -45,7 +45,16 @@ MOST_PAID = 30  # units
 
 
 def price_waterfall(study: Study, bus: BusName, hour: int) -> go.Figure:
-    """One price in its five parts."""
+    """Plot one spot price as the sum of its parts: energy, loss, congestion, voltage and security.
+
+    Args:
+        study: A study with a schedule.
+        bus: The name of the bus.
+        hour: The hour, counted from 1.
+
+    Returns:
+        A waterfall chart, in $/MWh.
+    """
     return waterfall_of(why_price(study, bus, hour))
 
 
@@ -81,7 +90,15 @@ def waterfall_of(explained: PriceExplanation, upright: bool = True) -> go.Figure
 
 
 def settlement(study: Study, rule: str = "spot price") -> go.Figure:
-    """What each unit that runs is paid under one rule, against what it bid."""
+    """Plot what each running unit is paid, against what it bid.
+
+    Args:
+        study: A study with a schedule.
+        rule: "spot price", "pay as bid", "uniform price", or "extended price" if the study has such prices.
+
+    Returns:
+        A bar chart by unit, in $.
+    """
     if rule == EXTENDED and study.extended_prices.empty:
         return notice(f"What units are paid: {rule}", NOT_EXTENDED)
     if rule not in (*RULES, EXTENDED):
@@ -124,7 +141,14 @@ def settlement(study: Study, rule: str = "spot price") -> go.Figure:
 
 
 def money(study: Study) -> go.Figure:
-    """Where the loads' payment goes under each rule."""
+    """Plot where the loads' payment goes.
+
+    Args:
+        study: A study with a schedule.
+
+    Returns:
+        A bar chart by pricing rule, in $.
+    """
     title, table = "Where the loads' money goes", study.settlement
     if table.empty:
         return notice(title, NOT_SECURE)
@@ -152,7 +176,14 @@ def units_with_a_story(study: Study) -> list[str]:
 
 
 def reasons(study: Study) -> go.Figure:
-    """The units that run out of merit, with each such hour coloured by its reason."""
+    """Plot the units that run out of merit, which means that they earn less than they bid.
+
+    Args:
+        study: A study with a schedule.
+
+    Returns:
+        A grid of units and hours, in which each such hour is coloured by its reason.
+    """
     title, names = "Why each unit runs", units_with_a_story(study)
     if not names:
         return notice(title, "Every unit that is free to stop earns its bids.")

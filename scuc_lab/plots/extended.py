@@ -13,7 +13,14 @@ NOT_EXTENDED = "This study has no extended prices."
 
 
 def extended_price(study: Study) -> go.Figure:
-    """The extended price beside the spot price, each as the load pays it on average."""
+    """Plot the extended price beside the spot price.
+
+    Args:
+        study: A study with extended prices, as from `solve(case, extended_prices=True)`.
+
+    Returns:
+        A chart of both prices by hour, each as the load pays it on average.
+    """
     title, traces = "Spot and extended price", []
     if study.extended_prices.empty:
         return notice(title, NOT_EXTENDED)
@@ -30,7 +37,14 @@ def extended_price(study: Study) -> go.Figure:
 
 
 def uplift(study: Study) -> go.Figure:
-    """Make-whole payments and lost opportunity under each rule, side by side."""
+    """Plot the make-whole payments and the lost opportunity costs.
+
+    Args:
+        study: A study with extended prices, as from `solve(case, extended_prices=True)`.
+
+    Returns:
+        A chart with the two side by side for each pricing rule, in $.
+    """
     title, table = "What prices leave unpaid", study.settlement
     if study.opportunity.empty:
         return notice(title, NOT_EXTENDED)

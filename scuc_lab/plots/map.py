@@ -24,7 +24,16 @@ FEW = 150  # buses; with more, only the heavy flows have arrows
 
 
 def lmp_map(study: Study, hour: int | None = None, outage: str = BASE) -> go.Figure:
-    """One hour, before or after an outage. Without an hour, all of them, with a slider and a play button."""
+    """Draw the network with its spot prices and flows.
+
+    Args:
+        study: A study with a schedule.
+        hour: The hour, counted from 1. By default the map has all hours, with a slider and a play button.
+        outage: The name of an outage, to show the state after it. By default, nothing is out.
+
+    Returns:
+        A map of the buses and branches.
+    """
     states = MapStates(study)
     diagram, first = _Diagram(states), states.state(telling_hour(study) if hour is None else hour, outage)
     blank = {"visible": False, "range": [-EDGE, 1 + EDGE]}

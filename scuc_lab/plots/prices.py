@@ -18,7 +18,15 @@ SYMBOLS = ["circle", "square", "diamond", "triangle-up", "x", "star", "cross"]
 
 
 def market_price(study: Study, unconstrained: Study | None = None) -> go.Figure:
-    """Figure 2: the dearest accepted bid of each hour, and the unit that made it."""
+    """Plot the dearest accepted bid of each hour, as in the paper's Figure 2.
+
+    Args:
+        study: A study with a schedule.
+        unconstrained: The same case solved with `network="none"`, to draw beside it.
+
+    Returns:
+        A step chart that names the unit behind each bid.
+    """
     own = "Without constraints" if study.options.network == "none" else "With network and security"
     traces = [_price_steps(study, own, BLUE, "solid")]
     names = _unit_names(study, BLUE, 1)
@@ -103,7 +111,16 @@ def buses_to_view(study: Study) -> list[BusName]:
 
 
 def lmp_by_bus(study: Study, hours: Sequence[int] | None = None) -> go.Figure:
-    """Figure 3. By default, the hours of the case's `view`, or those of the lowest and the highest load."""
+    """Plot the spot price at every bus, as in the paper's Figure 3.
+
+    Args:
+        study: A study with a schedule.
+        hours: The hours to show, counted from 1. By default they are those of the case's `view`, or else the hours of
+            the lowest and the highest load.
+
+    Returns:
+        A chart with one series for each hour.
+    """
     lmp, names, traces = study.by_bus("lmp"), list(study.case.system.plant.grid.node_of), []
     hours = hours_to_view(study) if hours is None else hours
     for i, hour in enumerate(hours):
@@ -117,7 +134,16 @@ def lmp_by_bus(study: Study, hours: Sequence[int] | None = None) -> go.Figure:
 
 
 def lmp_over_time(study: Study, buses: Sequence[BusName] | None = None) -> go.Figure:
-    """Figure 4, with the load behind it. By default, the buses of the case's `view`, or the two extremes."""
+    """Plot the spot price through the hours, as in the paper's Figure 4.
+
+    Args:
+        study: A study with a schedule.
+        buses: The buses to show. By default they are those of the case's `view`, or else the two whose prices are the
+            extremes.
+
+    Returns:
+        A chart with a line for each bus, and the load as bars behind them.
+    """
     lmp, hours = study.by_bus("lmp"), list(study.case.hours)
     load = study.case.system.net_load_mw.sum(axis=1)
     behind = {"name": "Load", "marker": {"color": GREY, "opacity": 0.15}, **hover([f"{mw:,.0f} MW" for mw in load])}

@@ -35,7 +35,15 @@ def _bars(name: str, values: Array, place: int, **marker: Any) -> dict[str, Any]
 
 
 def stored_energy(study: Study) -> go.Figure:
-    """What each store gives or takes, what it holds at the end of each hour, and what one more MWh in it is worth."""
+    """Plot how each store is operated.
+
+    Args:
+        study: A study with a schedule.
+
+    Returns:
+        A chart of what each store gives or takes, what it holds at the end of each hour, and what one more stored MWh
+            is worth.
+    """
     title = "Storage: power, energy and value"
     if study.storage.empty:
         return notice(title, "This case has no storage.")
@@ -67,7 +75,14 @@ def stored_energy(study: Study) -> go.Figure:
 
 
 def curtailment(study: Study) -> go.Figure:
-    """Wind and solar power that is used, with what is curtailed on top."""
+    """Plot the wind and solar power in each hour.
+
+    Args:
+        study: A study with a schedule.
+
+    Returns:
+        A chart of the power that is used, with the power that is curtailed on top.
+    """
     title, table, traces = "Wind and solar", study.curtailment, list[Any]()
     if table.empty:
         return notice(title, "This case has no unit whose fuel is wind or solar.")
@@ -92,7 +107,14 @@ def curtailment(study: Study) -> go.Figure:
 
 
 def reserve(study: Study) -> go.Figure:
-    """What is bought of each product, and below its price."""
+    """Plot the reserve that is bought in each hour.
+
+    Args:
+        study: A study with a schedule.
+
+    Returns:
+        A chart of the MW of each product, with its price below.
+    """
     title, products, traces = "Reserve, and its price", study.case.system.plant.products, []
     if study.reserve_prices.empty:
         return notice(title, "This case buys no reserve products.")
@@ -112,7 +134,14 @@ def reserve(study: Study) -> go.Figure:
 
 
 def dc_lines(study: Study) -> go.Figure:
-    """What goes into each DC line at its first bus."""
+    """Plot the flow on the DC lines in each hour.
+
+    Args:
+        study: A study with a schedule.
+
+    Returns:
+        A chart of the MW that enter each line at its first bus.
+    """
     title, links, units = "DC lines", study.case.system.plant.links, study.case.system.plant.units
     if study.links.empty:
         return notice(title, "This case has no DC line.")

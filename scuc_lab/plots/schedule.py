@@ -32,7 +32,15 @@ TAKEN = {  # drawn below zero
 
 
 def commitment(study: Study, units: Sequence[str] | None = None) -> go.Figure:
-    """A filled cell is a running unit, in its fuel's colour. By default, only the units that start or stop."""
+    """Plot which units run in each hour.
+
+    Args:
+        study: A study with a schedule.
+        units: The names of the units to show. By default they are those that start or stop, or all of a small case.
+
+    Returns:
+        A grid of units and hours. A running unit's cell is filled in the colour of its fuel.
+    """
     case, on, p_mw = study.case, study.by_unit("on") == 1, study.by_unit("p_mw")
     system, fuels, caption = case.system, np.array(case.fuels), "Blank is off. Darker is nearer to full output."
     shown = np.isin(range(len(fuels)), [case.unit_position(unit) for unit in units or ()])
@@ -109,7 +117,15 @@ def hatched(fuel: str) -> dict[str, Any]:
 
 
 def dispatch(study: Study) -> go.Figure:
-    """Output stacked by fuel, with the wind and sun that go unused on top. Without fuels, from the cheapest up."""
+    """Plot the output in each hour against the load.
+
+    Args:
+        study: A study with a schedule.
+
+    Returns:
+        Bars stacked by fuel, with curtailed wind and solar power on top. If the case names no fuels, the cheapest
+            output is at the bottom.
+    """
     case, p_mw = study.case, study.by_unit("p_mw")
     fuels, hours, caption = np.array(case.fuels), list(case.hours), ""
     kind = case.system.plant.units.kind

@@ -34,7 +34,15 @@ FEWEST_ROWS = 6  # so that one row does not swell to fill the chart
 
 
 def voltages(study: Study, hour: int | None = None) -> go.Figure:
-    """Each bus's range over the day, and its value in one hour, between its limits."""
+    """Plot the bus voltages before any outage.
+
+    Args:
+        study: A study with a schedule.
+        hour: An hour whose voltages are also marked, counted from 1.
+
+    Returns:
+        A chart of each bus's range over the day, between its limits.
+    """
     grid, vm, title = study.case.system.plant.grid, study.by_bus("vm_pu"), "Voltages before any outage"
     if np.isnan(vm).all():
         return notice(title, "This study has no AC network, and so no voltages.")
@@ -59,6 +67,14 @@ def voltages(study: Study, hour: int | None = None) -> go.Figure:
 
 
 def taps_and_shunts(study: Study) -> go.Figure:
+    """Plot the settings of the tap changers and the switched shunts.
+
+    Args:
+        study: A study with a schedule.
+
+    Returns:
+        A chart of each tap ratio, and of the Mvar of each shunt, by hour.
+    """
     plant, hours, title = study.case.system.plant, list(study.case.hours), "Taps and switched shunts"
     branches, tap, q_mvar = plant.grid.branches, study.by_branch("tap_ratio"), study.by_shunt("q_mvar")
     taps = [(branches.names[b], tap[:, b]) for b in np.flatnonzero(branches.tap_min < branches.tap_max)]
@@ -91,7 +107,14 @@ def taps_and_shunts(study: Study) -> go.Figure:
 
 
 def loading(study: Study) -> go.Figure:
-    """The most loaded branch after each listed outage, from the audit's power flows."""
+    """Plot the loading of the most loaded branch after each listed outage.
+
+    Args:
+        study: A study with an audit, whose power flows are shown.
+
+    Returns:
+        A chart of that loading by outage and hour.
+    """
     title, hours = "Worst branch loading, by outage and hour", len(study.case.hours)
     if study.audit is None or study.audit.security.empty:
         return notice(title, "This study has no power flows.")
@@ -166,7 +189,15 @@ def ranked_states(study: Study, by: str = "loading") -> pd.DataFrame:
 
 
 def worst_states(study: Study, by: str = "loading") -> go.Figure:
-    """The hours and outages that come nearest to a limit, by "loading" or by "voltage". Collapses come first."""
+    """Rank the hours and outages that come nearest to a limit.
+
+    Args:
+        study: A study with an audit, whose power flows are shown.
+        by: "loading" ranks by the highest branch loading, and "voltage" by the lowest voltage.
+
+    Returns:
+        A chart of the worst states. Voltage collapses come first.
+    """
     title = "The lowest voltages" if by == "voltage" else "The most loaded branches"
     if study.audit is None or (table := ranked_states(study, by)).empty:
         return notice(title, "This study has no power flows." if by == "voltage" else "No branch's loading is known.")

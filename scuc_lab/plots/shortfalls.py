@@ -38,7 +38,15 @@ SYMBOLS = ("square", "triangle-up", "hexagon", "circle", "diamond", "triangle-do
 
 
 def shortfalls(study: Study) -> go.Figure:
-    """A row for each group of violations, the gravest first. A dot's area follows its penalty, or else its amount."""
+    """Plot which limits are violated in which hours.
+
+    Args:
+        study: A study with a schedule.
+
+    Returns:
+        A chart with a row for each group of violations, the gravest first. A dot's area follows its penalty, or its
+            amount if it has no penalty.
+    """
     table, groups = study.shortfalls, gravest_first(study.shortfall_groups)
     title = "Violations" + (
         plain(f", with a penalty of {dollars(study.shortfall_cost)}") if study.shortfall_cost else ""

@@ -50,7 +50,14 @@ class SimulationPlots:
         self.markets += [("Real time", real, ORANGE)] if real else []
 
     def price_duration(self, bus: BusName | None = None) -> go.Figure:
-        """For how many hours each price is reached: at one bus, or by default on average over the load."""
+        """Plot for how many hours each price is reached.
+
+        Args:
+            bus: The bus whose price is shown. By default, it is the price that the load pays on average.
+
+        Returns:
+            A price duration curve.
+        """
         title, traces = "Price duration", []
         if self.simulation.hours.empty:
             return notice(title, NO_DAY)
@@ -64,7 +71,14 @@ class SimulationPlots:
         return figure(title, traces, _which(bus) + beyond, xaxis=across, yaxis=up, showlegend=True)
 
     def price_heat_map(self, bus: BusName | None = None) -> go.Figure:
-        """The price by day and by hour of the day."""
+        """Plot the price in every hour of the simulation.
+
+        Args:
+            bus: The bus whose price is shown. By default, it is the price that the load pays on average.
+
+        Returns:
+            A heat map by day and by hour of the day.
+        """
         title, simulation = f"{self.markets[0][0]}: price by day and hour", self.simulation
         if simulation.hours.empty:
             return notice(title, NO_DAY)
@@ -86,7 +100,7 @@ class SimulationPlots:
         return figure(title, [trace | look | hover(texts)], _which(bus) + beyond, xaxis=across, yaxis=rows)
 
     def energy_by_fuel(self) -> go.Figure:
-        """What each fuel gives on each day, with the wind and sun that go unused on top."""
+        """Plot the energy from each fuel on each day, with curtailed wind and solar energy on top."""
         title, simulation = f"{self.markets[0][0]}: energy by fuel", self.simulation
         if simulation.hours.empty:
             return notice(title, NO_DAY)
@@ -112,7 +126,7 @@ class SimulationPlots:
         return figure(title, traces, caption, xaxis=across, yaxis=up, **look)
 
     def binding_limits(self) -> go.Figure:
-        """The limits of the network that bind in the most hours."""
+        """Plot the limits of the network that bind in the most hours."""
         title, limits = f"{self.markets[0][0]}: the limits that bind most often", self.simulation.limits
         caption = STOPPED_DAYS * bool((self.simulation.days.status == "stopped").any())
         if (limits := limits[limits.kind != "ramp"]).empty:
@@ -143,7 +157,14 @@ class SimulationPlots:
         )
 
     def day_ahead_against_real_time(self, bus: BusName | None = None) -> go.Figure:
-        """Both prices through the hours, over the error of the forecast."""
+        """Plot the day-ahead price against the real-time price.
+
+        Args:
+            bus: The bus whose price is shown. By default, it is the price that the load pays on average.
+
+        Returns:
+            A chart of both prices by hour, above the error of the forecast.
+        """
         title, planned, real = "Day ahead against real time", self.simulation, self.simulation.real_time
         if real is None:
             return notice(title, NO_ACTUALS)

@@ -51,7 +51,19 @@ def _moves(change: float) -> str:
 
 
 def compare(earlier: Study, later: Study) -> Comparison:
-    """How the cost, the penalties, the commitment and the prices change from the `earlier` study to the `later`."""
+    """Find how the cost, the penalties, the commitment and the prices change from one study to another.
+
+    Args:
+        earlier: The study to compare against, such as the base case.
+        later: The study of the variant.
+
+    Returns:
+        The differences, each as `later` minus `earlier`. Printing it gives a few sentences, with a warning if the two
+            studies are not like for like.
+
+    Raises:
+        InputError: If either study has no schedule.
+    """
     if earlier.total_cost is None or later.total_cost is None:
         raise InputError("Only two studies that both have a schedule can be compared.")
 

@@ -34,19 +34,30 @@ ROUNDING = 1e-9  # the share by which two sums of the same costs may differ
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Audit:
+    """What an independent check of a study found. `violations` has a row for each finding."""
+
     violations: pd.DataFrame
     security: pd.DataFrame  # the worst loading and voltages of each hour and outage
 
     @property
     def passed(self) -> bool:
+        """Whether the audit found no violation beyond those that the study states."""
         return bool(self.violations.empty)
 
     @property
     def verdict(self) -> str:
+        """The word "passed" or "failed"."""
         return "passed" if self.passed else "failed"
 
     def findings(self, most: int = 10) -> list[str]:
-        """As sentences: the worst of each kind first, then the second worst, and so on."""
+        """Describe the violations. The worst of each kind comes first, then the second worst, and so on.
+
+        Args:
+            most: The most violations to describe.
+
+        Returns:
+            A sentence for each violation, and a last one that counts any that are left out.
+        """
         rank = self.violations.groupby("check").excess.rank(method="first", ascending=False, na_option="top")
         lines = []
         for row in self.violations.loc[rank.sort_values(kind="stable").index[:most]].itertuples():
@@ -65,6 +76,11 @@ class Audit:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study:
+    """The result of a solve: the schedule, with its prices, flows, settlement and audit.
+
+    Its tables are DataFrames, in which hours count from 1. Printing a study gives a summary.
+    """
+
     case: Case
     options: Options
     status: str  # solved, short, infeasible or stopped
@@ -127,7 +143,7 @@ class Study:
 
     @property
     def gap_sentence(self) -> str:
-        """How much cheaper another schedule might be. Empty if that is not known."""
+        """A sentence on how much cheaper another schedule might be. It is empty if the gap is not known."""
         if self.gap is None:
             return ""
         estimate = " On an AC network, that is an estimate and not a proof." if has_ac_state(self) else ""
@@ -154,7 +170,7 @@ class Study:
 
     @cached_property
     def settlement(self) -> pd.DataFrame:
-        """The totals under each rule, in $."""
+        """A row for each pricing rule, with what loads pay, what units earn and what the operator keeps, in $."""
         totals = self.unit_settlement.groupby("rule", sort=False)[["revenue", "make_whole", "bid_cost", "profit"]].sum()
         paid = self.load_settlement.groupby("rule").payment.sum().reindex(totals.index, fill_value=0.0)
         totals.insert(0, "loads_pay", paid)
@@ -183,7 +199,7 @@ class Study:
 
     @cached_property
     def outage_coverage(self) -> str:
-        """How many of the network's outages the audit checked, and how many not. Empty without a network."""
+        """A sentence on how many of the network's outages the audit checked. It is empty without a network."""
         if not self.case.outages or self.schedule.empty:
             return ""
         every = len(self.case.all_outages)
@@ -199,11 +215,25 @@ class Study:
         )
 
     def shortfall_sentences(self, most: int = 6) -> list[str]:
-        """The gravest groups of shortfalls, with a sentence for each."""
+        """Describe the limits that are violated for a penalty, with the highest penalty first.
+
+        Args:
+            most: The most groups of shortfalls to describe.
+
+        Returns:
+            A sentence for each of those rows of `shortfall_groups`.
+        """
         return sentences(self.shortfall_groups, most)
 
     def violation_sentences(self, most: int = 6) -> list[str]:
-        """The shortfalls, and what the audit finds. With fictitious power both would only bury its cause."""
+        """Describe the shortfalls, and then the violations that the audit found.
+
+        Args:
+            most: The most groups of shortfalls to describe, and also the most findings of the audit.
+
+        Returns:
+            The sentences. There are none if the schedule needs fictitious power, since they would hide its cause.
+        """
         if not self.fictitious.empty:
             return []
         findings = self.audit.findings(most) if self.audit else []
@@ -211,30 +241,59 @@ class Study:
 
     @cached_property
     def shed_mva(self) -> Array:
-        """[hour, node], complex: the load that is not served with nothing out. A surplus is negative."""
+        """The load that is shed with nothing out, as MW + j Mvar by [hour, node]. A surplus is negative."""
         return shed_mva(
             self.case.system, self.shortfalls if self.options.shortfalls == "price" else typed("shortfalls")
         )
 
     @property
     def plot(self) -> Any:
-        """The figures, as in `study.plot.lmp_map(hour=18)`."""
+        """The study's Plotly figures, as in `study.plot.lmp_map(hour=18)`."""
         return provided("Plots")(self)
 
     def save(self, folder: str | Path) -> Path:
-        """Write a result folder, whole or not at all. Only an earlier result's files are replaced."""
+        """Write the study to a result folder, which `load_study` reads. It is written whole or not at all.
+
+        Args:
+            folder: The folder to write. Only the files of an earlier result are replaced.
+
+        Returns:
+            The path of the folder.
+        """
         return provided("save_study")(self, Path(folder))
 
     def to_excel(self, path: str | Path) -> Path:
-        """Write the summary and every table to one workbook."""
+        """Write the summary and every table to one Excel workbook.
+
+        Args:
+            path: The file to write.
+
+        Returns:
+            The path of the workbook.
+        """
         return provided("save_workbook")(self, Path(path))
 
     def to_pandapower(self, hour: int, outage: str | None = None) -> Any:
-        """A pandapower net of one hour, before or after any outage, which `runpp` solves to this study's voltages."""
+        """Export the network and the dispatch of one hour to pandapower.
+
+        Args:
+            hour: The hour, counted from 1.
+            outage: The name of an outage, such as "line 7-8". By default, nothing is out.
+
+        Returns:
+            A pandapower net, which `runpp` solves to this study's voltages.
+        """
         return provided("to_pandapower")(self, hour, outage)
 
     def by_unit(self, column: str) -> Array:
-        """A column of the schedule, as [hour, unit]. After the units come the other resources, as if they were some."""
+        """Get one column of the `schedule` table as an array.
+
+        Args:
+            column: The name of the column, such as "p_mw".
+
+        Returns:
+            An array of [hour, unit]. The other resources, such as stores, follow the generating units.
+        """
         names, own = self.case.system.plant.units.names, self.schedule
         if len(names) > len(self.case.tables["units"]) and not own.empty:
             own = pd.concat([own[["hour", "unit", column]], self._as_units[["hour", "unit", column]]])
@@ -248,40 +307,57 @@ class Study:
         return pd.DataFrame(dict(zip(names, map(np.concatenate, columns), strict=True))).assign(on=1)
 
     def by_store(self, column: str) -> Array:
+        """Get one column of the `storage` table as an array.
+
+        Args:
+            column: The name of the column.
+
+        Returns:
+            An array of [hour, store].
+        """
         return self._matrix(self.storage, "unit", list(self.case.tables["storage"].unit), column)
 
     @cached_property
     def awards_mw(self) -> Array:
-        """[hour, product, unit]"""
+        """The reserve that each unit is awarded, in MW, as an array of [hour, product, unit]."""
         return awards_matrix(self.case.system, self.awards)
 
     def by_product(self, column: str) -> Array:
+        """Get one column of the `reserve_prices` table as an array.
+
+        Args:
+            column: The name of the column, such as "price".
+
+        Returns:
+            An array of [hour, reserve product].
+        """
         return self._matrix(self.reserve_prices, "product", self.case.system.plant.products.names, column)
 
     @property
     def demand_value(self) -> float:
-        """What the demand that is served has bid. It stands beside the total cost, and is no part of it."""
+        """The value of the demand bids that are served, in $. It is no part of the total cost."""
         return float(self.case.system.demand_value(self.by_unit("p_mw")).sum()) if len(self.demand) else 0.0
 
     @cached_property
     def curtailment(self) -> pd.DataFrame:
-        """By hour, what each wind and solar unit could have given, and how much of that it did not."""
+        """A table of the MW that each wind and solar unit had available in each hour, and the MW curtailed."""
         return curtailment(self.case, self.schedule)
 
     @property
     def curtailed_mwh(self) -> float:
+        """The wind and solar energy that is curtailed over all hours, in MWh."""
         return float(self.curtailment.curtailed_mw.sum())
 
     @cached_property
     def emissions(self) -> pd.DataFrame:
-        """By hour, the fuel that each unit with a heat rate burns, and its CO2. The fuel for starts is not counted."""
+        """A table of the fuel burnt and the CO2 emitted, by hour and unit with a heat rate. Starts are not counted."""
         if self.case.fuel_use is None or self.schedule.empty:
             return typed("emissions")
         return emissions(self.case, self.by_unit("p_mw"))
 
     @property
     def co2_t(self) -> float | None:
-        """Over all hours. None without a schedule, or if the case has no heat rates."""
+        """The tonnes of CO2 emitted over all hours. It is None without a schedule, or without heat rates."""
         return float(self.emissions.co2_t.sum()) if len(self.emissions) else None
 
     @property
@@ -292,26 +368,61 @@ class Study:
         return float(max(self.limits.shadow_price[self.limits.element == CO2_CAP], default=0.0))
 
     def by_bus(self, column: str) -> Array:
+        """Get one column of the `buses` table as an array.
+
+        Args:
+            column: The name of the column, such as "lmp".
+
+        Returns:
+            An array of [hour, bus].
+        """
         return self._matrix(self.buses, "bus", list(self.case.system.plant.grid.node_of), column)
 
     def by_node(self, column: str) -> Array:
-        """For a column that buses joined by switches agree in."""
+        """Get one column of the `buses` table by node. Buses that closed switches join are one node.
+
+        Args:
+            column: The name of a column that is the same for all buses of a node, such as "vm_pu".
+
+        Returns:
+            An array of [hour, node].
+        """
         grid, by_bus = self.case.system.plant.grid, self.by_bus(column)
         matrix = np.full((len(by_bus), grid.size), np.nan)
         matrix[:, list(grid.node_of.values())] = by_bus
         return matrix
 
     def extended_by_node(self) -> tuple[Array, Array]:
-        """The extended prices, as [hour, node] and [hour, product]."""
+        """Get the extended prices as arrays.
+
+        Returns:
+            The prices of energy by [hour, node], and the prices of reserve by [hour, product].
+        """
         grid, products = self.case.system.plant.grid, self.case.system.plant.products
         by_node = np.zeros((len(self.case.hours), grid.size))
         by_node[:, list(grid.node_of.values())] = self._matrix(self.extended_prices, "bus", list(grid.node_of), "price")
         return by_node, self._matrix(self.extended_reserve_prices, "product", products.names, "price")
 
     def by_shunt(self, column: str) -> Array:
+        """Get one column of the `shunts` table as an array.
+
+        Args:
+            column: The name of the column, such as "q_mvar".
+
+        Returns:
+            An array of [hour, shunt].
+        """
         return self._matrix(self.shunts, "shunt", self.case.system.plant.shunts.names, column)
 
     def by_branch(self, column: str) -> Array:
+        """Get one column of the `branches` table as an array.
+
+        Args:
+            column: The name of the column, such as "tap_ratio".
+
+        Returns:
+            An array of [hour, branch].
+        """
         branches = self.case.system.plant.grid.branches
         keys = [str(key) for key in zip(branches.names, branches.from_bus, branches.to_bus, strict=True)]
         table = self.branches
@@ -319,7 +430,7 @@ class Study:
         return self._matrix(table.assign(key=labels), "key", keys, column)
 
     def _matrix(self, table: pd.DataFrame, label: str, names: Any, column: str) -> Array:
-        """NaN where the table has no row."""
+        """Turn a column of a table into an array of [hour, name], with NaN where the table has no row."""
         if self.schedule.empty:
             raise InputError(f"This study is {self.status} and has no schedule. {' '.join(self.messages)}")
         matrix = np.full((len(self.case.hours), len(names)), np.nan)
@@ -330,7 +441,7 @@ class Study:
 
     @cached_property
     def prices(self) -> pd.DataFrame:
-        """By hour, the dearest accepted bid block and whose it is: the price of the paper's Figure 2."""
+        """A table of each hour's dearest accepted bid block and its unit. This is the price of the paper's Figure 2."""
         units, rows = self.case.system.plant.units, list[tuple[Any, ...]]()
         for t, (hour, p_mw) in enumerate(zip(self.case.system.hours, self.by_unit("p_mw"), strict=True), start=1):
             gives = units.generators & (p_mw > 0)
