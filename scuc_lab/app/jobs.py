@@ -54,20 +54,8 @@ class Jobs(t.HasTraits):
         job, events = self._job, []
 
         def handle(kind: str, value: Any) -> None:
-            if job != self._job:
-                return
-            with self.reporting():
-                if kind == "progress" and isinstance(value, str):
-                    self.step = value
-                elif kind == "progress" and isinstance(value, Iteration):
-                    self.iterations = [*self.iterations, value]
-                else:
-                    try:
-                        if kind == "error":
-                            raise InputError(value)
-                        then(value)
-                    finally:
-                        self.activity = activity * (kind == "progress")
+            if job == self._job:
+                self._show(activity, then, kind, value)
 
         def listener(*event: Any) -> None:
             if wait:
@@ -83,6 +71,21 @@ class Jobs(t.HasTraits):
             self.background.wait()
             for event in events:
                 handle(*event)
+
+    def _show(self, activity: str, then: Callable[[Any], None], kind: str, value: Any) -> None:
+        """Pass one event of the running job on to the traits, or to `then` if it carries a result."""
+        with self.reporting():
+            if kind == "progress" and isinstance(value, str):
+                self.step = value
+            elif kind == "progress" and isinstance(value, Iteration):
+                self.iterations = [*self.iterations, value]
+            else:
+                try:
+                    if kind == "error":
+                        raise InputError(value)
+                    then(value)
+                finally:
+                    self.activity = activity * (kind == "progress")
 
     def cancel(self) -> None:
         """End the job at once. The last result stays."""

@@ -127,16 +127,20 @@ class Loop:
             decision = verdict(standing, self.options.epsilon)
             if decision is Verdict.CONVERGED:
                 return "solved"
-            if decision is Verdict.GAP_TOO_WIDE:
-                raise Stopped(TOO_WIDE)
-            if decision is Verdict.STALLED:
-                finding = self.policy.break_stall(results, self.best)
-            if decision is not Verdict.CUTS_TOO_HIGH and finding is Finding.NOTHING:
-                self.gap = self._next_gap(standing)
+            finding = self._prepare_next(decision, standing, results)
         if finding is Finding.NEW_OUTAGE_LISTS:
             self.method.relist(self.policy.outage_lists())
             self.tried.clear()
         return "infeasible" if finding is Finding.INFEASIBLE else None
+
+    def _prepare_next(self, decision: Verdict, standing: Standing, results: Results) -> Finding:
+        """After an iteration that has not converged, break any stall and choose the master's next gap."""
+        if decision is Verdict.GAP_TOO_WIDE:
+            raise Stopped(TOO_WIDE)
+        finding = self.policy.break_stall(results, self.best) if decision is Verdict.STALLED else Finding.NOTHING
+        if decision is not Verdict.CUTS_TOO_HIGH and finding is Finding.NOTHING:
+            self.gap = self._next_gap(standing)
+        return finding
 
     @property
     def best_cost(self) -> float:

@@ -7,7 +7,7 @@ each binding limit. Solving it term by term gives what each adds to every price.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -102,8 +102,8 @@ def _side(dual: float) -> str:
 
 
 def _state_terms(plant: Plant, result: HourResult, s: int, outage: Outage, reference: Array) -> Iterator[Term]:
-    grid, n, duals, name = plant.grid, plant.grid.size, result.duals, outage.name
-    live, held = result.live[s], result.held[s]
+    """The terms of state `s`: those of its islands, then of its branches, then of its buses."""
+    grid, n, live, held = plant.grid, plant.grid.size, result.live[s], result.held[s]
     transposed = (Injections(plant, result, s, outage).jacobian(result.vm[s], result.va[s]).T * BASE_MVA).tocsc()
     references = [island.reference for island in plant.islands(outage)]
     unknown = np.flatnonzero(np.r_[live & ~np.isin(np.arange(n), references), live & ~held & (not grid.dc)])
@@ -117,14 +117,25 @@ def _state_terms(plant: Plant, result: HourResult, s: int, outage: Outage, refer
             found[unknown] = solver.solve(right[unknown])
         return found[:n]
 
-    def only(position: int, value: float) -> Array:
-        vector = np.zeros(2 * n)
-        vector[position] = value
-        return vector
+    yield from _island_terms(plant, result, s, outage, reference, prices)
+    yield from _branch_terms(plant, result, s, outage, prices)
+    yield from _bus_terms(plant, result, s, outage, references, prices)
 
+
+def _only(n: int, position: int, value: float) -> Array:
+    """A vector over the angles and magnitudes of `n` nodes, which is zero except at one position."""
+    vector = np.zeros(2 * n)
+    vector[position] = value
+    return vector
+
+
+def _island_terms(
+    plant: Plant, result: HourResult, s: int, outage: Outage, reference: Array, prices: Callable[..., Array]
+) -> Iterator[Term]:
+    grid, n, duals, name, live = plant.grid, plant.grid.size, result.duals, outage.name, result.live[s]
     for island in plant.islands(outage):
         inside, price = np.isin(np.arange(n), island.nodes), float(duals.mw[s, island.reference])
-        spread = prices(given=only(island.reference, price)) if live[island.reference] else duals.mw[s]
+        spread = prices(given=_only(n, island.reference, price)) if live[island.reference] else duals.mw[s]
         adds = (spread - duals.mw[s, reference]) * inside
         bus = f"bus {grid.node_names[island.reference]}"
         if island.cut_off:
@@ -136,27 +147,43 @@ def _state_terms(plant: Plant, result: HourResult, s: int, outage: Outage, refer
         if result.share[s, inside[plant.units.node]].max(initial=0) > 1 - 1e-5 and price > 0:
             yield Term(name, "headroom", "the responding units", "upper", price, "MW")
 
+
+def _branch_terms(
+    plant: Plant, result: HourResult, s: int, outage: Outage, prices: Callable[..., Array]
+) -> Iterator[Term]:
+    grid, n, duals, name = plant.grid, plant.grid.size, result.duals, outage.name
     for b in np.flatnonzero(np.abs(duals.rating[s]).max(axis=1) > NOISE).tolist():
         pull = duals.rating[s, b] @ np.array([_flow_gradient(plant, result, s, b, end) for end in (0, 1)])
         yield Term(name, "flow", grid.branches.names[b], "upper", -duals.rating[s, b].sum(), "MVA", prices(pull))
     for c in np.flatnonzero(plant.constraints.has_flows & (np.abs(duals.constraint[s]) > NOISE)).tolist():
         dual, factors = duals.constraint[s, c], plant.constraints.flow[c].reshape(2, -1) * grid.in_service
         ends = [(end, b) for end, b in np.argwhere(factors).tolist() if b not in outage.branches]
-        pull = sum((factors[end, b] * _flow_gradient(plant, result, s, b, end, True) for end, b in ends), only(0, 0))
+        pull = sum(
+            (factors[end, b] * _flow_gradient(plant, result, s, b, end, True) for end, b in ends), _only(n, 0, 0)
+        )
         yield Term(name, CONSTRAINT, plant.constraints.labels[c], _side(dual), abs(dual), "MW", prices(dual * pull))
     for b in np.flatnonzero(np.abs(duals.angle) > NOISE).tolist() if s == 0 else ():
         dual = duals.angle[b]
-        pull = only(grid.branches.from_node[b], dual) - only(grid.branches.to_node[b], dual)
+        pull = _only(n, grid.branches.from_node[b], dual) - _only(n, grid.branches.to_node[b], dual)
         yield Term(name, "angle", grid.branches.names[b], _side(dual), np.radians(abs(dual)), "degree", prices(pull))
+
+
+def _bus_terms(
+    plant: Plant, result: HourResult, s: int, outage: Outage, references: list[int], prices: Callable[..., Array]
+) -> Iterator[Term]:
+    grid, n, duals, name = plant.grid, plant.grid.size, result.duals, outage.name
+    live, held = result.live[s], result.held[s]
     for node in np.setdiff1d(np.flatnonzero(np.abs(duals.va[s]) > 100 * NOISE), references).tolist():
         bus, dual = f"bus {grid.node_names[node]}", duals.va[s, node]
-        yield Term(name, "angle", bus, _side(dual), np.radians(abs(dual)), "degree", prices(only(node, dual)))
+        yield Term(name, "angle", bus, _side(dual), np.radians(abs(dual)), "degree", prices(_only(n, node, dual)))
     for node in np.flatnonzero(live & (not grid.dc)).tolist():
         bus, dual, price = f"bus {grid.node_names[node]}", duals.vm[s, node], duals.mvar[s, node]
         if abs(dual) > 100 * NOISE:
-            yield Term(name, "voltage", bus, _side(dual), abs(dual) / 100, "0.01 pu", prices(only(n + node, dual)))
+            yield Term(name, "voltage", bus, _side(dual), abs(dual) / 100, "0.01 pu", prices(_only(n, n + node, dual)))
         if held[node] and abs(price) > NOISE:
-            yield Term(name, "reactive", bus, _side(-price), abs(price), "Mvar", prices(given=only(n + node, price)))
+            yield Term(
+                name, "reactive", bus, _side(-price), abs(price), "Mvar", prices(given=_only(n, n + node, price))
+            )
 
 
 def _flow_gradient(plant: Plant, result: HourResult, s: int, b: int, end: int, real: bool = False) -> Array:

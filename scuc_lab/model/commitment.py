@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -98,29 +98,39 @@ def _committed(m: Model, hour: int, by_unit: Array, by_shunt: Array | None = Non
 
 def add_reserve(m: Model, system: System, priced: bool) -> None:
     """Where shortfalls are `priced`, (10) may be missed, and (31) and (32) are left to the slaves' prices."""
-    units, shunts, prices = system.plant.units, system.plant.shunts, system.shortfall_prices
-    load_mw, load_mvar = system.net_load_mw, system.net_load_mvar
     m.zero, m.lacking, costs = Var(bounds=(0, 0)), VarList(within=NonNegativeReals, initialize=0.0), []
     m.uncovered = Var(m.hours if priced else [], within=NonNegativeReals, initialize=0.0)  # load above the capacity
     m.no_reserve_left = Var([t for t in m.uncovered if system.reserve_mw[t]], within=Binary)
     m.reserve_goes_first = ConstraintList()
 
     def lacking(price: float) -> Any:
+        """A new slack variable that costs this price, or 0 if shortfalls are forbidden."""
         if not priced:
             return 0
         costs.append(price * (variable := m.lacking.add()))
         return variable
 
-    def running_capacity(hour: int, inside: Array | bool = True) -> Any:
-        stores = np.flatnonzero(np.broadcast_to(inside, len(m.units))[system.storage.at]).tolist()
-        stored = sum(m.discharge[s, hour] - m.charge[s, hour] for s in stores)
-        return _committed(m, hour, system.firm_mw[hour] * inside) + stored
+    _add_real_reserve(m, system, priced, lacking)
+    _add_reactive_reserve(m, system, priced, lacking)
+    _add_zonal_reserve(m, system, lacking)
+    m.reserve_cost = Expression(expr=sum(costs))
+
+
+def _running_capacity(m: Model, system: System, hour: int, inside: Array | bool = True) -> Any:
+    """The firm capacity of the running units plus the stores' net output, among the units that are `inside`."""
+    stores = np.flatnonzero(np.broadcast_to(inside, len(m.units))[system.storage.at]).tolist()
+    stored = sum(m.discharge[s, hour] - m.charge[s, hour] for s in stores)
+    return _committed(m, hour, system.firm_mw[hour] * inside) + stored
+
+
+def _add_real_reserve(m: Model, system: System, priced: bool, lacking: Callable[[float], Any]) -> None:
+    load_mw, prices = system.net_load_mw, system.shortfall_prices
 
     @m.Constraint(m.hours)
     def real_reserve(m: Model, hour: int) -> Any:
         """(10), (31)"""
         load, reserve = load_mw[hour].sum(), float(system.reserve_mw[hour])
-        capacity = running_capacity(hour) + (m.uncovered[hour] if priced else 0)
+        capacity = _running_capacity(m, system, hour) + (m.uncovered[hour] if priced else 0)
         if hour in m.no_reserve_left:
             short, most_load = lacking(prices.reserve), max(load - system.p_min[hour].clip(max=0).sum(), 0)
             short.setub(reserve)
@@ -134,6 +144,11 @@ def add_reserve(m: Model, system: System, priced: bool) -> None:
         """(31)"""
         return _committed(m, hour, system.p_min[hour]) <= load_mw[hour].sum()
 
+
+def _add_reactive_reserve(m: Model, system: System, priced: bool, lacking: Callable[[float], Any]) -> None:
+    units, shunts, prices = system.plant.units, system.plant.shunts, system.shortfall_prices
+    load_mvar = system.net_load_mvar
+
     @m.Constraint(m.hours if system.reactive_reserve else [])
     def reactive_reserve(m: Model, hour: int) -> Any:
         """(10), (32)"""
@@ -144,13 +159,18 @@ def add_reserve(m: Model, system: System, priced: bool) -> None:
         """(32)"""
         return _committed(m, hour, units.q_min, shunts.mvar) <= load_mvar[hour].sum()
 
+
+def _add_zonal_reserve(m: Model, system: System, lacking: Callable[[float], Any]) -> None:
+    units, shunts, prices = system.plant.units, system.plant.shunts, system.shortfall_prices
+    load_mw, load_mvar = system.net_load_mw, system.net_load_mvar
+
     @m.Constraint(range(len(system.zones)), m.hours)
     def zonal_real_reserve(m: Model, position: int, hour: int) -> Any:
         """(10) within a zone."""
         zone = system.zones[position]
         if np.isnan(zone.reserve_mw[hour]):
             return Constraint.Skip
-        capacity = running_capacity(hour, zone.nodes[units.node])
+        capacity = _running_capacity(m, system, hour, zone.nodes[units.node])
         return capacity + lacking(prices.reserve) >= load_mw[hour, zone.nodes].sum() + zone.reserve_mw[hour]
 
     @m.Constraint(range(len(system.zones)), m.hours)
@@ -161,8 +181,6 @@ def add_reserve(m: Model, system: System, priced: bool) -> None:
         inside = units.q_max * zone.nodes[units.node], shunts.mvar * zone.nodes[shunts.node]
         capacity = _committed(m, hour, *inside) + lacking(prices.reactive)
         return capacity >= load_mvar[hour, zone.nodes].sum() + zone.reserve_mvar[hour]
-
-    m.reserve_cost = Expression(expr=sum(costs))
 
 
 def add_commitment_cost(m: Model, system: System) -> None:

@@ -61,6 +61,18 @@ def _at_the_ends(m: Model, system: System, unit: int, hour: int, first: float, l
     return (float(first) * m.starts[unit, hour] if first else 0) + stopping
 
 
+def _before(m: Model, system: System, unit: int, hour: int) -> tuple[Any, Any]:
+    """Whether the unit was on in the hour before, and its output then."""
+    if hour == 0:
+        return int(system.rules.initial_h[unit] > 0), float(system.rules.initial_mw[unit])
+    return m.is_on[unit, hour - 1], m.p[unit, hour - 1]
+
+
+def _with_reserve(m: Model, system: System, unit: int, side: int, hour: int) -> Any:
+    """The unit's output if the reserve that shares its ramp is called, upward for `side` 1 and downward for −1."""
+    return m.p[unit, hour] + side * sharing_the_ramp(m, system, unit, side, hour)
+
+
 def add_ramp_limits(m: Model, system: System) -> None:
     """(7), in the tight forms of Knueven, Ostrowski and Watson (2020). A row that could never bind is left out."""
     rules = system.rules
@@ -68,29 +80,21 @@ def add_ramp_limits(m: Model, system: System) -> None:
     most_before = np.vstack([rules.initial_mw, system.p_max])
     least_before = np.vstack([rules.initial_mw, system.p_min])
 
-    def before(unit: int, hour: int) -> tuple[Any, Any]:
-        if hour == 0:
-            return int(rules.initial_h[unit] > 0), float(rules.initial_mw[unit])
-        return m.is_on[unit, hour - 1], m.p[unit, hour - 1]
-
-    def with_reserve(unit: int, side: int, hour: int) -> Any:
-        return m.p[unit, hour] + side * sharing_the_ramp(m, system, unit, side, hour)
-
     @m.Constraint(m.dispatched, m.hours)
     def ramp_up(m: Model, unit: int, hour: int) -> Any:
         if not rules.ramp_up[unit] < system.p_max[hour, unit] - least_before[hour, unit]:
             return Constraint.Skip
-        was_on, previous = before(unit, hour)
+        was_on, previous = _before(m, system, unit, hour)
         at_start = min(rules.startup_mw[unit], system.p_max[hour, unit]) * m.starts[unit, hour]
         at_stop = (rules.ramp_up[unit] + least_before[hour, unit]) * m.stops[unit, hour]
-        return with_reserve(unit, 1, hour) - previous <= rules.ramp_up[unit] * was_on + at_start - at_stop
+        return _with_reserve(m, system, unit, 1, hour) - previous <= rules.ramp_up[unit] * was_on + at_start - at_stop
 
     @m.Constraint(m.dispatched, m.hours)
     def ramp_down(m: Model, unit: int, hour: int) -> Any:
         if not rules.ramp_down[unit] < most_before[hour, unit] - system.p_min[hour, unit]:
             return Constraint.Skip
         at_stop = min(rules.shutdown_mw[unit], most_before[hour, unit]) * m.stops[unit, hour]
-        fall = before(unit, hour)[1] - with_reserve(unit, -1, hour)
+        fall = _before(m, system, unit, hour)[1] - _with_reserve(m, system, unit, -1, hour)
         at_start = (rules.ramp_down[unit] + system.p_min[hour, unit]) * m.starts[unit, hour]
         return fall <= rules.ramp_down[unit] * m.is_on[unit, hour] + at_stop - at_start
 
@@ -100,13 +104,13 @@ def add_ramp_limits(m: Model, system: System) -> None:
         if not limit < most:
             return Constraint.Skip
         lacking = _at_the_ends(m, system, unit, hour, most - limit, max(most - rules.shutdown_mw[unit], 0))
-        return with_reserve(unit, 1, hour) <= most * m.is_on[unit, hour] - lacking
+        return _with_reserve(m, system, unit, 1, hour) <= most * m.is_on[unit, hour] - lacking
 
     @m.Constraint(m.dispatched, m.hours)
     def shutdown_limit(m: Model, unit: int, hour: int) -> Any:
         most, limit = most_before[hour, unit], rules.shutdown_mw[unit]
         if not limit < most:
             return Constraint.Skip
-        was_on, previous = before(unit, hour)
+        was_on, previous = _before(m, system, unit, hour)
         previous = previous + sharing_the_ramp(m, system, unit, 1, hour - 1)
         return previous + (most - limit) * m.stops[unit, hour] <= most * was_on

@@ -119,15 +119,11 @@ def _reasons_by_kind(study: Study) -> Iterator[str]:
         yield f"{sentence(reason)} ({units}). For example, {unit} runs in {hours} because {why}."
 
 
-def _body(study: Study, unconstrained: Study | None) -> Iterator[str]:
-    plot = study.plot
-    yield f"<h1>{markup.escape(study.case.name)}</h1>"
-    yield markup.tiles(headline(study, unconstrained))
-    yield markup.sentences(study.verdict.sentences(), "verdict alarm" if study.verdict.security.is_alarm else "verdict")
+def _violations_and_changes(study: Study) -> Iterator[str]:
     if violations := study.violation_sentences(MOST_VIOLATIONS):
         yield "<h2>Violations</h2>" + markup.sentences(violations)
     if len(study.shortfalls):
-        yield _charts(plot.shortfalls())
+        yield _charts(study.plot.shortfalls())
     if remarks := list(filter(None, [*study.remarks, study.outage_coverage])):
         yield "<h2>Details</h2>" + markup.sentences(remarks)
     if len(study.redispatch):
@@ -136,15 +132,28 @@ def _body(study: Study, unconstrained: Study | None) -> Iterator[str]:
     if len(study.actions):
         largest = study.actions.sort_values("change_mw", key=abs, ascending=False)
         yield "<h2>Corrective actions</h2>" + markup.table(largest, most=50)
+
+
+def _prices_and_schedule(study: Study, unconstrained: Study | None) -> Iterator[str]:
+    plot = study.plot
+    yield "<h2>Prices</h2>" + _charts(plot.market_price(unconstrained), plot.lmp_over_time())
+    if study.case.network:
+        yield _charts(plot.lmp_map()) + _charts(plot.lmp_by_bus())
+    yield "<h2>Schedule</h2>" + _charts(plot.commitment(), plot.dispatch())
+    tables = {"stored_energy": study.storage, "curtailment": study.curtailment}
+    tables |= {"reserve": study.reserve_prices, "dc_lines": study.links}
+    if others := [getattr(plot, name)() for name, table in tables.items() if len(table)]:
+        yield _charts(*others)
+
+
+def _body(study: Study, unconstrained: Study | None) -> Iterator[str]:
+    plot = study.plot
+    yield f"<h1>{markup.escape(study.case.name)}</h1>"
+    yield markup.tiles(headline(study, unconstrained))
+    yield markup.sentences(study.verdict.sentences(), "verdict alarm" if study.verdict.security.is_alarm else "verdict")
+    yield from _violations_and_changes(study)
     if not study.schedule.empty:
-        yield "<h2>Prices</h2>" + _charts(plot.market_price(unconstrained), plot.lmp_over_time())
-        if study.case.network:
-            yield _charts(plot.lmp_map()) + _charts(plot.lmp_by_bus())
-        yield "<h2>Schedule</h2>" + _charts(plot.commitment(), plot.dispatch())
-        tables = {"stored_energy": study.storage, "curtailment": study.curtailment}
-        tables |= {"reserve": study.reserve_prices, "dc_lines": study.links}
-        if others := [getattr(plot, name)() for name, table in tables.items() if len(table)]:
-            yield _charts(*others)
+        yield from _prices_and_schedule(study, unconstrained)
     if len(study.emissions):
         yield "<h2>Fuel and CO2</h2>" + _charts(plot.emissions(), plot.fuel_burnt())
     if not study.unit_settlement.empty:

@@ -78,6 +78,19 @@ class Screened:
         return for_limits + prices.load * lost + prices.collapse * self.solved.collapsed
 
     def shortfalls(self) -> Iterator[Shortfall]:
+        plant = self.states.plant
+        yield from self._violated_limits()
+        for s, node in np.argwhere(self.unfed_mw).tolist():
+            mw, bus = float(self.unfed_mw[s, node]), f"bus {plant.grid.node_names[node]}"
+            if self.states.roles.served[s, node]:
+                yield Shortfall(self.outages[s], "load" if mw > 0 else "surplus", bus, abs(mw), "MW")
+            elif mw > 0:
+                yield Shortfall(self.outages[s], "cut off", bus, mw, "MW")
+        yield from self._units_cut_off()
+        for s in np.flatnonzero(self.solved.collapsed).tolist():
+            yield Shortfall(self.outages[s], "collapse", "the network", 1.0, "outage")
+
+    def _violated_limits(self) -> Iterator[Shortfall]:
         plant, missed = self.states.plant, self.missed
         for s, kind, i, side, excess in zip(*(part.tolist() for part in vars(missed).values()), strict=True):
             bus = "" if kind in (Kind.FLOW, Kind.MINIMUM, Kind.INTERFACE) else f"bus {plant.grid.node_names[i]}"
@@ -95,15 +108,6 @@ class Screened:
                 case _:
                     facts = "surplus", f"unit {plant.units.names[i]}", excess * BASE_MVA, "MW"
             yield Shortfall(self.outages[s], *facts)
-        for s, node in np.argwhere(self.unfed_mw).tolist():
-            mw, bus = float(self.unfed_mw[s, node]), f"bus {plant.grid.node_names[node]}"
-            if self.states.roles.served[s, node]:
-                yield Shortfall(self.outages[s], "load" if mw > 0 else "surplus", bus, abs(mw), "MW")
-            elif mw > 0:
-                yield Shortfall(self.outages[s], "cut off", bus, mw, "MW")
-        yield from self._units_cut_off()
-        for s in np.flatnonzero(self.solved.collapsed).tolist():
-            yield Shortfall(self.outages[s], "collapse", "the network", 1.0, "outage")
 
     def _units_cut_off(self) -> Iterator[Shortfall]:
         units, p_mw = self.states.plant.units, np.abs(self.states.controls.p_mw)

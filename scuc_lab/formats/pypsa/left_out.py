@@ -69,44 +69,52 @@ def left_out(n: Any, buses: pd.Index, folded: Collection[str]) -> Iterator[str]:
 
 
 def _of_component(component: Any, buses: pd.Index, folded: Collection[str]) -> Iterator[str]:
-    name, table, defaults = component.list_name, component.static, component.defaults
+    name, table = component.list_name, component.static
     read, table = READ[name], table[table.active] if "active" in table else table
-
-    def these(rows: pd.DataFrame) -> str:
-        size = f" ({rows[read.size].sum():,.0f} {read.measure})" if read.size else ""
-        return f"{name.replace('_', ' ')} {listed(rows.index, 5)}{size}"
-
-    def not_read(what: str, rows: pd.DataFrame) -> Iterator[str]:
-        if len(rows):
-            yield f"{what} is not read, of {these(rows)}. The schedule takes no account of it."
-
     ends = table[table.columns.intersection(["bus", "bus0", "bus1"])]
     on_grid = ends.isin([*buses, *folded]).all(axis=1)
     if name != "loads" and len(rows := table[~on_grid]):
-        yield f"Only electricity is modelled. Left out: {these(rows)}."
+        yield f"Only electricity is modelled. Left out: {_named(name, rows)}."
     table = table[on_grid]
     if read.size and len(rows := table[table[f"{read.size}_extendable"]]):
-        yield f"Investment is left out. These keep their {read.size}: {these(rows)}."
+        yield f"Investment is left out. These keep their {read.size}: {_named(name, rows)}."
     if name == "generators" and len(rows := table[table.sign != 1]):
-        yield f"A sign other than 1 is not read. Left out: {these(rows)}."
+        yield f"A sign other than 1 is not read. Left out: {_named(name, rows)}."
     if name == "links":
-        yield from not_read("p_min_pu", table[ends.isin(folded).any(axis=1)[on_grid] & (table.p_min_pu != 0)])
+        yield from _not_read(name, "p_min_pu", table[ends.isin(folded).any(axis=1)[on_grid] & (table.p_min_pu != 0)])
+    yield from _unread_inputs(component, table)
 
+
+def _unread_inputs(component: Any, table: pd.DataFrame) -> Iterator[str]:
+    """Name the inputs that are set in these rows of a component, and that the import does not read."""
+    name, defaults, read = component.list_name, component.defaults, READ[component.list_name]
     ignored = {*defaults.index[defaults.status == "Output"], *NO_EFFECT, *read.hourly.split()}
     unread = table.columns.difference([*ignored, *read.static.split()])
     for attribute in unread.intersection(defaults.index):
-        yield from not_read(attribute, table[_is_set(table[attribute], defaults.default[attribute])])
+        yield from _not_read(name, attribute, table[_is_set(table[attribute], defaults.default[attribute])])
     for attribute, series in (*component.dynamic.items(), *getattr(component, "piecewise", {}).items()):
         is_series = series is component.dynamic.get(attribute)
         if attribute not in ignored or not is_series:
             rows = table[table.index.isin(series.columns.get_level_values(0))]
-            yield from not_read(f"The {'series' if is_series else 'piecewise curve'} of {attribute}", rows)
+            yield from _not_read(name, f"The {'series' if is_series else 'piecewise curve'} of {attribute}", rows)
     unknown = pd.DataFrame({column: _is_set(table[column], 0) for column in unread.difference(defaults.index)})
     if len(columns := unknown.columns[unknown.any()]):
         yield (
-            f"The installed PyPSA does not know {listed(columns, 30)}, of {these(table[unknown.any(axis=1)])}. "
+            f"The installed PyPSA does not know {listed(columns, 30)}, of {_named(name, table[unknown.any(axis=1)])}. "
             "The schedule takes no account of such columns, whether they are your own or a newer PyPSA's."
         )
+
+
+def _named(name: str, rows: pd.DataFrame) -> str:
+    """A phrase that names these rows of a component, with their total size."""
+    read = READ[name]
+    size = f" ({rows[read.size].sum():,.0f} {read.measure})" if read.size else ""
+    return f"{name.replace('_', ' ')} {listed(rows.index, 5)}{size}"
+
+
+def _not_read(name: str, what: str, rows: pd.DataFrame) -> Iterator[str]:
+    if len(rows):
+        yield f"{what} is not read, of {_named(name, rows)}. The schedule takes no account of it."
 
 
 def _is_set(values: pd.Series, default: Any) -> pd.Series:
