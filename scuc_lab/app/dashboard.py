@@ -78,8 +78,9 @@ class Dashboard(w.VBox):
         main = w.VBox([HeadlinePanel(self.session), self.tabs]).add_class("scuc-main")
         body = w.HBox([side.add_class("scuc-side"), main]).add_class("scuc-body")
         self.children = [page, body, w.HTML("<div class='scuc-help'></div>")]
-        for name in ("scuc-panel", "scuc-dashboard", *["scuc-full"] * full_window):
-            self.add_class(name)
+        self.add_class("scuc-panel").add_class("scuc-dashboard")
+        if full_window:
+            self.add_class("scuc-full")
 
     def _start(self, _: Any, page: dict[str, str], buffers: Any) -> None:
         if self._started:

@@ -49,7 +49,7 @@ def renamed(case: Case, sheets: Sheets, kind: str, old: str, new: str) -> dict[s
     """Every table that names the element, with its new name. `kind` is unit or link."""
     changed = {}
     for table, stated in case.tables.items():
-        elsewhere = {"contingencies": ("outage", f"{kind} "), "terms": ("element", "link " * (kind == "link"))}
+        elsewhere = {"contingencies": ("outage", f"{kind} "), "terms": ("element", "link " if kind == "link" else "")}
         column, prefix = elsewhere.get(table, (kind, ""))
         if column in stated and (sheets.get(table, stated)[column] == prefix + old).any():
             changed[table] = sheet_of(case, sheets, table).replace({column: {prefix + old: prefix + new}})

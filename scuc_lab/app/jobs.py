@@ -85,7 +85,7 @@ class Jobs(t.HasTraits):
                         raise InputError(value)
                     then(value)
                 finally:
-                    self.activity = activity * (kind == "progress")
+                    self.activity = activity if kind == "progress" else ""
 
     def cancel(self) -> None:
         """End the job at once. The last result stays."""

@@ -29,7 +29,8 @@ class Views(w.VBox):
         self.pages, self.help = [split() for _ in views], w.HTML().add_class("scuc-about")
         self.choice = w.ToggleButtons(options=[view.name for view in views], tooltips=[view.help for view in views])
         self.choice.observe(self._show, "index")
-        super().__init__([row(self.choice, self.help).add_class("scuc-views")] * (len(views) > 1) + self.pages)
+        chooser = row(self.choice, self.help).add_class("scuc-views")
+        super().__init__([chooser, *self.pages] if len(views) > 1 else self.pages)
 
     def set_shown(self, shown: bool) -> None:
         self._shown = shown

@@ -98,7 +98,8 @@ class Auditor:
         for block in blocks:
             t, checks.findings, security = block.hour, Findings(missed={} if self.priced else None), []
             extremes: dict[str, tuple[float, Outage, Flow]] = {}
-            for outage in (*[NO_OUTAGE] * (block.outages.start == 0), *self._outages(block)):
+            base_case = [NO_OUTAGE] if block.outages.start == 0 else []
+            for outage in (*base_case, *self._outages(block)):
                 idle = is_idle(t, outage)
                 flow: Flow | None = bases[t] if idle or outage is NO_OUTAGE else next(solved)
                 if not (priced and idle):  # the loss of a unit that is off is not charged

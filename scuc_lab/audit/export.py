@@ -27,7 +27,9 @@ def to_pandapower(study: Study, hour: int, outage: str | None) -> Any:
     if flow is None:
         raise InputError(f"In hour {hour}, {lost.name if outage else 'the base case'} has no power flow to hand over.")
     net = copy.deepcopy(as_stack(flows, [(t, lost)], [flow]).net)
-    net.name = f"{study.case.name}, hour {hour}" + f", without {lost.name}" * (lost != NO_OUTAGE)
+    net.name = f"{study.case.name}, hour {hour}"
+    if lost != NO_OUTAGE:
+        net.name += f", without {lost.name}"
     return net
 
 

@@ -15,7 +15,7 @@ def check_tables(study: Study, findings: Findings) -> None:
     """Every value that the other checks rely on must be there, once."""
     plant, ac = study.case.system.plant, has_ac_state(study)
     for kind, names, read, columns in (
-        ("", plant.units.labels, study.by_unit, ["on", "p_mw", *["q_mvar"] * ac]),
+        ("", plant.units.labels, study.by_unit, ["on", "p_mw", "q_mvar"] if ac else ["on", "p_mw"]),
         ("shunt ", plant.shunts.names, study.by_shunt, ["on"]),
         ("", plant.grid.branches.names, study.by_branch, ["tap_ratio"]),
     ):

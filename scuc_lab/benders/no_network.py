@@ -168,6 +168,7 @@ def _hour(
     by_node, by_unit = np.zeros((1, system.plant.grid.size)), np.zeros((1, len(p_mw)))
     missed = abs(shed_mw or 0) * (abs(shed_mw or 0) > MISSED * BASE_MVA)
     shortfall = Shortfall(NO_OUTAGE, "load" if (shed_mw or 0) > 0 else "surplus", "the system", missed, "MW")
+    of_energy = [shortfall] if missed else []
     rating, unknown = np.zeros((1, len(tap), 2)), by_node + np.nan
     missing_price = system.shortfall_prices.reserve * (shed_mw is not None)
     for_reserve = (awards_mw * system.plant.products.price).sum() + missing_price * missing_mw(hour, awards_mw).sum()
@@ -197,5 +198,5 @@ def _hour(
         awards_mw=awards_mw,
         forgone=forgone(system.plant, hour, p_mw, awards_mw, missing_price),
         priced=shed_mw is not None,
-        shortfalls=(*[shortfall] * bool(missed), *product_shortfalls(system.plant, hour, awards_mw)),
+        shortfalls=(*of_energy, *product_shortfalls(system.plant, hour, awards_mw)),
     )

@@ -200,9 +200,10 @@ class Units:
 
     @cached_property
     def labels(self) -> list[str]:
-        """As sentences and tables name them."""
+        """Each unit's name as sentences and tables give it, such as "unit G7"."""
         return [
-            "unit " * (kind <= Resource.STORAGE) + n for n, kind in zip(self.names, self.kind.tolist(), strict=True)
+            f"unit {n}" if kind <= Resource.STORAGE else n
+            for n, kind in zip(self.names, self.kind.tolist(), strict=True)
         ]
 
     @property

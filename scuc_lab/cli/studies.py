@@ -142,7 +142,7 @@ def audit(args: Namespace) -> int:
         return OK if _audited(load_study(args.folder)) else NOT_SOLVED
     simulation, sound = load_simulation(args.folder), []
     for market in _markets(simulation):
-        which = " in real time" * market.is_real_time
+        which = " in real time" if market.is_real_time else ""
         sound += [_audited(market.day(day), f"Day {day}{which}. ") for day in market.days.day]
         joined = audit_simulation(market, simulation.case)
         print(f"The audit across the days{which} {joined.verdict}.", *joined.findings(), sep="\n")

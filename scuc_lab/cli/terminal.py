@@ -58,15 +58,15 @@ class Progress:
                 LAYOUT.format("iter", "master total $", "slave operating $", "CC", "fictitious", "seconds", "").rstrip()
             )
         costs = f"{row.master_total_cost:,.0f}", f"{row.slave_operating_cost:,.0f}", f"{row.cc:z.5f}"
-        rest = f"{row.fictitious_mw + row.fictitious_mvar:,.1f}", f"{row.seconds:.1f}", "relaxed" * row.relaxed
+        rest = f"{row.fictitious_mw + row.fictitious_mvar:,.1f}", f"{row.seconds:.1f}", "relaxed" if row.relaxed else ""
         print(LAYOUT.format(row.iteration, *costs, *rest).rstrip(), flush=True)
 
     def day(self, done: DayDone) -> None:
         self._overwrite("")
         self.spoke, study = time.perf_counter(), done.study
         cost = "" if study.total_cost is None else f", {dollars(study.total_cost)}"
-        which = f"Day {done.day} of {done.days}{' in real time' * study.is_real_time}"
-        left = f" About {time_phrase(done.seconds_left)} left." * (done.seconds_left > 0)
+        which = f"Day {done.day} of {done.days}{' in real time' if study.is_real_time else ''}"
+        left = f" About {time_phrase(done.seconds_left)} left." if done.seconds_left > 0 else ""
         print(f"{which}: {study.status}{cost}, in {time_phrase(study.seconds)}.{left}", flush=True)
 
 

@@ -92,7 +92,7 @@ class Unsecurable:
             known = [o for o in outages if self.verdicts.get((t, o)) or (o in ever and not self.priced)]
             aside = tuple(outage for outage in known if all_aside or (t, outage) in self.sunk)
             aside = outages if t in self.hours_aside else aside
-            hopeless = frozenset([*known, *[NO_OUTAGE] * bool(self.verdicts.get((t, NO_OUTAGE)))])
+            hopeless = frozenset([*known, NO_OUTAGE] if self.verdicts.get((t, NO_OUTAGE)) else known)
             listed.append(OutageList(tuple(outage for outage in outages if outage not in aside), aside, hopeless))
         return listed
 

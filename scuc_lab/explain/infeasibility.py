@@ -103,9 +103,9 @@ def explain_causes(causes: pd.DataFrame, case: Case, infeasible: bool) -> list[s
             trouble, remedy = f"{trouble}. {forced}", f"lift that in forced.csv or units.csv, or {remedy}"
         if outage != BASE:
             when, remedy = (f"{when}, {state_phrase(outage)}", f"{remedy}, or leave {outage} out of the contingencies")
-        sentences.append(f"In {when}, {trouble}." + f" To mend it, {remedy}." * infeasible)
-    hidden = len(sentences) - MOST_SENTENCES
-    sentences[MOST_SENTENCES:] = [f"causes.csv has {hidden} more."] * (hidden > 0)
+        sentences.append(f"In {when}, {trouble}." + (f" To mend it, {remedy}." if infeasible else ""))
+    if (hidden := len(sentences) - MOST_SENTENCES) > 0:
+        sentences[MOST_SENTENCES:] = [f"causes.csv has {hidden} more."]
     if infeasible:
         sentences.append(PROVED if causes.proved.any() else NOT_DISPROVED)
         sentences += _ways_on(unsecurable_outages(causes))

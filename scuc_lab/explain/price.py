@@ -111,12 +111,13 @@ def why_price(study: Study, bus: BusName, hour: int) -> PriceExplanation:
         )
         if not unserved and (penalty := _penalty_in_energy(study, missed, t, parts["energy"])):
             sentences.append(penalty)
-        phrases = [f"The loss on the way {moves(parts['loss'])}."] * (abs(parts["loss"]) >= WORTH_SAYING)
+        if abs(parts["loss"]) >= WORTH_SAYING:
+            sentences.append(f"The loss on the way {moves(parts['loss'])}.")
         named = [
-            f"{limit_phrase(row)} {moves(row.price)}{BY_SHORTFALL * short}."
+            f"{limit_phrase(row)} {moves(row.price)}{BY_SHORTFALL if short else ''}."
             for row, short in zip(shown.itertuples(), is_paid, strict=True)
         ]
-        sentences += [*phrases, *(phrase[0].upper() + phrase[1:] for phrase in named or ["no limit moves this price."])]
+        sentences += [phrase[0].upper() + phrase[1:] for phrase in named or ["no limit moves this price."]]
     text = " ".join([*sentences, *in_the_price(study, t), *unserved[:1]])
     return PriceExplanation(bus, hour, lmp, parts, drivers, text, any(is_paid) or bool(unserved or penalty))
 

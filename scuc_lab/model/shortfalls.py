@@ -28,7 +28,8 @@ def declare_shortfalls(m: Model, form: Formulation) -> None:
     if form.prices:
         m.too_low, m.too_high = (Var(m.states, m.nodes, within=NonNegativeReals, initialize=0.0) for _ in range(2))
         m.overload = Var(m.states, m.branches, within=NonNegativeReals, initialize=0.0)
-        m.below_minimum = Var(list(m.states)[1:] * form.governor, m.units, within=NonNegativeReals, initialize=0.0)
+        governed = list(m.states)[1:] if form.governor else []
+        m.below_minimum = Var(governed, m.units, within=NonNegativeReals, initialize=0.0)
         m.mvar_per_mw = Param(m.nodes, mutable=True, initialize=0.0)
         m.reactive_price = Param(m.states, m.nodes, mutable=True, initialize=0.0)
 

@@ -115,14 +115,17 @@ def price_of_epsilon(trials: pd.DataFrame) -> go.Figure:
         }
         unfinished = np.where(rows.status == "stopped", "+", "")
         counts = {"y": rows.iterations.tolist(), "text": (rows.iterations.astype(str) + unfinished).tolist()}
-        extra = {"y": rows.extra.round().tolist(), "text": [f"{more:,.0f}" * (more == more) for more in rows.extra]}
+        extra = {
+            "y": rows.extra.round().tolist(),
+            "text": ["" if pd.isna(more) else f"{more:,.0f}" for more in rows.extra],
+        }
         traces += [bars | counts, bars | extra | {"yaxis": "y2", "showlegend": False}]
     names = {"tickvals": list(range(len(epsilons))), "ticktext": [f"{epsilon:g}" for epsilon in epsilons]}
     return figure(
         title,
         traces,
         "A looser ε stops sooner, and allows a dearer day. It need not take one."
-        + " +: stopped by a limit." * bool((trials.status == "stopped").any()),
+        + (" +: stopped by a limit." if (trials.status == "stopped").any() else ""),
         xaxis=axis("ε, from loose to tight", anchor="y2", showgrid=False, **names),
         yaxis=axis("Iterations", domain=[0.55, 1], range=[0, 1.25 * trials.iterations.max()]),
         yaxis2=axis("Over the best ($)", domain=[0, 0.45], range=[0, 1.25 * max(np.ptp(cost.dropna()), 10)]),
@@ -134,7 +137,9 @@ def _cc_trace(iterations: pd.DataFrame, x: str, epsilon: float, colour: str) -> 
     """CC can be zero or negative, which a log scale lacks. It is then drawn as a triangle at the floor."""
     floor = epsilon / 30
     shapes = np.where(iterations.cc < floor, "triangle-down", "circle")
-    symbols = [shape + "-open" * bool(relaxed) for shape, relaxed in zip(shapes, iterations.relaxed, strict=True)]
+    symbols = [
+        f"{shape}-open" if relaxed else str(shape) for shape, relaxed in zip(shapes, iterations.relaxed, strict=True)
+    ]
     texts = [
         f"Iteration {row.iteration}<br>CC {row.cc:.2g}<br>"
         f"Fictitious: {row.fictitious_mw:,.1f} MW, {row.fictitious_mvar:,.1f} Mvar"

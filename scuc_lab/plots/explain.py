@@ -62,7 +62,7 @@ def waterfall_of(explained: PriceExplanation, upright: bool = True) -> go.Figure
     """On its side, it fits a narrow column."""
     bus, hour = explained.bus, explained.hour
     values = [*explained.parts.values(), explained.lmp]
-    title = f"The price at bus {plain(bus)} in hour {hour}{', set by a penalty' * explained.by_shortfall}"
+    title = f"The price at bus {plain(bus)} in hour {hour}{', set by a penalty' if explained.by_shortfall else ''}"
     if np.isnan(values).any():
         return notice(title, "The time limit left no time to take this price apart.")
     levels = np.r_[0, np.cumsum(values[:-1])]
@@ -107,7 +107,7 @@ def settlement(study: Study, rule: str = "spot price") -> go.Figure:
     if table.empty:
         return notice(title, NOT_SECURE)
     table = table[(table.rule == rule) & ((table.energy_mwh > 0) | (table.bid_cost != 0))]
-    caption = f"The {MOST_PAID} that are paid most, of {len(table)}." * (len(table) > MOST_PAID)
+    caption = f"The {MOST_PAID} that are paid most, of {len(table)}." if len(table) > MOST_PAID else ""
     if caption:
         table = table.loc[(table.revenue + table.make_whole).nlargest(MOST_PAID).index]
     x = list(range(len(table)))

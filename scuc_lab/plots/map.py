@@ -131,7 +131,8 @@ class _Diagram:
         width = np.array([style["width"] for _, style in BANDS])[state.band]
         texts = [
             plain(name)
-            + (": out" if band == OUT else f": {abs(p):,.0f} MW" + f", {share:.0f} % of its rating" * bool(share))
+            + (": out" if band == OUT else f": {abs(p):,.0f} MW")
+            + (f", {share:.0f} % of its rating" if share and band != OUT else "")
             for name, band, p, share in zip(self.states.lines, state.band, mw, loading, strict=True)
         ]
         marker = {"symbol": "triangle-up", "angleref": "previous", "line": {"width": 0}, "opacity": 1}
@@ -166,7 +167,9 @@ class _Diagram:
         for k in np.flatnonzero(np.isfinite(state.output_mw)):
             running.setdefault(units.buses[k], []).append(f"{units.names[k]}: {state.output_mw[k]:z,.1f} MW")
         for bus, price, vm in zip(self.buses, state.price, state.vm, strict=True):
-            lines = ["No price" if np.isnan(price) else f"{price:z,.2f} {PRICE}", *[f"{vm:.3f} pu"] * int(vm == vm)]
+            lines = ["No price" if np.isnan(price) else f"{price:z,.2f} {PRICE}"]
+            if not np.isnan(vm):
+                lines.append(f"{vm:.3f} pu")
             lines += [sentence(broken[f"bus {bus}"].sentence)] if f"bus {bus}" in broken else []
             texts.append("<br>".join([f"<b>Bus {plain(bus)}</b>", *map(plain, lines + running.get(bus, []))]))
         x, y = self.at.round(4).T.tolist()

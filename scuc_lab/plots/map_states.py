@@ -127,7 +127,7 @@ class MapStates:
         band[self._out(t, NO_OUTAGE)] = OUT
         numbers = self.lmp[t], self.vm[t], p_from_mw, loading, band, self.output_mw[t]
         unplaced = missed.element[missed.kind == "constraint"]  # which the map has no place to mark
-        remark = f"Missed: {listed(unplaced, 2)}. " * bool(len(unplaced)) + self._date(t)
+        remark = f"Missed: {listed(unplaced, 2)}. {self._date(t)}" if len(unplaced) else self._date(t)
         return MapState(t + 1, Outage(BASE), self._title(t, BASE), remark.strip(), *numbers, broken, True)
 
     def _broken(self, t: int, row: Any) -> Broken:
@@ -153,7 +153,8 @@ class MapStates:
         band = self._bands(loading, trip.broken) if flow else np.full(len(loading), LIGHT)
         band[self._out(t, outage)] = OUT
         remarks = [self._date(t), "This outage is listed." if is_listed else "This outage is not listed in this hour."]
-        remarks += ["Units have made their corrective moves."] * trip.moved
+        if trip.moved:
+            remarks.append("Units have made their corrective moves.")
         title = (
             self._title(t, outage.name) if flow else f"Voltage collapse in hour {t + 1}, {state_phrase(outage.name)}"
         )

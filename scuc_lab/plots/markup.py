@@ -52,9 +52,8 @@ def folded(lines: list[str], tone: str, more: str = "") -> str:
 
 
 def _heading(name: str) -> str:
-    return name.replace("shortfall_cost", "penalty").replace("_mwh", " (MWh)").replace("_mw", " (MW)").replace(
-        "_", " "
-    ) + " ($)" * (name in MONEY)
+    words = name.replace("shortfall_cost", "penalty").replace("_mwh", " (MWh)").replace("_mw", " (MW)")
+    return words.replace("_", " ") + (" ($)" if name in MONEY else "")
 
 
 def table(frame: pd.DataFrame, most: int = 200, decimals: int = 2, in_whole_dollars: Collection[str] = ()) -> str:
@@ -66,7 +65,7 @@ def table(frame: pd.DataFrame, most: int = 200, decimals: int = 2, in_whole_doll
         return f"<td>{'' if pd.isna(value) else escape(value)}</td>"
 
     head = "".join(
-        f'<th class="{"number" * (frame[name].dtype == float)}">{escape(_heading(name))}</th>' for name in frame
+        f'<th class="{"number" if frame[name].dtype == float else ""}">{escape(_heading(name))}</th>' for name in frame
     )
     rows = "".join(f"<tr>{''.join(map(cell, row, forms))}</tr>" for row in frame.head(most).astype(object).to_numpy())
     more = sentences([f"The first {most} of {len(frame):,} rows."] if len(frame) > most else [])

@@ -82,7 +82,7 @@ def _charts(*figures: go.Figure) -> str:
         f.to_html(full_html=False, include_plotlyjs=False, auto_play=False, config={"displaylogo": False})
         for f in figures
     )
-    return f'<div class="charts{" pair" * (len(figures) > 1)}">{"".join(drawn)}</div>'
+    return f'<div class="charts{" pair" if len(figures) > 1 else ""}">{"".join(drawn)}</div>'
 
 
 def _explanations(study: Study) -> Iterator[str]:

@@ -124,7 +124,7 @@ def reserve(study: Study) -> go.Figure:
     return figure(
         title,
         traces,
-        "Reserve down is below zero. " * bool((products.side < 0).any())
+        ("Reserve down is below zero. " if (products.side < 0).any() else "")
         + "A price is the offer, and what the unit forgoes in energy.",
         **{"barmode": "relative", "bargap": 0.08, "showlegend": True},
         xaxis=hour_axis(study.case, anchor="y2"),
@@ -153,6 +153,8 @@ def dc_lines(study: Study) -> go.Figure:
         )
         for place, i in enumerate(shown)
     ]
-    caption = "Below zero it runs backward." + f" The {MOST_NAMED} busiest of {len(links)}." * (len(shown) < len(links))
+    caption = "Below zero it runs backward."
+    if len(shown) < len(links):
+        caption += f" The {MOST_NAMED} busiest of {len(links)}."
     across, up = hour_axis(study.case), axis("Flow (MW)", rangemode="tozero")
     return figure(title, traces, caption, xaxis=across, yaxis=up, showlegend=True)

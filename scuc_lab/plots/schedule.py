@@ -51,9 +51,8 @@ def commitment(study: Study, units: Sequence[str] | None = None) -> go.Figure:
             shown[np.argsort(-p_mw.sum(axis=0)[own], kind="stable")[:MOST_STEADY]] = True
             caption += " No unit starts or stops. These produce most."
         always, never = (int((own & ~shown & state).sum()) for state in (on.any(axis=0), ~on.any(axis=0)))
-        caption += f" Hidden: {counted(always, 'unit')} on whenever available, {never} always off." * bool(
-            always + never
-        )
+        if always or never:
+            caption += f" Hidden: {counted(always, 'unit')} on whenever available, {never} always off."
     if not shown.any():
         return notice("Commitment", "No unit is left to show.")
     rows = by_fuel(case, np.flatnonzero(shown), on.sum(axis=0))
@@ -152,7 +151,7 @@ def dispatch(study: Study) -> go.Figure:
     return figure(
         "Dispatch by fuel" if has_fuels else "Dispatch, cheapest at the bottom",
         [*traces, line],
-        caption * (has_fuels or len(fuels) > MOST_NAMED),
+        caption if has_fuels or len(fuels) > MOST_NAMED else "",
         **{"barmode": "relative", "bargap": 0.08, "legend": {"traceorder": "normal"}},
         xaxis=hour_axis(case),
         yaxis=axis("Output (MW)", tickformat=",d"),

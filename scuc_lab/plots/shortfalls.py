@@ -72,7 +72,8 @@ def shortfalls(study: Study) -> go.Figure:
         traces[-1]["marker"]["symbol"] = SYMBOLS[list(COLOURS).index(group.kind)]
         kinds.add(group.kind)
     caption = "A larger dot has a higher penalty." if dearest else "A larger dot is a larger violation."
-    caption += f" These are the {len(shown)} gravest of {len(groups)} groups." * (len(groups) > len(shown))
+    if len(groups) > len(shown):
+        caption += f" These are the {len(shown)} gravest of {len(groups)} groups."
     names = {"tickvals": list(range(len(shown))), "ticktext": [_label(group) for group in shown], "gridcolor": PALE}
     return figure(
         title,

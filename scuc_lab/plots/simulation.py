@@ -120,7 +120,7 @@ class SimulationPlots:
         traces = [bars(fuel.capitalize(), energy[fuel], color=FUELS[fuel]) for fuel in used]
         if (unused := simulation.days.curtailed_mwh[: len(energy)]).max() > 0.05:
             traces.append(bars("Unused wind and sun", unused, **hatched("wind")))
-        caption = NO_FUELS * (used == ["other"])
+        caption = NO_FUELS if used == ["other"] else ""
         look: dict[str, Any] = {"barmode": "stack", "bargap": 0.12, "legend": {"traceorder": "normal"}}
         across, up = name_axis("", names[: len(energy)], most=8), axis("Energy (MWh)", tickformat=",d")
         return figure(title, traces, caption, xaxis=across, yaxis=up, **look)
@@ -128,7 +128,7 @@ class SimulationPlots:
     def binding_limits(self) -> go.Figure:
         """Plot the limits of the network that bind in the most hours."""
         title, limits = f"{self.markets[0][0]}: the limits that bind most often", self.simulation.limits
-        caption = STOPPED_DAYS * bool((self.simulation.days.status == "stopped").any())
+        caption = STOPPED_DAYS if (self.simulation.days.status == "stopped").any() else ""
         if (limits := limits[limits.kind != "ramp"]).empty:
             return notice(title, caption or "No limit of the network binds.")
         limits = limits.assign(
@@ -219,10 +219,8 @@ def _scale(series: list[Any], margin: float = 0.06) -> tuple[list[float], str]:
     reach = 2 * max(high - low, abs(high), 1)
     shown = prices[(prices >= low - reach) & (prices <= high + reach)]
     extreme, room = prices[np.abs(prices).argmax()], margin * max(np.ptp(shown), 1)
-    beyond = f" Off the scale: {len(prices) - len(shown)}, as far as {extreme:,.0f} {PRICE}." * (
-        len(shown) < len(prices)
-    )
-    return [shown.min() - room, shown.max() + room], beyond
+    beyond = f" Off the scale: {len(prices) - len(shown)}, as far as {extreme:,.0f} {PRICE}."
+    return [shown.min() - room, shown.max() + room], beyond if len(shown) < len(prices) else ""
 
 
 def day_names(simulation: Simulation) -> list[str]:

@@ -207,12 +207,9 @@ class Study:
         if not (hours and self.audit and len(self.audit.security)):
             return f"None of the network's {counted(every, 'outage')} was checked."
         partly = sum(count < len(self.case.hours) for count in hours.values())
-        return (
-            f"Outages checked: {len(hours):,} of the network's {every:,}"
-            + f", {partly:,} of them in some hours only" * bool(partly)
-            + f". Not checked: {every - len(hours):,}" * (len(hours) < every)
-            + "."
-        )
+        in_part = f", {partly:,} of them in some hours only" if partly else ""
+        unchecked = f" Not checked: {every - len(hours):,}." if len(hours) < every else ""
+        return f"Outages checked: {len(hours):,} of the network's {every:,}{in_part}.{unchecked}"
 
     def shortfall_sentences(self, most: int = 6) -> list[str]:
         """Describe the limits that are violated for a penalty, with the highest penalty first.

@@ -94,8 +94,10 @@ class ControlPanel(Panel):
         for name, widget in self.inputs.items():
             widget.value = shown.get(name, getattr(session, name))
         self.solve.disabled, self.cancel.disabled = bool(session.activity), not session.activity
-        doing = [f"{session.activity}…" + f" iteration {len(session.iterations) + 1}" * bool(session.iterations)]
-        doing += [f"{session.step.capitalize()}."] * bool(session.step)
+        iteration = f" iteration {len(session.iterations) + 1}" if session.iterations else ""
+        doing = [f"{session.activity}…{iteration}"]
+        if session.step:
+            doing.append(f"{session.step.capitalize()}.")
         self.status.value = markup.sentences(doing if session.activity else [session.notice or "Ready."])
 
     def _set(self, name: str, value: Any) -> None:

@@ -77,7 +77,7 @@ class WhyPricePanel(Panel):
             "shadow_price": limits.shadow_price,
             "per": limits.measure,
         }
-        self.limits.value = (markup.table(pd.DataFrame(table)) + markup.sentences([SIGN], "quiet")) * bool(len(limits))
+        self.limits.value = markup.table(pd.DataFrame(table)) + markup.sentences([SIGN], "quiet") if len(limits) else ""
 
 
 def _confirm(_: Callable[[Any], None], study: Study, unit: str, hour: int) -> str:
@@ -208,7 +208,7 @@ class SettlementPanel(Panel):
         study = self.session.study
         self.figures.value = ""
         if self.has_schedule(self.units, self.money):
-            set_choices(self.rule, [*RULES, *[EXTENDED] * (len(study.extended_prices) > 0)])
+            set_choices(self.rule, [*RULES, EXTENDED] if len(study.extended_prices) else [*RULES])
             self.units.show(study.plot.settlement(self.rule.value))
             self.money.show(study.plot.money())
             table = (study.settlement, study.unit_settlement, study.load_settlement)[self.table.index]

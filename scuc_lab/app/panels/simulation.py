@@ -36,7 +36,7 @@ class SimulationPanel(Panel):
             for chart in self.charts:
                 chart.show(waiting("No simulation is open."))
             return
-        set_choices(self.market, ["Day ahead", *["Real time"] * bool(whole.real_time)])
+        set_choices(self.market, ["Day ahead", "Real time"] if whole.real_time else ["Day ahead"])
         simulation = self._chosen()
         labels = map("{}: {}".format, day_names(simulation), simulation.days.status)
         set_choices(self.day, list(zip(labels, simulation.days.day.tolist(), strict=True)))

@@ -44,7 +44,7 @@ def add_generators(source: Source, count: int, network: Network, peak_mw: Array)
             continue
         made = curves[name] = _blocks(g, floor, top, count, reach[node_of[g.bus]])
         rules, remarks = _rules(g, floor, len(low))
-        for key in [*remarks, *["idle"] * bool((high == TRACE_MW).any())]:
+        for key in [*remarks, "idle"] if (high == TRACE_MW).any() else remarks:
             noted[key].append(name)
         row = {
             "unit": name,

@@ -129,9 +129,10 @@ def _actuals(
     areas = set(np.array(bus.text("Area"))[bus.numbers("MW Load") != 0].tolist())
     load = _load(bus, series) if all(("Area", area, "MW Load") in series.files for area in areas) else []
     availability = _availability(gen, series, modelled)
-    if known := ["the load"] * bool(load) + [counted(len(set(availability.get("unit", ()))), "unit")] * bool(
-        len(availability)
-    ):
+    known = ["the load"] if load else []
+    if len(availability):
+        known.append(counted(len(set(availability.get("unit", ()))), "unit"))
+    if known:
         notes.append(
             f"For real time, {listed(known)} follow their real-time series, averaged to hours. Everything else follows "
             "its forecast. The data do not say how long a start takes, so only combustion turbines may start in "
