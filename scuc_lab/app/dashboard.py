@@ -53,7 +53,7 @@ MOST_HOURS_AT_FIRST = 48  # a longer case opens on its first day
 
 
 class Dashboard(w.VBox):
-    """It starts solving once a browser shows it. `full_window` is for a page that holds nothing else."""
+    """The dashboard, which starts solving once a browser shows it. With `full_window`, it fills the page."""
 
     def __init__(self, source: Source = "rts24", full_window: bool = False) -> None:
         super().__init__()

@@ -16,7 +16,7 @@ from scuc_lab.parallel.background import Background, sentence_for
 
 
 class Jobs(t.HasTraits):
-    """One at a time, in a process of its own."""
+    """Runs one job at a time, in a background process."""
 
     iterations: Any = t.List()  # of the solve that is running
     activity = t.Unicode()  # what the background process is doing, if anything

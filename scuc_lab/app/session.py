@@ -375,7 +375,7 @@ class Session(Jobs):
         self.sent_to_map += 1
 
     def map_states(self) -> MapStates:
-        """Of the present study, with the outages that were tripped so far."""
+        """The states that the map shows for the present study, with the outages that were tripped so far."""
         if self._map_states is None or self._map_states.study is not self.study:
             self._map_states = MapStates(self.study)
         return self._map_states

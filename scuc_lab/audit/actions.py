@@ -13,7 +13,7 @@ from scuc_lab.study.study import Study
 
 
 def checked_moves(study: Study, findings: Findings) -> dict[State, Array]:
-    """In MW by unit, for the states that have any. The power flows then check the limits after them."""
+    """Check the corrective moves, and return them in MW by unit for each state that has any."""
     system, on, moves = study.case.system, study.by_unit("on") == 1, dict[State, Array]()
     units, rules, rule = system.plant.units, system.rules, study.options.islands
     listed = {(t + 1, outage.name): outage for t, outages in enumerate(system.outages) for outage in outages}

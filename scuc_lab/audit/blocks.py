@@ -41,7 +41,10 @@ def is_worth_sharing(study: Study) -> bool:
 
 
 class Auditor:
-    """With `dc`, the power flows are DC ones. If `priced`, a limit that has a price is noted, and is no violation."""
+    """Checks the network in every state, by AC power flows or, with `dc`, by DC ones.
+
+    If shortfalls are `priced`, exceeding a limit that has a price is noted, and is not counted as a violation.
+    """
 
     def __init__(self, study: Study, moves: Mapping[State, Array], dc: bool, priced: bool) -> None:
         self.study, self.moves, self.dc, self.priced = study, moves, dc, priced
@@ -72,7 +75,7 @@ class Auditor:
         return self.study.case.system.outages[block.hour][block.outages.start : block.outages.stop]
 
     def _key(self, block: Block) -> str:
-        """Of all that its power flows and checks read."""
+        """A digest of everything that a block's power flows and checks read."""
         t, flows, checks, system = block.hour, self.flows, self.checks, self.study.case.system
         options, outages = self.study.options, self._outages(block)
         rules = self.dc, self.priced, flows.ac, options.shortfalls, options.islands, options.voltage_control

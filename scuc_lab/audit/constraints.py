@@ -15,7 +15,7 @@ TOLERANCE = 0.01  # of a sum whose factors are at most 1
 
 
 def check_constraints(study: Study, findings: Findings) -> None:
-    """Those that count no flow."""
+    """Check the user's constraints that include no branch flow."""
     system, constraints = study.case.system, study.case.system.plant.constraints
     if not len(constraints):
         return

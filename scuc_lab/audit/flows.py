@@ -90,13 +90,13 @@ class PowerFlows:
         return np.clip(vm, *grid.normal_vm.T)
 
     def afresh(self) -> PowerFlows:
-        """The same, with no hour's voltages to start from."""
+        """The same power flows, but without any hour's voltages to start from."""
         other = copy.copy(self)
         other.base = {}
         return other
 
     def solve(self, states: Sequence[State]) -> Iterator[Flow | None]:
-        """None for a state whose power flow does not converge."""
+        """Run the power flow of each state. A state that does not converge gives None."""
         for many, of_hours in groupby(_by_hour(states), lambda of_hour: len(of_hour) >= MANY_OUTAGES and not self.dc):
             if many:
                 yield from chain.from_iterable(map(self._solve_near_base, of_hours))
@@ -113,7 +113,7 @@ class PowerFlows:
             yield from self._flows(batch, roles, *self._solved(batch, roles))
 
     def _solve_near_base(self, states: Sequence[State]) -> Iterator[Flow | None]:
-        """They are of one hour."""
+        """Solve states of one hour, starting from that hour's base case."""
         base = [(states[0][0], NO_OUTAGE)]
         solver, (rows,), (in_model,) = self._solved(base, self._roles(base))
         if solver.failed.any() or not len(solver.model["branch"]):

@@ -15,7 +15,7 @@ from scuc_lab.study.study import Study
 
 
 def loading_percent(plant: Plant, outage: Outage, flow: Flow) -> Array:
-    """By branch, of the rating that applies in this state."""
+    """The loading of each branch, as a percentage of the rating that applies in this state."""
     branches = plant.grid.branches
     rating = branches.normal_mva if outage.name == BASE else branches.emergency_mva
     return 100 * np.nan_to_num(np.fmax(abs(flow.at_from), abs(flow.at_to))) / rating

@@ -44,11 +44,11 @@ class Stack:
         return self.model
 
     def model_buses(self, indices: Sequence[int]) -> Array:
-        """[copy, bus]: their rows in the converted model."""
+        """The row of each bus in the converted model, by [copy, bus]."""
         return self.net._pd2ppc_lookups["bus"][self.rows("bus", indices)]
 
     def model_branches(self, elements: Sequence[tuple[str, int, str, str]]) -> Array:
-        """[copy, branch]: the same, with −1 for one that is out of service."""
+        """The row of each branch in the converted model, by [copy, branch]. It is −1 if the branch is out."""
         net, rows = self.net, np.zeros((self.copies, len(elements)), int)
         kinds = defaultdict(list)
         for b, (table, _, near, far) in enumerate(elements):

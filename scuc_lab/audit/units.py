@@ -73,7 +73,7 @@ def check_over_time(study: Study, findings: Findings) -> None:
 
 
 def _check_ramps(study: Study, on: Array, p_mw: Array, findings: Findings) -> None:
-    """With the reserve that shares them. In real time, no ramp holds against a sudden change of a unit's limits."""
+    """Check the ramps, with the reserve that shares them. In real time, a sudden change of limits overrides them."""
     system, names, awards = study.case.system, study.case.system.plant.units.labels, study.awards_mw
     rules, products = system.rules, system.plant.products
     up, down = (awards[:, products.shares_ramp & (products.side == side)].sum(axis=1) for side in (1, -1))

@@ -1,4 +1,4 @@
-"""What the master's relaxation can tell of the own constraints: whether they can be kept, and what they cost."""
+"""What the master's linear relaxation says of the user's constraints: whether they can be met, and their prices."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ def out_of_reach(master: Master) -> list[Cause]:
 
 
 def commitment_prices(master: Master) -> Array:
-    """[hour, constraint]: the price of each one that only counts which units are on, and 0 for the others.
+    """The prices, by [hour, constraint], of the constraints that only count which units are on. Others get 0.
 
     A fixed commitment leaves such a constraint no dual. So this is its dual when units may be partly on.
     """

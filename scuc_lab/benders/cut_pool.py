@@ -22,7 +22,7 @@ MOST_HOURS, MOST_CUTS = 1_500, 40  # kept between solves: hours in all, and cuts
 
 @dataclass(eq=False)
 class KeptCut:
-    """More outages or a higher penalty only raise a slave's cost, so the cut still holds with them."""
+    """A stored cut. It stays valid with more outages or a higher penalty, since these only raise a slave's cost."""
 
     cut: Cut
     outages: frozenset[Outage]  # those that shaped it
@@ -31,7 +31,7 @@ class KeptCut:
 
 
 class CutPool:
-    """A cut depends on an hour's load and its units' sizes, but not on the prices bid. Such hours have one key."""
+    """The stored cuts. Hours with the same load and unit sizes share their cuts, whatever prices are bid."""
 
     def __init__(self) -> None:
         self._cuts: dict[str, list[KeptCut]] = defaultdict(list)
@@ -78,7 +78,7 @@ class CutPool:
                 del store[key]
 
     def trim(self) -> None:
-        """Forget the oldest."""
+        """Drop the oldest cuts."""
         for store in (self._cuts, self._rows):
             for key in list(store)[:-MOST_HOURS]:
                 del store[key]
@@ -87,7 +87,7 @@ class CutPool:
 
 
 def _retired(kept: KeptCut, better: Setting) -> Cut:
-    """All that is left of a cut that cannot be trusted: its own commitment is short, and nothing is said of others."""
+    """Weaken a cut that cannot be trusted, so that it only says that its own commitment has a shortfall."""
     own, other = (np.r_[setting.on, setting.shunt_on] for setting in (kept.source, better))
     still_known = np.isin(own, (0, 1)).all() and not np.array_equal(own, other)
     penalty = kept.own_penalty if still_known else 0.0

@@ -20,7 +20,7 @@ from scuc_lab.scopf.results import HourResult
 
 @dataclass(frozen=True, eq=False)
 class Earnings:
-    """What the network pays, at a slave's prices, summed over the states."""
+    """What a unit would be paid at a slave's prices, summed over the states."""
 
     per_mw: Array  # by unit, for each MW of output
     for_running: Array  # by unit: for reactive power, and for its headroom after an outage
@@ -66,7 +66,7 @@ def _corrective(plant: Plant, form: Formulation, result: HourResult, price: Arra
 
 
 def _if_units_ran(plant: Plant, result: HourResult, survives: Array) -> tuple[Array, Array]:
-    """Prices and shares κ, mended where the slave leaves them open in a way that would hide a unit's worth."""
+    """The prices and response shares κ, filled in where the slave leaves them open and would hide a unit's value."""
     price, share, setting = result.duals.mw.copy(), result.share.copy(), result.setting
     headroom = (setting.on * setting.hour.p_max - result.p_mw) * survives * plant.units.responds
     for s, outage in enumerate((NO_OUTAGE, *result.outages) if result.penalty_cost else ()):
@@ -82,7 +82,7 @@ def _if_units_ran(plant: Plant, result: HourResult, survives: Array) -> tuple[Ar
 
 
 def commitment_cut(plant: Plant, form: Formulation, result: HourResult) -> Cut:
-    """(27): the slave's cost as a plane in the commitment alone."""
+    """(27): the paper's cut, which is the slave's cost as a linear function of the commitment alone."""
     setting, hour, earned = result.setting, result.setting.hour, earnings(plant, form, result)
     in_merit = hour.block_price[:, 1:] < earned.per_mw[:, None]
     wanted = hour.p_min + (hour.block_mw[:, 1:] * in_merit).sum(axis=1)
@@ -93,7 +93,7 @@ def commitment_cut(plant: Plant, form: Formulation, result: HourResult) -> Cut:
 
 
 def dispatch_cut(plant: Plant, form: Formulation, result: HourResult) -> Cut:
-    """What the network adds to the bids' cost, as a plane in commitment and output.
+    """The fast method's cut: the cost that the network adds to the bids, linear in commitment and output.
 
     Bids and ramps play no part in it, so it holds whatever ramp window the slave had.
     """
@@ -109,7 +109,7 @@ def dispatch_cut(plant: Plant, form: Formulation, result: HourResult) -> Cut:
 
 
 def lowered(cut: Cut, source: Setting, secure: Setting, excess: float) -> Cut:
-    """Lower by `excess` at a secure commitment. If it can, it tilts, and stays as high where it came from."""
+    """Lower a cut by `excess` at a secure commitment. If possible it is tilted, to keep its value at its own point."""
     by_unit, by_shunt = secure.on - source.on, secure.shunt_on - source.shunt_on
     distance = np.abs(by_unit).sum() + np.abs(by_shunt).sum()
     if distance == 0 or not np.isin(np.r_[source.on, source.shunt_on], (0, 1)).all():

@@ -44,22 +44,22 @@ class Method(Protocol):
 
     @property
     def lower_estimate(self) -> float:
-        """The master has ruled out anything cheaper. It is no bound, since cuts can be too high."""
+        """The cost below which the master finds no schedule. It is not a proved bound, since cuts can be too high."""
 
     def relist(self, listed: Sequence[OutageList]) -> None:
-        """Take these outage lists, in which some outages are now known to be beyond help."""
+        """Replace each hour's list of outages, after some outages were found to be impossible to secure."""
 
     def propose(self, gap: float, best: Schedule | None) -> Proposal | None:
-        """Solve the master. `best` is the best schedule so far that misses nothing it must not."""
+        """Solve the master to this gap. `best` is the best acceptable schedule so far."""
 
     def operate(self, proposal: Proposal, penalty: float) -> list[HourResult | None]:
         """Solve every hour and add its cut. An hour on which Ipopt fails is None, and gives no cut."""
 
     def priced(self, schedule: Schedule, listed: Sequence[OutageList], pool: CachedPool) -> Schedule:
-        """The schedule with its prices. `listed` says which outages are beyond help, and so set no price."""
+        """Add prices to the schedule. `listed` says which outages cannot be secured, and so set no price."""
 
     def with_real_units(self, schedule: Schedule) -> Schedule:
-        """Name the units that were only counted."""
+        """Assign real units to each group of identical units, of which the master only counted how many run."""
 
 
 class Loop:
@@ -144,12 +144,12 @@ class Loop:
 
     @property
     def best_cost(self) -> float:
-        """With its priced shortfalls. NaN before there is an acceptable schedule."""
+        """The cost of the best schedule so far, with its penalties. It is NaN until there is an acceptable one."""
         is_acceptable = self.best is not None and self.policy.accepts(self.best.hours)
         return self.best.objective(self.policy.penalty) if self.best and is_acceptable else math.nan
 
     def _mind_the_limits(self) -> None:
-        """Stop at the iteration limit. As either limit comes near, settle for less, so as to have some schedule."""
+        """Stop at the iteration limit. Near that or the time limit, accept a rougher master so as to get a schedule."""
         limit, most, master = self.options.time_limit or math.inf, self.options.max_iterations, self.method.master
         if len(self.iterations) == most:
             raise Stopped(f"The iteration limit of {most} was reached.")

@@ -37,11 +37,11 @@ class Master:
 
     @cached_property
     def _cut_columns(self) -> Array:
-        """Of the variables that a cut can name, each through all hours."""
+        """The solver's columns of the variables that can appear in a cut, each through all hours."""
         return self.milp.columns([*self.binaries, *self.model.p.values(), *self.model.alpha.values()])
 
     def add_cuts(self, cuts: Iterable[tuple[int, Cut]]) -> None:
-        """Each with its hour, counted from 0."""
+        """Add cuts to the master. Each comes with its hour, counted from 0."""
         new = [key for key in dict.fromkeys(cuts) if key not in self._rows]
         for t, cut in new:
             if cut.within is not None:
@@ -56,11 +56,11 @@ class Master:
             self.milp.add([self._rows[key]], scaled=key[1].output_slopes is not None)
 
     def admit_all(self) -> None:
-        """Enter every cut that is held back."""
+        """Add to the model every cut that has been held back."""
         self._enter(list(self._held_back))
 
     def _admit(self) -> float:
-        """Enter the cuts held back that the last solution comes near, the worst few of each hour.
+        """Add to the model those held-back cuts that the last solution comes near, the worst few of each hour.
 
         Returns by how much that solution underrates them.
         """
@@ -75,7 +75,7 @@ class Master:
         return sum(max(excess[keys[0]], 0) for keys in by_hour if keys)
 
     def relaxed_bound(self) -> float:
-        """The optimum without integers, under all the cuts that were held back too."""
+        """Solve the master's linear relaxation under all cuts, even those held back, and return its optimum."""
         while (bound := self.milp.relaxed_bound()) > -np.inf and self._admit() > UNDERRATED * abs(bound):
             pass
         return bound
@@ -89,7 +89,7 @@ class Master:
         return cost if cost > -np.inf else np.inf
 
     def set_cuts(self, cuts: Collection[tuple[int, Cut]]) -> None:
-        """Add these, and drop all others."""
+        """Make these the master's cuts, and drop all others."""
         self._held_back.clear()
         dropped = [self._rows.pop(key) for key in [key for key in self._rows if key not in cuts]]
         self.milp.remove(dropped)
@@ -98,7 +98,7 @@ class Master:
         self.add_cuts(cuts)
 
     def relax(self, relaxed: bool) -> None:
-        """Let units be partly on, or stop letting them."""
+        """Switch between the linear relaxation, in which units may be partly on, and the integer problem."""
         if relaxed != self.relaxed:
             for binary in self.binaries:
                 binary.domain = UnitInterval if relaxed else Binary
@@ -112,22 +112,25 @@ class Master:
         self.milp.refresh(self.binaries)
 
     def held_to(self, commitment: Commitment) -> AbstractContextManager[None]:
-        """Like `fix`, but only for a while."""
+        """Within a `with` block, fix the units and shunts to this commitment."""
         return self.milp.holding(self.binaries, _states(commitment), 0.0)
 
     def keeping_on(self, commitment: Commitment) -> AbstractContextManager[None]:
-        """For a while, no unit that runs in this commitment may be off. Others may start."""
+        """Within a `with` block, keep on every unit that runs in this commitment. Other units may start."""
         running = [binary for (k, t), binary in self.model.is_on.items() if commitment.on[t, k]]
         return self.milp.holding(running, np.ones(len(running)), 0.0)
 
     def pulled(self, toward: Commitment, dollars: float) -> AbstractContextManager[None]:
-        """For a while, being on earns `toward` times this much. A proposal's lower estimate then means nothing."""
+        """Within a `with` block, reward being on by `toward` times `dollars`. Lower estimates are then not valid."""
         return self.milp.nudged(self.binaries, -dollars * _states(toward))
 
     def solve(
         self, gap: float = 0.0, below: float = np.inf, round_first: bool = True, nodes: int | None = None
     ) -> Proposal | None:
-        """By branch and bound, within so many `nodes`. None if it finds nothing `below` that: `outcome` says why."""
+        """Solve the master by branch and bound, in at most so many `nodes`.
+
+        Returns None if nothing is found that costs less than `below`. `outcome` then says why.
+        """
         if self._held_back:
             self.relaxed_bound()
         while True:
@@ -158,7 +161,7 @@ class Master:
         return self.solve(gap, below, round_first=False, nodes=FEW_NODES if below < np.inf else None)
 
     def ruled_out(self, below: float) -> float:
-        """The last branch and bound, which looked `below` this cost, has shown that nothing is cheaper than so much."""
+        """The lower bound that the last branch and bound has proved, given that it only searched `below` this cost."""
         return -np.inf if self.outcome.bound is None else min(self.outcome.bound, below)
 
     def _proposal(self, bound: float | None) -> Proposal:
@@ -188,21 +191,21 @@ class Master:
 
     @contextmanager
     def within(self, variables: list[Any], low: Array, high: Array) -> Iterator[None]:
-        """For a while, the variables have these bounds."""
+        """Within a `with` block, give the variables these bounds."""
         known = (columns := self.milp.columns(variables)) >= 0
         with self.milp.bounds_restored(columns[known]):
             self.milp.set_bounds(columns[known], low[known], high[known])
             yield
 
     def shadow_prices(self, rows: Any, *shape: int) -> Array:
-        """[hour, ...]: what easing each of these inequalities would save. A row's index is its place in `shape`."""
+        """What easing each of these inequalities would save, by [hour, ...]. A row's index is its place in `shape`."""
         found = np.zeros((*shape, len(self.model.hours)))
         for index, dual in zip(rows, self.milp.duals(rows), strict=True):
             found[index] = abs(dual)
         return np.moveaxis(found / getattr(self.model, "hour_weights", 1.0), -1, 0)
 
     def duals_by_hour(self, rows: Any) -> Array:
-        """As if each hour's scenario were certain."""
+        """The duals of these rows by hour, scaled as if each hour's scenario were certain."""
         return (self.milp.duals(rows).reshape(-1, len(self.model.hours)) / getattr(self.model, "hour_weights", 1.0)).T
 
     def cut_duals(self) -> dict[tuple[int, Cut], float]:
@@ -215,5 +218,5 @@ class Master:
 
 
 def _states(commitment: Commitment) -> Array:
-    """In the order of a master's `binaries`."""
+    """The on/off states of a commitment as one vector, in the order of a master's `binaries`."""
     return np.r_[commitment.on.T.ravel(), commitment.shunt_on.T.ravel()]

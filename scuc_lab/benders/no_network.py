@@ -93,7 +93,7 @@ def _search(master: Master, options: Options) -> tuple[Proposal | None, bool]:
 
 
 def _awards(system: System, master: Master) -> Array:
-    """[hour, product, unit]"""
+    """The reserve awards in MW, by [hour, product, unit]."""
     offered, hours = system.plant.products.offered_mw, len(system.hours)
     awards = np.zeros((hours, *offered.shape))
     awards[:, offered > 0] = master.milp.values(master.model.award).reshape(-1, hours).T
@@ -101,10 +101,10 @@ def _awards(system: System, master: Master) -> Array:
 
 
 def _prices(system: System, master: Master, proposal: Proposal) -> list[Array]:
-    """Of energy, of each product, of stored energy and of each own constraint, by hour.
+    """Find the hourly prices of energy, of each reserve product, of stored energy and of each user's constraint.
 
-    At the edge of a block any price between two bids is a dual. A trace more load picks the next MW's. So does a
-    trace more reserve, if there is any more.
+    At the edge of a block, any price between two bids is a valid dual. Adding a tiny load selects the price of the next
+    MW. A tiny amount of reserve does the same, if more reserve is on offer.
     """
     m, milp = master.model, master.milp
 
@@ -130,7 +130,7 @@ def _prices(system: System, master: Master, proposal: Proposal) -> list[Array]:
 
 
 def _without_idle_units(system: System, master: Master, proposal: Proposal, awards: Array) -> Proposal:
-    """Off, where no rule and no cost stands against it. The prices have counted on them, since they start for free."""
+    """Switch off idle units where no rule or cost prevents it. They start for free, so the prices still count them."""
     assert proposal.p_mw is not None
     m, on = master.model, proposal.commitment.on
     idle = (
@@ -162,7 +162,7 @@ def _hour(
     awards_mw: Array,
     product_prices: Array,
 ) -> HourResult:
-    """`shed_mw` is None where no shortfall is allowed."""
+    """Build the result of one hour of the market. `shed_mw` is None if no shortfall is allowed."""
     assert proposal.p_mw is not None
     hour, on, p_mw, tap = (system.hours[t], proposal.commitment.on[t], proposal.p_mw[t], system.plant.grid.branches.tap)
     by_node, by_unit = np.zeros((1, system.plant.grid.size)), np.zeros((1, len(p_mw)))

@@ -67,7 +67,11 @@ class PaperMethod:
         return results
 
     def _task(self, t: int, setting: Setting) -> Task:
-        """The loss of a unit that is off is no outage, and would only be charged the base case's shortfalls again."""
+        """Build the slave's task for hour `t`.
+
+        Where shortfalls are charged, the loss of a unit that is off is left out. It would repeat the base case, and be
+        charged the same shortfalls again.
+        """
         is_charged = self.form.prices or (self.system.plant.constraints.penalty > 0).any()
         outages = (o for o in self.listed[t].outages if not is_charged or o.happens(setting.on))
         return Task(self.system.plant, self.form, (setting,), (tuple(outages),))
@@ -96,7 +100,10 @@ class PaperMethod:
 
 
 def by_copies(work: tuple[Task, OutageList]) -> HourResult | None:
-    """With prices, load is shed with nothing out only where the base case needs it."""
+    """Solve one hour with a full copy of the network for each outage.
+
+    If shortfalls are priced, load is shed before an outage only at the nodes where the base case alone needs it.
+    """
     task, listed = work
     answer = run_task(task)
     if answer is None or task.form.prices is None:

@@ -1,4 +1,4 @@
-"""What the loop does about limits that are missed: it either prices them or forbids them."""
+"""How the loop treats violated limits: it either prices them or forbids them."""
 
 from __future__ import annotations
 
@@ -32,11 +32,11 @@ class Unsecurable(Protocol):
         """Test the states that are suspect, or if `thorough` all that are short. True if it found any."""
 
     def listed(self, all_aside: bool = False) -> list[OutageList]:
-        """Each hour's outages, with what was found."""
+        """Each hour's outages, with those marked that were found to be unsecurable."""
 
 
 class Finding(Enum):
-    """What a policy makes of an iteration."""
+    """The conclusion that a policy draws from an iteration."""
 
     NOTHING = auto()
     NEW_OUTAGE_LISTS = auto()  # some outages cannot be secured, and `outage_lists` says which
@@ -88,7 +88,7 @@ class ForbidShortfalls:
 
     @property
     def infeasible(self) -> bool:
-        """The case is known to be infeasible, and the loop now looks for the least short schedule."""
+        """Whether the case is known to be infeasible, so that the loop now seeks the least violation."""
         return self.least_short_iterations > 0
 
     def outage_lists(self) -> list[OutageList]:

@@ -39,7 +39,10 @@ def pool_for(system: System, options: Options, clock: Clock) -> Iterator[Pool]:
 
 
 def load_solvers() -> None:
-    """Pyomo makes a lock between processes. A worker that is ended would leave that behind, with a warning."""
+    """Load the solvers in a worker.
+
+    Pyomo's lock between processes is replaced, since a worker that is ended would leave it behind with a warning.
+    """
     dependencies: Any = importlib.import_module("pyomo.common.dependencies")
     dependencies.capture_output_lock = threading.Lock()
     importlib.import_module("scuc_lab.scopf.rounds")

@@ -11,13 +11,13 @@ from scuc_lab.benders.results import Iteration
 
 
 def is_shown(show: bool | None) -> bool:
-    """If nothing is asked for, a bar shows where someone watches."""
+    """Whether to show a progress bar. By default, it is shown in a terminal or a notebook."""
     return ("ipykernel" in sys.modules or sys.stderr.isatty()) if show is None else show
 
 
 @contextmanager
 def progress_bar(name: str, epsilon: float, show: bool | None) -> Iterator[Callable[[Iteration | str], None]]:
-    """The bar is the way from CC = 1 down to ε, on a log scale."""
+    """Show a bar that runs from a convergence criterion of 1 down to ε, on a log scale."""
     if not is_shown(show):
         yield lambda _: None
         return
@@ -27,7 +27,7 @@ def progress_bar(name: str, epsilon: float, show: bool | None) -> Iterator[Calla
         last = ""
 
         def update(news: Iteration | str) -> None:
-            """With an iteration that has ended, or with what is being done."""
+            """Update the bar with an iteration that has ended, or with a few words on what is being done."""
             nonlocal last
             if isinstance(news, Iteration):
                 last = f"iteration {news.iteration}, CC {news.cc:.2g}"

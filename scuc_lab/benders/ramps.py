@@ -8,7 +8,7 @@ from scuc_lab.case.system import Array, System
 
 
 def reachable(system: System, on: Array) -> tuple[Array, Array]:
-    """By hour and unit: the least and most output from which the rest of a commitment can be followed."""
+    """The least and the most output, by [hour, unit], from which the ramps can follow the rest of a commitment."""
     if system.scenarios:
         lows, highs = zip(*map(reachable, system.parts, np.split(on, len(system.parts))), strict=True)
         return np.vstack(lows), np.vstack(highs)
@@ -27,7 +27,7 @@ def reachable(system: System, on: Array) -> tuple[Array, Array]:
 
 
 def narrowed(system: System, low: Array, high: Array, previous_mw: Array, ran_on: Array) -> tuple[Array, Array]:
-    """The part of a window that units which `ran_on` can reach from their previous output (NaN: unknown)."""
+    """Narrow an output window to what the units that `ran_on` can ramp to. A previous output of NaN is unknown."""
     previous_mw = np.where(ran_on, previous_mw, np.nan)
     high = np.fmax(np.fmin(high, previous_mw + system.rules.ramp_up), low)
     return np.fmin(np.fmax(low, previous_mw - system.rules.ramp_down), high), high

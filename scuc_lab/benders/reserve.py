@@ -1,4 +1,4 @@
-"""What a schedule misses of the master's own rules, which no slave reports: (10), and the own constraints."""
+"""Violations of the rules that only the master holds: the reserve rule (10), and the user's constraints."""
 
 from __future__ import annotations
 
@@ -18,7 +18,10 @@ from scuc_lab.security.screening import Shortfall
 def master_shortfalls(
     system: System, commitment: Commitment, hours: Sequence[HourResult], priced: bool
 ) -> Iterator[tuple[int, Shortfall, float]]:
-    """Each with its hour and its cost. Unless shortfalls are `priced`, only a rule with its own penalty has any."""
+    """List the violations of the master's rules, each with its hour and its cost.
+
+    Unless shortfalls are `priced`, only a rule with a penalty of its own can be violated.
+    """
     if priced:
         yield from _reserve_shortfalls(system, commitment)
     on, p_mw = np.array([hour.setting.on for hour in hours]), np.array([hour.p_mw for hour in hours])
@@ -29,13 +32,13 @@ def master_shortfalls(
 
 
 def master_penalty(system: System, commitment: Commitment, hours: Sequence[HourResult]) -> float:
-    """What those shortfalls cost, with each scenario at its weight."""
+    """The penalty for violating the master's rules, with each scenario at its weight."""
     found = master_shortfalls(system, commitment, hours, hours[0].priced)
     return float(sum(system.weights[t] * cost for t, _, cost in found))
 
 
 def _reserve_shortfalls(system: System, commitment: Commitment) -> Iterator[tuple[int, Shortfall, float]]:
-    """What (10) lacks, each with its hour and its cost. Load that no unit could cover is shed, and is no reserve."""
+    """List the shortfalls of reserve (10), each with its hour and its cost. Load that is shed is not counted here."""
     units, shunts, prices = system.plant.units, system.plant.shunts, system.shortfall_prices
     capacity = system.capacity_mw(commitment.on, commitment.stored_mw)
     for position, area in enumerate(system.reserve_areas):

@@ -59,7 +59,7 @@ class Schedule:
 
     @property
     def total_cost(self) -> float:
-        """With what is `forgone`."""
+        """The commitment cost plus the operating cost, which includes the `forgone` value of unserved demand bids."""
         return self.commitment_cost + self._expected(hour.operating_cost for hour in self.hours)
 
     @property
@@ -68,7 +68,7 @@ class Schedule:
 
     @property
     def penalty_cost(self) -> float:
-        """Without that of outages which are set aside."""
+        """The penalties for violated limits, except in the outages that are set aside."""
         return self.reserve_cost + self._expected(hour.penalty_cost for hour in self.hours)
 
     @property
@@ -76,7 +76,7 @@ class Schedule:
         return sum(hour.fictitious for hour in self.hours)
 
     def objective(self, penalty: float) -> float:
-        """With its priced shortfalls, or with its fictitious power at this penalty."""
+        """The total cost plus the penalties. Fictitious power is charged at this `penalty`."""
         missed = (h.penalty_cost * (penalty / h.setting.penalty if h.fictitious else 1) for h in self.hours)
         return self.total_cost + self.reserve_cost + self._expected(missed)
 
@@ -101,7 +101,7 @@ class Iteration:
 
 @dataclass(frozen=True)
 class Cause:
-    """What cannot be met in an hour, which counts from 1."""
+    """A limit that cannot be met in an hour. The hour counts from 1."""
 
     hour: int
     outage: str

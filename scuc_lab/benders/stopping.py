@@ -37,7 +37,7 @@ class Standing:
 
 
 def criterion(slave_cost: float, master_cost: float) -> float:
-    """(30). An operating cost below a dollar counts as one, so that nothing is divided by zero."""
+    """(30): the convergence criterion CC. An operating cost below $1 counts as $1, to avoid dividing by zero."""
     return (slave_cost - master_cost) / max(abs(slave_cost), 1.0)
 
 
@@ -52,7 +52,10 @@ def is_acceptable(gap: float, epsilon: float) -> bool:
 
 
 def verdict(now: Standing, epsilon: float) -> Verdict:
-    """(30) takes the master to be solved exactly. It is solved only to a gap, so its lower estimate is checked too."""
+    """Decide whether the loop has converged.
+
+    (30) assumes that the master is solved exactly. It is solved only to a gap, so its lower estimate is checked too.
+    """
 
     def within_epsilon(cost: float) -> bool:
         return cost - now.lower_estimate <= epsilon * max(abs(cost), abs(now.slave_cost), 1.0)

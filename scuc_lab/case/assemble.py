@@ -177,12 +177,12 @@ def _hours_of(hour: float) -> slice:
 
 
 def _general_first(table: pd.DataFrame) -> pd.DataFrame:
-    """So that a row with an hour overrides one without."""
+    """Sort the rows without an hour first, so that a row with an hour overrides them."""
     return table.sort_values("hour", na_position="first", kind="stable")
 
 
 def _outages(table: pd.DataFrame, catalogue: Catalogue, hours: Sequence[Hour]) -> tuple[tuple[Outage, ...], ...]:
-    """By hour. The loss of a branch that is already out is no outage."""
+    """List the outages of each hour. The loss of a branch that is already out is not an outage."""
     always, by_hour = set(table.outage[table.hour.isna()]), table.groupby("hour").outage.agg(frozenset).to_dict()
     known = catalogue.with_those_in(table.outage.unique())
 
@@ -213,7 +213,7 @@ def _forced(tables: Tables, horizon: int) -> Array:
 
 
 def _forced_mw(tables: Tables, horizon: int) -> Array:
-    """[hour, (least, most), unit]"""
+    """The limits that are forced on each unit's output, by [hour, (least, most), unit]."""
     window = np.tile([[-np.inf], [np.inf]], (horizon, 1, len(tables["units"])))
     position = {name: k for k, name in enumerate(tables["units"].unit)}
     for row in _general_first(tables["forced"]).itertuples():

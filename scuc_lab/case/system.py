@@ -47,7 +47,7 @@ class Outage:
         return bool(self.branches or self.shunts or not self.units or (on[self.units] > 0).any())
 
     def spares(self, count: int) -> Array:
-        """By unit: is it left?"""
+        """A mask of the units that this outage leaves in service."""
         left = np.ones(count, bool)
         left[self.units] = False
         return left
@@ -155,7 +155,7 @@ class Grid:
         return np.clip([b.angle_min, b.angle_max], idle - margin, idle + margin)
 
     def demand_mw(self, hour: Hour) -> Array:
-        """By node: what is lost if no unit feeds it."""
+        """The demand at each node, which is lost if no unit feeds the node."""
         return hour.load_mw + self.fixed_draw_mw
 
     def islands(self, lost: Sequence[int] = ()) -> Array:
@@ -410,14 +410,14 @@ class System:
         return self.plant.at(self.hours[t])
 
     def shortfall_price(self, kind: str, element: str, priced: bool) -> float:
-        """For a row of shortfalls.csv. A constraint's own penalty holds even where shortfalls are forbidden."""
+        """The penalty of a row of shortfalls.csv. A constraint's own applies even if shortfalls are forbidden."""
         usual, constraints = priced * self.shortfall_prices.of(kind), self.plant.constraints
         is_own = kind == CONSTRAINT and element in constraints.labels
         return float(constraints.prices(usual)[constraints.labels.index(element)]) if is_own else usual
 
     @cached_property
     def weights(self) -> Array:
-        """By hour: the share of its cost that counts."""
+        """The weight of each hour's cost in the objective."""
         return np.repeat([weight for _, weight in self.scenarios] or [1.0], self.period)
 
     @cached_property
@@ -472,7 +472,7 @@ class System:
 
     @cached_property
     def ramp_limited(self) -> Array:
-        """By unit: can a ramp, start-up or shut-down limit ever bind?"""
+        """A mask of the units for which a ramp, start-up or shut-down limit can ever bind."""
         rules = self.rules
         most = np.fmax(self.p_max.max(axis=0), rules.initial_mw)
         least = np.fmin(self.p_min.min(axis=0), np.where(rules.initial_h > 0, rules.initial_mw, np.nan))

@@ -45,7 +45,7 @@ class ConeSlave:
 
 
 def run_cone_task(task: Task) -> ConeResult | None:
-    """None if Ipopt fails: leaving a cut out only weakens the bound."""
+    """Solve one hour's cone relaxation. Returns None if Ipopt fails, which only weakens the bound."""
     (plant,), form, (setting,), (outages,) = task.plants, as_relaxed(task.form), task.settings, task.modelled
     slave = kept_model(("cone", plant.key, form, outages), lambda: ConeSlave(plant, outages, form))
     m, hour, units = slave.model, setting.hour, plant.units

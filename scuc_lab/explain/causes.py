@@ -54,7 +54,10 @@ def describe(plant: Plant, t: int, result: HourResult, outage: Outage) -> Cause:
 
 
 def causes_of(system: System, run: Run, lossless: bool, clock: Clock) -> list[Cause]:
-    """Those that the loop found. If it blames no outage, the rules that conflict, or else where power is fictitious."""
+    """List the causes of a failure.
+
+    They are the outages that the loop blames, or else the rules that conflict, or else the fictitious power.
+    """
     causes = run.causes
     if run.status == "infeasible" and all(cause.outage == BASE for cause in causes):
         causes = [

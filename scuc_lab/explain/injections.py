@@ -28,7 +28,7 @@ class Injections:
         self.dc, self.y = grid.dc, sparse.csr_array((values, (rows, columns)))
 
     def jacobian(self, vm: Array, va: Array) -> sparse.coo_array:
-        """Of P, then Q, with respect to the angles, then the magnitudes."""
+        """The derivatives of P and then Q, with respect to the angles and then the magnitudes."""
         y, n = self.y.tocoo(), len(vm)
         if self.dc:
             return sparse.coo_array((y.data, (y.row, y.col)), shape=(2 * n, 2 * n))

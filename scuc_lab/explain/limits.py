@@ -20,7 +20,7 @@ DRIVERS, LEAST_DRIVER = 3, 0.005  # for each bus and hour, and in $/MWh
 
 
 def limit_tables(plant: Plant, terms: Mapping[int, list[Term]], hours: Sequence[HourResult]) -> dict[str, pd.DataFrame]:
-    """From the terms of each hour, which counts from 0. Without a network there are none."""
+    """Make the tables of binding limits from the terms of each hour, counted from 0."""
     terms = {t: [*terms.get(t, ()), *unit_constraints(plant, hour)] for t, hour in enumerate(hours)}
     return {
         "limits": typed("limits", [(t + 1, *row) for t in terms for row in _limits(terms[t])]),

@@ -54,7 +54,7 @@ class PriceExplanation:
 
 
 def limit_phrase(row: Any) -> str:
-    """For a row of `study.drivers`."""
+    """Name in words the limit in a row of `study.drivers`."""
     limit = _LIMITS[row.kind].format(element=row.element, side=row.side)
     return limit if row.outage == BASE else f"{limit} {state_phrase(row.outage)}"
 

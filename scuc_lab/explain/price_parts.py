@@ -187,7 +187,7 @@ def _bus_terms(
 
 
 def _flow_gradient(plant: Plant, result: HourResult, s: int, b: int, end: int, real: bool = False) -> Array:
-    """Of the MVA, or if `real` the MW, into one end of a branch, with respect to all angles and magnitudes."""
+    """The gradient of the MVA (if `real`, the MW) into one end of a branch, in all angles and magnitudes."""
     branches, n = plant.grid.branches, plant.grid.size
     nodes, vm, va = np.array([branches.from_node[b], branches.to_node[b]]), result.vm[s], result.va[s]
     gradient = np.zeros(2 * n)
@@ -213,7 +213,7 @@ def unit_constraints(plant: Plant, result: HourResult) -> Iterator[Term]:
 
 
 def _control_limits(plant: Plant, result: HourResult) -> Iterator[Term]:
-    """These bind too, but act on prices only through the energy price and the other limits."""
+    """The binding limits of the controls. They act on prices only through the energy price and the other limits."""
     for kind, names, duals, scale, measure in (
         ("tap", plant.grid.branches.names, result.duals.tap, 100, "0.01 pu"),
         ("ramp", [f"unit {name}" for name in plant.units.names], result.duals.ramp, 1, "MW"),

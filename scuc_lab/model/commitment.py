@@ -37,7 +37,7 @@ def declare_commitment(m: Model, system: System) -> None:
 
     @m.Constraint(m.units, m.hours)
     def transition(m: Model, unit: int, hour: int) -> Any:
-        """Starts and stops make (8) and (9) linear. A free first hour has neither."""
+        """A change of state is a start or a stop, which makes (8) and (9) linear. A free first hour has neither."""
         if hour == 0 and initial_h[unit] == 0:
             return m.starts[unit, 0] + m.stops[unit, 0] == 0
         was_on = m.is_on[unit, hour - 1] if hour else int(initial_h[unit] > 0)
@@ -53,7 +53,7 @@ def last_hours(hour: int, count: int) -> range:
 
 
 def add_minimum_times(m: Model, system: System, groups: Sequence[Sequence[int]]) -> None:
-    """Identical units may form a group, which is only counted. Otherwise each unit is its own group."""
+    """Add the minimum up and down times. A group of identical units is constrained only in how many of them run."""
     rules = system.rules
     group_of = {group[0]: group for group in groups}
 
@@ -97,7 +97,10 @@ def _committed(m: Model, hour: int, by_unit: Array, by_shunt: Array | None = Non
 
 
 def add_reserve(m: Model, system: System, priced: bool) -> None:
-    """Where shortfalls are `priced`, (10) may be missed, and (31) and (32) are left to the slaves' prices."""
+    """Add the reserve rules (10), (31) and (32).
+
+    If shortfalls are `priced`, (10) may be violated for a penalty, and the slaves' penalties replace (31) and (32).
+    """
     m.zero, m.lacking, costs = Var(bounds=(0, 0)), VarList(within=NonNegativeReals, initialize=0.0), []
     m.uncovered = Var(m.hours if priced else [], within=NonNegativeReals, initialize=0.0)  # load above the capacity
     m.no_reserve_left = Var([t for t in m.uncovered if system.reserve_mw[t]], within=Binary)
@@ -128,7 +131,7 @@ def _add_real_reserve(m: Model, system: System, priced: bool, lacking: Callable[
 
     @m.Constraint(m.hours)
     def real_reserve(m: Model, hour: int) -> Any:
-        """(10), (31)"""
+        """(10), (31): the running capacity covers the load and the reserve."""
         load, reserve = load_mw[hour].sum(), float(system.reserve_mw[hour])
         capacity = _running_capacity(m, system, hour) + (m.uncovered[hour] if priced else 0)
         if hour in m.no_reserve_left:
@@ -141,7 +144,7 @@ def _add_real_reserve(m: Model, system: System, priced: bool, lacking: Callable[
 
     @m.Constraint([] if priced else m.hours)
     def minimum_output_fits(m: Model, hour: int) -> Any:
-        """(31)"""
+        """(31): the minimum outputs of the running units add up to no more than the load."""
         return _committed(m, hour, system.p_min[hour]) <= load_mw[hour].sum()
 
 
@@ -151,12 +154,12 @@ def _add_reactive_reserve(m: Model, system: System, priced: bool, lacking: Calla
 
     @m.Constraint(m.hours if system.reactive_reserve else [])
     def reactive_reserve(m: Model, hour: int) -> Any:
-        """(10), (32)"""
+        """(10), (32): the units and shunts that are on can supply the reactive load."""
         return _committed(m, hour, units.q_max, shunts.mvar) + lacking(prices.reactive) >= load_mvar[hour].sum()
 
     @m.Constraint(m.hours if system.reactive_reserve and not priced else [])
     def minimum_reactive_fits(m: Model, hour: int) -> Any:
-        """(32)"""
+        """(32): the least reactive output of the units and shunts that are on is no more than the reactive load."""
         return _committed(m, hour, units.q_min, shunts.mvar) <= load_mvar[hour].sum()
 
 
@@ -166,7 +169,7 @@ def _add_zonal_reserve(m: Model, system: System, lacking: Callable[[float], Any]
 
     @m.Constraint(range(len(system.zones)), m.hours)
     def zonal_real_reserve(m: Model, position: int, hour: int) -> Any:
-        """(10) within a zone."""
+        """(10): the units that run in a zone cover its load and its reserve."""
         zone = system.zones[position]
         if np.isnan(zone.reserve_mw[hour]):
             return Constraint.Skip
@@ -175,6 +178,7 @@ def _add_zonal_reserve(m: Model, system: System, lacking: Callable[[float], Any]
 
     @m.Constraint(range(len(system.zones)), m.hours)
     def zonal_reactive_reserve(m: Model, position: int, hour: int) -> Any:
+        """(10): the units and shunts that are on in a zone cover its reactive load and reserve."""
         zone = system.zones[position]
         if np.isnan(zone.reserve_mvar[hour]):
             return Constraint.Skip
@@ -191,7 +195,7 @@ def add_commitment_cost(m: Model, system: System) -> None:
     )
 
     def has_cooled(starts_so: Any, after: Array, unit: int, hour: int) -> Any:
-        """It has, unless it stopped within the last `after` hours."""
+        """A start is a warm or a cold one, unless the unit stopped within the last `after` hours."""
         if hour + max(-rules.initial_h[unit], 0) <= after[unit]:
             return Constraint.Skip
         stopped = sum(m.stops[unit, t] for t in last_hours(hour - 1, after[unit]))
@@ -202,7 +206,7 @@ def add_commitment_cost(m: Model, system: System) -> None:
 
     @m.Expression(m.hours)
     def commitment_cost(m: Model, hour: int) -> Any:
-        """The first term of (2) and (26), the first block, with no-load, start and stop costs."""
+        """The first term of (2) and (26): the cost of the first bid block, with no-load, start and stop costs."""
         bids = system.hours[hour]
         terms = (
             (bids.block_price[:, 0] * bids.p_min + rules.no_load_cost, m.is_on),

@@ -21,7 +21,10 @@ Model = Any
 
 
 def as_relaxed(form: Formulation) -> Formulation:
-    """No limit may be missed. A corrective move is within the freedom that a governor's response is given here."""
+    """The formulation of the relaxation, in which no limit may be violated.
+
+    It has no corrective moves of its own, since the freedom that it gives a governor's response includes them.
+    """
     return Formulation(form.blocks, governor=form.governor or (form.corrective_minutes > 0), drop=form.drop)
 
 
@@ -47,7 +50,7 @@ def build_cone_slave(plant: Plant, outages: Sequence[Outage], form: Formulation)
 def cone_parameter_values(
     plant: Plant, outages: Sequence[Outage], form: Formulation, setting: Setting
 ) -> dict[str, Array]:
-    """An island without demand could be dead, and then has no equations. So it has none here, like one dropped."""
+    """The parameter values of the relaxation. An island without demand could be dead, so it gets no equations."""
     unloaded, form = np.zeros((len(outages) + 1, plant.grid.size)), as_relaxed(form)
     values = parameter_values(plant, outages, form, setting)
     for s, outage in enumerate((NO_OUTAGE, *outages)):
@@ -66,7 +69,7 @@ def least_response(hour: Hour, governor: bool) -> Array:
 
 
 def shunt_range(plant: Plant, state: int) -> Array:
-    """[shunt, (least, most)] in Mvar, over the voltages that a state allows."""
+    """Each shunt's range in Mvar, by [shunt, (least, most)], over the voltages that a state allows."""
     vm = (plant.grid.emergency_vm if state else plant.grid.normal_vm)[plant.shunts.node]
     return np.sort(plant.shunts.mvar[:, None] * vm**2, axis=1)
 
@@ -88,7 +91,7 @@ def _add_free_response(m: Model, plant: Plant, states: Sequence[Outage], governo
 
 
 def _add_squared_voltages(m: Model, plant: Plant) -> None:
-    """No voltage is held, and each state has its own taps and shunt outputs within their ranges."""
+    """Add the relaxed AC network. No voltage is held, and each state has its own taps and shunt outputs."""
     grid = plant.grid
     m.w = Var(
         m.states,
@@ -131,7 +134,7 @@ def _add_cone_flows(m: Model, plant: Plant, states: Sequence[Outage]) -> None:
 
     @m.Constraint(pairs)
     def cone(m: Model, state: int, i: int) -> Any:
-        """An equation in the AC network. Weighted by the admittance, so that its tolerance is one of power."""
+        """The cone that relaxes a branch's AC equation, scaled by the admittance so that its tolerance is in power."""
         w_from, w_to = squares(state, i)
         return float(abs(b.y_ft[i])) * ((m.c[state, i] ** 2 + m.s[state, i] ** 2) / w_to - w_from) <= 0
 
@@ -146,7 +149,7 @@ def _add_cone_flows(m: Model, plant: Plant, states: Sequence[Outage]) -> None:
 
 
 def _add_linear_flows(m: Model, plant: Plant, states: Sequence[Outage]) -> None:
-    """The DC network is convex as it is."""
+    """Add the flows of a DC network, which are convex and need no relaxation."""
     _in_service(m, plant, states)
     m.p_flow = Expression(m.ends, rule=lambda m, state, i, end: dc_flow(m, plant, state, i, end))
     m.q_flow = Expression(m.ends, initialize=0)

@@ -31,7 +31,10 @@ def move(m: Model, state: int, unit: int) -> Any:
 
 
 def add_corrective_limits(m: Model, plant: Plant, form: Formulation, islands: Sequence[Mapping[int, int]]) -> None:
-    """`islands` gives, by state, the island of each unit whose move must cancel with the others there."""
+    """Limit the corrective moves by the units' ramps and output limits, and make them balance in each island.
+
+    For each state, `islands` maps each unit whose move must be balanced to its island.
+    """
     m.may_move = Param(m.moves, mutable=True, initialize=0.0)
     m.loses_output = Param(m.states, mutable=True, initialize=0.0)
     m.lowest, m.highest = (Param(m.units, mutable=True, initialize=0.0) for _ in range(2))
@@ -46,14 +49,14 @@ def add_corrective_limits(m: Model, plant: Plant, form: Formulation, islands: Se
 
     @m.Constraint(m.moves)
     def minimum_after_move(m: Model, state: int, unit: int) -> Any:
-        """Where the response only follows the losses it may be negative, and is then no reason to move a unit."""
+        """A unit stays above its minimum. A response that only follows the losses may be negative, and is ignored."""
         unaided = m.survives[state, unit] * m.p[unit] + move(m, state, unit)
         output = unaided + m.loses_output[state] * (m.p_in_state[state, unit] - unaided)
         return output - m.may_move[state, unit] * m.lowest[unit] >= m.may_move[state, unit] - 1
 
     @m.Constraint([(s, island) for s in m.states for island in sorted(set(islands[s].values()))])
     def moves_cancel(m: Model, state: int, island: int) -> Any:
-        """Otherwise the response to a move would carry other units beyond their ramps."""
+        """The moves in an island add up to zero. Otherwise the response could take other units beyond their ramps."""
         return sum(move(m, state, unit) for unit, own in islands[state].items() if own == island) == 0
 
     @m.Constraint(list(m.states)[1:], range(len(plant.links) * form.move_resources))
@@ -63,7 +66,7 @@ def add_corrective_limits(m: Model, plant: Plant, form: Formulation, islands: Se
 
 
 def limits_after_move(plant: Plant, setting: Setting) -> Array:
-    """[(least, most), unit]. A store must be able to keep its new output up for the hour."""
+    """The output limits after a move, by [(least, most), unit]. A store must sustain its new output for the hour."""
     limits = np.array([setting.hour.p_min, setting.hour.p_max])
     if setting.energy_reach_mw is not None:
         stores = plant.units.kind == Resource.STORAGE
@@ -72,7 +75,10 @@ def limits_after_move(plant: Plant, setting: Setting) -> Array:
 
 
 def corrective_values(plant: Plant, form: Formulation, setting: Setting) -> dict[str, Array]:
-    """Here a lossy DC line keeps the direction that it has in the plan. In a slave of rows, it may also turn round."""
+    """The values of the parameters of the corrective moves.
+
+    Here a lossy DC line keeps its planned direction. In a slave with linearised outages, it may also reverse.
+    """
     (lowest, highest), ends = limits_after_move(plant, setting), plant.links.ends
     lowest[ends] = np.maximum(lowest[ends], setting.low_mw[ends])
     sends = (lowest[ends] < 0) & (lowest[ends[:, ::-1]] >= 0)
@@ -85,10 +91,10 @@ def move_cost(m: Model) -> Any:
 
 
 def may_move(roles: Roles, hour: Hour, on: Array) -> Array:
-    """[state, unit]"""
+    """A mask by [state, unit] of the running units that corrective action may redispatch."""
     return roles.movable & (on > 0.5) & (hour.p_max > hour.p_min)
 
 
 def loses_output(states: Sequence[Outage], roles: Roles, on: Array) -> Array:
-    """By state: do the units answer more than a change in losses?"""
+    """A mask of the states in which the units respond to more than a change in losses."""
     return roles.may_come_down | np.array([(on[outage.units] > 0).any() for outage in states])

@@ -15,7 +15,10 @@ Model = Any
 
 
 def add_dispatch(m: Model, system: System, units: Sequence[int], tight: bool = True) -> None:
-    """If `tight`, a block also knows what of it is out of reach in the first and the last hour of a run."""
+    """Add the outputs of these units, as sums of their bid blocks.
+
+    If `tight`, each block's limit also reflects the start-up and shut-down ramps, which tightens the relaxation.
+    """
     hours, rules = system.hours, system.rules
     m.dispatched = Set(initialize=units)
     blocks = {(k, t): (np.flatnonzero(hours[t].block_mw[k, 1:]) + 1).tolist() for k in units for t in m.hours}
@@ -32,13 +35,13 @@ def add_dispatch(m: Model, system: System, units: Sequence[int], tight: bool = T
 
     @m.Constraint(m.blocks)
     def block_limit(m: Model, unit: int, block: int, hour: int) -> Any:
-        """(3). With (4) it gives (5)."""
+        """(3): a block gives at most its size, and only if the unit is on. With (4), this gives the limits (5)."""
         size = float(hours[hour].block_mw[unit, block])
         return m.p_block[unit, block, hour] <= size * m.is_on[unit, hour] - out_of_reach(unit, block, hour, size)
 
     @m.Constraint(m.dispatched, m.hours)
     def output(m: Model, unit: int, hour: int) -> Any:
-        """(4)"""
+        """(4): a unit's output is its minimum output plus its accepted blocks."""
         above_minimum = sum(m.p_block[unit, b, hour] for b in blocks[unit, hour])
         return m.p[unit, hour] == float(system.p_min[hour, unit]) * m.is_on[unit, hour] + above_minimum
 
@@ -49,13 +52,16 @@ def add_dispatch(m: Model, system: System, units: Sequence[int], tight: bool = T
 
     @m.Expression(m.hours)
     def dispatch_cost(m: Model, hour: int) -> Any:
-        """The second term of (2)."""
+        """The second term of (2): the cost of the accepted blocks above the minimum outputs."""
         price = hours[hour].block_price
         return sum(float(price[k, b]) * m.p_block[k, b, hour] for k in units for b in blocks[k, hour])
 
 
 def _at_the_ends(m: Model, system: System, unit: int, hour: int, first: float, last: float) -> Any:
-    """So much if the hour is the first of a run, and so much if it is the last. It can be both only in a run of one."""
+    """The MW that a unit cannot give: `first` in the hour that it starts, and `last` in the hour before it stops.
+
+    Both can apply to one hour only if the minimum up time is one hour. The larger of the two then counts.
+    """
     last = last if system.rules.min_up[unit] > 1 else max(last - first, 0)
     stopping = float(last) * m.stops[unit, hour + 1] if last and hour + 1 in m.hours else 0
     return (float(first) * m.starts[unit, hour] if first else 0) + stopping

@@ -21,7 +21,7 @@ Groups = Sequence[Sequence[int]]
 
 @dataclass(frozen=True, eq=False)
 class Cut:
-    """α ≥ constant + slopes · decisions, for one hour."""
+    """A Benders cut for one hour: α ≥ constant + slopes · decisions."""
 
     constant: float
     unit_slopes: Array  # $ for each unit that is on
@@ -52,7 +52,7 @@ def build_master(system: System, priced: bool = False) -> Model:
 
 
 def build_dispatch_master(system: System, groups: Groups, priced: bool = False) -> Model:
-    """The fast master. It has the bids and the ramps, so α is only what the network adds to their cost."""
+    """The fast method's master. It holds the bids and the ramps, so α is only the cost that the network adds."""
     m = _unit_commitment(system, groups, priced)
     _add_whole_dispatch(m, system, priced)
     _add_rules(m, system, priced)
@@ -101,7 +101,7 @@ def build_self_schedule(system: System, price: Array, product_price: Array) -> M
 
 
 def add_cut(m: Model, hour: int, cut: Cut) -> Any:
-    """(27)"""
+    """(27): add a Benders cut, which bounds the hour's operating cost α from below."""
     terms = [(cut.unit_slopes, m.is_on), (cut.shunt_slopes, m.shunt_on)]
     if cut.output_slopes is not None:
         terms.append((cut.output_slopes, m.p))
@@ -134,7 +134,7 @@ def _add_whole_dispatch(m: Model, system: System, priced: bool, tight: bool = Tr
 
 
 def _add_rules(m: Model, system: System, priced: bool) -> None:
-    """The cost of missing them counts with that of (10)."""
+    """Add each resource's rules. The penalty for violating them is added to that of the reserve rule (10)."""
     m.reserve_cost.expr += sum(resource.add_rules(m, system, priced) for resource in RESOURCES)
 
 
@@ -154,7 +154,10 @@ def _minimise(m: Model, operating_cost: Callable[[Model, int], Any]) -> None:
 
 
 def _prefer_on(m: Model, system: System) -> None:
-    """What costs nothing to run would flicker. A token reward breaks the tie, and only lowers a bound."""
+    """Give a tiny reward for being on to units and shunts that cost nothing, so that they do not switch at random.
+
+    The reward can only lower the objective, so a lower bound stays valid.
+    """
     free = np.flatnonzero((system.p_min <= 0).all(axis=0) & (system.rules.no_load_cost == 0)).tolist()
     built_in = np.flatnonzero(system.plant.shunts.in_network).tolist()
     rewarded = [m.is_on[k, t] for k in free for t in m.hours if np.isnan(system.forced[t, k])]
@@ -168,7 +171,7 @@ def singles(system: System) -> Groups:
 
 
 def _hard_to_follow(system: System) -> list[int]:
-    """Units whose own ramps rule some commitments out, which no slave could mend.
+    """Find the units whose ramp limits rule out some commitments, which no slave could repair.
 
     Any other unit can follow any commitment by staying at its minimum output.
     """

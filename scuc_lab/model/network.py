@@ -28,19 +28,19 @@ def add_voltage_limits(m: Model, plant: Plant, states: Sequence[Outage]) -> None
 
     @m.Constraint(m.taps)
     def tap_limits(m: Model, branch: int) -> Any:
-        """(14)"""
+        """(14): each tap ratio stays within its range."""
         return inequality(float(branches.tap_min[branch]), m.tap[branch], float(branches.tap_max[branch]))
 
     @m.Constraint(m.states, m.nodes)
     def voltage_limits(m: Model, state: int, node: int) -> Any:
-        """(16), (23)"""
+        """(16), (23): each bus voltage stays within its limits, before and after an outage."""
         low, high = (grid.normal_vm if state == 0 else grid.emergency_vm)[node].tolist()
         at = state, node
         return inequality(low, m.vm[at] + m.too_low[at] - m.too_high[at] if hasattr(m, "too_low") else m.vm[at], high)
 
     @m.Constraint(m.states, m.nodes)
     def angle_limits(m: Model, state: int, node: int) -> Any:
-        """(17), (25), with a reference in every island."""
+        """(17), (25): each voltage angle stays within its limits, and every island has a reference angle."""
         centre, swing = float(grid.no_load_angle[node]), 0 if (state, node) in references else widest
         return inequality(centre - swing, m.va[state, node], centre + swing)
 
@@ -99,7 +99,7 @@ def ends_by_node(m: Model, plant: Plant) -> dict[tuple[int, int], list[tuple[int
 
 
 def add_power_balance(m: Model, plant: Plant) -> None:
-    """Written as supply − demand = 0, so that the dual is the price."""
+    """Add the power balance of each node. It is written as supply − demand = 0, so that its dual is the price."""
     grid = plant.grid
     units_at = [np.flatnonzero(plant.units.node == node).tolist() for node in m.nodes]
     shunts_at = [np.flatnonzero(plant.shunts.node == node).tolist() for node in m.nodes]
@@ -109,13 +109,13 @@ def add_power_balance(m: Model, plant: Plant) -> None:
 
     @m.Expression(m.states, m.shunts)
     def shunt_injection(m: Model, state: int, j: int) -> Any:
-        """(15), (21)"""
+        """(15), (21): the reactive power that the switched shunts inject at a node."""
         connected = m.shunt_on[j] * m.shunt_stays[state, j]
         return connected * float(plant.shunts.mvar[j] / BASE_MVA) * m.vm[state, plant.shunts.node[j]] ** 2
 
     @m.Constraint(m.states, m.nodes)
     def real_balance(m: Model, state: int, node: int) -> Any:
-        """(11), (18). On a dead island only a fictitious source can meet the load, which is lost."""
+        """(11), (18): real power balances at each node. On a dead island, only a slack can meet the load."""
         at = state, node
         supply = sum(m.p_in_state[state, k] for k in units_at[node]) + m.p_source[at] - m.p_sink[at]
         drawn = sum(m.p_flow[end] for end in ends_at[at]) + shunt[node].real * m.vm[at] ** 2 - fixed[node].real
@@ -124,7 +124,7 @@ def add_power_balance(m: Model, plant: Plant) -> None:
 
     @m.Constraint(m.states, m.nodes)
     def reactive_balance(m: Model, state: int, node: int) -> Any:
-        """(12), (19)"""
+        """(12), (19): reactive power balances at each node."""
         at = state, node
         supply = sum(m.q[state, k] for k in units_at[node]) + m.q_source[at] - m.q_sink[at]
         injected = sum(m.shunt_injection[state, j] for j in shunts_at[node]) + shunt[node].imag * m.vm[at] ** 2
@@ -137,7 +137,7 @@ def add_flow_limits(m: Model, plant: Plant) -> None:
 
     @m.Constraint(m.ends)
     def flow_limit(m: Model, state: int, branch: int, end: str) -> Any:
-        """(13), (20), at both ends, squared and as a share of the rating."""
+        """(13), (20): the flow at each end of a branch is within its rating. It is a squared share of that rating."""
         rating = float((branches.normal_mva if state == 0 else branches.emergency_mva)[branch]) / BASE_MVA
         if math.isinf(rating):
             return Constraint.Skip

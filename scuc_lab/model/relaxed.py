@@ -1,6 +1,7 @@
 """A slave that chooses its own commitment, with units and shunts that may be partly on.
 
-Its one cut holds all that a row of cuts at the master's guesses would only approach.
+Its cut touches the hour's cost at the best fractional commitment. The master would otherwise need many iterations, each
+with a cut at one trial commitment, to learn as much.
 """
 
 from __future__ import annotations
@@ -57,7 +58,7 @@ def add_choice(m: Model, plant: Plant) -> None:
 
     @m.Constraint(m.states, m.units, list(limits))
     def reactive_limits(m: Model, state: int, unit: int, side: int) -> Any:
-        """(6), (24). Two rows that pinch would stall Ipopt, so they give way to an equation or a bound."""
+        """(6), (24): the reactive limits. Two rows that meet stall Ipopt, so they become an equation or a bound."""
         beyond = m.q[state, unit] - m.is_on[unit] * m.survives[state, unit] * limits[side][unit]
         if not plant.units.regulates[unit]:
             return beyond == 0 if side == 1 else Constraint.Skip
@@ -70,7 +71,7 @@ def add_choice(m: Model, plant: Plant) -> None:
 
     @m.Constraint()
     def real_reserve(m: Model) -> Any:
-        """(10)"""
+        """(10): the running capacity covers the load and the reserve."""
         return (
             sum(m.p_max[unit] * m.is_on[unit] for unit in np.flatnonzero(plant.units.generators).tolist()) >= m.capacity
         )
@@ -82,7 +83,7 @@ def add_choice(m: Model, plant: Plant) -> None:
 
 
 def with_choice(values: dict[str, Array], plant: Plant, setting: Setting, choice: Choice) -> dict[str, Any]:
-    """The slave's parameters, for this model. Only a unit that must run holds its voltage: that is a relaxation."""
+    """The parameter values of a relaxed slave. Only a unit that must run holds its voltage, which is a relaxation."""
     holding = choice.least_on * plant.units.regulates
     return {name: value for name, value in values.items() if name not in ("is_on", "shunt_on")} | {
         "least_on": choice.least_on,

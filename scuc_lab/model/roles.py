@@ -1,4 +1,4 @@
-"""Who does what after each outage, under a commitment and the rules of security."""
+"""Which units respond and which buses hold their voltage after each outage, under a given commitment."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ ANY_MOVE_MW = 2e4  # a store or a DC line has no ramp, and only its limits bound
 
 @dataclass(frozen=True)
 class Formulation:
-    """With the plant and the outages, this fixes the shape of a slave."""
+    """The modelling choices that, with the equipment and the outages, fix the structure of a slave."""
 
     blocks: int
     governor: bool = False  # an island that is cut off has its own κ
@@ -34,7 +34,7 @@ class Formulation:
         return plant.units.responds | (is_resource & self.move_resources)
 
     def reach_mw(self, plant: Plant) -> Array:
-        """[unit, (down, up)]: the largest corrective move."""
+        """The largest corrective move of each unit in MW, by [unit, (down, up)]."""
         if not self.corrective_minutes:
             return np.zeros(plant.units.ramps.shape)
         size = np.where(self.movable(plant) & ~plant.units.generators, ANY_MOVE_MW, plant.units.capacity)
@@ -43,7 +43,7 @@ class Formulation:
 
 @dataclass(frozen=True, eq=False)
 class Roles:
-    """Each array has a row for each state."""
+    """The part that each unit, node and branch plays after each outage. Each array has a row for each state."""
 
     in_service: Array  # [state, branch]
     shunt_stays: Array  # [state, shunt]

@@ -22,7 +22,7 @@ BY_HOUR = (
 
 
 def over_scenarios(system: System, build: Callable[[System], Model]) -> Model:
-    """`build` makes the master of one scenario. The objective is the expected cost."""
+    """Build one master over all scenarios, which minimises the expected cost. `build` makes that of one scenario."""
     if not system.scenarios:
         return build(system)
     m, parts, weights = ConcreteModel(), [build(part) for part in system.parts], [w for _, w in system.scenarios]
@@ -37,7 +37,7 @@ def over_scenarios(system: System, build: Callable[[System], Model]) -> Model:
 
 
 def _add_one_commitment(m: Model, system: System, parts: list[Model]) -> None:
-    """A unit that is out of service in one scenario may still run in the others."""
+    """Give all scenarios the same commitment. A unit that is out of service in one may still run in the others."""
     is_out = np.array([(part.p_max == 0) & (part.forced == 0) for part in system.parts])
     m.one_commitment = ConstraintList()
     for k in np.flatnonzero(system.plant.units.generators).tolist():

@@ -35,12 +35,15 @@ def responding_units(plant: Plant, outage: Outage, governor: bool, among: Array 
 
 
 def least_kappa(governor: bool) -> float:
-    """It keeps Ipopt from drifting. Only a governor could go below −1, and `island_minimum` stops that."""
+    """The lower bound of the response share κ, which keeps Ipopt from drifting.
+
+    Only a governor's response could go below −1, and `island_minimum` limits that.
+    """
     return -1e3 if governor else -1.0
 
 
 def add_response(m: Model, plant: Plant, states: Sequence[Outage], form: Formulation) -> None:
-    """Taps and shunts have one value for all states, so they are held without a constraint."""
+    """Add the units' response to each outage. Taps and shunts need no constraint: all states share their values."""
     island_of = [responding_units(plant, outage, form.governor) for outage in states]
     m.responses = Set(dimen=2, initialize=[(s, i) for s in m.states for i in sorted(set(island_of[s].values()))])
     dropping = [(s, i) for s, i in m.responses if plant.can_leave_a_surplus(states[s], form.drop)]
@@ -87,7 +90,7 @@ def _add_voltage_control(m: Model, plant: Plant, form: Formulation) -> Any:
 
     @m.Constraint(m.regulated)
     def held_voltage(m: Model, state: int, node: int) -> Any:
-        """A bus that still has a running unit keeps its voltage, unless its units are at a limit and may let it go."""
+        """A bus with a running unit keeps its voltage after an outage, unless its units are at a reactive limit."""
         freedom, at = 1 - m.is_held[state, node], (state, node)
         let_go = m.let_rise[at] - m.let_fall[at] if limited else 0
         return inequality(-freedom, m.vm[at] - m.vm[0, node] - let_go, freedom)
@@ -108,6 +111,7 @@ def _add_voltage_control(m: Model, plant: Plant, form: Formulation) -> Any:
 
 
 def _short_only_when_exhausted(m: Model, plant: Plant, states: Sequence[Outage], form: Formulation) -> Any:
+    """A sum of products that is zero only if no island sheds or dumps power while its units can still respond."""
     products = 0
     for state, outage in enumerate(states):
         for island in plant.islands(outage):

@@ -1,4 +1,4 @@
-"""Limits that may be missed at a price, in a slave. Without prices, fictitious sources stand in for all of them."""
+"""The slack variables of a slave: priced violations of its limits, or else fictitious sources of power."""
 
 from __future__ import annotations
 
@@ -63,7 +63,7 @@ def _total(*variables: Any) -> Any:
 def shortfall_values(
     plant: Plant, form: Formulation, roles: Roles, hour: Hour, sheddable: Array | None
 ) -> dict[str, Array]:
-    """Where each shortfall may stand. After an outage, that is where the power flow would put it."""
+    """The parameters that say at which nodes a slack is allowed. After an outage, they follow the power flow."""
     anywhere, demand = np.ones(roles.live.shape, bool), plant.grid.demand_mw(hour)
     source, sink, reactive = anywhere, anywhere.copy(), anywhere.copy()
     if form.prices:

@@ -28,7 +28,7 @@ LEAST_VM = 0.5  # pu, where voltage limits may be missed: below it lies the unst
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """What a slave needs to know to choose its own commitment. The setting's `on` is then the most."""
+    """The data that a relaxed slave needs to choose its own commitment. `Setting.on` is then the upper limit."""
 
     least_on: Array
     running_cost: Array  # $ by unit: its first block and its no-load cost
@@ -57,12 +57,15 @@ class Setting:
 
     @property
     def least_cost(self) -> float:
-        """What the running units cost at their minimum outputs, in size. The master pays that, and not the slave."""
+        """The absolute cost of the running units at their minimum outputs. The master pays it, and not the slave."""
         return float(np.abs(self.hour.block_price[:, 0] * self.hour.p_min.clip(min=0)) @ self.on)
 
 
 def shape(plant: Plant, outages: Sequence[Outage]) -> tuple[Outage, ...]:
-    """Lists of the same shape share a model. Only an outage that splits the network or takes load changes that."""
+    """Reduce a list of outages to what decides the structure of the model, so that similar lists share one model.
+
+    Only an outage that splits the network or disconnects load changes that structure.
+    """
     return tuple(o if plant.splits(o) or plant.can_leave_a_surplus(o, False) else ANY_OUTAGE for o in outages)
 
 
@@ -82,7 +85,7 @@ def build_joined_slave(plants: Sequence[Plant], outages: Sequence[Sequence[Outag
 
     @m.Constraint(m.steps)
     def ramp_limit(m: Model, t: int, unit: int) -> Any:
-        """(7)"""
+        """(7): a unit's output changes between two hours by no more than its ramp limits."""
         return inequality(-m.most_fall[t, unit], m.hour[t].p[unit] - m.hour[t - 1].p[unit], m.most_rise[t, unit])
 
     m.objective = Objective(expr=sum(h.operating_cost + h.penalty_cost + h.rule_cost for h in m.hour.values()))
@@ -143,13 +146,13 @@ def add_own_limits(m: Model, plant: Plant, form: Formulation) -> None:
 def add_operating_cost(m: Model) -> None:
     @m.Expression()
     def operating_cost(m: Model) -> Any:
-        """(28)"""
+        """(28): the cost of the accepted bid blocks, and of the other resources."""
         for_bids = BASE_MVA * sum(m.block_price[i] * m.p_block[i] for i in m.p_block)
         return for_bids + sum(resource.hour_cost(m) for resource in RESOURCES)
 
 
 def parameter_values(plant: Plant, outages: Sequence[Outage], form: Formulation, setting: Setting) -> dict[str, Array]:
-    """Each parameter of the slave by name, in the order of its index."""
+    """The values of the slave's parameters by name. Each array is in the order of its parameter's index."""
     hour, states = setting.hour, (NO_OUTAGE, *outages)
     roles = roles_in(plant, form, states, setting.on)
     values = shortfall_values(plant, form, roles, hour, setting.sheddable)

@@ -169,7 +169,7 @@ def money(study: Study) -> go.Figure:
 
 
 def units_with_a_story(study: Study) -> list[str]:
-    """Those that run out of merit in some hour, in the order of `reasons`' rows."""
+    """The units that run out of merit in some hour, in the order of the rows of `reasons`."""
     case, names = study.case, study.case.system.plant.units.names
     told = np.flatnonzero(np.isin(names, study.reasons.unit[study.reasons.reason != "forced"]))
     return [names[k] for k in by_fuel(case, told, study.by_unit("on").sum(axis=0))]
@@ -205,7 +205,7 @@ def reasons(study: Study) -> go.Figure:
 
 
 def outage_costs(ranking: pd.DataFrame) -> go.Figure:
-    """For the table of `rank_outages`."""
+    """Plot the table that `rank_outages` returns."""
     title = "What each outage adds to the cost"
     if ranking.empty:
         return notice(title, "No outages are listed.")

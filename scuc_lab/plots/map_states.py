@@ -85,7 +85,7 @@ class Scale:
 
 
 def telling_hour(study: Study) -> int:
-    """That in which the map's colours differ most or, if they never do, the peak."""
+    """The hour in which the map's colours differ most or, if they never differ, the peak hour."""
     peak = int(study.case.system.net_load_mw.sum(axis=1).argmax()) + 1
     if study.schedule.empty or not (scale := Scale.of(prices := study.by_bus("lmp"))):
         return peak
@@ -139,7 +139,7 @@ class MapStates:
         return Broken(row.element, label, f"{violation(row.kind, row.element)}, by {by}.")
 
     def _after(self, t: int, outage: Outage) -> MapState:
-        """From pandapower's power flow, as in the audit."""
+        """The map's state after an outage, from pandapower's power flow as in the audit."""
         trip, is_listed = self._trips.trip(t, outage), outage in self.case.system.outages[t]
         before = self.lmp[t], self.vm[t], self.p_from_mw[t], self.loading[t], self.output_mw[t]
         price, vm, p_from_mw, loading, output_mw = (np.nan * values for values in before)

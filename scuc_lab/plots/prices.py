@@ -96,14 +96,14 @@ def _unit_names(study: Study, colour: str, row: int) -> list[dict]:
 
 
 def hours_to_view(study: Study) -> list[int]:
-    """Those that the case names, or else those of the lowest and the highest load."""
+    """The hours that the case names, or else those of the lowest and the highest load."""
     case, load = study.case, study.case.system.net_load_mw.sum(axis=1)
     named = [hour for hour in case.settings.view_hours or () if hour in case.hours]
     return named or sorted({int(load.argmin()) + 1, int(load.argmax()) + 1})
 
 
 def buses_to_view(study: Study) -> list[BusName]:
-    """Those that the case names, or else the dearest and the cheapest."""
+    """The buses that the case names, or else the dearest and the cheapest."""
     known = {str(bus): bus for bus in study.case.system.plant.grid.node_of}
     return [known[str(bus)] for bus in study.case.settings.view_buses or () if str(bus) in known] or extreme_buses(
         study
@@ -138,8 +138,7 @@ def lmp_over_time(study: Study, buses: Sequence[BusName] | None = None) -> go.Fi
 
     Args:
         study: A study with a schedule.
-        buses: The buses to show. By default they are those of the case's `view`, or else the two whose prices are the
-            extremes.
+        buses: The buses to show. By default they are those of the case's `view`, or else the dearest and the cheapest.
 
     Returns:
         A chart with a line for each bus, and the load as bars behind them.
@@ -164,7 +163,7 @@ def lmp_over_time(study: Study, buses: Sequence[BusName] | None = None) -> go.Fi
 
 
 def telling_bus(study: Study, hour: int) -> BusName:
-    """That whose price is furthest from the middle one."""
+    """The bus whose price is furthest from the middle one."""
     prices = study.by_bus("lmp")[hour - 1]
     distance = np.abs(prices - np.nanmedian(prices)) if np.isfinite(prices).any() else prices
     return list(study.case.system.plant.grid.node_of)[int(np.nan_to_num(distance, nan=-1).argmax())]

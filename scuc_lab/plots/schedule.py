@@ -76,7 +76,7 @@ def commitment(study: Study, units: Sequence[str] | None = None) -> go.Figure:
 
 
 def moving(study: Study) -> Array:
-    """By unit: is it on in some hours, and off in others in which it could run? Sunset is no decision."""
+    """A mask of the units that are on in some hours, and off in others although they are available."""
     on = study.by_unit("on") == 1
     return on.any(axis=0) & (~on & (study.case.system.p_max > 0)).any(axis=0)
 

@@ -160,7 +160,7 @@ def loading(study: Study) -> go.Figure:
 
 
 def _details(state: Any) -> str:
-    """For a row of the audit's `security`."""
+    """The hover text for a row of the audit's `security` table."""
     when = f"Hour {state.hour}, {plain(state_phrase(state.outage))}"
     if np.isnan(state.vm_min_pu):
         return f"{when}<br>The voltage collapses: no power flow is found"

@@ -122,7 +122,7 @@ def colour_bar(title: str, **more: Any) -> dict[str, Any]:
 
 
 def notice(title: str, sentence: str) -> go.Figure:
-    """In place of a figure that has nothing to show."""
+    """A figure that only holds a sentence, for when there is nothing to plot."""
     note = {"text": sentence, "showarrow": False, "font": {"color": GREY, "size": 14}, "x": 0.5, "xref": "paper"}
     return figure(
         title, [], annotations=[{**note, "y": 0.5, "yref": "paper"}], xaxis={"visible": False}, yaxis={"visible": False}

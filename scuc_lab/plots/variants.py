@@ -52,7 +52,7 @@ def _text(name: str, status: str, cost: float, penalty: float) -> str:
 
 
 def window_costs(branch: str, table: pd.DataFrame) -> go.Figure:
-    """For the table of `maintenance_windows`."""
+    """Plot the table of `maintenance_windows`."""
     texts = [
         _text(f"Hours {row.first_hour}-{row.last_hour}", row.status, row.added_cost, row.added_penalty)
         for row in table.itertuples()
@@ -69,7 +69,7 @@ def window_costs(branch: str, table: pd.DataFrame) -> go.Figure:
 
 
 def cost_differences(table: pd.DataFrame) -> go.Figure:
-    """For the table of `compare_cases`."""
+    """Plot the differences in cost from the table of `compare_cases`."""
     first, others = table.case.iloc[0], table.iloc[1:]
     texts = [_text(row.case, row.status, row.cost_difference, row.penalty_difference) for row in others.itertuples()]
     return figure(

@@ -27,7 +27,7 @@ FAR_OFF = np.array([0.05, 0.003, 0.05, 0.05, 0.05, 0.05])  # pu, by kind of limi
 
 @dataclass(frozen=True, eq=False)
 class Round:
-    """The slave was solved with its `rows`, and the outages' power flows were then run from that solution."""
+    """One round: the slave is solved with its `rows`, and the outages' power flows are run from that solution."""
 
     setting: Setting
     prices: ShortfallPrices
@@ -53,12 +53,12 @@ class Round:
         return self.setting.choice is not None
 
     def _now(self, limits: Limits) -> tuple[Array, Array]:
-        """Where these limits stand among those just found, and whether they still exist."""
+        """Find the position of each of these limits among those of this round, and whether it is among them at all."""
         position = np.searchsorted(self.limits.key, limits.key)
         return position, np.r_[self.limits.key, -1][position] == limits.key
 
     def unexpected(self) -> Array:
-        """For each limit just found: by how much it is missed, beyond what the slave paid for."""
+        """For each limit of this round, the violation beyond what the slave paid for."""
         excess = self.limits.excess.copy()
         if self.rows is not None:
             charges = dict(zip(self.rows.limits.charge.tolist(), self.slack.tolist(), strict=True))
@@ -68,16 +68,16 @@ class Round:
 
     @property
     def is_far_off(self) -> bool:
-        """The power flows ask for so much more than the rows did that Ipopt is quicker from a flat start."""
+        """Whether the power flows differ so much from the rows that Ipopt would be quicker from a flat start."""
         return bool((self.unexpected() > FAR_OFF[self.limits.kind]).any())
 
     @property
     def within_reach(self) -> bool:
-        """No unit is moved beyond its own limits."""
+        """Whether the corrective moves keep every unit within its own limits."""
         return beyond_limits(self.screened) <= (ROUGH_MISS if self.relaxed else MISSED)
 
     def agrees(self, cost: float) -> bool:
-        """Are the power flows what the rows said, so that another round would change nothing?"""
+        """Whether the power flows match what the rows predicted, so that another round would change nothing."""
         guessed = self.screened.solved.collapsed[self.limits.state]
         unexpected, miss = self.unexpected(), ROUGH_MISS if self.relaxed else MISSED
         if self.rows is None:
@@ -97,14 +97,14 @@ class Round:
         return gap <= (ROUGH if self.relaxed else AGREED * min(self.steps.factor, 100)) * max(abs(cost), 1.0)
 
     def is_close(self, cost: float) -> bool:
-        """Is what the slave paid for shortfalls near to what the power flows say that they cost?"""
+        """Whether the penalties that the slave paid are near to those that the power flows find."""
         if not self._gives_a_cut or (self.relaxed and not self.paid):
             return False
         wrong = abs(self.screened.costs(self.prices)[~self.screened.solved.collapsed].sum() - self.paid)
         return bool(wrong + self.steps.cost(self.step) <= ROUGHLY_PAID * self.paid + ROUGH * abs(cost))
 
     def knows_its_cost(self, cost: float) -> bool:
-        """Would it cost little to mend what the power flows still miss? A limit's row says what that costs."""
+        """Whether the violations that remain would be cheap to remove, judged by the multipliers of their rows."""
         if self.rows is None or self.made_from is None or self.relaxed or not self.within_reach:
             return False
         if self.screened.solved.collapsed.any():
@@ -121,13 +121,13 @@ class Round:
 
     @property
     def _gives_a_cut(self) -> bool:
-        """The rows are this solve's own, and they account for every collapse."""
+        """Whether the round can give a cut: the rows were made in this solve, and account for every collapse."""
         has_own_rows = self.made_from is not None and self.within_reach
         return has_own_rows and bool(np.isin(self.screened.collapsing, self.pays()).all())
 
     @property
     def paid(self) -> float:
-        """What the slave paid for missing its rows."""
+        """The penalty that the slave paid for violating its rows."""
         if self.rows is None:
             return 0.0
         first = np.unique(self.rows.limits.charge, return_index=True)[1]

@@ -1,6 +1,6 @@
-"""Of the limits with nothing out, a slave holds only those that are near, and lets none be missed that need not be.
+"""The base-case limits that a slave includes: only those near to binding, and with slacks only where needed.
 
-Its solution is then checked against the others. If it keeps them, it is that of the whole slave.
+The solution is then checked against the other limits. If it keeps them, it also solves the whole slave.
 """
 
 from __future__ import annotations
@@ -37,7 +37,7 @@ class BaseLimits:
         return tuple(cls.near(plant, result) for result in results)
 
     def widened(self, plant: Plant, form: Formulation, result: HourResult) -> BaseLimits | None:
-        """None if the result needs no more."""
+        """Add the limits that this result shows to be needed. Returns None if it needs no more."""
         loading, duals, prices = _loading(plant, result), result.duals, form.prices
         worth_missing = (
             prices is not None
@@ -53,7 +53,7 @@ class BaseLimits:
 
 
 def _loading(plant: Plant, result: HourResult) -> Array:
-    """By branch, the larger of its flow and its angle, each as 1 at its limit."""
+    """Each branch's flow or angle difference as a share of its limit, whichever is larger."""
     plant = plant.at(result.setting.hour)
     branches, vm, va = plant.grid.branches, result.vm[0], result.va[0]
     mva = np.abs(plant.grid.flows(np.ones(len(vm)) if plant.grid.dc else vm, va, result.tap)).max(axis=0)

@@ -1,4 +1,4 @@
-"""Corrective moves in a slave of rows: those of model/corrective.py, for the states that have rows."""
+"""The corrective moves of model/corrective.py, for a slave whose outages are linearised as rows."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ AddRows = Callable[[Limits, Gradients, float], Array]
 
 
 class Moves:
-    """One for each pair of a state and a unit. In a relaxed slave, that is every unit that could be on."""
+    """The corrective moves, one for each state and unit. A relaxed slave has one for every unit that could be on."""
 
     def __init__(self, screened: Screened, corrected: Array, setting: Setting) -> None:
         self.screened, self.setting, self.states = screened, setting, (states := screened.states)
@@ -43,7 +43,7 @@ class Moves:
         extension.add_entries(rows, self.down[pairs], -values)
 
     def slopes(self, limits: Limits, slopes: Gradients) -> tuple[Array, Array, Array]:
-        """For each limit and each move in its state: their positions, and the slope."""
+        """The slope of each limit with respect to each move in its state, with the positions of both."""
         row, pair = np.nonzero(limits.state[:, None] == self.state)
         return row, pair, slopes.move[row, self.unit[pair]]
 
@@ -107,13 +107,13 @@ class Moves:
             extension.add_entries(self.limit_rows[1 - is_most][self.unit == stores[store]], wider, -1)
 
     def found(self, point: Point) -> Array:
-        """[state, unit], in MW."""
+        """The moves of the slave's solution in MW, by [state, unit]."""
         moves, change = np.zeros(self.states.moves_mw.shape), point.x[self.up] - point.x[self.down]
         moves[self.state, self.unit] = np.where(np.abs(change) > LEAST_MOVE_MW / BASE_MVA, change * BASE_MVA, 0)
         return moves
 
     def duals(self, point: Point) -> Array:
-        """[(lowest, highest, balance), state, unit], as in `Duals`."""
+        """The duals of the moves' limits, by [(lowest, highest, balance), state, unit] as in `Duals`."""
         duals, (highest, lowest), node = (
             np.zeros((3, *self.states.moves_mw.shape)),
             self.limit_rows,
@@ -127,7 +127,7 @@ class Moves:
         return duals / BASE_MVA
 
     def add_response_duals(self, point: Point, kept: Array, mw: Array, mvar: Array) -> None:
-        """To the prices of the `kept` states: more load takes more response, and so leaves less room to move."""
+        """Add to the prices of the `kept` states the cost of more response, which leaves less room to move."""
         (state, slopes), price = self.shared, point.lam_g[self.shared_rows, None] / BASE_MVA
         own = np.isin(state, kept)
         np.add.at(mw, np.searchsorted(kept, state[own]), -(price * slopes.p)[own])
@@ -135,14 +135,14 @@ class Moves:
 
 
 def _link_factors(states: States) -> Array:
-    """[state, link, end]: the outputs of a link's ends, times these, add up to 0. The sender's is the efficiency."""
+    """Factors by [state, link, end] that make a DC line's two outputs add up to 0. The sender's is the efficiency."""
     links = states.plant.links
     given = (states.controls.p_mw + states.moves_mw)[:, links.ends]
     return np.where(given < given[:, :, ::-1] - LEAST_MOVE_MW, links.efficiency[:, None], 1.0)
 
 
 def beyond_limits(screened: Screened) -> float:
-    """In pu: how far the furthest unit was moved beyond its own limits, or a DC line away from its losses."""
+    """The largest amount, in pu, by which a move violates a unit's limits or a DC line's loss equation."""
     states, controls = screened.states, screened.states.controls
     if not states.moves_mw.any():
         return 0.0

@@ -1,4 +1,4 @@
-"""What a system and the options of a solve make of each hour's problem."""
+"""Derives the formulation of each hour's problem from the system and the options of a solve."""
 
 from __future__ import annotations
 

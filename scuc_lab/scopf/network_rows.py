@@ -1,7 +1,7 @@
-"""The network as the master sees it: losses, flows and balances as rows in output and commitment.
+"""Linear rows in output and commitment that give the master the network's losses, flows and island balances.
 
-They tell it at once what cuts would tell it over many iterations. They are linearisations and no relaxations, so
-each is eased by a margin, which the cuts close. The proved bound does not use them.
+The master would need many iterations to learn the same from cuts. The rows are linearisations and not relaxations, so
+each is eased by a margin, which the cuts then close. The proved bound does not use them.
 """
 
 from __future__ import annotations
@@ -46,7 +46,7 @@ def network_rows(last: Round) -> Iterator[NetworkRow]:
 
 
 def _before_outages(last: Round) -> Iterator[NetworkRow]:
-    """Here every unit responds, so that what the master's dispatch lacks is spread thinly."""
+    """Make the rows of the base case. Every unit responds here, so that any imbalance is spread over all of them."""
     plant, form, controls = last.plant, last.screened.states.form, last.screened.states.controls
     roles = roles_in(plant, form, [NO_OUTAGE], last.setting.on)
     states = States(plant, form, controls, replace(roles, responds=roles.survives), 0 * controls.p_mw[None])
@@ -86,12 +86,12 @@ def _as_cuts(last: Round, rows: Rows, states: States, solved: Solved) -> Iterato
 
 
 def _island(states: States, s: int, node: int, side: int) -> int:
-    """The same wherever its slack is."""
+    """A key for one side of an island's balance, which does not depend on where the island's slack bus is."""
     return side * (1 + int(states.roles.island[s, node]))
 
 
 def _most_relief(state: States, by_move: Array) -> Array:
-    """By running unit: no corrective moves that cancel could take more off the limit."""
+    """For each running unit, an upper bound on how much balanced corrective moves could relieve the limit."""
     hour, roles = state.controls.hour, state.roles
     size = np.where(state.plant.units.generators, hour.p_max, hour.p_max - hour.p_min)
     reach = np.minimum(state.form.reach_mw(state.plant).max(axis=1), size) * may_move(roles, hour, 1 + 0 * size)[0]

@@ -18,7 +18,7 @@ from scuc_lab.text import counted
 
 
 class Accuracy(IntEnum):
-    """How far the rounds must go. Most commitments are only tried, and a cut needs less than a schedule does."""
+    """How accurately an hour must be solved. A trial commitment only needs a cut, and so less than a schedule does."""
 
     NONE = -1  # not even enough for a cut
     ROUGH = 0  # until the hour's cost is known, or it is clearly very short. Limits may still be missed
@@ -32,7 +32,7 @@ class OutageList:
 
     outages: Outages
     set_aside: Outages = ()  # their shortfalls are reported, but do not steer the dispatch
-    beyond_help: frozenset[Outage] = frozenset()  # known to be short whatever is decided
+    beyond_help: frozenset[Outage] = frozenset()  # no schedule can avoid a violation after these
     allowed: Excesses | None = None  # for prices: the limits that are moved to where they stand
     earlier: Rows | None = None  # the rows that bound in this hour before, to start from
     resumes: bool = False  # those rows are from a solve of this very problem, which this one carries on
@@ -40,7 +40,7 @@ class OutageList:
     under_fewer: ScopfResult | None = None  # the same hour, solved under only some of these outages
 
     def without_starts(self) -> OutageList:
-        """For keeping: the earlier solutions that it refers to would never be let go."""
+        """A copy without the earlier solutions, so that storing it does not keep them in memory."""
         return replace(self, earlier=None, under_fewer=None)
 
     @cached_property
@@ -84,7 +84,7 @@ class ScopfResult:
         return replace(self, hours=[replace(hour, approximate=True) for hour in self.hours], accuracy=accuracy)
 
     def may_serve(self, task: Task, listed: Sequence[OutageList]) -> bool:
-        """Is it the same hour under some of these outages? It is then the answer too, if the others break no limit."""
+        """Whether this solved the same hour under some of these outages. It serves if the others violate nothing."""
         if len(self.hours) != 1 or len(listed) != 1 or task.relaxed or self.accuracy < listed[0].accuracy:
             return False
         fewer, same_setting = self.listed[0], digest(self.hours[0].setting) == digest(task.settings[0])
@@ -97,12 +97,12 @@ class ScopfResult:
 
     @property
     def whole_cost(self) -> float:
-        """The size of the hours' cost with their minimum outputs, which is what an error is measured against."""
+        """The absolute cost of the hours, with their minimum outputs. Errors are measured against it."""
         return sum(abs(hour.cost) + hour.setting.least_cost for hour in self.hours)
 
     @property
     def size(self) -> int:
-        """Nodes × (states and rows), which its memory goes with."""
+        """The nodes times the states and rows, as a measure of the memory that this result takes."""
         return sum(hour.vm.size for hour in self.hours) + sum(rows.slopes.p.size for rows in self.rows if rows)
 
 

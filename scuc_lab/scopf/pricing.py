@@ -1,4 +1,4 @@
-"""Prices where the dual is not unique, or is set by what cannot be helped."""
+"""Prices for the hours in which the dual is not unique, or would be set by a violation that cannot be avoided."""
 
 from __future__ import annotations
 
@@ -33,12 +33,14 @@ def with_marginal_prices(
     always: Sequence[int] = (),
     settings: Sequence[Sequence[Setting]] | None = None,
 ) -> list[HourResult]:
-    """The hours of a span were solved together. `solve(work(span, settings))` does so again.
+    """Give each hour the price of the next MW, by solving its span again with `solve(work(span, settings))`.
 
-    If every unit of an island sits at the edge of a block, a whole range of prices are duals, and Ipopt
-    returns one from the middle. A trace more load picks the cost of the next MW or, if there is no next,
-    a trace less picks that of the last. Only the duals are taken from that solve. Spans in `always` always get one,
-    and so do all if they have other `settings` for it, or reserve to price.
+    If every unit of an island sits at the edge of a block, a whole range of prices are valid duals, and Ipopt returns
+    one from the middle. A tiny extra load selects the cost of the next MW. If there is no next MW, a tiny reduction
+    selects the cost of the last. Only the duals are taken from that solve.
+
+    The spans in `always` are solved again in any case. So are all spans if there are other `settings`, or reserve to
+    price.
     """
     priced = [list(hours) for hours in spans]
     traces = [[_without_marginal_unit(plant, form, hour) * TRACE_MW for hour in hours] for hours in spans]
@@ -66,7 +68,7 @@ def _nudged(sign: int, setting: Setting, trace_mw: Array) -> Setting:
 
 
 def _without_marginal_unit(plant: Plant, form: Formulation, result: HourResult) -> Array:
-    """A mask of the reference nodes of such islands."""
+    """A mask of the reference nodes of the islands in which every unit sits at the edge of a bid block."""
     setting, p_mw, edge = result.setting, result.p_mw, TRACE_MW / 10
     accepted = setting.hour.accepted(p_mw)
     inside_block = ((accepted > edge) & (accepted < setting.hour.block_mw - edge)).any(axis=1)
@@ -89,7 +91,7 @@ def priced_hours(
     ramps: tuple[Array, Array] | None = None,
     settings: Sequence[Sequence[Setting]] | None = None,
 ) -> list[HourResult]:
-    """The limits of an outage that is beyond help are moved to where they stand, so that their price sets no other.
+    """Price the hours. The limits of an unsecurable outage are eased by their violation, so they set no price.
 
     `settings` take the place of those that the spans were solved with.
     """

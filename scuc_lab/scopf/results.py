@@ -72,7 +72,7 @@ class HourResult:
 
     @cached_property
     def fictitious_power(self) -> dict[Outage, Array]:
-        """By state, complex by node."""
+        """The fictitious power of each state, as MW + j Mvar by node."""
         own = zip((NO_OUTAGE, *self.outages), self.short_mw + 1j * self.short_mvar, strict=True)
         return {} if self.priced else {**dict(own), **self.also_fictitious}
 
@@ -86,13 +86,16 @@ class HourResult:
 
     @property
     def short_nodes(self) -> Array:
-        """Where power is made up or dumped with nothing out."""
+        """A mask of the nodes at which a slack supplies or absorbs power with nothing out."""
         size = np.abs(self.short_mw[0]) + np.abs(self.short_mvar[0]) * (not self.priced)
         return (size > FICTITIOUS_TOLERANCE / len(size)) & (size.sum() > FICTITIOUS_TOLERANCE)
 
     @cached_property
     def short_states(self) -> dict[Outage, float]:
-        """Those that miss a limit, with a rough size. Under a ban, a shortage with nothing out hides all others."""
+        """The states that violate a limit, each with a rough size of the violation.
+
+        If shortfalls are forbidden, a violation with nothing out hides all others.
+        """
         if self.priced:
             sizes: Counter[Outage] = Counter()
             for shortfall in self.shortfalls:
@@ -106,12 +109,12 @@ class HourResult:
 
     @property
     def cost(self) -> float:
-        """α(U) of (27)."""
+        """The slave's optimal cost, which is α(U) of (27)."""
         return self.operating_cost + self.penalty_cost
 
     @property
     def known_penalty(self) -> float:
-        """The part of the penalty cost that its cut holds. More rounds would mend most of the rest."""
+        """The part of the penalty cost that the hour's cut includes. More rounds would remove most of the rest."""
         return self.penalty_cost - max(self.unmodelled_cost, 0.0)
 
     @property
@@ -119,7 +122,7 @@ class HourResult:
         return self.priced_by or self
 
     def with_constraint_prices(self, prices: Array) -> HourResult:
-        """These are the master's, in $ for one more unit of each constraint's sum. No slave's duals hold them."""
+        """Add the master's prices of the user's constraints, in $ for each unit of their sums. No slave has them."""
         if not prices.any():
             return self
         duals = self.pricing.duals.constraint.copy()
@@ -142,14 +145,14 @@ class HourResult:
         return np.sum([np.abs(of).max(axis=1, initial=0) for of in (duals.mw, duals.mvar, duals.constraint)], axis=0)
 
     def costliest_outages(self, count: int) -> list[Outage]:
-        """Those that weigh most on its prices, and then any others that are short."""
+        """The outages that add most to the hour's prices, followed by any others that violate a limit."""
         price = self._weight_of_states
         weight = dict(zip(self.outages, price[1:].tolist(), strict=True))
         return sorted(self.binding_outages, key=lambda outage: -weight[outage])[:count]
 
     @property
     def binding_outages(self) -> list[Outage]:
-        """Without the others, the slave would have the same solution and prices."""
+        """The outages that bind. Without the others, the slave would have the same solution and prices."""
         price = self._weight_of_states
         binding = [outage for outage, own in zip(self.outages, price[1:], strict=True) if own > BINDING_PRICE]
         return list(dict.fromkeys([*binding, *(outage for outage in self.outages if outage in self.short_states)]))

@@ -38,7 +38,7 @@ def again(
     listed: Sequence[OutageList],
     ramps: tuple[Array, Array] | None,
 ) -> tuple[Task, list[OutageList]]:
-    """The work of solving these hours once more, from where they ended."""
+    """Build the task that solves these hours once more, starting from their last solution."""
     settings, near = tuple(hour.setting for hour in solved.hours), None if solved.copies else solved.point
     started = [replace(of_hour, earlier=rows, resumes=True) for of_hour, rows in zip(listed, solved.rows, strict=True)]
     limits = BaseLimits.near_all(plant, solved.hours)
@@ -62,7 +62,7 @@ def secure(work: Work) -> ScopfResult:
 
 
 def _still_secure(task: Task, listed: OutageList, fewer: ScopfResult) -> ScopfResult | None:
-    """A solution under fewer outages, if the power flows of the others show that it needs no change."""
+    """Reuse a solution found under fewer outages, if the power flows of the other outages show no need to change it."""
     plant, (hour,), known = task.plant, fewer.hours, set(fewer.listed[0].outages)
     others = screened_once(plant, task.form, hour, [o for o in listed.outages if o not in known])
     if others.costs(prices_in_force(task.form, hour.setting.penalty)).any() or (listed.set_aside and not hour.priced):
@@ -90,7 +90,7 @@ class _Rounds:
         self.results, self.solution = self._solve_first()
 
     def run(self) -> ScopfResult:
-        """Earlier rows or a stiff trust term can hold the rounds short of the optimum. They then go on without."""
+        """Solve the hours in rounds. If earlier rows or a stiff trust term stall them, restart without these."""
         best = self._rounds()
         for _ in range(MOST_RESTARTS):
             if self.task.relaxed or best.accuracy < Accuracy.EXACT or not any(hour.is_in_doubt for hour in self.hours):
@@ -109,7 +109,7 @@ class _Rounds:
         return best
 
     def _is_worth_a_restart(self, best: ScopfResult) -> bool:
-        """A solve that resumes another has had its second try. A third gains only where the penalties are large."""
+        """Whether to restart. A resumed solve is already a second try, and a third pays only if penalties are large."""
         if any(hour.fictitious for hour in best.hours):
             return False
         if not self.listed[0].resumes or best.convergence is Convergence.APPROXIMATE:
@@ -118,7 +118,7 @@ class _Rounds:
         return not is_for_prices and sum(hour.penalty_cost for hour in best.hours) > VERY_SHORT * best.whole_cost
 
     def _rounds(self) -> ScopfResult:
-        """Until the accuracy that was asked for is reached. If it never is, the cheapest of the later rounds."""
+        """Run rounds until the requested accuracy is reached, or else return the cheapest of the later rounds."""
         relaxed, best, paying = self.task.relaxed, None, 0
         most = MOST_RELAXED_ROUNDS if relaxed else MOST_ROUNDS
         for number in range(1, most + 1):
@@ -144,7 +144,7 @@ class _Rounds:
         return best.ended_early()
 
     def _solve_first(self) -> Solved:
-        """Load is shed with nothing out only where the base case needs it, and never to prepare for an outage."""
+        """Solve the first round. Load is shed only where the base case needs it, never to prepare for an outage."""
         for hour, listed in zip(self.hours, self.listed, strict=True):
             hour.start_from(listed.earlier, listed.resumes)
         results, solution = self._solve(self.task.near)
@@ -198,7 +198,10 @@ class _Rounds:
         )
 
     def states_to_copy(self, found: ScopfResult) -> tuple[Outages, ...]:
-        """By hour, the collapsed states, unless a shortfall is paid for in them: then the cut already says why."""
+        """For each hour, the collapsed states that need a full copy of the network.
+
+        A state in which a shortfall is already paid for needs none, since the cut then reflects it.
+        """
         copies = []
         for last, result in zip(self.last, found.hours, strict=True):
             unpaid = set(last.screened.outages) - {last.screened.outages[s] for s in last.pays()}

@@ -1,7 +1,7 @@
-"""A slave of rows, stated as if it had held a copy of each state.
+"""Turns the multipliers of linearised outages into the duals that a full copy of each state would have had.
 
-The solves with the transposed Jacobian, weighted by the rows' multipliers, are the duals that the copies would
-have had. So cuts, prices and explanations need not know which it was.
+They are found by solving with the transposed Jacobian, weighted by the rows' multipliers. Cuts, prices and explanations
+therefore work the same for both kinds of slave.
 """
 
 from __future__ import annotations
@@ -21,7 +21,10 @@ from scuc_lab.security.screening import Screened, has_own_penalty
 
 
 def with_states(result: HourResult, last: Round, screened: Screened, excused: Array) -> HourResult:
-    """With the states that bind, move a unit or are short. Lost load in those `excused` sets no price."""
+    """Add to a result the outage states that bind, move a unit or violate a limit.
+
+    Load that is lost in an `unsecurable` state sets no price.
+    """
     rows, at = last.rows, last.made_from or last.screened
     cost = np.zeros(len(screened.outages)) if last.relaxed else screened.costs(last.prices)
     binding = np.zeros(0, int) if rows is None else rows.limits.state[rows.multipliers > BINDING]
@@ -84,7 +87,7 @@ def _duals(last: Round, kept: Array) -> dict[str, Array]:
 
 
 def fictitious_power(screened: Screened) -> Array:
-    """[state, node], complex: the lost load, and the least injection that would mend each state's worst limit."""
+    """The lost load, and the least injection that would remove each state's worst violation, by [state, node]."""
     limits = screened.limits[(screened.limits.excess > 0) & ~has_own_penalty(screened.limits, screened.states.plant)]
     limits = limits[screened.solved.collapsed[limits.state] | np.isin(limits.key, screened.missed.key)]
     power = (screened.unfed_mw * screened.states.roles.served).astype(complex)

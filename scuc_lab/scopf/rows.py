@@ -35,13 +35,13 @@ class Rows:
         return replace(self, limits=self.limits[which], slopes=slopes, multipliers=self.multipliers[which])
 
     def under(self, outages: Sequence[Outage]) -> Rows:
-        """Those of the outages that are in another list, with their states numbered as in that list."""
+        """The rows of the outages that are also in this list, with their states numbered as in the list."""
         position = {outage: s for s, outage in enumerate(outages)}
         state = np.array([position.get(outage, -1) for outage in self.outages], int)[self.limits.state]
         return replace(self, limits=replace(self.limits, state=state), outages=outages)[state >= 0]
 
     def to_start_from(self) -> Rows:
-        """Those that bind, and of each limit only the dearest few."""
+        """The rows to start a later solve from: those that bind, and for each limit only the few dearest states."""
         return self[(self.multipliers > BINDING) & (rank_among_states(self.limits, self.multipliers) < MOST_STATES)]
 
     def followed_by(self, other: Rows) -> Rows:

@@ -45,7 +45,10 @@ class Placement:
 
 
 class HourRows:
-    """`columns` says where the slave's controls stand. The limits in `allowed` are moved by so much."""
+    """The linear rows that stand for one hour's outages in its slave.
+
+    `columns` gives the positions of the slave's controls. The limits in `allowed` are eased by the amounts given.
+    """
 
     def __init__(
         self,
@@ -70,7 +73,7 @@ class HourRows:
         self.inside = 0.0  # pu by which the rows aim inside their limits
 
     def start_from(self, rows: Rows | None, resumes: bool) -> None:
-        """The flows and balances that bound in this hour before give a good first step, whatever the commitment.
+        """Start with the flow and balance rows that bound in this hour before. They suit any commitment.
 
         A solve that `resumes` the one that made these rows keeps its trust term too, and so stays near its solution.
         """
@@ -103,7 +106,7 @@ class HourRows:
         return np.concatenate([values[name] for name in self.columns])
 
     def _matrix(self, limits: Limits, slopes: Gradients, at: Controls) -> Array:
-        """[limit, control]. What cannot move has no entry."""
+        """The coefficients of the rows, by [limit, control]. A control that cannot move has no entry."""
         plant, setting, shunts = self.plant, self.setting, self.plant.shunts
         sheds = np.zeros(plant.grid.size) if setting.sheddable is None else setting.sheddable
         by_shunt = slopes.q[:, shunts.node] * self.screening.roles.shunt_stays[limits.state]
@@ -193,7 +196,7 @@ class HourRows:
 
     @property
     def _is_restrained(self) -> bool:
-        """The rows were made for this very problem, so the trust term keeps the next step near to where they hold."""
+        """Whether the rows were made for this problem, so that the trust term keeps the next step near them."""
         return self.made_from is not None or self.steps.rounds > 0
 
     @property
@@ -230,9 +233,9 @@ class HourRows:
         self.made_from, self.corrected = screened, np.union1d(self.corrected, limits.state)
 
     def _carry_over(self, old: Rows, new: Rows, last: Round) -> None:
-        """A row that has bound stays beside its successor, as long as it asks no more than the power flow does.
+        """Keep a row that has bound beside its successor, as long as it is no stricter than the power flow.
 
-        Where a unit reaches its reactive limit there is a kink, and one row alone would send the slave to and fro.
+        A unit that reaches its reactive limit causes a kink, at which a single row would make the slave oscillate.
         """
         position = np.searchsorted(new.limits.key, old.limits.key)
         lives = np.r_[new.limits.key, -1][position] == old.limits.key

@@ -1,4 +1,4 @@
-"""What an hour is short of: with nothing out by the slave's own values, and after an outage by the power flow."""
+"""An hour's violated limits. Those of the base case come from the slave, and the others from the power flows."""
 
 from __future__ import annotations
 
@@ -75,7 +75,7 @@ def with_shortfalls(plant: Plant, result: HourResult, screened: Sequence[Screene
 
 
 def screened_once(plant: Plant, form: Formulation, result: HourResult, outages: Collection[Outage]) -> Screened:
-    """With the corrective moves that the slave found."""
+    """Run the power flows of these outages once, from a slave's solution and with its corrective moves."""
     screening = Screening(plant.at(result.setting.hour), form, list(outages), result.setting.on)
     for outage, moves in zip(result.outages, result.moves_mw[1:], strict=True):
         if outage in outages:
@@ -84,7 +84,7 @@ def screened_once(plant: Plant, form: Formulation, result: HourResult, outages: 
 
 
 def missing_mw(hour: Hour, awards_mw: Array) -> Array:
-    """By product."""
+    """The MW of each reserve product that are required but not awarded."""
     return (hour.product_mw - awards_mw.sum(axis=1)).clip(min=0)
 
 

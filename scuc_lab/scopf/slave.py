@@ -29,7 +29,7 @@ Solved = tuple[list[HourResult], Solution]
 
 
 class Slave:
-    """Built once, it serves any load, bids and commitment, and any lists of outages of the same `shape`."""
+    """A slave model that is built once, and reused for any load, bids, commitment and outages of the same `shape`."""
 
     def __init__(
         self, plants: Sequence[Plant], outages: Sequence[Sequence[Outage]], form: Formulation, relaxed: bool = False
@@ -44,7 +44,7 @@ class Slave:
         self.controls = [self._controls(m, relaxed) for m in self._hours]
 
     def _controls(self, m: Any, relaxed: bool) -> dict[str, Array]:
-        """The columns of what fixes the state after any outage."""
+        """The columns of the base-case controls, which determine the state after any outage."""
         columns, base = self.nlp.columns, slice(self.plant.grid.size)
         controls = {"output": columns(m.p), "vm": columns(m.vm)[base], "tap": columns(m.tap)}
         if relaxed:
@@ -62,10 +62,10 @@ class Slave:
         extension: Extension | None = None,
         limits: Sequence[BaseLimits] | None = None,
     ) -> Solved:
-        """`ramps` are the units' limits up and down, in MW. Raises NotConverged if Ipopt fails from every start.
+        """Solve the hours, or raise NotConverged if Ipopt fails from every start.
 
-        From a point `near`, it is first tried without fictitious sources, which takes a third less time.
-        Each hour first holds only its `limits`, if those are given.
+        `ramps` are the units' limits up and down, in MW. From a point `near`, the solve is first tried without
+        fictitious sources, which takes a third less time. Each hour first holds only its `limits`, if those are given.
         """
         values = [
             parameter_values(plant, of_hour, self.form, setting)
@@ -142,7 +142,7 @@ class Slave:
             start = solution.point if once else None
 
     def _beyond(self, limits: Sequence[BaseLimits]) -> list[Array]:
-        """The rows that these leave out, and three sets of columns that are then held at zero.
+        """Find the rows that these limits leave out, and three sets of columns that are then held at zero.
 
         Those are the slacks of the rows left out, the slacks of limits that are rigid, and the reserve awards.
         """

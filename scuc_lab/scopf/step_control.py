@@ -1,4 +1,4 @@
-"""What keeps the rounds of a slave from overshooting: the curvature that linear rows lack, and a trust term."""
+"""Keeps the rounds of a slave from overshooting, with an estimate of the missing curvature and a trust term."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ class StepControl:
         self.rounds, self.factor = 0, 1.0
 
     def resume(self, factor: float) -> None:
-        """Go on as stiff as an earlier solve ended, within a limit."""
+        """Start with the stiffness that an earlier solve ended with, up to a limit."""
         self.factor, self.rounds = min(factor, STIFFEST_START), FREE_ROUNDS if factor > 1 else 1
 
     def learn(self, step: Array, slope_change: Array, size: float, error: float) -> None:
@@ -46,7 +46,7 @@ class StepControl:
         return float(self.factor * self.stiffness @ step**2 + np.sum((self.directions @ step) ** 2)) / 2
 
     def distorts_prices(self, step: Array) -> bool:
-        """Does the term still pull? Once it is stiff, more rounds would not mend that."""
+        """Whether the trust term still distorts the prices. Once it is stiff, more rounds would not cure that."""
         pull = self.factor * self.stiffness * step + self.directions.T @ (self.directions @ step)
         return self.rounds <= FREE_ROUNDS + 1 and bool(np.abs(pull).max(initial=0) > NEGLIGIBLE_PULL)
 

@@ -41,12 +41,12 @@ class Task:
 
     @property
     def plants(self) -> list[Plant]:
-        """By hour, with that hour's maintenance and ratings."""
+        """The equipment of each hour, with that hour's maintenance and ratings."""
         return [self.plant.at(setting.hour) for setting in self.settings]
 
     @property
     def shape(self) -> tuple[object, ...]:
-        """Tasks of one shape share a model."""
+        """A key for the structure of the task's model. Tasks with the same key share a model."""
         return self.relaxed, *(
             (plant.key, shape(plant, of)) for plant, of in zip(self.plants, self.modelled, strict=True)
         )
@@ -59,7 +59,7 @@ class Answer:
 
 
 def run_task(task: Task) -> Answer | None:
-    """None if Ipopt fails from every start."""
+    """Solve a task's slave. Returns None if Ipopt fails from every start."""
     try:
         hours, solution = slave_for(task).solve(task.settings, task.modelled, task.ramps, task.near)
     except NotConverged:
@@ -72,7 +72,7 @@ def slave_for(task: Task) -> Slave:
 
 
 def kept_model(key: object, build: Callable[[], Built]) -> Built:
-    """Built once in each thread, and kept while it is among those last used."""
+    """Get a model from this thread's cache of those last used, or build it."""
     kept: OrderedDict[object, Any] = vars(_local).setdefault("models", OrderedDict())
     if key not in kept:
         kept[key] = build()

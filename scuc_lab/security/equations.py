@@ -17,7 +17,7 @@ GROUND = 10.0  # pu; an admittance at each slack fixes the angles, and carries n
 
 
 class Pattern:
-    """What depends on the network's shape alone."""
+    """The parts of the equations that depend only on the network's topology."""
 
     def __init__(self, plant: Plant) -> None:
         branches, size = plant.grid.branches, plant.grid.size

@@ -37,7 +37,7 @@ def gradients(states: States, solved: Solved, limits: Limits) -> Gradients:
 
 
 def _gradients(states: States, solved: Solved, limits: Limits) -> Gradients:
-    """Here each limit has its own copy of its state."""
+    """Compute the gradients of a batch of limits, each of which has its own copy of its state."""
     roles, equations, node = states.roles, states.equations(), states.plant.units.node
     vm, va, response = solved.vm.T, solved.va.T, states.response(solved.imbalance)
     power = equations.at(vm, va)

@@ -51,12 +51,12 @@ class Limits:
 
     @property
     def place(self) -> Array:
-        """The same for one element's limit in every state."""
+        """A key that is the same for one element's limit in every state."""
         return self.kind * MOST_ELEMENTS + self.element
 
     @property
     def charge(self) -> Array:
-        """The same for both sides of a limit, which are paid for once."""
+        """A key that is the same for both sides of a limit in one state, since they share one penalty."""
         return self.state * len(Kind) * MOST_ELEMENTS + self.place
 
     @property
@@ -76,7 +76,7 @@ def near_limits(
     flow_mva: Array | None = None,
     among: Array | None = None,
 ) -> Limits:
-    """Those within their kind's margin or beyond, and those whose key is `asked` for, in the order of their keys.
+    """Find the limits that are violated, within their kind's margin, or `asked` for, in the order of their keys.
 
     A flow's margin is a share of its rating, which is the emergency one unless `flow_mva` gives those of the base
     case. `among` are the states to look at, in order.
@@ -99,7 +99,7 @@ def near_limits(
 
 
 def reactive_outputs(states: States, solved: Solved) -> Array:
-    """[state, node]: what the units give."""
+    """The reactive power that the units give, by [state, node]."""
     return states.equations().at(solved.vm.T, solved.va.T).injected.imag.T + states.load.imag
 
 

@@ -29,7 +29,7 @@ LONGEST_STEP = 0.5  # radians, or the logarithm of a voltage
 
 
 def batches(plant: Plant, count: int) -> Iterator[slice]:
-    """Of so many states."""
+    """Split the states into batches that are solved together."""
     blocks = pattern_of(plant).lu.blocks
     size = max(BLOCKS_AT_ONCE // blocks, min(WIDE_ENOUGH, MOST_BLOCKS // blocks), 1)
     for start in range(0, count, size):
@@ -65,8 +65,11 @@ def power_flows(states: States, start: Solved | None = None) -> Solved:
 
 
 def _guesses(states: States, limited: bool) -> Solved:
-    """For states that collapse. With every voltage held there often is a solution, which shows what reactive power
-    is lacking. Otherwise one Newton step must do."""
+    """Guess the voltages of the states that collapse.
+
+    With every voltage held there is often a solution, which shows how much reactive power is lacking. Otherwise the
+    guess is one Newton step.
+    """
     guesses = _Newton(states, from_base(states.controls, len(states)), False).guess()
     if limited:
         held = _Newton(states, from_base(states.controls, len(states)), False).run()
@@ -75,7 +78,7 @@ def _guesses(states: States, limited: bool) -> Solved:
 
 
 class _Newton:
-    """Arrays are [node, state], of the states that have not yet converged or failed."""
+    """Newton's method on many states. Arrays are [node, state], for the states that have not converged or failed."""
 
     def __init__(self, states: States, start: Solved, limited: bool) -> None:
         self.found, self.limited, self.dc = start, limited, states.plant.grid.dc
@@ -161,7 +164,7 @@ class _Newton:
         return self.of["live"] & (~self.of["held"] | (self.of["at_limit"] != 0))
 
     def _step(self, mismatch: Array, weight: Array) -> None:
-        """Single precision is enough for a step, since the next mismatch is exact."""
+        """Take one Newton step. Single precision is enough, since the next mismatch is computed exactly."""
         of = self.of
         blocks = self.equations.jacobian(self.power, of["live"], self._free(), of["slack"], np.float32)
         right = np.zeros((len(weight), 2, 2, weight.shape[1]), np.float32)

@@ -1,4 +1,4 @@
-"""The power flow of an hour's outages, and what each of them is short of."""
+"""The power flows of an hour's outages, and the limits that each of them violates."""
 
 from __future__ import annotations
 
@@ -46,7 +46,7 @@ class Screened:
 
     @cached_property
     def missed(self) -> Limits:
-        """Of a state that collapsed, the limits are guesses, and do not count."""
+        """The limits that are violated. Those of a collapsed state are only guesses, and are left out."""
         return self.limits[(self.limits.excess > MISSED) & ~self.solved.collapsed[self.limits.state]].worse_sides()
 
     @cached_property
@@ -59,7 +59,7 @@ class Screened:
 
     @cached_property
     def sunk(self) -> Array:
-        """[state]: the voltage collapses, or sinks far below its limit."""
+        """A mask of the states in which the voltage collapses, or falls far below its limit."""
         floor = np.minimum(self.states.plant.grid.emergency_vm[:, 0], SUNK_VM)
         return self.happens & (self.solved.collapsed | (self.states.roles.live & (self.solved.vm < floor)).any(axis=1))
 
@@ -72,7 +72,7 @@ class Screened:
         )
 
     def costs(self, prices: ShortfallPrices) -> Array:
-        """[state]: what its shortfalls cost."""
+        """The penalty for the shortfalls of each state, in $."""
         missed, lost = self.missed, np.abs(self.unfed_mw * self.states.roles.served).sum(axis=1)
         for_limits = np.bincount(missed.state, missed.excess * limit_prices(prices, missed, self.states), len(lost))
         return for_limits + prices.load * lost + prices.collapse * self.solved.collapsed
@@ -117,13 +117,13 @@ class Screened:
 
 
 def price_per_pu(prices: ShortfallPrices) -> Array:
-    """By kind of limit. An interface has its own."""
+    """The penalty for each kind of limit, in $ per pu. An interface has a penalty of its own."""
     per_mw = np.array([prices.flow, prices.voltage / BASE_MVA, prices.reactive, prices.load, prices.load, 0, 0])
     return per_mw * BASE_MVA
 
 
 def limit_prices(prices: ShortfallPrices, limits: Limits, of: States | Screening) -> Array:
-    """For each, in $ per pu. The reactive limit of an anchor stands for a collapse, at that price for 100 Mvar."""
+    """The penalty of each limit, in $ per pu. At an anchor, 100 Mvar over the limit cost as much as a collapse."""
     reactive = limits.kind == Kind.REACTIVE
     anchored = reactive & of.anchors[limits.state, limits.element * reactive]
     price, interface = price_per_pu(prices)[limits.kind], limits.kind == Kind.INTERFACE
@@ -137,7 +137,7 @@ def has_own_penalty(limits: Limits, plant: Plant) -> Array:
 
 
 class Screening:
-    """For one commitment. Each run starts from the one before.
+    """Runs the outages' power flows for one commitment. Each run starts from the one before.
 
     Where units let their voltage go, a state can collapse with every limit still far off, and no row would tell
     a slave so. With `anchoring`, the bus that lacks most reactive power then keeps its voltage from there on. Its
@@ -172,7 +172,7 @@ class Screening:
         return self._screened(states, solved, asked, which)
 
     def _anchor(self, states: States, solved: Solved) -> Array:
-        """Returns the states that got one."""
+        """In each collapsed state, anchor the bus that lacks most reactive power. Returns those states."""
         failed = np.flatnonzero(solved.collapsed & self.happens & (self.anchors.sum(axis=1) < MOST_ANCHORS))
         if not len(failed):
             return failed
@@ -187,7 +187,7 @@ class Screening:
         return Screened(self.outages, states, solved, limits, self.happens, len(which) == self.happens.sum())
 
     def without_anchors(self, screened: Screened) -> Screened:
-        """What really happens, where an anchor is beyond its limit."""
+        """Solve again, without anchors, the states in which an anchor exceeds its reactive limit."""
         missed, states = screened.missed[screened.missed.kind == Kind.REACTIVE], screened.states
         if not len(again := np.unique(missed.state[states.anchors[missed.state, missed.element]])):
             return screened

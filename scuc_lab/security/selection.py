@@ -60,7 +60,7 @@ def _count(limits: Limits, which: Array) -> Array:
 
 
 def rank_among_states(limits: Limits, excess: Array) -> Array:
-    """For the same limit: 0 where it is largest."""
+    """Rank the states of each limit by these values, with 0 for the largest."""
     order = np.lexsort((-excess, group := _group(limits)))
     rank = np.empty(len(limits), int)
     rank[order] = np.arange(len(limits)) - np.searchsorted(group[order], group[order])

@@ -96,7 +96,7 @@ class States:
 
     @cached_property
     def load(self) -> Array:
-        """By node, complex, less the fixed injections."""
+        """The complex load at each node, less the fixed injections."""
         hour = self.controls.hour
         return (hour.load_mw + 1j * hour.load_mvar - self.plant.grid.fixed_mva - self.controls.shed_mva) / BASE_MVA
 
@@ -112,7 +112,7 @@ class States:
 
     @cached_property
     def footroom(self) -> Array:
-        """What takes the headroom's place when the units must come down."""
+        """The room that the units have to reduce their output, which is the downward counterpart of headroom."""
         room = self.controls.p_mw - self.controls.on * self.controls.hour.p_min
         above_minimum = self.roles.responds * np.where(room > NO_ROOM * BASE_MVA, room / BASE_MVA, 0)
         return np.where(

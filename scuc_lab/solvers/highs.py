@@ -110,7 +110,7 @@ class Milp:
 
     @contextmanager
     def _cheaper_than(self, limit: float) -> Iterator[None]:
-        """By a row, since HiGHS ignores its `objective_bound` in a search with integers."""
+        """Limit the objective by a row, since HiGHS ignores its `objective_bound` in a search with integers."""
         highs, lp = self._highs, self._highs.getLp()
         columns = np.flatnonzero(cost := np.array(lp.col_cost_)).astype(np.int32)
         highs.addRow(-np.inf, limit - lp.offset_, len(columns), columns, cost[columns])
@@ -260,7 +260,7 @@ class Milp:
 
     @contextmanager
     def integers_held(self) -> Iterator[None]:
-        """For a while, at their values in the last solution."""
+        """Within a `with` block, fix the integer variables at their values in the last solution."""
         columns, basis, self._basis = self.integer_columns, self._basis, None
         with self._held(columns, self.solution[columns].round()):
             yield
@@ -274,7 +274,7 @@ class Milp:
             variable.set_value(value, skip_validation=True)
 
     def values(self, variable: Any) -> Any:
-        """Of the last solution, relaxed or not, in the order of the variable's index."""
+        """A variable's values in the last solution, relaxed or not, in the order of its index."""
         return np.r_[self.solution, 0.0][self._matrix.columns(variable.values())]
 
     def rounded(self, gap: float) -> Outcome | None:

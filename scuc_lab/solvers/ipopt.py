@@ -72,7 +72,7 @@ class NotConverged(RuntimeError):
 
 @cache
 def load_ipopt() -> None:
-    """Its BLAS reads the thread count as it loads. More than one only makes workers fight for cores."""
+    """Load Ipopt with one BLAS thread. More threads would only make the workers compete for cores."""
     unset = [name for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS") if name not in os.environ]
     os.environ.update(dict.fromkeys(unset, "1"))
     casadi.has_nlpsol("ipopt")

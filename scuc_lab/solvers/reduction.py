@@ -46,7 +46,7 @@ class Reduction:
         return start | {"lam_x0": on_bounds, "lam_g0": start["lam_g0"][self.kept]}
 
     def multipliers(self, of_bounds: Array, of_kept: Array) -> tuple[Array, Array]:
-        """Those of the whole problem."""
+        """The multipliers of the whole problem, from those of the reduced one."""
         of_rows, found = np.zeros(len(self.kept)), of_bounds[self.columns]
         of_rows[self.rows] = found * np.where(found > 0, self.from_above, self.from_below) / self.slopes
         row, column = self.entries

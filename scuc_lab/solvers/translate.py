@@ -78,7 +78,7 @@ class _Tape:
         return self._operation(operator, *map(self.record, node.args))
 
     def _sum(self, terms: list[int]) -> int:
-        """In halves, so that a long sum does not make a deep tape."""
+        """Add up the terms in halves, so that a long sum does not make a deep tape."""
         if len(terms) <= 1:
             return terms[0] if terms else self._constant(0.0)
         return self._operation(add, self._sum(terms[: len(terms) // 2]), self._sum(terms[len(terms) // 2 :]))

@@ -212,13 +212,13 @@ class Study:
         return f"Outages checked: {len(hours):,} of the network's {every:,}{in_part}.{unchecked}"
 
     def shortfall_sentences(self, most: int = 6) -> list[str]:
-        """Describe the limits that are violated for a penalty, with the highest penalty first.
+        """Describe the limits that are violated for a penalty, the gravest first, and then what outages cut off.
 
         Args:
-            most: The most groups of shortfalls to describe.
+            most: The most groups to describe, of the violations and again of what is cut off.
 
         Returns:
-            A sentence for each of those rows of `shortfall_groups`.
+            A sentence for each of those rows of `shortfall_groups`, and one that counts any that are left out.
         """
         return sentences(self.shortfall_groups, most)
 

@@ -37,7 +37,7 @@ log = logging.getLogger(__name__)
 
 
 class Checks:
-    """It keeps the master's cuts, and its lower estimate, in step with all that the slaves have shown."""
+    """Checks commitments with the slaves, and keeps the master's cuts and lower estimate in step with the results."""
 
     def __init__(self, hours: JoinedHours, master: Master, devices: Devices, fineness: float) -> None:
         self.hours, self.master, self.devices, self.fineness = hours, master, devices, fineness
@@ -61,7 +61,7 @@ class Checks:
             self._update_master()
 
     def relaxed(self, commitment: Commitment) -> list[HourResult | None]:
-        """Each hour chooses its own commitment, with units that may be partly on."""
+        """Solve each hour with its own choice of commitment, in which units may be partly on."""
         settings = relaxed_settings(self.system, self.penalty, self.form, commitment.plan)
         spans = self._solve(settings, self._roughly(self.listed, Accuracy.ROUGH), join=False)
         self.memory.chosen |= {hour.setting.hour.limits_key: hour.setting for hour in by_hour(spans) if hour}
@@ -71,19 +71,20 @@ class Checks:
         return self._partly(commitment, ())
 
     def critical_outages(self, commitment: Commitment) -> list[HourResult | None]:
-        """The first such check takes every outage, since nothing yet says which ones are critical."""
+        """Check a commitment under the critical outages. Until some are known to be critical, all are checked."""
         every = {outage for of_hour in self.listed for outage in of_hour.outages}
         return self._partly(commitment, self.critical or every)
 
     def _partly(self, commitment: Commitment, outages: Collection[Outage]) -> list[HourResult | None]:
-        """Under these outages only. The cuts hold for the whole problem, since more outages can only cost more."""
+        """Check a commitment under only these outages. The cuts stay valid, since more outages can only cost more."""
         listed = [OutageList(tuple(o for o in of_hour.outages if o in outages)) for of_hour in self.listed]
         return by_hour(self._solve(self._settings(commitment), self._roughly(listed, Accuracy.ROUGH), join=False))
 
     def fully(self, commitment: Commitment, before: Spans | None) -> Spans:
-        """Under every outage, and keeping the ramps. A commitment that returns has its hours solved to the end.
+        """Check a commitment under every outage, and with the ramps between its hours.
 
-        If this very commitment was checked `before`, they go on from there, and so cannot come out worse.
+        A commitment that is proposed a second time is solved to full accuracy. If this same commitment was checked
+        `before`, the solves continue from that result, and so cannot come out worse.
         """
         returns, started = digest(commitment.on) in self.tried_units, self.clock.seconds
         lists_before = [of_hour.key for solved in (before or {}).values() for of_hour in solved.listed]
@@ -100,7 +101,7 @@ class Checks:
         return spans
 
     def finished(self, spans: Spans, pool: CachedPool) -> Spans:
-        """The same hours, with those that were solved roughly solved to the end."""
+        """Solve to full accuracy those hours that were only solved roughly."""
         finished = self.hours.refined(spans, self.listed, pool)
         self._lower_cuts(by_hour(finished), self.listed)
         if self.lower_estimate == -np.inf:
@@ -116,7 +117,7 @@ class Checks:
         return [under_plan(system, t, setting, commitment.plan) for t, setting in enumerate(settings)]
 
     def _roughly(self, listed: Sequence[OutageList], accuracy: Accuracy) -> Sequence[OutageList]:
-        """Where shortfalls are forbidden, only an hour that is solved to the end can tell whether it is secure."""
+        """Lower the accuracy if shortfalls are priced. If they are forbidden, only an exact solve shows security."""
         return [replace(of_hour, accuracy=accuracy) for of_hour in listed] if self.form.prices else listed
 
     def _solve(self, settings: Sequence[Setting], listed: Sequence[OutageList], join: bool) -> Spans:
@@ -126,7 +127,10 @@ class Checks:
         return spans
 
     def _learn(self, spans: Spans, listed: Sequence[OutageList], started: float) -> None:
-        """Cuts are lowered first, before new network rows replace those that the lower estimate was found with."""
+        """Update the cuts and the critical outages from these results.
+
+        Cuts are lowered first, before new network rows replace those that the lower estimate was found with.
+        """
         self._lower_cuts(by_hour(spans), listed)
         for span, solved in spans.items():
             for t, result, rows in zip(span, solved.hours, solved.network, strict=False):  # a failed span has none
@@ -142,7 +146,10 @@ class Checks:
         log.info("Checked %s, and found %s.", checked, missed if short else "no shortfall")
 
     def _add_cut(self, result: HourResult, rows: list[NetworkRow], is_final: bool) -> None:
-        """A cost that the duals know nothing of would raise the cut everywhere. It counts only if it `is_final`."""
+        """Store the cut of one hour's result.
+
+        A cost that the duals do not reflect would raise the cut everywhere, so it counts only if the result `is_final`.
+        """
         cuts, system = self.memory.cuts, self.system
         unmodelled = result.unmodelled_cost if is_final or result.unmodelled_cost < 0 else 0.0
         if cuts.has_cut_from(result) and unmodelled <= TOO_HIGH:
@@ -152,7 +159,10 @@ class Checks:
         cuts.add(result, cut, rows if self.devices.network_rows else ())
 
     def _lower_cuts(self, results: Sequence[HourResult | None], listed: Sequence[OutageList]) -> None:
-        """The lower estimate falls with them. If they were far too high, it is found anew."""
+        """Lower the cuts that these results show to be too high, and the lower estimate with them.
+
+        If they were far too high, the lower estimate is dropped, to be computed again.
+        """
         if not self.devices.lowered_cuts:
             return
         whole = [(hour, of) for hour, of in zip(results, listed, strict=True) if hour and hour.setting.choice is None]

@@ -1,4 +1,4 @@
-"""Units that nothing tells apart. A master only counts them, and real units are assigned afterwards."""
+"""Groups of identical units. The master only counts how many run, and real units are assigned afterwards."""
 
 from __future__ import annotations
 
@@ -17,9 +17,9 @@ from scuc_lab.scopf.results import HourResult
 
 
 def identical_groups(system: System) -> list[list[int]]:
-    """Counting is exact only if a unit's past matters for nothing but its minimum times.
+    """Group the units that are identical, and whose history matters only for their minimum up and down times.
 
-    So a unit whose ramps can bind, or whose start-up cost depends on how long it was off, stands alone.
+    A unit whose ramps can bind, or whose start-up cost depends on how long it was off, is a group of its own.
     """
     units, rules = system.plant.units, system.rules
     alone = system.ramp_limited | (rules.cold_startup_cost > rules.startup_cost) | ~units.generators
@@ -38,7 +38,7 @@ def identical_groups(system: System) -> list[list[int]]:
 
 
 def assign_units(on: Array, groups: Sequence[Sequence[int]]) -> Array:
-    """By hour and real unit: the place in its group whose results it takes.
+    """For each hour and real unit, find the member of its group whose results it takes.
 
     The unit that has run longest stops first, and the one that has rested longest starts first.
     That meets the minimum times whenever the counts do.

@@ -1,4 +1,4 @@
-"""What each state asks of any dispatch, known without a slave: every island must cover its load."""
+"""Cuts that need no slave: in every state, each island must cover its own load."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ NEAR = 0.03  # of the load; the row for the loss of a unit goes into the master 
 def balance_cuts(
     system: System, outages: Sequence[Sequence[Outage]], form: Formulation, price: float
 ) -> list[tuple[int, Cut]]:
-    """Each with its hour. Losses only add to the load, so what is missing costs at least `price` for each MW."""
+    """Make the cuts, each with its hour. Losses only add to the load, so each missing MW costs at least `price`."""
     states = [(t, outage) for t, listed in enumerate(outages) for outage in (NO_OUTAGE, *listed)]
     return [(t, cut) for t, outage in states for cut in _cuts(system, t, outage, form, price)]
 

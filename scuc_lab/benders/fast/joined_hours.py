@@ -33,7 +33,7 @@ Spans = dict[range, ScopfResult]  # a span is a range of hours that are solved a
 
 
 def by_hour(spans: Spans) -> list[HourResult | None]:
-    """None for an hour that failed."""
+    """List the results of the spans by hour, with None for an hour whose solve failed."""
     return [solved.hours[i] if solved.hours else None for span, solved in spans.items() for i in range(len(span))]
 
 
@@ -43,7 +43,7 @@ class JoinedHours:
         self.ramps = system.rules.ramp_up, system.rules.ramp_down
 
     def solve(self, settings: Sequence[Setting], listed: Sequence[OutageList], join: bool) -> Spans:
-        """Each hour on its own. With `join`, hours between which a ramp is broken are then solved again as one."""
+        """Solve each hour on its own. With `join`, hours between which a ramp is violated are solved again together."""
         spans = [range(t, t + 1) for t in range(len(settings))]
         while True:
             found, joined = self._solve_spans(settings, listed, spans), spans[:1]
@@ -57,9 +57,9 @@ class JoinedHours:
             spans = joined
 
     def refined(self, spans: Spans, listed: Sequence[OutageList], pool: Pool | CachedPool) -> Spans:
-        """Solve the rough spans to the end.
+        """Solve to full accuracy the spans that were only solved roughly.
 
-        One stays approximate if there is no time for it, or if it then fails, costs more or breaks a ramp.
+        A span stays approximate if time runs out, or if the new solve fails, costs more or violates a ramp.
         """
         rough = {solved: span for span, solved in spans.items() if solved.accuracy < Accuracy.EXACT}  # equal ones once
         work = [
@@ -108,7 +108,7 @@ class JoinedHours:
         return {span: by_span[span] for span in spans}
 
     def _remember(self, span: range, solved: ScopfResult) -> None:
-        """What the next solve of these hours starts from."""
+        """Keep what the next solve of these hours can start from."""
         memory = self.memory
         memory.starts[span.start] = solved
         for t, hour, rows, listed in zip(span, solved.hours, solved.rows, solved.listed, strict=True):

@@ -34,19 +34,19 @@ class Memory:
     master: tuple[str, Master] | None = None  # with a hash of what it was built from
 
     def recognised(self, balances: list[tuple[int, Cut]]) -> list[tuple[int, Cut]]:
-        """Each is replaced by its equal from the last solve, so that the master keeps that row."""
+        """Replace each cut by its equal from the last solve, if there is one, so that the master keeps that row."""
         keys = [digest(cut) for _, cut in balances]
         self.balances = {key: self.balances.get(key, cut) for key, (_, cut) in zip(keys, balances, strict=True)}
         return [(t, self.balances[key]) for key, (t, _) in zip(keys, balances, strict=True)]
 
     def make_room(self, needed: Collection[str]) -> None:
-        """Forget the oldest slaves, other than these."""
+        """Drop the oldest slave results, other than these."""
         size = sum(secured.size for secured in self.solved.values())
         for key in [key for key in self.solved if key not in needed]:
             size -= self.solved.pop(key).size if size > MOST_SIZE else 0
 
     def keep_only(self, hours: Sequence[Hour]) -> None:
-        """For a solve of later hours, of which these are the first. What bound in each hour of the day stays too."""
+        """Prepare for a solve of later hours: keep only these hours, and what bound in each hour of the day."""
         self.cuts.keep_only(hours)
         self.chosen = {
             hour.limits_key: self.chosen[hour.limits_key] for hour in hours if hour.limits_key in self.chosen
@@ -54,7 +54,7 @@ class Memory:
         self.solved, self.answers, self.master = {}, {}, None
 
     def trim(self) -> None:
-        """Forget the oldest."""
+        """Drop the oldest entries of the memory."""
         for store in (self.solved, self.chosen, self.answers):
             for key in list(store)[:-MOST_KEPT]:
                 del store[key]
@@ -69,7 +69,7 @@ class MemoryStore:
 
     @contextmanager
     def borrow(self, plant: Plant, form: Formulation, reuse: bool) -> Iterator[Memory]:
-        """A solve takes the memory out while it runs, so two threads never share one."""
+        """Take the memory out of the store for the length of a solve, so that two threads never share it."""
         key = plant.key, form
         memory = (self._kept.pop(key, None) if reuse else None) or Memory()
         yield memory

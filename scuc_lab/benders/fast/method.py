@@ -106,5 +106,5 @@ class FastMethod:
 
 
 def _as_the_master_sees(system: System) -> System:
-    """Outages and branches reach it only through cuts, so it need not be built again when they change."""
+    """The part of a system that the master is built from. Outages and branches reach it only through cuts."""
     return replace(system, outages=(), hours=tuple(replace(hour, changes=NO_CHANGES) for hour in system.hours))

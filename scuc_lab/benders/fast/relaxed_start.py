@@ -1,7 +1,7 @@
-"""The fast method's start: each hour chooses for itself, and the master is then pulled toward those choices.
+"""The fast method's start: each hour chooses its own commitment, and the master is steered toward those choices.
 
-Near ties abound, and a cut overrates every unit that it has not seen running. Left alone, the master
-wanders among commitments that only look cheap.
+Many commitments cost almost the same, and a cut overrates the benefit of any unit that was off when it was made.
+Without this start, the master would try many commitments that only look cheap.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ LEANING = 0.6  # below 1, so that a unit that is a third on is rounded up: too f
 
 
 def relaxed_settings(system: System, penalty: float, form: Formulation, plan: Plan | None = None) -> list[Setting]:
-    """Each hour's own rules hold. Of those that tie hours together, only the initial state and the stores do."""
+    """The settings of the relaxed slaves. Of the rules that link hours, only the initial state and the stores apply."""
     rules, generators, settings = system.rules, system.plant.units.generators, []
     bound_for = np.where(rules.initial_h > 0, rules.min_up, rules.min_down) - np.abs(rules.initial_h)
     for t, hour in enumerate(system.hours):
@@ -47,18 +47,18 @@ def relaxed_settings(system: System, penalty: float, form: Formulation, plan: Pl
 
 
 def running_cost(result: HourResult, on: Array | None = None) -> float:
-    """What being on costs a relaxed slave, at its own choice unless `on` is given."""
+    """The cost of the units that are on in a relaxed slave. It is for the slave's own choice, unless `on` is given."""
     choice = result.setting.choice
     return float(choice.running_cost @ (result.setting.on if on is None else on)) if choice else 0.0
 
 
 def charged_to(result: HourResult, on: Array) -> HourResult:
-    """With what its own commitment costs beyond the master's, so that (30) compares like with like."""
+    """Add to a relaxed result what its commitment costs beyond the master's, so that (30) compares like with like."""
     return replace(result, operating_cost=result.operating_cost + running_cost(result) - running_cost(result, on))
 
 
 def pulls(system: System, groups: Groups, chosen: Sequence[Setting | None]) -> Commitment:
-    """From 1, toward on, to −1, toward off. Of identical units, the first ones run."""
+    """How strongly to steer each unit, from 1 for on to −1 for off. Of identical units, the first ones run."""
     on, shunt_on = np.zeros(system.p_max.shape), np.zeros((len(chosen), len(system.plant.shunts.names)))
     for t, setting in enumerate(chosen):
         if setting is not None:

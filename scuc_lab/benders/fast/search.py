@@ -58,9 +58,9 @@ class Search:
         return self._again(best) if best and has_ended else None
 
     def _through_stages(self, proposal: Proposal, target: float) -> Proposal | None:
-        """Check it with nothing out and then under the critical outages, and repair it after each.
+        """Check a commitment with nothing out, and then under the critical outages. Repair it after each check.
 
-        None as soon as it can no longer beat the target. A commitment that returns goes straight to the full check.
+        Returns None as soon as it cannot beat the target. One that was tried before goes straight to the full check.
         """
         checks = self.checks
         if not (checks.devices.stages and self.has_many_outages) or digest(proposal.commitment.on) in self.staged:
@@ -82,7 +82,7 @@ class Search:
         return proposal
 
     def _repair(self, proposal: Proposal, results: Results, target: float) -> Proposal | None:
-        """Start more units, with every running one held on. None if nothing promises to pay."""
+        """Solve the master with every running unit kept on, so that it can only start more. None if that cannot pay."""
         commitment, cost, key = proposal.commitment, self._cost(proposal, results), digest(proposal.commitment.on)
         worthwhile = self.epsilon * abs(proposal.total)
         penalties = self.checks.system.weights @ [hour.known_penalty if hour else 0.0 for hour in results]
@@ -105,7 +105,7 @@ class Search:
         return None
 
     def _free_search(self, gap: float, target: float) -> Proposal | None:
-        """A dive, and if that finds nothing new, branch and bound. Both raise the lower estimate if they can."""
+        """Search the whole master: dive, then branch if that finds nothing new. Both may raise the lower estimate."""
         checks, master = self.checks, self.master
         checks.lower_estimate = max(checks.lower_estimate, master.relaxed_bound())
         if checks.lower_estimate >= target:
@@ -129,7 +129,7 @@ class Search:
         return found
 
     def _first_dive(self) -> Proposal | None:
-        """Near ties are broken toward what the hours chose in the relaxed start."""
+        """Dive for the first commitment. Near ties are broken toward what the hours chose in the relaxed start."""
         checks, hours = self.checks, self.checks.system.hours
         chosen = [checks.memory.chosen.get(hour.limits_key) if checks.devices.pull else None for hour in hours]
         reward = PULL * checks.fineness * abs(self.master.relaxed_bound()) / len(hours)
@@ -139,7 +139,7 @@ class Search:
             return self.master.dive()
 
     def _again(self, best: Schedule) -> Proposal | None:
-        """The best commitment, with what the master now expects of it."""
+        """Propose the best commitment again, with the cost that the master now expects of it."""
         self.checks.lower_estimate = max(self.checks.lower_estimate, self.master.relaxed_bound())
         with self.master.keeping_to(best.commitment.plan), self.master.held_to(best.commitment):
             proposal = self.master.dive() or self.master.solve()

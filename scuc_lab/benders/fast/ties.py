@@ -63,7 +63,7 @@ def with_best_plan(checks: Checks, schedule: Schedule, spans: Spans) -> tuple[Sc
 
 @dataclass(frozen=True, eq=False)
 class Ties:
-    """The duals of the master's rows that a slave lacks, by hour."""
+    """The hourly duals of the master's constraints that link hours, which a slave does not have."""
 
     energy: Array  # [hour, store]: $ for one more MWh in it
     for_reserve: Array  # [hour, (down, up), unit]: $ for each MW that a store's energy must be able to keep up
@@ -117,7 +117,7 @@ class Ties:
         return [settings[span.start : span.stop] for span in spans], in_bids
 
     def _with_stores_bidding(self, system: System, t: int, setting: Setting) -> Setting:
-        """Each store may move a little, at what its energy is worth. It can then be the marginal unit."""
+        """Let each store move a little, at the value of its energy, so that it can be the marginal unit."""
         storage, hour, at = system.storage, setting.hour, system.storage.at
         price, low, high = hour.block_price.copy(), setting.low_mw.copy(), setting.high_mw.copy()
         price[at, 1] += self.energy[t] * storage.charge_efficiency

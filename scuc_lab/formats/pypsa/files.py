@@ -97,7 +97,7 @@ def _look_into_netcdf(path: Path) -> tuple[list[str], str]:
 
 
 def _look_into_folder(folder: Path, blank: Any, notes: list[str]) -> tuple[list[str], str]:
-    """The same for a folder, whose files are checked too."""
+    """Check a folder and its files before PyPSA reads them."""
     paths, version = sorted(folder.glob("*.csv")), ""
     if sum(len(read_bytes(path)) for path in paths) > limits.MAX_UNPACKED_BYTES:
         raise InputError(f"{folder.name} is larger than the limit of {limits.MAX_UNPACKED_BYTES >> 20} MB.")

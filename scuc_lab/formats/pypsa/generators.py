@@ -90,13 +90,13 @@ def _limits(source: Source, g: pd.Series, hourly: dict[str, pd.DataFrame]) -> tu
 
 
 def _blocks(g: pd.Series, floor: float, top: float, count: int, reach: float) -> Blocks:
-    """Of the quadratic part of its cost."""
+    """Turn the quadratic part of a generator's cost into bid blocks."""
     curve = Generator(str(g.name), g.bus, 0.0, floor, top, 0.0, 0.0, Cost((g.marginal_cost_quadratic, 0, 0)))
     return (blocks_from_below_zero if floor < 0 else blocks_of)(curve, count if g.marginal_cost_quadratic else 2, reach)
 
 
 def _rules(g: pd.Series, floor: float, hours: int) -> tuple[dict[str, Any], list[str]]:
-    """Its columns of units.csv, and the keys of the notes that it needs."""
+    """A generator's columns of units.csv, and the keys of the notes that it needs."""
     size = g.p_nom if np.isfinite(g.p_nom) else np.nan
     up, down, start, stop = (g[f"ramp_limit_{kind}"] * size for kind in ("up", "down", "start_up", "shut_down"))
     was_on = not g.committable or (g.up_time_before > 0 and not g.down_time_before)

@@ -17,7 +17,7 @@ ELECTRIC = ("ac", "dc", "", "electricity", "low voltage")  # carriers of a bus
 
 
 def electric_buses(n: Any) -> pd.DataFrame:
-    """With any that a line or a transformer touches, whatever it is called."""
+    """The electric buses, which include any bus that a line or a transformer touches, whatever its carrier."""
     wired = {bus for table in (n.lines, n.transformers) for end in ("bus0", "bus1") for bus in table[end]}
     return n.buses[n.buses.carrier.str.lower().isin(ELECTRIC) | n.buses.index.isin(wired)]
 

@@ -47,7 +47,7 @@ def add_storage(source: Source) -> set[str]:
 
 
 def _add_stores(source: Source) -> set[str]:
-    """Those on the grid, and those alone on a bus of their own with one link in and one out."""
+    """Add the stores that are on the grid, or alone on a bus of their own with one link in and one out."""
     n, links, folded = source.n, source.n.links[source.n.links.active], set()
     shared = {*n.generators.bus, *n.loads.bus, *n.storage_units.bus, *n.stores.bus[n.stores.bus.duplicated()]}
     for name, s in n.stores[n.stores.active & (n.stores.e_nom > 0)].iterrows():

@@ -68,7 +68,7 @@ def read_rts_gmlc(path: Path, start: datetime | None, hours: int, name: str | No
 
 
 def _network(bus: SourceTable, branch: SourceTable, gen: SourceTable) -> Network:
-    """By way of MATPOWER's tables, whose rows are those of the source."""
+    """Build the network by way of MATPOWER's tables, whose rows are those of the source."""
 
     def table(source: SourceTable, *columns: str | float | Array) -> Array:
         values = (source.numbers(column) if isinstance(column, str) else column for column in columns)

@@ -14,7 +14,7 @@ STORED = ("Storage", "CSP")  # categories of gen.csv
 def read_resources(
     folder: Path, gen: SourceTable, series: TimeSeries, areas: set[str]
 ) -> tuple[dict[str, Rows], list[str]]:
-    """As tables, with what was assumed. A file that is absent has none."""
+    """Read the resources as tables, with notes on what was assumed. A file that is absent adds nothing."""
     tables, notes = dict[str, Rows](), list[str]()
     if (folder / "storage.csv").is_file():
         tables |= _storage(SourceTable(folder, "storage.csv"), gen, series, notes)
