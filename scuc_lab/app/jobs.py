@@ -55,7 +55,7 @@ class Jobs(t.HasTraits):
 
         def handle(kind: str, value: Any) -> None:
             if job == self._job:
-                self._show(activity, then, kind, value)
+                self._on_event(activity, then, kind, value)
 
         def listener(*event: Any) -> None:
             if wait:
@@ -72,7 +72,7 @@ class Jobs(t.HasTraits):
             for event in events:
                 handle(*event)
 
-    def _show(self, activity: str, then: Callable[[Any], None], kind: str, value: Any) -> None:
+    def _on_event(self, activity: str, then: Callable[[Any], None], kind: str, value: Any) -> None:
         """Pass one event of the running job on to the traits, or to `then` if it carries a result."""
         with self.reporting():
             if kind == "progress" and isinstance(value, str):
