@@ -31,7 +31,7 @@ from scuc_lab.errors import survived
 from scuc_lab.explain.bound import certified_bound
 from scuc_lab.explain.causes import Unsecurable, causes_of
 from scuc_lab.explain.idle import idle_units
-from scuc_lab.explain.infeasibility import explain_beyond_help, explain_causes
+from scuc_lab.explain.infeasibility import explain_causes, explain_unsecurable
 from scuc_lab.explain.limits import explain_angle_limits, limit_tables
 from scuc_lab.explain.price_parts import is_unsettled, take_prices_apart
 from scuc_lab.explain.reasons import Reasons
@@ -154,7 +154,7 @@ class Solver:
         messages = list(study.messages)
         with survived("Explaining the causes", messages):
             if self.options.shortfalls == "price" and study.status != "infeasible":
-                messages += explain_beyond_help(study.causes, case)
+                messages += explain_unsecurable(study.causes, case)
             else:
                 messages += explain_causes(study.causes, case, study.status == "infeasible")
             messages += explain_angle_limits(study)
@@ -190,7 +190,7 @@ class Solver:
             self.afterwards = CachedPool()
             return Run("stopped", messages=[f"{reason} {NO_SCHEDULE}"])
         if self.base_case_hours:
-            method.relist(unsecurable.listed())
+            method.set_outage_lists(unsecurable.listed())
         if held:
             method.master.fix(held)
         with method.master.keeping_to(held.plan if held else None):

@@ -111,9 +111,9 @@ class NearBase(Solver):
         step = jacobian.lu.solve((np.c_[off.real, off.imag] * jacobian.counts).T).T
 
         # The unknowns: what the lost branch would have carried, and the change of each voltage that is let go.
-        let_go = ~(self.holding & self.live).reshape(-1, size)[states][:, jacobian.held]
-        at = np.argsort(~let_go, axis=1, kind="stable")[:, : let_go.sum(axis=1).max()]
-        counts = np.c_[np.ones((len(states), LOCAL), bool), let_go[each, at]]
+        released = ~(self.holding & self.live).reshape(-1, size)[states][:, jacobian.held]
+        at = np.argsort(~released, axis=1, kind="stable")[:, : released.sum(axis=1).max()]
+        counts = np.c_[np.ones((len(states), LOCAL), bool), released[each, at]]
         across = (np.take_along_axis(part[states], at[:, None], axis=2) for part in (self.by_setpoint, self.q_by_lost))
         among = jacobian.q_by_setpoint[at[:, :, None], at[:, None]]
         matrix = np.block([[self.own[states], next(across)], [next(across).swapaxes(1, 2), among]])
@@ -124,7 +124,7 @@ class NearBase(Solver):
             found = np.linalg.solve(matrix, (right * counts)[:, :, None])[:, :, 0]
         except np.linalg.LinAlgError:
             found = np.full(right.shape, np.nan)
-        setpoints = np.zeros(let_go.shape)
+        setpoints = np.zeros(released.shape)
         setpoints[each, at] = found[:, LOCAL:]
         step += (found[:, None, :LOCAL] @ self.answers[states])[:, 0] + setpoints @ jacobian.by_setpoint.T
         change = np.exp(step[:, size:] + 1j * step[:, :size])

@@ -179,9 +179,9 @@ class Solver:
         beyond = np.where(self.holding, np.maximum(self.q - buses.q_max, buses.q_min - self.q), 0)
         back = self.at_limit * (np.abs(self.voltage) - buses.setpoint) > margin / 10
         one_at_a_time = (beyond == self._largest(beyond)) & (self._total(back) == 0)
-        let_go = (beyond > margin) & ((self.switches < SWITCH_SINGLY_AFTER) | one_at_a_time)
-        back |= buses.slack & (self._total((self.holding & ~let_go) | back) == 0)  # the last voltage is always held
-        at_limit = np.where(back, 0, np.where(let_go, np.where(self.q > buses.q_max, 1, -1), self.at_limit))
+        released = (beyond > margin) & ((self.switches < SWITCH_SINGLY_AFTER) | one_at_a_time)
+        back |= buses.slack & (self._total((self.holding & ~released) | back) == 0)  # the last voltage is always held
+        at_limit = np.where(back, 0, np.where(released, np.where(self.q > buses.q_max, 1, -1), self.at_limit))
         switched = self._total(at_limit != self.at_limit) > 0
         self.at_limit, self.switches = at_limit, self.switches + switched
         self._hold()

@@ -40,13 +40,13 @@ log = logging.getLogger(__name__)
 class Method(Protocol):
     master: Master
     lowers_cuts: bool  # that a slave has shown to be too high
-    fineness: float  # the ε that the master's gap follows. The solve's own ε may be looser
+    master_epsilon: float  # the ε that the master's gap follows. The solve's own ε may be looser
 
     @property
     def lower_estimate(self) -> float:
         """The cost below which the master finds no schedule. It is not a proved bound, since cuts can be too high."""
 
-    def relist(self, listed: Sequence[OutageList]) -> None:
+    def set_outage_lists(self, listed: Sequence[OutageList]) -> None:
         """Replace each hour's list of outages, after some outages were found to be impossible to secure."""
 
     def propose(self, gap: float, best: Schedule | None) -> Proposal | None:
@@ -74,7 +74,7 @@ class Loop:
     ) -> None:
         self.system, self.method, self.policy = system, method, policy
         self.options, self.clock, self.report = options, clock, report
-        self.gap = self.loosest_gap = max(LOOSEST_GAP, USUAL_GAP * method.fineness)
+        self.gap = self.loosest_gap = max(LOOSEST_GAP, USUAL_GAP * method.master_epsilon)
         self.tried: set[str] = set()
         self.best: Schedule | None = None  # the cheapest acceptable one, else that with least fictitious power
         self.iterations: list[Iteration] = []
@@ -85,7 +85,7 @@ class Loop:
         try:
             status = None
             while status is None:
-                self._mind_the_limits()
+                self._check_limits()
                 with self.clock.at_checkpoints():
                     status = self._iterate()
         except Stopped as reason:
@@ -121,7 +121,7 @@ class Loop:
             self.gap = self.loosest_gap
         elif row.relaxed:
             self.method.master.relax(False)
-            self.gap = USUAL_GAP * self.method.fineness
+            self.gap = USUAL_GAP * self.method.master_epsilon
         elif finding is Finding.NOTHING:
             standing = self._standing(proposal, row, results)
             decision = verdict(standing, self.options.epsilon)
@@ -129,7 +129,7 @@ class Loop:
                 return "solved"
             finding = self._prepare_next(decision, standing, results)
         if finding is Finding.NEW_OUTAGE_LISTS:
-            self.method.relist(self.policy.outage_lists())
+            self.method.set_outage_lists(self.policy.outage_lists())
             self.tried.clear()
         return "infeasible" if finding is Finding.INFEASIBLE else None
 
@@ -148,7 +148,7 @@ class Loop:
         is_acceptable = self.best is not None and self.policy.accepts(self.best.hours)
         return self.best.objective(self.policy.penalty) if self.best and is_acceptable else math.nan
 
-    def _mind_the_limits(self) -> None:
+    def _check_limits(self) -> None:
         """Stop at the iteration limit. Near that or the time limit, accept a rougher master so as to get a schedule."""
         limit, most, master = self.options.time_limit or math.inf, self.options.max_iterations, self.method.master
         if len(self.iterations) == most:
@@ -212,7 +212,7 @@ class Loop:
             best_cost=self.best_cost,
             lower_estimate=self.method.lower_estimate,
             repeated=repeated,
-            master_is_spent=self.gap == TIGHTEST_GAP * self.method.fineness and not proposal.of_bounded_search,
+            master_is_spent=self.gap == TIGHTEST_GAP * self.method.master_epsilon and not proposal.of_bounded_search,
             cuts_are_lowered=self.method.lowers_cuts,
             search_has_ended=proposal.ends_search,
             plan_may_mend=proposal.commitment.plan is not None and 0 < penalties < 2 * underrated,
@@ -220,6 +220,6 @@ class Loop:
 
     def _next_gap(self, now: Standing) -> float:
         if now.repeated:
-            return TIGHTEST_GAP * self.method.fineness
+            return TIGHTEST_GAP * self.method.master_epsilon
         widest = max(self.gap, self.policy.least_master_gap)
-        return min(widest, max(USUAL_GAP * self.method.fineness, GAP_PER_CC * now.cc))
+        return min(widest, max(USUAL_GAP * self.method.master_epsilon, GAP_PER_CC * now.cc))

@@ -31,14 +31,14 @@ class PaperMethod:
     lowers_cuts = False
 
     def __init__(self, system: System, form: Formulation, pool: Pool, options: Options) -> None:
-        self.system, self.form, self.pool, self.fineness = system, form, pool, options.epsilon
+        self.system, self.form, self.pool, self.master_epsilon = system, form, pool, options.epsilon
         self.master = Master(build_master(system, form.prices is not None), pool.clock.should_stop, options.solver)
         self.listed = [OutageList(outages) for outages in system.outages]
         self.solved: dict[str, HourResult | None] = {}
         self.cuts: list[tuple[int, Cut]] = []
         self.lower_estimate: float = -np.inf
 
-    def relist(self, listed: Sequence[OutageList]) -> None:
+    def set_outage_lists(self, listed: Sequence[OutageList]) -> None:
         changed = {t for t, new in enumerate(listed) if new.outages != self.listed[t].outages}
         self.listed, self.cuts = list(listed), [(t, cut) for t, cut in self.cuts if t not in changed]
         self.master.set_cuts(dict.fromkeys(self.cuts))
@@ -77,14 +77,14 @@ class PaperMethod:
         return Task(self.system.plant, self.form, (setting,), (tuple(outages),))
 
     def priced(self, schedule: Schedule, listed: Sequence[OutageList], pool: CachedPool) -> Schedule:
-        self.listed = [replace(old, beyond_help=new.beyond_help) for old, new in zip(self.listed, listed, strict=True)]
+        self.listed = [replace(old, unsecurable=new.unsecurable) for old, new in zip(self.listed, listed, strict=True)]
         plant, form, spans = self.system.plant, self.form, [[hour] for hour in schedule.hours]
         hours = with_marginal_prices(plant, form, spans, pool, run_task, lambda t, nudged: self._task(t, *nudged))
         # Only rows can move a limit to where it stands.
-        excused = [t for t, of in enumerate(self.listed) if form.prices and of.beyond_help & set(of.outages)]
-        work = [(Task(plant, form, (hours[t].setting,), ((),)), [self.listed[t]]) for t in excused]
+        to_ease = [t for t, of in enumerate(self.listed) if form.prices and of.unsecurable & set(of.outages)]
+        work = [(Task(plant, form, (hours[t].setting,), ((),)), [self.listed[t]]) for t in to_ease]
         by_rows = {
-            t: secured for t, secured in zip(excused, pool.map(secure, work), strict=True) if secured and secured.hours
+            t: solved for t, solved in zip(to_ease, pool.map(secure, work), strict=True) if solved and solved.hours
         }
         priced = priced_hours(plant, form, [(by_rows[t], [self.listed[t]]) for t in by_rows], pool)
         for t, result in zip(by_rows, priced, strict=True):

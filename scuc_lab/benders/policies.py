@@ -29,7 +29,7 @@ class Unsecurable(Protocol):
     def causes(self) -> list[Cause]: ...
 
     def review(self, results: Results, thorough: bool) -> bool:
-        """Test the states that are suspect, or if `thorough` all that are short. True if it found any."""
+        """Test the suspect states, or if `thorough` all with a violation. Returns whether any is unsecurable."""
 
     def listed(self, all_aside: bool = False) -> list[OutageList]:
         """Each hour's outages, with those marked that were found to be unsecurable."""
@@ -83,7 +83,7 @@ class ForbidShortfalls:
     def __init__(self, system: System, unsecurable: Unsecurable, names_all: bool) -> None:
         self.unsecurable, self.names_all = unsecurable, names_all
         self.penalty, self.raises = first_penalty(system), 0
-        self.beyond_help: list[frozenset[Outage]] = [frozenset()] * len(system.hours)
+        self.known_unsecurable: list[frozenset[Outage]] = [frozenset()] * len(system.hours)
         self.least_short_iterations = 0
 
     @property
@@ -95,8 +95,8 @@ class ForbidShortfalls:
         return self.unsecurable.listed(all_aside=not self.infeasible)
 
     def accepts(self, hours: Sequence[HourResult]) -> bool:
-        """Do they miss only the limits that cannot be kept?"""
-        return all(hour.short_states.keys() <= known for hour, known in zip(hours, self.beyond_help, strict=True))
+        """Whether these hours violate limits only in the states that are known to be unsecurable."""
+        return all(hour.short_states.keys() <= known for hour, known in zip(hours, self.known_unsecurable, strict=True))
 
     def rank(self, schedule: Schedule) -> tuple[float, ...]:
         if not schedule.fictitious:
@@ -108,12 +108,12 @@ class ForbidShortfalls:
     def review(self, results: Results, best_cost: float, master_agrees: bool) -> Finding:
         if math.isnan(best_cost):
             return self._test_outages(results, thorough=False)
-        if not any(self.beyond_help):
+        if not any(self.known_unsecurable):
             return Finding.NOTHING
-        # Every other outage has been secured, so all that cannot be are known. They now get their turn.
+        # Every other outage has been secured, so the unsecurable ones are all known. Now minimise their violations.
         self.least_short_iterations += 1
         if self.least_short_iterations == 1:
-            can_steer = any(of_hour.beyond_help & set(of_hour.outages) for of_hour in self.outage_lists())
+            can_steer = any(of_hour.unsecurable & set(of_hour.outages) for of_hour in self.outage_lists())
             return Finding.NEW_OUTAGE_LISTS if can_steer else Finding.INFEASIBLE
         is_done = master_agrees or self.least_short_iterations > LEAST_SHORT_ITERATIONS
         return Finding.INFEASIBLE if is_done else Finding.NOTHING
@@ -139,10 +139,10 @@ class ForbidShortfalls:
     def _test_outages(self, results: Results, thorough: bool) -> Finding:
         if not self.unsecurable.review(results, thorough):
             return Finding.NOTHING
-        self.beyond_help = [of_hour.beyond_help for of_hour in self.outage_lists()]
-        base_case_fails = any(NO_OUTAGE in known for known in self.beyond_help)
-        is_hopeless = base_case_fails or (any(self.beyond_help) and not self.names_all)
-        return Finding.INFEASIBLE if is_hopeless else Finding.NEW_OUTAGE_LISTS
+        self.known_unsecurable = [of_hour.unsecurable for of_hour in self.outage_lists()]
+        base_case_fails = any(NO_OUTAGE in known for known in self.known_unsecurable)
+        is_infeasible = base_case_fails or (any(self.known_unsecurable) and not self.names_all)
+        return Finding.INFEASIBLE if is_infeasible else Finding.NEW_OUTAGE_LISTS
 
 
 Policy = PriceShortfalls | ForbidShortfalls

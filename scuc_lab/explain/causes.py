@@ -81,7 +81,7 @@ class Unsecurable:
         self.priced, self.plant = form.prices is not None, _generous(system.plant)
         self.strikes: Counter[State] = Counter()
         self.verdicts: dict[State, Cause | None] = {}
-        self.sunk: set[State] = set()
+        self.near_collapse: set[State] = set()
 
     @property
     def causes(self) -> list[Cause]:
@@ -91,33 +91,34 @@ class Unsecurable:
         """An outage whose voltage sinks, and that nothing can secure, is set aside: its rows would say nothing true."""
         listed, ever = [], {outage for (_, outage), cause in self.verdicts.items() if cause}
         for t, outages in enumerate(self.system.outages):
-            # Under a ban, one hour settles it. In the others it could only be secured at any cost, and to no end.
+            # If shortfalls are forbidden, one unsecurable hour is enough. Securing the others would be wasted cost.
             known = [o for o in outages if self.verdicts.get((t, o)) or (o in ever and not self.priced)]
-            aside = tuple(outage for outage in known if all_aside or (t, outage) in self.sunk)
+            aside = tuple(outage for outage in known if all_aside or (t, outage) in self.near_collapse)
             aside = outages if t in self.hours_aside else aside
-            hopeless = frozenset([*known, NO_OUTAGE] if self.verdicts.get((t, NO_OUTAGE)) else known)
-            listed.append(OutageList(tuple(outage for outage in outages if outage not in aside), aside, hopeless))
+            unsecurable = frozenset([*known, NO_OUTAGE] if self.verdicts.get((t, NO_OUTAGE)) else known)
+            listed.append(OutageList(tuple(outage for outage in outages if outage not in aside), aside, unsecurable))
         return listed
 
     def review(self, results: Sequence[HourResult | None], thorough: bool) -> bool:
         hours, before = {t: result for t, result in enumerate(results) if result}, [of.key for of in self.listed()]
         short = {(t, outage): size for t, result in hours.items() for outage, size in result.short_states.items()}
-        sunk = {(t, outage): math.inf for t, result in hours.items() for outage in result.sunk}
+        near_collapse = {(t, outage): math.inf for t, result in hours.items() for outage in result.near_collapse}
         self.strikes.update(short.keys())
-        self.sunk |= sunk.keys()
+        self.near_collapse |= near_collapse.keys()
         often = 1 if thorough else math.inf if self.priced else SUSPECT_AFTER
         in_hours = Counter(outage for _, outage in short if outage != NO_OUTAGE and not self.priced)
         most_hours = {outage for outage, count in in_hours.items() if count > max(len(results) / 2, SUSPECT_AFTER)}
-        suspects = {s: size for s, size in short.items() if self.strikes[s] >= often or s[1] in most_hours} | sunk
+        suspects = {s: size for s, size in short.items() if self.strikes[s] >= often or s[1] in most_hours}
+        suspects |= near_collapse
         suspects = {(t, o): size for (t, o), size in suspects.items() if not (self.priced and o == NO_OUTAGE)}
         # An outage's worst hour first. If that can be secured, its other hours are left for a later review.
         by_size = sorted(suspects.keys() - self.verdicts, key=lambda state: (suspects[state], state[0]))
         self._test([(t, outage) for outage, t in {outage: t for t, outage in by_size}.items()])
-        hopeless = {outage for (_, outage), cause in self.verdicts.items() if cause}
+        unsecurable = {outage for (_, outage), cause in self.verdicts.items() if cause}
         others = (
             suspects if self.priced else [(t, o) for t, of in enumerate(self.system.outages) for o in (NO_OUTAGE, *of)]
         )
-        self._test([(t, outage) for t, outage in others if outage in hopeless or (thorough and (t, outage) in sunk)])
+        self._test([state for state in others if state[1] in unsecurable or (thorough and state in near_collapse)])
         return before != [of.key for of in self.listed()]
 
     def _test(self, states: list[State]) -> None:

@@ -146,7 +146,7 @@ def _ways_on(outages: list[str]) -> list[str]:
     ]
 
 
-def explain_beyond_help(causes: pd.DataFrame, case: Case) -> list[str]:
+def explain_unsecurable(causes: pd.DataFrame, case: Case) -> list[str]:
     """Describe the outages that no schedule can secure, for a solve in which shortfalls are priced."""
     if not (outages := unsecurable_outages(causes)):
         return []

@@ -31,7 +31,7 @@ def add_dispatch(m: Model, system: System, units: Sequence[int], tight: bool = T
             return 0
         top = float(hours[hour].block_mw[unit, : block + 1].sum())
         first, last = (min(max(top - limit[unit], 0), size) for limit in (rules.startup_mw, rules.shutdown_mw))
-        return _at_the_ends(m, system, unit, hour, first, last)
+        return _start_stop_derating(m, system, unit, hour, first, last)
 
     @m.Constraint(m.blocks)
     def block_limit(m: Model, unit: int, block: int, hour: int) -> Any:
@@ -57,7 +57,7 @@ def add_dispatch(m: Model, system: System, units: Sequence[int], tight: bool = T
         return sum(float(price[k, b]) * m.p_block[k, b, hour] for k in units for b in blocks[k, hour])
 
 
-def _at_the_ends(m: Model, system: System, unit: int, hour: int, first: float, last: float) -> Any:
+def _start_stop_derating(m: Model, system: System, unit: int, hour: int, first: float, last: float) -> Any:
     """The MW that a unit cannot give: `first` in the hour that it starts, and `last` in the hour before it stops.
 
     Both can apply to one hour only if the minimum up time is one hour. The larger of the two then counts.
@@ -109,7 +109,7 @@ def add_ramp_limits(m: Model, system: System) -> None:
         most, limit = system.p_max[hour, unit], rules.startup_mw[unit]
         if not limit < most:
             return Constraint.Skip
-        lacking = _at_the_ends(m, system, unit, hour, most - limit, max(most - rules.shutdown_mw[unit], 0))
+        lacking = _start_stop_derating(m, system, unit, hour, most - limit, max(most - rules.shutdown_mw[unit], 0))
         return _with_reserve(m, system, unit, 1, hour) <= most * m.is_on[unit, hour] - lacking
 
     @m.Constraint(m.dispatched, m.hours)

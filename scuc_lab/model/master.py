@@ -40,7 +40,7 @@ class Cut:
 def build_master(system: System, priced: bool = False) -> Model:
     """The paper's master: a commitment, and an estimate α of what each hour then costs to operate."""
     m = _unit_commitment(system, singles(system), priced)
-    add_dispatch(m, system, _hard_to_follow(system))
+    add_dispatch(m, system, _ramp_constrained_units(system))
     add_ramp_limits(m, system)
     _add_rules(m, system, priced)
     cheapest = [float(np.minimum(h.block_price * h.block_mw, 0)[:, 1:].sum()) for h in system.hours]
@@ -170,7 +170,7 @@ def singles(system: System) -> Groups:
     return [[unit] for unit in range(len(system.plant.units.names))]
 
 
-def _hard_to_follow(system: System) -> list[int]:
+def _ramp_constrained_units(system: System) -> list[int]:
     """Find the units whose ramp limits rule out some commitments, which no slave could repair.
 
     Any other unit can follow any commitment by staying at its minimum output.

@@ -92,8 +92,8 @@ def _add_voltage_control(m: Model, plant: Plant, form: Formulation) -> Any:
     def held_voltage(m: Model, state: int, node: int) -> Any:
         """A bus with a running unit keeps its voltage after an outage, unless its units are at a reactive limit."""
         freedom, at = 1 - m.is_held[state, node], (state, node)
-        let_go = m.let_rise[at] - m.let_fall[at] if limited else 0
-        return inequality(-freedom, m.vm[at] - m.vm[0, node] - let_go, freedom)
+        vm_change = m.let_rise[at] - m.let_fall[at] if limited else 0
+        return inequality(-freedom, m.vm[at] - m.vm[0, node] - vm_change, freedom)
 
     def spare(state: int, units: Iterable[int], limit: Array) -> Any:
         return sum(m.is_on[k] * m.survives[state, k] * float(limit[k] / BASE_MVA) - m.q[state, k] for k in units)

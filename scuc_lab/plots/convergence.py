@@ -134,9 +134,9 @@ def price_of_epsilon(trials: pd.DataFrame) -> go.Figure:
 
 
 def _cc_trace(iterations: pd.DataFrame, x: str, epsilon: float, colour: str) -> dict:
-    """CC can be zero or negative, which a log scale lacks. It is then drawn as a triangle at the floor."""
-    floor = epsilon / 30
-    shapes = np.where(iterations.cc < floor, "triangle-down", "circle")
+    """CC can be zero or negative, which a log scale lacks. It is then drawn as a triangle at the bottom."""
+    lowest = epsilon / 30
+    shapes = np.where(iterations.cc < lowest, "triangle-down", "circle")
     symbols = [
         f"{shape}-open" if relaxed else str(shape) for shape, relaxed in zip(shapes, iterations.relaxed, strict=True)
     ]
@@ -145,7 +145,7 @@ def _cc_trace(iterations: pd.DataFrame, x: str, epsilon: float, colour: str) -> 
         f"Fictitious: {row.fictitious_mw:,.1f} MW, {row.fictitious_mvar:,.1f} Mvar"
         for row in iterations.itertuples()
     ]
-    points = {"x": iterations[x].tolist(), "y": iterations.cc.clip(lower=floor).tolist(), "mode": "lines+markers"}
+    points = {"x": iterations[x].tolist(), "y": iterations.cc.clip(lower=lowest).tolist(), "mode": "lines+markers"}
     return {
         "type": "scatter",
         "name": "CC",

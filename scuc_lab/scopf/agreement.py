@@ -103,7 +103,7 @@ class Round:
         wrong = abs(self.screened.costs(self.prices)[~self.screened.solved.collapsed].sum() - self.paid)
         return bool(wrong + self.steps.cost(self.step) <= ROUGHLY_PAID * self.paid + ROUGH * abs(cost))
 
-    def knows_its_cost(self, cost: float) -> bool:
+    def is_cost_accurate(self, cost: float) -> bool:
         """Whether the violations that remain would be cheap to remove, judged by the multipliers of their rows."""
         if self.rows is None or self.made_from is None or self.relaxed or not self.within_reach:
             return False

@@ -41,7 +41,7 @@ def network_rows(last: Round) -> Iterator[NetworkRow]:
     yield from _before_outages(last)
     if last.rows is not None and (at := last.made_from) is not None:
         limits = last.rows.limits
-        usable = np.isin(limits.kind, OF_DISPATCH) & ~at.sunk[limits.state]
+        usable = np.isin(limits.kind, OF_DISPATCH) & ~at.near_collapse[limits.state]
         yield from _as_cuts(last, last.rows[usable], at.states, at.solved)
 
 

@@ -32,7 +32,7 @@ class OutageList:
 
     outages: Outages
     set_aside: Outages = ()  # their shortfalls are reported, but do not steer the dispatch
-    beyond_help: frozenset[Outage] = frozenset()  # no schedule can avoid a violation after these
+    unsecurable: frozenset[Outage] = frozenset()  # no schedule can avoid a violation after these
     allowed: Excesses | None = None  # for prices: the limits that are moved to where they stand
     earlier: Rows | None = None  # the rows that bound in this hour before, to start from
     resumes: bool = False  # those rows are from a solve of this very problem, which this one carries on
@@ -45,7 +45,7 @@ class OutageList:
 
     @cached_property
     def key(self) -> str:
-        names = [[outage.name for outage in outages] for outages in (self.outages, self.set_aside, self.beyond_help)]
+        names = [[outage.name for outage in outages] for outages in (self.outages, self.set_aside, self.unsecurable)]
         return digest(*names[:2], sorted(names[2]), self.allowed)
 
 

@@ -98,17 +98,17 @@ def priced_hours(
 
     def work(i: int, nudged: tuple[Setting, ...]) -> tuple[Task, list[OutageList]]:
         task, listed = again(plant, form, *spans[i], ramps)
-        excused = [
+        eased = [
             replace(
                 of_hour,
                 set_aside=(),
                 earlier=of_hour.earlier and replace(of_hour.earlier, stiffening=1.0),  # stiffness would show in prices
-                allowed={at: pu + LEEWAY for at, pu in missed.items() if at[0] in of_hour.beyond_help},
+                allowed={at: pu + LEEWAY for at, pu in missed.items() if at[0] in of_hour.unsecurable},
             )
             for of_hour, missed in zip(listed, spans[i][0].missed, strict=True)
         ]
-        return replace(task, settings=nudged), excused
+        return replace(task, settings=nudged), eased
 
-    always = [i for i, (_, listed) in enumerate(spans) if any(of.beyond_help & set(of.outages) for of in listed)]
-    hours = [secured.hours for secured, _ in spans]
+    always = [i for i, (_, listed) in enumerate(spans) if any(of.unsecurable & set(of.outages) for of in listed)]
+    hours = [solved.hours for solved, _ in spans]
     return with_marginal_prices(plant, form, hours, pool, secure, work, always, settings)

@@ -65,7 +65,7 @@ class HourResult:
     priced: bool = False  # then those two are priced shortfalls, and nothing is fictitious
     shed_price: float = np.inf  # $/MWh, where shortfalls are priced
     shortfalls: tuple[Shortfall, ...] = ()  # over all listed outages
-    sunk: frozenset[Outage] = frozenset()  # after these the voltage collapses, or nearly
+    near_collapse: frozenset[Outage] = frozenset()  # after these the voltage collapses, or nearly
     also_fictitious: Mapping[Outage, Array] = field(default_factory=dict)  # by node, in states without duals
     approximate: bool = False  # its rounds ended before the rows and the power flows agreed
     priced_by: HourResult | None = None  # a solve of nearly the same hour, whose duals are the prices

@@ -70,7 +70,7 @@ def _still_secure(task: Task, listed: OutageList, fewer: ScopfResult) -> ScopfRe
     aside = [screened_once(plant, task.form, hour, listed.set_aside)] if listed.set_aside else []
     more = with_shortfalls(plant, hour, [others, *aside])
     after = tuple(shortfall for shortfall in more.shortfalls if shortfall.outage != NO_OUTAGE)
-    hour = replace(hour, shortfalls=hour.shortfalls + after, sunk=hour.sunk | more.sunk)
+    hour = replace(hour, shortfalls=hour.shortfalls + after, near_collapse=hour.near_collapse | more.near_collapse)
     return replace(fewer, hours=[hour], listed=[listed.without_starts()], rounds=0)
 
 
@@ -186,13 +186,13 @@ class _Rounds:
             if last.is_close(whole):
                 return Accuracy.CLOSE
             is_very_short = rounds >= ROUGH_ROUNDS and last.is_very_short(cost)
-            return Accuracy.ROUGH if is_very_short or last.knows_its_cost(whole) else Accuracy.NONE
+            return Accuracy.ROUGH if is_very_short or last.is_cost_accurate(whole) else Accuracy.NONE
 
         return min(map(of, self.last))
 
     def _pays_what_is_forbidden(self) -> bool:
         return self.task.form.prices is None and any(
-            last.screened.outages[s] not in listed.beyond_help
+            last.screened.outages[s] not in listed.unsecurable
             for last, listed in zip(self.last, self.listed, strict=True)
             for s in last.pays()
         )
@@ -217,8 +217,10 @@ class _Rounds:
             screened = self.hours[t].screening.without_anchors(last.screened)
             others = [*listed.set_aside, *result.outages]
             rest = [screened_once(plant, form, result, others)] if others and not last.relaxed else []
-            excused = np.array([listed.allowed is not None and o in listed.beyond_help for o in screened.outages], bool)
-            result = with_shortfalls(plant, with_states(result, last, screened, excused), [screened, *rest])
+            unsecurable = np.array(
+                [listed.allowed is not None and o in listed.unsecurable for o in screened.outages], bool
+            )
+            result = with_shortfalls(plant, with_states(result, last, screened, unsecurable), [screened, *rest])
             if rest and not result.priced:
                 result = result.with_fictitious(others, fictitious_power(rest[0]))
             setting = replace(result.setting, sheddable=self.task.settings[t].sheddable)

@@ -20,7 +20,7 @@ from scuc_lab.security.limits import Kind
 from scuc_lab.security.screening import Screened, has_own_penalty
 
 
-def with_states(result: HourResult, last: Round, screened: Screened, excused: Array) -> HourResult:
+def with_states(result: HourResult, last: Round, screened: Screened, unsecurable: Array) -> HourResult:
     """Add to a result the outage states that bind, move a unit or violate a limit.
 
     Load that is lost in an `unsecurable` state sets no price.
@@ -34,7 +34,7 @@ def with_states(result: HourResult, last: Round, screened: Screened, excused: Ar
     states, solved = at.states[kept], at.solved[kept]
     roles, response = states.roles, states.response(solved.imbalance)
     duals = _duals(last, kept)
-    lost = np.sign(screened.unfed_mw * screened.states.roles.served * ~excused[:, None])[kept]
+    lost = np.sign(screened.unfed_mw * screened.states.roles.served * ~unsecurable[:, None])[kept]
     duals["mw"] += last.prices.load * lost
     short = np.zeros(roles.live.shape, complex) if result.priced or last.relaxed else fictitious_power(screened)[kept]
     more: dict[str, Array] = {

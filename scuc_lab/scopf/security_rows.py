@@ -176,7 +176,9 @@ class HourRows:
         screened = self.screening.run(controls, asked, watched)
         limits = screened.limits
         if self.relaxed:  # it may mend voltages by switching units on
-            limits = limits[~np.isin(limits.kind, (Kind.VOLTAGE, Kind.REACTIVE)) & ~screened.sunk[limits.state]]
+            limits = limits[
+                ~np.isin(limits.kind, (Kind.VOLTAGE, Kind.REACTIVE)) & ~screened.near_collapse[limits.state]
+            ]
         return Round(
             setting=self.setting,
             prices=self.prices,

@@ -69,9 +69,9 @@ def product_shortfalls(plant: Plant, hour: Hour, awards_mw: Array) -> Iterator[S
 
 def with_shortfalls(plant: Plant, result: HourResult, screened: Sequence[Screened]) -> HourResult:
     after = [shortfall for part in screened if not result.setting.choice for shortfall in part.shortfalls()]
-    sunk = frozenset(part.outages[s] for part in screened for s in np.flatnonzero(part.sunk).tolist())
+    near_collapse = frozenset(part.outages[s] for part in screened for s in np.flatnonzero(part.near_collapse).tolist())
     before = *base_shortfalls(plant, result), *product_shortfalls(plant, result.setting.hour, result.awards_mw)
-    return replace(result, shortfalls=(*before, *after), sunk=sunk)
+    return replace(result, shortfalls=(*before, *after), near_collapse=near_collapse)
 
 
 def screened_once(plant: Plant, form: Formulation, result: HourResult, outages: Collection[Outage]) -> Screened:

@@ -196,7 +196,7 @@ class Slave:
             moves[*np.transpose(list(m.moves))] = np.where(np.abs(moved) > LEAST_MOVE_MW, moved, 0)
         tap, vm = plant.grid.branches.tap_min.astype(float), by_state(m.vm)
         tap[list(m.taps)] = solution.value(m.tap)
-        let_go = self.form.limited & (np.abs(vm - vm[0]) > MISSED)
+        released = self.form.limited & (np.abs(vm - vm[0]) > MISSED)
         p_mw, products = solution.value(m.p) * BASE_MVA, plant.products
         awards = np.zeros((len(products), len(p_mw)))
         awards[np.nonzero(products.offered_mw)] = solution.value(m.award) * BASE_MVA
@@ -218,7 +218,7 @@ class Slave:
             vm=vm,
             va=by_state(m.va),
             live=values["is_live"] > 0,
-            held=roles.held & ~let_go,
+            held=roles.held & ~released,
             duals=self._duals(solution, m, plant, setting, roles),
             short_mw=(by_state(m.p_source) - by_state(m.p_sink)) * BASE_MVA,
             short_mvar=(by_state(m.q_source) - by_state(m.q_sink)) * BASE_MVA,

@@ -19,7 +19,7 @@ from scuc_lab.security.states import Controls, Solved, States
 # By kind, how near a limit must be to be worth a row: a share of the rating for a flow, and otherwise in pu.
 # The balance is wide: one row stands for it, and tells the master how much headroom it may not give away.
 NEAR = np.array([0.02, 0.003, 0.02, 5.0, 0.05, 0.05])
-SUNK_VM = 0.85  # pu; below it motors stall, and a power flow says little of what would happen
+COLLAPSE_VM = 0.85  # pu; below it motors stall, and a power flow says little of what would happen
 MOST_ANCHORS = 2  # in one state
 NO_KEYS = np.zeros(0, int)
 
@@ -58,10 +58,12 @@ class Screened:
         return np.where(counts & (np.abs(demand) > MISSED * BASE_MVA), demand, 0)
 
     @cached_property
-    def sunk(self) -> Array:
+    def near_collapse(self) -> Array:
         """A mask of the states in which the voltage collapses, or falls far below its limit."""
-        floor = np.minimum(self.states.plant.grid.emergency_vm[:, 0], SUNK_VM)
-        return self.happens & (self.solved.collapsed | (self.states.roles.live & (self.solved.vm < floor)).any(axis=1))
+        lowest_vm = np.minimum(self.states.plant.grid.emergency_vm[:, 0], COLLAPSE_VM)
+        return self.happens & (
+            self.solved.collapsed | (self.states.roles.live & (self.solved.vm < lowest_vm)).any(axis=1)
+        )
 
     @cached_property
     def collapsing(self) -> Array:

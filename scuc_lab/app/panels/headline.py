@@ -39,10 +39,10 @@ class HeadlinePanel(Panel):
         return unsecurable_outages(self.session.study.causes) if self._is_stuck() else []
 
     def draw(self) -> None:
-        session, study, hopeless = self.session, self.session.study, self._unsecurable()
+        session, study, unsecurable = self.session, self.session.study, self._unsecurable()
         self.tiles.value = markup.tiles(headline(study, session.unconstrained, session.period) if study else BLANK)
-        which = listed(hopeless) if len(hopeless) < 3 else counted(len(hopeless), "outage")
-        self.go_on.description, self.go_on.layout.display = f"Go on without {which}", None if hopeless else "none"
+        which = listed(unsecurable) if len(unsecurable) < 3 else counted(len(unsecurable), "outage")
+        self.go_on.description, self.go_on.layout.display = f"Go on without {which}", None if unsecurable else "none"
         self.price.layout.display = None if self._is_stuck() and session.shortfalls == "forbid" else "none"
         if session.error or session.refusal:
             first, *rest = (session.error or f"{REFUSED}\n{session.refusal}").splitlines()

@@ -39,8 +39,8 @@ log = logging.getLogger(__name__)
 class Checks:
     """Checks commitments with the slaves, and keeps the master's cuts and lower estimate in step with the results."""
 
-    def __init__(self, hours: JoinedHours, master: Master, devices: Devices, fineness: float) -> None:
-        self.hours, self.master, self.devices, self.fineness = hours, master, devices, fineness
+    def __init__(self, hours: JoinedHours, master: Master, devices: Devices, master_epsilon: float) -> None:
+        self.hours, self.master, self.devices, self.master_epsilon = hours, master, devices, master_epsilon
         self.system, self.form, self.memory, self.clock = hours.system, hours.form, hours.memory, hours.pool.clock
         self.penalty, self.lower_estimate = first_penalty(self.system), -np.inf
         self.listed: Sequence[OutageList] = []
@@ -49,9 +49,9 @@ class Checks:
         self.tried: set[str] = set()  # the commitments that have met every outage
         self.tried_units: set[str] = set()  # the same by their units alone, whatever the stores did
         self.seconds = 0.0  # spent on all checks so far
-        self.relist([OutageList(outages) for outages in self.system.outages])
+        self.set_outage_lists([OutageList(outages) for outages in self.system.outages])
 
-    def relist(self, listed: Sequence[OutageList]) -> None:
+    def set_outage_lists(self, listed: Sequence[OutageList]) -> None:
         before, self.listed = [of_hour.outages for of_hour in self.listed], listed
         if (outages := [of_hour.outages for of_hour in listed]) != before:
             price = prices_in_force(self.form, first_penalty(self.system)).load
@@ -167,7 +167,7 @@ class Checks:
             return
         whole = [(hour, of) for hour, of in zip(results, listed, strict=True) if hour and hour.setting.choice is None]
         excess = sum(self.memory.cuts.lower_to(hour, of.outages) for hour, of in whole)
-        self.lower_estimate -= excess if excess <= self.fineness * abs(self.lower_estimate) else np.inf
+        self.lower_estimate -= excess if excess <= self.master_epsilon * abs(self.lower_estimate) else np.inf
 
     def _update_master(self) -> None:
         learned = [

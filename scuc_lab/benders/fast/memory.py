@@ -41,7 +41,7 @@ class Memory:
 
     def make_room(self, needed: Collection[str]) -> None:
         """Drop the oldest slave results, other than these."""
-        size = sum(secured.size for secured in self.solved.values())
+        size = sum(result.size for result in self.solved.values())
         for key in [key for key in self.solved if key not in needed]:
             size -= self.solved.pop(key).size if size > MOST_SIZE else 0
 

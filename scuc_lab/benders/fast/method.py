@@ -36,7 +36,7 @@ class FastMethod:
         self, system: System, form: Formulation, pool: Pool, memory: Memory, options: Options, devices: Devices
     ) -> None:
         self.system, self.form = system, form
-        self.fineness, self.lowers_cuts = min(options.epsilon, COARSEST), devices.lowered_cuts
+        self.master_epsilon, self.lowers_cuts = min(options.epsilon, COARSEST), devices.lowered_cuts
         self.groups = identical_groups(system) if devices.counting_identical_units else singles(system)
         built_from = digest(_as_the_master_sees(system), self.groups, options.solver)
         if memory.master is None or memory.master[0] != built_from:
@@ -46,7 +46,7 @@ class FastMethod:
         self.master.milp.should_stop = pool.clock.should_stop
 
         hours = JoinedHours(system, form, pool, memory, devices.screening)
-        self.checks = Checks(hours, self.master, devices, self.fineness)
+        self.checks = Checks(hours, self.master, devices, self.master_epsilon)
         self.search = Search(self.checks, self.groups, options.epsilon, quick=options.search == "quick")
         # The slaves of a commitment are let go with it, once it is neither the best nor the last.
         self.slaves: MutableMapping[Commitment, Spans] = WeakKeyDictionary()
@@ -60,8 +60,8 @@ class FastMethod:
     def lower_estimate(self) -> float:
         return self.checks.lower_estimate
 
-    def relist(self, listed: Sequence[OutageList]) -> None:
-        self.checks.relist(listed)
+    def set_outage_lists(self, listed: Sequence[OutageList]) -> None:
+        self.checks.set_outage_lists(listed)
         self.search.last = None  # its shortfalls may be those of an outage that is now set aside
 
     def propose(self, gap: float, best: Schedule | None) -> Proposal | None:
@@ -85,7 +85,7 @@ class FastMethod:
     def priced(self, schedule: Schedule, listed: Sequence[OutageList], pool: CachedPool) -> Schedule:
         checks, system, spans = self.checks, self.system, self.slaves[schedule.commitment]
         checks.listed = [
-            replace(old, beyond_help=new.beyond_help) for old, new in zip(checks.listed, listed, strict=True)
+            replace(old, unsecurable=new.unsecurable) for old, new in zip(checks.listed, listed, strict=True)
         ]
         self.master.milp.seconds_left = pool.clock.seconds_left
         spans = checks.finished(spans, pool)

@@ -123,7 +123,7 @@ class Search:
         if self.quick:
             found = master.branch_briefly(gap, target, checks.lower_estimate)
         else:
-            gap = max(gap, self.epsilon - checks.fineness) if target < np.inf else gap
+            gap = max(gap, self.epsilon - checks.master_epsilon) if target < np.inf else gap
             found = master.solve(gap, target, round_first=False)
         checks.lower_estimate = max(checks.lower_estimate, master.ruled_out(target))
         return found
@@ -132,7 +132,7 @@ class Search:
         """Dive for the first commitment. Near ties are broken toward what the hours chose in the relaxed start."""
         checks, hours = self.checks, self.checks.system.hours
         chosen = [checks.memory.chosen.get(hour.limits_key) if checks.devices.pull else None for hour in hours]
-        reward = PULL * checks.fineness * abs(self.master.relaxed_bound()) / len(hours)
+        reward = PULL * checks.master_epsilon * abs(self.master.relaxed_bound()) / len(hours)
         if not np.isfinite(reward):
             return None
         with self.master.pulled(pulls(checks.system, self.groups, chosen), reward):

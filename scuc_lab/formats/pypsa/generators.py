@@ -39,11 +39,11 @@ def add_generators(source: Source, count: int, network: Network, peak_mw: Array)
     node_of = dict(zip(source.buses.index, network.grid.node_of.values(), strict=True))
     for name, g in generators.iterrows():
         low, high, can_run = limits[name]
-        floor, top = low[can_run].min() if can_run.any() else 0.0, max(high.max(), TRACE_MW * g.committable)
-        if top == 0 <= floor:
+        p_min, p_max = low[can_run].min() if can_run.any() else 0.0, max(high.max(), TRACE_MW * g.committable)
+        if p_max == 0 <= p_min:
             continue
-        made = curves[name] = _blocks(g, floor, top, count, reach[node_of[g.bus]])
-        rules, remarks = _rules(g, floor, len(low))
+        made = curves[name] = _blocks(g, p_min, p_max, count, reach[node_of[g.bus]])
+        rules, remarks = _rules(g, p_min, len(low))
         for key in [*remarks, "idle"] if (high == TRACE_MW).any() else remarks:
             noted[key].append(name)
         row = {
@@ -53,7 +53,7 @@ def add_generators(source: Source, count: int, network: Network, peak_mw: Array)
             "responds": int(name not in source.n.generators_t.p_max_pu),
         }
         row |= {"no_load_cost": g.stand_by_cost * g.committable + made.no_load_cost}
-        rows["units"].append(row | rules | ({"draw_mw": -floor} if floor < 0 else {}))
+        rows["units"].append(row | rules | ({"draw_mw": -p_min} if p_min < 0 else {}))
         price = hourly["marginal_cost"][name]
         costs = list(zip(price, heat_rates.get(name, [None] * len(price)), strict=True))
         rows["bids"] += [
@@ -61,9 +61,9 @@ def add_generators(source: Source, count: int, network: Network, peak_mw: Array)
             for hour, (linear, heat_rate) in (enumerate(costs, start=1) if len(set(costs)) > 1 else [(None, costs[0])])
             for block, (mw, quadratic) in enumerate(zip(made.sizes, made.prices, strict=True), start=1)
         ]
-        if (low != floor).any() or (high != top).any():
+        if (low != p_min).any() or (high != p_max).any():
             rows["availability"] += [
-                {"unit": name, "hour": hour, "max_mw": most, "min_mw": least if least > min(floor, 0) else None}
+                {"unit": name, "hour": hour, "max_mw": most, "min_mw": least if least > min(p_min, 0) else None}
                 for hour, (least, most) in enumerate(zip(low, high, strict=True), start=1)
             ]
         # A set output needs the unit on. A ramp holds through an hour of 0 MW only if the unit stays on.
@@ -89,13 +89,13 @@ def _limits(source: Source, g: pd.Series, hourly: dict[str, pd.DataFrame]) -> tu
     return low * can_run, high * can_run, can_run
 
 
-def _blocks(g: pd.Series, floor: float, top: float, count: int, reach: float) -> Blocks:
+def _blocks(g: pd.Series, p_min: float, p_max: float, count: int, reach: float) -> Blocks:
     """Turn the quadratic part of a generator's cost into bid blocks."""
-    curve = Generator(str(g.name), g.bus, 0.0, floor, top, 0.0, 0.0, Cost((g.marginal_cost_quadratic, 0, 0)))
-    return (blocks_from_below_zero if floor < 0 else blocks_of)(curve, count if g.marginal_cost_quadratic else 2, reach)
+    curve = Generator(str(g.name), g.bus, 0.0, p_min, p_max, 0.0, 0.0, Cost((g.marginal_cost_quadratic, 0, 0)))
+    return (blocks_from_below_zero if p_min < 0 else blocks_of)(curve, count if g.marginal_cost_quadratic else 2, reach)
 
 
-def _rules(g: pd.Series, floor: float, hours: int) -> tuple[dict[str, Any], list[str]]:
+def _rules(g: pd.Series, p_min: float, hours: int) -> tuple[dict[str, Any], list[str]]:
     """A generator's columns of units.csv, and the keys of the notes that it needs."""
     size = g.p_nom if np.isfinite(g.p_nom) else np.nan
     up, down, start, stop = (g[f"ramp_limit_{kind}"] * size for kind in ("up", "down", "start_up", "shut_down"))
@@ -106,14 +106,14 @@ def _rules(g: pd.Series, floor: float, hours: int) -> tuple[dict[str, Any], list
         return rules | {"must_run": 1, "startup_mw": size, "shutdown_mw": size}, []
     start, stop = np.fmin(start, size), np.fmin(stop, size)
     initial_h = g.up_time_before if was_on else -(g.down_time_before or max(g.min_down_time, 1))
-    remarks = {"start": start < floor, "stop": stop < floor, "both": g.up_time_before and g.down_time_before}
-    remarks["steps"] = np.fmax(start - up, stop - down) > floor
+    remarks = {"start": start < p_min, "stop": stop < p_min, "both": g.up_time_before and g.down_time_before}
+    remarks["steps"] = np.fmax(start - up, stop - down) > p_min
     for_ever = abs(initial_h) + hours
     rules |= {
         "min_up_h": for_ever if remarks["stop"] else g.min_up_time,
         "min_down_h": for_ever if remarks["start"] else g.min_down_time,
-        "startup_mw": np.maximum(start, floor),
-        "shutdown_mw": np.maximum(stop, floor),
+        "startup_mw": np.maximum(start, p_min),
+        "shutdown_mw": np.maximum(stop, p_min),
         "startup_cost": g.start_up_cost,
         "shutdown_cost": g.shut_down_cost,
         "initial_h": initial_h,
