@@ -53,7 +53,7 @@ MOST_HOURS_AT_FIRST = 48  # a longer case opens on its first day
 
 
 class Dashboard(w.VBox):
-    """It starts solving once a browser shows it. `full_window` is for a page that holds nothing else."""
+    """The dashboard, which starts solving once a browser shows it. With `full_window`, it fills the page."""
 
     def __init__(self, source: Source = "rts24", full_window: bool = False) -> None:
         super().__init__()
@@ -78,8 +78,9 @@ class Dashboard(w.VBox):
         main = w.VBox([HeadlinePanel(self.session), self.tabs]).add_class("scuc-main")
         body = w.HBox([side.add_class("scuc-side"), main]).add_class("scuc-body")
         self.children = [page, body, w.HTML("<div class='scuc-help'></div>")]
-        for name in ("scuc-panel", "scuc-dashboard", *["scuc-full"] * full_window):
-            self.add_class(name)
+        self.add_class("scuc-panel").add_class("scuc-dashboard")
+        if full_window:
+            self.add_class("scuc-full")
 
     def _start(self, _: Any, page: dict[str, str], buffers: Any) -> None:
         if self._started:

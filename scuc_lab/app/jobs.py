@@ -16,7 +16,7 @@ from scuc_lab.parallel.background import Background, sentence_for
 
 
 class Jobs(t.HasTraits):
-    """One at a time, in a process of its own."""
+    """Runs one job at a time, in a background process."""
 
     iterations: Any = t.List()  # of the solve that is running
     activity = t.Unicode()  # what the background process is doing, if anything
@@ -54,20 +54,8 @@ class Jobs(t.HasTraits):
         job, events = self._job, []
 
         def handle(kind: str, value: Any) -> None:
-            if job != self._job:
-                return
-            with self.reporting():
-                if kind == "progress" and isinstance(value, str):
-                    self.step = value
-                elif kind == "progress" and isinstance(value, Iteration):
-                    self.iterations = [*self.iterations, value]
-                else:
-                    try:
-                        if kind == "error":
-                            raise InputError(value)
-                        then(value)
-                    finally:
-                        self.activity = activity * (kind == "progress")
+            if job == self._job:
+                self._on_event(activity, then, kind, value)
 
         def listener(*event: Any) -> None:
             if wait:
@@ -83,6 +71,21 @@ class Jobs(t.HasTraits):
             self.background.wait()
             for event in events:
                 handle(*event)
+
+    def _on_event(self, activity: str, then: Callable[[Any], None], kind: str, value: Any) -> None:
+        """Pass one event of the running job on to the traits, or to `then` if it carries a result."""
+        with self.reporting():
+            if kind == "progress" and isinstance(value, str):
+                self.step = value
+            elif kind == "progress" and isinstance(value, Iteration):
+                self.iterations = [*self.iterations, value]
+            else:
+                try:
+                    if kind == "error":
+                        raise InputError(value)
+                    then(value)
+                finally:
+                    self.activity = activity if kind == "progress" else ""
 
     def cancel(self) -> None:
         """End the job at once. The last result stays."""

@@ -41,7 +41,10 @@ def is_worth_sharing(study: Study) -> bool:
 
 
 class Auditor:
-    """With `dc`, the power flows are DC ones. If `priced`, a limit that has a price is noted, and is no violation."""
+    """Checks the network in every state, by AC power flows or, with `dc`, by DC ones.
+
+    If shortfalls are `priced`, exceeding a limit that has a price is noted, and is not counted as a violation.
+    """
 
     def __init__(self, study: Study, moves: Mapping[State, Array], dc: bool, priced: bool) -> None:
         self.study, self.moves, self.dc, self.priced = study, moves, dc, priced
@@ -72,7 +75,7 @@ class Auditor:
         return self.study.case.system.outages[block.hour][block.outages.start : block.outages.stop]
 
     def _key(self, block: Block) -> str:
-        """Of all that its power flows and checks read."""
+        """A digest of everything that a block's power flows and checks read."""
         t, flows, checks, system = block.hour, self.flows, self.checks, self.study.case.system
         options, outages = self.study.options, self._outages(block)
         rules = self.dc, self.priced, flows.ac, options.shortfalls, options.islands, options.voltage_control
@@ -98,7 +101,8 @@ class Auditor:
         for block in blocks:
             t, checks.findings, security = block.hour, Findings(missed={} if self.priced else None), []
             extremes: dict[str, tuple[float, Outage, Flow]] = {}
-            for outage in (*[NO_OUTAGE] * (block.outages.start == 0), *self._outages(block)):
+            base_case = [NO_OUTAGE] if block.outages.start == 0 else []
+            for outage in (*base_case, *self._outages(block)):
                 idle = is_idle(t, outage)
                 flow: Flow | None = bases[t] if idle or outage is NO_OUTAGE else next(solved)
                 if not (priced and idle):  # the loss of a unit that is off is not charged

@@ -15,7 +15,7 @@ def check_tables(study: Study, findings: Findings) -> None:
     """Every value that the other checks rely on must be there, once."""
     plant, ac = study.case.system.plant, has_ac_state(study)
     for kind, names, read, columns in (
-        ("", plant.units.labels, study.by_unit, ["on", "p_mw", *["q_mvar"] * ac]),
+        ("", plant.units.labels, study.by_unit, ["on", "p_mw", "q_mvar"] if ac else ["on", "p_mw"]),
         ("shunt ", plant.shunts.names, study.by_shunt, ["on"]),
         ("", plant.grid.branches.names, study.by_branch, ["tap_ratio"]),
     ):
@@ -73,7 +73,7 @@ def check_over_time(study: Study, findings: Findings) -> None:
 
 
 def _check_ramps(study: Study, on: Array, p_mw: Array, findings: Findings) -> None:
-    """With the reserve that shares them. In real time, no ramp holds against a sudden change of a unit's limits."""
+    """Check the ramps, with the reserve that shares them. In real time, a sudden change of limits overrides them."""
     system, names, awards = study.case.system, study.case.system.plant.units.labels, study.awards_mw
     rules, products = system.rules, system.plant.products
     up, down = (awards[:, products.shares_ramp & (products.side == side)].sum(axis=1) for side in (1, -1))

@@ -103,9 +103,9 @@ def explain_causes(causes: pd.DataFrame, case: Case, infeasible: bool) -> list[s
             trouble, remedy = f"{trouble}. {forced}", f"lift that in forced.csv or units.csv, or {remedy}"
         if outage != BASE:
             when, remedy = (f"{when}, {state_phrase(outage)}", f"{remedy}, or leave {outage} out of the contingencies")
-        sentences.append(f"In {when}, {trouble}." + f" To mend it, {remedy}." * infeasible)
-    hidden = len(sentences) - MOST_SENTENCES
-    sentences[MOST_SENTENCES:] = [f"causes.csv has {hidden} more."] * (hidden > 0)
+        sentences.append(f"In {when}, {trouble}." + (f" To mend it, {remedy}." if infeasible else ""))
+    if (hidden := len(sentences) - MOST_SENTENCES) > 0:
+        sentences[MOST_SENTENCES:] = [f"causes.csv has {hidden} more."]
     if infeasible:
         sentences.append(PROVED if causes.proved.any() else NOT_DISPROVED)
         sentences += _ways_on(unsecurable_outages(causes))
@@ -146,8 +146,8 @@ def _ways_on(outages: list[str]) -> list[str]:
     ]
 
 
-def explain_beyond_help(causes: pd.DataFrame, case: Case) -> list[str]:
-    """For priced shortfalls."""
+def explain_unsecurable(causes: pd.DataFrame, case: Case) -> list[str]:
+    """Describe the outages that no schedule can secure, for a solve in which shortfalls are priced."""
     if not (outages := unsecurable_outages(causes)):
         return []
     worst = next(causes[causes.outage != BASE].nlargest(1, "amount").itertuples())

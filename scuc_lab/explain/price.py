@@ -39,6 +39,8 @@ _LIMITS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PriceExplanation:
+    """One spot price, with its parts and the limits that move it. `text` says the same in sentences."""
+
     bus: BusName
     hour: int
     lmp: float
@@ -52,7 +54,7 @@ class PriceExplanation:
 
 
 def limit_phrase(row: Any) -> str:
-    """For a row of `study.drivers`."""
+    """Name in words the limit in a row of `study.drivers`."""
     limit = _LIMITS[row.kind].format(element=row.element, side=row.side)
     return limit if row.outage == BASE else f"{limit} {state_phrase(row.outage)}"
 
@@ -64,6 +66,19 @@ def drivers_at(study: Study, bus: BusName, hour: int) -> pd.DataFrame:
 
 
 def why_price(study: Study, bus: BusName, hour: int) -> PriceExplanation:
+    """Explain the spot price at one bus in one hour.
+
+    Args:
+        study: A study with a schedule.
+        bus: The name of the bus.
+        hour: The hour, counted from 1.
+
+    Returns:
+        The price in $/MWh, its five parts, and the limits that move it. Printing it gives a few sentences.
+
+    Raises:
+        InputError: If there is no such bus or hour, or if the bus has no price in that hour.
+    """
     case = study.case
     t, position = case.hour_position(hour), case.bus_position(bus)
     bus, lmp = list(case.system.plant.grid.node_of)[position], float(study.by_bus("lmp")[t, position])
@@ -96,12 +111,13 @@ def why_price(study: Study, bus: BusName, hour: int) -> PriceExplanation:
         )
         if not unserved and (penalty := _penalty_in_energy(study, missed, t, parts["energy"])):
             sentences.append(penalty)
-        phrases = [f"The loss on the way {moves(parts['loss'])}."] * (abs(parts["loss"]) >= WORTH_SAYING)
+        if abs(parts["loss"]) >= WORTH_SAYING:
+            sentences.append(f"The loss on the way {moves(parts['loss'])}.")
         named = [
-            f"{limit_phrase(row)} {moves(row.price)}{BY_SHORTFALL * short}."
+            f"{limit_phrase(row)} {moves(row.price)}{BY_SHORTFALL if short else ''}."
             for row, short in zip(shown.itertuples(), is_paid, strict=True)
         ]
-        sentences += [*phrases, *(phrase[0].upper() + phrase[1:] for phrase in named or ["no limit moves this price."])]
+        sentences += [phrase[0].upper() + phrase[1:] for phrase in named or ["no limit moves this price."]]
     text = " ".join([*sentences, *in_the_price(study, t), *unserved[:1]])
     return PriceExplanation(bus, hour, lmp, parts, drivers, text, any(is_paid) or bool(unserved or penalty))
 

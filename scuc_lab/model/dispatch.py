@@ -15,7 +15,10 @@ Model = Any
 
 
 def add_dispatch(m: Model, system: System, units: Sequence[int], tight: bool = True) -> None:
-    """If `tight`, a block also knows what of it is out of reach in the first and the last hour of a run."""
+    """Add the outputs of these units, as sums of their bid blocks.
+
+    If `tight`, each block's limit also reflects the start-up and shut-down ramps, which tightens the relaxation.
+    """
     hours, rules = system.hours, system.rules
     m.dispatched = Set(initialize=units)
     blocks = {(k, t): (np.flatnonzero(hours[t].block_mw[k, 1:]) + 1).tolist() for k in units for t in m.hours}
@@ -28,17 +31,17 @@ def add_dispatch(m: Model, system: System, units: Sequence[int], tight: bool = T
             return 0
         top = float(hours[hour].block_mw[unit, : block + 1].sum())
         first, last = (min(max(top - limit[unit], 0), size) for limit in (rules.startup_mw, rules.shutdown_mw))
-        return _at_the_ends(m, system, unit, hour, first, last)
+        return _start_stop_derating(m, system, unit, hour, first, last)
 
     @m.Constraint(m.blocks)
     def block_limit(m: Model, unit: int, block: int, hour: int) -> Any:
-        """(3). With (4) it gives (5)."""
+        """(3): a block gives at most its size, and only if the unit is on. With (4), this gives the limits (5)."""
         size = float(hours[hour].block_mw[unit, block])
         return m.p_block[unit, block, hour] <= size * m.is_on[unit, hour] - out_of_reach(unit, block, hour, size)
 
     @m.Constraint(m.dispatched, m.hours)
     def output(m: Model, unit: int, hour: int) -> Any:
-        """(4)"""
+        """(4): a unit's output is its minimum output plus its accepted blocks."""
         above_minimum = sum(m.p_block[unit, b, hour] for b in blocks[unit, hour])
         return m.p[unit, hour] == float(system.p_min[hour, unit]) * m.is_on[unit, hour] + above_minimum
 
@@ -49,16 +52,31 @@ def add_dispatch(m: Model, system: System, units: Sequence[int], tight: bool = T
 
     @m.Expression(m.hours)
     def dispatch_cost(m: Model, hour: int) -> Any:
-        """The second term of (2)."""
+        """The second term of (2): the cost of the accepted blocks above the minimum outputs."""
         price = hours[hour].block_price
         return sum(float(price[k, b]) * m.p_block[k, b, hour] for k in units for b in blocks[k, hour])
 
 
-def _at_the_ends(m: Model, system: System, unit: int, hour: int, first: float, last: float) -> Any:
-    """So much if the hour is the first of a run, and so much if it is the last. It can be both only in a run of one."""
+def _start_stop_derating(m: Model, system: System, unit: int, hour: int, first: float, last: float) -> Any:
+    """The MW that a unit cannot give: `first` in the hour that it starts, and `last` in the hour before it stops.
+
+    Both can apply to one hour only if the minimum up time is one hour. The larger of the two then counts.
+    """
     last = last if system.rules.min_up[unit] > 1 else max(last - first, 0)
     stopping = float(last) * m.stops[unit, hour + 1] if last and hour + 1 in m.hours else 0
     return (float(first) * m.starts[unit, hour] if first else 0) + stopping
+
+
+def _before(m: Model, system: System, unit: int, hour: int) -> tuple[Any, Any]:
+    """Whether the unit was on in the hour before, and its output then."""
+    if hour == 0:
+        return int(system.rules.initial_h[unit] > 0), float(system.rules.initial_mw[unit])
+    return m.is_on[unit, hour - 1], m.p[unit, hour - 1]
+
+
+def _with_reserve(m: Model, system: System, unit: int, side: int, hour: int) -> Any:
+    """The unit's output if the reserve that shares its ramp is called, upward for `side` 1 and downward for −1."""
+    return m.p[unit, hour] + side * sharing_the_ramp(m, system, unit, side, hour)
 
 
 def add_ramp_limits(m: Model, system: System) -> None:
@@ -68,29 +86,21 @@ def add_ramp_limits(m: Model, system: System) -> None:
     most_before = np.vstack([rules.initial_mw, system.p_max])
     least_before = np.vstack([rules.initial_mw, system.p_min])
 
-    def before(unit: int, hour: int) -> tuple[Any, Any]:
-        if hour == 0:
-            return int(rules.initial_h[unit] > 0), float(rules.initial_mw[unit])
-        return m.is_on[unit, hour - 1], m.p[unit, hour - 1]
-
-    def with_reserve(unit: int, side: int, hour: int) -> Any:
-        return m.p[unit, hour] + side * sharing_the_ramp(m, system, unit, side, hour)
-
     @m.Constraint(m.dispatched, m.hours)
     def ramp_up(m: Model, unit: int, hour: int) -> Any:
         if not rules.ramp_up[unit] < system.p_max[hour, unit] - least_before[hour, unit]:
             return Constraint.Skip
-        was_on, previous = before(unit, hour)
+        was_on, previous = _before(m, system, unit, hour)
         at_start = min(rules.startup_mw[unit], system.p_max[hour, unit]) * m.starts[unit, hour]
         at_stop = (rules.ramp_up[unit] + least_before[hour, unit]) * m.stops[unit, hour]
-        return with_reserve(unit, 1, hour) - previous <= rules.ramp_up[unit] * was_on + at_start - at_stop
+        return _with_reserve(m, system, unit, 1, hour) - previous <= rules.ramp_up[unit] * was_on + at_start - at_stop
 
     @m.Constraint(m.dispatched, m.hours)
     def ramp_down(m: Model, unit: int, hour: int) -> Any:
         if not rules.ramp_down[unit] < most_before[hour, unit] - system.p_min[hour, unit]:
             return Constraint.Skip
         at_stop = min(rules.shutdown_mw[unit], most_before[hour, unit]) * m.stops[unit, hour]
-        fall = before(unit, hour)[1] - with_reserve(unit, -1, hour)
+        fall = _before(m, system, unit, hour)[1] - _with_reserve(m, system, unit, -1, hour)
         at_start = (rules.ramp_down[unit] + system.p_min[hour, unit]) * m.starts[unit, hour]
         return fall <= rules.ramp_down[unit] * m.is_on[unit, hour] + at_stop - at_start
 
@@ -99,14 +109,14 @@ def add_ramp_limits(m: Model, system: System) -> None:
         most, limit = system.p_max[hour, unit], rules.startup_mw[unit]
         if not limit < most:
             return Constraint.Skip
-        lacking = _at_the_ends(m, system, unit, hour, most - limit, max(most - rules.shutdown_mw[unit], 0))
-        return with_reserve(unit, 1, hour) <= most * m.is_on[unit, hour] - lacking
+        lacking = _start_stop_derating(m, system, unit, hour, most - limit, max(most - rules.shutdown_mw[unit], 0))
+        return _with_reserve(m, system, unit, 1, hour) <= most * m.is_on[unit, hour] - lacking
 
     @m.Constraint(m.dispatched, m.hours)
     def shutdown_limit(m: Model, unit: int, hour: int) -> Any:
         most, limit = most_before[hour, unit], rules.shutdown_mw[unit]
         if not limit < most:
             return Constraint.Skip
-        was_on, previous = before(unit, hour)
+        was_on, previous = _before(m, system, unit, hour)
         previous = previous + sharing_the_ramp(m, system, unit, 1, hour - 1)
         return previous + (most - limit) * m.stops[unit, hour] <= most * was_on

@@ -1,4 +1,4 @@
-"""Limits that may be missed at a price, in a slave. Without prices, fictitious sources stand in for all of them."""
+"""The slack variables of a slave: priced violations of its limits, or else fictitious sources of power."""
 
 from __future__ import annotations
 
@@ -28,7 +28,8 @@ def declare_shortfalls(m: Model, form: Formulation) -> None:
     if form.prices:
         m.too_low, m.too_high = (Var(m.states, m.nodes, within=NonNegativeReals, initialize=0.0) for _ in range(2))
         m.overload = Var(m.states, m.branches, within=NonNegativeReals, initialize=0.0)
-        m.below_minimum = Var(list(m.states)[1:] * form.governor, m.units, within=NonNegativeReals, initialize=0.0)
+        governed = list(m.states)[1:] if form.governor else []
+        m.below_minimum = Var(governed, m.units, within=NonNegativeReals, initialize=0.0)
         m.mvar_per_mw = Param(m.nodes, mutable=True, initialize=0.0)
         m.reactive_price = Param(m.states, m.nodes, mutable=True, initialize=0.0)
 
@@ -62,7 +63,7 @@ def _total(*variables: Any) -> Any:
 def shortfall_values(
     plant: Plant, form: Formulation, roles: Roles, hour: Hour, sheddable: Array | None
 ) -> dict[str, Array]:
-    """Where each shortfall may stand. After an outage, that is where the power flow would put it."""
+    """The parameters that say at which nodes a slack is allowed. After an outage, they follow the power flow."""
     anywhere, demand = np.ones(roles.live.shape, bool), plant.grid.demand_mw(hour)
     source, sink, reactive = anywhere, anywhere.copy(), anywhere.copy()
     if form.prices:

@@ -54,7 +54,15 @@ def convergence(iterations: pd.DataFrame, epsilon: float, title: str = "Converge
 
 
 def race(runs: dict[str, pd.DataFrame], epsilon: float) -> go.Figure:
-    """CC of several solves, against the iteration on the left and the clock on the right."""
+    """Plot the convergence criterion (CC) of several solves together.
+
+    Args:
+        runs: The `iterations` table of each study, by the name to show for it.
+        epsilon: The tolerance of the stopping rule, which is drawn as a line.
+
+    Returns:
+        A chart of CC against the iteration on the left, and against the time on the right.
+    """
     traces = [
         _cc_trace(rows, x, epsilon, METHODS.get(name, colour))
         | {"name": plain(name), "xaxis": xaxis, "showlegend": xaxis == "x"}
@@ -79,7 +87,14 @@ def _costs_found(runs: dict[str, pd.DataFrame]) -> str:
 
 
 def price_of_epsilon(trials: pd.DataFrame) -> go.Figure:
-    """For the table of `try_epsilons`: iterations above, and below the dollars over the cheapest schedule found."""
+    """Plot what each tolerance ε costs in iterations and in dollars.
+
+    Args:
+        trials: The table that `try_epsilons` returns.
+
+    Returns:
+        A chart with the iterations above, and the cost over that of the cheapest schedule found below.
+    """
     title, traces = "What each ε costs", []
     if trials.total_cost.isna().all():
         return notice(title, "No solve has found a schedule yet.")
@@ -100,14 +115,17 @@ def price_of_epsilon(trials: pd.DataFrame) -> go.Figure:
         }
         unfinished = np.where(rows.status == "stopped", "+", "")
         counts = {"y": rows.iterations.tolist(), "text": (rows.iterations.astype(str) + unfinished).tolist()}
-        extra = {"y": rows.extra.round().tolist(), "text": [f"{more:,.0f}" * (more == more) for more in rows.extra]}
+        extra = {
+            "y": rows.extra.round().tolist(),
+            "text": ["" if pd.isna(more) else f"{more:,.0f}" for more in rows.extra],
+        }
         traces += [bars | counts, bars | extra | {"yaxis": "y2", "showlegend": False}]
     names = {"tickvals": list(range(len(epsilons))), "ticktext": [f"{epsilon:g}" for epsilon in epsilons]}
     return figure(
         title,
         traces,
         "A looser ε stops sooner, and allows a dearer day. It need not take one."
-        + " +: stopped by a limit." * bool((trials.status == "stopped").any()),
+        + (" +: stopped by a limit." if (trials.status == "stopped").any() else ""),
         xaxis=axis("ε, from loose to tight", anchor="y2", showgrid=False, **names),
         yaxis=axis("Iterations", domain=[0.55, 1], range=[0, 1.25 * trials.iterations.max()]),
         yaxis2=axis("Over the best ($)", domain=[0, 0.45], range=[0, 1.25 * max(np.ptp(cost.dropna()), 10)]),
@@ -116,16 +134,18 @@ def price_of_epsilon(trials: pd.DataFrame) -> go.Figure:
 
 
 def _cc_trace(iterations: pd.DataFrame, x: str, epsilon: float, colour: str) -> dict:
-    """CC can be zero or negative, which a log scale lacks. It is then drawn as a triangle at the floor."""
-    floor = epsilon / 30
-    shapes = np.where(iterations.cc < floor, "triangle-down", "circle")
-    symbols = [shape + "-open" * bool(relaxed) for shape, relaxed in zip(shapes, iterations.relaxed, strict=True)]
+    """CC can be zero or negative, which a log scale lacks. It is then drawn as a triangle at the bottom."""
+    lowest = epsilon / 30
+    shapes = np.where(iterations.cc < lowest, "triangle-down", "circle")
+    symbols = [
+        f"{shape}-open" if relaxed else str(shape) for shape, relaxed in zip(shapes, iterations.relaxed, strict=True)
+    ]
     texts = [
         f"Iteration {row.iteration}<br>CC {row.cc:.2g}<br>"
         f"Fictitious: {row.fictitious_mw:,.1f} MW, {row.fictitious_mvar:,.1f} Mvar"
         for row in iterations.itertuples()
     ]
-    points = {"x": iterations[x].tolist(), "y": iterations.cc.clip(lower=floor).tolist(), "mode": "lines+markers"}
+    points = {"x": iterations[x].tolist(), "y": iterations.cc.clip(lower=lowest).tolist(), "mode": "lines+markers"}
     return {
         "type": "scatter",
         "name": "CC",

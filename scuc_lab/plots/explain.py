@@ -45,7 +45,16 @@ MOST_PAID = 30  # units
 
 
 def price_waterfall(study: Study, bus: BusName, hour: int) -> go.Figure:
-    """One price in its five parts."""
+    """Plot one spot price as the sum of its parts: energy, loss, congestion, voltage and security.
+
+    Args:
+        study: A study with a schedule.
+        bus: The name of the bus.
+        hour: The hour, counted from 1.
+
+    Returns:
+        A waterfall chart, in $/MWh.
+    """
     return waterfall_of(why_price(study, bus, hour))
 
 
@@ -53,7 +62,7 @@ def waterfall_of(explained: PriceExplanation, upright: bool = True) -> go.Figure
     """On its side, it fits a narrow column."""
     bus, hour = explained.bus, explained.hour
     values = [*explained.parts.values(), explained.lmp]
-    title = f"The price at bus {plain(bus)} in hour {hour}{', set by a penalty' * explained.by_shortfall}"
+    title = f"The price at bus {plain(bus)} in hour {hour}{', set by a penalty' if explained.by_shortfall else ''}"
     if np.isnan(values).any():
         return notice(title, "The time limit left no time to take this price apart.")
     levels = np.r_[0, np.cumsum(values[:-1])]
@@ -81,7 +90,15 @@ def waterfall_of(explained: PriceExplanation, upright: bool = True) -> go.Figure
 
 
 def settlement(study: Study, rule: str = "spot price") -> go.Figure:
-    """What each unit that runs is paid under one rule, against what it bid."""
+    """Plot what each running unit is paid, against what it bid.
+
+    Args:
+        study: A study with a schedule.
+        rule: "spot price", "pay as bid", "uniform price", or "extended price" if the study has such prices.
+
+    Returns:
+        A bar chart by unit, in $.
+    """
     if rule == EXTENDED and study.extended_prices.empty:
         return notice(f"What units are paid: {rule}", NOT_EXTENDED)
     if rule not in (*RULES, EXTENDED):
@@ -90,7 +107,7 @@ def settlement(study: Study, rule: str = "spot price") -> go.Figure:
     if table.empty:
         return notice(title, NOT_SECURE)
     table = table[(table.rule == rule) & ((table.energy_mwh > 0) | (table.bid_cost != 0))]
-    caption = f"The {MOST_PAID} that are paid most, of {len(table)}." * (len(table) > MOST_PAID)
+    caption = f"The {MOST_PAID} that are paid most, of {len(table)}." if len(table) > MOST_PAID else ""
     if caption:
         table = table.loc[(table.revenue + table.make_whole).nlargest(MOST_PAID).index]
     x = list(range(len(table)))
@@ -124,7 +141,14 @@ def settlement(study: Study, rule: str = "spot price") -> go.Figure:
 
 
 def money(study: Study) -> go.Figure:
-    """Where the loads' payment goes under each rule."""
+    """Plot where the loads' payment goes.
+
+    Args:
+        study: A study with a schedule.
+
+    Returns:
+        A bar chart by pricing rule, in $.
+    """
     title, table = "Where the loads' money goes", study.settlement
     if table.empty:
         return notice(title, NOT_SECURE)
@@ -145,14 +169,21 @@ def money(study: Study) -> go.Figure:
 
 
 def units_with_a_story(study: Study) -> list[str]:
-    """Those that run out of merit in some hour, in the order of `reasons`' rows."""
+    """The units that run out of merit in some hour, in the order of the rows of `reasons`."""
     case, names = study.case, study.case.system.plant.units.names
     told = np.flatnonzero(np.isin(names, study.reasons.unit[study.reasons.reason != "forced"]))
     return [names[k] for k in by_fuel(case, told, study.by_unit("on").sum(axis=0))]
 
 
 def reasons(study: Study) -> go.Figure:
-    """The units that run out of merit, with each such hour coloured by its reason."""
+    """Plot the units that run out of merit, which means that they earn less than they bid.
+
+    Args:
+        study: A study with a schedule.
+
+    Returns:
+        A grid of units and hours, in which each such hour is coloured by its reason.
+    """
     title, names = "Why each unit runs", units_with_a_story(study)
     if not names:
         return notice(title, "Every unit that is free to stop earns its bids.")
@@ -174,7 +205,7 @@ def reasons(study: Study) -> go.Figure:
 
 
 def outage_costs(ranking: pd.DataFrame) -> go.Figure:
-    """For the table of `rank_outages`."""
+    """Plot the table that `rank_outages` returns."""
     title = "What each outage adds to the cost"
     if ranking.empty:
         return notice(title, "No outages are listed.")

@@ -24,7 +24,16 @@ FEW = 150  # buses; with more, only the heavy flows have arrows
 
 
 def lmp_map(study: Study, hour: int | None = None, outage: str = BASE) -> go.Figure:
-    """One hour, before or after an outage. Without an hour, all of them, with a slider and a play button."""
+    """Draw the network with its spot prices and flows.
+
+    Args:
+        study: A study with a schedule.
+        hour: The hour, counted from 1. By default the map has all hours, with a slider and a play button.
+        outage: The name of an outage, to show the state after it. By default, nothing is out.
+
+    Returns:
+        A map of the buses and branches.
+    """
     states = MapStates(study)
     diagram, first = _Diagram(states), states.state(telling_hour(study) if hour is None else hour, outage)
     blank = {"visible": False, "range": [-EDGE, 1 + EDGE]}
@@ -122,7 +131,8 @@ class _Diagram:
         width = np.array([style["width"] for _, style in BANDS])[state.band]
         texts = [
             plain(name)
-            + (": out" if band == OUT else f": {abs(p):,.0f} MW" + f", {share:.0f} % of its rating" * bool(share))
+            + (": out" if band == OUT else f": {abs(p):,.0f} MW")
+            + (f", {share:.0f} % of its rating" if share and band != OUT else "")
             for name, band, p, share in zip(self.states.lines, state.band, mw, loading, strict=True)
         ]
         marker = {"symbol": "triangle-up", "angleref": "previous", "line": {"width": 0}, "opacity": 1}
@@ -157,7 +167,9 @@ class _Diagram:
         for k in np.flatnonzero(np.isfinite(state.output_mw)):
             running.setdefault(units.buses[k], []).append(f"{units.names[k]}: {state.output_mw[k]:z,.1f} MW")
         for bus, price, vm in zip(self.buses, state.price, state.vm, strict=True):
-            lines = ["No price" if np.isnan(price) else f"{price:z,.2f} {PRICE}", *[f"{vm:.3f} pu"] * int(vm == vm)]
+            lines = ["No price" if np.isnan(price) else f"{price:z,.2f} {PRICE}"]
+            if not np.isnan(vm):
+                lines.append(f"{vm:.3f} pu")
             lines += [sentence(broken[f"bus {bus}"].sentence)] if f"bus {bus}" in broken else []
             texts.append("<br>".join([f"<b>Bus {plain(bus)}</b>", *map(plain, lines + running.get(bus, []))]))
         x, y = self.at.round(4).T.tolist()

@@ -85,7 +85,7 @@ class Scale:
 
 
 def telling_hour(study: Study) -> int:
-    """That in which the map's colours differ most or, if they never do, the peak."""
+    """The hour in which the map's colours differ most or, if they never differ, the peak hour."""
     peak = int(study.case.system.net_load_mw.sum(axis=1).argmax()) + 1
     if study.schedule.empty or not (scale := Scale.of(prices := study.by_bus("lmp"))):
         return peak
@@ -127,7 +127,7 @@ class MapStates:
         band[self._out(t, NO_OUTAGE)] = OUT
         numbers = self.lmp[t], self.vm[t], p_from_mw, loading, band, self.output_mw[t]
         unplaced = missed.element[missed.kind == "constraint"]  # which the map has no place to mark
-        remark = f"Missed: {listed(unplaced, 2)}. " * bool(len(unplaced)) + self._date(t)
+        remark = f"Missed: {listed(unplaced, 2)}. {self._date(t)}" if len(unplaced) else self._date(t)
         return MapState(t + 1, Outage(BASE), self._title(t, BASE), remark.strip(), *numbers, broken, True)
 
     def _broken(self, t: int, row: Any) -> Broken:
@@ -139,7 +139,7 @@ class MapStates:
         return Broken(row.element, label, f"{violation(row.kind, row.element)}, by {by}.")
 
     def _after(self, t: int, outage: Outage) -> MapState:
-        """From pandapower's power flow, as in the audit."""
+        """The map's state after an outage, from pandapower's power flow as in the audit."""
         trip, is_listed = self._trips.trip(t, outage), outage in self.case.system.outages[t]
         before = self.lmp[t], self.vm[t], self.p_from_mw[t], self.loading[t], self.output_mw[t]
         price, vm, p_from_mw, loading, output_mw = (np.nan * values for values in before)
@@ -153,7 +153,8 @@ class MapStates:
         band = self._bands(loading, trip.broken) if flow else np.full(len(loading), LIGHT)
         band[self._out(t, outage)] = OUT
         remarks = [self._date(t), "This outage is listed." if is_listed else "This outage is not listed in this hour."]
-        remarks += ["Units have made their corrective moves."] * trip.moved
+        if trip.moved:
+            remarks.append("Units have made their corrective moves.")
         title = (
             self._title(t, outage.name) if flow else f"Voltage collapse in hour {t + 1}, {state_phrase(outage.name)}"
         )

@@ -32,7 +32,15 @@ TAKEN = {  # drawn below zero
 
 
 def commitment(study: Study, units: Sequence[str] | None = None) -> go.Figure:
-    """A filled cell is a running unit, in its fuel's colour. By default, only the units that start or stop."""
+    """Plot which units run in each hour.
+
+    Args:
+        study: A study with a schedule.
+        units: The names of the units to show. By default they are those that start or stop, or all of a small case.
+
+    Returns:
+        A grid of units and hours. A running unit's cell is filled in the colour of its fuel.
+    """
     case, on, p_mw = study.case, study.by_unit("on") == 1, study.by_unit("p_mw")
     system, fuels, caption = case.system, np.array(case.fuels), "Blank is off. Darker is nearer to full output."
     shown = np.isin(range(len(fuels)), [case.unit_position(unit) for unit in units or ()])
@@ -43,9 +51,8 @@ def commitment(study: Study, units: Sequence[str] | None = None) -> go.Figure:
             shown[np.argsort(-p_mw.sum(axis=0)[own], kind="stable")[:MOST_STEADY]] = True
             caption += " No unit starts or stops. These produce most."
         always, never = (int((own & ~shown & state).sum()) for state in (on.any(axis=0), ~on.any(axis=0)))
-        caption += f" Hidden: {counted(always, 'unit')} on whenever available, {never} always off." * bool(
-            always + never
-        )
+        if always or never:
+            caption += f" Hidden: {counted(always, 'unit')} on whenever available, {never} always off."
     if not shown.any():
         return notice("Commitment", "No unit is left to show.")
     rows = by_fuel(case, np.flatnonzero(shown), on.sum(axis=0))
@@ -69,7 +76,7 @@ def commitment(study: Study, units: Sequence[str] | None = None) -> go.Figure:
 
 
 def moving(study: Study) -> Array:
-    """By unit: is it on in some hours, and off in others in which it could run? Sunset is no decision."""
+    """A mask of the units that are on in some hours, and off in others although they are available."""
     on = study.by_unit("on") == 1
     return on.any(axis=0) & (~on & (study.case.system.p_max > 0)).any(axis=0)
 
@@ -109,7 +116,15 @@ def hatched(fuel: str) -> dict[str, Any]:
 
 
 def dispatch(study: Study) -> go.Figure:
-    """Output stacked by fuel, with the wind and sun that go unused on top. Without fuels, from the cheapest up."""
+    """Plot the output in each hour against the load.
+
+    Args:
+        study: A study with a schedule.
+
+    Returns:
+        Bars stacked by fuel, with curtailed wind and solar power on top. If the case names no fuels, the cheapest
+            output is at the bottom.
+    """
     case, p_mw = study.case, study.by_unit("p_mw")
     fuels, hours, caption = np.array(case.fuels), list(case.hours), ""
     kind = case.system.plant.units.kind
@@ -136,7 +151,7 @@ def dispatch(study: Study) -> go.Figure:
     return figure(
         "Dispatch by fuel" if has_fuels else "Dispatch, cheapest at the bottom",
         [*traces, line],
-        caption * (has_fuels or len(fuels) > MOST_NAMED),
+        caption if has_fuels or len(fuels) > MOST_NAMED else "",
         **{"barmode": "relative", "bargap": 0.08, "legend": {"traceorder": "normal"}},
         xaxis=hour_axis(case),
         yaxis=axis("Output (MW)", tickformat=",d"),

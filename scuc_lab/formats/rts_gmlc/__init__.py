@@ -68,7 +68,7 @@ def read_rts_gmlc(path: Path, start: datetime | None, hours: int, name: str | No
 
 
 def _network(bus: SourceTable, branch: SourceTable, gen: SourceTable) -> Network:
-    """By way of MATPOWER's tables, whose rows are those of the source."""
+    """Build the network by way of MATPOWER's tables, whose rows are those of the source."""
 
     def table(source: SourceTable, *columns: str | float | Array) -> Array:
         values = (source.numbers(column) if isinstance(column, str) else column for column in columns)
@@ -129,9 +129,10 @@ def _actuals(
     areas = set(np.array(bus.text("Area"))[bus.numbers("MW Load") != 0].tolist())
     load = _load(bus, series) if all(("Area", area, "MW Load") in series.files for area in areas) else []
     availability = _availability(gen, series, modelled)
-    if known := ["the load"] * bool(load) + [counted(len(set(availability.get("unit", ()))), "unit")] * bool(
-        len(availability)
-    ):
+    known = ["the load"] if load else []
+    if len(availability):
+        known.append(counted(len(set(availability.get("unit", ()))), "unit"))
+    if known:
         notes.append(
             f"For real time, {listed(known)} follow their real-time series, averaged to hours. Everything else follows "
             "its forecast. The data do not say how long a start takes, so only combustion turbines may start in "
