@@ -30,9 +30,13 @@ nav:
   - A first study: tutorial.md
   - How to:
       - Use the dashboard and the course: dashboard.md
+      - Study a real system: real-system.md
       - Import a network: importing.md
       - Choose how secure to be: security.md
-      - Plan maintenance, compare variants, check a schedule: planning.md
+      - Schedule a line's maintenance: maintenance.md
+      - Compare variants: variants.md
+      - Check another tool's schedule: checking.md
+      - Study double outages, voltage devices and market power: planning.md
       - Add a carbon price or a CO2 cap: carbon.md
       - Add a constraint of your own: constraints.md
       - Add storage, DC lines and reserve: resources.md
@@ -45,6 +49,7 @@ nav:
       - The proved bound: bound.md
       - Performance: performance.md
   - Reference:
+      - Glossary: glossary.md
       - Commands and Python: usage.md
       - The case format: case-format.md
       - Results and explanations: results.md

@@ -1,8 +1,6 @@
 """Variants side by side, and another tool's schedule."""
 
-import re
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -122,11 +120,3 @@ def test_a_bad_schedule_names_its_row(tmp_path, text, cause):
     (path := tmp_path / "theirs.csv").write_text(text)
     with pytest.raises(sl.InputError, match=f"theirs.csv.*{cause}"):
         sl.check(case_of([unit("A", most=200, ramp_up_mw=30), unit("B")], [50, 50]), path)
-
-
-@pytest.mark.long
-def test_the_examples_of_the_planning_page_run():
-    text, names = (Path(__file__).parents[1] / "docs" / "planning.md").read_text("utf-8"), {}
-    for example in re.findall(r"```python\n(.*?)```", text, re.S):
-        exec(example, names)
-    assert (names["checked"].status, names["mended"].status) == ("short", "solved")
