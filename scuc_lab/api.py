@@ -13,7 +13,7 @@ from scuc_lab.benders.results import Iteration
 from scuc_lab.case.case import Case
 from scuc_lab.case.limits import MAX_HOURS_SOLVED
 from scuc_lab.clock import Clock
-from scuc_lab.errors import InputError, suggestion, survived
+from scuc_lab.errors import InputError, reporting_failure, suggestion
 from scuc_lab.formats.case_folder import case_to_solve
 from scuc_lab.formats.files import write_file
 from scuc_lab.market.extended import with_extended_prices
@@ -141,7 +141,7 @@ def solve_with(
     **given: Any,
 ) -> Study:
     """Solve as `solve` does, with a `steering` that adapts the search to another tool's schedule."""
-    case, options = as_asked(case, contingencies, without, given, day)
+    case, options = case_and_options(case, contingencies, without, given, day)
     if steering != AS_USUAL and options.certify:
         raise InputError("No bound is proved for another tool's schedule. Leave out --certify.")
     refuse_if_too_long(case)
@@ -159,7 +159,7 @@ def solve_with(
     return replace(study, seconds=clock.seconds, messages=messages)
 
 
-def as_asked(
+def case_and_options(
     case: Case | str | Path, contingencies: Any, without: Iterable[str], given: dict[str, Any], day: int | None = None
 ) -> tuple[Case, Options]:
     """Load the case with the day and outages that are asked for. Options that are not given come from the case."""
@@ -185,7 +185,7 @@ def refuse_if_too_long(case: Case) -> None:
 
 def settled(study: Study) -> Study:
     """Add the settlement to a study, unless it has no schedule or needs fictitious power."""
-    with survived("The settlement", failures := list[str]()):
+    with reporting_failure("The settlement", failures := list[str]()):
         if not study.schedule.empty and study.fictitious.empty:
             study = replace(study, **settle(study))
             study = with_extended_prices(study) if study.options.extended_prices else study

@@ -36,7 +36,7 @@ class Clock:
     def __init__(self, time_limit: float | None = None, on_note: Callable[[str], None] | None = None) -> None:
         self.on_note, self.activity, self.heading, self._noted = on_note, "", "", 0.0
         self.time_limit, self.started, self.interrupted = time_limit, time.perf_counter(), False
-        self.kept_back = 0.0  # seconds of the time limit that are kept for later work
+        self.reserved_seconds = 0.0  # seconds of the time limit that are kept for later work
 
     @property
     def seconds(self) -> float:
@@ -54,7 +54,7 @@ class Clock:
         return seconds
 
     def seconds_left(self) -> float:
-        return math.inf if self.time_limit is None else self.time_limit - self.kept_back - self.seconds
+        return math.inf if self.time_limit is None else self.time_limit - self.reserved_seconds - self.seconds
 
     def with_grace(self, share: float = 1.0) -> Clock:
         """Return a clock that runs past the limit by this share of the grace period, and that ignores Ctrl-C."""

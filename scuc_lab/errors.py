@@ -8,7 +8,9 @@ from contextlib import contextmanager
 from difflib import get_close_matches
 
 MOST_PROBLEMS_SHOWN = 50
-SURVIVED: tuple[type[Exception], ...] = (Exception,)  # the tests empty this, so that it hides no defect from them
+REPORTED_ERRORS: tuple[type[Exception], ...] = (
+    Exception,
+)  # the tests empty this, so that it hides no defect from them
 
 
 class InputError(ValueError):
@@ -40,11 +42,11 @@ def suggestion(word: object, known: Iterable[object], cutoff: float = 0.6) -> st
 
 
 @contextmanager
-def survived(work: str, messages: list[str]) -> Iterator[None]:
+def reporting_failure(work: str, messages: list[str]) -> Iterator[None]:
     """Run a step that follows the solve. If it fails, add a message that says so, and keep the schedule."""
     try:
         yield
-    except SURVIVED as error:
+    except REPORTED_ERRORS as error:
         logging.getLogger(__name__).error("%s failed.", work, exc_info=True)
         cause = f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"
         messages.append(f"{work} failed ({cause}). That is a defect in scuc-lab. Please report it, with the case.")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from numbers import Integral, Real
 
@@ -58,14 +59,18 @@ class Options:
         minutes = self.corrective_minutes
         if isinstance(minutes, bool) or not (isinstance(minutes, Real) and 0 <= minutes < math.inf):
             problems.append(f"corrective_minutes is {minutes}. Give a number of minutes from 0.")
-        if self.scheduler and self.method == "paper":
-            problems.append("The paper's method solves its hours in sequence. A scheduler needs the fast method.")
-        if self.search == "quick" and self.method == "paper":
-            problems.append("The paper's method has no quick search. Use the fast method, or a thorough search.")
-        if self.extended_prices and minutes and self.network != "none":
-            problems.append("Extended prices know no corrective moves. Solve with --corrective 0, or without them.")
-        if self.move_resources and self.certify:
-            problems.append("No bound is proved where stores and DC lines move after an outage. Leave out --certify.")
+        problems += self._clashes()
         if problems:
             raise InputError(*problems)
         object.__setattr__(self, "corrective_minutes", float(minutes))
+
+    def _clashes(self) -> Iterator[str]:
+        """A sentence for each pair of options that cannot go together."""
+        if self.scheduler and self.method == "paper":
+            yield "The paper's method solves its hours in sequence. A scheduler needs the fast method."
+        if self.search == "quick" and self.method == "paper":
+            yield "The paper's method has no quick search. Use the fast method, or a thorough search."
+        if self.extended_prices and self.corrective_minutes and self.network != "none":
+            yield "Extended prices know no corrective moves. Solve with --corrective 0, or without them."
+        if self.move_resources and self.certify:
+            yield "No bound is proved where stores and DC lines move after an outage. Leave out --certify."

@@ -27,7 +27,7 @@ from scuc_lab.case.constraints import CONSTRAINT
 from scuc_lab.case.dc import as_modelled
 from scuc_lab.case.system import System
 from scuc_lab.clock import Clock, Stopped
-from scuc_lab.errors import survived
+from scuc_lab.errors import reporting_failure
 from scuc_lab.explain.bound import certified_bound
 from scuc_lab.explain.causes import Unsecurable, causes_of
 from scuc_lab.explain.idle import idle_units
@@ -101,7 +101,7 @@ def solver_for(
         yield Solver(options, Pool(clock), None)
         return
     refuse_what_cannot_be_solved(system, options)
-    borrowed = store.borrow(system.plant, formulation(system, options), reuse and options.method == "fast")
+    borrowed = store.borrow(system.equipment, formulation(system, options), reuse and options.method == "fast")
     with pool_for(system, options, clock) as pool, borrowed as memory:
         yield Solver(options, pool, memory)
 
@@ -138,8 +138,8 @@ class Solver:
             found.bound = found.bound if self.options.certify and _misses_nothing(system, found) else None
         else:
             found = self._decompose(system, self.memory, report, held)
-        with survived("Finding the causes", found.messages):
-            found.causes = causes_of(system, found, self.memory is None or system.plant.grid.dc, self.clock)
+        with reporting_failure("Finding the causes", found.messages):
+            found.causes = causes_of(system, found, self.memory is None or system.equipment.grid.dc, self.clock)
         if self.options.certify and self.memory is not None:
             self._certify(system, found)
         return found
@@ -152,13 +152,13 @@ class Solver:
             unhurried = replace(self.pool, clock=Clock(on_note=self.clock.on_note))  # no limit cuts the audit short
             study = replace(study, audit=audit_on(unhurried, study, self.afterwards.known))
         messages = list(study.messages)
-        with survived("Explaining the causes", messages):
+        with reporting_failure("Explaining the causes", messages):
             if self.options.shortfalls == "price" and study.status != "infeasible":
                 messages += explain_unsecurable(study.causes, case)
             else:
                 messages += explain_causes(study.causes, case, study.status == "infeasible")
             messages += explain_angle_limits(study)
-        with survived("Explaining why units run", messages):
+        with reporting_failure("Explaining why units run", messages):
             if found.schedule and not found.schedule.fictitious:
                 reasons = Reasons(study, self.afterwards).table(trials=not self.clock.should_stop())
                 messages += idle_units(study := replace(study, reasons=reasons))
@@ -197,14 +197,14 @@ class Solver:
             found = Loop(system, method, policy, options, clock, report).run()
         blames_a_limit = any(cause.kind == CONSTRAINT for cause in found.causes)
         if found.schedule and (form.prices or found.status == "infeasible") and not blames_a_limit:
-            with survived("Finding what cannot be helped", found.messages), suppress(Stopped):
+            with reporting_failure("Finding what cannot be helped", found.messages), suppress(Stopped):
                 unsecurable.review(found.schedule.hours, thorough=True)
             found.causes = unsecurable.causes
         # After a stop, the workers would take seconds to start again. Half of the grace is left for the prices' parts.
         self.afterwards = CachedPool(None if clock.should_stop() else self.pool, memory.answers, clock.with_grace(0.5))
         if found.schedule:
             clock.begin("finding the prices")
-            with survived("Refining the prices", found.messages):
+            with reporting_failure("Refining the prices", found.messages):
                 found.schedule = method.priced(found.schedule, unsecurable.listed(), self.afterwards)
                 of_hours = zip(found.schedule.hours, commitment_prices(method.master), strict=True)
                 found.schedule = replace(found.schedule, hours=[h.with_constraint_prices(own) for h, own in of_hours])
@@ -219,7 +219,7 @@ class Solver:
         if found.schedule and _misses_nothing(system, found) and not clock.should_stop():
             budget = clock.seconds + max(CERTIFY_OVER_SOLVE * clock.seconds, LEAST_CERTIFY_SECONDS)
             clock.time_limit = min(budget, clock.time_limit or budget)
-            with survived("Proving the bound", found.messages):
+            with reporting_failure("Proving the bound", found.messages):
                 form = formulation(system, self.options)
                 found.bound = certified_bound(system, form, found.schedule, self.pool, self.options.epsilon)
             self.afterwards.clock = Clock()  # the bound has had all the time that was left, and the rest is owed some
@@ -230,7 +230,7 @@ class Solver:
         """A study with its prices taken apart, but not yet audited or explained."""
         system, schedule = as_modelled(case, self.options.network), found.schedule
         hours = schedule.hours if schedule and self.memory is not None else []
-        parts, terms = take_prices_apart(system.plant, hours, self.afterwards, found.messages)
+        parts, terms = take_prices_apart(system.equipment, hours, self.afterwards, found.messages)
         if self.afterwards.ran_out:
             found.messages.append(PRICES_UNFINISHED)
         approximate = [
@@ -241,7 +241,7 @@ class Solver:
         if approximate:
             found.messages.append(APPROXIMATE.format(hours=hours_phrase(approximate)))
         tables = study_tables(system, found, parts) | limit_tables(
-            system.plant, terms, schedule.hours if schedule else []
+            system.equipment, terms, schedule.hours if schedule else []
         )
         penalties, forgone = tables["shortfalls"].cost, schedule.forgone if schedule else 0.0
         return Study(

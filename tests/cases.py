@@ -93,7 +93,9 @@ def operate(case, settings, hours, network="ac", **rules):
     system = as_modelled(case, network)
     outages, ramps = tuple(system.outages[t] for t in hours), (system.rules.ramp_up, system.rules.ramp_down)
     return run_task(
-        Task(system.plant, formulation(system, case.settings.options(**rules)), tuple(settings), outages, ramps=ramps)
+        Task(
+            system.equipment, formulation(system, case.settings.options(**rules)), tuple(settings), outages, ramps=ramps
+        )
     ).hours
 
 

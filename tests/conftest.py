@@ -46,8 +46,8 @@ def the_collector_skips_the_libraries():
 
 
 @pytest.fixture(scope="session", autouse=True)
-def no_failure_is_survived():
-    errors.SURVIVED = ()
+def every_failure_is_raised():
+    errors.REPORTED_ERRORS = ()
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -27,7 +27,7 @@ def test_a_step_that_fails_is_named_and_the_schedule_is_kept(tmp_path, monkeypat
     def fail(*_):
         raise FloatingPointError("on purpose")
 
-    monkeypatch.setattr(errors, "SURVIVED", (Exception,))
+    monkeypatch.setattr(errors, "REPORTED_ERRORS", (Exception,))
     monkeypatch.setattr(f"scuc_lab.{step}", fail)
     folder, out = case_of(UNITS, [100], triangle()).save(tmp_path / "case"), tmp_path / "result"
     assert main(["solve", str(folder), "--workers", "1", "--certify", "--out", str(out)]) == exit_code

@@ -21,7 +21,9 @@ from scuc_lab.study.columns import PRICE_PARTS
 
 
 def one_hour(case, **rules):
-    task = tasks.Task(case.system.plant, form_of(case, **rules), (setting_of(case, 0, [1] * len(case.units)),), ((),))
+    task = tasks.Task(
+        case.system.equipment, form_of(case, **rules), (setting_of(case, 0, [1] * len(case.units)),), ((),)
+    )
     return rounds.secure((task, [OutageList(case.system.outages[0])]))
 
 
@@ -105,7 +107,7 @@ def test_missing_price_parts_are_worked_out_later(monkeypatch, tmp_path, capsys)
 
 
 def test_a_step_that_fails_logs_its_traceback(three_bus, monkeypatch, caplog):
-    monkeypatch.setattr(errors, "SURVIVED", (Exception,))
+    monkeypatch.setattr(errors, "REPORTED_ERRORS", (Exception,))
     monkeypatch.setattr("scuc_lab.api.settle", lambda _: 1 / 0)
     with caplog.at_level(logging.ERROR, "scuc_lab"):
         sl.solve(three_bus)

@@ -7,7 +7,7 @@ import pytest
 
 import scuc_lab as sl
 from cases import case_of, enumerated_optimum, network, operate, quick_and_long, random_case, setting_of, triangle, unit
-from scuc_lab.case.system import Plant
+from scuc_lab.case.system import Equipment
 from scuc_lab.explain.price_parts import attribute, is_unsettled
 
 PARTS = ["lmp_energy", "lmp_loss", "lmp_congestion", "lmp_voltage", "lmp_security"]
@@ -76,9 +76,9 @@ def test_bus_7_in_hour_2_is_explained_by_line_7_8(rts24_study):
 
 
 def eased(case, hour, limit, step):
-    """The plant and the hour with one limit of `study.limits` eased by `step` of its measure."""
-    plant, sign, base = case.system.plant, 1 if limit.side == "upper" else -1, limit.outage == "base"
-    grid, units, branches = plant.grid, plant.units, plant.grid.branches
+    """The equipment and the hour with one limit of `study.limits` eased by `step` of its measure."""
+    equipment, sign, base = case.system.equipment, 1 if limit.side == "upper" else -1, limit.outage == "base"
+    grid, units, branches = equipment.grid, equipment.units, equipment.grid.branches
     at_branch, node = (
         np.array(branches.names) == limit.element,
         grid.node_of.get(int(limit.element[4:]) if limit.element.startswith("bus") else None),
@@ -97,7 +97,8 @@ def eased(case, hour, limit, step):
         name = "q_max" if sign > 0 else "q_min"
         units = replace(units, **{name: getattr(units, name) + sign * step * (units.node == node)})
     return replace(
-        case, system=replace(case.system, plant=Plant(replace(grid, branches=branches), units, plant.shunts))
+        case,
+        system=replace(case.system, equipment=Equipment(replace(grid, branches=branches), units, equipment.shunts)),
     )
 
 
@@ -255,7 +256,7 @@ def test_parts_that_miss_a_price_are_either_explained_or_named(three_bus):
         mw = hour.duals.mw.copy()
         mw[state, 1] += 2.0
         result = replace(hour, duals=replace(hour.duals, mw=mw))
-        parts, terms = attribute((three_bus.system.plant, result))
+        parts, terms = attribute((three_bus.system.equipment, result))
         return is_unsettled(result, parts), [term.adds[1] for term in terms if term.kind == "switching"]
 
     assert bent(1) == (False, [pytest.approx(2.0, abs=1e-3)])

@@ -64,7 +64,7 @@ def test_screening_agrees_with_pandapower_on_each_outage(seed):
     careless = sl.solve(case, contingencies="none")
     (result,) = operate(careless.case, [setting_of(case, 0, careless.by_unit("on")[0])], [0])
     broken = set(sl.audit_study(replace(careless, case=case.with_contingencies("all"))).violations.outage)
-    screened = screened_once(case.system.plant, form_of(case), result, [case.outage(name) for name in case.outages])
+    screened = screened_once(case.system.equipment, form_of(case), result, [case.outage(name) for name in case.outages])
     assert {shortfall.outage.name for shortfall in screened.shortfalls()} == broken
 
 
@@ -215,7 +215,7 @@ def test_an_errand_is_run_once():
 def test_a_slave_starts_warm_only_from_one_that_is_nearly_the_same(switched_off, warm):
     case = case_of([unit(name, price=20 + k) for k, name in enumerate("ABCD")], [80], triangle())
     tasks = [
-        Task(case.system.plant, Formulation(2, False), (setting_of(case, 0, np.arange(4) < count),), ((),))
+        Task(case.system.equipment, Formulation(2, False), (setting_of(case, 0, np.arange(4) < count),), ((),))
         for count in (4, 4 - switched_off)
     ]
     assert joined_hours.is_near(tasks[1], secure((tasks[0], [OutageList(())]))) == warm
@@ -277,9 +277,9 @@ def test_an_interrupted_sweep_keeps_what_it_finished(three_bus, tmp_path):
 @pytest.mark.long
 def test_ieee118_is_as_described_and_its_peak_hour_survives_two_outages():
     case = sl.load_case("ieee118")
-    plant = case.system.plant
+    equipment = case.system.equipment
     assert case.bids.groupby("unit").size().tolist() == [5] * 54
-    assert ((plant.shunts.mvar > 0).sum(), (plant.shunts.mvar < 0).sum()) == (12, 2)
+    assert ((equipment.shunts.mvar > 0).sum(), (equipment.shunts.mvar < 0).sum()) == (12, 2)
     assert all(len(listed) >= 10 and any(o.unit is not None for o in listed) for listed in case.system.outages)
     study = sl.solve(case.with_hours([18]).with_contingencies(["line 26-30", "unit G69"]), epsilon=0.01)
     assert (study.status, study.audit.passed) == ("solved", True)

@@ -66,4 +66,4 @@ def test_ordinary_names_are_not_taken_for_objects(tmp_path):
     net = triangle()
     net.bus["name"] = ["pv_module", '"Zürich" north', "[west]"]
     pp.to_json(net, str(tmp_path / "net.json"))
-    assert list(sl.import_case(tmp_path / "net.json").system.plant.grid.node_of) == net.bus.name.tolist()
+    assert list(sl.import_case(tmp_path / "net.json").system.equipment.grid.node_of) == net.bus.name.tolist()

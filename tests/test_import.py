@@ -76,7 +76,7 @@ def write(folder, text, name="small.m"):
 def test_a_small_file_is_read_as_it_is_meant(tmp_path):
     assert_same_admittance(write(tmp_path, SMALL))
     case = sl.import_case(tmp_path / "small.m", snapshot=True, blocks=3)
-    branches = case.system.plant.grid.branches
+    branches = case.system.equipment.grid.branches
     assert branches.names == ("line 10-20", "line 5-20")
     assert (branches.normal_mva.tolist(), branches.emergency_mva.tolist()) == ([np.inf, 80], [np.inf, 90])
     assert np.degrees(branches.angle_max) == pytest.approx([np.inf, 30])
@@ -352,7 +352,7 @@ def test_a_file_that_can_be_read_gets_its_folder(tmp_path, generators, note, sta
 
 def test_ratings_after_an_outage_count_without_one_before(tmp_path):
     (tmp_path / "grid.m").write_text(two_buses((1, 200, 0, 20)).replace("0.05 0 0 0 0", "0.05 0 0 80 90"))
-    branches = sl.import_case(tmp_path / "grid.m").system.plant.grid.branches
+    branches = sl.import_case(tmp_path / "grid.m").system.equipment.grid.branches
     assert (branches.normal_mva.tolist(), branches.emergency_mva.tolist()) == ([np.inf], [90])
 
 
@@ -387,7 +387,7 @@ def test_parallel_circuits_follow_the_files_order_and_a_saved_case_keeps_its_nam
     )
 
     def ratings(case):
-        branches = case.system.plant.grid.branches
+        branches = case.system.equipment.grid.branches
         return dict(zip(branches.names, branches.normal_mva.round(), strict=True))
 
     case = sl.import_case(tmp_path / "two.m", snapshot=True)

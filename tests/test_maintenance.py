@@ -47,7 +47,7 @@ def test_a_ramp_joins_hours_that_have_different_networks():
 
 def without_line(case, name):
     """The same case, from a network that has the line switched off."""
-    net, branches = case.net, case.system.plant.grid.branches
+    net, branches = case.net, case.system.equipment.grid.branches
     net.line.loc[branches.elements[branches.names.index(name)][1], "in_service"] = False
     return case.replace(net=net, contingencies=case.contingencies.query("outage != @name"))
 
@@ -217,7 +217,7 @@ def test_change_tables_and_con_files_are_read_and_the_rest_is_named(grid):
 def test_voltage_devices_are_decisions_and_a_reactor_trips_with_its_cable(grid):
     case = sl.import_case(grid, hours=1, secure=True, voltage_devices=True)
     assert case.branches[["branch", "tap_min", "tap_max"]].to_numpy().tolist() == [["line 1-2", 0.9, 1.1]]
-    assert case.system.plant.shunts.mvar.tolist() == pytest.approx([-40])
+    assert case.system.equipment.shunts.mvar.tolist() == pytest.approx([-40])
     assert "line 2-3 + shunt R3" in set(case.contingencies.outage) - {"line 2-3"}
     assert sl.solve(case).audit.passed and not any("stay as the file" in note for note in case.notes)
 

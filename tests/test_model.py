@@ -185,7 +185,7 @@ def test_each_equation_of_the_paper_is_mapped_to_names_that_exist(rts24):
     from scuc_lab.model.roles import Formulation
     from scuc_lab.model.slave import build_slave
 
-    models = build_master(rts24.system), build_slave(rts24.system.plant, [], Formulation(5))
+    models = build_master(rts24.system), build_slave(rts24.system.equipment, [], Formulation(5))
     text = (Path(__file__).parents[1] / "docs" / "equations.md").read_text(encoding="utf-8")
     rows = pd.DataFrame([line.split("|")[1:5] for line in text.splitlines() if line.startswith("| (")])
     assert {int(n) for n in re.findall(r"\((\d+)\)", " ".join(rows[0]))} == set(range(1, 33))

@@ -58,7 +58,7 @@ def test_the_rating_after_an_outage(spelling, normal, after, carried):
 def test_the_voltage_limits_after_an_outage():
     net = two_lines()
     net.bus["min_vm_nminus1_pu"] = [0.92, np.nan]
-    assert case_of(UNITS, [100], net).system.plant.grid.emergency_vm.tolist() == [[0.92, 1.05], [0.95, 1.05]]
+    assert case_of(UNITS, [100], net).system.equipment.grid.emergency_vm.tolist() == [[0.92, 1.05], [0.95, 1.05]]
 
 
 def test_an_outage_takes_one_of_parallel_circuits():

@@ -67,7 +67,7 @@ def test_the_case_has_the_figures_that_the_paper_states(rts24):
 
 
 def test_the_network_has_the_published_impedances_and_ratings(rts24, reference_data):
-    branches = rts24.system.plant.grid.branches
+    branches = rts24.system.equipment.grid.branches
     for row in pd.read_csv(reference_data / "rts24" / "branches.csv").itertuples():
         (b,) = rts24.outage(f"line {row.from_bus}-{row.to_bus}").branches
         assert -1 / branches.y_ft[b] == pytest.approx(row.r_pu + 1j * row.x_pu)

@@ -139,6 +139,40 @@ def times(factor, terms):
     return [(variable, factor * own) for variable, own in terms]
 
 
+def add_units(lp, x, t, on, output, into, held):
+    """Returns the terms of the hour's CO2."""
+    at_most, has_own, tonnes = lp.rows["ub"].append, hasattr(x, "cap"), []
+    for k, u in enumerate(x.units):
+        sizes = [mw * on[t, k] for mw, _ in u["blocks"]]
+        rates = np.array(HEAT_RATES[u["unit"]]) * has_own
+        markup, per_mmbtu = (x.markup if k == 1 else 1, FUEL_PRICE + CO2 * x.carbon) if has_own else (1, 0)
+        prices = markup * (np.array(u["blocks"])[:, 1] + rates * per_mmbtu)
+        blocks = [lp.variable(price, sizes[0] * (b == 0), sizes[b]) for b, price in enumerate(prices)]
+        p = output[t, k] = [(block, 1) for block in blocks]
+        tonnes += zip(blocks, CO2 * rates, strict=True)
+        into[u["bus"]] += p
+        lp.constant += markup * u["no_load_cost"] * on[t, k]
+        from_a_start = min(sum(mw for mw, _ in u["blocks"]), u["ramp_up_mw"]) * (has_own and x.not_spinning)
+        at_most((p + held[u["unit"], "Up"], sum(sizes) if on[t, k] else from_a_start))
+        at_most((times(-1, p) + held[u["unit"], "Down"], -sizes[0]))
+        for side in (1, -1) if t and on[t, k] and on[t - 1, k] else ():
+            at_most((times(side, p + times(-1, output[t - 1, k])), u["ramp_up_mw"]))
+    return tonnes
+
+
+def add_flow_limits(lp, x, into):
+    at_most = lp.rows["ub"].append
+    for state in ("base", *x.outages):
+        for (from_1, from_2), rating in zip(SHIFT[state], x.ratings, strict=True):
+            flow, overload = times(from_1, into[1]) + times(from_2, into[2]), lp.variable(PENALTY["flow"])
+            for side in (1, -1):
+                at_most(([*times(side, flow), (overload, -1)], rating))
+        if hasattr(x, "cap") and x.interface and (state == "base" or x.interface[2]):
+            from_1, from_2 = [0.5, 0, 1] @ SHIFT[state]
+            flow = times(from_1, into[1]) + times(from_2, into[2])
+            at_most(([*flow, (lp.variable(x.interface[1]), -1)], x.interface[0]))
+
+
 def least_cost(x, on, stored, load, asked):
     """Bids, reserve and penalties, less the value of the demand that is served.
 
@@ -151,21 +185,7 @@ def least_cost(x, on, stored, load, asked):
         into, held = defaultdict(list), defaultdict(list)
         for (name, product), price in x.offers.items():
             held[name, product] = [(lp.variable(price), 1)] if name != "S" or x.store else []
-        for k, u in enumerate(x.units):
-            sizes = [mw * on[t, k] for mw, _ in u["blocks"]]
-            rates = np.array(HEAT_RATES[u["unit"]]) * has_own
-            markup, per_mmbtu = (x.markup if k == 1 else 1, FUEL_PRICE + CO2 * x.carbon) if has_own else (1, 0)
-            prices = markup * (np.array(u["blocks"])[:, 1] + rates * per_mmbtu)
-            blocks = [lp.variable(price, sizes[0] * (b == 0), sizes[b]) for b, price in enumerate(prices)]
-            p = output[t, k] = [(block, 1) for block in blocks]
-            tonnes += zip(blocks, CO2 * rates, strict=True)
-            into[u["bus"]] += p
-            lp.constant += markup * u["no_load_cost"] * on[t, k]
-            from_a_start = min(sum(mw for mw, _ in u["blocks"]), u["ramp_up_mw"]) * (has_own and x.not_spinning)
-            at_most((p + held[u["unit"], "Up"], sum(sizes) if on[t, k] else from_a_start))
-            at_most((times(-1, p) + held[u["unit"], "Down"], -sizes[0]))
-            for side in (1, -1) if t and on[t, k] and on[t - 1, k] else ():
-                at_most((times(side, p + times(-1, output[t - 1, k])), u["ramp_up_mw"]))
+        tonnes += add_units(lp, x, t, on, output, into, held)
         if s := x.store:
             eff_in, eff_out, size = s["charge_efficiency"], s["discharge_efficiency"], s["energy_mwh"]
             way = np.sign(stored[t, 0].round(4)) * (eff_in * eff_out < 1)
@@ -191,15 +211,7 @@ def least_cost(x, on, stored, load, asked):
             into[bus] += [(lp.variable(PENALTY["load"]), -1)]
         equal((into[1] + into[2] + into[3], 0))
         equal((into[4], 0))
-        for state in ("base", *x.outages):
-            for (from_1, from_2), rating in zip(SHIFT[state], x.ratings, strict=True):
-                flow, overload = times(from_1, into[1]) + times(from_2, into[2]), lp.variable(PENALTY["flow"])
-                for side in (1, -1):
-                    at_most(([*times(side, flow), (overload, -1)], rating))
-            if has_own and x.interface and (state == "base" or x.interface[2]):
-                from_1, from_2 = [0.5, 0, 1] @ SHIFT[state]
-                flow = times(from_1, into[1]) + times(from_2, into[2])
-                at_most(([*flow, (lp.variable(x.interface[1]), -1)], x.interface[0]))
+        add_flow_limits(lp, x, into)
         if has_own and x.least:
             at_most((times(-1, [*output[t, 1], (lp.variable(x.least[1]), 1)]), 5 * on[t, 2] - x.least[0]))
         for j, product in enumerate(x.products):

@@ -142,7 +142,7 @@ def test_after_the_stages_a_shortfall_that_cannot_be_helped_still_sets_no_price(
 def test_a_cut_that_an_outage_shaped_is_not_lowered_by_a_stage_without_it():
     case = case_of([unit("A", 1, 10, 200)], [120], triangle(mva=(999, 100, 999)), ["line 1-2"])
     outages, setting, pool = case.system.outages[0], setting_of(case, 0, [1]), CutPool()
-    task = tasks.Task(case.system.plant, form_of(case, shortfalls="price"), (setting,), ((),))
+    task = tasks.Task(case.system.equipment, form_of(case, shortfalls="price"), (setting,), ((),))
     (short,), (base,) = (secure((task, [OutageList(listed)])).hours for listed in (outages, ()))
     kept = pool.add(short, Cut(10_000.0, np.zeros(1), np.zeros(0), np.zeros(1)), ())
     assert pool.lower_to(base, ()) == 0 and kept.cut.constant == 10_000

@@ -48,7 +48,7 @@ def test_no_secure_commitment_is_cheaper_or_is_cut_off(seed):
     case = random_case(seed, hours=1)
     case = case.replace(units=case.units.assign(initial_h=5))
     result = relaxed(case)
-    cut = dispatch_cut(case.system.plant, form_of(case), result)
+    cut = dispatch_cut(case.system.equipment, form_of(case), result)
     whole = [operate(case, [setting_of(case, 0, on)], [0])[0] for on in itertools.product((0, 1), repeat=3) if any(on)]
     secure = [hour for hour in whole if not hour.fictitious]
     assert secure

@@ -43,7 +43,7 @@ def case_for(seed, rules):
 
 def by_rows(case, rules):
     setting = setting_of(case, 0, ALL_ON, penalty=first_penalty(case.system))
-    task = Task(case.system.plant, form_of(case, **RULES[rules]), (setting,), ((),))
+    task = Task(case.system.equipment, form_of(case, **RULES[rules]), (setting,), ((),))
     return secure((task, [OutageList(case.system.outages[0])])).hours[0]
 
 
@@ -70,11 +70,11 @@ def test_rows_and_copies_reach_the_same_cost(seed, rules):
 @pytest.mark.parametrize("accuracy", [Accuracy.ROUGH, Accuracy.CLOSE])
 def test_a_rough_hour_is_not_overrated_and_can_be_finished(accuracy, rules):
     case = case_for(1, rules)
-    plant, form, outages = case.system.plant, form_of(case, **RULES[rules]), case.system.outages[0]
-    task = Task(plant, form, (setting_of(case, 0, ALL_ON, penalty=first_penalty(case.system)),), ((),))
+    equipment, form, outages = case.system.equipment, form_of(case, **RULES[rules]), case.system.outages[0]
+    task = Task(equipment, form, (setting_of(case, 0, ALL_ON, penalty=first_penalty(case.system)),), ((),))
     rough, optimum = secure((task, [OutageList(outages, accuracy=accuracy)])), by_copies(case, rules).cost
     assert rough.cost - rough.hours[0].unmodelled_cost <= optimum * (1 + 1e-3)
-    finished = secure(again(plant, form, rough, [OutageList(outages)], None))
+    finished = secure(again(equipment, form, rough, [OutageList(outages)], None))
     assert (finished.convergence, finished.cost) == (Convergence.CONVERGED, pytest.approx(optimum, rel=1e-3))
 
 
@@ -108,8 +108,8 @@ def careless(seed, rules):
     """A dispatch that ignores the outages, and its screening."""
     case = radial_case(seed)
     (result,) = operate(case.with_contingencies("none"), [setting_of(case, 0, ALL_ON)], [0])
-    screening = Screening(case.system.plant, form_of(case, **RULES[rules]), case.system.outages[0], np.ones(4))
-    return case, screening, controls_of(case.system.plant, result)
+    screening = Screening(case.system.equipment, form_of(case, **RULES[rules]), case.system.outages[0], np.ones(4))
+    return case, screening, controls_of(case.system.equipment, result)
 
 
 @pytest.mark.parametrize("rules", ["the paper's", "governor", "drop", "limited"])
@@ -172,11 +172,11 @@ def test_an_export_is_held_back_from_a_collapse_that_no_limit_foretells():
 def test_watching_a_few_states_and_holding_few_limits_changes_no_cost(seed, rules, monkeypatch):
     case = case_for(seed, rules)
     system, setting = case.system, setting_of(case, 0, ALL_ON)
-    task = Task(system.plant, form_of(case, **RULES[rules]), (setting,), ((),))
+    task = Task(system.equipment, form_of(case, **RULES[rules]), (setting,), ((),))
     plain = secure((task, [OutageList(system.outages[0])]))
     for name in ("WORTH_WATCHING", "WATCHED_IF_MISSED", "WATCHED_IF_NEAR"):
         monkeypatch.setattr(selection, name, 0)
-    no_branch = BaseLimits(np.zeros(len(system.plant.grid.branches.names), bool), elastic=False)
+    no_branch = BaseLimits(np.zeros(len(system.equipment.grid.branches.names), bool), elastic=False)
     lean = secure((replace(task, limits=(no_branch,)), [OutageList(system.outages[0])]))
     assert lean.hours[0].short_states.keys() == plain.hours[0].short_states.keys()
     assert plain.hours[0].fictitious or lean.cost == pytest.approx(plain.cost, rel=1e-4)

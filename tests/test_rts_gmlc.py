@@ -74,7 +74,7 @@ def test_every_figure_arrives(tmp_path):
     assert (steam.mw.tolist(), steam.price.tolist()) == ([50, 70, 80], [25, 17, 19])
     rules = ["fuel", "min_down_h", "ramp_up_mw", "startup_cost", "cold_startup_cost", "cold_after_h"]
     assert case.units[rules].iloc[0].tolist() == ["Coal", 3, 120, 200, 600, 11]
-    branches = case.system.plant.grid.branches
+    branches = case.system.equipment.grid.branches
     assert [branches.normal_mva[0], branches.emergency_mva[0]] == pytest.approx([100, 120])
     assert case.buses[["x", "y"]].to_numpy().tolist() == [[-113, 33], [-114, 34]]
     assert [outage.name for outage in case.system.outages[0]] == [
@@ -194,9 +194,9 @@ def test_the_real_time_wind_is_averaged_to_hours(reference_data):
 @pytest.mark.long
 def test_the_published_data(reference_data):
     case = sl.import_case(reference_data / "rts-gmlc", start="2020-07-06", hours=1)
-    plant = case.system.plant
-    assert (plant.grid.size, len(plant.grid.branches.names), len(case.units)) == (73, 120, 156)
-    assert (len(case.storage), len(case.links), len(plant.products)) == (2, 1, 7)
+    equipment = case.system.equipment
+    assert (equipment.grid.size, len(equipment.grid.branches.names), len(case.units)) == (73, 120, 156)
+    assert (len(case.storage), len(case.links), len(equipment.products)) == (2, 1, 7)
     assert len(case.system.outages[0]) == 279
     study = sl.solve(case, epsilon=0.01)
     assert (study.status, study.audit.passed) == ("short", True)

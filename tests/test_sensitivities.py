@@ -47,7 +47,7 @@ def test_a_spot_price_is_the_cost_of_more_load(outages):
 def test_a_cut_slope_is_the_cost_of_a_little_more_or_less_u(outages, on):
     case, on, step = lossy(outages), np.array(on, dtype=float), 1e-4
     result = solved(case, on)
-    cut = commitment_cut(case.system.plant, form_of(case), result)
+    cut = commitment_cut(case.system.equipment, form_of(case), result)
     assert cut.value(on, np.ones(1)) == pytest.approx(result.cost)
     for k in range(4):
         change = -step if on[k] else step
@@ -62,6 +62,6 @@ def test_a_dispatch_cut_is_zero_at_its_own_and_at_any_secure_dispatch_nearby():
     case = lossy(["line 1-3"])
     result = solved(case, [1, 1, 1, 1])
     other = solved(case, [1, 1, 1, 1], high_mw=np.minimum(case.system.p_max[0], [999, 999, 999, 25]))
-    cut = dispatch_cut(case.system.plant, form_of(case), result)
+    cut = dispatch_cut(case.system.equipment, form_of(case), result)
     assert cut.value(np.ones(4), np.ones(1), result.p_mw) == pytest.approx(0, abs=1e-6)
     assert cut.value(np.ones(4), np.ones(1), other.p_mw) <= 0.01

@@ -28,7 +28,7 @@ def assert_same_values(variables, parameters, expressions, seed):
 
 @pytest.mark.parametrize("seed", quick_and_long(range(3)))
 def test_a_whole_slave_agrees_at_random_points(rts24, seed):
-    model = build_slave(rts24.system.plant, rts24.system.outages[0], Formulation(5, governor=True))
+    model = build_slave(rts24.system.equipment, rts24.system.outages[0], Formulation(5, governor=True))
     nlp = Nlp(model)
     parts = [part for c in model.component_data_objects(pyo.Constraint) for part in c.to_bounded_expression()]
     assert_same_values(

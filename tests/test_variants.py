@@ -33,9 +33,9 @@ def test_each_variant_costs_what_it_should(tmp_path):
 
 def test_what_is_added_is_listed_if_everything_else_is_and_what_is_retired_is_not(rts24):
     case = corridor([50]).with_contingencies("all").with_line(1, 2, x_pu=0.1, normal_mva=9).with_shunt("C", 2, 10)
-    assert "line 1-2#3" in set(case.contingencies.outage) and case.system.plant.shunts.mvar.tolist() == [10]
+    assert "line 1-2#3" in set(case.contingencies.outage) and case.system.equipment.shunts.mvar.tolist() == [10]
     assert case.with_contingencies("line 1-2 + unit B").without("unit B").contingencies.outage.tolist() == ["line 1-2"]
-    assert not rts24.without("shunt R6").system.plant.grid.shunt.any()
+    assert not rts24.without("shunt R6").system.equipment.grid.shunt.any()
 
 
 def test_compare_holds_more_than_two_studies(three_bus_study, tmp_path, capsys):

@@ -45,8 +45,8 @@ def test_the_security_views_put_a_collapse_first(collapsed):
         assert tuple(ranked_states(collapsed, by).iloc[0][["hour", "outage"]]) == (2, "line 1-2")
         assert collapsed.plot.worst_states(by).data[0].text[0] == "Collapse in 1 hour"
     assert [list(row) for row in collapsed.plot.loading().data[1].text] == [["", ""], ["", "×"]]
-    survived, lost = (MapStates(collapsed).state(hour, "line 1-2") for hour in (1, 2))
-    assert not survived.collapsed and lost.title.startswith("Voltage collapse")
+    reporting_failure, lost = (MapStates(collapsed).state(hour, "line 1-2") for hour in (1, 2))
+    assert not reporting_failure.collapsed and lost.title.startswith("Voltage collapse")
 
 
 def test_a_voltage_is_given_as_it_is_and_not_as_its_excess():

@@ -38,17 +38,17 @@ def _scale(scale: Scale | None) -> dict[str, Any] | None:
 
 
 def _key(case: Case) -> str:
-    plant = case.system.plant
-    return digest(list(plant.grid.node_of), plant.grid.branches.names, plant.units.names)
+    equipment = case.system.equipment
+    return digest(list(equipment.grid.node_of), equipment.grid.branches.names, equipment.units.names)
 
 
 def _geometry(case: Case) -> dict[str, Any]:
-    plant, places = case.system.plant, layout(case)
-    units_at: dict[BusName, list[int]] = {bus: [] for bus in plant.grid.node_of}
+    equipment, places = case.system.equipment, layout(case)
+    units_at: dict[BusName, list[int]] = {bus: [] for bus in equipment.grid.node_of}
     for k in np.argsort([list(FAMILIES).index(fuel) for fuel in case.fuels], kind="stable").tolist():
-        if plant.units.kind[k] <= Resource.STORAGE:
-            units_at[plant.units.buses[k]].append(k)
-    x, y = places.nodes[list(plant.grid.node_of.values())].round(5).T.tolist()
+        if equipment.units.kind[k] <= Resource.STORAGE:
+            units_at[equipment.units.buses[k]].append(k)
+    x, y = places.nodes[list(equipment.grid.node_of.values())].round(5).T.tolist()
     return {
         **{
             "key": _key(case),
@@ -58,9 +58,14 @@ def _geometry(case: Case) -> dict[str, Any]:
             "nodes": places.nodes.round(5).tolist(),
         },
         **{"branches": line_names(case), "ends": places.ends.tolist(), "lane": places.lane.tolist()},
-        **{"units": plant.units.names, "units_at": list(units_at.values()), "colours": PRICE_COLOURS, "alarm": BROKEN},
+        **{
+            "units": equipment.units.names,
+            "units_at": list(units_at.values()),
+            "colours": PRICE_COLOURS,
+            "alarm": BROKEN,
+        },
         "stores": case.system.storage.at.tolist(),
-        "most_mw": max(float(plant.by_node(plant.units.capacity).max(initial=0)), 1.0),
+        "most_mw": max(float(equipment.by_node(equipment.units.capacity).max(initial=0)), 1.0),
     }
 
 
@@ -68,7 +73,7 @@ def network_in_operation(states: MapStates) -> dict[str, Any]:
     of_units = states.case.fuels
     fuels = [fuel for fuel in FAMILIES if fuel in of_units and fuel not in (DEMAND, LINK)]
     bands = [{"name": name, "help": text, **look} for (name, look), text in zip(BANDS, BAND_HELP, strict=True)]
-    if not len(states.plant.links):
+    if not len(states.equipment.links):
         del bands[DC]["name"]
     return _geometry(states.case) | {
         "fuels": [{"name": "Units" if fuels == [OTHER] else f.capitalize(), "colour": FUELS[f]} for f in fuels],
@@ -83,7 +88,7 @@ def network_in_operation(states: MapStates) -> dict[str, Any]:
 
 
 def state_in_operation(case: Case, state: MapState, chosen: BusName | None) -> dict[str, Any]:
-    limits, buses = sum(each.is_limit for each in state.broken), list(case.system.plant.grid.node_of)
+    limits, buses = sum(each.is_limit for each in state.broken), list(case.system.equipment.grid.node_of)
     verdict = f"✗ {counted(limits, 'limit')} violated." if limits else "✓ No limit is violated."
     if state.collapsed:
         verdict = "✗ No power flow."
@@ -113,10 +118,10 @@ def network_to_choose_from(case: Case) -> dict[str, Any]:
 
 
 def state_of_choice(case: Case, listed: Collection[str]) -> dict[str, Any]:
-    plant = case.system.plant
+    equipment = case.system.equipment
     return {
         **{"key": _key(case), "title": "The listed outages", "remark": "Click a line, a unit or a bus.", "broken": {}},
         "band": [OUT if name in listed else LIGHT for name in line_names(case)],
-        "output": _listed(plant.units.capacity, 1),
-        "marked": [k for k, name in enumerate(plant.units.names) if f"unit {name}" in listed],
+        "output": _listed(equipment.units.capacity, 1),
+        "marked": [k for k, name in enumerate(equipment.units.names) if f"unit {name}" in listed],
     }

@@ -399,7 +399,7 @@ class Session(Jobs):
 
     def _show(self, asked: dict[str, Any], study: Study, market: Study | None) -> None:
         def frame(of: Study) -> tuple[Any, ...]:
-            return of.case.system.plant.grid.node_of, of.case.hours
+            return of.case.system.equipment.grid.node_of, of.case.hours
 
         is_new = self.study is None or self.study.schedule.empty or frame(self.study) != frame(study)
         with self.hold_trait_notifications():

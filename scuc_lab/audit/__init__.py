@@ -16,7 +16,7 @@ from scuc_lab.audit.shortfalls import check_listed, check_shortfalls, keys_of
 from scuc_lab.audit.units import check_over_time, check_tables, check_units
 from scuc_lab.case.system import BASE, Array
 from scuc_lab.clock import Clock
-from scuc_lab.errors import survived
+from scuc_lab.errors import reporting_failure
 from scuc_lab.parallel.workers import Pool, open_pool
 from scuc_lab.study.columns import typed
 from scuc_lab.study.study import Audit, Study
@@ -54,7 +54,7 @@ def audit_over_time(study: Study) -> Audit:
 def audit_on(pool: Pool, study: Study, known: dict[str, Any]) -> Audit:
     """Blocks of power flows that are `known` from an earlier audit are not run again."""
     findings, security = Findings(missed={} if study.options.shortfalls == "price" else None), []
-    with survived("The audit", failures := list[str]()):
+    with reporting_failure("The audit", failures := list[str]()):
         check_tables(study, findings)
         check_listed(study, findings)
         if not findings.rows:

@@ -15,7 +15,7 @@ from scuc_lab.study.study import Study
 def checked_moves(study: Study, findings: Findings) -> dict[State, Array]:
     """Check the corrective moves, and return them in MW by unit for each state that has any."""
     system, on, moves = study.case.system, study.by_unit("on") == 1, dict[State, Array]()
-    units, rules, rule = system.plant.units, system.rules, study.options.islands
+    units, rules, rule = system.equipment.units, system.rules, study.options.islands
     listed = {(t + 1, outage.name): outage for t, outages in enumerate(system.outages) for outage in outages}
     position, names = {name: k for k, name in enumerate(units.names)}, [f"unit {name}" for name in units.names]
     for row in study.actions.itertuples():
@@ -30,7 +30,7 @@ def checked_moves(study: Study, findings: Findings) -> dict[State, Array]:
         if change[~units.generators].any():
             check_moved_resources(study, t, outage.name, change, findings)
         free = on[t] & may_move & outage.spares(len(names)) & (hours > 0)
-        for island in system.plant_in(t).islands(outage):
+        for island in system.equipment_in(t).islands(outage):
             here = np.isin(units.node, island.nodes)
             if island.cut_off and rule == "drop":
                 free &= ~here

@@ -37,7 +37,7 @@ class Checked:
 
 def is_worth_sharing(study: Study) -> bool:
     system = study.case.system
-    return system.plant.grid.size * sum(map(len, system.outages)) > WORTH_SHARING
+    return system.equipment.grid.size * sum(map(len, system.outages)) > WORTH_SHARING
 
 
 class Auditor:
@@ -53,7 +53,7 @@ class Auditor:
     def check_network(self, findings: Findings, pool: Pool, known: dict[str, Any]) -> list[Any]:
         """Returns the rows of the security table. `known` holds the blocks of earlier audits, by content."""
         system = self.study.case.system
-        size = max(BLOCK_SIZE // system.plant.grid.size, 1)
+        size = max(BLOCK_SIZE // system.equipment.grid.size, 1)
         blocks = [
             Block(t, range(len(outages))[start : start + size])
             for t, outages in enumerate(system.outages)
@@ -62,7 +62,7 @@ class Auditor:
         keys = {block: self._key(block) for block in blocks}
         new = [block for block in blocks if keys[block] not in known]
         found: Any
-        if pool.executor and system.plant.grid.size * sum(len(block.outages) for block in new) > WORTH_SHARING:
+        if pool.executor and system.equipment.grid.size * sum(len(block.outages) for block in new) > WORTH_SHARING:
             found = pool.sharing(self).map(_check_block, [(self, block) for block in new], "parts of the audit")
         else:
             found = self.check(new)
@@ -83,7 +83,7 @@ class Auditor:
         stated = checks.vm, checks.va, checks.q_mvar, *checks.stated.values()
         moves = [(outage.name, self.moves[t, outage]) for outage in outages if (t, outage) in self.moves]
         of_hour = [table[t] for table in (*given, *stated)]
-        return digest(repr((block, rules, outages)), system.plant, system.hours[t], *of_hour, *chain(*moves))
+        return digest(repr((block, rules, outages)), system.equipment, system.hours[t], *of_hour, *chain(*moves))
 
     def check(self, blocks: Sequence[Block]) -> list[Checked]:
         """`runpp` confirms each block's base state, and its outages of highest loading and most extreme voltages."""
@@ -109,7 +109,7 @@ class Auditor:
                     checks.limits(t, outage, flow)
                 if outage is NO_OUTAGE and flow and flows.ac:
                     checks.claims(t, flow)
-                branch, loading, low, high = worst(flows.system.plant_in(t), outage, flow)
+                branch, loading, low, high = worst(flows.system.equipment_in(t), outage, flow)
                 security.append((t + 1, outage.name, branch, loading, low, high))
                 sizes = {"base": 0.0} if outage is NO_OUTAGE else {"loading": loading, "low": -low, "high": high}
                 for kind, size in sizes.items():

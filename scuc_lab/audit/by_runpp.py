@@ -35,7 +35,7 @@ def _confirm(flows: PowerFlows, states: Sequence[State], found: Mapping[State, t
     if not converged:
         found[states[0]][1].add(states[0][0] + 1, states[0][1].name, "runpp does not converge", "the network")
         return
-    net, grid, bus = stack.net, flows.plant.grid, flows.buses_in(stack)
+    net, grid, bus = stack.net, flows.equipment.grid, flows.buses_in(stack)
     units = pd.concat([net.res_gen.assign(bus=net.gen.bus), net.res_ext_grid.assign(bus=net.ext_grid.bus)])
     units = pd.concat([units, net.res_sgen.assign(bus=net.sgen.bus)[len(stack.single.sgen) * len(states) :]])
     given = units.groupby("bus").sum()
@@ -45,7 +45,7 @@ def _confirm(flows: PowerFlows, states: Sequence[State], found: Mapping[State, t
         mva = np.abs([flow.at_from, flow.at_to])
         for quantity, elements, ours, measure, theirs in (
             ("voltage", buses, flow.vm, "pu", vm[s]),
-            ("output", buses, flows.plant.by_node(flow.p_mw * flow.running) + flow.unbalanced_mw, "MW", p_mw[s]),
+            ("output", buses, flows.equipment.by_node(flow.p_mw * flow.running) + flow.unbalanced_mw, "MW", p_mw[s]),
             ("reactive output", buses, flow.q_mvar, "Mvar", q_mvar[s]),
             *(("flow", grid.branches.names, mva[end], "MVA", ends[end, s]) for end in (0, 1)),
         ):
@@ -55,7 +55,7 @@ def _confirm(flows: PowerFlows, states: Sequence[State], found: Mapping[State, t
 
 def _run(flows: PowerFlows, stack: Stack, own: Sequence[Flow]) -> bool:
     """It starts from the voltages that it is to confirm. From elsewhere it could miss a state close to collapse."""
-    net, node_of = stack.net, flows.plant.grid.node_of
+    net, node_of = stack.net, flows.equipment.grid.node_of
     nodes = {index: node_of[name] for index, name in flows.network.names.items() if name in node_of}
     start = pd.DataFrame(
         {name: np.ravel([getattr(flow, name)[list(nodes.values())] for flow in own]) for name in ("vm", "va_degree")},
@@ -78,7 +78,7 @@ def _at(column: pd.Series, indices: Array) -> Array:
 
 def _branch_flows(flows: PowerFlows, stack: Stack) -> Array:
     """[end, state, branch], in MVA. pandapower reports none at the star point of a three-winding transformer."""
-    elements = pd.DataFrame(flows.plant.grid.branches.elements, columns=["table", "row", "near", "far"])
+    elements = pd.DataFrame(flows.equipment.grid.branches.elements, columns=["table", "row", "near", "far"])
     mva = np.full((2, stack.copies, len(elements)), np.nan)
     for (table, *sides), branches in elements.groupby(["table", "near", "far"]):
         results, rows = stack.net[f"res_{table}"], stack.rows(table, branches.row)

@@ -16,11 +16,11 @@ TOLERANCE = 0.01  # of a sum whose factors are at most 1
 
 def check_constraints(study: Study, findings: Findings) -> None:
     """Check the user's constraints that include no branch flow."""
-    system, constraints = study.case.system, study.case.system.plant.constraints
+    system, constraints = study.case.system, study.case.system.equipment.constraints
     if not len(constraints):
         return
     tonnes = np.zeros(system.p_max.shape)
-    at = study.emissions.hour - 1, [system.plant.units.names.index(unit) for unit in study.emissions.unit]
+    at = study.emissions.hour - 1, [system.equipment.units.names.index(unit) for unit in study.emissions.unit]
     tonnes[at] = study.emissions.co2_t
     sums = study.by_unit("p_mw") @ constraints.output.T + study.by_unit("on") @ constraints.on.T
     sums += tonnes @ constraints.co2.T
@@ -60,7 +60,7 @@ def _compare(
 
 def added_to_bids(study: Study) -> Array:
     """[hour, unit, block]: what the shadow prices in limits.csv add to each block's price."""
-    system, constraints = study.case.system, study.case.system.plant.constraints
+    system, constraints = study.case.system, study.case.system.equipment.constraints
     added = np.zeros((len(system.hours), *system.hours[0].block_mw.shape))
     rows = study.limits[study.limits.element.isin(constraints.labels) & study.limits.hour.isin(study.case.hours)]
     for row in rows[rows.outage == BASE].itertuples():

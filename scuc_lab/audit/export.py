@@ -36,7 +36,7 @@ def to_pandapower(study: Study, hour: int, outage: str | None) -> Any:
 def as_stack(flows: PowerFlows, states: Sequence[State], found: Sequence[Flow]) -> Stack:
     """The states side by side in one net, with their loads, and with the units' outputs after the response."""
     stack, study, hours = flows.stack(states), flows.study, [t for t, _ in states]
-    net, units, bus = stack.net, flows.plant.units, flows.buses_in(stack)
+    net, units, bus = stack.net, flows.equipment.units, flows.buses_in(stack)
     if "tap_dependency_table" not in net.trafo:  # or `runpp` warns
         net.trafo["tap_dependency_table"] = False
     load = np.array([flows.system.hours[t].load_mw + 1j * flows.system.hours[t].load_mvar for t in hours])
@@ -61,7 +61,7 @@ def as_stack(flows: PowerFlows, states: Sequence[State], found: Sequence[Flow]) 
 
 def _slack_units(flows: PowerFlows, flow: Flow) -> Array:
     """A mask of the islands' external grids. Each is the largest unit that holds the voltage of its island's slack."""
-    units = flows.plant.units
+    units = flows.equipment.units
     slack = np.zeros(len(units.names), bool)
     for node in np.flatnonzero(flow.slack):
         here = np.flatnonzero(flow.running & (units.node == node))

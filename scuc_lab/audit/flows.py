@@ -67,8 +67,8 @@ class PowerFlows:
         self.moves, self.dc, self.base = moves or {}, dc, dict[int, Array]()
         assert study.case.network is not None
         self.study, self.network, self.system = study, study.case.network, study.case.system
-        self.plant, self.ac = self.system.plant, has_ac_state(study)
-        grid = self.plant.grid
+        self.equipment, self.ac = self.system.equipment, has_ac_state(study)
+        grid = self.equipment.grid
         index_of = {name: index for index, name in self.network.names.items()}
         self.nodes = np.unique(list(grid.node_of.values()))  # those that are buses
         self.buses = [index_of[grid.node_names[node]] for node in self.nodes]
@@ -81,7 +81,7 @@ class PowerFlows:
 
     def _usual_voltages(self) -> Array:
         """For a schedule that states none: the network's own set points, else the middle of the band."""
-        grid, net = self.plant.grid, self.network.net
+        grid, net = self.equipment.grid, self.network.net
         vm = grid.normal_vm.mean(axis=1)
         for table in (net.gen, net.ext_grid):
             for bus, setpoint in zip(table.bus.map(self.network.names), table.vm_pu, strict=True):
@@ -104,7 +104,7 @@ class PowerFlows:
                 yield from self._solve_in_full(list(chain.from_iterable(of_hours)))
 
     def batches(self, states: Sequence[State]) -> Iterator[Sequence[State]]:
-        size = max(BUSES_AT_ONCE // self.plant.grid.size, 1)
+        size = max(BUSES_AT_ONCE // self.equipment.grid.size, 1)
         return (states[start : start + size] for start in range(0, len(states), size))
 
     def _solve_in_full(self, states: Sequence[State]) -> Iterator[Flow | None]:
@@ -139,7 +139,7 @@ class PowerFlows:
     def _solved(self, states: Sequence[State], roles: _Roles) -> tuple[Solver, Array, Array]:
         """With the rows that each state's nodes and branches have in pandapower's model."""
         with quietly():
-            model, branches = (stack := self.stack(states)).convert(), self.plant.grid.branches
+            model, branches = (stack := self.stack(states)).convert(), self.equipment.grid.branches
         in_model, rows = stack.model_branches(branches.elements), np.full(roles.held.shape, -1)
         for ends, column in ((branches.from_node, 0), (branches.to_node, 1)):  # for nodes that are no buses
             s, b = np.nonzero(in_model >= 0)
@@ -152,7 +152,7 @@ class PowerFlows:
     def _flows(
         self, states: Sequence[State], roles: _Roles, solver: Solver, rows: Array, in_model: Array
     ) -> list[Flow | None]:
-        node = self.plant.units.node
+        node = self.equipment.units.node
 
         def by_node(values: Array, missing: float = 0.0) -> Array:
             return np.r_[values, missing][rows]
@@ -177,13 +177,13 @@ class PowerFlows:
         return start[:-1]
 
     def _by_node(self, by_unit: Array) -> Array:
-        return np.array([self.plant.by_node(of_state) for of_state in by_unit])
+        return np.array([self.equipment.by_node(of_state) for of_state in by_unit])
 
     def _fixed_mvar(self, roles: _Roles) -> Array:
-        return roles.running * ~self.plant.units.regulates * self.plant.units.q_min
+        return roles.running * ~self.equipment.units.regulates * self.equipment.units.q_min
 
     def _buses(self, states: Sequence[State], roles: _Roles, rows: Array, size: int) -> Buses:
-        units, hours = self.plant.units, [t for t, _ in states]
+        units, hours = self.equipment.units, [t for t, _ in states]
 
         def by_bus(by_node: Array, missing: float = 0.0) -> Array:
             values = np.full(size + 1, missing, by_node.dtype)
@@ -212,22 +212,22 @@ class PowerFlows:
 
     def _left_running(self, t: int, outage: Outage) -> Array:
         """A DC line stops at both ends if one is dropped."""
-        left, ends = outage.spares(self.on.shape[1]), self.plant.links.ends
+        left, ends = outage.spares(self.on.shape[1]), self.equipment.links.ends
         may_be_dropped = len(ends) and self.study.options.islands == "drop"
-        for island in self.system.plant_in(t).islands(outage) if may_be_dropped else ():
+        for island in self.system.equipment_in(t).islands(outage) if may_be_dropped else ():
             if island.cut_off:
-                left[ends[np.isin(self.plant.units.node[ends], island.nodes).any(axis=1)]] = False
+                left[ends[np.isin(self.equipment.units.node[ends], island.nodes).any(axis=1)]] = False
         return left
 
     def _roles(self, states: Sequence[State]) -> _Roles:
-        plant, units, rule = self.plant, self.plant.units, self.study.options.islands
-        hours, shape = [t for t, _ in states], (len(states), plant.grid.size)
+        equipment, units, rule = self.equipment, self.equipment.units, self.study.options.islands
+        hours, shape = [t for t, _ in states], (len(states), equipment.grid.size)
         running = self.on[hours] & np.array([self._left_running(*state) for state in states])
         scheduled = np.where(running == self.on[hours], self.p_mw[hours], 0.0)
         held, slack, served = np.zeros(shape, bool), np.zeros(shape, bool), np.ones(shape, bool)
         responds, largest_first = np.zeros(running.shape, bool), np.lexsort((units.node, -units.capacity))
         for s, (t, outage) in enumerate(states):
-            for island in self.system.plant_in(t).islands(outage):
+            for island in self.system.equipment_in(t).islands(outage):
                 here = running[s] & np.isin(units.node, island.nodes, kind="table")
                 if island.cut_off and rule == "drop":
                     served[s, island.nodes], running[s, here], scheduled[s, here] = False, False, 0
@@ -252,7 +252,7 @@ class PowerFlows:
     def stack(self, states: Sequence[State]) -> Stack:
         """The passive network of each state: its outage, taps and shunts."""
         stack, hours = Stack(self.network.passive, len(states)), [t for t, _ in states]
-        net, branches, shunts = stack.net, self.plant.grid.branches, self.plant.shunts
+        net, branches, shunts = stack.net, self.equipment.grid.branches, self.equipment.shunts
         lost = defaultdict(list)
         shunt_on = self.shunt_on[hours]
         for s, (t, outage) in enumerate(states):
@@ -275,6 +275,6 @@ class PowerFlows:
 
     def buses_in(self, stack: Stack) -> Array:
         """[state, node]: the index of the node's bus in the stack's net, or −1 for a node that is no bus."""
-        buses = np.full((stack.copies, self.plant.grid.size), -1)
+        buses = np.full((stack.copies, self.equipment.grid.size), -1)
         buses[:, self.nodes] = stack.rows("bus", self.buses)
         return buses

@@ -19,11 +19,14 @@ def check_prices(study: Study, findings: Findings) -> None:
     is_approximate = np.isin(study.case.hours, study.approximate_hours)[:, None]
     exact = ~is_approximate & (study.status != "stopped")
     lmp, parts = study.by_bus("lmp"), np.array([study.by_bus(f"lmp_{part}") for part in PRICE_PARTS])
-    buses, total = [f"bus {name}" for name in study.case.system.plant.grid.node_of], parts.sum(axis=0)
+    buses, total = [f"bus {name}" for name in study.case.system.equipment.grid.node_of], parts.sum(axis=0)
     margin = np.where(is_approximate, np.inf, PRECISION * np.abs(parts).max(axis=0))
     findings.within("sum of the price's parts", buses, lmp, "$/MWh", total - margin, total + margin)
 
-    units, bid = study.case.system.plant.units, np.where(exact & _is_free(study), _bid_inside_a_block(study), np.nan)
+    units, bid = (
+        study.case.system.equipment.units,
+        np.where(exact & _is_free(study), _bid_inside_a_block(study), np.nan),
+    )
     paid, margin = study.by_node("lmp")[:, units.node], PRECISION * np.abs(bid)
     findings.within("spot price against its marginal bid", units.labels, paid, "$/MWh", bid - margin, bid + margin)
 
@@ -41,9 +44,9 @@ def _bid_inside_a_block(study: Study) -> Array:
 def _is_free(study: Study) -> Array:
     """[hour, unit]: a running generator that no ramp, reserve award or outage holds where it is."""
     system, on, p_mw = study.case.system, study.by_unit("on") == 1, study.by_unit("p_mw")
-    free = on & system.plant.units.generators & ~study.awards_mw.any(axis=1)
+    free = on & system.equipment.units.generators & ~study.awards_mw.any(axis=1)
     free &= ~np.isfinite(system.window_mw).any(axis=0)
-    constraints = system.plant.constraints
+    constraints = system.equipment.constraints
     has_plan = len(study.storage) or (constraints.has_outputs & ~constraints.has_flows).any()
     if has_plan and study.options.network != "none" and study.case.network:
         free[:] = False  # the master's plan is only within ε, so the prices may be those of a slightly better one
@@ -57,5 +60,5 @@ def _is_free(study: Study) -> Array:
     at_a_ramp[0] |= (rules.initial_h < 0) & system.ramp_limited
     goes_on = np.full(len(rules.ramp_up), len(study.look_ahead) > 0)  # the ramp into the next hour is not in the tables
     # In real time, in the paper's method and with reserve that shares them, ramps bind where the tables cannot show it.
-    unseen = study.is_real_time or study.options.method == "paper" or system.plant.products.shares_ramp.any()
+    unseen = study.is_real_time or study.options.method == "paper" or system.equipment.products.shares_ramp.any()
     return free & ~(system.ramp_limited & (unseen | at_a_ramp | np.vstack([at_a_ramp[1:], goes_on])))

@@ -17,7 +17,7 @@ def check_resources(study: Study, findings: Findings) -> None:
 
 
 def check_storage(study: Study, findings: Findings) -> None:
-    storage, labels = study.case.system.storage, study.case.system.plant.units.labels
+    storage, labels = study.case.system.storage, study.case.system.equipment.units.labels
     names = [labels[k] for k in storage.at]
     charge, discharge, energy, spill = map(study.by_store, ("charge_mw", "discharge_mw", "energy_mwh", "spill_mwh"))
     for t, s in np.argwhere(~np.isfinite(energy + spill)):
@@ -40,7 +40,7 @@ def _kept_mwh(study: Study) -> Array:
 
 
 def _check_links(study: Study, findings: Findings) -> None:
-    links = study.case.system.plant.links
+    links = study.case.system.equipment.links
     given = study.by_unit("p_mw")[:, links.ends]
     sent, arrives = -given.min(axis=2, initial=np.inf), given.max(axis=2, initial=-np.inf)
     findings.equal("losses", [f"link {name}" for name in links.names], arrives, "MW", links.efficiency * sent)
@@ -48,7 +48,7 @@ def _check_links(study: Study, findings: Findings) -> None:
 
 def _check_awards(study: Study, findings: Findings) -> None:
     system, awards = study.case.system, study.awards_mw
-    products, units, storage = system.plant.products, system.plant.units, system.storage
+    products, units, storage = system.equipment.products, system.equipment.units, system.storage
     known = study.awards.hour.isin(study.case.hours) & study.awards.unit.isin(units.names) & (study.awards.mw >= 0)
     for row in study.awards[~(known & study.awards["product"].isin(products.names))].itertuples():
         findings.add(row.hour, BASE, "this row of awards.csv is impossible", f"unit {row.unit}")
@@ -77,22 +77,22 @@ def _check_awards(study: Study, findings: Findings) -> None:
 def _check_offline_awards(study: Study, awards: Array, findings: Findings) -> None:
     """`awards` are those of the units that are off. Each must be free to start, and able to reach that output."""
     system, on = study.case.system, study.by_unit("on")
-    most = np.minimum(system.plant.products.offline.max(axis=0), system.p_max).clip(min=0)
+    most = np.minimum(system.equipment.products.offline.max(axis=0), system.p_max).clip(min=0)
     for k in np.flatnonzero(system.rules.min_down > 1):
         since, least = system.rules.initial_h[k], system.rules.min_down[k]
         most[: max(least + since, 0) if since < 0 else 0, k] = 0
         for t, was_on, _, _ in changes(on[:, k], since):
             most[t : t + least * was_on, k] = 0
-    findings.within("reserve from a start", system.plant.units.labels, awards.sum(axis=1), "MW", high=most)
+    findings.within("reserve from a start", system.equipment.units.labels, awards.sum(axis=1), "MW", high=most)
 
 
 def check_moved_resources(study: Study, t: int, outage: str, change_mw: Array, findings: Findings) -> None:
     """After a corrective move, a store's energy must last the hour, and a DC line must still lose its share."""
     system, p_mw, when = study.case.system, study.by_unit("p_mw")[t] + change_mw, (t + 1, outage)
-    storage, links, kept = system.storage, system.plant.links, _kept_mwh(study)[t]
+    storage, links, kept = system.storage, system.equipment.links, _kept_mwh(study)[t]
     least = (kept - storage.energy_mwh) / storage.charge_efficiency
     most = (kept + storage.inflow_mw[:, t]) * storage.discharge_efficiency
-    moved, stores = np.where(change_mw != 0, p_mw, np.nan), [system.plant.units.labels[k] for k in storage.at]
+    moved, stores = np.where(change_mw != 0, p_mw, np.nan), [system.equipment.units.labels[k] for k in storage.at]
     findings.within("energy for a move", stores, moved[storage.at], "MW", least, most, *when)
     sent, arrives = -p_mw[links.ends].min(axis=1, initial=np.inf), p_mw[links.ends].max(axis=1, initial=-np.inf)
     names, due = [f"link {name}" for name in links.names], links.efficiency * sent

@@ -15,27 +15,27 @@ from scuc_lab.study.study import Study
 def check_settlement(study: Study, findings: Findings) -> None:
     if study.unit_settlement.empty:
         return
-    system, plant, p_mw = study.case.system, study.case.system.plant, study.by_unit("p_mw")
-    sells, is_demand = plant.units.kind <= Resource.STORAGE, plant.units.kind == Resource.DEMAND
-    load = system.net_load_mw - study.shed_mva.real - [plant.by_node(of_hour * is_demand) for of_hour in p_mw]
+    system, equipment, p_mw = study.case.system, study.case.system.equipment, study.by_unit("p_mw")
+    sells, is_demand = equipment.units.kind <= Resource.STORAGE, equipment.units.kind == Resource.DEMAND
+    load = system.net_load_mw - study.shed_mva.real - [equipment.by_node(of_hour * is_demand) for of_hour in p_mw]
     as_bid, loaded = system.bid_cost(p_mw), load.any(axis=0)
-    as_offered = (study.awards_mw * plant.products.price).sum(axis=(0, 1))
+    as_offered = (study.awards_mw * equipment.products.price).sum(axis=(0, 1))
     cost = bid_costs(system, study.by_unit("on"), p_mw).sum(axis=0) + as_offered
     true_cost = (cost - as_offered) / study.case.markups + as_offered
     for rule, (price, reserve_price) in _prices(study, as_bid.sum(axis=1), load.sum(axis=1)).items():
         for_reserve = (study.awards_mw * reserve_price).sum(axis=(0, 1))
-        revenue = (as_bid if rule == "pay as bid" else p_mw * price[:, plant.units.node]).sum(axis=0) + for_reserve
+        revenue = (as_bid if rule == "pay as bid" else p_mw * price[:, equipment.units.node]).sum(axis=0) + for_reserve
         make_whole = (cost - revenue).clip(min=0)
         units = {"energy_mwh": p_mw.sum(axis=0), "revenue": revenue, "for_reserve": for_reserve, "bid_cost": cost}
         units |= {"make_whole": make_whole, "true_cost": true_cost, "profit": revenue + make_whole - true_cost}
-        _compare(study.unit_settlement, rule, "unit", pd.DataFrame(units, plant.units.names)[sells], findings)
+        _compare(study.unit_settlement, rule, "unit", pd.DataFrame(units, equipment.units.names)[sells], findings)
 
         taken = load.sum(axis=0).clip(min=0)
         share = taken / (taken.sum() or 1)
         loads = {"for_energy": (load * price).sum(axis=0), "for_reserve": share * for_reserve.sum()}
         loads |= {"for_make_whole": share * make_whole[sells].sum()}
         loads |= {"payment": sum(loads.values()), "energy_mwh": load.sum(axis=0)}
-        _compare(study.load_settlement, rule, "bus", pd.DataFrame(loads, plant.grid.node_names)[loaded], findings)
+        _compare(study.load_settlement, rule, "bus", pd.DataFrame(loads, equipment.grid.node_names)[loaded], findings)
 
 
 def _prices(study: Study, bids: Array, load: Array) -> dict[str, tuple[Array, Array]]:
@@ -43,7 +43,7 @@ def _prices(study: Study, bids: Array, load: Array) -> dict[str, tuple[Array, Ar
     spot, reserve = np.nan_to_num(study.by_node("lmp")), np.nan_to_num(study.by_product("price"))[:, :, None]
     average = np.divide(bids, load, out=np.zeros(len(load)), where=load != 0)
     rules = {
-        "pay as bid": (average[:, None], study.case.system.plant.products.price),
+        "pay as bid": (average[:, None], study.case.system.equipment.products.price),
         "spot price": (spot, reserve),
         "uniform price": (np.nan_to_num(study.prices.price.to_numpy(float))[:, None] + 0 * spot, reserve),
     }

@@ -31,8 +31,8 @@ def _is_shed(key: Key) -> bool:
 def check_listed(study: Study, findings: Findings) -> None:
     """Each row must make sense, before anything relies on it."""
     networked = study.options.network != "none" and study.case.network is not None
-    places = {f"bus {name}" for name in study.case.system.plant.grid.node_names} if networked else {WHOLE_SYSTEM}
-    constraints = study.case.system.plant.constraints
+    places = {f"bus {name}" for name in study.case.system.equipment.grid.node_names} if networked else {WHOLE_SYSTEM}
+    constraints = study.case.system.equipment.constraints
     of_constraints = dict(zip(constraints.labels, constraints.measures, strict=True))
     for key, amount in zip(keys_of(study.shortfalls), study.shortfalls.amount, strict=True):
         hour, outage, kind, element, measure = key
@@ -54,7 +54,7 @@ def check_shortfalls(study: Study, findings: Findings) -> None:
         how = "is not listed" if key not in listed else "is not found" if key not in found else "is listed wrongly"
         when = {"hour": hour, "outage": outage}
         findings.equal(f"a shortfall {how}", [f"{element} ({kind})"], listed[key], measure, found.get(key, 0.0), **when)
-    grid, system = study.case.system.plant.grid, study.case.system
+    grid, system = study.case.system.equipment.grid, study.case.system
     demand = np.array([grid.demand_mw(hour) for hour in system.hours]).clip(min=0)
     findings.within(
         "more is shed than is there", [f"bus {n}" for n in grid.node_names], study.shed_mva.real, "MW", high=demand

@@ -38,7 +38,7 @@ class Trips:
         self.checks.findings = findings = Findings()
         self.checks.limits(t, outage, flow)
         worst_first = sorted(findings.rows, key=lambda row: (row[7] != "MW", -row[6] / max(abs(row[5]), 1)))
-        islands = self.flows.system.plant_in(t).islands(outage)
+        islands = self.flows.system.equipment_in(t).islands(outage)
         apart = {self.checks.nodes[node] for island in islands if island.cut_off for node in island.nodes}
         broken = [_broken(row[3] in apart, *row[2:]) for row in worst_first]
         for (_, _, kind, element, _), mw in findings.always_listed.items():

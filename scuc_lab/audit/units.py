@@ -13,11 +13,11 @@ from scuc_lab.study.verdict import has_ac_state
 
 def check_tables(study: Study, findings: Findings) -> None:
     """Every value that the other checks rely on must be there, once."""
-    plant, ac = study.case.system.plant, has_ac_state(study)
+    equipment, ac = study.case.system.equipment, has_ac_state(study)
     for kind, names, read, columns in (
-        ("", plant.units.labels, study.by_unit, ["on", "p_mw", "q_mvar"] if ac else ["on", "p_mw"]),
-        ("shunt ", plant.shunts.names, study.by_shunt, ["on"]),
-        ("", plant.grid.branches.names, study.by_branch, ["tap_ratio"]),
+        ("", equipment.units.labels, study.by_unit, ["on", "p_mw", "q_mvar"] if ac else ["on", "p_mw"]),
+        ("shunt ", equipment.shunts.names, study.by_shunt, ["on"]),
+        ("", equipment.grid.branches.names, study.by_branch, ["tap_ratio"]),
     ):
         for column in columns:
             values = read(column)
@@ -25,16 +25,16 @@ def check_tables(study: Study, findings: Findings) -> None:
             for t, i in np.argwhere(~usable | ((values <= 0) & (column == "tap_ratio"))):
                 findings.add(t + 1, BASE, f"{column} is missing or impossible", kind + names[i])
     tables = study.case.tables
-    sizes = {"schedule": tables["units"], "buses": plant.grid.node_of, "shunts": plant.shunts.names}
+    sizes = {"schedule": tables["units"], "buses": equipment.grid.node_of, "shunts": equipment.shunts.names}
     sizes |= {"storage": tables["storage"], "links": tables["links"], "demand": set(tables["demand"].demand)}
-    for name, members in {**sizes, "branches": plant.grid.branches.names}.items():
+    for name, members in {**sizes, "branches": equipment.grid.branches.names}.items():
         rows = len(members) * len(study.case.hours)
         findings.equal("number of rows", [f"{name}.csv"], len(getattr(study, name)), "", rows, hour=0)
 
 
 def check_units(study: Study, findings: Findings) -> None:
     system, on, p_mw = study.case.system, study.by_unit("on"), study.by_unit("p_mw")
-    units = system.plant.units
+    units = system.equipment.units
     names = units.labels
     findings.within("output limit", names, p_mw, "MW", on * system.p_min, on * system.p_max)
     findings.within("reactive limit", names, study.by_unit("q_mvar"), "Mvar", on * units.q_min, on * units.q_max)
@@ -45,7 +45,7 @@ def check_units(study: Study, findings: Findings) -> None:
     _check_reserve(study, on, findings)
     _check_stated_load(study, findings)
     if not has_ac_state(study):  # then there are no losses
-        in_shunts = BASE_MVA * system.plant.grid.shunt.real.sum() * (study.options.network == "dc")
+        in_shunts = BASE_MVA * system.equipment.grid.shunt.real.sum() * (study.options.network == "dc")
         load = system.net_load_mw.sum(axis=1, keepdims=True) + in_shunts
         supply = p_mw.sum(axis=1, keepdims=True) + study.shed_mva.real.sum(axis=1, keepdims=True)
         findings.equal("real power balance", ["the system"], supply, "MW", load)
@@ -54,7 +54,7 @@ def check_units(study: Study, findings: Findings) -> None:
 
 def _check_stated_load(study: Study, findings: Findings) -> None:
     """Buses that switches join share a node, whose load stands at the first of them."""
-    grid, hours = study.case.system.plant.grid, study.case.system.hours
+    grid, hours = study.case.system.equipment.grid, study.case.system.hours
     names, nodes = [f"bus {name}" for name in grid.node_of], list(grid.node_of.values())
     is_first = [grid.node_names[node] == name for name, node in grid.node_of.items()]
     for column, measure in (("load_mw", "MW"), ("load_mvar", "Mvar")):
@@ -67,15 +67,15 @@ def check_over_time(study: Study, findings: Findings) -> None:
     system, on, p_mw = study.case.system, study.by_unit("on"), study.by_unit("p_mw")
     _check_ramps(study, on, p_mw, findings)
     _check_minimum_times(study, on, findings)
-    cost = float(bid_costs(system, on, p_mw).sum() + (study.awards_mw * system.plant.products.price).sum())
+    cost = float(bid_costs(system, on, p_mw).sum() + (study.awards_mw * system.equipment.products.price).sum())
     slack = 1e-7 * abs(cost)
     findings.within("total cost", ["summary.json"], study.total_cost or 0.0, "$", cost - slack, cost + slack, hour=0)
 
 
 def _check_ramps(study: Study, on: Array, p_mw: Array, findings: Findings) -> None:
     """Check the ramps, with the reserve that shares them. In real time, a sudden change of limits overrides them."""
-    system, names, awards = study.case.system, study.case.system.plant.units.labels, study.awards_mw
-    rules, products = system.rules, system.plant.products
+    system, names, awards = study.case.system, study.case.system.equipment.units.labels, study.awards_mw
+    rules, products = system.rules, system.equipment.products
     up, down = (awards[:, products.shares_ramp & (products.side == side)].sum(axis=1) for side in (1, -1))
     was_on = np.vstack([np.where(rules.initial_h == 0, on[0], rules.initial_h > 0), on[:-1]]) == 1
     before, now_on = np.vstack([rules.initial_mw, p_mw[:-1]]), on == 1
@@ -91,7 +91,7 @@ def _check_ramps(study: Study, on: Array, p_mw: Array, findings: Findings) -> No
 
 def _check_minimum_times(study: Study, on: Array, findings: Findings) -> None:
     system, rules = study.case.system, study.case.system.rules
-    for k, name in enumerate(system.plant.units.labels):
+    for k, name in enumerate(system.equipment.units.labels):
         for t, was_on, hours, known in changes(on[:, k], rules.initial_h[k]):
             check, least = ("minimum up time", rules.min_up) if was_on else ("minimum down time", rules.min_down)
             if known and not (study.is_real_time and was_on and system.p_max[t, k] == 0):  # or it failed
@@ -100,7 +100,7 @@ def _check_minimum_times(study: Study, on: Array, findings: Findings) -> None:
 
 def _check_reserve(study: Study, on: Array, findings: Findings) -> None:
     system, shunt_on = study.case.system, study.by_shunt("on")
-    units, shunts = system.plant.units, system.plant.shunts
+    units, shunts = system.equipment.units, system.equipment.shunts
     capacity = system.capacity_mw(on, study.by_unit("p_mw")[:, system.storage.at])
     for position, area in enumerate(system.reserve_areas):
         name, nodes, reserve_mw, reserve_mvar = area.name, area.nodes, area.reserve_mw, area.reserve_mvar

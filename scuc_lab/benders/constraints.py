@@ -20,7 +20,7 @@ def out_of_reach(master: Master) -> list[Cause]:
     Losses and outages can make a cap or a budget impossible that the market alone could keep. The loop would take
     many slow iterations to find that out. This rests on the cuts, and so is no proof.
     """
-    m, milp, constraints = master.model, master.milp, master.model.system.plant.constraints
+    m, milp, constraints = master.model, master.milp, master.model.system.equipment.constraints
     if not is_in_bands(constraints).any() or (constraints.has_flows & (constraints.penalty > 0)).any():
         return []
     hard = {at: miss for at, miss in getattr(m, "constraint_miss", {}).items() if miss.ub == 0}
@@ -46,7 +46,7 @@ def commitment_prices(master: Master) -> Array:
 
     A fixed commitment leaves such a constraint no dual. So this is its dual when units may be partly on.
     """
-    constraints = master.model.system.plant.constraints
+    constraints = master.model.system.equipment.constraints
     only_on = ~(constraints.has_flows | constraints.has_outputs)
     if only_on.any() and master.relaxed_bound() > -np.inf:
         return master.duals_by_hour(master.model.constraint_terms) * only_on

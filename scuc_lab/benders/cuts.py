@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scuc_lab.case.resources import Resource
-from scuc_lab.case.system import NO_OUTAGE, Array, Plant
+from scuc_lab.case.system import NO_OUTAGE, Array, Equipment
 from scuc_lab.model.master import Cut
 from scuc_lab.model.roles import RUNNING, Formulation, Roles, roles_in
 from scuc_lab.model.slave import Setting
@@ -27,13 +27,13 @@ class Earnings:
     by_shunt: Array
 
 
-def earnings(plant: Plant, form: Formulation, result: HourResult) -> Earnings:
-    plant = plant.at(result.setting.hour)
-    units, shunts, hour, duals = plant.units, plant.shunts, result.setting.hour, result.duals
-    roles = roles_in(plant, form, (NO_OUTAGE, *result.outages), result.setting.on)
-    price, share = _if_units_ran(plant, result, roles.survives)
+def earnings(equipment: Equipment, form: Formulation, result: HourResult) -> Earnings:
+    equipment = equipment.at(result.setting.hour)
+    units, shunts, hour, duals = equipment.units, equipment.shunts, result.setting.hour, result.duals
+    roles = roles_in(equipment, form, (NO_OUTAGE, *result.outages), result.setting.on)
+    price, share = _if_units_ran(equipment, result, roles.survives)
     real = price[:, units.node] * roles.survives
-    lowest, highest, for_moving = _corrective(plant, form, result, real, roles)
+    lowest, highest, for_moving = _corrective(equipment, form, result, real, roles)
     real = real + lowest - highest
     reactive = duals.mvar[:, units.node] * roles.survives
     for_reactive = np.maximum(reactive * units.q_min, reactive * units.q_max)
@@ -41,14 +41,16 @@ def earnings(plant: Plant, form: Formulation, result: HourResult) -> Earnings:
     for_room = real * share * target - lowest * hour.p_min + highest * hour.p_max + for_moving
     by_shunt = (duals.mvar * result.live * result.vm**2)[:, shunts.node] * shunts.mvar * roles.shunt_stays
     per_mw, for_running = real * (1 - share), for_reactive + for_room
-    if (constraints := plant.constraints).has_flows.any():  # an interface may count units too
+    if (constraints := equipment.constraints).has_flows.any():  # an interface may count units too
         of_interfaces = duals.constraint * constraints.has_flows
         per_mw += of_interfaces @ constraints.output * roles.survives
         for_running += of_interfaces @ constraints.on * roles.survives
     return Earnings(per_mw.sum(axis=0), for_running.sum(axis=0), by_shunt.sum(axis=0))
 
 
-def _corrective(plant: Plant, form: Formulation, result: HourResult, price: Array, roles: Roles) -> tuple[Array, ...]:
+def _corrective(
+    equipment: Equipment, form: Formulation, result: HourResult, price: Array, roles: Roles
+) -> tuple[Array, ...]:
     """The duals of a unit's limits after an outage, and what its moves earn within its ramps.
 
     A unit that is off has no duals. Of its ramp and its limit, the one that would bind at half load is taken.
@@ -56,7 +58,7 @@ def _corrective(plant: Plant, form: Formulation, result: HourResult, price: Arra
     duals, hour = result.duals, result.setting.hour
     if not form.corrective_minutes:
         return duals.lowest, duals.highest, 0 * price
-    (down, up), off, half = form.reach_mw(plant).T, result.setting.on < RUNNING, (hour.p_max - hour.p_min) / 2
+    (down, up), off, half = form.reach_mw(equipment).T, result.setting.on < RUNNING, (hour.p_max - hour.p_min) / 2
     worth = (price + duals.moves_balance) * roles.movable * (half > 0)
     lowest = np.where(off, np.maximum(-worth, 0) * (down > half), duals.lowest)
     highest = np.where(off, np.maximum(worth, 0) * (up > half), duals.highest)
@@ -65,25 +67,25 @@ def _corrective(plant: Plant, form: Formulation, result: HourResult, price: Arra
     return lowest, highest, np.maximum(worth * up, -worth * down) * scales
 
 
-def _if_units_ran(plant: Plant, result: HourResult, survives: Array) -> tuple[Array, Array]:
+def _if_units_ran(equipment: Equipment, result: HourResult, survives: Array) -> tuple[Array, Array]:
     """The prices and response shares κ, filled in where the slave leaves them open and would hide a unit's value."""
     price, share, setting = result.duals.mw.copy(), result.share.copy(), result.setting
-    headroom = (setting.on * setting.hour.p_max - result.p_mw) * survives * plant.units.responds
+    headroom = (setting.on * setting.hour.p_max - result.p_mw) * survives * equipment.units.responds
     for s, outage in enumerate((NO_OUTAGE, *result.outages) if result.penalty_cost else ()):
-        for island in plant.islands(outage):
+        for island in equipment.islands(outage):
             if not result.live[s, island.reference]:  # a unit anywhere on a dead island could serve all of it
                 price[s, island.nodes] = price[s, island.nodes].max()
-            here = np.isin(plant.units.node, island.nodes) & result.responding[s]
+            here = np.isin(equipment.units.node, island.nodes) & result.responding[s]
             if headroom[s, here].sum() < 1e-4 and price[s, island.reference] > 0:  # any κ does, until there is some
                 share[s, here] = ~result.to_minimum[s, here]
     if result.penalty_cost:  # it drives κ to a value that would be gone if a unit made up for it
-        share[(setting.on < 0.5) & (price[:, plant.units.node] * share < 0)] = 0
+        share[(setting.on < 0.5) & (price[:, equipment.units.node] * share < 0)] = 0
     return price, share
 
 
-def commitment_cut(plant: Plant, form: Formulation, result: HourResult) -> Cut:
+def commitment_cut(equipment: Equipment, form: Formulation, result: HourResult) -> Cut:
     """(27): the paper's cut, which is the slave's cost as a linear function of the commitment alone."""
-    setting, hour, earned = result.setting, result.setting.hour, earnings(plant, form, result)
+    setting, hour, earned = result.setting, result.setting.hour, earnings(equipment, form, result)
     in_merit = hour.block_price[:, 1:] < earned.per_mw[:, None]
     wanted = hour.p_min + (hour.block_mw[:, 1:] * in_merit).sum(axis=1)
     best = np.where(setting.on > 0, np.clip(wanted, setting.low_mw, setting.high_mw), wanted)
@@ -92,16 +94,16 @@ def commitment_cut(plant: Plant, form: Formulation, result: HourResult) -> Cut:
     return Cut(float(constant), slopes, -earned.by_shunt)
 
 
-def dispatch_cut(plant: Plant, form: Formulation, result: HourResult) -> Cut:
+def dispatch_cut(equipment: Equipment, form: Formulation, result: HourResult) -> Cut:
     """The fast method's cut: the cost that the network adds to the bids, linear in commitment and output.
 
     Bids and ramps play no part in it, so it holds whatever ramp window the slave had.
     """
-    setting, earned = result.setting, earnings(plant, form, result)
+    setting, earned = result.setting, earnings(equipment, form, result)
     paid = earned.per_mw @ result.p_mw + earned.for_running @ setting.on + earned.by_shunt @ setting.shunt_on
     cut = Cut(result.penalty_cost - result.unmodelled_cost, -earned.for_running, -earned.by_shunt, -earned.per_mw)
     if form.move_resources and (reach := setting.energy_reach_mw) is not None:
-        stores, hour = plant.units.kind == Resource.STORAGE, setting.hour
+        stores, hour = equipment.units.kind == Resource.STORAGE, setting.hour
         is_for_energy = [reach[0] > hour.p_min[stores], reach[1] < hour.p_max[stores]]  # and not for its rating
         slopes = np.sum([result.duals.lowest, -result.duals.highest], axis=1)[:, stores] * is_for_energy
         cut, paid = replace(cut, reach_slopes=slopes), paid - (slopes * reach).sum()

@@ -94,7 +94,7 @@ class Loop:
             if status == "stopped" and 0 < (gap := self.best_cost - self.method.lower_estimate) < math.inf:
                 self.messages.append(f"The master has not ruled out a schedule that is {dollars(gap)} cheaper.")
         finally:
-            self.clock.kept_back = 0.0
+            self.clock.reserved_seconds = 0.0
         return Run(status, self.best, self.iterations, self.messages, self.causes or self.policy.causes(status))
 
     def _iterate(self) -> str | None:
@@ -157,7 +157,7 @@ class Loop:
             master.relax(False)
         if self.best is not None:
             slowest = max(row.slave_seconds for row in self.iterations)
-            self.clock.kept_back = min(KEPT_FOR_PRICES * slowest, MOST_KEPT * limit) if limit < math.inf else 0.0
+            self.clock.reserved_seconds = min(KEPT_FOR_PRICES * slowest, MOST_KEPT * limit) if limit < math.inf else 0.0
         master.milp.seconds_left = self.clock.seconds_left
         master.milp.is_late = lambda gap: (
             self.best is None and self.clock.seconds > limit * (0.75 if gap > POOR_GAP else 0.5)
@@ -212,7 +212,8 @@ class Loop:
             best_cost=self.best_cost,
             lower_estimate=self.method.lower_estimate,
             repeated=repeated,
-            master_is_spent=self.gap == TIGHTEST_GAP * self.method.master_epsilon and not proposal.of_bounded_search,
+            master_at_tightest_gap=self.gap == TIGHTEST_GAP * self.method.master_epsilon
+            and not proposal.of_bounded_search,
             cuts_are_lowered=self.method.lowers_cuts,
             search_has_ended=proposal.ends_search,
             plan_may_mend=proposal.commitment.plan is not None and 0 < penalties < 2 * underrated,

@@ -67,7 +67,7 @@ def clear_market(system: System, options: Options, clock: Clock, report: Callabl
         _hour(system, proposal, t, prices[t, 0], shed[t] if priced else None, awards[t], product_prices[t])
         for t in m.hours
     ]
-    of_constraints = np.where(system.plant.constraints.has_outputs, of_constraints, for_commitment)
+    of_constraints = np.where(system.equipment.constraints.has_outputs, of_constraints, for_commitment)
     hours = [hour.with_constraint_prices(own) for hour, own in zip(hours, of_constraints, strict=True)]
     schedule = Schedule(proposal.commitment, proposal.commitment_cost, hours, energy_value=energy_value)
     run.schedule = with_real_units(system, schedule, groups)
@@ -94,7 +94,7 @@ def _search(master: Master, options: Options) -> tuple[Proposal | None, bool]:
 
 def _awards(system: System, master: Master) -> Array:
     """The reserve awards in MW, by [hour, product, unit]."""
-    offered, hours = system.plant.products.offered_mw, len(system.hours)
+    offered, hours = system.equipment.products.offered_mw, len(system.hours)
     awards = np.zeros((hours, *offered.shape))
     awards[:, offered > 0] = master.milp.values(master.model.award).reshape(-1, hours).T
     return awards
@@ -164,14 +164,21 @@ def _hour(
 ) -> HourResult:
     """Build the result of one hour of the market. `shed_mw` is None if no shortfall is allowed."""
     assert proposal.p_mw is not None
-    hour, on, p_mw, tap = (system.hours[t], proposal.commitment.on[t], proposal.p_mw[t], system.plant.grid.branches.tap)
-    by_node, by_unit = np.zeros((1, system.plant.grid.size)), np.zeros((1, len(p_mw)))
+    hour, on, p_mw, tap = (
+        system.hours[t],
+        proposal.commitment.on[t],
+        proposal.p_mw[t],
+        system.equipment.grid.branches.tap,
+    )
+    by_node, by_unit = np.zeros((1, system.equipment.grid.size)), np.zeros((1, len(p_mw)))
     missed = abs(shed_mw or 0) * (abs(shed_mw or 0) > MISSED * BASE_MVA)
     shortfall = Shortfall(NO_OUTAGE, "load" if (shed_mw or 0) > 0 else "surplus", "the system", missed, "MW")
     of_energy = [shortfall] if missed else []
     rating, unknown = np.zeros((1, len(tap), 2)), by_node + np.nan
     missing_price = system.shortfall_prices.reserve * (shed_mw is not None)
-    for_reserve = (awards_mw * system.plant.products.price).sum() + missing_price * missing_mw(hour, awards_mw).sum()
+    for_reserve = (awards_mw * system.equipment.products.price).sum() + missing_price * missing_mw(
+        hour, awards_mw
+    ).sum()
     none = by_node, by_node, 0 * tap, by_unit, by_unit, by_unit, 0 * tap, by_unit[0]
     return HourResult(
         setting=Setting(hour, on, proposal.commitment.shunt_on[t], on * hour.p_min, on * hour.p_max, 0.0),
@@ -191,12 +198,12 @@ def _hour(
         live=by_node == 0,
         held=by_node != 0,
         duals=Duals(
-            by_node + price, unknown, rating, *none, product_prices, np.zeros((1, len(system.plant.constraints)))
+            by_node + price, unknown, rating, *none, product_prices, np.zeros((1, len(system.equipment.constraints)))
         ),
         short_mw=by_node,
         short_mvar=by_node,
         awards_mw=awards_mw,
-        forgone=forgone(system.plant, hour, p_mw, awards_mw, missing_price),
+        forgone=forgone(system.equipment, hour, p_mw, awards_mw, missing_price),
         priced=shed_mw is not None,
-        shortfalls=(*of_energy, *product_shortfalls(system.plant, hour, awards_mw)),
+        shortfalls=(*of_energy, *product_shortfalls(system.equipment, hour, awards_mw)),
     )

@@ -61,7 +61,7 @@ class PaperMethod:
             if (key := digest(self.listed[t].key, setting)) not in self.solved:
                 (self.solved[key],) = self.pool.map(by_copies, [(self._task(t, setting), self.listed[t])])
             results.append(self.solved[key])
-        cuts = [(t, commitment_cut(system.plant, self.form, result)) for t, result in enumerate(results) if result]
+        cuts = [(t, commitment_cut(system.equipment, self.form, result)) for t, result in enumerate(results) if result]
         self.cuts += cuts
         self.master.add_cuts(cuts)
         return results
@@ -72,21 +72,21 @@ class PaperMethod:
         Where shortfalls are charged, the loss of a unit that is off is left out. It would repeat the base case, and be
         charged the same shortfalls again.
         """
-        is_charged = self.form.prices or (self.system.plant.constraints.penalty > 0).any()
+        is_charged = self.form.prices or (self.system.equipment.constraints.penalty > 0).any()
         outages = (o for o in self.listed[t].outages if not is_charged or o.happens(setting.on))
-        return Task(self.system.plant, self.form, (setting,), (tuple(outages),))
+        return Task(self.system.equipment, self.form, (setting,), (tuple(outages),))
 
     def priced(self, schedule: Schedule, listed: Sequence[OutageList], pool: CachedPool) -> Schedule:
         self.listed = [replace(old, unsecurable=new.unsecurable) for old, new in zip(self.listed, listed, strict=True)]
-        plant, form, spans = self.system.plant, self.form, [[hour] for hour in schedule.hours]
-        hours = with_marginal_prices(plant, form, spans, pool, run_task, lambda t, nudged: self._task(t, *nudged))
+        equipment, form, spans = self.system.equipment, self.form, [[hour] for hour in schedule.hours]
+        hours = with_marginal_prices(equipment, form, spans, pool, run_task, lambda t, nudged: self._task(t, *nudged))
         # Only rows can move a limit to where it stands.
         to_ease = [t for t, of in enumerate(self.listed) if form.prices and of.unsecurable & set(of.outages)]
-        work = [(Task(plant, form, (hours[t].setting,), ((),)), [self.listed[t]]) for t in to_ease]
+        work = [(Task(equipment, form, (hours[t].setting,), ((),)), [self.listed[t]]) for t in to_ease]
         by_rows = {
             t: solved for t, solved in zip(to_ease, pool.map(secure, work), strict=True) if solved and solved.hours
         }
-        priced = priced_hours(plant, form, [(by_rows[t], [self.listed[t]]) for t in by_rows], pool)
+        priced = priced_hours(equipment, form, [(by_rows[t], [self.listed[t]]) for t in by_rows], pool)
         for t, result in zip(by_rows, priced, strict=True):
             hours[t] = replace(hours[t], priced_by=result.priced_by)
         hours = [self._screened(t, hour) for t, hour in enumerate(hours)]
@@ -116,4 +116,4 @@ def by_copies(work: tuple[Task, OutageList]) -> HourResult | None:
 
 def _with_power_flows(task: Task, listed: OutageList, result: HourResult) -> HourResult:
     outages = [*listed.outages, *listed.set_aside]
-    return with_shortfalls(task.plant, result, [screened_once(task.plant, task.form, result, outages)])
+    return with_shortfalls(task.equipment, result, [screened_once(task.equipment, task.form, result, outages)])

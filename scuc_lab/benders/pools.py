@@ -30,12 +30,12 @@ def warm_up(options: Options) -> None:
 
 @contextmanager
 def pool_for(system: System, options: Options, clock: Clock) -> Iterator[Pool]:
-    small = system.plant.grid.size * len(system.hours) < WORTH_SHARING or len(system.hours) == 1
+    small = system.equipment.grid.size * len(system.hours) < WORTH_SHARING or len(system.hours) == 1
     workers = 1 if options.method == "paper" else options.workers or (1 if small else None)
-    size = system.plant.grid.size * sum(1 + len(outages) for outages in system.outages)
+    size = system.equipment.grid.size * sum(1 + len(outages) for outages in system.outages)
     apart = options.time_limit is not None and size > SLOW_STEPS
     with open_pool(workers, options.scheduler, clock, PREPARE, apart) as pool:
-        yield pool.sharing(system.plant, system.plant.key)
+        yield pool.sharing(system.equipment, system.equipment.key)
 
 
 def load_solvers() -> None:

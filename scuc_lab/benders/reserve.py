@@ -39,7 +39,7 @@ def master_penalty(system: System, commitment: Commitment, hours: Sequence[HourR
 
 def _reserve_shortfalls(system: System, commitment: Commitment) -> Iterator[tuple[int, Shortfall, float]]:
     """List the shortfalls of reserve (10), each with its hour and its cost. Load that is shed is not counted here."""
-    units, shunts, prices = system.plant.units, system.plant.shunts, system.shortfall_prices
+    units, shunts, prices = system.equipment.units, system.equipment.shunts, system.shortfall_prices
     capacity = system.capacity_mw(commitment.on, commitment.stored_mw)
     for position, area in enumerate(system.reserve_areas):
         inside = commitment.on * area.nodes[units.node]

@@ -30,7 +30,9 @@ class Standing:
     best_cost: float  # of the best acceptable schedule so far; NaN before there is one
     lower_estimate: float  # the master has ruled out anything cheaper
     repeated: bool = False  # this commitment has been tried before
-    master_is_spent: bool = False  # it is solved as closely as it ever will be, and no other rule bounds the search
+    master_at_tightest_gap: bool = (
+        False  # it is solved as closely as it ever will be, and no other rule bounds the search
+    )
     cuts_are_lowered: bool = False  # the method lowers a cut that a slave shows to be too high
     search_has_ended: bool = False  # a quick search found nothing cheaper by ε
     plan_may_mend: bool = False  # the fictitious power is so little that another plan for the stores may remove it
@@ -70,4 +72,4 @@ def verdict(now: Standing, epsilon: float) -> Verdict:
     agreed = now.cc <= epsilon and within_epsilon(now.commitment_cost + now.slave_cost)
     if agreed and (now.repeated or not now.plan_may_mend):
         return Verdict.STALLED
-    return Verdict.STALLED if now.repeated and now.master_is_spent else Verdict.GO_ON
+    return Verdict.STALLED if now.repeated and now.master_at_tightest_gap else Verdict.GO_ON

@@ -53,7 +53,7 @@ def scenario_tables(tables: Tables, name: str) -> dict[str, Any]:
 
 def mean_tables(tables: Tables, scenarios: list[System]) -> dict[str, Any]:
     """The weighted mean of each bus's load, and of the limits of each unit that some scenario names."""
-    share, grid, hours = list(weights(tables).values()), scenarios[0].plant.grid, np.arange(scenarios[0].period) + 1
+    share, grid, hours = list(weights(tables).values()), scenarios[0].equipment.grid, np.arange(scenarios[0].period) + 1
 
     def mean(of: Any) -> Array:
         return np.average([of(system) for system in scenarios], axis=0, weights=share)

@@ -26,10 +26,10 @@ from scuc_lab.case.system import (
     Array,
     Branches,
     BusName,
+    Equipment,
     Grid,
     Hour,
     Outage,
-    Plant,
     Rules,
     Shunts,
     System,
@@ -50,7 +50,7 @@ def one_bus_grid(tables: Tables) -> Grid:
 def assemble(tables: Tables, bids: Bids, settings: Settings, network: Network | None, catalogue: Catalogue) -> System:
     horizon = len(bids.mw)
     grid = one_bus_grid(tables) if network is None else _equipped(network, tables, settings, catalogue)
-    plant = Plant(grid, _units(tables["units"], bids, grid), _shunts(tables["shunts"], grid, network))
+    equipment = Equipment(grid, _units(tables["units"], bids, grid), _shunts(tables["shunts"], grid, network))
     load = np.zeros((horizon, grid.size), complex)
     np.add.at(load.T, list(grid.node_of.values()), _bus_load(tables["load"], grid, settings, network).T)
     rules, forced = out_of_service(tables, bids, _rules(tables["units"]), _forced(tables, horizon))
@@ -61,7 +61,7 @@ def assemble(tables: Tables, bids: Bids, settings: Settings, network: Network | 
         changes = hourly_changes(network, tables["branches"], catalogue, grid.branches, horizon)
         hours = tuple(replace(hour, changes=own) for hour, own in zip(hours, changes, strict=True))
     return System(
-        plant=plant,
+        equipment=equipment,
         rules=rules,
         hours=hours,
         outages=_outages(tables["contingencies"], catalogue, hours),
@@ -224,7 +224,7 @@ def _forced_mw(tables: Tables, horizon: int) -> Array:
 def check_forced_outputs(system: System, table: pd.DataFrame, problems: Problems) -> None:
     low, high = np.maximum(system.window_mw[0], system.p_min), np.minimum(system.window_mw[1], system.p_max)
     for t, k in np.argwhere((low > high + 1e-9) & (system.forced == 1)).tolist():
-        name, limits = system.plant.units.names[k], f"{system.p_min[t, k]:g} to {system.p_max[t, k]:g} MW"
+        name, limits = system.equipment.units.names[k], f"{system.p_min[t, k]:g} to {system.p_max[t, k]:g} MW"
         rows = _general_first(table[(table.unit == name) & (table.hour.isna() | (table.hour == t + 1))])
         cause = f"unit {name} can give {limits} in hour {t + 1}, and none of that is from min_mw to max_mw."
         problems.add("forced", rows.index[-1], None, cause)
@@ -232,12 +232,12 @@ def check_forced_outputs(system: System, table: pd.DataFrame, problems: Problems
 
 def check_supply(system: System, tables: Tables, problems: Problems) -> None:
     """Load that no schedule could serve, whatever the network does."""
-    plant, load = system.plant, tables["load"]
-    islands = plant.islands()
+    equipment, load = system.equipment, tables["load"]
+    islands = equipment.islands()
     for island in islands:
         demand = system.net_load_mw[:, island.nodes].sum(axis=1)
-        capacity = system.p_max[:, np.isin(plant.units.node, island.nodes)].sum(axis=1)
-        where = "" if len(islands) == 1 else f" on the island of bus {plant.grid.node_names[island.reference]}"
+        capacity = system.p_max[:, np.isin(equipment.units.node, island.nodes)].sum(axis=1)
+        where = "" if len(islands) == 1 else f" on the island of bus {equipment.grid.node_names[island.reference]}"
         for t in np.flatnonzero(demand > capacity + 1e-9):
             cause = (
                 f"the load of hour {t + 1}{where}, {demand[t]:,.1f} MW, is above the capacity of all units"

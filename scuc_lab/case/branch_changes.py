@@ -75,22 +75,22 @@ def _with_limits(branches: Branches, rows: Iterator[tuple[float, list[int], Any]
 
 def check_maintenance(system: System, table: pd.DataFrame, catalogue: Catalogue, problems: Problems) -> None:
     """Maintenance must not cut load off from the units that could serve it."""
-    plant, hours = system.plant, dict[tuple[BranchChanges, int], list[int]]()
-    whole = {tuple(island.nodes) for island in plant.islands()}
+    equipment, hours = system.equipment, dict[tuple[BranchChanges, int], list[int]]()
+    whole = {tuple(island.nodes) for island in equipment.islands()}
     for t, hour in enumerate(system.hours):
-        for position, island in enumerate(plant.at(hour).islands() if hour.changes.out else ()):
-            capacity = hour.p_max[np.isin(plant.units.node, island.nodes)].sum()
-            is_new = tuple(island.nodes) not in whole and 2 * len(island.nodes) <= plant.grid.size + 1
+        for position, island in enumerate(equipment.at(hour).islands() if hour.changes.out else ()):
+            capacity = hour.p_max[np.isin(equipment.units.node, island.nodes)].sum()
+            is_new = tuple(island.nodes) not in whole and 2 * len(island.nodes) <= equipment.grid.size + 1
             if is_new and system.net_load_mw[t, island.nodes].sum() > capacity + 1e-9:
                 hours.setdefault((hour.changes, position), []).append(t)
     for (changes, position), (t, *later) in hours.items():
-        nodes, branches = plant.at(system.hours[t]).islands()[position].nodes, plant.grid.branches
+        nodes, branches = equipment.at(system.hours[t]).islands()[position].nodes, equipment.grid.branches
         ties = {b for b in changes.out if (branches.from_node[b] in nodes) != (branches.to_node[b] in nodes)}
         rows = table[(table.in_service == 0) & (table.hour.isna() | (table.hour == t + 1))]
         rows = rows[[bool(ties.intersection(catalogue.find(name).branches)) for name in rows.branch]]
         cause = (
             f"with {listed(rows.branch.unique())} out in {hours_phrase(h + 1 for h in (t, *later))}, bus "
-            f"{listed(plant.grid.node_names[node] for node in nodes)} is cut off, and the units there cannot serve its "
-            f"{system.net_load_mw[t, nodes].sum():,.1f} MW of load in hour {t + 1}. Choose other hours or branches."
+            f"{listed(equipment.grid.node_names[node] for node in nodes)} is cut off, and the units there cannot "
+            f"serve its {system.net_load_mw[t, nodes].sum():,.1f} MW of load in hour {t + 1}. Choose other hours or branches."
         )
         problems.add("branches", rows.index[0], "in_service", cause)

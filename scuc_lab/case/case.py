@@ -89,7 +89,7 @@ class Case:
     def markups(self) -> Array:
         """The ratio of each unit's offer to its cost. The other resources follow the units, each with a ratio of 1."""
         stated = self.tables["units"].markup.fillna(1.0).to_numpy()
-        return np.pad(stated, (0, len(self.system.plant.units.names) - len(stated)), constant_values=1.0)
+        return np.pad(stated, (0, len(self.system.equipment.units.names) - len(stated)), constant_values=1.0)
 
     @property
     def name(self) -> str:
@@ -127,7 +127,7 @@ class Case:
 
         A unit that states none and gives no real power is a condenser.
         """
-        units, span = self.system.plant.units, (self.system.p_max - self.system.p_min.clip(max=0)).max(axis=0)
+        units, span = self.system.equipment.units, (self.system.p_max - self.system.p_min.clip(max=0)).max(axis=0)
         stated = zip(map(family_of, self.tables["units"].fuel), span, strict=False)
         own = [CONDENSER if family == OTHER and not mw else family for family, mw in stated]
         own += [STORAGE if family == OTHER else family for family in map(family_of, self.tables["storage"].fuel)]
@@ -148,12 +148,12 @@ class Case:
     @property
     def size(self) -> str:
         """The size of the case in words, such as "3 buses, 2 units, 24 hours, 1 outage"."""
-        plant, outages = self.system.plant, self.tables["contingencies"].outage.nunique()
+        equipment, outages = self.system.equipment, self.tables["contingencies"].outage.nunique()
         others = {"store": self.tables["storage"].unit, "DC line": self.tables["links"].link}
         others |= {"demand bid": self.tables["demand"].demand, "reserve product": self.tables["products"]["product"]}
         more = "".join(f"{counted(names.nunique(), kind)}, " for kind, names in others.items() if len(names))
         return (
-            f"{counted(len(plant.grid.node_of), 'bus')}, {counted(len(self.tables['units']), 'unit')}, {more}"
+            f"{counted(len(equipment.grid.node_of), 'bus')}, {counted(len(self.tables['units']), 'unit')}, {more}"
             f"{counted(len(self.hours), 'hour')}, {counted(outages, 'outage')}"
         )
 
@@ -165,11 +165,11 @@ class Case:
 
     def bus_position(self, bus: BusName) -> int:
         """Return the position from 0 of a `bus`, given by its name. An unknown bus raises InputError."""
-        return _position(bus, self.system.plant.grid.node_of, "bus")
+        return _position(bus, self.system.equipment.grid.node_of, "bus")
 
     def unit_position(self, unit: str) -> int:
         """Return the position from 0 of a `unit`, given by its name. An unknown unit raises InputError."""
-        return _position(unit, self.system.plant.units.names, "unit")
+        return _position(unit, self.system.equipment.units.names, "unit")
 
     def outage(self, name: str) -> Outage:
         """Return the outage of this `name`, such as "line 7-8". An unknown name raises InputError."""
@@ -301,7 +301,7 @@ class Case:
             A new case with this markup.
         """
         table, given = self.units, [units] if isinstance(units, str) else units
-        names = [self.system.plant.units.names[self.unit_position(unit)] for unit in given]
+        names = [self.system.equipment.units.names[self.unit_position(unit)] for unit in given]
         if others := [name for name in names if name not in set(table.unit)]:
             raise InputError(f"Only the units of units.csv have a markup, and {listed(others)} is not among them.")
         return self.replace(units=table.assign(markup=table.markup.mask(table.unit.isin(names), markup)))

@@ -41,7 +41,7 @@ def constraints_in_hours(case: Case, new: Mapping[int, int], changes: Mapping[st
     clock = {name: changes[name] for name in ("start", "clocks_forward", "clocks_back")}
     days, daily = replace(case.settings, **clock).days(range(1, len(new) + 1)), []
     for name, rows in table[table.over == "day"].groupby("constraint", sort=False):
-        position, hourly = case.system.plant.constraints.names.index(name), np.zeros((len(case.hours), 2))
+        position, hourly = case.system.equipment.constraints.names.index(name), np.zeros((len(case.hours), 2))
         for budget in (budget for budget in case.system.budgets if budget.constraint == position):
             hourly[budget.hours] = np.array([budget.low, budget.high]) / len(budget.hours)
         hourly = hourly[np.array(list(new)) - 1]

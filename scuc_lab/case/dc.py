@@ -17,7 +17,7 @@ def as_modelled(case: Case, network: str) -> System:
 
 def real_power_only(system: System) -> System:
     """Every voltage is 1 pu, taps stay as they are, and there is no reactive power."""
-    grid, units, shunts = system.plant.grid, system.plant.units, system.plant.shunts
+    grid, units, shunts = system.equipment.grid, system.equipment.units, system.equipment.shunts
     if none := [name for name, x in zip(grid.branches.names, grid.branches.reactance, strict=True) if x == 0]:
         raise InputError(f"The DC model needs a reactance on every branch, and {none[0]} has none.")
     flat = np.ones_like(grid.normal_vm)
@@ -32,8 +32,8 @@ def real_power_only(system: System) -> System:
     )
     return replace(
         system,
-        plant=replace(
-            system.plant,
+        equipment=replace(
+            system.equipment,
             grid=grid,
             units=replace(units, q_min=0 * units.q_min, q_max=0 * units.q_max),
             shunts=replace(shunts, mvar=0 * shunts.mvar),

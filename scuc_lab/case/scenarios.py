@@ -11,7 +11,7 @@ from scuc_lab.case.system import System
 
 
 def stacked(parts: Sequence[System], weights: Sequence[float]) -> System:
-    """They have one plant. Nothing but the commitment ties one scenario's hours to another's."""
+    """The scenarios have the same equipment. Nothing but the commitment ties one scenario's hours to another's."""
     first = parts[0]
     if len(parts) == 1:
         return first

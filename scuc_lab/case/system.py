@@ -265,7 +265,7 @@ class Island:
 
 
 @dataclass(frozen=True, eq=False)
-class Plant:
+class Equipment:
     """The network and what is connected to it. `at` gives it with the maintenance and ratings of one hour."""
 
     grid: Grid
@@ -280,10 +280,10 @@ class Plant:
         return of_fields(self)
 
     @cached_property
-    def _changed(self) -> dict[BranchChanges, Plant]:
+    def _changed(self) -> dict[BranchChanges, Equipment]:
         return {}
 
-    def at(self, hour: Hour) -> Plant:
+    def at(self, hour: Hour) -> Equipment:
         if hour.changes == self.grid.changes:
             return self
         assert self.grid.changes == NO_CHANGES, "this is already the network of another hour"
@@ -384,7 +384,7 @@ class Hour:
 class System:
     """A whole case. Hours count from 0 here, and from 1 in all that users see."""
 
-    plant: Plant
+    equipment: Equipment
     rules: Rules
     hours: tuple[Hour, ...]
     outages: tuple[tuple[Outage, ...], ...]  # by hour
@@ -398,6 +398,11 @@ class System:
     budgets: tuple[Budget, ...] = added(())  # of one scenario
 
     @property
+    def plant(self) -> Equipment:
+        """The released name of `equipment`."""
+        return self.equipment
+
+    @property
     def parts(self) -> list[System]:
         return [part for part, _ in self.scenarios] or [self]
 
@@ -406,12 +411,12 @@ class System:
         """The hours of one scenario."""
         return len(self.hours) // len(self.parts)
 
-    def plant_in(self, t: int) -> Plant:
-        return self.plant.at(self.hours[t])
+    def equipment_in(self, t: int) -> Equipment:
+        return self.equipment.at(self.hours[t])
 
     def shortfall_price(self, kind: str, element: str, priced: bool) -> float:
         """The penalty of a row of shortfalls.csv. A constraint's own applies even if shortfalls are forbidden."""
-        usual, constraints = priced * self.shortfall_prices.of(kind), self.plant.constraints
+        usual, constraints = priced * self.shortfall_prices.of(kind), self.equipment.constraints
         is_own = kind == CONSTRAINT and element in constraints.labels
         return float(constraints.prices(usual)[constraints.labels.index(element)]) if is_own else usual
 
@@ -436,7 +441,7 @@ class System:
     @cached_property
     def firm_mw(self) -> Array:
         """[hour, unit]: what (10) counts for being on. A store counts as load, and a DC line not at all."""
-        return self.p_max * np.isin(self.plant.units.kind, (Resource.UNIT, Resource.DEMAND))
+        return self.p_max * np.isin(self.equipment.units.kind, (Resource.UNIT, Resource.DEMAND))
 
     def capacity_mw(self, on: Array, stored_mw: Array) -> Array:
         """[hour, unit]: each one's part of (10), given what the stores give."""
@@ -447,27 +452,27 @@ class System:
     def bid_cost(self, p_mw: Array) -> Array:
         """[hour, unit]: what the accepted blocks cost, the first included. Demand has a value, and no cost."""
         cost = np.array([(h.accepted(p) * h.block_price).sum(axis=1) for h, p in zip(self.hours, p_mw, strict=True)])
-        return cost * (self.plant.units.kind != Resource.DEMAND)
+        return cost * (self.equipment.units.kind != Resource.DEMAND)
 
     def demand_value(self, p_mw: Array) -> Array:
         """[hour, unit]: what the demand that is served has bid."""
         price = np.array([hour.block_price[:, 1] for hour in self.hours])
-        return -p_mw * price * (self.plant.units.kind == Resource.DEMAND)
+        return -p_mw * price * (self.equipment.units.kind == Resource.DEMAND)
 
     @cached_property
     def net_load_mw(self) -> Array:
         """[hour, node]: the load less the fixed injections."""
-        return np.array([hour.load_mw for hour in self.hours]) - self.plant.grid.fixed_mva.real
+        return np.array([hour.load_mw for hour in self.hours]) - self.equipment.grid.fixed_mva.real
 
     @cached_property
     def net_load_mvar(self) -> Array:
-        return np.array([hour.load_mvar for hour in self.hours]) - self.plant.grid.fixed_mva.imag
+        return np.array([hour.load_mvar for hour in self.hours]) - self.equipment.grid.fixed_mva.imag
 
     @cached_property
     def reserve_areas(self) -> tuple[Zone, ...]:
         """The zones, after the whole system as one more."""
         reactive = np.full(len(self.hours), 0.0 if self.reactive_reserve else np.nan)
-        whole = Zone("the system", np.ones(self.plant.grid.size, bool), self.reserve_mw, reactive)
+        whole = Zone("the system", np.ones(self.equipment.grid.size, bool), self.reserve_mw, reactive)
         return whole, *(replace(zone, name=f"zone {zone.name}") for zone in self.zones)
 
     @cached_property

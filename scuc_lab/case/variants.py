@@ -24,14 +24,14 @@ def with_rows(case: Case, table: str, *rows: Mapping[str, Any]) -> dict[str, pd.
 
 
 def branch_position(case: Case, branch: str) -> int:
-    if not (outage := case.outage(branch)).branches or outage.name not in case.system.plant.grid.branches.names:
+    if not (outage := case.outage(branch)).branches or outage.name not in case.system.equipment.grid.branches.names:
         raise InputError(f"'{branch}' is not a branch. Write 'line 7-8'.")
     return outage.branches[0]
 
 
 def branch_rows(case: Case, branch: str, hours: Iterable[int] | None, **cells: float) -> dict[str, pd.DataFrame]:
     """branches.csv with these cells set. The other cells of an existing row stay."""
-    name = case.system.plant.grid.branches.names[branch_position(case, branch)]
+    name = case.system.equipment.grid.branches.names[branch_position(case, branch)]
     when = [0] if hours is None else [case.hour_position(hour) + 1 for hour in hours]  # 0 stands for all hours
     rows = {(row["branch"], row["hour"]): row for row in case.branches.fillna({"hour": 0}).to_dict("records")}
     for hour in when:
@@ -42,7 +42,7 @@ def branch_rows(case: Case, branch: str, hours: Iterable[int] | None, **cells: f
 def net_with_line(case: Case, ends: tuple[BusName, BusName], r_pu: float, x_pu: float, b_pu: float) -> Any:
     if case.network is None:
         raise InputError(f"{case.name} has no network to add a line to.")
-    net, buses = case.net, list(case.system.plant.grid.node_of)
+    net, buses = case.net, list(case.system.equipment.grid.node_of)
     index_of = {name: index for index, name in case.network.names.items()}
     start, end = (index_of[buses[case.bus_position(bus)]] for bus in ends)
     kv, other_kv = net.bus.vn_kv[[start, end]]
@@ -56,7 +56,7 @@ def net_with_line(case: Case, ends: tuple[BusName, BusName], r_pu: float, x_pu: 
 
 def line_like(case: Case, branch: str) -> dict[str, float]:
     """The impedance, charging and ratings of an existing line."""
-    branches, b = case.system.plant.grid.branches, branch_position(case, branch)
+    branches, b = case.system.equipment.grid.branches, branch_position(case, branch)
     impedance, charging = -1 / branches.y_ft[b], 2 * (branches.y_ff[b] + branches.y_ft[b]).imag
     ratings = {name: np.nan_to_num(getattr(branches, name)[b], posinf=0) for name in ("normal_mva", "emergency_mva")}
     return {"r_pu": impedance.real, "x_pu": impedance.imag, "b_pu": charging, **ratings}

@@ -71,7 +71,7 @@ def window(
 
 def with_ratings(case: Case) -> pd.DataFrame:
     units = case.tables["units"]
-    return units.assign(capacity_mw=case.system.plant.units.capacity[: len(units)])
+    return units.assign(capacity_mw=case.system.equipment.units.capacity[: len(units)])
 
 
 def final_levels(case: Case, initial_mwh: Array) -> tuple[Array, Array]:

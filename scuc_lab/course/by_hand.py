@@ -51,13 +51,13 @@ class ByHand:
     def __init__(self, case: Case, hour: int) -> None:
         self.case = case.with_hours([hour])
         self.system = system = self.case.system
-        self.names, self.hour = system.plant.units.names, system.hours[0]
+        self.names, self.hour = system.equipment.units.names, system.hours[0]
         if len(self.names) > MOST_UNITS or case.network is None:
             raise InputError(f"By hand, a case needs a network and at most {MOST_UNITS} units.")
         self.penalty, self.cuts = first_penalty(system), list[Cut]()
         self._master = Master(build_master(system))
-        self._slave = Slave([system.plant_in(0)], system.outages, Formulation(self.hour.block_mw.shape[1]))
-        self._shunts_on = np.ones(len(system.plant.shunts.names))
+        self._slave = Slave([system.equipment_in(0)], system.outages, Formulation(self.hour.block_mw.shape[1]))
+        self._shunts_on = np.ones(len(system.equipment.shunts.names))
         self.master_model, self.slave_model = self._master.model, self._slave.model
 
     def _on(self, running: Collection[str]) -> np.ndarray:
@@ -78,12 +78,12 @@ class ByHand:
         (result,), solution = self._slave.solve([setting], self.system.outages)
         solution.load()
         p_mw = dict(zip(self.names, result.p_mw.round(2).tolist(), strict=True))
-        prices = dict(zip(self.system.plant.grid.node_names, result.lmp.round(2).tolist(), strict=True))
+        prices = dict(zip(self.system.equipment.grid.node_names, result.lmp.round(2).tolist(), strict=True))
         return Operation(round(result.cost, 2), round(result.fictitious, 2), p_mw, prices, result)
 
     def add_cut(self, operation: Operation) -> pd.Series:
         """Give the master the cut (27) of a slave. Returns its constant, and its slope for each unit."""
-        self.cuts.append(cut := commitment_cut(self.system.plant, self._slave.form, operation.result))
+        self.cuts.append(cut := commitment_cut(self.system.equipment, self._slave.form, operation.result))
         self._master.add_cuts([(0, cut)])
         return pd.Series([cut.constant, *cut.unit_slopes], ["constant", *self.names], name="cut").round(2)
 

@@ -13,7 +13,7 @@ from scuc_lab.benders.fast.identical_units import identical_groups
 from scuc_lab.benders.fast.island_balances import balance_cuts
 from scuc_lab.benders.master import Master
 from scuc_lab.benders.results import Commitment, Schedule
-from scuc_lab.case.system import BASE_MVA, Plant, System
+from scuc_lab.case.system import BASE_MVA, Equipment, System
 from scuc_lab.clock import Stopped
 from scuc_lab.digest import digest
 from scuc_lab.model.cone import as_relaxed, build_cone_slave, cone_parameter_values, least_response, shunt_range
@@ -39,17 +39,22 @@ class ConeResult:
 
 
 class ConeSlave:
-    def __init__(self, plant: Plant, outages: Outages, form: Formulation) -> None:
-        self.model = build_cone_slave(plant, outages, form)
+    def __init__(self, equipment: Equipment, outages: Outages, form: Formulation) -> None:
+        self.model = build_cone_slave(equipment, outages, form)
         self.nlp = Nlp(self.model)
 
 
 def run_cone_task(task: Task) -> ConeResult | None:
     """Solve one hour's cone relaxation. Returns None if Ipopt fails, which only weakens the bound."""
-    (plant,), form, (setting,), (outages,) = task.plants, as_relaxed(task.form), task.settings, task.modelled
-    slave = kept_model(("cone", plant.key, form, outages), lambda: ConeSlave(plant, outages, form))
-    m, hour, units = slave.model, setting.hour, plant.units
-    slave.nlp.set(values := cone_parameter_values(plant, outages, form, setting))
+    (equipment,), form, (setting,), (outages,) = (
+        task.equipment_by_hour,
+        as_relaxed(task.form),
+        task.settings,
+        task.modelled,
+    )
+    slave = kept_model(("cone", equipment.key, form, outages), lambda: ConeSlave(equipment, outages, form))
+    m, hour, units = slave.model, setting.hour, equipment.units
+    slave.nlp.set(values := cone_parameter_values(equipment, outages, form, setting))
     try:
         solution = slave.nlp.solve()
     except NotConverged:
@@ -66,8 +71,8 @@ def run_cone_task(task: Task) -> ConeResult | None:
     per_mw = (at_units * ~responds).sum(axis=0)
     for_running = most_earned(at_units * responds, least_response(hour, form.governor), hour.p_max)
     for_running += most_earned(reactive[:, units.node] * values["survives"], units.q_min, units.q_max)
-    ranges = np.array([shunt_range(plant, state) for state in m.states])
-    by_shunt = most_earned(reactive[:, plant.shunts.node] * values["shunt_stays"], ranges[..., 0], ranges[..., 1])
+    ranges = np.array([shunt_range(equipment, state) for state in m.states])
+    by_shunt = most_earned(reactive[:, equipment.shunts.node] * values["shunt_stays"], ranges[..., 0], ranges[..., 1])
 
     fictitious = BASE_MVA * sum(solution.value(v).sum() for v in (m.p_source, m.p_sink, m.q_source, m.q_sink))
     p_mw, penalty = solution.value(m.p) * BASE_MVA, setting.penalty * fictitious
@@ -89,7 +94,9 @@ def certified_bound(system: System, form: Formulation, schedule: Schedule, pool:
         tasks = []
         for t, (hour, on) in enumerate(zip(system.hours, commitment.on, strict=True)):
             setting = Setting(hour, on, commitment.shunt_on[t], on * hour.p_min, on * hour.p_max, penalty)
-            tasks.append(Task(system.plant, form, (under_plan(system, t, setting, commitment.plan),), (outages[t],)))
+            tasks.append(
+                Task(system.equipment, form, (under_plan(system, t, setting, commitment.plan),), (outages[t],))
+            )
         keys = [digest(task.settings, task.modelled) for task in tasks]
         new = {key: task for key, task in zip(keys, tasks, strict=True) if key not in known}
         known.update(zip(new, pool.map(run_cone_task, list(new.values())), strict=True))
@@ -118,6 +125,6 @@ def certified_bound(system: System, form: Formulation, schedule: Schedule, pool:
 
 
 def _tightening(system: System, t: int, binding: Sequence[object]) -> Outages:
-    listed, splits = system.outages[t], system.plant_in(t).splits
+    listed, splits = system.outages[t], system.equipment_in(t).splits
     others = [outage for outage in listed if outage in binding and not splits(outage)]
     return (*filter(splits, listed), *others[:MOST_OUTAGES])

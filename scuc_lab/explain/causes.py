@@ -12,7 +12,7 @@ import numpy as np
 
 from scuc_lab.benders.results import Cause, Run
 from scuc_lab.case.resources import Resource
-from scuc_lab.case.system import BASE, NO_OUTAGE, Outage, Plant, Shunts, System, Units
+from scuc_lab.case.system import BASE, NO_OUTAGE, Equipment, Outage, Shunts, System, Units
 from scuc_lab.clock import Clock
 from scuc_lab.explain.bound import run_cone_task
 from scuc_lab.explain.conflicts import conflicts
@@ -30,21 +30,21 @@ PENALTY = 1000.0
 State = tuple[int, Outage]  # the hour counts from 0
 
 
-def describe(plant: Plant, t: int, result: HourResult, outage: Outage) -> Cause:
-    plant = plant.at(result.setting.hour)
-    states, grid, power = (NO_OUTAGE, *result.outages), plant.grid, result.fictitious_power[outage]
+def describe(equipment: Equipment, t: int, result: HourResult, outage: Outage) -> Cause:
+    equipment = equipment.at(result.setting.hour)
+    states, grid, power = (NO_OUTAGE, *result.outages), equipment.grid, result.fictitious_power[outage]
     s = states.index(outage) if outage in states else 0
     real = np.abs(power.real).sum() >= np.abs(power.imag).sum()
     short = power.real if real else power.imag
     node = int(np.abs(short).argmax())
     kind = f"{'real' if real else 'reactive'} {'shortage' if short[node] > 0 else 'surplus'}"
-    island = next(island for island in plant.islands(outage) if node in island.nodes)
+    island = next(island for island in equipment.islands(outage) if node in island.nodes)
     rating, branch = np.abs(result.duals.rating[s]).sum(axis=1), ""
-    own = np.abs(result.duals.constraint[s]) * plant.constraints.scale
+    own = np.abs(result.duals.constraint[s]) * equipment.constraints.scale
     if not result.live[s, node]:
         kind = "lost load"
     elif own.max(initial=0) > result.setting.penalty / 10:
-        branch = plant.constraints.labels[own.argmax()]
+        branch = equipment.constraints.labels[own.argmax()]
     elif rating.max(initial=0) > result.setting.penalty / 10:
         kind, branch = "flow limit", grid.branches.names[rating.argmax()]
     elif real and island.cut_off:
@@ -67,7 +67,7 @@ def causes_of(system: System, run: Run, lossless: bool, clock: Clock) -> list[Ca
         ] or causes
     if run.schedule and run.schedule.fictitious and not causes:
         hours = enumerate(run.schedule.hours)
-        return [describe(system.plant, t, hour, outage) for t, hour in hours for outage in hour.short_states]
+        return [describe(system.equipment, t, hour, outage) for t, hour in hours for outage in hour.short_states]
     return causes
 
 
@@ -78,7 +78,7 @@ class Unsecurable:
         """In `hours_aside`, every outage is set aside from the start."""
         self.hours_aside = hours_aside
         self.system, self.form, self.pool = system, replace(form, blocks=2, limited=False, prices=None), pool
-        self.priced, self.plant = form.prices is not None, _generous(system.plant)
+        self.priced, self.equipment = form.prices is not None, _generous(system.equipment)
         self.strikes: Counter[State] = Counter()
         self.verdicts: dict[State, Cause | None] = {}
         self.near_collapse: set[State] = set()
@@ -128,17 +128,17 @@ class Unsecurable:
         self.verdicts.update(zip(states, self.pool.map(_test_state, trials, "suspect outages"), strict=True))
 
     def _tasks(self, t: int, outage: Outage) -> Iterator[Task]:
-        hour, count = self.system.hours[t], len(self.plant.units.names)
+        hour, count = self.system.hours[t], len(self.equipment.units.names)
         limits = np.array([hour.p_min.clip(max=0), hour.p_max]) * (self.system.forced[t] != 0)
         least, most = np.pad(limits, ((0, 0), (0, count - len(hour.p_max))))
         blocks = np.c_[least, most - least]
         hour = replace(hour, block_mw=blocks, block_price=0 * blocks, product_mw=np.zeros(0))
-        if outage.shunts and not self.plant.shunts.names:  # they have become condensers, after the units
+        if outage.shunts and not self.equipment.shunts.names:  # they have become condensers, after the units
             condensers = (len(limits[0]) + j for j in outage.shunts)
             outage = replace(outage, shunts=(), more_units=(*outage.more_units, *condensers))
-        for shunt_on in itertools.product((1.0, 0.0), repeat=len(self.plant.shunts.names)):
+        for shunt_on in itertools.product((1.0, 0.0), repeat=len(self.equipment.shunts.names)):
             setting = Setting(hour, np.ones(count), np.array(shunt_on), least, most, PENALTY, holds_voltage=False)
-            yield Task(self.plant, self.form, (setting,), (() if outage == NO_OUTAGE else (outage,),))
+            yield Task(self.equipment, self.form, (setting,), (() if outage == NO_OUTAGE else (outage,),))
 
 
 def _test_state(trial: tuple[int, Outage, list[Task], bool]) -> Cause | None:
@@ -151,22 +151,23 @@ def _test_state(trial: tuple[int, Outage, list[Task], bool]) -> Cause | None:
     # Of the shunt settings, one that is sound before the outage tells most about the outage.
     best = min(results, key=lambda r: (np.abs([r.short_mw[0], r.short_mvar[0]]).sum() > CLEARLY, r.fictitious))
     short = (state for state in best.short_states if state.name == outage.name)
-    cause = describe(tasks[0].plant, t, best, next(short, NO_OUTAGE))
+    cause = describe(tasks[0].equipment, t, best, next(short, NO_OUTAGE))
     proved = prove and all((relaxed := run_cone_task(task)) and relaxed.fictitious > CLEARLY for task in tasks)
     return replace(cause, outage=outage.name, proved=proved)
 
 
-def _generous(plant: Plant) -> Plant:
+def _generous(equipment: Equipment) -> Equipment:
     """Every reactive range includes zero. No reserve is bought. Shunts too many to enumerate become condensers."""
-    units, shunts, own = plant.units, plant.shunts, plant.constraints
+    units, shunts, own = equipment.units, equipment.shunts, equipment.constraints
     # Of the own constraints, only those stay that count flows alone and have no penalty.
     stays, no_units = np.isnan(own.penalty) & ~own.has_outputs & ~own.on.any(axis=1), own.on[:, :0]
     own = replace(own, flow=own.flow * stays[:, None], output=no_units, on=no_units, co2=no_units)
     units = replace(units, q_min=np.minimum(units.q_min, 0), q_max=np.maximum(units.q_max, 0))
     if len(shunts.names) <= ENUMERATED_SHUNTS:
-        return Plant(plant.grid, units, shunts, plant.links, constraints=own)
+        return Equipment(equipment.grid, units, shunts, equipment.links, constraints=own)
     mvar, none = (
-        shunts.mvar * max(plant.grid.emergency_vm[shunts.node].max(), plant.grid.normal_vm[shunts.node].max()) ** 2,
+        shunts.mvar
+        * max(equipment.grid.emergency_vm[shunts.node].max(), equipment.grid.normal_vm[shunts.node].max()) ** 2,
         np.zeros(0, int),
     )
     both = Units(
@@ -181,4 +182,4 @@ def _generous(plant: Plant) -> Plant:
         kind=np.r_[units.kind, np.full(len(mvar), Resource.UNIT)],
         draws=np.r_[units.draws, mvar == np.inf],
     )
-    return Plant(plant.grid, both, Shunts((), (), none, none, none), plant.links, constraints=own)
+    return Equipment(equipment.grid, both, Shunts((), (), none, none, none), equipment.links, constraints=own)

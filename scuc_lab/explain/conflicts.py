@@ -50,7 +50,7 @@ def conflicts(system: System, lossless: bool, should_stop: Callable[[], bool]) -
     needs = {(name, index): _soften(m, row) for name in NEEDS for index, row in getattr(m, name).items()}
     # Missing the load counts for more than missing the reserve above it.
     weight = {"energy_balance": 10.0, "energy_carried": 100}  # a store is named only if shedding load would not do
-    weight["constraint_limit"] = OWN_WEIGHT / system.plant.constraints.scale.max(initial=1)
+    weight["constraint_limit"] = OWN_WEIGHT / system.equipment.constraints.scale.max(initial=1)
     m.shortfall = Objective(expr=sum(weight.get(name, 1) * sum(pair) for (name, _), pair in needs.items()))
 
     def missed() -> dict[tuple[str, Any], float] | None:
@@ -68,7 +68,7 @@ def conflicts(system: System, lossless: bool, should_stop: Callable[[], bool]) -
     causes: dict[int, Cause] = {}
     for (name, index), amount in first.items():
         if name == "constraint_limit":
-            limit, own = master_limits(system)[index], system.plant.constraints
+            limit, own = master_limits(system)[index], system.equipment.constraints
             facts = own.labels[limit.constraint], abs(amount), own.measures[limit.constraint], obstacle
             is_proved = lossless or not own.has_outputs[limit.constraint]  # losses could take up more output
             for t in limit.hours:
@@ -89,9 +89,9 @@ def _element(system: System, need: str, which: int | None) -> str:
     if which is None:
         return "the system"
     if need == "product_bought":
-        return f"product {system.plant.products.names[which]}"
+        return f"product {system.equipment.products.names[which]}"
     if need == "energy_carried":
-        return system.plant.units.labels[system.storage.at[which]]
+        return system.equipment.units.labels[system.storage.at[which]]
     return f"zone {system.zones[which].name}"
 
 
@@ -115,7 +115,7 @@ def _clash(m: Any, system: System, should_stop: Callable[[], bool]) -> list[Caus
                 (row.activate if rule in rules and unit in units and hour in hours else row.deactivate)()
         return not Milp(m, should_stop).solve().infeasible
 
-    every, day = range(len(system.plant.units.names)), range(len(system.hours))
+    every, day = range(len(system.equipment.units.names)), range(len(system.hours))
     k = bisect_left(every[:-1], True, key=lambda k: not holds(range(k + 1), day))
     unit = range(k, k + 1)
     last = bisect_left(day[:-1], True, key=lambda t: not holds(unit, range(t + 1)))
@@ -124,7 +124,7 @@ def _clash(m: Any, system: System, should_stop: Callable[[], bool]) -> list[Caus
     for rule in RULES:
         if not holds(unit, hours, others := [other for other in needed if other != rule]):
             needed = others
-    name, offered = system.plant.units.names[k], np.c_[system.p_min[:, k], system.p_max[:, k]]
+    name, offered = system.equipment.units.names[k], np.c_[system.p_min[:, k], system.p_max[:, k]]
     if len(changes := [t for t in hours if t and (offered[t] != offered[t - 1]).any()]):
         t = min(changes, key=lambda t: offered[t, 1])
         needed.append(f"the hourly bids ({offered[t, 1]:g} MW in hour {t + 1})")
@@ -145,6 +145,6 @@ def _obstacle(m: Any, system: System, missed: Callable[[], dict | None], first: 
             row.activate()
         if without is not None and sum(map(abs, without.values())) < total / 2:
             broken = [row.index() for row in rows if value(row.slack(), exception=False) < -SMALL]
-            units = dict.fromkeys(system.plant.units.names[unit] for unit, _ in broken)
+            units = dict.fromkeys(system.equipment.units.names[unit] for unit, _ in broken)
             return f"{rule} of {listed(units)}"
     return ""

@@ -17,7 +17,7 @@ MISSED = 1e-3
 
 def _prices(study: Study, t: int) -> Array:
     """By constraint that counts no flow: the $ for one more unit of its sum. That is negative at its min."""
-    constraints, rows = study.case.system.plant.constraints, study.limits
+    constraints, rows = study.case.system.equipment.constraints, study.limits
     rows = rows[(rows.hour == t + 1) & (rows.kind == CONSTRAINT) & (rows.outage == BASE)]
     signed = dict(zip(rows.element, rows.shadow_price.where(rows.side == "upper", -rows.shadow_price), strict=True))
     return np.array([signed.get(label, 0.0) for label in constraints.labels]) * ~constraints.has_flows
@@ -25,7 +25,7 @@ def _prices(study: Study, t: int) -> Array:
 
 def in_the_price(study: Study, t: int) -> Iterator[str]:
     """A sentence for each that binds in this hour. An interface is among the price's drivers instead."""
-    constraints, prices = study.case.system.plant.constraints, _prices(study, t)
+    constraints, prices = study.case.system.equipment.constraints, _prices(study, t)
     for c in np.flatnonzero(prices):
         label, price, measure = sentence(constraints.labels[c]), prices[c], constraints.measures[c]
         if measure:
@@ -40,7 +40,7 @@ def in_the_price(study: Study, t: int) -> Iterator[str]:
 
 def needs_the_unit(study: Study, t: int, k: int) -> str:
     """The end of a sentence that begins 'It runs because', if an own constraint is why. Otherwise empty."""
-    system, constraints = study.case.system, study.case.system.plant.constraints
+    system, constraints = study.case.system, study.case.system.equipment.constraints
     if not len(constraints):
         return ""
     on, p_mw, prices = study.by_unit("on"), study.by_unit("p_mw"), _prices(study, t)

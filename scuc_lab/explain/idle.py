@@ -16,7 +16,7 @@ MOST_NAMED = 4
 
 def idle_units(study: Study) -> list[str]:
     """A sentence for each purpose. Condensers and units that are forced on need none."""
-    system, names = study.case.system, study.case.system.plant.units.names
+    system, names = study.case.system, study.case.system.equipment.units.names
     on, q_mvar = study.by_unit("on") == 1, np.nan_to_num(study.by_unit("q_mvar"))
     idle = on & (np.abs(study.by_unit("p_mw")) < ACCEPTED_MW) & (system.p_max > 0) & (system.forced != 1)
     hours = defaultdict[str, dict[str, list[int]]](dict)
@@ -27,7 +27,7 @@ def idle_units(study: Study) -> list[str]:
 
 
 def _purpose(study: Study, t: int, k: int, on: np.ndarray, q_mvar: float) -> str:
-    system, units, rules = study.case.system, study.case.system.plant.units, study.case.system.rules
+    system, units, rules = study.case.system, study.case.system.equipment.units, study.case.system.rules
     if study.awards_mw[t, :, k].sum() > ACCEPTED_MW:
         return "for reserve"
     if why := needs_the_unit(study, t, k):

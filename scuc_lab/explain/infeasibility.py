@@ -115,7 +115,7 @@ def explain_causes(causes: pd.DataFrame, case: Case, infeasible: bool) -> list[s
 def _forced_units(case: Case, cause: Any) -> str:
     """A clause on the units that could have helped at the cause's bus, were they not forced. The nearest come first."""
     system, t, surplus = case.system, cause.hour - 1, cause.kind in ("real surplus", "island surplus")
-    grid, units = system.plant.grid, system.plant.units
+    grid, units = system.equipment.grid, system.equipment.units
     node = {f"bus {name}": node for node, name in enumerate(grid.node_names)}.get(cause.element)
     if node is None or t >= len(system.hours):
         return ""

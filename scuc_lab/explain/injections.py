@@ -5,15 +5,20 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from scuc_lab.case.system import BASE_MVA, Array, Outage, Plant
+from scuc_lab.case.system import BASE_MVA, Array, Equipment, Outage
 from scuc_lab.scopf.results import HourResult
 
 
 class Injections:
     """What each node gives the network, in per unit."""
 
-    def __init__(self, plant: Plant, result: HourResult, state: int, outage: Outage) -> None:
-        grid, b, tap, nodes = plant.grid, plant.grid.branches, result.state_tap[state], np.arange(plant.grid.size)
+    def __init__(self, equipment: Equipment, result: HourResult, state: int, outage: Outage) -> None:
+        grid, b, tap, nodes = (
+            equipment.grid,
+            equipment.grid.branches,
+            result.state_tap[state],
+            np.arange(equipment.grid.size),
+        )
         in_service, shunt_on = grid.in_service.copy(), result.setting.shunt_on.astype(float)
         in_service[list(outage.branches)] = shunt_on[list(outage.shunts)] = False
         rows = np.r_[b.from_node, b.from_node, b.to_node, b.to_node, nodes]
@@ -22,7 +27,7 @@ class Injections:
             y = 1 / (b.reactance * tap)
             values = np.r_[y, -y, -y, y, 0 * nodes]
         else:
-            switched = np.bincount(plant.shunts.node, shunt_on * plant.shunts.mvar, grid.size)
+            switched = np.bincount(equipment.shunts.node, shunt_on * equipment.shunts.mvar, grid.size)
             values = np.r_[b.y_ff / tap**2, b.y_ft / tap, b.y_tf / tap, b.y_tt, grid.shunt + 1j * switched / BASE_MVA]
         values = values * np.r_[np.tile(in_service, 4), np.ones(grid.size)]
         self.dc, self.y = grid.dc, sparse.csr_array((values, (rows, columns)))

@@ -60,7 +60,7 @@ def limit_phrase(row: Any) -> str:
 
 
 def drivers_at(study: Study, bus: BusName, hour: int) -> pd.DataFrame:
-    grid, table = study.case.system.plant.grid, study.drivers
+    grid, table = study.case.system.equipment.grid, study.drivers
     rows = table[(table.hour == hour) & (table.bus == grid.node_names[grid.node_of[bus]])]
     return rows.sort_values("price", key=abs, ascending=False, ignore_index=True)
 
@@ -81,7 +81,7 @@ def why_price(study: Study, bus: BusName, hour: int) -> PriceExplanation:
     """
     case = study.case
     t, position = case.hour_position(hour), case.bus_position(bus)
-    bus, lmp = list(case.system.plant.grid.node_of)[position], float(study.by_bus("lmp")[t, position])
+    bus, lmp = list(case.system.equipment.grid.node_of)[position], float(study.by_bus("lmp")[t, position])
     if np.isnan(lmp):
         why = "that hour needs fictitious power" if hour in set(study.fictitious.hour) else "no unit feeds it"
         raise InputError(f"Bus {bus} has no price in hour {hour}: {why}.")
@@ -104,8 +104,8 @@ def why_price(study: Study, bus: BusName, hour: int) -> PriceExplanation:
     elif np.isnan(parts["energy"]):
         sentences.append("The time limit left no time to take it apart. The command scuc-lab prices does that later.")
     else:
-        grid = case.system.plant.grid
-        island = next(island for island in case.system.plant_in(t).islands() if grid.node_of[bus] in island.nodes)
+        grid = case.system.equipment.grid
+        island = next(island for island in case.system.equipment_in(t).islands() if grid.node_of[bus] in island.nodes)
         sentences.append(
             f"Energy costs {parts['energy']:z,.2f} at the reference, bus {grid.node_names[island.reference]}."
         )
@@ -149,9 +149,9 @@ def _penalty_in_energy(study: Study, missed: pd.DataFrame, t: int, energy: float
 def _unserved(study: Study, missed: pd.DataFrame, bus: BusName, t: int, lmp: float) -> Iterator[str]:
     """Lost load or surplus on the bus's island. It sets the price at its own bus, and where no bid could."""
     system = study.case.system
-    grid, beyond_bids = system.plant.grid, _is_beyond_bids(study, t, lmp)
+    grid, beyond_bids = system.equipment.grid, _is_beyond_bids(study, t, lmp)
     for row in missed[missed.kind.isin(("load", "surplus"))].itertuples():
-        islands = system.plant_in(t).islands(NO_OUTAGE if row.outage == BASE else study.case.outage(row.outage))
+        islands = system.equipment_in(t).islands(NO_OUTAGE if row.outage == BASE else study.case.outage(row.outage))
         nodes = next(island.nodes for island in islands if grid.node_of[bus] in island.nodes)
         elsewhere = row.element.startswith("bus ") and row.element not in {f"bus {grid.node_names[n]}" for n in nodes}
         if row.element in (WHOLE_SYSTEM, f"bus {grid.node_names[grid.node_of[bus]]}") or (

@@ -14,8 +14,8 @@ import numpy as np
 from scipy.sparse.linalg import splu
 
 from scuc_lab.case.constraints import CONSTRAINT
-from scuc_lab.case.system import BASE, BASE_MVA, NO_OUTAGE, Array, Outage, Plant
-from scuc_lab.errors import survived
+from scuc_lab.case.system import BASE, BASE_MVA, NO_OUTAGE, Array, Equipment, Outage
+from scuc_lab.errors import reporting_failure
 from scuc_lab.explain.injections import Injections
 from scuc_lab.parallel.cached_pool import CachedPool
 from scuc_lab.scopf.results import HourResult
@@ -47,32 +47,32 @@ class Term:
 
 
 def take_prices_apart(
-    plant: Plant, hours: Sequence[HourResult], pool: CachedPool, messages: list[str]
+    equipment: Equipment, hours: Sequence[HourResult], pool: CachedPool, messages: list[str]
 ) -> tuple[dict[int, dict[str, Array]], dict[int, list[Term]]]:
     """The parts and the terms, by hour. An hour with fictitious power has no prices, and is left out."""
     priced = [t for t, result in enumerate(hours) if not result.fictitious]
     found = [None] * len(priced)
-    with survived("Taking the prices apart", messages):
-        found = pool.map(attribute, [(plant, hours[t].pricing) for t in priced])
-    unknown = dict.fromkeys(PARTS, np.full(plant.grid.size, np.nan)), list[Term]()
+    with reporting_failure("Taking the prices apart", messages):
+        found = pool.map(attribute, [(equipment, hours[t].pricing) for t in priced])
+    unknown = dict.fromkeys(PARTS, np.full(equipment.grid.size, np.nan)), list[Term]()
     by_hour = {t: of_hour or unknown for t, of_hour in zip(priced, found, strict=True)}
     return {t: parts for t, (parts, _) in by_hour.items()}, {t: terms for t, (_, terms) in by_hour.items()}
 
 
-def attribute(task: tuple[Plant, HourResult]) -> tuple[dict[str, Array], list[Term]]:
+def attribute(task: tuple[Equipment, HourResult]) -> tuple[dict[str, Array], list[Term]]:
     """The parts of each node's price, and the terms that make them up."""
-    plant, result = task[0].at(task[1].setting.hour), task[1]
-    reference = np.zeros(plant.grid.size, int)
-    for island in plant.islands():
+    equipment, result = task[0].at(task[1].setting.hour), task[1]
+    reference = np.zeros(equipment.grid.size, int)
+    for island in equipment.islands():
         reference[island.nodes] = island.reference
-    terms = list(_control_limits(plant, result))
+    terms = list(_control_limits(equipment, result))
     for s, outage in enumerate((NO_OUTAGE, *result.outages)):
         if s == 0 or np.abs(np.r_[result.duals.mw[s], result.duals.mvar[s], result.duals.constraint[s]]).max() > NOISE:
-            of_state = list(_state_terms(plant, result, s, outage, reference))
+            of_state = list(_state_terms(equipment, result, s, outage, reference))
             terms += of_state if s == 0 else _with_switching(of_state, result.duals.mw[s], reference, outage)
     if (by_shedding := result.lmp - result.duals.mw.sum(axis=0)).any():
         terms.append(Term(BASE, "shedding", adds=by_shedding - by_shedding[reference]))
-    parts = {part: np.zeros(plant.grid.size) for part in PARTS} | {"energy": result.lmp[reference]}
+    parts = {part: np.zeros(equipment.grid.size) for part in PARTS} | {"energy": result.lmp[reference]}
     for term in terms:
         if term.adds is not None:
             parts[term.part] += term.adds
@@ -101,11 +101,11 @@ def _side(dual: float) -> str:
     return "upper" if dual < 0 else "lower"
 
 
-def _state_terms(plant: Plant, result: HourResult, s: int, outage: Outage, reference: Array) -> Iterator[Term]:
+def _state_terms(equipment: Equipment, result: HourResult, s: int, outage: Outage, reference: Array) -> Iterator[Term]:
     """The terms of state `s`: those of its islands, then of its branches, then of its buses."""
-    grid, n, live, held = plant.grid, plant.grid.size, result.live[s], result.held[s]
-    transposed = (Injections(plant, result, s, outage).jacobian(result.vm[s], result.va[s]).T * BASE_MVA).tocsc()
-    references = [island.reference for island in plant.islands(outage)]
+    grid, n, live, held = equipment.grid, equipment.grid.size, result.live[s], result.held[s]
+    transposed = (Injections(equipment, result, s, outage).jacobian(result.vm[s], result.va[s]).T * BASE_MVA).tocsc()
+    references = [island.reference for island in equipment.islands(outage)]
     unknown = np.flatnonzero(np.r_[live & ~np.isin(np.arange(n), references), live & ~held & (not grid.dc)])
     solver = splu(transposed[unknown][:, unknown].tocsc()) if len(unknown) else None
 
@@ -117,9 +117,9 @@ def _state_terms(plant: Plant, result: HourResult, s: int, outage: Outage, refer
             found[unknown] = solver.solve(right[unknown])
         return found[:n]
 
-    yield from _island_terms(plant, result, s, outage, reference, prices)
-    yield from _branch_terms(plant, result, s, outage, prices)
-    yield from _bus_terms(plant, result, s, outage, references, prices)
+    yield from _island_terms(equipment, result, s, outage, reference, prices)
+    yield from _branch_terms(equipment, result, s, outage, prices)
+    yield from _bus_terms(equipment, result, s, outage, references, prices)
 
 
 def _only(n: int, position: int, value: float) -> Array:
@@ -130,10 +130,10 @@ def _only(n: int, position: int, value: float) -> Array:
 
 
 def _island_terms(
-    plant: Plant, result: HourResult, s: int, outage: Outage, reference: Array, prices: Callable[..., Array]
+    equipment: Equipment, result: HourResult, s: int, outage: Outage, reference: Array, prices: Callable[..., Array]
 ) -> Iterator[Term]:
-    grid, n, duals, name, live = plant.grid, plant.grid.size, result.duals, outage.name, result.live[s]
-    for island in plant.islands(outage):
+    grid, n, duals, name, live = equipment.grid, equipment.grid.size, result.duals, outage.name, result.live[s]
+    for island in equipment.islands(outage):
         inside, price = np.isin(np.arange(n), island.nodes), float(duals.mw[s, island.reference])
         spread = prices(given=_only(n, island.reference, price)) if live[island.reference] else duals.mw[s]
         adds = (spread - duals.mw[s, reference]) * inside
@@ -144,24 +144,24 @@ def _island_terms(
             yield Term(name, "island", f"bus {grid.node_names[reference[island.reference]]}", adds=adds)
         else:
             yield Term(name, "losses", adds=adds)
-        if result.share[s, inside[plant.units.node]].max(initial=0) > 1 - 1e-5 and price > 0:
+        if result.share[s, inside[equipment.units.node]].max(initial=0) > 1 - 1e-5 and price > 0:
             yield Term(name, "headroom", "the responding units", "upper", price, "MW")
 
 
 def _branch_terms(
-    plant: Plant, result: HourResult, s: int, outage: Outage, prices: Callable[..., Array]
+    equipment: Equipment, result: HourResult, s: int, outage: Outage, prices: Callable[..., Array]
 ) -> Iterator[Term]:
-    grid, n, duals, name = plant.grid, plant.grid.size, result.duals, outage.name
+    grid, n, duals, name = equipment.grid, equipment.grid.size, result.duals, outage.name
     for b in np.flatnonzero(np.abs(duals.rating[s]).max(axis=1) > NOISE).tolist():
-        pull = duals.rating[s, b] @ np.array([_flow_gradient(plant, result, s, b, end) for end in (0, 1)])
+        pull = duals.rating[s, b] @ np.array([_flow_gradient(equipment, result, s, b, end) for end in (0, 1)])
         yield Term(name, "flow", grid.branches.names[b], "upper", -duals.rating[s, b].sum(), "MVA", prices(pull))
-    for c in np.flatnonzero(plant.constraints.has_flows & (np.abs(duals.constraint[s]) > NOISE)).tolist():
-        dual, factors = duals.constraint[s, c], plant.constraints.flow[c].reshape(2, -1) * grid.in_service
+    for c in np.flatnonzero(equipment.constraints.has_flows & (np.abs(duals.constraint[s]) > NOISE)).tolist():
+        dual, factors = duals.constraint[s, c], equipment.constraints.flow[c].reshape(2, -1) * grid.in_service
         ends = [(end, b) for end, b in np.argwhere(factors).tolist() if b not in outage.branches]
         pull = sum(
-            (factors[end, b] * _flow_gradient(plant, result, s, b, end, True) for end, b in ends), _only(n, 0, 0)
+            (factors[end, b] * _flow_gradient(equipment, result, s, b, end, True) for end, b in ends), _only(n, 0, 0)
         )
-        yield Term(name, CONSTRAINT, plant.constraints.labels[c], _side(dual), abs(dual), "MW", prices(dual * pull))
+        yield Term(name, CONSTRAINT, equipment.constraints.labels[c], _side(dual), abs(dual), "MW", prices(dual * pull))
     for b in np.flatnonzero(np.abs(duals.angle) > NOISE).tolist() if s == 0 else ():
         dual = duals.angle[b]
         pull = _only(n, grid.branches.from_node[b], dual) - _only(n, grid.branches.to_node[b], dual)
@@ -169,9 +169,14 @@ def _branch_terms(
 
 
 def _bus_terms(
-    plant: Plant, result: HourResult, s: int, outage: Outage, references: list[int], prices: Callable[..., Array]
+    equipment: Equipment,
+    result: HourResult,
+    s: int,
+    outage: Outage,
+    references: list[int],
+    prices: Callable[..., Array],
 ) -> Iterator[Term]:
-    grid, n, duals, name = plant.grid, plant.grid.size, result.duals, outage.name
+    grid, n, duals, name = equipment.grid, equipment.grid.size, result.duals, outage.name
     live, held = result.live[s], result.held[s]
     for node in np.setdiff1d(np.flatnonzero(np.abs(duals.va[s]) > 100 * NOISE), references).tolist():
         bus, dual = f"bus {grid.node_names[node]}", duals.va[s, node]
@@ -186,12 +191,12 @@ def _bus_terms(
             )
 
 
-def _flow_gradient(plant: Plant, result: HourResult, s: int, b: int, end: int, real: bool = False) -> Array:
+def _flow_gradient(equipment: Equipment, result: HourResult, s: int, b: int, end: int, real: bool = False) -> Array:
     """The gradient of the MVA (if `real`, the MW) into one end of a branch, in all angles and magnitudes."""
-    branches, n = plant.grid.branches, plant.grid.size
+    branches, n = equipment.grid.branches, equipment.grid.size
     nodes, vm, va = np.array([branches.from_node[b], branches.to_node[b]]), result.vm[s], result.va[s]
     gradient = np.zeros(2 * n)
-    if plant.grid.dc:
+    if equipment.grid.dc:
         direction = np.sign((1 - 2 * end) * branches.reactance[b] if real else va[nodes] @ [1, -1] - branches.shift[b])
         gradient[nodes] = direction * BASE_MVA / abs(branches.reactance[b] * result.state_tap[s, b]) * np.array([1, -1])
         return gradient
@@ -205,18 +210,18 @@ def _flow_gradient(plant: Plant, result: HourResult, s: int, b: int, end: int, r
     return gradient
 
 
-def unit_constraints(plant: Plant, result: HourResult) -> Iterator[Term]:
+def unit_constraints(equipment: Equipment, result: HourResult) -> Iterator[Term]:
     """The own constraints that count no flow. They act on prices through the bids of the units that they count."""
-    constraints, duals = plant.constraints, result.pricing.duals.constraint[0]
+    constraints, duals = equipment.constraints, result.pricing.duals.constraint[0]
     for c in np.flatnonzero(~constraints.has_flows & (not result.fictitious)).tolist():
         yield Term(BASE, CONSTRAINT, constraints.labels[c], _side(duals[c]), abs(duals[c]), constraints.measures[c])
 
 
-def _control_limits(plant: Plant, result: HourResult) -> Iterator[Term]:
+def _control_limits(equipment: Equipment, result: HourResult) -> Iterator[Term]:
     """The binding limits of the controls. They act on prices only through the energy price and the other limits."""
     for kind, names, duals, scale, measure in (
-        ("tap", plant.grid.branches.names, result.duals.tap, 100, "0.01 pu"),
-        ("ramp", [f"unit {name}" for name in plant.units.names], result.duals.ramp, 1, "MW"),
+        ("tap", equipment.grid.branches.names, result.duals.tap, 100, "0.01 pu"),
+        ("ramp", [f"unit {name}" for name in equipment.units.names], result.duals.ramp, 1, "MW"),
     ):
         for i in np.flatnonzero(np.abs(duals) > NOISE):
             yield Term(BASE, kind, names[i], _side(duals[i]), abs(duals[i]) / scale, measure)

@@ -41,7 +41,7 @@ class Reasons:
         self.study, self.system = study, (system := as_modelled(study.case, study.options.network))
         self.form = replace(formulation(system, study.options), prices=None)
         self.on, self.p_mw = study.by_unit("on") == 1, study.by_unit("p_mw")
-        nodes, self.capacity = system.plant.units.node, system.capacity_mw(self.on, self.p_mw[:, system.storage.at])
+        nodes, self.capacity = system.equipment.units.node, system.capacity_mw(self.on, self.p_mw[:, system.storage.at])
         self.local = study.by_node("lmp")[:, nodes]
         self.price = np.fmin(self.local, (study.by_node("lmp_energy") + study.by_node("lmp_loss"))[:, nodes])
         self.cost = system.bid_cost(self.p_mw) + self.on * system.rules.no_load_cost
@@ -50,7 +50,7 @@ class Reasons:
     def table(self, asked: tuple[int, int] | None = None, trials: bool = True) -> pd.DataFrame:
         """On a large network, a trial takes seconds. It is then run only for the hour and unit `asked` about."""
         out_of_merit = (
-            self.on & self.system.plant.units.generators & (self.loss > OUT_OF_MERIT * np.abs(self.cost) + 0.01)
+            self.on & self.system.equipment.units.generators & (self.loss > OUT_OF_MERIT * np.abs(self.cost) + 0.01)
         )
         reasons = {(t, k): self._direct(t, k) for t, k in np.argwhere(out_of_merit).tolist()}
         unexplained = []
@@ -61,17 +61,17 @@ class Reasons:
                 if reason is None and (asked is None or asked in [(t, k) for t in stretch]):
                     unexplained.append((k, stretch))
         tried = unexplained[
-            : MOST_TRIALS if asked or (trials and self.system.plant.grid.size <= MOST_NODES_TRIED) else 0
+            : MOST_TRIALS if asked or (trials and self.system.equipment.grid.size <= MOST_NODES_TRIED) else 0
         ]
         for (k, stretch), reason in zip(tried, self._by_trials(tried), strict=True):
             reasons |= {(t, k): reason for t in stretch}
-        names = self.system.plant.units.names
+        names = self.system.equipment.units.names
         rows = [(t + 1, names[k], self.loss[t, k], *(reason or NOT_TRIED)) for (t, k), reason in reasons.items()]
         return typed("reasons", rows)
 
     def _direct(self, t: int, k: int) -> Reason | None:
         """What the hour's own prices and margins tell."""
-        system, units = self.system, self.system.plant.units
+        system, units = self.system, self.system.equipment.units
         if system.forced[t, k] == 1:
             is_weather = self.study.case.fuels[k] in VARIABLE
             return "forced", "the case does not let it be curtailed" if is_weather else "it is forced on, or must run"
@@ -84,7 +84,7 @@ class Reasons:
         awards = self.study.awards_mw[t, :, k]
         for j in np.argsort(-awards, kind="stable").tolist():
             if awards[j] > ACCEPTED_MW and awards[j] > self._spare_for(t, j, k) + ACCEPTED_MW:
-                return "reserve", f"it holds {awards[j]:,.4g} MW of {system.plant.products.names[j]}"
+                return "reserve", f"it holds {awards[j]:,.4g} MW of {system.equipment.products.names[j]}"
         others = self.on[t] & (np.arange(len(units.names)) != k)
         for area in system.reserve_areas:
             name, nodes, reserve_mw, reserve_mvar = area.name, area.nodes, area.reserve_mw, area.reserve_mvar
@@ -93,7 +93,7 @@ class Reasons:
             if short > 1e-6:
                 kind, what = ("reserve", "load plus reserve") if reserve_mw[t] else ("capacity", "load")
                 return kind, f"without it {name} is {short:,.4g} MW short of its {what}"
-            from_shunts = np.maximum(system.plant.shunts.mvar, 0) @ nodes[system.plant.shunts.node]
+            from_shunts = np.maximum(system.equipment.shunts.mvar, 0) @ nodes[system.equipment.shunts.node]
             short = system.net_load_mvar[t, nodes].sum() + reserve_mvar[t] - units.q_max[inside].sum() - from_shunts
             if short > 1e-6:
                 return "reserve", f"without it {name} is {short:,.4g} Mvar short of its reactive reserve"
@@ -101,8 +101,8 @@ class Reasons:
 
     def _spare_for(self, t: int, j: int, k: int) -> float:
         """How much more of a product the other running units could hold, besides making up this one's output."""
-        system, products, awards = self.system, self.system.plant.products, self.study.awards_mw[t]
-        side, units = products.side[j], system.plant.units
+        system, products, awards = self.system, self.system.equipment.products, self.study.awards_mw[t]
+        side, units = products.side[j], system.equipment.units
         held, others = awards[products.side == side].sum(axis=0), self.on[t] & units.generators
         others[k] = False
         room = (side * ((system.p_max if side > 0 else system.p_min)[t] - self.p_mw[t]) - held) * others
@@ -155,7 +155,7 @@ class Reasons:
         (low, high), stores = on * hour.window_mw.clip(hour.p_min, hour.p_max), system.storage.at
         low[stores] = high[stores] = self.p_mw[t, stores]
         setting = Setting(hour, on, shunt_on, low, high, first_penalty(system))
-        return Task(system.plant, self.form, (setting,), ((),)), [
+        return Task(system.equipment, self.form, (setting,), ((),)), [
             OutageList(tuple(o for o in system.outages[t] if o.name not in short))
         ]
 
@@ -164,8 +164,8 @@ class Reasons:
             return NOT_TRIED
         if trial is None or not trial.hours or not (short := (result := trial.hours[0]).short_states):
             return ECONOMY
-        cause = describe(self.system.plant, t, result, max(short, key=short.__getitem__))
-        if cause.obstacle in self.system.plant.constraints.labels:
+        cause = describe(self.system.equipment, t, result, max(short, key=short.__getitem__))
+        if cause.obstacle in self.system.equipment.constraints.labels:
             when = f"in hour {t + 1} and {state_phrase(cause.outage)}"
             return "constraint", f"without it, {when}, {cause.obstacle} is missed"
         trouble = (

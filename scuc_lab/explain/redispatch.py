@@ -16,7 +16,7 @@ LOSSES, NO_LIMIT = "the losses", "no limit of the network: the losses, reserve o
 
 def redispatch(study: Study, given_mw: Array, is_mended: bool) -> pd.DataFrame:
     """A row for each unit and hour whose output differs from `given_mw`."""
-    units, change = study.case.system.plant.units, study.by_unit("p_mw")[:, : given_mw.shape[1]] - given_mw
+    units, change = study.case.system.equipment.units, study.by_unit("p_mw")[:, : given_mw.shape[1]] - given_mw
     rows = []
     for t, of_hour in enumerate(change):
         moved = np.flatnonzero(np.abs(of_hour) > LEAST_MOVE_MW)
@@ -33,7 +33,7 @@ def _causes(study: Study, hour: int, nodes: Array, change_mw: Array) -> list[str
     by_limit = drivers.assign(limit=[limit_phrase(row) for row in drivers.itertuples()])
     adds = by_limit.pivot_table("price", "bus", "limit", "sum", fill_value=0.0, sort=False)
     at_units = adds.reindex(
-        [study.case.system.plant.grid.node_names[node] for node in nodes], fill_value=0.0
+        [study.case.system.equipment.grid.node_names[node] for node in nodes], fill_value=0.0
     ).to_numpy()
     calls_for = (at_units - np.average(at_units, axis=0, weights=np.abs(change_mw))) * np.sign(change_mw)[:, None]
     return [adds.columns[row.argmax()] if row.max() > WORTH_SAYING else NO_LIMIT for row in calls_for]

@@ -136,7 +136,7 @@ def _units_of(case: Case) -> Case:
 def _with_every_outage(case: Case) -> Case:
     if case.network is None:
         raise InputError(f"{case.name} has no network, and so no outages to list. Leave out --secure.")
-    grid = case.system.plant.grid
+    grid = case.system.equipment.grid
     own = grid.normal_vm[list(grid.node_of.values())]
     low, high = min(EMERGENCY_VM[0], max(own.min(), 0.5)), max(EMERGENCY_VM[1], min(own.max(), 1.5))
     note = (

@@ -101,7 +101,7 @@ def _branches_by_row(case: Case) -> dict[int, list[str]]:
     orders = {element: order for element, order in _circuit_orders(case).items() if not np.isnan(order)}
     if sorted(orders.values()) != list(range(len(orders))):
         return {}
-    branches = case.system.plant.grid.branches
+    branches = case.system.equipment.grid.branches
     names = {element[:2]: name for element, name in zip(branches.elements, branches.names, strict=True)}
     return {int(order) + 1: [names[element]] if element in names else [] for element, order in orders.items()}
 
@@ -162,7 +162,7 @@ def _tripped_element(case: Case, ids: dict[tuple[str, int], float], action: str)
 
 def _circuit(case: Case, ids: dict[tuple[str, int], float], name: str, circuit: str) -> str:
     """Name a parallel circuit. A network from a RAW file knows its circuits' IDs. In any other, 2 is the second."""
-    branches = case.system.plant.grid.branches
+    branches = case.system.equipment.grid.branches
     stated = {
         ids.get(element[:2], np.nan): own
         for element, own in zip(branches.elements, branches.names, strict=True)

@@ -22,8 +22,8 @@ def with_typical_rules(case: Case) -> Case:
     rules, members = {}, dict[str, list[str]]()
     for k, (name, fuel) in enumerate(zip(units.unit, case.fuels, strict=False)):
         like = types[types.fuel != "nuclear"] if fuel == "other" else types[types.fuel == LIKE.get(fuel, fuel)]
-        mw, least = system.plant.units.capacity[k], system.p_min[:, k].max()
-        if like.empty or not mw or system.plant.units.draws[k] or name in set(case.tables["availability"].unit):
+        mw, least = system.equipment.units.capacity[k], system.p_min[:, k].max()
+        if like.empty or not mw or system.equipment.units.draws[k] or name in set(case.tables["availability"].unit):
             continue
         model = like.loc[np.abs(np.log(like.mw / mw)).idxmin()]
         ramp = round(60 * model.ramp_mw_per_min * mw / model.mw, 1)

@@ -47,7 +47,7 @@ def with_extended_prices(study: Study) -> Study:
     study = replace(study, options=replace(study.options, extended_prices=True))
     run = _PricingRun(study)
     energy, reserve = run.prices()
-    grid, products, hours = run.system.plant.grid, run.system.plant.products, list(enumerate(study.case.hours))
+    grid, products, hours = run.system.equipment.grid, run.system.equipment.products, list(enumerate(study.case.hours))
     study = replace(
         study,
         extended_prices=typed(
@@ -114,7 +114,10 @@ class _PricingRun:
     def _cut(self, t: int, row: Row, side: int) -> Cut:
         price, constant = side * self.price, row.constant + self.trace[t] * row.is_balance
         return Cut(
-            price * constant, price * row.by_on, np.zeros(len(self.system.plant.shunts.names)), price * row.by_output
+            price * constant,
+            price * row.by_on,
+            np.zeros(len(self.system.equipment.shunts.names)),
+            price * row.by_output,
         )
 
     def _reserve_duals(self) -> Array:
@@ -142,7 +145,7 @@ class _PricingRun:
             for rows in (m.reactive_reserve, m.zonal_reactive_reserve, m.minimum_reactive_fits)
         ]
         obstacles = _inexact_relaxations(system) | {
-            "the AC network": bool(self.networks) and not system.plant.grid.dc,
+            "the AC network": bool(self.networks) and not system.equipment.grid.dc,
             "an outage that binds": any(
                 self.cuts[key][0].after_outage and self.price * duals[key] > BINDS for key in duals
             ),
@@ -156,11 +159,13 @@ class _PricingRun:
 
 
 def _inexact_relaxations(system: System) -> dict[str, bool]:
-    rules, plant = system.rules, system.plant
+    rules, equipment = system.rules, system.equipment
     return {
         "ramp limits": bool(system.ramp_limited.any()),
         "warm and cold starts": bool((rules.cold_startup_cost > rules.startup_cost).any()),
-        "storage or DC lines with losses": bool(system.storage.is_lossy.any() or (plant.links.efficiency < 1).any()),
-        "own constraints": len(plant.constraints) > 0,
-        "reserve products": len(plant.products) > 0,
+        "storage or DC lines with losses": bool(
+            system.storage.is_lossy.any() or (equipment.links.efficiency < 1).any()
+        ),
+        "own constraints": len(equipment.constraints) > 0,
+        "reserve products": len(equipment.products) > 0,
     }

@@ -22,7 +22,7 @@ def lost_opportunity(study: Study) -> pd.DataFrame:
 
     It includes the loss that a make-whole payment covers. The rule `pay as bid` has no prices, and so no rows.
     """
-    system, units, rows = study.case.system, study.case.system.plant.units, []
+    system, units, rows = study.case.system, study.case.system.equipment.units, []
     earned = study.unit_settlement.set_index(["rule", "unit"]).eval("revenue - bid_cost")
     for rule, (energy, reserve) in prices_by_rule(study).items():
         best = _best_profits(system, energy[:, units.node], reserve)
@@ -37,6 +37,6 @@ def _best_profits(system: System, price: Array, product_price: Array) -> Array:
     if milp.solve(GAP).objective is None:
         raise RuntimeError("HiGHS failed on the units' own schedules")
     on, p_mw, awarded = (milp.values(variable).reshape(-1, len(price)).T for variable in (m.is_on, m.p, m.award))
-    product, unit = np.nonzero(system.plant.products.offered_mw)
-    margin = (awarded * (product_price[:, product] - system.plant.products.price[product, unit])).sum(axis=0)
+    product, unit = np.nonzero(system.equipment.products.offered_mw)
+    margin = (awarded * (product_price[:, product] - system.equipment.products.price[product, unit])).sum(axis=0)
     return (price * p_mw - bid_costs(system, on.round(), p_mw)).sum(axis=0) + np.bincount(unit, margin, price.shape[1])

@@ -40,13 +40,15 @@ class Row:
 
 
 def copper_plate(system: System, t: int, shed_mw: float) -> Row:
-    ones = np.ones(len(system.plant.units.names))
-    return Row(system.net_load_mw[t].sum() - shed_mw, -ones, 0 * ones, np.ones(system.plant.grid.size), is_balance=True)
+    ones = np.ones(len(system.equipment.units.names))
+    return Row(
+        system.net_load_mw[t].sum() - shed_mw, -ones, 0 * ones, np.ones(system.equipment.grid.size), is_balance=True
+    )
 
 
 class HourNetwork:
     def __init__(self, system: System, form: Formulation, controls: Controls, t: int) -> None:
-        self.plant, self.outages, self.scheduled = system.plant_in(t), system.outages[t], controls
+        self.equipment, self.outages, self.scheduled = system.equipment_in(t), system.outages[t], controls
         self.form, self.allowed = form, dict[tuple[bool, int], float]()
 
     def first_rows(self) -> Iterator[Row]:
@@ -66,14 +68,14 @@ class HourNetwork:
         yield from self._beyond(*self._after_outages(controls), True, BROKEN)
 
     def _base(self, controls: Controls) -> tuple[States, Solved, Limits]:
-        roles, form = roles_in(self.plant, self.form, [NO_OUTAGE], controls.on), replace(self.form, limited=False)
-        solved = power_flows(states := States(self.plant, form, controls, roles, 0 * controls.p_mw[None]))
-        margins, rating = np.array([0.02, *[-np.inf] * 4, 0.02]), self.plant.grid.branches.normal_mva
+        roles, form = roles_in(self.equipment, self.form, [NO_OUTAGE], controls.on), replace(self.form, limited=False)
+        solved = power_flows(states := States(self.equipment, form, controls, roles, 0 * controls.p_mw[None]))
+        margins, rating = np.array([0.02, *[-np.inf] * 4, 0.02]), self.equipment.grid.branches.normal_mva
         return states, solved, near_limits(states, solved, margins, NO_KEYS, rating)
 
     def _after_outages(self, controls: Controls) -> tuple[States, Solved, Limits]:
         form = self.form if controls is self.scheduled else replace(self.form, limited=False)
-        screened = Screening(self.plant, form, self.outages, controls.on).run(controls)
+        screened = Screening(self.equipment, form, self.outages, controls.on).run(controls)
         return screened.states, screened.solved, screened.limits
 
     def _beyond(self, states: States, solved: Solved, limits: Limits, after: bool, least: float) -> Iterator[Row]:
@@ -101,7 +103,7 @@ def networks_of(study: Study, system: System) -> list[HourNetwork]:
         study.by_branch("tap_ratio"),
         np.nan_to_num(study.by_node("vm_pu"), nan=1.0),
         np.radians(np.nan_to_num(study.by_node("va_degree"))),
-        study.shed_mva.real + 0j if system.plant.grid.dc else study.shed_mva,
+        study.shed_mva.real + 0j if system.equipment.grid.dc else study.shed_mva,
         strict=True,
     )
     return [

@@ -25,8 +25,8 @@ def prices_by_rule(study: Study) -> dict[str, tuple[Array, Array]]:
 
 def served_mw(study: Study) -> Array:
     """The load that pays, with the demand bids that are served, as [hour, node]."""
-    system, plant = study.case.system, study.case.system.plant
-    bid_for = [plant.by_node(-p_mw * (plant.units.kind == Resource.DEMAND)) for p_mw in study.by_unit("p_mw")]
+    system, equipment = study.case.system, study.case.system.equipment
+    bid_for = [equipment.by_node(-p_mw * (equipment.units.kind == Resource.DEMAND)) for p_mw in study.by_unit("p_mw")]
     return system.net_load_mw - study.shed_mva.real + bid_for
 
 
@@ -37,9 +37,9 @@ def settle(study: Study) -> dict[str, pd.DataFrame]:
     A store is settled as a unit, and a demand bid as a load. What a DC line earns is the operator's.
     A make-whole payment covers a unit's offer. Its profit is against its true cost, which is without its markup.
     """
-    system, plant, units = study.case.system, study.case.system.plant, study.case.system.plant.units
+    system, equipment, units = study.case.system, study.case.system.equipment, study.case.system.equipment.units
     p_mw, awards, sells = study.by_unit("p_mw"), study.awards_mw, np.flatnonzero(units.kind <= Resource.STORAGE)
-    as_bid, as_offered = system.bid_cost(p_mw), (awards * plant.products.price).sum(axis=(0, 1))
+    as_bid, as_offered = system.bid_cost(p_mw), (awards * equipment.products.price).sum(axis=(0, 1))
     cost, load = bid_costs(system, study.by_unit("on"), p_mw).sum(axis=0) + as_offered, served_mw(study)
     total, true_cost = load.sum(axis=1), cost - (cost - as_offered) * (1 - 1 / study.case.markups)
     average = np.divide(as_bid.sum(axis=1), total, out=np.zeros(len(total)), where=total != 0)
@@ -56,5 +56,5 @@ def settle(study: Study) -> dict[str, pd.DataFrame]:
         for n in loaded:
             energy, uplift, reserve = paid[:, n].sum(), make_whole[sells].sum() * share[n], for_reserve.sum() * share[n]
             payment = energy + uplift + reserve
-            loads.append((rule, plant.grid.node_names[n], load[:, n].sum(), energy, uplift, payment, reserve))
+            loads.append((rule, equipment.grid.node_names[n], load[:, n].sum(), energy, uplift, payment, reserve))
     return {"unit_settlement": typed("unit_settlement", sellers), "load_settlement": typed("load_settlement", loads)}

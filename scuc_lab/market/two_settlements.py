@@ -17,7 +17,7 @@ def two_settlements(day_ahead: Study, real_time: Study) -> pd.DataFrame:
 
     No unit is made whole for buying back what it sold and then did not have.
     """
-    plant, units = day_ahead.case.system.plant, day_ahead.case.system.plant.units
+    equipment, units = day_ahead.case.system.equipment, day_ahead.case.system.equipment.units
     (price, for_reserve), (real_price, real_for_reserve) = (prices_by_rule(s)[SPOT] for s in (day_ahead, real_time))
     sells = units.kind <= Resource.STORAGE
     planned, given = (study.by_unit("p_mw")[:, sells] for study in (day_ahead, real_time))
@@ -32,7 +32,7 @@ def two_settlements(day_ahead: Study, real_time: Study) -> pd.DataFrame:
     make_whole = (cost - sellers.day_ahead - sellers.balancing - reserve - own_fault).clip(lower=0)
 
     ordered, taken = served_mw(day_ahead), served_mw(real_time)
-    loads = _trades("load", [f"bus {name}" for name in plant.grid.node_names], ordered, taken, price, real_price)
+    loads = _trades("load", [f"bus {name}" for name in equipment.grid.node_names], ordered, taken, price, real_price)
     share = loads.real_time_mwh.clip(lower=0) / (loads.real_time_mwh.clip(lower=0).sum() or 1)
     loads = loads.assign(reserve=share * reserve.sum(), make_whole=share * make_whole.sum(), bid_cost=np.nan)
     sellers = sellers.assign(reserve=reserve, make_whole=make_whole, bid_cost=cost)

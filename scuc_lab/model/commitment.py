@@ -27,8 +27,8 @@ Model = Any
 
 def declare_commitment(m: Model, system: System) -> None:
     m.hours = RangeSet(0, len(system.hours) - 1)
-    m.units = RangeSet(0, len(system.plant.units.names) - 1)
-    m.shunts = Set(initialize=range(len(system.plant.shunts.names)))
+    m.units = RangeSet(0, len(system.equipment.units.names) - 1)
+    m.shunts = Set(initialize=range(len(system.equipment.shunts.names)))
     m.is_on = Var(m.units, m.hours, within=Binary)
     m.shunt_on = Var(m.shunts, m.hours, within=Binary)
     m.starts = Var(m.units, m.hours, within=UnitInterval)
@@ -149,7 +149,7 @@ def _add_real_reserve(m: Model, system: System, priced: bool, lacking: Callable[
 
 
 def _add_reactive_reserve(m: Model, system: System, priced: bool, lacking: Callable[[float], Any]) -> None:
-    units, shunts, prices = system.plant.units, system.plant.shunts, system.shortfall_prices
+    units, shunts, prices = system.equipment.units, system.equipment.shunts, system.shortfall_prices
     load_mvar = system.net_load_mvar
 
     @m.Constraint(m.hours if system.reactive_reserve else [])
@@ -164,7 +164,7 @@ def _add_reactive_reserve(m: Model, system: System, priced: bool, lacking: Calla
 
 
 def _add_zonal_reserve(m: Model, system: System, lacking: Callable[[float], Any]) -> None:
-    units, shunts, prices = system.plant.units, system.plant.shunts, system.shortfall_prices
+    units, shunts, prices = system.equipment.units, system.equipment.shunts, system.shortfall_prices
     load_mw, load_mvar = system.net_load_mw, system.net_load_mvar
 
     @m.Constraint(range(len(system.zones)), m.hours)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pyomo.core import ConcreteModel, Constraint, Expression, Objective, Param, Set, Var, inequality
 
-from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Hour, Outage, Plant
+from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Equipment, Hour, Outage
 from scuc_lab.model.network import ENDS, add_flow_limits, dc_flow, end_flows, ends_by_node
 from scuc_lab.model.roles import Formulation
 from scuc_lab.model.security import least_kappa, responding_units
@@ -28,19 +28,19 @@ def as_relaxed(form: Formulation) -> Formulation:
     return Formulation(form.blocks, governor=form.governor or (form.corrective_minutes > 0), drop=form.drop)
 
 
-def build_cone_slave(plant: Plant, outages: Sequence[Outage], form: Formulation) -> Model:
+def build_cone_slave(equipment: Equipment, outages: Sequence[Outage], form: Formulation) -> Model:
     m, states, form = ConcreteModel(), (NO_OUTAGE, *outages), as_relaxed(form)
-    declare_slave(m, plant, states, form)
+    declare_slave(m, equipment, states, form)
     m.del_component(m.vm)
     add_bid_blocks(m)
     for resource in RESOURCES:
-        resource.add_to_hour(m, plant)
-    add_reactive_limits(m, plant)
-    _add_free_response(m, plant, states, form.governor)
-    _add_squared_voltages(m, plant)
-    (_add_linear_flows if plant.grid.dc else _add_cone_flows)(m, plant, states)
-    _add_balance(m, plant)
-    add_flow_limits(m, plant)
+        resource.add_to_hour(m, equipment)
+    add_reactive_limits(m, equipment)
+    _add_free_response(m, equipment, states, form.governor)
+    _add_squared_voltages(m, equipment)
+    (_add_linear_flows if equipment.grid.dc else _add_cone_flows)(m, equipment, states)
+    _add_balance(m, equipment)
+    add_flow_limits(m, equipment)
     add_operating_cost(m)
     add_penalty_cost(m, form)
     m.objective = Objective(expr=m.operating_cost + m.penalty_cost)
@@ -48,15 +48,15 @@ def build_cone_slave(plant: Plant, outages: Sequence[Outage], form: Formulation)
 
 
 def cone_parameter_values(
-    plant: Plant, outages: Sequence[Outage], form: Formulation, setting: Setting
+    equipment: Equipment, outages: Sequence[Outage], form: Formulation, setting: Setting
 ) -> dict[str, Array]:
     """The parameter values of the relaxation. An island without demand could be dead, so it gets no equations."""
-    unloaded, form = np.zeros((len(outages) + 1, plant.grid.size)), as_relaxed(form)
-    values = parameter_values(plant, outages, form, setting)
+    unloaded, form = np.zeros((len(outages) + 1, equipment.grid.size)), as_relaxed(form)
+    values = parameter_values(equipment, outages, form, setting)
     for s, outage in enumerate((NO_OUTAGE, *outages)):
-        for island in plant.islands(outage):
-            always_on = plant.by_node(~plant.units.generators & values["survives"][s])
-            in_use = plant.grid.demand_mw(setting.hour)[island.nodes].any() or always_on[island.nodes].any()
+        for island in equipment.islands(outage):
+            always_on = equipment.by_node(~equipment.units.generators & values["survives"][s])
+            in_use = equipment.grid.demand_mw(setting.hour)[island.nodes].any() or always_on[island.nodes].any()
             must_live = in_use and not (form.drop and island.cut_off)
             unloaded[s, island.nodes] = 0 if must_live else np.inf
     least = least_response(setting.hour, form.governor) / BASE_MVA
@@ -68,16 +68,16 @@ def least_response(hour: Hour, governor: bool) -> Array:
     return hour.p_min + least_kappa(governor) * (hour.p_max - hour.p_min)
 
 
-def shunt_range(plant: Plant, state: int) -> Array:
+def shunt_range(equipment: Equipment, state: int) -> Array:
     """Each shunt's range in Mvar, by [shunt, (least, most)], over the voltages that a state allows."""
-    vm = (plant.grid.emergency_vm if state else plant.grid.normal_vm)[plant.shunts.node]
-    return np.sort(plant.shunts.mvar[:, None] * vm**2, axis=1)
+    vm = (equipment.grid.emergency_vm if state else equipment.grid.normal_vm)[equipment.shunts.node]
+    return np.sort(equipment.shunts.mvar[:, None] * vm**2, axis=1)
 
 
-def _add_free_response(m: Model, plant: Plant, states: Sequence[Outage], governor: bool) -> None:
+def _add_free_response(m: Model, equipment: Equipment, states: Sequence[Outage], governor: bool) -> None:
     """In place of (22), each responding unit may take any output that some κ would give it."""
     m.responders = Set(
-        dimen=2, initialize=[(s, k) for s, o in enumerate(states) for k in responding_units(plant, o, governor)]
+        dimen=2, initialize=[(s, k) for s, o in enumerate(states) for k in responding_units(equipment, o, governor)]
     )
     m.p_after, m.p_least = Var(m.responders, initialize=0.0), Param(m.units, mutable=True, initialize=0.0)
 
@@ -90,9 +90,9 @@ def _add_free_response(m: Model, plant: Plant, states: Sequence[Outage], governo
         return m.p_after[state, unit] if (state, unit) in m.responders else m.survives[state, unit] * m.p[unit]
 
 
-def _add_squared_voltages(m: Model, plant: Plant) -> None:
+def _add_squared_voltages(m: Model, equipment: Equipment) -> None:
     """Add the relaxed AC network. No voltage is held, and each state has its own taps and shunt outputs."""
-    grid = plant.grid
+    grid = equipment.grid
     m.w = Var(
         m.states,
         m.nodes,
@@ -103,20 +103,20 @@ def _add_squared_voltages(m: Model, plant: Plant) -> None:
 
     @m.Constraint(m.states, m.shunts)
     def shunt_limits(m: Model, state: int, j: int) -> Any:
-        least, most = (shunt_range(plant, state)[j] / BASE_MVA).tolist()
+        least, most = (shunt_range(equipment, state)[j] / BASE_MVA).tolist()
         connected = m.shunt_on[j] * m.shunt_stays[state, j]
         return inequality(connected * least, m.shunt_injection[state, j], connected * most)
 
 
-def _in_service(m: Model, plant: Plant, states: Sequence[Outage]) -> list[tuple[int, int]]:
-    there = np.flatnonzero(plant.grid.in_service).tolist()
+def _in_service(m: Model, equipment: Equipment, states: Sequence[Outage]) -> list[tuple[int, int]]:
+    there = np.flatnonzero(equipment.grid.in_service).tolist()
     pairs = [(s, b) for s, outage in enumerate(states) for b in there if b not in outage.branches]
     m.ends = Set(dimen=3, initialize=[(*pair, end) for pair in pairs for end in ENDS])
     return pairs
 
 
-def _add_cone_flows(m: Model, plant: Plant, states: Sequence[Outage]) -> None:
-    b, pairs = plant.grid.branches, _in_service(m, plant, states)
+def _add_cone_flows(m: Model, equipment: Equipment, states: Sequence[Outage]) -> None:
+    b, pairs = equipment.grid.branches, _in_service(m, equipment, states)
     tapped = [pair for pair in pairs if b.tap_min[pair[1]] < b.tap_max[pair[1]]]
     m.w_behind_tap = Var(tapped, initialize=1.0, bounds=(0, None))
     m.c = Var(pairs, initialize=lambda _, s, i: 0.99 * np.cos(b.shift[i]))  # V V cos δ
@@ -148,29 +148,29 @@ def _add_cone_flows(m: Model, plant: Plant, states: Sequence[Outage]) -> None:
     m.p_flow, m.q_flow = Expression(m.ends, initialize=p_flow), Expression(m.ends, initialize=q_flow)
 
 
-def _add_linear_flows(m: Model, plant: Plant, states: Sequence[Outage]) -> None:
+def _add_linear_flows(m: Model, equipment: Equipment, states: Sequence[Outage]) -> None:
     """Add the flows of a DC network, which are convex and need no relaxation."""
-    _in_service(m, plant, states)
-    m.p_flow = Expression(m.ends, rule=lambda m, state, i, end: dc_flow(m, plant, state, i, end))
+    _in_service(m, equipment, states)
+    m.p_flow = Expression(m.ends, rule=lambda m, state, i, end: dc_flow(m, equipment, state, i, end))
     m.q_flow = Expression(m.ends, initialize=0)
     for state, outage in enumerate(states):
-        for island in plant.islands(outage):
+        for island in equipment.islands(outage):
             m.va[state, island.reference].fix()
 
 
-def _add_balance(m: Model, plant: Plant) -> None:
-    grid, ends_at = plant.grid, ends_by_node(m, plant)
+def _add_balance(m: Model, equipment: Equipment) -> None:
+    grid, ends_at = equipment.grid, ends_by_node(m, equipment)
     m.freedom = Param(m.states, m.nodes, mutable=True, initialize=0.0)
     fixed, shunt = (grid.fixed_mva / BASE_MVA).tolist(), grid.shunt.tolist()
 
     def balance(m: Model, state: int, node: int, real: bool) -> Any:
-        at, units = (state, node), np.flatnonzero(plant.units.node == node).tolist()
+        at, units = (state, node), np.flatnonzero(equipment.units.node == node).tolist()
         if real:
             supply = sum(m.p_in_state[state, k] for k in units) + m.p_source[at] - m.p_sink[at] + fixed[node].real
             demand = m.p_load[node] + sum(m.p_flow[end] for end in ends_at[at]) + shunt[node].real * m.w[at]
         else:
             supply = sum(m.q[state, k] for k in units) + m.q_source[at] - m.q_sink[at] + fixed[node].imag
-            supply += sum(m.shunt_injection[state, j] for j in np.flatnonzero(plant.shunts.node == node).tolist())
+            supply += sum(m.shunt_injection[state, j] for j in np.flatnonzero(equipment.shunts.node == node).tolist())
             demand = m.q_load[node] + sum(m.q_flow[end] for end in ends_at[at]) - shunt[node].imag * m.w[at]
         return inequality(-m.freedom[at], supply - demand, m.freedom[at])
 

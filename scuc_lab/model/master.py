@@ -159,7 +159,7 @@ def _prefer_on(m: Model, system: System) -> None:
     The reward can only lower the objective, so a lower bound stays valid.
     """
     free = np.flatnonzero((system.p_min <= 0).all(axis=0) & (system.rules.no_load_cost == 0)).tolist()
-    built_in = np.flatnonzero(system.plant.shunts.in_network).tolist()
+    built_in = np.flatnonzero(system.equipment.shunts.in_network).tolist()
     rewarded = [m.is_on[k, t] for k in free for t in m.hours if np.isnan(system.forced[t, k])]
     rewarded += [m.shunt_on[j, t] for j in built_in for t in m.hours]
     dearest = max(float(np.abs(hour.block_price).max()) for hour in system.hours)  # a token must stay far below ε
@@ -167,7 +167,7 @@ def _prefer_on(m: Model, system: System) -> None:
 
 
 def singles(system: System) -> Groups:
-    return [[unit] for unit in range(len(system.plant.units.names))]
+    return [[unit] for unit in range(len(system.equipment.units.names))]
 
 
 def _ramp_constrained_units(system: System) -> list[int]:

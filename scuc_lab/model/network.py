@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 from pyomo.core import Constraint, Expression, Set, Var, cos, inequality, sin
 
-from scuc_lab.case.system import BASE_MVA, Outage, Plant
+from scuc_lab.case.system import BASE_MVA, Equipment, Outage
 from scuc_lab.model.shortfalls import shed_before, shed_reactive
 
 Model = Any
 ENDS = ("from", "to")
 
 
-def add_voltage_limits(m: Model, plant: Plant, states: Sequence[Outage]) -> None:
-    grid, branches = plant.grid, plant.grid.branches
-    references = {(s, island.reference) for s, outage in enumerate(states) for island in plant.islands(outage)}
-    most_flow = (plant.units.capacity.sum() + np.abs(grid.fixed_mva.real).sum()) / BASE_MVA
+def add_voltage_limits(m: Model, equipment: Equipment, states: Sequence[Outage]) -> None:
+    grid, branches = equipment.grid, equipment.grid.branches
+    references = {(s, island.reference) for s, outage in enumerate(states) for island in equipment.islands(outage)}
+    most_flow = (equipment.units.capacity.sum() + np.abs(grid.fixed_mva.real).sum()) / BASE_MVA
     # On DC an angle is only a flow times a reactance, and ±π means nothing. No flow can reach the wider limit there.
     widest = math.pi + grid.dc * float(np.abs(branches.reactance).sum() * most_flow)
     m.taps = Set(initialize=branches.tapped.tolist())
@@ -59,20 +59,20 @@ def end_flows(own: complex, mutual: complex, square: Any, cosine: Any, sine: Any
     )
 
 
-def dc_flow(m: Model, plant: Plant, state: int, branch: int, end: str) -> Any:
-    b = plant.grid.branches
+def dc_flow(m: Model, equipment: Equipment, state: int, branch: int, end: str) -> Any:
+    b = equipment.grid.branches
     across = m.va[state, b.from_node[branch]] - m.va[state, b.to_node[branch]] - float(b.shift[branch])
     return (
         (1 if end == "from" else -1) * m.in_service[state, branch] * across / float(b.reactance[branch] * b.tap[branch])
     )
 
 
-def add_flows(m: Model, plant: Plant) -> None:
+def add_flows(m: Model, equipment: Equipment) -> None:
     """The power that enters each branch at each end: the terms of (11) and (12), branch by branch."""
-    b = plant.grid.branches
+    b = equipment.grid.branches
     m.ends = Set(dimen=3, initialize=list(m.states * m.branches * ENDS))
-    if plant.grid.dc:
-        m.p_flow = Expression(m.ends, rule=lambda m, state, branch, end: dc_flow(m, plant, state, branch, end))
+    if equipment.grid.dc:
+        m.p_flow = Expression(m.ends, rule=lambda m, state, branch, end: dc_flow(m, equipment, state, branch, end))
         m.q_flow = Expression(m.ends, initialize=0)
         return
     p_flow, q_flow = {}, {}
@@ -91,19 +91,19 @@ def add_flows(m: Model, plant: Plant) -> None:
     m.p_flow, m.q_flow = Expression(m.ends, initialize=p_flow), Expression(m.ends, initialize=q_flow)
 
 
-def ends_by_node(m: Model, plant: Plant) -> dict[tuple[int, int], list[tuple[int, int, str]]]:
-    branches, ends_at = plant.grid.branches, defaultdict(list)
+def ends_by_node(m: Model, equipment: Equipment) -> dict[tuple[int, int], list[tuple[int, int, str]]]:
+    branches, ends_at = equipment.grid.branches, defaultdict(list)
     for state, branch, end in m.ends:
         ends_at[state, (branches.from_node if end == "from" else branches.to_node)[branch]].append((state, branch, end))
     return ends_at
 
 
-def add_power_balance(m: Model, plant: Plant) -> None:
+def add_power_balance(m: Model, equipment: Equipment) -> None:
     """Add the power balance of each node. It is written as supply − demand = 0, so that its dual is the price."""
-    grid = plant.grid
-    units_at = [np.flatnonzero(plant.units.node == node).tolist() for node in m.nodes]
-    shunts_at = [np.flatnonzero(plant.shunts.node == node).tolist() for node in m.nodes]
-    ends_at = ends_by_node(m, plant)
+    grid = equipment.grid
+    units_at = [np.flatnonzero(equipment.units.node == node).tolist() for node in m.nodes]
+    shunts_at = [np.flatnonzero(equipment.shunts.node == node).tolist() for node in m.nodes]
+    ends_at = ends_by_node(m, equipment)
     fixed, shunt = (grid.fixed_mva / BASE_MVA).tolist(), grid.shunt.tolist()
     always = (grid.fixed_draw_mw / BASE_MVA).tolist()  # asked for even where the network is dead
 
@@ -111,7 +111,7 @@ def add_power_balance(m: Model, plant: Plant) -> None:
     def shunt_injection(m: Model, state: int, j: int) -> Any:
         """(15), (21): the reactive power that the switched shunts inject at a node."""
         connected = m.shunt_on[j] * m.shunt_stays[state, j]
-        return connected * float(plant.shunts.mvar[j] / BASE_MVA) * m.vm[state, plant.shunts.node[j]] ** 2
+        return connected * float(equipment.shunts.mvar[j] / BASE_MVA) * m.vm[state, equipment.shunts.node[j]] ** 2
 
     @m.Constraint(m.states, m.nodes)
     def real_balance(m: Model, state: int, node: int) -> Any:
@@ -132,8 +132,8 @@ def add_power_balance(m: Model, plant: Plant) -> None:
         return supply - m.is_live[at] * (m.q_load[node] - shed_reactive(m, node) + drawn) == 0
 
 
-def add_flow_limits(m: Model, plant: Plant) -> None:
-    branches = plant.grid.branches
+def add_flow_limits(m: Model, equipment: Equipment) -> None:
+    branches = equipment.grid.branches
 
     @m.Constraint(m.ends)
     def flow_limit(m: Model, state: int, branch: int, end: str) -> Any:

@@ -10,7 +10,7 @@ import numpy as np
 
 from scuc_lab.case.resources import Resource
 from scuc_lab.case.security import ShortfallPrices
-from scuc_lab.case.system import BASE, Array, Outage, Plant
+from scuc_lab.case.system import BASE, Array, Equipment, Outage
 
 RUNNING = 1e-6  # a unit that is on by more than this energises its island
 ANY_MOVE_MW = 2e4  # a store or a DC line has no ramp, and only its limits bound its move
@@ -28,17 +28,17 @@ class Formulation:
     prices: ShortfallPrices | None = None  # without them no limit may be missed
     move_resources: bool = False  # corrective action may also move stores and DC lines
 
-    def movable(self, plant: Plant) -> Array:
+    def movable(self, equipment: Equipment) -> Array:
         """A mask of the units that are open to corrective action."""
-        is_resource = np.isin(plant.units.kind, (Resource.STORAGE, Resource.LINK))
-        return plant.units.responds | (is_resource & self.move_resources)
+        is_resource = np.isin(equipment.units.kind, (Resource.STORAGE, Resource.LINK))
+        return equipment.units.responds | (is_resource & self.move_resources)
 
-    def reach_mw(self, plant: Plant) -> Array:
+    def reach_mw(self, equipment: Equipment) -> Array:
         """The largest corrective move of each unit in MW, by [unit, (down, up)]."""
         if not self.corrective_minutes:
-            return np.zeros(plant.units.ramps.shape)
-        size = np.where(self.movable(plant) & ~plant.units.generators, ANY_MOVE_MW, plant.units.capacity)
-        return np.minimum(plant.units.ramps * self.corrective_minutes / 60, size[:, None])
+            return np.zeros(equipment.units.ramps.shape)
+        size = np.where(self.movable(equipment) & ~equipment.units.generators, ANY_MOVE_MW, equipment.units.capacity)
+        return np.minimum(equipment.units.ramps * self.corrective_minutes / 60, size[:, None])
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ class Roles:
 
     in_service: Array  # [state, branch]
     shunt_stays: Array  # [state, shunt]
-    island: Array  # [state, node]: its position in `plant.islands(outage)`
+    island: Array  # [state, node]: its position in `equipment.islands(outage)`
     served: Array  # not dropped
     live: Array  # fed by a running unit
     held: Array  # a running unit regulates its voltage
@@ -63,20 +63,20 @@ class Roles:
         return Roles(*(getattr(self, field.name)[states] for field in fields(self)))
 
 
-def roles_in(plant: Plant, form: Formulation, states: Sequence[Outage], on: Array) -> Roles:
-    grid, units, count = plant.grid, plant.units, len(states)
-    in_service, shunt_stays = np.tile(grid.in_service, (count, 1)), np.ones((count, len(plant.shunts.names)), bool)
+def roles_in(equipment: Equipment, form: Formulation, states: Sequence[Outage], on: Array) -> Roles:
+    grid, units, count = equipment.grid, equipment.units, len(states)
+    in_service, shunt_stays = np.tile(grid.in_service, (count, 1)), np.ones((count, len(equipment.shunts.names)), bool)
     island, cut_off = np.zeros((count, grid.size), int), np.zeros((count, grid.size), bool)
     survives = np.ones((count, len(on)), bool)
     for s, outage in enumerate(states):
         in_service[s, list(outage.branches)] = False
         survives[s, outage.units] = shunt_stays[s, list(outage.shunts)] = False
-        if len(parts := plant.islands(outage)) > 1:
+        if len(parts := equipment.islands(outage)) > 1:
             for position, part in enumerate(parts):
                 island[s, part.nodes], cut_off[s, part.nodes] = position, part.cut_off
     served = ~(cut_off & form.drop)
     survives &= served[:, units.node]
-    survives[:, plant.links.ends] = survives[:, plant.links.ends].all(axis=2, keepdims=True)
+    survives[:, equipment.links.ends] = survives[:, equipment.links.ends].all(axis=2, keepdims=True)
     live, held, slack = (np.zeros_like(served) for _ in range(3))
     largest_first = np.lexsort((units.node, -units.capacity))
     for position in range(island.max(initial=0) + 1):
@@ -88,7 +88,7 @@ def roles_in(plant: Plant, form: Formulation, states: Sequence[Outage], on: Arra
         state, unit = np.nonzero(holders)
         held[state, units.node[unit]] = True
         slack[fed, units.node[largest_first[holders[fed][:, largest_first].argmax(axis=1)]]] = True
-    movable = survives & form.movable(plant) & np.array([outage.name != BASE for outage in states], bool)[:, None]
+    movable = survives & form.movable(equipment) & np.array([outage.name != BASE for outage in states], bool)[:, None]
     cancels = movable & (form.governor | ~cut_off[:, units.node])
     responds = cancels & units.responds
     governed = responds & cut_off[:, units.node]
@@ -105,5 +105,5 @@ def roles_in(plant: Plant, form: Formulation, states: Sequence[Outage], on: Arra
         cancels,
         responds,
         governed,
-        np.array([plant.can_leave_a_surplus(outage, form.drop) for outage in states], bool),
+        np.array([equipment.can_leave_a_surplus(outage, form.drop) for outage in states], bool),
     )

@@ -40,7 +40,7 @@ def _add_one_commitment(m: Model, system: System, parts: list[Model]) -> None:
     """Give all scenarios the same commitment. A unit that is out of service in one may still run in the others."""
     is_out = np.array([(part.p_max == 0) & (part.forced == 0) for part in system.parts])
     m.one_commitment = ConstraintList()
-    for k in np.flatnonzero(system.plant.units.generators).tolist():
+    for k in np.flatnonzero(system.equipment.units.generators).tolist():
         alike = (is_out[:, :, k] == is_out[0, :, k]).all()
         for t in parts[0].hours:
             for one, other in pairwise(part for part, out in zip(parts, is_out[:, t, k], strict=True) if not out):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from pyomo.core import Expression, Param, Set, Var, inequality
 
-from scuc_lab.case.system import BASE, BASE_MVA, Array, Outage, Plant
+from scuc_lab.case.system import BASE, BASE_MVA, Array, Equipment, Outage
 from scuc_lab.model.corrective import add_corrective_limits, declare_moves, move, move_cost
 from scuc_lab.model.roles import Formulation
 
@@ -17,19 +17,21 @@ Model = Any
 EITHER_OR = 3.0  # times the penalty: enough to keep such products at zero, and small enough for Ipopt to cross over
 
 
-def responding_units(plant: Plant, outage: Outage, governor: bool, among: Array | None = None) -> dict[int, int]:
+def responding_units(
+    equipment: Equipment, outage: Outage, governor: bool, among: Array | None = None
+) -> dict[int, int]:
     """The units that share the imbalance after an outage, each with the reference node of its island.
 
     With `among`, that mask takes the place of the units that respond.
     """
     if outage.name == BASE:
         return {}
-    among = plant.units.responds if among is None else among
-    islands = [island for island in plant.islands(outage) if governor or not island.cut_off]
+    among = equipment.units.responds if among is None else among
+    islands = [island for island in equipment.islands(outage) if governor or not island.cut_off]
     reference = {node: island.reference for island in islands for node in island.nodes.tolist()}
     return {
         unit: reference[node]
-        for unit, node in enumerate(plant.units.node.tolist())
+        for unit, node in enumerate(equipment.units.node.tolist())
         if node in reference and among[unit] and unit not in outage.units
     }
 
@@ -42,16 +44,16 @@ def least_kappa(governor: bool) -> float:
     return -1e3 if governor else -1.0
 
 
-def add_response(m: Model, plant: Plant, states: Sequence[Outage], form: Formulation) -> None:
+def add_response(m: Model, equipment: Equipment, states: Sequence[Outage], form: Formulation) -> None:
     """Add the units' response to each outage. Taps and shunts need no constraint: all states share their values."""
-    island_of = [responding_units(plant, outage, form.governor) for outage in states]
+    island_of = [responding_units(equipment, outage, form.governor) for outage in states]
     m.responses = Set(dimen=2, initialize=[(s, i) for s in m.states for i in sorted(set(island_of[s].values()))])
-    dropping = [(s, i) for s, i in m.responses if plant.can_leave_a_surplus(states[s], form.drop)]
+    dropping = [(s, i) for s, i in m.responses if equipment.can_leave_a_surplus(states[s], form.drop)]
     m.cutback = Var(dropping, bounds=(0, 1), initialize=0.0)
     m.kappa = Var(
         m.responses, bounds=lambda m, *at: (0 if at in m.cutback else least_kappa(form.governor), 1), initialize=0.0
     )
-    declare_moves(m, plant, form)
+    declare_moves(m, equipment, form)
 
     @m.Expression(m.states, m.units)
     def p_in_state(m: Model, state: int, unit: int) -> Any:
@@ -64,7 +66,7 @@ def add_response(m: Model, plant: Plant, states: Sequence[Outage], form: Formula
         fall = m.cutback[at] * (p - on * m.p_min[unit]) if at in m.cutback else 0
         return m.survives[state, unit] * (p + rise - fall) + move(m, state, unit)
 
-    cut_off = {(s, i.reference) for s, outage in enumerate(states) for i in plant.islands(outage) if i.cut_off}
+    cut_off = {(s, i.reference) for s, outage in enumerate(states) for i in equipment.islands(outage) if i.cut_off}
 
     @m.Constraint([(s, unit) for s in m.states for unit, i in island_of[s].items() if (s, i) in cut_off])
     def island_minimum(m: Model, state: int, unit: int) -> Any:
@@ -74,18 +76,18 @@ def add_response(m: Model, plant: Plant, states: Sequence[Outage], form: Formula
         return m.p_in_state[state, unit] + missed - m.is_on[unit] * m.p_min[unit] >= -slack
 
     if form.corrective_minutes:
-        cancelling = [responding_units(plant, outage, form.governor, form.movable(plant)) for outage in states]
-        add_corrective_limits(m, plant, form, cancelling)
+        cancelling = [responding_units(equipment, outage, form.governor, form.movable(equipment)) for outage in states]
+        add_corrective_limits(m, equipment, form, cancelling)
     # Each of these products must be zero. Ipopt finds that more surely as a cost than as a constraint.
-    either_or = _add_voltage_control(m, plant, form) + sum(m.kappa[at] * m.cutback[at] for at in m.cutback)
+    either_or = _add_voltage_control(m, equipment, form) + sum(m.kappa[at] * m.cutback[at] for at in m.cutback)
     if form.prices:
-        either_or += _short_only_when_exhausted(m, plant, states, form)
+        either_or += _short_only_when_exhausted(m, equipment, states, form)
     m.rule_cost = Expression(expr=BASE_MVA * EITHER_OR * m.penalty * either_or + move_cost(m))
 
 
-def _add_voltage_control(m: Model, plant: Plant, form: Formulation) -> Any:
-    m.regulated = Set(dimen=2, initialize=list(product(list(m.states)[1:], sorted(set(plant.units.node.tolist())))))
-    limited = list(m.regulated) if form.limited and not plant.grid.dc else []
+def _add_voltage_control(m: Model, equipment: Equipment, form: Formulation) -> Any:
+    m.regulated = Set(dimen=2, initialize=list(product(list(m.states)[1:], sorted(set(equipment.units.node.tolist())))))
+    limited = list(m.regulated) if form.limited and not equipment.grid.dc else []
     m.let_rise, m.let_fall = (Var(limited, bounds=(0, 1), initialize=0.0) for _ in range(2))
 
     @m.Constraint(m.regulated)
@@ -98,9 +100,9 @@ def _add_voltage_control(m: Model, plant: Plant, form: Formulation) -> Any:
     def spare(state: int, units: Iterable[int], limit: Array) -> Any:
         return sum(m.is_on[k] * m.survives[state, k] * float(limit[k] / BASE_MVA) - m.q[state, k] for k in units)
 
-    products, q_min, q_max = 0, plant.units.q_min, plant.units.q_max
+    products, q_min, q_max = 0, equipment.units.q_min, equipment.units.q_max
     for state, node in limited:
-        here = np.flatnonzero(plant.units.node == node).tolist()
+        here = np.flatnonzero(equipment.units.node == node).tolist()
         products += m.let_fall[state, node] * spare(state, here, q_max) - m.let_rise[state, node] * spare(
             state, here, q_min
         )
@@ -110,11 +112,11 @@ def _add_voltage_control(m: Model, plant: Plant, form: Formulation) -> Any:
     return products
 
 
-def _short_only_when_exhausted(m: Model, plant: Plant, states: Sequence[Outage], form: Formulation) -> Any:
+def _short_only_when_exhausted(m: Model, equipment: Equipment, states: Sequence[Outage], form: Formulation) -> Any:
     """A sum of products that is zero only if no island sheds or dumps power while its units can still respond."""
     products = 0
     for state, outage in enumerate(states):
-        for island in plant.islands(outage):
+        for island in equipment.islands(outage):
             if (at := (state, island.reference)) in m.kappa:
                 unused = 1 - m.cutback[at] if at in m.cutback else 1 - m.kappa[at] / least_kappa(form.governor)
                 products += sum(m.p_source[state, n] for n in island.nodes.tolist()) * (1 - m.kappa[at])

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from pyomo.core import Constraint, NonNegativeReals, Param, Var
 
-from scuc_lab.case.system import BASE_MVA, Array, Hour, Plant
+from scuc_lab.case.system import BASE_MVA, Array, Equipment, Hour
 from scuc_lab.model.roles import Formulation, Roles
 
 Model = Any
@@ -61,30 +61,34 @@ def _total(*variables: Any) -> Any:
 
 
 def shortfall_values(
-    plant: Plant, form: Formulation, roles: Roles, hour: Hour, sheddable: Array | None
+    equipment: Equipment, form: Formulation, roles: Roles, hour: Hour, sheddable: Array | None
 ) -> dict[str, Array]:
     """The parameters that say at which nodes a slack is allowed. After an outage, they follow the power flow."""
-    anywhere, demand = np.ones(roles.live.shape, bool), plant.grid.demand_mw(hour)
+    anywhere, demand = np.ones(roles.live.shape, bool), equipment.grid.demand_mw(hour)
     source, sink, reactive = anywhere, anywhere.copy(), anywhere.copy()
     if form.prices:
         source, sink = roles.slack | ~roles.live, roles.slack | ~roles.live
-        source[0], sink[0] = demand > 0, (plant.by_node(hour.p_max) > 0) | (hour.load_mw < plant.grid.fixed_mva.real)
+        source[0], sink[0] = (
+            demand > 0,
+            (equipment.by_node(hour.p_max) > 0) | (hour.load_mw < equipment.grid.fixed_mva.real),
+        )
         reactive[0] = roles.held[0]
     if sheddable is not None:
         source[0], sink[0] = source[0] & sheddable, sink[0] & sheddable
         reactive[0] &= bool(form.prices) | sheddable
     most = [
-        np.where(allowed, np.inf, 0) for allowed in (source, sink, reactive & (not plant.grid.dc or not form.prices))
+        np.where(allowed, np.inf, 0)
+        for allowed in (source, sink, reactive & (not equipment.grid.dc or not form.prices))
     ]
     values = dict(zip(("most_source", "most_sink", "most_reactive"), most, strict=True))
     if form.prices:
         values["most_source"][0] = np.where(source[0], np.where(roles.live[0], demand / BASE_MVA, np.inf), 0)
         by_units = np.vstack([roles.held[:1], (roles.slack if form.limited else roles.held)[1:]])
         values["reactive_price"] = np.where(by_units, form.prices.reactive, max(form.prices.load, form.prices.reactive))
-        values["mvar_per_mw"] = mvar_per_mw(plant, hour)
+        values["mvar_per_mw"] = mvar_per_mw(equipment, hour)
     return values
 
 
-def mvar_per_mw(plant: Plant, hour: Hour) -> Array:
-    demand = plant.grid.demand_mw(hour)
+def mvar_per_mw(equipment: Equipment, hour: Hour) -> Array:
+    demand = equipment.grid.demand_mw(hour)
     return np.divide(hour.load_mvar, demand, out=np.zeros(len(demand)), where=demand > 0)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from pyomo.core import Block, ConcreteModel, NonNegativeReals, Objective, Param, Set, Var, inequality
 
-from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Hour, Outage, Plant
+from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Equipment, Hour, Outage
 from scuc_lab.model.corrective import corrective_values, loses_output, may_move
 from scuc_lab.model.network import add_flow_limits, add_flows, add_power_balance, add_voltage_limits
 from scuc_lab.model.roles import Formulation, roles_in
@@ -61,25 +61,27 @@ class Setting:
         return float(np.abs(self.hour.block_price[:, 0] * self.hour.p_min.clip(min=0)) @ self.on)
 
 
-def shape(plant: Plant, outages: Sequence[Outage]) -> tuple[Outage, ...]:
+def shape(equipment: Equipment, outages: Sequence[Outage]) -> tuple[Outage, ...]:
     """Reduce a list of outages to what decides the structure of the model, so that similar lists share one model.
 
     Only an outage that splits the network or disconnects load changes that structure.
     """
-    return tuple(o if plant.splits(o) or plant.can_leave_a_surplus(o, False) else ANY_OUTAGE for o in outages)
+    return tuple(o if equipment.splits(o) or equipment.can_leave_a_surplus(o, False) else ANY_OUTAGE for o in outages)
 
 
-def build_slave(plant: Plant, outages: Sequence[Outage], form: Formulation) -> Model:
+def build_slave(equipment: Equipment, outages: Sequence[Outage], form: Formulation) -> Model:
     m = ConcreteModel()
-    add_hour(m, plant, outages, form)
+    add_hour(m, equipment, outages, form)
     m.objective = Objective(expr=m.operating_cost + m.penalty_cost + m.rule_cost)
     return m
 
 
-def build_joined_slave(plants: Sequence[Plant], outages: Sequence[Sequence[Outage]], form: Formulation) -> Model:
+def build_joined_slave(
+    equipment_by_hour: Sequence[Equipment], outages: Sequence[Sequence[Outage]], form: Formulation
+) -> Model:
     """Consecutive hours as one problem, so that a ramp between them is paid for in both."""
     m = ConcreteModel()
-    m.hour = Block(range(len(outages)), rule=lambda block, t: add_hour(block, plants[t], outages[t], form))
+    m.hour = Block(range(len(outages)), rule=lambda block, t: add_hour(block, equipment_by_hour[t], outages[t], form))
     m.steps = Set(dimen=2, initialize=[(t, unit) for t in range(1, len(outages)) for unit in m.hour[0].units])
     m.most_rise, m.most_fall = (Param(m.steps, mutable=True, initialize=0.0) for _ in range(2))
 
@@ -92,29 +94,29 @@ def build_joined_slave(plants: Sequence[Plant], outages: Sequence[Sequence[Outag
     return m
 
 
-def add_hour(m: Model, plant: Plant, outages: Sequence[Outage], form: Formulation) -> None:
-    states = (NO_OUTAGE, *shape(plant, outages))
-    declare_slave(m, plant, states, form)
+def add_hour(m: Model, equipment: Equipment, outages: Sequence[Outage], form: Formulation) -> None:
+    states = (NO_OUTAGE, *shape(equipment, outages))
+    declare_slave(m, equipment, states, form)
     add_bid_blocks(m)  # (3)-(5), (7)
     for resource in RESOURCES:
-        resource.add_to_hour(m, plant)
-    add_reactive_limits(m, plant)  # (6), (24)
-    add_voltage_limits(m, plant, states)  # (14), (16), (17), (23), (25)
-    add_response(m, plant, states, form)  # (22), held voltages, corrective moves
-    add_flows(m, plant)
-    add_power_balance(m, plant)  # (11), (12), (15), (18), (19), (21)
-    add_flow_limits(m, plant)  # (13), (20)
+        resource.add_to_hour(m, equipment)
+    add_reactive_limits(m, equipment)  # (6), (24)
+    add_voltage_limits(m, equipment, states)  # (14), (16), (17), (23), (25)
+    add_response(m, equipment, states, form)  # (22), held voltages, corrective moves
+    add_flows(m, equipment)
+    add_power_balance(m, equipment)  # (11), (12), (15), (18), (19), (21)
+    add_flow_limits(m, equipment)  # (13), (20)
     add_operating_cost(m)  # (28)
     add_penalty_cost(m, form)
-    add_own_limits(m, plant, form)
+    add_own_limits(m, equipment, form)
 
 
-def declare_slave(m: Model, plant: Plant, states: Sequence[Outage], form: Formulation) -> None:
+def declare_slave(m: Model, equipment: Equipment, states: Sequence[Outage], form: Formulation) -> None:
     m.states = Set(initialize=range(len(states)))  # 0 is the base case
-    m.branches = Set(initialize=range(len(plant.grid.branches.names)))
-    m.nodes = Set(initialize=range(plant.grid.size))
-    m.units = Set(initialize=range(len(plant.units.names)))
-    m.shunts = Set(initialize=range(len(plant.shunts.names)))
+    m.branches = Set(initialize=range(len(equipment.grid.branches.names)))
+    m.nodes = Set(initialize=range(equipment.grid.size))
+    m.units = Set(initialize=range(len(equipment.units.names)))
+    m.shunts = Set(initialize=range(len(equipment.shunts.names)))
     m.blocks = Set(initialize=range(1, form.blocks))
 
     def parameter(*index: Any) -> Any:
@@ -135,12 +137,12 @@ def declare_slave(m: Model, plant: Plant, states: Sequence[Outage], form: Formul
     m.p_block = Var(m.units, m.blocks, within=NonNegativeReals, initialize=0.0)
     m.q = Var(m.states, m.units, initialize=0.0)
     m.vm = Var(m.states, m.nodes, bounds=(LEAST_VM if form.prices else None, None), initialize=1.0)
-    m.va = Var(m.states, m.nodes, initialize=lambda _, state, node: plant.grid.no_load_angle[node])
+    m.va = Var(m.states, m.nodes, initialize=lambda _, state, node: equipment.grid.no_load_angle[node])
     declare_shortfalls(m, form)
 
 
-def add_own_limits(m: Model, plant: Plant, form: Formulation) -> None:
-    m.penalty_cost.expr += sum(resource.add_to_network(m, plant, form) for resource in RESOURCES)
+def add_own_limits(m: Model, equipment: Equipment, form: Formulation) -> None:
+    m.penalty_cost.expr += sum(resource.add_to_network(m, equipment, form) for resource in RESOURCES)
 
 
 def add_operating_cost(m: Model) -> None:
@@ -151,17 +153,19 @@ def add_operating_cost(m: Model) -> None:
         return for_bids + sum(resource.hour_cost(m) for resource in RESOURCES)
 
 
-def parameter_values(plant: Plant, outages: Sequence[Outage], form: Formulation, setting: Setting) -> dict[str, Array]:
+def parameter_values(
+    equipment: Equipment, outages: Sequence[Outage], form: Formulation, setting: Setting
+) -> dict[str, Array]:
     """The values of the slave's parameters by name. Each array is in the order of its parameter's index."""
     hour, states = setting.hour, (NO_OUTAGE, *outages)
-    roles = roles_in(plant, form, states, setting.on)
-    values = shortfall_values(plant, form, roles, hour, setting.sheddable)
+    roles = roles_in(equipment, form, states, setting.on)
+    values = shortfall_values(equipment, form, roles, hour, setting.sheddable)
     if form.corrective_minutes:
-        values["may_move"] = may_move(roles, hour, setting.on)[1:, form.movable(plant)]
-        values |= corrective_values(plant, form, setting)
+        values["may_move"] = may_move(roles, hour, setting.on)[1:, form.movable(equipment)]
+        values |= corrective_values(equipment, form, setting)
         values["loses_output"] = loses_output(states, roles, setting.on)
     for resource in RESOURCES:
-        values |= resource.hour_values(plant, form, setting)
+        values |= resource.hour_values(equipment, form, setting)
     return values | {
         "is_on": setting.on,
         "shunt_on": setting.shunt_on,

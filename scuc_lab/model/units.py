@@ -6,7 +6,7 @@ from typing import Any
 
 from pyomo.core import Param, inequality
 
-from scuc_lab.case.system import BASE_MVA, Plant
+from scuc_lab.case.system import BASE_MVA, Equipment
 
 Model = Any
 
@@ -33,8 +33,8 @@ def add_bid_blocks(m: Model) -> None:
         return inequality(m.p_low[unit], m.p[unit], m.p_high[unit])
 
 
-def add_reactive_limits(m: Model, plant: Plant) -> None:
-    q_min, q_max = (plant.units.q_min / BASE_MVA).tolist(), (plant.units.q_max / BASE_MVA).tolist()
+def add_reactive_limits(m: Model, equipment: Equipment) -> None:
+    q_min, q_max = (equipment.units.q_min / BASE_MVA).tolist(), (equipment.units.q_max / BASE_MVA).tolist()
 
     @m.Constraint(m.states, m.units)
     def reactive_limits(m: Model, state: int, unit: int) -> Any:

@@ -54,7 +54,7 @@ def check(case: Case | str | Path, schedule: Any, **options: Any) -> Study:
         InputError: If the schedule cannot be read, or breaks a unit's own limits, such as a ramp or a minimum time.
     """
     case, given, on = _read(case, schedule, options.pop("day", None))
-    p_mw, responds = given.p_mw, case.system.plant.units.responds[: on.shape[1]]
+    p_mw, responds = given.p_mw, case.system.equipment.units.responds[: on.shape[1]]
     forced = _table(
         case, on=on, min_mw=np.where(on == 1, p_mw, np.nan), max_mw=np.where((on == 1) & ~responds, p_mw, np.nan)
     )
@@ -126,7 +126,7 @@ def _read(case: Case | str | Path, schedule: Any, day: int | None) -> tuple[Case
         raise InputError(
             *(
                 f"{given.source}{f', row {given.row[t, k]}' if given.row[t, k] else ''}: in hour {t + 1}, unit "
-                f"{system.plant.units.names[k]} {cause}. Mend the schedule, or the unit's limits in the case."
+                f"{system.equipment.units.names[k]} {cause}. Mend the schedule, or the unit's limits in the case."
                 for t, k, cause in faults
             )
         )
@@ -171,7 +171,7 @@ def _noting(case: Case, given: GivenSchedule, note: str) -> Case:
 
 def _with_tie_breaks(system: System, p_mw: Array) -> System:
     """Split each bid at the unit's given output. The part below is made a trace cheaper, and the part above dearer."""
-    hours, generators = [], system.plant.units.generators[:, None]
+    hours, generators = [], system.equipment.units.generators[:, None]
     for hour, given in zip(system.hours, p_mw, strict=True):
         blocks, price = hour.block_mw[:, 1:], hour.block_price[:, 1:]
         below = np.pad(
@@ -192,7 +192,7 @@ def _with_tie_breaks(system: System, p_mw: Array) -> System:
 def _with_moves(study: Study, given: GivenSchedule, on: Array, is_mended: bool) -> Study:
     if study.total_cost is None or not study.fictitious.empty:
         return study
-    system, others = study.case.system, ((0, 0), (0, len(study.case.system.plant.units.names) - on.shape[1]))
+    system, others = study.case.system, ((0, 0), (0, len(study.case.system.equipment.units.names) - on.shape[1]))
     as_given = bid_costs(system, np.pad(np.nan_to_num(on), others), np.pad(given.p_mw, others))[:, : on.shape[1]].sum()
     moves, more = redispatch(study, given.p_mw, is_mended), study.total_cost - as_given
     up, down = moves.change_mw.clip(lower=0).sum(), -moves.change_mw.clip(upper=0).sum()

@@ -9,7 +9,7 @@ from pathlib import Path
 from textwrap import wrap
 from typing import Any
 
-from scuc_lab.api import as_asked, refuse_if_too_long
+from scuc_lab.api import case_and_options, refuse_if_too_long
 from scuc_lab.benders.fast.devices import Devices
 from scuc_lab.benders.fast.memory import Memory
 from scuc_lab.benders.loop import Loop
@@ -71,7 +71,7 @@ def export(
 ) -> Export:
     """`write_model`, with word of what was written."""
     _check_target(path := Path(path))
-    case, options = as_asked(case, contingencies, without, given, day)
+    case, options = case_and_options(case, contingencies, without, given, day)
     refuse_if_too_long(case)
     system = as_modelled(case, options.network)
     if options.network == "none" or case.network is None:

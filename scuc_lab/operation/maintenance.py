@@ -83,7 +83,7 @@ def maintenance_windows(case: Case | str | Path, branch: str, hours: int, **opti
     """
     case = load_case(case)
     case = case if (day := options.pop("day", None)) is None else case.with_day(day)
-    branch = case.system.plant.grid.branches.names[branch_position(case, branch)]
+    branch = case.system.equipment.grid.branches.names[branch_position(case, branch)]
     if not (isinstance(hours, Integral) and 1 <= hours <= len(case.hours)):
         raise InputError(f"The maintenance lasts {hours} hours. Give a whole number from 1 to {len(case.hours)}.")
     windows = [case.hours[start : start + hours] for start in range(len(case.hours) - hours + 1)]

@@ -177,7 +177,7 @@ def _sellers(case: Case, buses: Any, owners: Any) -> dict[str, list[str]]:
     if owners is not None or (buses is None and units.owner.notna().any()):
         kind, chosen, names = "owner", owners, units.owner
     else:
-        kind, chosen, names = "bus", buses, pd.Series(case.system.plant.units.buses[: len(units)], units.index)
+        kind, chosen, names = "bus", buses, pd.Series(case.system.equipment.units.buses[: len(units)], units.index)
     known = {str(name): own.tolist() for name, own in units.unit.groupby(names, sort=False)}
     if not known:
         raise InputError(f"The case gives no {kind} for any unit. Name the sellers in the column owner of units.csv.")

@@ -34,14 +34,14 @@ OF_COMPONENTS = {
 
 class Names:
     def __init__(self, system: System) -> None:
-        plant = system.plant
+        equipment = system.equipment
         self.own: dict[str, Sequence[str]] = {
-            "unit": plant.units.names,
-            "shunt": plant.shunts.names,
-            "link": plant.links.names,
-            "product": plant.products.names,
+            "unit": equipment.units.names,
+            "shunt": equipment.shunts.names,
+            "link": equipment.links.names,
+            "product": equipment.products.names,
             "zone": [zone.name for zone in system.zones],
-            "constraint": plant.constraints.names,
+            "constraint": equipment.constraints.names,
         }
         self.words = {kind: dict(enumerate(legal_words(names))) for kind, names in self.own.items()}
         self.words |= {

@@ -81,7 +81,7 @@ def with_price_parts(study: Study, workers: int | None = None) -> Study:
 def _commitment(study: Study) -> Commitment:
     """The study's commitment and storage plan. DC lines' directions and each hour's share of a budget are left open."""
     stored = study.by_store("discharge_mw") - study.by_store("charge_mw")
-    directions = np.full((len(stored), len(study.case.system.plant.links)), np.nan)
+    directions = np.full((len(stored), len(study.case.system.equipment.links)), np.nan)
     plan = Plan(stored, study.by_store("energy_mwh"), study.by_store("spill_mwh"), directions, stored[:, :0])
     return Commitment(study.by_unit("on"), study.by_shunt("on"), plan if stored.size else None)
 

@@ -59,7 +59,7 @@ def why_on(study: Study, unit: str, hour: int, confirm: bool = False, group: boo
         InputError: If the unit is no generator, or the schedule needs fictitious power.
     """
     t, k = study.case.hour_position(hour), study.case.unit_position(unit)
-    if not study.case.system.plant.units.generators[k]:
+    if not study.case.system.equipment.units.generators[k]:
         raise InputError(f"{unit} is always connected. What its energy is worth is the column value of study.storage.")
     if not study.by_unit("on")[t, k]:
         return UnitExplanation(unit, hour, "off", f"{unit} is off in hour {hour}.")
@@ -87,7 +87,7 @@ def why_on(study: Study, unit: str, hour: int, confirm: bool = False, group: boo
 def _identical_units_off(study: Study, unit: str, hour: int) -> list[str]:
     """The units that are off in the hour, and have this unit's bus, bids and rules. Their initial state may differ."""
     system, k = study.case.system, study.case.unit_position(unit)
-    units, past = system.plant.units, ("initial_h", "initial_mw")
+    units, past = system.equipment.units, ("initial_h", "initial_mw")
     traits = [units.node, units.q_min, units.q_max, units.responds]
     traits += [getattr(system.rules, field.name) for field in fields(system.rules) if field.name not in past]
     rows = np.column_stack([*traits, *(part for h in system.hours for part in (h.block_mw, h.block_price))])
@@ -109,7 +109,7 @@ def _confirmed(study: Study, explanation: UnitExplanation, group: bool) -> UnitE
             explanation, text=f"{explanation.text} {without}, no secure schedule was found. {why}", without=other
         )
     extra, t = _with_shortfalls(other) - _with_shortfalls(study), explanation.hour - 1
-    instead = np.array(study.case.system.plant.units.names)[other.by_unit("on")[t] > study.by_unit("on")[t]]
+    instead = np.array(study.case.system.equipment.units.names)[other.by_unit("on")[t] > study.by_unit("on")[t]]
     text = f"{without}, the day costs {dollars(abs(extra))} {'less' if round(extra) < 0 else 'more'}"
     if study.shortfall_cost or other.shortfall_cost:
         text += ", penalties included"

@@ -170,7 +170,7 @@ def money(study: Study) -> go.Figure:
 
 def units_with_a_story(study: Study) -> list[str]:
     """The units that run out of merit in some hour, in the order of the rows of `reasons`."""
-    case, names = study.case, study.case.system.plant.units.names
+    case, names = study.case, study.case.system.equipment.units.names
     told = np.flatnonzero(np.isin(names, study.reasons.unit[study.reasons.reason != "forced"]))
     return [names[k] for k in by_fuel(case, told, study.by_unit("on").sum(axis=0))]
 

@@ -30,14 +30,16 @@ class Layout:
 @lru_cache(maxsize=8)
 def layout(case: Case) -> Layout:
     """From the case's `buses` table, else the network's coordinates, else from who is joined to whom."""
-    grid = case.system.plant.grid
+    grid = case.system.equipment.grid
     stated = {bus: (x, y) for bus, x, y in case.buses[["bus", "x", "y"]].itertuples(index=False)}
     stated = stated or (case.network.coordinates if case.network else {})
     known = {grid.node_of[bus]: np.array(xy) for bus, xy in stated.items() if bus in grid.node_of}
     if len({tuple(xy) for xy in known.values()}) <= max(len(known) / 2, 1):
         known = {}  # placeholders, such as all zeros
-    plant = case.system.plant
-    ends = np.r_[np.c_[grid.branches.from_node, grid.branches.to_node], plant.units.node[plant.links.ends]].astype(int)
+    equipment = case.system.equipment
+    ends = np.r_[
+        np.c_[grid.branches.from_node, grid.branches.to_node], equipment.units.node[equipment.links.ends]
+    ].astype(int)
     known = dict(zip(known, _unit_square(np.array([*known.values()])), strict=True))
     lane, circuits = np.zeros(len(ends)), defaultdict(list)
     for b, pair in enumerate(ends.tolist()):
@@ -111,5 +113,5 @@ def _unit_square(points: Array) -> Array:
 
 
 def line_names(case: Case) -> list[str]:
-    plant = case.system.plant
-    return [*plant.grid.branches.names, *(f"link {name}" for name in plant.links.names)]
+    equipment = case.system.equipment
+    return [*equipment.grid.branches.names, *(f"link {name}" for name in equipment.links.names)]

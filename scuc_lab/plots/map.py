@@ -80,9 +80,9 @@ class _Diagram:
     """Every state has the same traces, so that one frame can turn into the next."""
 
     def __init__(self, states: MapStates) -> None:
-        self.states, self.plant, places = states, states.plant, layout(states.case)
-        self.buses = list(self.plant.grid.node_of)
-        self.at, self.nodes = places.nodes[list(self.plant.grid.node_of.values())], places.nodes
+        self.states, self.equipment, places = states, states.equipment, layout(states.case)
+        self.buses = list(self.equipment.grid.node_of)
+        self.at, self.nodes = places.nodes[list(self.equipment.grid.node_of.values())], places.nodes
         lines = places.nodes[places.ends].reshape(-1, 2, 2)
         along = lines[:, 1] - lines[:, 0]
         left = along[:, ::-1] * [-1, 1] / np.maximum(np.linalg.norm(along, axis=1, keepdims=True), 1e-9)
@@ -92,7 +92,7 @@ class _Diagram:
         distance, self.nearest = KDTree(self.at).query(points, range(1, min(NEIGHBOURS, len(self.at)) + 1))
         self.weights = 1 / (distance**2 + 1e-6) ** 2
         self.size = float(np.clip(60 / len(self.buses) ** 0.5, 4, 13))  # of a bus, in pixels
-        self.most_mw = max(self.plant.by_node(self.plant.units.capacity).max(initial=0), 1.0)
+        self.most_mw = max(self.equipment.by_node(self.equipment.units.capacity).max(initial=0), 1.0)
 
     def traces(self, state: MapState) -> list[dict[str, Any]]:
         marks = [*self._branches(state), self._arrows(state), *self._units(state), *self._buses(state)]
@@ -142,10 +142,10 @@ class _Diagram:
 
     def _units(self, state: MapState) -> list[dict[str, Any]]:
         """Discs behind the bus, each as large as its fuel and those inside it. A key follows each."""
-        fuels, inside, traces = np.array(self.states.case.fuels), np.zeros(self.plant.grid.size), list[Any]()
+        fuels, inside, traces = np.array(self.states.case.fuels), np.zeros(self.equipment.grid.size), list[Any]()
         for fuel in (fuel for fuel in FAMILIES if fuel in fuels and fuel not in (DEMAND, LINK)):
-            mw = self.plant.by_node(np.abs(np.nan_to_num(state.output_mw)) * (fuels == fuel))
-            inside, here = inside + mw, (mw > 0.05) | (self.plant.by_node(fuels == fuel) * (fuel == STORAGE) > 0)
+            mw = self.equipment.by_node(np.abs(np.nan_to_num(state.output_mw)) * (fuels == fuel))
+            inside, here = inside + mw, (mw > 0.05) | (self.equipment.by_node(fuels == fuel) * (fuel == STORAGE) > 0)
             size = self.size * np.sqrt(1.5 + 12 * inside[here] / self.most_mw)
             look = {"color": FUELS[fuel], "opacity": 1, "line": {"color": "white", "width": 1}}
             x, y = self.nodes[here].round(4).T.tolist()
@@ -162,7 +162,7 @@ class _Diagram:
         return traces
 
     def _buses(self, state: MapState) -> list[dict[str, Any]]:
-        units, broken, texts = self.plant.units, {each.element: each for each in state.broken}, []
+        units, broken, texts = self.equipment.units, {each.element: each for each in state.broken}, []
         running: dict[Any, list[str]] = {}
         for k in np.flatnonzero(np.isfinite(state.output_mw)):
             running.setdefault(units.buses[k], []).append(f"{units.names[k]}: {state.output_mw[k]:z,.1f} MW")
@@ -197,7 +197,7 @@ class _Diagram:
                 chosen.append((i, f"<b>{plain(self.buses[i])}</b>{plain(value)}"))
         x, y = self.at[[i for i, _ in chosen]].round(4).T.tolist()
         font = {"size": 12 if len(self.buses) <= 30 else 10, "color": INK, "shadow": ", ".join(["0 0 2px white"] * 6)}
-        ring = self.plant.by_node(np.nan_to_num(state.output_mw))[list(self.plant.grid.node_of.values())]
+        ring = self.equipment.by_node(np.nan_to_num(state.output_mw))[list(self.equipment.grid.node_of.values())]
         clear = [round(0.8 * self.size * np.sqrt(1 + 12 * max(ring[i], 0) / self.most_mw), 1) for i, _ in chosen]
         return {
             **{"x": x, "y": y, "mode": "markers+text", "text": [text for _, text in chosen], "showlegend": False},

@@ -95,11 +95,11 @@ def telling_hour(study: Study) -> int:
 
 class MapStates:
     def __init__(self, study: Study) -> None:
-        self.study, self.case, self.plant = study, study.case, study.case.system.plant
+        self.study, self.case, self.equipment = study, study.case, study.case.system.equipment
         self.lmp, self.vm = study.by_bus("lmp"), study.by_bus("vm_pu")
         self.p_from_mw, self.loading = study.by_branch("p_from_mw"), study.by_branch("loading_percent")
         self.output_mw = np.where(study.by_unit("on") == 1, study.by_unit("p_mw"), np.nan)
-        self.lines, ends = line_names(study.case), self.plant.links.ends
+        self.lines, ends = line_names(study.case), self.equipment.links.ends
         self._most_sent = np.abs([study.case.system.p_min[0], study.case.system.p_max[0]])[:, ends[:, 0]].max(axis=0)
         self.scale, self._known = Scale.of(self.lmp), dict[tuple[int, str], MapState]()
 
@@ -144,9 +144,9 @@ class MapStates:
         before = self.lmp[t], self.vm[t], self.p_from_mw[t], self.loading[t], self.output_mw[t]
         price, vm, p_from_mw, loading, output_mw = (np.nan * values for values in before)
         if flow := trip.flow:
-            price, vm, p_from_mw = self.lmp[t], flow.vm[list(self.plant.grid.node_of.values())], flow.at_from.real
+            price, vm, p_from_mw = self.lmp[t], flow.vm[list(self.equipment.grid.node_of.values())], flow.at_from.real
             loading, output_mw = (
-                loading_percent(self.case.system.plant_in(t), outage, flow),
+                loading_percent(self.case.system.equipment_in(t), outage, flow),
                 np.where(flow.running, flow.p_mw, np.nan),
             )
         p_from_mw, loading = self._with_links(p_from_mw, loading, output_mw)
@@ -163,11 +163,13 @@ class MapStates:
 
     def _out(self, t: int, outage: Outage) -> list[int]:
         """The branches and DC lines that have tripped, or are out for maintenance."""
-        links = len(self.plant.grid.branches.names) + np.flatnonzero(np.isin(self.plant.links.ends[:, 0], outage.units))
+        links = len(self.equipment.grid.branches.names) + np.flatnonzero(
+            np.isin(self.equipment.links.ends[:, 0], outage.units)
+        )
         return [*outage.branches, *self.case.system.hours[t].changes.out, *links.tolist()]
 
     def _with_links(self, p_from_mw: Array, loading: Array, output_mw: Array) -> tuple[Array, Array]:
-        sent = -output_mw[self.plant.links.ends[:, 0]]
+        sent = -output_mw[self.equipment.links.ends[:, 0]]
         return np.r_[p_from_mw, sent], np.r_[loading, 100 * np.abs(sent) / self._most_sent.clip(min=1e-9)]
 
     def _among(self, names: set[str]) -> Array:
@@ -175,7 +177,7 @@ class MapStates:
 
     def _bands(self, loading: Array, broken: list[Broken]) -> Array:
         over = self._among({each.element for each in broken}) | (loading > 100.5)
-        is_dc = np.arange(len(loading)) >= len(self.plant.grid.branches.names)
+        is_dc = np.arange(len(loading)) >= len(self.equipment.grid.branches.names)
         return np.select([is_dc, over, loading >= 99, loading >= 70], [DC, OVER, FULL, HEAVY], LIGHT)
 
     def _title(self, t: int, outage: str) -> str:

@@ -104,7 +104,7 @@ def hours_to_view(study: Study) -> list[int]:
 
 def buses_to_view(study: Study) -> list[BusName]:
     """The buses that the case names, or else the dearest and the cheapest."""
-    known = {str(bus): bus for bus in study.case.system.plant.grid.node_of}
+    known = {str(bus): bus for bus in study.case.system.equipment.grid.node_of}
     return [known[str(bus)] for bus in study.case.settings.view_buses or () if str(bus) in known] or extreme_buses(
         study
     )
@@ -121,7 +121,7 @@ def lmp_by_bus(study: Study, hours: Sequence[int] | None = None) -> go.Figure:
     Returns:
         A chart with one series for each hour.
     """
-    lmp, names, traces = study.by_bus("lmp"), list(study.case.system.plant.grid.node_of), []
+    lmp, names, traces = study.by_bus("lmp"), list(study.case.system.equipment.grid.node_of), []
     hours = hours_to_view(study) if hours is None else hours
     for i, hour in enumerate(hours):
         row = lmp[study.case.hour_position(hour)]
@@ -166,12 +166,12 @@ def telling_bus(study: Study, hour: int) -> BusName:
     """The bus whose price is furthest from the middle one."""
     prices = study.by_bus("lmp")[hour - 1]
     distance = np.abs(prices - np.nanmedian(prices)) if np.isfinite(prices).any() else prices
-    return list(study.case.system.plant.grid.node_of)[int(np.nan_to_num(distance, nan=-1).argmax())]
+    return list(study.case.system.equipment.grid.node_of)[int(np.nan_to_num(distance, nan=-1).argmax())]
 
 
 def extreme_buses(study: Study) -> list[BusName]:
     """The buses that are dearest and cheapest over the day."""
-    names, lmp = list(study.case.system.plant.grid.node_of), study.by_bus("lmp")
+    names, lmp = list(study.case.system.equipment.grid.node_of), study.by_bus("lmp")
     total = np.where(np.isnan(lmp).all(axis=0), np.nan, np.nansum(lmp, axis=0))
     if np.isnan(total).all():
         return names[:1]

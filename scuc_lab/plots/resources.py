@@ -115,7 +115,7 @@ def reserve(study: Study) -> go.Figure:
     Returns:
         A chart of the MW of each product, with its price below.
     """
-    title, products, traces = "Reserve, and its price", study.case.system.plant.products, []
+    title, products, traces = "Reserve, and its price", study.case.system.equipment.products, []
     if study.reserve_prices.empty:
         return notice(title, "This case buys no reserve products.")
     bought, price = study.awards_mw.sum(axis=2) * products.side, study.by_product("price")
@@ -142,7 +142,7 @@ def dc_lines(study: Study) -> go.Figure:
     Returns:
         A chart of the MW that enter each line at its first bus.
     """
-    title, links, units = "DC lines", study.case.system.plant.links, study.case.system.plant.units
+    title, links, units = "DC lines", study.case.system.equipment.links, study.case.system.equipment.units
     if study.links.empty:
         return notice(title, "This case has no DC line.")
     sent = -study.by_unit("p_mw")[:, links.ends[:, 0]]

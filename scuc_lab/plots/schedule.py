@@ -45,7 +45,7 @@ def commitment(study: Study, units: Sequence[str] | None = None) -> go.Figure:
     system, fuels, caption = case.system, np.array(case.fuels), "Blank is off. Darker is nearer to full output."
     shown = np.isin(range(len(fuels)), [case.unit_position(unit) for unit in units or ()])
     if units is None:
-        own = system.plant.units.generators
+        own = system.equipment.units.generators
         shown = (moving(study) | (own.sum() <= FEW_UNITS)) & own
         if not shown.any():
             shown[np.argsort(-p_mw.sum(axis=0)[own], kind="stable")[:MOST_STEADY]] = True
@@ -57,7 +57,7 @@ def commitment(study: Study, units: Sequence[str] | None = None) -> go.Figure:
         return notice("Commitment", "No unit is left to show.")
     rows = by_fuel(case, np.flatnonzero(shown), on.sum(axis=0))
     share = np.divide(100 * p_mw, system.p_max, out=np.zeros_like(p_mw), where=system.p_max > 0)
-    names, buses, traces = system.plant.units.names, system.plant.units.buses, []
+    names, buses, traces = system.equipment.units.names, system.equipment.units.buses, []
     for fuel in dict.fromkeys(fuels[rows].tolist()):
         places = np.flatnonzero(fuels[rows] == fuel)
         texts = [
@@ -127,7 +127,7 @@ def dispatch(study: Study) -> go.Figure:
     """
     case, p_mw = study.case, study.by_unit("p_mw")
     fuels, hours, caption = np.array(case.fuels), list(case.hours), ""
-    kind = case.system.plant.units.kind
+    kind = case.system.equipment.units.kind
     if has_fuels := bool(set(fuels[kind == Resource.UNIT]) - {OTHER, CONDENSER}):
         groups = [(fuel.capitalize(), fuels == fuel, FUELS[fuel]) for fuel in FAMILIES if fuel != LINK]
     else:
@@ -161,11 +161,11 @@ def dispatch(study: Study) -> go.Figure:
 def _by_merit(study: Study) -> list[tuple[str, Array, str]]:
     """Each unit alone, or bands of mean bid that make about as much as each other."""
     system, p_mw = study.case.system, study.by_unit("p_mw").clip(min=0)
-    energy = p_mw.sum(axis=0) * system.plant.units.generators
+    energy = p_mw.sum(axis=0) * system.equipment.units.generators
     price = system.bid_cost(p_mw).sum(axis=0) / np.maximum(energy, 1e-9)
     order = [k for k in np.argsort(price, kind="stable").tolist() if energy[k] > 1e-3]
     if len(order) <= MOST_NAMED:
-        groups = [(system.plant.units.names[k], np.arange(len(energy)) == k) for k in order]
+        groups = [(system.equipment.units.names[k], np.arange(len(energy)) == k) for k in order]
     else:
         shares = np.searchsorted(np.cumsum(energy[order]), energy.sum() * np.arange(1, 5) / 5)
         edges = np.unique(np.r_[np.floor(price[order][[0, *shares]]), np.floor(price[order[-1]]) + 1])

@@ -43,7 +43,7 @@ def voltages(study: Study, hour: int | None = None) -> go.Figure:
     Returns:
         A chart of each bus's range over the day, between its limits.
     """
-    grid, vm, title = study.case.system.plant.grid, study.by_bus("vm_pu"), "Voltages before any outage"
+    grid, vm, title = study.case.system.equipment.grid, study.by_bus("vm_pu"), "Voltages before any outage"
     if np.isnan(vm).all():
         return notice(title, "This study has no AC network, and so no voltages.")
     names, limits = list(grid.node_of), grid.normal_vm[list(grid.node_of.values())]
@@ -75,10 +75,10 @@ def taps_and_shunts(study: Study) -> go.Figure:
     Returns:
         A chart of each tap ratio, and of the Mvar of each shunt, by hour.
     """
-    plant, hours, title = study.case.system.plant, list(study.case.hours), "Taps and switched shunts"
-    branches, tap, q_mvar = plant.grid.branches, study.by_branch("tap_ratio"), study.by_shunt("q_mvar")
+    equipment, hours, title = study.case.system.equipment, list(study.case.hours), "Taps and switched shunts"
+    branches, tap, q_mvar = equipment.grid.branches, study.by_branch("tap_ratio"), study.by_shunt("q_mvar")
     taps = [(branches.names[b], tap[:, b]) for b in np.flatnonzero(branches.tap_min < branches.tap_max)]
-    shunts = list(zip(plant.shunts.names, q_mvar.T, strict=True))
+    shunts = list(zip(equipment.shunts.names, q_mvar.T, strict=True))
     if not (taps or shunts) or study.options.network != "ac":
         return notice(title, "This study controls no taps or shunts.")
     traces = [
@@ -204,7 +204,7 @@ def worst_states(study: Study, by: str = "loading") -> go.Figure:
     rows, collapsed = list(table.itertuples()), table.vm_min_pu.isna().to_numpy()
     states = ["nothing out" if row.outage == BASE else f"without {plain(row.outage)}" for row in rows]
     if by == "voltage":
-        grid = study.case.system.plant.grid
+        grid = study.case.system.equipment.grid
         limit = float(grid.emergency_vm[list(grid.node_of.values()), 0].min())
         values, texts = table.vm_min_pu, [f"{row.vm_min_pu:.3f}" for row in rows]
         names = [f"<b>{state}</b><br>hour {row.hour}" for state, row in zip(states, rows, strict=True)]

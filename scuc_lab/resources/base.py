@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from scuc_lab.case.system import Array, Plant, System
+from scuc_lab.case.system import Array, Equipment, System
 
 if TYPE_CHECKING:  # workers start without pandas, and the later layers only pass through here
     from scuc_lab.benders.results import Schedule
@@ -99,17 +99,17 @@ class ResourceModel:
         """The setting of a slave, with what the plan asks of this hour."""
         return setting
 
-    def add_to_hour(self, m: Model, plant: Plant) -> None:
+    def add_to_hour(self, m: Model, equipment: Equipment) -> None:
         """Its rows in a slave, before the network is built."""
 
-    def add_to_network(self, m: Model, plant: Plant, form: Formulation) -> Any:
+    def add_to_network(self, m: Model, equipment: Equipment, form: Formulation) -> Any:
         """Its limits in a slave, once the flows are known. Returns what missing them costs."""
         return 0
 
     def hour_cost(self, m: Model) -> Any:
         return 0
 
-    def hour_values(self, plant: Plant, form: Formulation, setting: Setting) -> dict[str, Array]:
+    def hour_values(self, equipment: Equipment, form: Formulation, setting: Setting) -> dict[str, Array]:
         """Its parameters of a slave, by name."""
         return {}
 

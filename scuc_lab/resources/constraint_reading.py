@@ -52,7 +52,7 @@ def with_constraints(system: System, inputs: Inputs) -> System:
         return system
     table, has_cap = groups.first(), cap is not None
     factors = _factors(system, inputs, list(table.index), len(table) + has_cap)
-    factors["co2"][len(table) :] = system.plant.units.generators
+    factors["co2"][len(table) :] = system.equipment.units.generators
     constraints = Constraints(
         labels=(*(f"{CONSTRAINT} {name}" for name in table.index), *([CO2_CAP] if has_cap else [])),
         after_outages=np.r_[table.after_outages == 1, np.zeros(int(has_cap), bool)],
@@ -74,7 +74,7 @@ def with_constraints(system: System, inputs: Inputs) -> System:
     hours_with_limits = zip(system.hours, bounds, rates, strict=True)
     return replace(
         system,
-        plant=replace(system.plant, constraints=constraints),
+        equipment=replace(system.equipment, constraints=constraints),
         hours=tuple(replace(hour, bounds=own, block_co2=rate) for hour, own, rate in hours_with_limits),
         budgets=tuple(budgets),
     )
@@ -82,9 +82,9 @@ def with_constraints(system: System, inputs: Inputs) -> System:
 
 def _factors(system: System, inputs: Inputs, names: list[str], count: int) -> dict[str, Array]:
     """By quantity, as [constraint, unit or end]."""
-    terms, plant = inputs.tables["terms"], system.plant
-    factors = {quantity: np.zeros((count, len(plant.units.names))) for quantity in QUANTITIES}
-    factors["flow"] = np.zeros((count, 2 * len(plant.grid.branches.names)))
+    terms, equipment = inputs.tables["terms"], system.equipment
+    factors = {quantity: np.zeros((count, len(equipment.units.names))) for quantity in QUANTITIES}
+    factors["flow"] = np.zeros((count, 2 * len(equipment.grid.branches.names)))
     for row, factor in zip(terms.itertuples(), filled(terms.factor, 1), strict=True):
         try:
             quantity, position, sign = _element(system, inputs, row.quantity, row.element)
@@ -96,14 +96,14 @@ def _factors(system: System, inputs: Inputs, names: list[str], count: int) -> di
 
 def _element(system: System, inputs: Inputs, quantity: str, name: str) -> tuple[str, int, int]:
     """A term as a quantity, a position and a sign. What goes into a DC line is minus the output of its first end."""
-    units = system.plant.units
+    units = system.equipment.units
     if quantity == "flow":
         if not inputs.has_network:
             raise ValueError("a flow needs a network. Name one in case.toml.")
         if (link := inputs.catalogue.find(name)).other_end is not None:
             return "output", link.units[0], -1
         branch, end = inputs.catalogue.branch_end(name)
-        return quantity, branch + end * len(system.plant.grid.branches.names), 1
+        return quantity, branch + end * len(system.equipment.grid.branches.names), 1
     for known in (units.names, units.labels):
         for wanted, spellings in ((name, list(known)), (name.casefold(), [each.casefold() for each in known])):
             if wanted in spellings and (quantity == "output" or units.generators[spellings.index(wanted)]):
@@ -158,7 +158,7 @@ def _co2_rates(system: System, inputs: Inputs, constraints: Constraints) -> list
     offered = np.where([hour.block_mw[:, 1:] > 0 for hour in system.hours], rates[:, :, 1:], np.nan)
     falls = (offered < np.fmax.accumulate(offered, axis=2)).any(axis=(0, 2)) & constraints.co2.any(axis=0)
     bids = inputs.tables["bids"]
-    for name in (system.plant.units.names[k] for k in np.flatnonzero(falls)):
+    for name in (system.equipment.units.names[k] for k in np.flatnonzero(falls)):
         cause = f"the heat rate of unit {name} falls after block 2. Under a limit on its CO2, it may only rise."
         inputs.problems.add("bids", bids.index[bids.unit == name][-1], "heat_rate", cause)
     return list(rates)

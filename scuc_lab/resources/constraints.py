@@ -15,7 +15,7 @@ import numpy as np
 from pyomo.core import NonNegativeReals, Param, Set, Var, inequality
 
 from scuc_lab.case.constraints import Budget, Constraints
-from scuc_lab.case.system import BASE_MVA, Array, Hour, Plant, System
+from scuc_lab.case.system import BASE_MVA, Array, Equipment, Hour, System
 from scuc_lab.resources.base import Held, Model, Plan, ResourceModel
 from scuc_lab.resources.constraint_reading import check_constraints, with_constraints
 from scuc_lab.resources.tables import Inputs
@@ -39,25 +39,25 @@ class ConstraintModel(ResourceModel):
         return with_constraints(system, inputs)
 
     def beyond_the_paper(self, system: System) -> list[str]:
-        constraints = system.plant.constraints
+        constraints = system.equipment.constraints
         return [f"units under {constraints.labels[c]}" for c in np.flatnonzero(is_in_bands(constraints))]
 
     def refusal_in_simulation(self, system: System, real_time: bool) -> str:
         if real_time and system.budgets:
             return (
                 "Real time dispatches one hour at a time, so it cannot keep to "
-                f"{system.plant.constraints.labels[system.budgets[0].constraint]}, which is over several hours. "
+                f"{system.equipment.constraints.labels[system.budgets[0].constraint]}, which is over several hours. "
                 "Simulate with --no-real-time."
             )
         return ""
 
     def traits(self, system: System) -> Iterable[Array]:
-        constraints = system.plant.constraints
+        constraints = system.equipment.constraints
         rates = (rate for hour in system.hours if hour.block_co2 is not None for rate in hour.block_co2.T)
         return *constraints.output, *constraints.on, *constraints.co2, *rates
 
     def add_rules(self, m: Model, system: System, priced: bool) -> Any:
-        constraints, limits = system.plant.constraints, master_limits(system)
+        constraints, limits = system.equipment.constraints, master_limits(system)
         price = constraints.prices(system.shortfall_prices.constraint if priced else np.inf)
         soft = [i for i, limit in enumerate(limits) if price[limit.constraint] < np.inf]
         m.constraint_sum = Var(range(len(constraints)), m.hours, initialize=0.0)
@@ -88,33 +88,35 @@ class ConstraintModel(ResourceModel):
         return sum(float(price[limits[i].constraint]) * m.constraint_miss[i, j] for i in soft for j in (0, 1))
 
     def needs_plan(self, m: Model) -> bool:
-        return bool(is_in_bands(m.system.plant.constraints).any())
+        return bool(is_in_bands(m.system.equipment.constraints).any())
 
     def plan(self, m: Model, by_hour: Callable[[Any], Array]) -> dict[str, Array]:
         """Each hour may have what the master gives it, and an even share of whatever the limits leave over."""
         system, planned = m.system, by_hour(m.constraint_sum)
         band = np.array([_bounds(hour) for hour in system.hours])
-        for limit in (each for each in master_limits(system) if is_in_bands(system.plant.constraints)[each.constraint]):
+        for limit in (
+            each for each in master_limits(system) if is_in_bands(system.equipment.constraints)[each.constraint]
+        ):
             own = planned[limit.hours, limit.constraint]
             room = np.array([min(limit.low - own.sum(), 0), max(limit.high - own.sum(), 0)]) / len(own)
             band[limit.hours, :, limit.constraint] = own[:, None] + room
         return {"band": band.round(6) + 0.0}
 
     def held_to(self, m: Model, plan: Plan) -> list[Held]:
-        banded = np.flatnonzero(is_in_bands(m.system.plant.constraints)).tolist() if plan.band.size else []
+        banded = np.flatnonzero(is_in_bands(m.system.equipment.constraints)).tolist() if plan.band.size else []
         return [(m.constraint_sum[c, t], *plan.band[t, :, c]) for c in banded for t in m.hours]
 
     def under_plan(self, system: System, t: int, setting: Setting, plan: Plan) -> Setting:
         return replace(setting, band=plan.band[t]) if plan.band.size else setting
 
-    def add_to_hour(self, m: Model, plant: Plant) -> None:
-        count, counts_co2 = range(len(plant.constraints)), plant.constraints.co2.any()
+    def add_to_hour(self, m: Model, equipment: Equipment) -> None:
+        count, counts_co2 = range(len(equipment.constraints)), equipment.constraints.co2.any()
         m.band = Param((0, 1), count, mutable=True, initialize=0.0)
         m.block_co2 = Param(m.units if counts_co2 else [], [0, *m.blocks], mutable=True, initialize=0.0)
 
-    def add_to_network(self, m: Model, plant: Plant, form: Formulation) -> Any:
+    def add_to_network(self, m: Model, equipment: Equipment, form: Formulation) -> Any:
         """Only an interface may be missed here. Whether to miss any other constraint is for the master to decide."""
-        constraints, count = plant.constraints, len(plant.grid.branches.names)
+        constraints, count = equipment.constraints, len(equipment.grid.branches.names)
         price = constraints.prices(form.prices.constraint if form.prices else np.inf)
         own = np.flatnonzero(constraints.has_flows | constraints.has_outputs).tolist()
         held = [(s, c) for s in m.states for c in own if s == 0 or constraints.after_outages[c]]
@@ -135,8 +137,8 @@ class ConstraintModel(ResourceModel):
 
         return BASE_MVA * sum(float(price[c]) * (m.under[s, c] + m.over[s, c]) for s, c in m.soft)
 
-    def hour_values(self, plant: Plant, form: Formulation, setting: Setting) -> dict[str, Array]:
-        if not len(constraints := plant.constraints):
+    def hour_values(self, equipment: Equipment, form: Formulation, setting: Setting) -> dict[str, Array]:
+        if not len(constraints := equipment.constraints):
             return {}
         band, hour = setting.band, setting.hour
         if band is None:  # no master has said by how much to miss those that have a penalty
@@ -147,7 +149,7 @@ class ConstraintModel(ResourceModel):
 
     def shortfalls(self, system: System, on: Array, p_mw: Array, priced: bool) -> Iterator[tuple[int, str, float, str]]:
         """A limit over several hours is listed in the last of them."""
-        constraints = system.plant.constraints
+        constraints = system.equipment.constraints
         if not (limits := master_limits(system)):
             return
         sums = np.array([unit_sums(constraints, *of_hour) for of_hour in zip(system.hours, on, p_mw, strict=True)])
@@ -170,7 +172,7 @@ def master_limits(system: System) -> list[Budget]:
         for first in range(0, len(system.hours), system.period)
         for budget in system.budgets
     ]
-    for c in np.flatnonzero(~system.plant.constraints.has_flows).tolist():
+    for c in np.flatnonzero(~system.equipment.constraints.has_flows).tolist():
         limits += [Budget(c, range(t, t + 1), *_bounds(hour)[:, c].tolist()) for t, hour in enumerate(system.hours)]
     return [limit for limit in limits if limit.low > -np.inf or limit.high < np.inf]
 

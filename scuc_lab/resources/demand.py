@@ -35,7 +35,7 @@ class DemandModel(ResourceModel):
         return found
 
     def result_tables(self, system: System, schedule: Schedule, t: int) -> Mapping[str, Columns]:
-        units, p_mw = system.plant.units, schedule.hours[t].p_mw
+        units, p_mw = system.equipment.units, schedule.hours[t].p_mw
         at = np.flatnonzero(units.kind == Resource.DEMAND)
         names = [units.names[k].removeprefix("demand ") for k in at]
         return {"demand": {"demand": names, "bus": [units.buses[k] for k in at], "served_mw": 0.0 - p_mw[at]}}

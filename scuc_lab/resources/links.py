@@ -10,7 +10,7 @@ import numpy as np
 from pyomo.core import Binary, NonNegativeReals, Param, Set, Var
 
 from scuc_lab.case.resources import Links, Resource
-from scuc_lab.case.system import BASE_MVA, Array, Plant, System
+from scuc_lab.case.system import BASE_MVA, Array, Equipment, System
 from scuc_lab.resources.base import Columns, Held, Model, Plan, ResourceModel
 from scuc_lab.resources.tables import Injection, Inputs, filled, reactive_range
 
@@ -39,29 +39,31 @@ class LinkModel(ResourceModel):
 
     def injections(self, system: System, inputs: Inputs) -> list[Injection]:
         """A converter has no reactive range, unless nothing else on its AC network could hold a voltage."""
-        tables, plant, horizon, found = inputs.tables, system.plant, len(system.hours), []
-        island = plant.grid.islands()
-        fed = set(island[[*plant.units.node, *(plant.grid.node_of[bus] for bus in tables["storage"].bus.dropna())]])
+        tables, equipment, horizon, found = inputs.tables, system.equipment, len(system.hours), []
+        island = equipment.grid.islands()
+        fed = set(
+            island[[*equipment.units.node, *(equipment.grid.node_of[bus] for bus in tables["storage"].bus.dropna())]]
+        )
         for _, row in tables["links"].iterrows():
             sent = np.array([-row.max_mw if np.isnan(row.min_mw) else row.min_mw, row.max_mw])
             efficiency = 1.0 if np.isnan(row.efficiency) else row.efficiency
             at_from, at_to = np.where(sent > 0, -sent, -efficiency * sent), np.where(sent > 0, efficiency * sent, sent)
             for bus, given in ((row.from_bus, at_from), (row.to_bus, at_to)):
                 mw = np.tile([given.min(), np.ptp(given)], (horizon, 1))
-                q_range = reactive_range(row, np.abs(sent).max() * (island[plant.grid.node_of[bus]] not in fed))
+                q_range = reactive_range(row, np.abs(sent).max() * (island[equipment.grid.node_of[bus]] not in fed))
                 found.append(Injection(Resource.LINK, f"link {row.link} at bus {bus}", bus, mw, 0 * mw, *q_range))
         return found
 
     def attach(self, system: System, inputs: Inputs) -> System:
-        table, ends = inputs.tables["links"], np.flatnonzero(system.plant.units.kind == Resource.LINK)
+        table, ends = inputs.tables["links"], np.flatnonzero(system.equipment.units.kind == Resource.LINK)
         links = Links(tuple(table.link), ends.reshape(-1, 2), filled(table.efficiency, 1))
-        return replace(system, plant=replace(system.plant, links=links))
+        return replace(system, equipment=replace(system.equipment, links=links))
 
     def beyond_the_paper(self, system: System) -> list[str]:
-        return ["DC lines"] if len(system.plant.links) else []
+        return ["DC lines"] if len(system.equipment.links) else []
 
     def add_to_master(self, m: Model, system: System, priced: bool) -> None:
-        links = system.plant.links
+        links = system.equipment.links
         most = (-system.p_min[0, links.ends]).clip(min=0)
         m.links = Set(initialize=range(len(links)))
         m.sent = Var(m.links, ENDS, m.hours, bounds=lambda _, link, end, hour: (0, most[link, end]))
@@ -97,13 +99,13 @@ class LinkModel(ResourceModel):
 
     def under_plan(self, system: System, t: int, setting: Setting, plan: Plan) -> Setting:
         """A lossy line keeps its direction, except in a slave that chooses its own commitment."""
-        low, ends = setting.low_mw.copy(), system.plant.links.ends
+        low, ends = setting.low_mw.copy(), system.equipment.links.ends
         low[ends[plan.backward[t] == 1, 0]] = low[ends[plan.backward[t] == 0, 1]] = 0
         return setting if setting.choice else replace(setting, low_mw=low)
 
-    def add_to_hour(self, m: Model, plant: Plant) -> None:
+    def add_to_hour(self, m: Model, equipment: Equipment) -> None:
         """A slave chooses the flow, within the direction that the master chose."""
-        links = plant.links
+        links = equipment.links
         m.links = Set(initialize=range(len(links)))
         m.sent = Var(m.links, ENDS, within=NonNegativeReals, initialize=0.0)
         m.most_sent = Param(m.links, ENDS, mutable=True, initialize=0.0)
@@ -117,22 +119,22 @@ class LinkModel(ResourceModel):
             arrives = float(links.efficiency[link]) * m.sent[link, 1 - end]
             return m.p[int(links.ends[link, end])] - arrives + m.sent[link, end] == 0
 
-    def hour_values(self, plant: Plant, form: Formulation, setting: Setting) -> dict[str, Array]:
+    def hour_values(self, equipment: Equipment, form: Formulation, setting: Setting) -> dict[str, Array]:
         least_mw = np.maximum(setting.hour.p_min, setting.low_mw)
-        return {"most_sent": (-least_mw[plant.links.ends]).clip(min=0) / BASE_MVA}
+        return {"most_sent": (-least_mw[equipment.links.ends]).clip(min=0) / BASE_MVA}
 
     def result_tables(self, system: System, schedule: Schedule, t: int) -> Mapping[str, Columns]:
         """As for a branch, what goes into it at each end."""
-        plant, result = system.plant, schedule.hours[t]
-        columns: Columns = {"link": plant.links.names}
-        for side, at in zip(("from", "to"), plant.links.ends.T, strict=True):
-            columns[f"{side}_bus"] = [plant.units.buses[k] for k in at]
+        equipment, result = system.equipment, schedule.hours[t]
+        columns: Columns = {"link": equipment.links.names}
+        for side, at in zip(("from", "to"), equipment.links.ends.T, strict=True):
+            columns[f"{side}_bus"] = [equipment.units.buses[k] for k in at]
             columns |= {f"p_{side}_mw": 0.0 - result.p_mw[at], f"q_{side}_mvar": 0.0 - result.q_mvar[0, at]}
         return {"links": columns}
 
     def as_units(self, study: Study) -> list[tuple[Any, Any, Any, Any]]:
-        plant, table, parts = study.case.system.plant, study.links, []
-        for side, ends in zip(("from", "to"), plant.links.ends.T, strict=True):
-            name_of = {link: plant.units.names[k] for link, k in zip(plant.links.names, ends, strict=True)}
+        equipment, table, parts = study.case.system.equipment, study.links, []
+        for side, ends in zip(("from", "to"), equipment.links.ends.T, strict=True):
+            name_of = {link: equipment.units.names[k] for link, k in zip(equipment.links.names, ends, strict=True)}
             parts.append((table.hour, table.link.map(name_of), -table[f"p_{side}_mw"], -table[f"q_{side}_mvar"]))
         return parts

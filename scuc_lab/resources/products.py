@@ -10,7 +10,7 @@ import numpy as np
 from pyomo.core import Constraint, NonNegativeReals, Param, Set, Var
 
 from scuc_lab.case.resources import Products, Resource
-from scuc_lab.case.system import BASE_MVA, LONG_AGO_H, Array, Plant, System, an_hour_later
+from scuc_lab.case.system import BASE_MVA, LONG_AGO_H, Array, Equipment, System, an_hour_later
 from scuc_lab.errors import suggestion
 from scuc_lab.resources.base import Columns, Model, ResourceModel
 from scuc_lab.resources.tables import Inputs, filled, hourly
@@ -43,7 +43,7 @@ class ProductModel(ResourceModel):
 
     def attach(self, system: System, inputs: Inputs) -> System:
         """An offer from outside a product's zone counts for nothing."""
-        tables, units, horizon = inputs.tables, system.plant.units, len(system.hours)
+        tables, units, horizon = inputs.tables, system.equipment.units, len(system.hours)
         groups = tables["products"].groupby("product", sort=False)
         table, offers = groups.first(), tables["offers"]
         offered, price = np.zeros((2, len(table), len(units.names)))
@@ -70,13 +70,13 @@ class ProductModel(ResourceModel):
         asked = np.reshape([hourly(rows, "mw", horizon) for _, rows in groups], (-1, horizon)).T
 
         hours = tuple(replace(hour, product_mw=mw) for hour, mw in zip(system.hours, asked, strict=True))
-        return replace(system, plant=replace(system.plant, products=products), hours=hours)
+        return replace(system, equipment=replace(system.equipment, products=products), hours=hours)
 
     def beyond_the_paper(self, system: System) -> list[str]:
-        return ["reserve products"] if len(system.plant.products) else []
+        return ["reserve products"] if len(system.equipment.products) else []
 
     def refusal(self, system: System) -> str:
-        products = system.plant.products
+        products = system.equipment.products
         if products.shares_ramp.any():
             return (
                 f"The product {products.names[products.shares_ramp.argmax()]} shares the hourly ramp, which only the "
@@ -85,7 +85,7 @@ class ProductModel(ResourceModel):
         return ""
 
     def refusal_in_simulation(self, system: System, real_time: bool) -> str:
-        if real_time and (products := system.plant.products).shares_ramp.any():
+        if real_time and (products := system.equipment.products).shares_ramp.any():
             return (
                 f"The product {products.names[products.shares_ramp.argmax()]} shares the hourly ramp, which real time "
                 "cannot follow. Limit it by its minutes, or simulate with --no-real-time."
@@ -94,13 +94,13 @@ class ProductModel(ResourceModel):
 
     def traits(self, system: System) -> Iterable[Array]:
         """A unit stands alone if its offer depends on how long it has been off."""
-        products = system.plant.products
+        products = system.equipment.products
         has_past = (products.offline.sum(axis=0) > 0) & (system.rules.min_down > 1)
         return *products.offered_mw, *products.price, *products.offline, np.cumsum(has_past) * has_past
 
     def add_to_master(self, m: Model, system: System, priced: bool) -> None:
-        products, storage = system.plant.products, system.storage
-        limits = products.ramp_limits(system.plant.units.ramps, (system.p_max - system.p_min).max(axis=0))
+        products, storage = system.equipment.products, system.storage
+        limits = products.ramp_limits(system.equipment.units.ramps, (system.p_max - system.p_min).max(axis=0))
         store_at = {unit: store for store, unit in enumerate(storage.at.tolist())}
         m.products, m.offers = Set(initialize=range(len(products))), Set(dimen=2, initialize=products.offers)
         m.award = Var(m.offers, m.hours, bounds=lambda _, j, k, t: (0, products.offered_mw[j, k]))
@@ -164,10 +164,10 @@ class ProductModel(ResourceModel):
     def master_cost(self, m: Model, hour: int) -> Any:
         return m.product_cost[hour]
 
-    def add_to_hour(self, m: Model, plant: Plant) -> None:
+    def add_to_hour(self, m: Model, equipment: Equipment) -> None:
         """What is missing always has a price, so that a row is never met by a hair's breadth alone."""
-        products = plant.products
-        limits = products.ramp_limits(plant.units.ramps, np.full(len(m.units), np.inf))
+        products = equipment.products
+        limits = products.ramp_limits(equipment.units.ramps, np.full(len(m.units), np.inf))
         m.products, m.offers = Set(initialize=range(len(products))), Set(dimen=2, initialize=products.offers)
         m.award, m.product_short = (Var(i, within=NonNegativeReals, initialize=0.0) for i in (m.offers, m.products))
         m.most_award, m.product_mw = (Param(i, mutable=True, initialize=0.0) for i in (m.offers, m.products))
@@ -201,15 +201,15 @@ class ProductModel(ResourceModel):
         @m.Expression()
         def product_cost(m: Model) -> Any:
             bought = sum(float(products.price[at]) * m.award[at] for at in m.offers)
-            for unit, side in (at for at in products.providers if plant.units.kind[at[0]] == Resource.STORAGE):
+            for unit, side in (at for at in products.providers if equipment.units.kind[at[0]] == Resource.STORAGE):
                 bought += m.holding_price[unit, side] * sum(m.award[j, unit] for j in products.offered_by(unit, side))
             return BASE_MVA * (bought + m.missing_price * sum(m.product_short.values()))
 
     def hour_cost(self, m: Model) -> Any:
         return m.product_cost
 
-    def hour_values(self, plant: Plant, form: Formulation, setting: Setting) -> dict[str, Array]:
-        if not len(products := plant.products):
+    def hour_values(self, equipment: Equipment, form: Formulation, setting: Setting) -> dict[str, Array]:
+        if not len(products := equipment.products):
             return {}
         hour = setting.hour
         least, most = (hour.p_min, hour.p_max) if setting.sustained_mw is None else setting.sustained_mw
@@ -229,7 +229,7 @@ class ProductModel(ResourceModel):
 
     def result_tables(self, system: System, schedule: Schedule, t: int) -> Mapping[str, Columns]:
         """What is not asked for has no price, and a penalty is none."""
-        result, names, units = schedule.hours[t], system.plant.products.names, system.plant.units.names
+        result, names, units = schedule.hours[t], system.equipment.products.names, system.equipment.units.names
         holders, products = np.nonzero(result.awards_mw.T > LEAST_AWARD_MW)
         awards = {"unit": [units[k] for k in holders], "product": [names[j] for j in products]}
         price = result.pricing.duals.product * (result.setting.hour.product_mw > 0) + 0.0
@@ -241,7 +241,7 @@ class ProductModel(ResourceModel):
 
 def sharing_the_ramp(m: Model, system: System, unit: int, side: int, hour: int) -> Any:
     """The awards that count as a change in output, for (7)."""
-    products = system.plant.products
+    products = system.equipment.products
     if hour < 0 or not products.shares_ramp.any():
         return 0
     return sum(m.award[j, unit, hour] for j in products.offered_by(unit, side) if products.shares_ramp[j])
@@ -250,7 +250,7 @@ def sharing_the_ramp(m: Model, system: System, unit: int, side: int, hour: int) 
 def quick_to_start(system: System, units: pd.DataFrame) -> Array:
     """A mask of units. Unless units.csv says otherwise, it has those whose minimum times are an hour."""
     rules, stated = system.rules, units.quick_start.to_numpy(float, na_value=np.nan)
-    quick = ((rules.min_up <= 1) & (rules.min_down <= 1) & system.plant.units.generators).astype(bool)
+    quick = ((rules.min_up <= 1) & (rules.min_down <= 1) & system.equipment.units.generators).astype(bool)
     quick[: len(stated)] = np.where(np.isnan(stated), quick[: len(stated)], stated == 1)
     return quick
 
@@ -260,13 +260,13 @@ def _from_a_start(system: System, minutes: Array, may_be_off: Array) -> Array:
     earliest = np.where(may_be_off, minutes[:, None], np.inf).min(axis=0)
     ramped = system.rules.ramp_up * np.maximum(earliest, 1e-9).clip(max=60) / 60
     reach = np.minimum(np.maximum(system.p_min.max(axis=0), ramped), system.rules.startup_mw)
-    return may_be_off * np.minimum(reach, system.plant.units.capacity)
+    return may_be_off * np.minimum(reach, system.equipment.units.capacity)
 
 
 def resting(system: System, on: Array) -> Array:
     """[hour, unit]: off, and held so by its minimum down time. Only non-spinning reserve asks."""
     found, rules = np.zeros(on.shape, bool), system.rules
-    for t, running in enumerate(on > 0.5 if system.plant.products.offline.any() else ()):
+    for t, running in enumerate(on > 0.5 if system.equipment.products.offline.any() else ()):
         if t % system.period == 0:
             hours = np.where(rules.initial_h == 0, np.where(running, 1, -LONG_AGO_H), rules.initial_h)
         hours = an_hour_later(hours, running)

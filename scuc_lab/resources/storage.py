@@ -68,7 +68,7 @@ class StorageModel(ResourceModel):
         table, inflows, horizon = inputs.tables["storage"], inputs.tables["inflows"], len(system.hours)
         initial = np.where(table.cyclic == 1, np.nan, filled(table.initial_mwh, 0))
         storage = Storage(
-            at=np.flatnonzero(system.plant.units.kind == Resource.STORAGE),
+            at=np.flatnonzero(system.equipment.units.kind == Resource.STORAGE),
             energy_mwh=table.energy_mwh.to_numpy(),
             initial_mwh=initial,
             final_mwh=np.nan_to_num(np.where(table.final_mwh.isna(), initial, table.final_mwh)),
@@ -175,7 +175,7 @@ class StorageModel(ResourceModel):
         return replace(setting, low_mw=low, high_mw=high, sustained_mw=sustained, energy_reach_mw=reach)
 
     def result_tables(self, system: System, schedule: Schedule, t: int) -> Mapping[str, Columns]:
-        at, units, result, plan = system.storage.at, system.plant.units, schedule.hours[t], schedule.commitment.plan
+        at, units, result, plan = system.storage.at, system.equipment.units, schedule.hours[t], schedule.commitment.plan
         value = schedule.energy_value
         columns = {
             "unit": [units.names[k] for k in at],

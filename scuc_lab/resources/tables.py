@@ -98,7 +98,7 @@ def reactive_range(row: pd.Series, usual: float) -> tuple[float, float]:
 
 def with_injections(system: System, added: list[Injection]) -> System:
     """They are always connected, have no rules, and keep their set points after an outage."""
-    units, grid, count = system.plant.units, system.plant.grid, len(added)
+    units, grid, count = system.equipment.units, system.equipment.grid, len(added)
     buses = tuple(grid.node_names[0] if each.bus is None else each.bus for each in added)
     units = Units(
         names=(*units.names, *(each.name for each in added)),
@@ -124,4 +124,6 @@ def with_injections(system: System, added: list[Injection]) -> System:
     price = stacked([hour.block_price for hour in system.hours], [each.price for each in added])
     hours = [replace(hour, block_mw=mw[t], block_price=price[t]) for t, hour in enumerate(system.hours)]
     forced = np.c_[system.forced, np.ones((len(hours), count))]
-    return replace(system, plant=replace(system.plant, units=units), rules=rules, hours=tuple(hours), forced=forced)
+    return replace(
+        system, equipment=replace(system.equipment, units=units), rules=rules, hours=tuple(hours), forced=forced
+    )

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scuc_lab.case.security import ShortfallPrices
-from scuc_lab.case.system import Array, Plant
+from scuc_lab.case.system import Array, Equipment
 from scuc_lab.model.slave import Setting
 from scuc_lab.scopf.corrective_rows import Moves, beyond_limits
 from scuc_lab.scopf.rows import BINDING, Rows
@@ -45,8 +45,8 @@ class Round:
     limits: Limits  # the same, less what is allowed for prices
 
     @property
-    def plant(self) -> Plant:
-        return self.screened.states.plant
+    def equipment(self) -> Equipment:
+        return self.screened.states.equipment
 
     @property
     def relaxed(self) -> bool:
@@ -138,4 +138,4 @@ class Round:
         if self.rows is None:
             return np.zeros(0, int)
         limits = self.rows.limits
-        return np.unique(limits.state[(self.slack > MISSED) & ~has_own_penalty(limits, self.plant)])
+        return np.unique(limits.state[(self.slack > MISSED) & ~has_own_penalty(limits, self.equipment)])

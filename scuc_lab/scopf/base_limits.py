@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scuc_lab.case.system import Array, Plant
+from scuc_lab.case.system import Array, Equipment
 from scuc_lab.model.roles import Formulation
 from scuc_lab.scopf.results import BINDING_PRICE, HourResult
 from scuc_lab.security.limits import MISSED
@@ -26,19 +26,19 @@ class BaseLimits:
     reserve: bool = False  # the reserve awards are variables. Otherwise they are fitted to the dispatch afterwards
 
     @classmethod
-    def near(cls, plant: Plant, result: HourResult) -> BaseLimits:
-        low, high = plant.grid.normal_vm.T
+    def near(cls, equipment: Equipment, result: HourResult) -> BaseLimits:
+        low, high = equipment.grid.normal_vm.T
         outside = np.maximum(low - result.vm[0], result.vm[0] - high).max() > MISSED
         elastic = bool(outside or np.abs(result.short_mvar[0]).max() > MISSED)
-        return cls(_loading(plant, result) > LOADED, elastic, bool((result.duals.product > BINDING_PRICE).any()))
+        return cls(_loading(equipment, result) > LOADED, elastic, bool((result.duals.product > BINDING_PRICE).any()))
 
     @classmethod
-    def near_all(cls, plant: Plant, results: Sequence[HourResult]) -> tuple[BaseLimits, ...]:
-        return tuple(cls.near(plant, result) for result in results)
+    def near_all(cls, equipment: Equipment, results: Sequence[HourResult]) -> tuple[BaseLimits, ...]:
+        return tuple(cls.near(equipment, result) for result in results)
 
-    def widened(self, plant: Plant, form: Formulation, result: HourResult) -> BaseLimits | None:
+    def widened(self, equipment: Equipment, form: Formulation, result: HourResult) -> BaseLimits | None:
         """Add the limits that this result shows to be needed. Returns None if it needs no more."""
-        loading, duals, prices = _loading(plant, result), result.duals, form.prices
+        loading, duals, prices = _loading(equipment, result), result.duals, form.prices
         worth_missing = (
             prices is not None
             and not self.elastic
@@ -52,12 +52,12 @@ class BaseLimits:
         return BaseLimits(self.branches | (loading > LOADED), self.elastic or worth_missing, self.reserve)
 
 
-def _loading(plant: Plant, result: HourResult) -> Array:
+def _loading(equipment: Equipment, result: HourResult) -> Array:
     """Each branch's flow or angle difference as a share of its limit, whichever is larger."""
-    plant = plant.at(result.setting.hour)
-    branches, vm, va = plant.grid.branches, result.vm[0], result.va[0]
-    mva = np.abs(plant.grid.flows(np.ones(len(vm)) if plant.grid.dc else vm, va, result.tap)).max(axis=0)
-    low, high = plant.grid.angle_range.clip(-7, 7)
+    equipment = equipment.at(result.setting.hour)
+    branches, vm, va = equipment.grid.branches, result.vm[0], result.va[0]
+    mva = np.abs(equipment.grid.flows(np.ones(len(vm)) if equipment.grid.dc else vm, va, result.tap)).max(axis=0)
+    low, high = equipment.grid.angle_range.clip(-7, 7)
     from_middle = np.abs(va[branches.from_node] - va[branches.to_node] - (low + high) / 2)
     of_angle = from_middle / np.maximum((high - low) / 2, ROUNDING)
-    return np.maximum(mva / branches.normal_mva, of_angle * np.isfinite(plant.grid.angle_range).any(axis=0))
+    return np.maximum(mva / branches.normal_mva, of_angle * np.isfinite(equipment.grid.angle_range).any(axis=0))

@@ -32,7 +32,7 @@ class Moves:
         self.before = states.moves_mw[self.state, self.unit] / BASE_MVA
 
     def add_variables(self, extension: Extension, stiffness: float) -> None:
-        reach, columns = self.states.form.reach_mw(self.states.plant)[self.unit] / BASE_MVA, []
+        reach, columns = self.states.form.reach_mw(self.states.equipment)[self.unit] / BASE_MVA, []
         for most, start in zip(reach.T, (np.maximum(-self.before, 0), np.maximum(self.before, 0)), strict=True):
             columns.append(extension.add_variables(len(start), 0, most, MOVE_TOKEN * BASE_MVA, start))
             extension.add_springs(columns[-1], STIFFNESS * stiffness, start)
@@ -51,7 +51,7 @@ class Moves:
         """Each unit stays within its limits, and an island's moves cancel. `add_rows` states linearised equations."""
         states, at, unit = self.states, (self.state, self.unit), self.unit
         roles, controls, hour = states.roles, states.controls, states.controls.hour
-        slack_node = states.by_island(roles.slack * np.arange(roles.slack.shape[1]))[:, states.plant.units.node]
+        slack_node = states.by_island(roles.slack * np.arange(roles.slack.shape[1]))[:, states.equipment.units.node]
         islands, island = np.unique(np.c_[self.state, slack_node[at]].astype(int), axis=0, return_inverse=True)
         ones = np.ones(len(islands), int)
         shared = Limits(islands[:, 0], Kind.RESPONSE * ones, islands[:, 1], ones, 0.0 * ones)
@@ -71,7 +71,10 @@ class Moves:
         )
         aided = loses_output(self.screened.outages, roles, controls.on)[self.state] & (response.share[at] > 0)
         self.limit_rows = []
-        (least, most), is_unit = limits_after_move(states.plant, self.setting), states.plant.units.generators[unit]
+        (least, most), is_unit = (
+            limits_after_move(states.equipment, self.setting),
+            states.equipment.units.generators[unit],
+        )
         for side, limit, counts in ((1, most, 1), (-1, least, aided)):
             share = response.share[at] * counts
             by_on = side * (share * response.target_mw(hour)[at] - limit[unit]) / BASE_MVA
@@ -88,7 +91,7 @@ class Moves:
 
     def _add_links(self, extension: Extension) -> None:
         """What a DC line sends arrives less its losses. In each state, its direction is that of the last round."""
-        links, p_mw = self.states.plant.links, self.states.controls.p_mw
+        links, p_mw = self.states.equipment.links, self.states.controls.p_mw
         factors = _link_factors(self.states)
         for link, ends in enumerate(links.ends):
             own = factors[self.state[self.unit == ends[0]], link]
@@ -101,7 +104,10 @@ class Moves:
         """In the solve that sets prices, a store may have a little more or less energy, at what the master pays."""
         if (prices := self.setting.reach_price) is None:
             return
-        stores, leeway = np.flatnonzero(self.states.plant.units.kind == Resource.STORAGE), REACH_LEEWAY_MW / BASE_MVA
+        stores, leeway = (
+            np.flatnonzero(self.states.equipment.units.kind == Resource.STORAGE),
+            REACH_LEEWAY_MW / BASE_MVA,
+        )
         for is_most, store in np.argwhere(prices > 0).tolist():
             wider = extension.add_variables(1, -leeway, leeway, prices[is_most, store] * BASE_MVA)
             extension.add_entries(self.limit_rows[1 - is_most][self.unit == stores[store]], wider, -1)
@@ -117,7 +123,7 @@ class Moves:
         duals, (highest, lowest), node = (
             np.zeros((3, *self.states.moves_mw.shape)),
             self.limit_rows,
-            self.states.plant.units.node,
+            self.states.equipment.units.node,
         )
         duals[:2, self.state, self.unit] = point.lam_g[[lowest, highest]]
         by_island = np.zeros(self.states.roles.live.shape)
@@ -136,7 +142,7 @@ class Moves:
 
 def _link_factors(states: States) -> Array:
     """Factors by [state, link, end] that make a DC line's two outputs add up to 0. The sender's is the efficiency."""
-    links = states.plant.links
+    links = states.equipment.links
     given = (states.controls.p_mw + states.moves_mw)[:, links.ends]
     return np.where(given < given[:, :, ::-1] - LEAST_MOVE_MW, links.efficiency[:, None], 1.0)
 
@@ -153,6 +159,6 @@ def beyond_limits(screened: Screened) -> float:
         output + change - controls.on * controls.hour.p_max,
         controls.on * controls.hour.p_min - output - aided,
     )
-    beyond, ends = np.maximum(above, below), states.plant.links.ends
+    beyond, ends = np.maximum(above, below), states.equipment.links.ends
     beyond[:, ends] = np.abs((_link_factors(states) * output[:, ends]).sum(axis=2, keepdims=True))
     return float((beyond * (states.moves_mw != 0))[~screened.solved.collapsed].max(initial=0)) / BASE_MVA

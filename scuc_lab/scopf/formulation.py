@@ -16,7 +16,7 @@ def formulation(system: System, options: Options) -> Formulation:
         blocks=system.hours[0].block_mw.shape[1],
         governor=options.islands == "governor",
         drop=options.islands == "drop",
-        limited=options.voltage_control == "limited" and not system.plant.grid.dc,
+        limited=options.voltage_control == "limited" and not system.equipment.grid.dc,
         corrective_minutes=options.corrective_minutes,
         prices=system.shortfall_prices if options.shortfalls == "price" else None,
         move_resources=options.move_resources,
@@ -25,4 +25,4 @@ def formulation(system: System, options: Options) -> Formulation:
 
 def first_penalty(system: System) -> float:
     dearest = max(np.abs(hour.block_price * (hour.block_mw > 0)).max() for hour in system.hours)
-    return PENALTY_OVER_PRICE * max(float(dearest), float(system.plant.products.price.max(initial=0)), 5.0)
+    return PENALTY_OVER_PRICE * max(float(dearest), float(system.equipment.products.price.max(initial=0)), 5.0)

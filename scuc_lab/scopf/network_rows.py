@@ -47,12 +47,12 @@ def network_rows(last: Round) -> Iterator[NetworkRow]:
 
 def _before_outages(last: Round) -> Iterator[NetworkRow]:
     """Make the rows of the base case. Every unit responds here, so that any imbalance is spread over all of them."""
-    plant, form, controls = last.plant, last.screened.states.form, last.screened.states.controls
-    roles = roles_in(plant, form, [NO_OUTAGE], last.setting.on)
-    states = States(plant, form, controls, replace(roles, responds=roles.survives), 0 * controls.p_mw[None])
+    equipment, form, controls = last.equipment, last.screened.states.form, last.screened.states.controls
+    roles = roles_in(equipment, form, [NO_OUTAGE], last.setting.on)
+    states = States(equipment, form, controls, replace(roles, responds=roles.survives), 0 * controls.p_mw[None])
     solved, margins = from_base(controls, 1), np.array([LOADED, -np.inf, -np.inf, -np.inf, -np.inf, np.inf])
-    flows = near_limits(states, solved, margins, NO_KEYS, plant.grid.branches.normal_mva).worse_sides()
-    slack = np.flatnonzero(roles.slack[0] & (not plant.grid.dc))
+    flows = near_limits(states, solved, margins, NO_KEYS, equipment.grid.branches.normal_mva).worse_sides()
+    slack = np.flatnonzero(roles.slack[0] & (not equipment.grid.dc))
     limits = Limits.joined([flows, Limits(0 * slack, 0 * slack + Kind.RESPONSE, slack, 0 * slack + 1, 0.0 * slack)])
     binding = np.where(limits.excess > -1e-4, 2 * BINDING, 0)
     rows = Rows(limits, gradients(states, solved, limits), controls, [NO_OUTAGE], binding)
@@ -60,14 +60,16 @@ def _before_outages(last: Round) -> Iterator[NetworkRow]:
 
 
 def _as_cuts(last: Round, rows: Rows, states: States, solved: Solved) -> Iterator[NetworkRow]:
-    plant, at, limits, prices = last.plant, rows.at, rows.limits, last.prices
-    mva = np.array(plant.grid.flows(solved.vm[limits.state], solved.va[limits.state], at.tap))
+    equipment, at, limits, prices = last.equipment, rows.at, rows.limits, last.prices
+    mva = np.array(equipment.grid.flows(solved.vm[limits.state], solved.va[limits.state], at.tap))
     losses = abs(float(at.p_mw.sum() - states.load.real.sum() * BASE_MVA))
     for i, (s, kind, element, side) in enumerate(
         np.c_[limits.state, limits.kind, limits.element, limits.side].tolist()
     ):
         flow = mva[int(side < 0), i, element] if kind == Kind.FLOW else 0j
-        margin = (1 + FLOW_MARGIN * (not plant.grid.dc)) * abs(flow) - abs(flow.real) if flow else LOSS_MARGIN * losses
+        margin = (
+            (1 + FLOW_MARGIN * (not equipment.grid.dc)) * abs(flow) - abs(flow.real) if flow else LOSS_MARGIN * losses
+        )
         by_output, by_on = rows.slopes.output[i], rows.slopes.on[i] * BASE_MVA
         by_output, by_on = (
             by_output * (np.abs(by_output) > LEAST_FACTOR),
@@ -77,7 +79,7 @@ def _as_cuts(last: Round, rows: Rows, states: States, solved: Solved) -> Iterato
         constant = limits.excess[i] * BASE_MVA - margin - moved - by_output @ at.p_mw - by_on @ at.on
         by_on = by_on - _most_relief(states[s : s + 1], rows.slopes.move[i])
         price = prices.flow if kind == Kind.FLOW else prices.load
-        price = plant.constraints.prices(prices.constraint)[element] if kind == Kind.INTERFACE else price
+        price = equipment.constraints.prices(prices.constraint)[element] if kind == Kind.INTERFACE else price
         within = None if rows.multipliers[i] > BINDING else price * WITHIN_MW
         cut = Cut(price * float(constant), price * by_on, 0 * at.shunt_on, price * by_output, within)
         place = element if kind == Kind.FLOW else side * (1 + element)
@@ -93,8 +95,8 @@ def _island(states: States, s: int, node: int, side: int) -> int:
 def _most_relief(state: States, by_move: Array) -> Array:
     """For each running unit, an upper bound on how much balanced corrective moves could relieve the limit."""
     hour, roles = state.controls.hour, state.roles
-    size = np.where(state.plant.units.generators, hour.p_max, hour.p_max - hour.p_min)
-    reach = np.minimum(state.form.reach_mw(state.plant).max(axis=1), size) * may_move(roles, hour, 1 + 0 * size)[0]
+    size = np.where(state.equipment.units.generators, hour.p_max, hour.p_max - hour.p_min)
+    reach = np.minimum(state.form.reach_mw(state.equipment).max(axis=1), size) * may_move(roles, hour, 1 + 0 * size)[0]
     if not reach.any():
         return reach
     sharing = roles.cancels[0] & (roles.island[0].max() == 0)

@@ -12,7 +12,7 @@ LEAST_BLOCK = 100_000  # nodes × states: about half a second of work, beside wh
 
 
 def power_flows_in_blocks(states: States, start: Solved | None = None) -> Solved:
-    count = min(workers_at_hand(), len(states) * states.plant.grid.size // LEAST_BLOCK, len(states))
+    count = min(workers_at_hand(), len(states) * states.equipment.grid.size // LEAST_BLOCK, len(states))
     if count < 2:
         return power_flows(states, start)
     blocks = np.array_split(np.arange(len(states)), count)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from scuc_lab.case.resources import Resource
-from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Plant
+from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Equipment
 from scuc_lab.model.roles import Formulation
 from scuc_lab.model.slave import Setting
 from scuc_lab.parallel.cached_pool import CachedPool
@@ -24,7 +24,7 @@ LEEWAY = 30 * TRACE_MW / BASE_MVA  # pu; a limit that is moved to where it stand
 
 
 def with_marginal_prices(
-    plant: Plant,
+    equipment: Equipment,
     form: Formulation,
     spans: Sequence[Sequence[HourResult]],
     pool: CachedPool,
@@ -43,8 +43,8 @@ def with_marginal_prices(
     price.
     """
     priced = [list(hours) for hours in spans]
-    traces = [[_without_marginal_unit(plant, form, hour) * TRACE_MW for hour in hours] for hours in spans]
-    always = range(len(spans)) if settings or len(plant.products) else always
+    traces = [[_without_marginal_unit(equipment, form, hour) * TRACE_MW for hour in hours] for hours in spans]
+    always = range(len(spans)) if settings or len(equipment.products) else always
     settings = settings or [[hour.setting for hour in hours] for hours in spans]
     left = [
         i
@@ -67,24 +67,24 @@ def _nudged(sign: int, setting: Setting, trace_mw: Array) -> Setting:
     return replace(setting, hour=replace(setting.hour, load_mw=load + sign * trace_mw, product_mw=products))
 
 
-def _without_marginal_unit(plant: Plant, form: Formulation, result: HourResult) -> Array:
+def _without_marginal_unit(equipment: Equipment, form: Formulation, result: HourResult) -> Array:
     """A mask of the reference nodes of the islands in which every unit sits at the edge of a bid block."""
     setting, p_mw, edge = result.setting, result.p_mw, TRACE_MW / 10
     accepted = setting.hour.accepted(p_mw)
     inside_block = ((accepted > edge) & (accepted < setting.hour.block_mw - edge)).any(axis=1)
     marginal = inside_block & (p_mw > setting.low_mw + edge) & (p_mw < setting.high_mw - edge)
-    marginal &= plant.units.kind != Resource.LINK
-    has_marginal, running = plant.by_node(marginal) + result.short_nodes, plant.by_node(setting.on)
-    mask = np.zeros(plant.grid.size)
+    marginal &= equipment.units.kind != Resource.LINK
+    has_marginal, running = equipment.by_node(marginal) + result.short_nodes, equipment.by_node(setting.on)
+    mask = np.zeros(equipment.grid.size)
     for outage in (NO_OUTAGE, *(() if form.governor or form.drop else result.outages)):
-        for island in plant.at(setting.hour).islands(outage):
+        for island in equipment.at(setting.hour).islands(outage):
             if running[island.nodes].any() and not has_marginal[island.nodes].any():
                 mask[island.reference] = 1
     return mask
 
 
 def priced_hours(
-    plant: Plant,
+    equipment: Equipment,
     form: Formulation,
     spans: Sequence[tuple[ScopfResult, Sequence[OutageList]]],
     pool: CachedPool,
@@ -97,7 +97,7 @@ def priced_hours(
     """
 
     def work(i: int, nudged: tuple[Setting, ...]) -> tuple[Task, list[OutageList]]:
-        task, listed = again(plant, form, *spans[i], ramps)
+        task, listed = again(equipment, form, *spans[i], ramps)
         eased = [
             replace(
                 of_hour,
@@ -111,4 +111,4 @@ def priced_hours(
 
     always = [i for i, (_, listed) in enumerate(spans) if any(of.unsecurable & set(of.outages) for of in listed)]
     hours = [solved.hours for solved, _ in spans]
-    return with_marginal_prices(plant, form, hours, pool, secure, work, always, settings)
+    return with_marginal_prices(equipment, form, hours, pool, secure, work, always, settings)

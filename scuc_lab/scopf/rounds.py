@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from scuc_lab.case.system import NO_OUTAGE, Array, Plant
+from scuc_lab.case.system import NO_OUTAGE, Array, Equipment
 from scuc_lab.model.roles import Formulation
 from scuc_lab.scopf.agreement import VERY_SHORT, Round
 from scuc_lab.scopf.base_limits import BaseLimits
@@ -32,7 +32,7 @@ MOST_COPIES = 3  # of states for which no power flow is found, and whose rows ha
 
 
 def again(
-    plant: Plant,
+    equipment: Equipment,
     form: Formulation,
     solved: ScopfResult,
     listed: Sequence[OutageList],
@@ -41,8 +41,8 @@ def again(
     """Build the task that solves these hours once more, starting from their last solution."""
     settings, near = tuple(hour.setting for hour in solved.hours), None if solved.copies else solved.point
     started = [replace(of_hour, earlier=rows, resumes=True) for of_hour, rows in zip(listed, solved.rows, strict=True)]
-    limits = BaseLimits.near_all(plant, solved.hours)
-    return Task(plant, form, settings, ((),) * len(settings), ramps, near, limits), started
+    limits = BaseLimits.near_all(equipment, solved.hours)
+    return Task(equipment, form, settings, ((),) * len(settings), ramps, near, limits), started
 
 
 def secure(work: Work) -> ScopfResult:
@@ -63,12 +63,12 @@ def secure(work: Work) -> ScopfResult:
 
 def _still_secure(task: Task, listed: OutageList, fewer: ScopfResult) -> ScopfResult | None:
     """Reuse a solution found under fewer outages, if the power flows of the other outages show no need to change it."""
-    plant, (hour,), known = task.plant, fewer.hours, set(fewer.listed[0].outages)
-    others = screened_once(plant, task.form, hour, [o for o in listed.outages if o not in known])
+    equipment, (hour,), known = task.equipment, fewer.hours, set(fewer.listed[0].outages)
+    others = screened_once(equipment, task.form, hour, [o for o in listed.outages if o not in known])
     if others.costs(prices_in_force(task.form, hour.setting.penalty)).any() or (listed.set_aside and not hour.priced):
         return None
-    aside = [screened_once(plant, task.form, hour, listed.set_aside)] if listed.set_aside else []
-    more = with_shortfalls(plant, hour, [others, *aside])
+    aside = [screened_once(equipment, task.form, hour, listed.set_aside)] if listed.set_aside else []
+    more = with_shortfalls(equipment, hour, [others, *aside])
     after = tuple(shortfall for shortfall in more.shortfalls if shortfall.outage != NO_OUTAGE)
     hour = replace(hour, shortfalls=hour.shortfalls + after, near_collapse=hour.near_collapse | more.near_collapse)
     return replace(fewer, hours=[hour], listed=[listed.without_starts()], rounds=0)
@@ -78,12 +78,14 @@ class _Rounds:
     def __init__(self, task: Task, listed: Sequence[OutageList]) -> None:
         self.task, self.listed, self.settings = task, listed, list(task.settings)
         self.accuracy, self.slave = listed[0].accuracy, slave_for(task)
-        every = BaseLimits(np.ones(len(task.plant.grid.branches.names), bool), elastic=False)
+        every = BaseLimits(np.ones(len(task.equipment.grid.branches.names), bool), elastic=False)
         self.limits = task.limits or (every,) * len(task.settings)
         self.hours = [
-            HourRows(plant, task.form, setting, [o for o in of.outages if o not in copies], columns, of.allowed or {})
-            for plant, setting, of, copies, columns in zip(
-                task.plants, task.settings, listed, task.modelled, self.slave.controls, strict=True
+            HourRows(
+                equipment, task.form, setting, [o for o in of.outages if o not in copies], columns, of.allowed or {}
+            )
+            for equipment, setting, of, copies, columns in zip(
+                task.equipment_by_hour, task.settings, listed, task.modelled, self.slave.controls, strict=True
             )
         ]
         self.last: list[Round] = []  # by hour
@@ -168,7 +170,7 @@ class _Rounds:
         results, solution = self.slave.solve(
             self.settings, task.modelled, task.ramps, near, extension if extension.rows else None, self.limits
         )
-        self.limits = BaseLimits.near_all(task.plant, results)
+        self.limits = BaseLimits.near_all(task.equipment, results)
         return results, solution
 
     def _screen(self, whole: bool) -> None:
@@ -211,16 +213,20 @@ class _Rounds:
         return tuple(copies)
 
     def _result(self, rounds: int) -> ScopfResult:
-        plant, form, lists = self.task.plant, self.task.form, [of_hour.without_starts() for of_hour in self.listed]
+        equipment, form, lists = (
+            self.task.equipment,
+            self.task.form,
+            [of_hour.without_starts() for of_hour in self.listed],
+        )
         solved = ScopfResult(lists, point=self.solution.point, rounds=rounds, copies=any(self.task.modelled))
         for t, (last, result, listed) in enumerate(zip(self.last, self.results, self.listed, strict=True)):
             screened = self.hours[t].screening.without_anchors(last.screened)
             others = [*listed.set_aside, *result.outages]
-            rest = [screened_once(plant, form, result, others)] if others and not last.relaxed else []
+            rest = [screened_once(equipment, form, result, others)] if others and not last.relaxed else []
             unsecurable = np.array(
                 [listed.allowed is not None and o in listed.unsecurable for o in screened.outages], bool
             )
-            result = with_shortfalls(plant, with_states(result, last, screened, unsecurable), [screened, *rest])
+            result = with_shortfalls(equipment, with_states(result, last, screened, unsecurable), [screened, *rest])
             if rest and not result.priced:
                 result = result.with_fictitious(others, fictitious_power(rest[0]))
             setting = replace(result.setting, sheddable=self.task.settings[t].sheddable)

@@ -63,11 +63,11 @@ def with_states(result: HourResult, last: Round, screened: Screened, unsecurable
 
 
 def _duals(last: Round, kept: Array) -> dict[str, Array]:
-    plant, rows, count = last.plant, last.rows, len(kept)
-    duals = {name: np.zeros((count, plant.grid.size)) for name in ("mw", "mvar", "vm", "va")}
-    duals["rating"] = np.zeros((count, len(plant.grid.branches.names), 2))
-    duals["constraint"] = np.zeros((count, len(plant.constraints)))
-    by_unit = last.moves.duals(last.point)[:, kept] if last.moves else np.zeros((3, count, len(plant.units.names)))
+    equipment, rows, count = last.equipment, last.rows, len(kept)
+    duals = {name: np.zeros((count, equipment.grid.size)) for name in ("mw", "mvar", "vm", "va")}
+    duals["rating"] = np.zeros((count, len(equipment.grid.branches.names), 2))
+    duals["constraint"] = np.zeros((count, len(equipment.constraints)))
+    by_unit = last.moves.duals(last.point)[:, kept] if last.moves else np.zeros((3, count, len(equipment.units.names)))
     duals |= dict(zip(("lowest", "highest", "moves_balance"), by_unit, strict=True))
     if rows is None or last.made_from is None:
         return duals
@@ -88,7 +88,9 @@ def _duals(last: Round, kept: Array) -> dict[str, Array]:
 
 def fictitious_power(screened: Screened) -> Array:
     """The lost load, and the least injection that would remove each state's worst violation, by [state, node]."""
-    limits = screened.limits[(screened.limits.excess > 0) & ~has_own_penalty(screened.limits, screened.states.plant)]
+    limits = screened.limits[
+        (screened.limits.excess > 0) & ~has_own_penalty(screened.limits, screened.states.equipment)
+    ]
     limits = limits[screened.solved.collapsed[limits.state] | np.isin(limits.key, screened.missed.key)]
     power = (screened.unfed_mw * screened.states.roles.served).astype(complex)
     slopes = gradients(screened.states, screened.solved, limits)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scuc_lab.case.system import BASE_MVA, Array, Outage, Plant
+from scuc_lab.case.system import BASE_MVA, Array, Equipment, Outage
 from scuc_lab.model.roles import Formulation
 from scuc_lab.model.shortfalls import mvar_per_mw
 from scuc_lab.model.slave import Setting
@@ -52,17 +52,22 @@ class HourRows:
 
     def __init__(
         self,
-        plant: Plant,
+        equipment: Equipment,
         form: Formulation,
         setting: Setting,
         outages: Sequence[Outage],
         columns: dict[str, Array],
         allowed: Excesses,
     ) -> None:
-        self.plant, self.setting, self.allowed, self.relaxed = plant, setting, allowed, setting.choice is not None
+        self.equipment, self.setting, self.allowed, self.relaxed = (
+            equipment,
+            setting,
+            allowed,
+            setting.choice is not None,
+        )
         self.prices = prices_in_force(form, setting.penalty)
         rules = replace(form, limited=form.limited and not self.relaxed)
-        self.screening = Screening(plant, rules, outages, setting.on, anchoring=True, solver=power_flows_in_blocks)
+        self.screening = Screening(equipment, rules, outages, setting.on, anchoring=True, solver=power_flows_in_blocks)
         self.columns, self.selection, self.corrective = columns, Selection(), form.corrective_minutes > 0
         self.steps = StepControl(np.concatenate([np.full(len(at), STIFFNESS[name]) for name, at in columns.items()]))
         self.rows: Rows | None = None
@@ -95,7 +100,7 @@ class HourRows:
         values = {
             "output": controls.p_mw / BASE_MVA,
             "vm": controls.vm,
-            "tap": controls.tap[self.plant.grid.branches.tapped],
+            "tap": controls.tap[self.equipment.grid.branches.tapped],
         }
         values |= {
             "on": controls.on,
@@ -107,16 +112,16 @@ class HourRows:
 
     def _matrix(self, limits: Limits, slopes: Gradients, at: Controls) -> Array:
         """The coefficients of the rows, by [limit, control]. A control that cannot move has no entry."""
-        plant, setting, shunts = self.plant, self.setting, self.plant.shunts
-        sheds = np.zeros(plant.grid.size) if setting.sheddable is None else setting.sheddable
+        equipment, setting, shunts = self.equipment, self.setting, self.equipment.shunts
+        sheds = np.zeros(equipment.grid.size) if setting.sheddable is None else setting.sheddable
         by_shunt = slopes.q[:, shunts.node] * self.screening.roles.shunt_stays[limits.state]
         parts = {
             "output": slopes.output * (setting.on + at.on > 0),
             "vm": slopes.vm,
-            "tap": slopes.tap[:, plant.grid.branches.tapped],
+            "tap": slopes.tap[:, equipment.grid.branches.tapped],
             "on": slopes.on,
             "shunt_on": by_shunt * shunts.mvar * at.vm[shunts.node] ** 2 / BASE_MVA,
-            "source": (slopes.p + slopes.q * mvar_per_mw(plant, setting.hour)) * sheds,
+            "source": (slopes.p + slopes.q * mvar_per_mw(equipment, setting.hour)) * sheds,
             "sink": -slopes.p * sheds,
         }
         return np.hstack([parts[name] for name in self.columns])
@@ -164,7 +169,7 @@ class HourRows:
 
     def screen(self, result: HourResult, point: Point, whole: bool = False) -> Round:
         """Take the slave's solution, and run the power flows from it: of the states that are watched, or of all."""
-        controls, place = controls_of(self.plant, result), self.placement
+        controls, place = controls_of(self.equipment, result), self.placement
         price = slack = step = np.zeros(0)
         if (rows := self.rows) is not None:
             self.rows = replace(rows, multipliers=point.lam_g[place.rows].clip(min=0), stiffening=self.steps.factor)

@@ -10,7 +10,7 @@ import numpy as np
 from scuc_lab.case.constraints import CONSTRAINT
 from scuc_lab.case.resources import Resource
 from scuc_lab.case.security import ShortfallPrices
-from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Hour, Outage, Plant
+from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Equipment, Hour, Outage
 from scuc_lab.model.roles import Formulation
 from scuc_lab.model.shortfalls import mvar_per_mw
 from scuc_lab.resources.constraints import unit_sums
@@ -28,10 +28,10 @@ def prices_in_force(form: Formulation, penalty: float) -> ShortfallPrices:
     return form.prices or ShortfallPrices(penalty, penalty, penalty, voltage, penalty, voltage / 10, penalty)
 
 
-def controls_of(plant: Plant, result: HourResult) -> Controls:
+def controls_of(equipment: Equipment, result: HourResult) -> Controls:
     setting, short_mw = result.setting, result.short_mw[0]
     if result.priced:  # a unit that exceeds its reactive limit is no injection of its own
-        shed = short_mw + 1j * short_mw.clip(min=0) * mvar_per_mw(plant, setting.hour)
+        shed = short_mw + 1j * short_mw.clip(min=0) * mvar_per_mw(equipment, setting.hour)
     else:
         shed = short_mw + 1j * result.short_mvar[0]
     return Controls(
@@ -39,11 +39,11 @@ def controls_of(plant: Plant, result: HourResult) -> Controls:
     )
 
 
-def base_shortfalls(plant: Plant, result: HourResult) -> Iterator[Shortfall]:
-    grid, vm = plant.at(result.setting.hour).grid, np.where(result.live[0], result.vm[0], np.nan)
+def base_shortfalls(equipment: Equipment, result: HourResult) -> Iterator[Shortfall]:
+    grid, vm = equipment.at(result.setting.hour).grid, np.where(result.live[0], result.vm[0], np.nan)
     buses = [f"bus {name}" for name in grid.node_names]
     flows = grid.flows(np.nan_to_num(vm), result.va[0], result.tap)
-    constraints, hour = plant.constraints, result.setting.hour
+    constraints, hour = equipment.constraints, result.setting.hour
     mva, beyond = np.abs(flows).max(axis=0), np.zeros(0)
     if constraints.has_flows.any() and hour.bounds is not None:
         total = constraints.flow @ np.ravel(flows).real + unit_sums(constraints, hour, result.setting.on, result.p_mw)
@@ -61,26 +61,26 @@ def base_shortfalls(plant: Plant, result: HourResult) -> Iterator[Shortfall]:
             yield Shortfall(NO_OUTAGE, kind, elements[i], float(amounts[i]), measure)
 
 
-def product_shortfalls(plant: Plant, hour: Hour, awards_mw: Array) -> Iterator[Shortfall]:
-    for name, mw in zip(plant.products.names, missing_mw(hour, awards_mw).tolist(), strict=True):
+def product_shortfalls(equipment: Equipment, hour: Hour, awards_mw: Array) -> Iterator[Shortfall]:
+    for name, mw in zip(equipment.products.names, missing_mw(hour, awards_mw).tolist(), strict=True):
         if mw > MISSED * BASE_MVA:
             yield Shortfall(NO_OUTAGE, "reserve", f"product {name}", mw, "MW")
 
 
-def with_shortfalls(plant: Plant, result: HourResult, screened: Sequence[Screened]) -> HourResult:
+def with_shortfalls(equipment: Equipment, result: HourResult, screened: Sequence[Screened]) -> HourResult:
     after = [shortfall for part in screened if not result.setting.choice for shortfall in part.shortfalls()]
     near_collapse = frozenset(part.outages[s] for part in screened for s in np.flatnonzero(part.near_collapse).tolist())
-    before = *base_shortfalls(plant, result), *product_shortfalls(plant, result.setting.hour, result.awards_mw)
+    before = *base_shortfalls(equipment, result), *product_shortfalls(equipment, result.setting.hour, result.awards_mw)
     return replace(result, shortfalls=(*before, *after), near_collapse=near_collapse)
 
 
-def screened_once(plant: Plant, form: Formulation, result: HourResult, outages: Collection[Outage]) -> Screened:
+def screened_once(equipment: Equipment, form: Formulation, result: HourResult, outages: Collection[Outage]) -> Screened:
     """Run the power flows of these outages once, from a slave's solution and with its corrective moves."""
-    screening = Screening(plant.at(result.setting.hour), form, list(outages), result.setting.on)
+    screening = Screening(equipment.at(result.setting.hour), form, list(outages), result.setting.on)
     for outage, moves in zip(result.outages, result.moves_mw[1:], strict=True):
         if outage in outages:
             screening.moves_mw[screening.outages.index(outage)] = moves
-    return screening.run(controls_of(plant, result))
+    return screening.run(controls_of(equipment, result))
 
 
 def missing_mw(hour: Hour, awards_mw: Array) -> Array:
@@ -88,7 +88,7 @@ def missing_mw(hour: Hour, awards_mw: Array) -> Array:
     return (hour.product_mw - awards_mw.sum(axis=1)).clip(min=0)
 
 
-def forgone(plant: Plant, hour: Hour, p_mw: Array, awards_mw: Array, missing_price: float) -> float:
+def forgone(equipment: Equipment, hour: Hour, p_mw: Array, awards_mw: Array, missing_price: float) -> float:
     """The value of the demand that is not served, and the price of the reserve that is not bought."""
-    unserved = hour.operating_cost(p_mw) @ (plant.units.kind == Resource.DEMAND)
+    unserved = hour.operating_cost(p_mw) @ (equipment.units.kind == Resource.DEMAND)
     return float(unserved + missing_price * missing_mw(hour, awards_mw).sum())

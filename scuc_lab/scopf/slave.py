@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Outage, Plant
+from scuc_lab.case.system import BASE_MVA, NO_OUTAGE, Array, Equipment, Outage
 from scuc_lab.model.corrective import LEAST_MOVE_MW
 from scuc_lab.model.network import ENDS
 from scuc_lab.model.relaxed import build_relaxed_slave, with_choice
@@ -32,20 +32,28 @@ class Slave:
     """A slave model that is built once, and reused for any load, bids, commitment and outages of the same `shape`."""
 
     def __init__(
-        self, plants: Sequence[Plant], outages: Sequence[Sequence[Outage]], form: Formulation, relaxed: bool = False
+        self,
+        equipment_by_hour: Sequence[Equipment],
+        outages: Sequence[Sequence[Outage]],
+        form: Formulation,
+        relaxed: bool = False,
     ) -> None:
-        """There is one plant and one list of outages for each hour. The plants differ only in their branches."""
-        self.plants, self.plant, self.form = plants, plants[0], form
+        """Each hour has its equipment and its list of outages. The equipment differs only in its branches."""
+        self.equipment_by_hour, self.equipment, self.form = equipment_by_hour, equipment_by_hour[0], form
         joined = len(outages) > 1
         build = build_relaxed_slave if relaxed else build_slave
-        self.model = build_joined_slave(plants, outages, form) if joined else build(plants[0], outages[0], form)
+        self.model = (
+            build_joined_slave(equipment_by_hour, outages, form)
+            if joined
+            else build(equipment_by_hour[0], outages[0], form)
+        )
         self._hours = list(self.model.hour.values()) if joined else [self.model]
         self.nlp = Nlp(self.model)
         self.controls = [self._controls(m, relaxed) for m in self._hours]
 
     def _controls(self, m: Any, relaxed: bool) -> dict[str, Array]:
         """The columns of the base-case controls, which determine the state after any outage."""
-        columns, base = self.nlp.columns, slice(self.plant.grid.size)
+        columns, base = self.nlp.columns, slice(self.equipment.grid.size)
         controls = {"output": columns(m.p), "vm": columns(m.vm)[base], "tap": columns(m.tap)}
         if relaxed:
             controls |= {"on": columns(m.is_on), "shunt_on": columns(m.shunt_on)}
@@ -68,11 +76,11 @@ class Slave:
         fictitious sources, which takes a third less time. Each hour first holds only its `limits`, if those are given.
         """
         values = [
-            parameter_values(plant, of_hour, self.form, setting)
-            for plant, of_hour, setting in zip(self.plants, outages, settings, strict=True)
+            parameter_values(equipment, of_hour, self.form, setting)
+            for equipment, of_hour, setting in zip(self.equipment_by_hour, outages, settings, strict=True)
         ]
         if settings[0].choice:
-            values = [with_choice(values[0], self.plant, settings[0], settings[0].choice)]
+            values = [with_choice(values[0], self.equipment, settings[0], settings[0].choice)]
         for block, of_hour in zip(self._hours, values, strict=True):
             self.nlp.set(of_hour, prefix="" if block is self.model else f"{block.name}.")
         if len(settings) > 1 and ramps:
@@ -81,14 +89,14 @@ class Slave:
             self.nlp.set({"most_rise": rise, "most_fall": fall})
 
         def read(solution: Solution) -> Solved:
-            parts = zip(self._hours, self.plants, outages, settings, values, strict=True)
+            parts = zip(self._hours, self.equipment_by_hour, outages, settings, values, strict=True)
             return [self._read(solution, *hour) for hour in parts], solution
 
         def attempt(start: Point | None, at_zero: Array = NONE, once: bool = False) -> Solved:
             if limits is None:
                 return read(self.nlp.solve(start, extension, at_zero, once=once))
             # Awards that cost money cannot be fitted afterwards, and reserve always binds where units are partly on.
-            has_cost = self.plant.products.price.any() or any(np.any(of.holding_price) for of in settings)
+            has_cost = self.equipment.products.price.any() or any(np.any(of.holding_price) for of in settings)
             always = bool(has_cost or settings[0].choice)
             held = [replace(of_hour, reserve=of_hour.reserve or always) for of_hour in limits]
             return self._solve_within(held, read, start, extension, at_zero, once)
@@ -129,7 +137,10 @@ class Slave:
                 continue
             with_awards = self.nlp.completed(solution, awards) if len(awards) else solution
             hours, solution = read(with_awards or solution)
-            more = [own.widened(at, self.form, hour) for own, at, hour in zip(held, self.plants, hours, strict=True)]
+            more = [
+                own.widened(at, self.form, hour)
+                for own, at, hour in zip(held, self.equipment_by_hour, hours, strict=True)
+            ]
             lacks_reserve = with_awards is None or any(
                 not own.reserve and missing_mw(hour.setting.hour, hour.awards_mw).sum() > AWARD_ROUNDING_MW
                 for own, hour in zip(held, hours, strict=True)
@@ -146,7 +157,7 @@ class Slave:
 
         Those are the slacks of the rows left out, the slacks of limits that are rigid, and the reserve awards.
         """
-        rows, idle, rigid, awards, nlp, size = [NONE], [NONE], [NONE], [NONE], self.nlp, self.plant.grid.size
+        rows, idle, rigid, awards, nlp, size = [NONE], [NONE], [NONE], [NONE], self.nlp, self.equipment.grid.size
         for m, held, (of_flows, of_angles) in zip(self._hours, limits, self._limited, strict=True):
             far = np.r_[~held.branches, False]
             rows += [nlp.rows(m.flow_limit)[far[of_flows]], nlp.rows(m.angle_difference)[far[of_angles]]]
@@ -172,7 +183,7 @@ class Slave:
         self,
         solution: Solution,
         m: Any,
-        plant: Plant,
+        equipment: Equipment,
         outages: tuple[Outage, ...],
         setting: Setting,
         values: dict[str, Array],
@@ -184,20 +195,20 @@ class Slave:
         def by_state(variable: Any) -> Array:
             return solution.value(variable).reshape(len(states), -1)
 
-        roles, moves = roles_in(plant, self.form, states, setting.on), np.zeros((len(states), len(m.units)))
+        roles, moves = roles_in(equipment, self.form, states, setting.on), np.zeros((len(states), len(m.units)))
         kappa, cutback = (dict(zip(var, solution.value(var), strict=True)) for var in (m.kappa, m.cutback))
         share, to_minimum = 0 * moves, moves != 0
         for s, state in enumerate(states):
-            for unit, island in responding_units(plant, state, self.form.governor).items():
+            for unit, island in responding_units(equipment, state, self.form.governor).items():
                 to_minimum[s, unit] = cutback.get((s, island), -np.inf) > kappa[s, island]
                 share[s, unit] = (cutback if to_minimum[s, unit] else kappa)[s, island]
         if m.moves:
             moved = (solution.value(m.move_up) - solution.value(m.move_down)) * BASE_MVA
             moves[*np.transpose(list(m.moves))] = np.where(np.abs(moved) > LEAST_MOVE_MW, moved, 0)
-        tap, vm = plant.grid.branches.tap_min.astype(float), by_state(m.vm)
+        tap, vm = equipment.grid.branches.tap_min.astype(float), by_state(m.vm)
         tap[list(m.taps)] = solution.value(m.tap)
         released = self.form.limited & (np.abs(vm - vm[0]) > MISSED)
-        p_mw, products = solution.value(m.p) * BASE_MVA, plant.products
+        p_mw, products = solution.value(m.p) * BASE_MVA, equipment.products
         awards = np.zeros((len(products), len(p_mw)))
         awards[np.nonzero(products.offered_mw)] = solution.value(m.award) * BASE_MVA
         missing_price = self.form.prices.reserve if self.form.prices else 0.0
@@ -219,11 +230,11 @@ class Slave:
             va=by_state(m.va),
             live=values["is_live"] > 0,
             held=roles.held & ~released,
-            duals=self._duals(solution, m, plant, setting, roles),
+            duals=self._duals(solution, m, equipment, setting, roles),
             short_mw=(by_state(m.p_source) - by_state(m.p_sink)) * BASE_MVA,
             short_mvar=(by_state(m.q_source) - by_state(m.q_sink)) * BASE_MVA,
             awards_mw=awards,
-            forgone=forgone(plant, setting.hour, p_mw, awards, missing_price),
+            forgone=forgone(equipment, setting.hour, p_mw, awards, missing_price),
             priced=self.form.prices is not None,
             shed_price=self.form.prices.load if self.form.prices else np.inf,
         )
@@ -231,7 +242,7 @@ class Slave:
 
     def _penalty_cost(self, solution: Solution, m: Any, result: HourResult, values: dict[str, Array]) -> float:
         prices, missed = self.form.prices, solution.value(m.under) + solution.value(m.over)
-        own_price = self.plant.constraints.prices(prices.constraint if prices else 0.0)[[c for _, c in m.soft]]
+        own_price = self.equipment.constraints.prices(prices.constraint if prices else 0.0)[[c for _, c in m.soft]]
         for_interfaces = float(BASE_MVA * (missed * own_price)[missed > MISSED].sum())
         if prices is None:
             return result.setting.penalty * result.fictitious + for_interfaces
@@ -244,8 +255,8 @@ class Slave:
         ]
         return float(sum((amount * price)[amount > MISSED].sum() for amount, price in parts)) + for_interfaces
 
-    def _duals(self, solution: Solution, m: Any, plant: Plant, setting: Setting, roles: Roles) -> Duals:
-        branches, states = plant.grid.branches, len(m.states)
+    def _duals(self, solution: Solution, m: Any, equipment: Equipment, setting: Setting, roles: Roles) -> Duals:
+        branches, states = equipment.grid.branches, len(m.states)
         rating, angle = np.zeros((states, len(branches.names), 2)), np.zeros(len(branches.names))
         for (state, b, end), dual in zip(m.flow_limit, solution.dual(m.flow_limit), strict=True):
             mva = (branches.emergency_mva if state else branches.normal_mva)[b]
@@ -256,7 +267,7 @@ class Slave:
         if self.form.corrective_minutes:
             signed += [(lowest, m.minimum_after_move, 1), (highest, m.maximum_after_move, -1)]
             for (state, reference), dual in zip(m.moves_cancel, solution.dual(m.moves_cancel), strict=True):
-                here = roles.island[state, plant.units.node] == roles.island[state, reference]
+                here = roles.island[state, equipment.units.node] == roles.island[state, reference]
                 balance[state, here] = dual / BASE_MVA
         for by_unit, rows, sign in signed:
             for at, dual in zip(rows, solution.dual(rows), strict=True):
@@ -272,8 +283,8 @@ class Slave:
         if m is not self.model and m.index() > 0:
             ramp += solution.dual(self.model.ramp_limit).reshape(-1, len(on))[m.index() - 1]
         mw, mvar = mw * roles.served / BASE_MVA, mvar / BASE_MVA
-        ramp, product = ramp * plant.units.generators / BASE_MVA, solution.dual(m.product_bought) / BASE_MVA
-        own = np.zeros((states, len(plant.constraints)))
+        ramp, product = ramp * equipment.units.generators / BASE_MVA, solution.dual(m.product_bought) / BASE_MVA
+        own = np.zeros((states, len(equipment.constraints)))
         for at, dual in zip(m.own_limit, solution.dual(m.own_limit), strict=True):
             own[at] = dual / BASE_MVA
         return Duals(mw, mvar, rating, vm, va, angle, lowest, highest, balance, tap, ramp, product, own)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from scuc_lab.case.system import Array, Outage, Plant
+from scuc_lab.case.system import Array, Equipment, Outage
 from scuc_lab.model.roles import Formulation
 from scuc_lab.model.slave import Setting, shape
 from scuc_lab.scopf.base_limits import BaseLimits
@@ -27,7 +27,7 @@ _local = threading.local()
 class Task:
     """One hour, or consecutive hours that ramps join."""
 
-    plant: Plant
+    equipment: Equipment
     form: Formulation
     settings: tuple[Setting, ...]
     modelled: tuple[Outages, ...]  # by hour: the outages of which the slave holds a copy
@@ -40,15 +40,16 @@ class Task:
         return self.settings[0].choice is not None
 
     @property
-    def plants(self) -> list[Plant]:
+    def equipment_by_hour(self) -> list[Equipment]:
         """The equipment of each hour, with that hour's maintenance and ratings."""
-        return [self.plant.at(setting.hour) for setting in self.settings]
+        return [self.equipment.at(setting.hour) for setting in self.settings]
 
     @property
     def shape(self) -> tuple[object, ...]:
         """A key for the structure of the task's model. Tasks with the same key share a model."""
         return self.relaxed, *(
-            (plant.key, shape(plant, of)) for plant, of in zip(self.plants, self.modelled, strict=True)
+            (equipment.key, shape(equipment, of))
+            for equipment, of in zip(self.equipment_by_hour, self.modelled, strict=True)
         )
 
 
@@ -68,7 +69,9 @@ def run_task(task: Task) -> Answer | None:
 
 
 def slave_for(task: Task) -> Slave:
-    return kept_model((task.form, task.shape), lambda: Slave(task.plants, task.modelled, task.form, task.relaxed))
+    return kept_model(
+        (task.form, task.shape), lambda: Slave(task.equipment_by_hour, task.modelled, task.form, task.relaxed)
+    )
 
 
 def kept_model(key: object, build: Callable[[], Built]) -> Built:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scuc_lab.case.system import BASE_MVA, Array, Plant
+from scuc_lab.case.system import BASE_MVA, Array, Equipment
 from scuc_lab.security.block_lu import BlockLU, Sum
 
 KEPT_PATTERNS = 4
@@ -19,12 +19,12 @@ GROUND = 10.0  # pu; an admittance at each slack fixes the angles, and carries n
 class Pattern:
     """The parts of the equations that depend only on the network's topology."""
 
-    def __init__(self, plant: Plant) -> None:
-        branches, size = plant.grid.branches, plant.grid.size
+    def __init__(self, equipment: Equipment) -> None:
+        branches, size = equipment.grid.branches, equipment.grid.size
         self.near, self.far = np.r_[branches.from_node, branches.to_node], np.r_[branches.to_node, branches.from_node]
         self.lu = BlockLU(size, branches.from_node, branches.to_node)
         self.by_near, self.by_far = Sum(self.near, size), Sum(self.far, size)
-        self.by_unit_node = Sum(plant.units.node, size)
+        self.by_unit_node = Sum(equipment.units.node, size)
         self.slots, of_end = np.unique(self.lu.slots(self.near.tolist(), self.far.tolist()), return_inverse=True)
         self.by_slot, self.slot_row = Sum(of_end, len(self.slots)), np.zeros(len(self.slots), int)
         self.slot_row[of_end] = self.near
@@ -33,11 +33,11 @@ class Pattern:
 _patterns: dict[str, Pattern] = {}
 
 
-def pattern_of(plant: Plant) -> Pattern:
-    if (pattern := _patterns.get(plant.key)) is None:
+def pattern_of(equipment: Equipment) -> Pattern:
+    if (pattern := _patterns.get(equipment.key)) is None:
         if len(_patterns) >= KEPT_PATTERNS:
             _patterns.clear()
-        pattern = _patterns[plant.key] = Pattern(plant)
+        pattern = _patterns[equipment.key] = Pattern(equipment)
     return pattern
 
 
@@ -49,12 +49,12 @@ class Power:
 
 
 class Equations:
-    def __init__(self, plant: Plant, tap: Array, shunt_on: Array, in_service: Array) -> None:
+    def __init__(self, equipment: Equipment, tap: Array, shunt_on: Array, in_service: Array) -> None:
         """`shunt_on` is [state, shunt], and `in_service` is [state, branch]."""
-        self.pattern, self.dc, b = pattern_of(plant), plant.grid.dc, plant.grid.branches
+        self.pattern, self.dc, b = pattern_of(equipment), equipment.grid.dc, equipment.grid.branches
         self.connected, self.count = np.ascontiguousarray(np.tile(in_service, 2).T), len(tap)
-        shunt = np.repeat(np.conj(plant.grid.shunt)[:, None], len(in_service), axis=1)
-        np.add.at(shunt, plant.shunts.node, -1j * (shunt_on * plant.shunts.mvar).T / BASE_MVA)
+        shunt = np.repeat(np.conj(equipment.grid.shunt)[:, None], len(in_service), axis=1)
+        np.add.at(shunt, equipment.shunts.node, -1j * (shunt_on * equipment.shunts.mvar).T / BASE_MVA)
         if self.dc:
             self.y_mutual, self.shift = -1j / np.tile(b.reactance * tap, 2)[:, None], np.r_[b.shift, -b.shift][:, None]
             self.y_node = shunt

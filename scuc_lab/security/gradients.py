@@ -29,7 +29,7 @@ class Gradients:
 
 def gradients(states: States, solved: Solved, limits: Limits) -> Gradients:
     parts = []
-    for batch in batches(states.plant, len(limits)) if len(limits) else [slice(0, 0)]:
+    for batch in batches(states.equipment, len(limits)) if len(limits) else [slice(0, 0)]:
         own = limits.state[batch]
         with np.errstate(all="ignore"):  # a collapsed state's Jacobian can be singular, and then says nothing
             parts.append(_gradients(states[own], solved[own], limits[batch]))
@@ -38,10 +38,10 @@ def gradients(states: States, solved: Solved, limits: Limits) -> Gradients:
 
 def _gradients(states: States, solved: Solved, limits: Limits) -> Gradients:
     """Compute the gradients of a batch of limits, each of which has its own copy of its state."""
-    roles, equations, node = states.roles, states.equations(), states.plant.units.node
+    roles, equations, node = states.roles, states.equations(), states.equipment.units.node
     vm, va, response = solved.vm.T, solved.va.T, states.response(solved.imbalance)
     power = equations.at(vm, va)
-    by_voltage, by_tap = _direct(equations, power, vm, va, limits, states.plant.constraints.flow)
+    by_voltage, by_tap = _direct(equations, power, vm, va, limits, states.equipment.constraints.flow)
     row, kind, element, side = np.arange(len(limits)), limits.kind, limits.element, limits.side
 
     # What the limit makes of one more MW of imbalance on its island, with the voltages as they are.
@@ -81,7 +81,7 @@ def _for_units(states: States, share: Array, target_mw: Array, move: Array, limi
     hour, roles, row = states.controls.hour, states.roles, np.arange(len(limits))
     output, on = move * (1 - share), move * share * target_mw
     for i in row[limits.kind == Kind.BALANCE]:
-        side, here = limits.side[i], roles.island[i, states.plant.units.node] == roles.island[i, limits.element[i]]
+        side, here = limits.side[i], roles.island[i, states.equipment.units.node] == roles.island[i, limits.element[i]]
         to_minimum = side < 0 and roles.may_come_down[i]
         last = roles.responds[i] * (1 if side > 0 or to_minimum else least_kappa(states.form.governor))
         output[i] += side * here * (last - share[i])
@@ -89,8 +89,8 @@ def _for_units(states: States, share: Array, target_mw: Array, move: Array, limi
     minimum = limits.kind == Kind.MINIMUM
     on[row[minimum], limits.element[minimum]] += hour.p_min[limits.element[minimum]]
     for i in row[limits.kind == Kind.INTERFACE]:
-        output[i] += limits.side[i] * roles.survives[i] * states.plant.constraints.output[limits.element[i]]
-        on[i] += limits.side[i] * roles.survives[i] * states.plant.constraints.on[limits.element[i]]
+        output[i] += limits.side[i] * roles.survives[i] * states.equipment.constraints.output[limits.element[i]]
+        on[i] += limits.side[i] * roles.survives[i] * states.equipment.constraints.on[limits.element[i]]
     return output, on / BASE_MVA
 
 

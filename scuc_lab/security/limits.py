@@ -81,12 +81,12 @@ def near_limits(
     A flow's margin is a share of its rating, which is the emergency one unless `flow_mva` gives those of the base
     case. `among` are the states to look at, in order.
     """
-    rating = (states.plant.grid.branches.emergency_mva if flow_mva is None else flow_mva) / BASE_MVA
+    rating = (states.equipment.grid.branches.emergency_mva if flow_mva is None else flow_mva) / BASE_MVA
     rest, upper = np.divmod(asked, 2)
     rest, element = np.divmod(rest, MOST_ELEMENTS)
     state, of_kind = np.divmod(rest, len(Kind))
     found, among = [], np.arange(len(states)) if among is None else among
-    for batch in batches(states.plant, len(among)):
+    for batch in batches(states.equipment, len(among)):
         some = among[batch]
         for (kind, side), excess in _excesses(states[some], solved[some], rating, flow_mva is not None).items():
             near = excess > -margins[kind] * (np.minimum(rating, -NO_LIMIT) if kind == Kind.FLOW else 1)
@@ -104,7 +104,7 @@ def reactive_outputs(states: States, solved: Solved) -> Array:
 
 
 def _excesses(states: States, solved: Solved, rating: Array, is_base: bool) -> dict[tuple[Kind, int], Array]:
-    grid, roles, controls, equations = states.plant.grid, states.roles, states.controls, states.equations()
+    grid, roles, controls, equations = states.equipment.grid, states.roles, states.controls, states.equations()
     vm, va = np.ascontiguousarray(solved.vm.T), np.ascontiguousarray(solved.va.T)
     power = equations.at(vm, va)
     at_from, at_to = np.split(np.abs(flows := equations.flows(vm, va, power)).T, 2, axis=1)
@@ -130,7 +130,7 @@ def _excesses(states: States, solved: Solved, rating: Array, is_base: bool) -> d
     if roles.governed.any():
         below = controls.on * controls.hour.p_min - states.response(solved.imbalance).change_mw(controls)
         parts[Kind.MINIMUM, -1] = roles.governed & (controls.on > 0), below / BASE_MVA - states.scheduled
-    if (constraints := states.plant.constraints).has_flows.any() and controls.hour.bounds is not None:
+    if (constraints := states.equipment.constraints).has_flows.any() and controls.hour.bounds is not None:
         of_units = roles.survives[:, None] * (constraints.output * controls.p_mw + constraints.on * controls.on)
         total = (flows.real.T * np.tile(carrying, 2)) @ constraints.flow.T + of_units.sum(axis=2) / BASE_MVA
         held, (low, high) = constraints.after_outages | (is_base & constraints.has_flows), controls.hour.bounds

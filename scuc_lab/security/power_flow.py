@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from scuc_lab.case.system import Array, Plant
+from scuc_lab.case.system import Array, Equipment
 from scuc_lab.clock import checkpoint
 from scuc_lab.model.slave import LEAST_VM
 from scuc_lab.security.equations import Power, pattern_of
@@ -28,9 +28,9 @@ SWITCH_SINGLY_AFTER = 6  # rounds; switching all at once can cycle
 LONGEST_STEP = 0.5  # radians, or the logarithm of a voltage
 
 
-def batches(plant: Plant, count: int) -> Iterator[slice]:
+def batches(equipment: Equipment, count: int) -> Iterator[slice]:
     """Split the states into batches that are solved together."""
-    blocks = pattern_of(plant).lu.blocks
+    blocks = pattern_of(equipment).lu.blocks
     size = max(BLOCKS_AT_ONCE // blocks, min(WIDE_ENOUGH, MOST_BLOCKS // blocks), 1)
     for start in range(0, count, size):
         checkpoint()
@@ -53,9 +53,9 @@ def moved_on(last: tuple[Controls, Solved], controls: Controls) -> Solved:
 def power_flows(states: States, start: Solved | None = None) -> Solved:
     """A state that fails from its `start` is tried from the base case too, unless it had collapsed before."""
     solved = from_base(states.controls, len(states)) if start is None else start
-    limited, warm = states.form.limited and not states.plant.grid.dc, ~solved.collapsed & (start is not None)
+    limited, warm = states.form.limited and not states.equipment.grid.dc, ~solved.collapsed & (start is not None)
     with np.errstate(all="ignore"):  # a state that diverges becomes NaN, and is called collapsed
-        for batch in batches(states.plant, len(states)):
+        for batch in batches(states.equipment, len(states)):
             solved[batch] = _Newton(states[batch], solved[batch], limited).run()
         if len(failed := np.flatnonzero(solved.collapsed & warm)):
             solved[failed] = power_flows(states[failed])
@@ -81,9 +81,9 @@ class _Newton:
     """Newton's method on many states. Arrays are [node, state], for the states that have not converged or failed."""
 
     def __init__(self, states: States, start: Solved, limited: bool) -> None:
-        self.found, self.limited, self.dc = start, limited, states.plant.grid.dc
+        self.found, self.limited, self.dc = start, limited, states.equipment.grid.dc
         roles, controls = states.roles, states.controls
-        self.equations, self.lu = states.equations(), pattern_of(states.plant).lu
+        self.equations, self.lu = states.equations(), pattern_of(states.equipment).lu
         self.load, self.setpoint = states.load[:, None], controls.vm[:, None]
         q_min, q_max = states.q_range
         up, down, island_up, island_down = states.rooms

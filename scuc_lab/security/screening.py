@@ -10,7 +10,7 @@ import numpy as np
 
 from scuc_lab.case.constraints import CONSTRAINT
 from scuc_lab.case.security import ShortfallPrices
-from scuc_lab.case.system import BASE_MVA, Array, Outage, Plant
+from scuc_lab.case.system import BASE_MVA, Array, Equipment, Outage
 from scuc_lab.model.roles import Formulation, roles_in
 from scuc_lab.security.limits import MISSED, Kind, Limits, near_limits, reactive_outputs
 from scuc_lab.security.power_flow import from_base, moved_on, power_flows
@@ -53,14 +53,14 @@ class Screened:
     def unfed_mw(self) -> Array:
         """[state, node]: the demand on dead islands, and on those that are dropped."""
         controls, roles = self.states.controls, self.states.roles
-        demand = self.states.plant.grid.demand_mw(controls.hour) - controls.shed_mva.real.clip(min=0)
+        demand = self.states.equipment.grid.demand_mw(controls.hour) - controls.shed_mva.real.clip(min=0)
         counts = ~roles.live & (self.happens & ~self.solved.collapsed)[:, None]
         return np.where(counts & (np.abs(demand) > MISSED * BASE_MVA), demand, 0)
 
     @cached_property
     def near_collapse(self) -> Array:
         """A mask of the states in which the voltage collapses, or falls far below its limit."""
-        lowest_vm = np.minimum(self.states.plant.grid.emergency_vm[:, 0], COLLAPSE_VM)
+        lowest_vm = np.minimum(self.states.equipment.grid.emergency_vm[:, 0], COLLAPSE_VM)
         return self.happens & (
             self.solved.collapsed | (self.states.roles.live & (self.solved.vm < lowest_vm)).any(axis=1)
         )
@@ -80,10 +80,10 @@ class Screened:
         return for_limits + prices.load * lost + prices.collapse * self.solved.collapsed
 
     def shortfalls(self) -> Iterator[Shortfall]:
-        plant = self.states.plant
+        equipment = self.states.equipment
         yield from self._violated_limits()
         for s, node in np.argwhere(self.unfed_mw).tolist():
-            mw, bus = float(self.unfed_mw[s, node]), f"bus {plant.grid.node_names[node]}"
+            mw, bus = float(self.unfed_mw[s, node]), f"bus {equipment.grid.node_names[node]}"
             if self.states.roles.served[s, node]:
                 yield Shortfall(self.outages[s], "load" if mw > 0 else "surplus", bus, abs(mw), "MW")
             elif mw > 0:
@@ -93,12 +93,12 @@ class Screened:
             yield Shortfall(self.outages[s], "collapse", "the network", 1.0, "outage")
 
     def _violated_limits(self) -> Iterator[Shortfall]:
-        plant, missed = self.states.plant, self.missed
+        equipment, missed = self.states.equipment, self.missed
         for s, kind, i, side, excess in zip(*(part.tolist() for part in vars(missed).values()), strict=True):
-            bus = "" if kind in (Kind.FLOW, Kind.MINIMUM, Kind.INTERFACE) else f"bus {plant.grid.node_names[i]}"
+            bus = "" if kind in (Kind.FLOW, Kind.MINIMUM, Kind.INTERFACE) else f"bus {equipment.grid.node_names[i]}"
             match kind:
                 case Kind.FLOW:
-                    facts = "flow", plant.grid.branches.names[i], excess * BASE_MVA, "MVA"
+                    facts = "flow", equipment.grid.branches.names[i], excess * BASE_MVA, "MVA"
                 case Kind.VOLTAGE:
                     facts = "voltage", bus, excess, "pu"
                 case Kind.REACTIVE:
@@ -106,13 +106,13 @@ class Screened:
                 case Kind.BALANCE:
                     facts = "load" if side > 0 else "surplus", bus, excess * BASE_MVA, "MW"
                 case Kind.INTERFACE:
-                    facts = CONSTRAINT, plant.constraints.labels[i], excess * BASE_MVA, "MW"
+                    facts = CONSTRAINT, equipment.constraints.labels[i], excess * BASE_MVA, "MW"
                 case _:
-                    facts = "surplus", f"unit {plant.units.names[i]}", excess * BASE_MVA, "MW"
+                    facts = "surplus", f"unit {equipment.units.names[i]}", excess * BASE_MVA, "MW"
             yield Shortfall(self.outages[s], *facts)
 
     def _units_cut_off(self) -> Iterator[Shortfall]:
-        units, p_mw = self.states.plant.units, np.abs(self.states.controls.p_mw)
+        units, p_mw = self.states.equipment.units, np.abs(self.states.controls.p_mw)
         dropped = ~self.states.roles.served[:, units.node] & ~self.solved.collapsed[:, None]
         for s, k in np.argwhere(dropped & (p_mw > MISSED * BASE_MVA)).tolist():
             yield Shortfall(self.outages[s], "cut off", units.labels[k], float(p_mw[k]), "MW")
@@ -129,13 +129,13 @@ def limit_prices(prices: ShortfallPrices, limits: Limits, of: States | Screening
     reactive = limits.kind == Kind.REACTIVE
     anchored = reactive & of.anchors[limits.state, limits.element * reactive]
     price, interface = price_per_pu(prices)[limits.kind], limits.kind == Kind.INTERFACE
-    price[interface] = BASE_MVA * of.plant.constraints.prices(prices.constraint)[limits.element[interface]]
+    price[interface] = BASE_MVA * of.equipment.constraints.prices(prices.constraint)[limits.element[interface]]
     return np.maximum(price, prices.collapse * anchored)
 
 
-def has_own_penalty(limits: Limits, plant: Plant) -> Array:
+def has_own_penalty(limits: Limits, equipment: Equipment) -> Array:
     """A mask of the interfaces that may be missed even where shortfalls are forbidden."""
-    return (limits.kind == Kind.INTERFACE) & np.isin(limits.element, np.flatnonzero(plant.constraints.penalty > 0))
+    return (limits.kind == Kind.INTERFACE) & np.isin(limits.element, np.flatnonzero(equipment.constraints.penalty > 0))
 
 
 class Screening:
@@ -148,14 +148,19 @@ class Screening:
 
     def __init__(
         self,
-        plant: Plant,
+        equipment: Equipment,
         form: Formulation,
         outages: Sequence[Outage],
         on: Array,
         anchoring: bool = False,
         solver: Callable[[States, Solved | None], Solved] = power_flows,
     ) -> None:
-        self.plant, self.form, self.outages, self.roles = plant, form, outages, roles_in(plant, form, outages, on)
+        self.equipment, self.form, self.outages, self.roles = (
+            equipment,
+            form,
+            outages,
+            roles_in(equipment, form, outages, on),
+        )
         self.happens = np.array([outage.happens(on) for outage in outages], bool)
         self.moves_mw, self.anchors = np.zeros(self.roles.survives.shape), np.zeros(self.roles.held.shape, bool)
         self.anchoring, self.solver = anchoring and form.limited, solver
@@ -163,7 +168,7 @@ class Screening:
 
     def run(self, controls: Controls, asked: Array = NO_KEYS, watched: Array | None = None) -> Screened:
         """With a mask of the states that are `watched`, the others are not solved, and none of their limits is seen."""
-        states = States(self.plant, self.form, controls, self.roles, self.moves_mw.copy(), self.anchors.copy())
+        states = States(self.equipment, self.form, controls, self.roles, self.moves_mw.copy(), self.anchors.copy())
         solved = moved_on(self._last, controls) if self._last else from_base(controls, len(states))
         which = np.flatnonzero(self.happens if watched is None else self.happens & watched)
         solved[which] = self.solver(states[which], solved[which] if self._last else None)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from scuc_lab.case.system import BASE_MVA, Array, Hour, Plant
+from scuc_lab.case.system import BASE_MVA, Array, Equipment, Hour
 from scuc_lab.model.roles import Formulation, Roles
 from scuc_lab.model.security import least_kappa
 from scuc_lab.security.equations import Equations, pattern_of
@@ -56,7 +56,7 @@ class Solved:
 class States:
     """Some states of one hour. Arrays are [state, node] or [state, unit]."""
 
-    plant: Plant
+    equipment: Equipment
     form: Formulation
     controls: Controls
     roles: Roles
@@ -75,11 +75,11 @@ class States:
 
     def equations(self) -> Equations:
         return Equations(
-            self.plant, self.controls.tap, self.controls.shunt_on * self.roles.shunt_stays, self.roles.in_service
+            self.equipment, self.controls.tap, self.controls.shunt_on * self.roles.shunt_stays, self.roles.in_service
         )
 
     def by_node(self, by_unit: Array) -> Array:
-        return pattern_of(self.plant).by_unit_node(np.ascontiguousarray(by_unit.T, dtype=float)).T
+        return pattern_of(self.equipment).by_unit_node(np.ascontiguousarray(by_unit.T, dtype=float)).T
 
     def by_island(self, by_node: Array) -> Array:
         """At each node, the sum over its island."""
@@ -98,11 +98,11 @@ class States:
     def load(self) -> Array:
         """The complex load at each node, less the fixed injections."""
         hour = self.controls.hour
-        return (hour.load_mw + 1j * hour.load_mvar - self.plant.grid.fixed_mva - self.controls.shed_mva) / BASE_MVA
+        return (hour.load_mw + 1j * hour.load_mvar - self.equipment.grid.fixed_mva - self.controls.shed_mva) / BASE_MVA
 
     @cached_property
     def q_range(self) -> tuple[Array, Array]:
-        running, units = self.roles.survives * self.controls.on / BASE_MVA, self.plant.units
+        running, units = self.roles.survives * self.controls.on / BASE_MVA, self.equipment.units
         return self.by_node(running * units.q_min), self.by_node(running * units.q_max)
 
     @cached_property
@@ -127,7 +127,7 @@ class States:
 
     def response(self, imbalance: Array) -> Response:
         """(22), for the imbalance at each slack."""
-        lacking, (_, _, up, down), node = self.by_island(imbalance), self.rooms, self.plant.units.node
+        lacking, (_, _, up, down), node = self.by_island(imbalance), self.rooms, self.equipment.units.node
         rising = lacking >= 0
         room = np.where(rising, up, down)
         exhausted = np.abs(lacking) >= room

@@ -90,5 +90,5 @@ def _plan(study: Study) -> DayAhead:
         own, later = study.by_unit(column), study.look_ahead[column].to_numpy(float).reshape(-1, count)
         return np.vstack([own, np.c_[later, np.tile(own[-1, count:], (len(later), 1))]])
 
-    lmp = np.nan_to_num(study.by_node("lmp"))[:, system.plant.units.node]
+    lmp = np.nan_to_num(study.by_node("lmp"))[:, system.equipment.units.node]
     return DayAhead(system, with_look_ahead("on") == 1, with_look_ahead("p_mw"), lmp, study.by_store("energy_mwh"))

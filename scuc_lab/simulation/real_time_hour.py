@@ -38,7 +38,9 @@ class RealTime:
         hours = len(actual.hours)
         before = np.vstack([plan.forecast.rules.initial_mw, plan.p_mw[: hours - 1]])
         least = [plan.forecast.p_min, before - rules.ramp_down, self.plan_range[0, :hours], self.ramp_range[0, :hours]]
-        self.footroom = ((plan.p_mw[:hours] - np.fmax.reduce(least)) * plan.on[:hours]) @ actual.plant.units.generators
+        self.footroom = (
+            (plan.p_mw[:hours] - np.fmax.reduce(least)) * plan.on[:hours]
+        ) @ actual.equipment.units.generators
 
     def hour(self, t: int, emergency: bool = False) -> System:
         """The problem of hour `t`, counted from 0.
@@ -88,7 +90,7 @@ class RealTime:
         forced[self.plan.on[t] | (stated == 1) | (was_on & (self._until_planned(t) < rules.min_down))] = 1
         forced[was_on & ((self.hours < rules.min_up) | (self.mw > rules.shutdown_mw + AT_LIMIT_MW))] = 1
         forced[(stated == 0) | (~was_on & (-self.hours < rules.min_down))] = 0
-        return np.where(self.actual.plant.units.generators, forced, 1.0)
+        return np.where(self.actual.equipment.units.generators, forced, 1.0)
 
     def _output_range(self, t: int, emergency: bool) -> tuple[Array, Array]:
         """The least and the most output of each unit. Its ramp limits come first, and then what the plan needs."""

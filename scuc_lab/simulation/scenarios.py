@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from scuc_lab.api import as_asked, refuse_if_too_long, settled
+from scuc_lab.api import case_and_options, refuse_if_too_long, settled
 from scuc_lab.benders.fast.memory import MemoryStore
 from scuc_lab.benders.progress import progress_bar
 from scuc_lab.benders.results import Iteration
@@ -63,7 +63,7 @@ def solve_scenarios(
     Raises:
         InputError: If the case has no scenarios or too many, or if `method="paper"` or `certify` is asked for.
     """
-    case, chosen = as_asked(case, contingencies, without, options, day)
+    case, chosen = case_and_options(case, contingencies, without, options, day)
     _refuse_what_cannot_be_solved(case, chosen)
     case = case.replace(shortfalls="price") if chosen.shortfalls == "price" else case
     weights, (case, cases) = alternatives.weights(case.tables), _with_common_ratings(case)
@@ -108,7 +108,7 @@ def _refuse_what_cannot_be_solved(case: Case, options: Options) -> None:
 def _with_common_ratings(case: Case) -> tuple[Case, list[Case]]:
     """The case and its scenarios, with each unit rated at its largest output in any scenario."""
     names, count = case.tables["scenarios"].scenario, len(case.tables["units"])
-    ratings = np.max([_scenario(case, name).system.plant.units.capacity[:count] for name in names], axis=0)
+    ratings = np.max([_scenario(case, name).system.equipment.units.capacity[:count] for name in names], axis=0)
     case = case.replace(units=case.units.assign(capacity_mw=ratings))
     return case, [_scenario(case, name) for name in names]
 

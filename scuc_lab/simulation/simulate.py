@@ -14,7 +14,7 @@ from typing import Any
 
 import pandas as pd
 
-from scuc_lab.api import as_asked
+from scuc_lab.api import case_and_options
 from scuc_lab.benders.fast.memory import MemoryStore
 from scuc_lab.benders.results import Iteration
 from scuc_lab.case.alternatives import ACTUALS
@@ -89,7 +89,7 @@ def simulate(
     Raises:
         InputError: If the case or an option cannot be used, or if `out` holds anything but the same simulation.
     """
-    case, chosen = as_asked(case, contingencies, without, options)
+    case, chosen = case_and_options(case, contingencies, without, options)
     case = shared_by_days(case)
     _check("The look-ahead", look_ahead, 0, MAX_HOURS_SOLVED - max(24, *map(len, case.days)))
     _check("The number of days", days := len(case.days) if days is None else days, 1, len(case.days))

@@ -193,7 +193,7 @@ def case_or_study(source: str | Path) -> Case | Study:
 
 def _as_solved(case: Case, branches: pd.DataFrame) -> Case:
     """The case with the branches of its result. In format 1, parallel circuits in one row were a single branch."""
-    network, names = case.network, case.system.plant.grid.branches.names
+    network, names = case.network, case.system.equipment.grid.branches.names
     if not (network and network.circuits and len(branches)) or set(names) <= set(branches.branch):
         return case
     whole = Network(network.net, network.source, whole_rows=True)

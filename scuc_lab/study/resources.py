@@ -12,7 +12,7 @@ from scuc_lab.case.system import Array, System
 
 def awards_matrix(system: System, awards: pd.DataFrame) -> Array:
     """The reserve awards in MW, as [hour, product, unit]. A row with an unknown name is left for the audit to find."""
-    labels = range(1, len(system.hours) + 1), system.plant.products.names, system.plant.units.names
+    labels = range(1, len(system.hours) + 1), system.equipment.products.names, system.equipment.units.names
     at = np.array(
         [
             pd.Index(names, dtype=object).get_indexer(awards[column])
@@ -25,7 +25,7 @@ def awards_matrix(system: System, awards: pd.DataFrame) -> Array:
 
 
 def curtailment(case: Case, schedule: pd.DataFrame) -> pd.DataFrame:
-    position = pd.Index(case.system.plant.units.names).get_indexer(schedule.unit)
+    position = pd.Index(case.system.equipment.units.names).get_indexer(schedule.unit)
     table = schedule[["hour", "unit"]].assign(
         fuel=np.array(case.fuels)[position], available_mw=case.system.p_max[schedule.hour - 1, position]
     )

@@ -119,7 +119,7 @@ def voltage_text(vm: float, beyond: float) -> str:
 
 def shed_mva(system: System, shortfalls: pd.DataFrame) -> Array:
     """The load shed, as [hour, node]. It keeps its power factor. Without a network, all loads share in proportion."""
-    grid = system.plant.grid
+    grid = system.equipment.grid
     node_of = {f"bus {name}": node for node, name in enumerate(grid.node_names)}
     shed = np.zeros((len(system.hours), grid.size), complex)
     for row in shortfalls[(shortfalls.outage == BASE) & shortfalls.kind.isin(("load", "surplus"))].itertuples():

@@ -172,14 +172,14 @@ def _hours(day: int, study: Study) -> pd.DataFrame:
         price=pd.Series(np.nansum(lmp * paying, axis=1)) / paying.sum(axis=1),
         lowest_price=np.fmin.reduce(lmp, axis=1),
         highest_price=np.fmax.reduce(lmp, axis=1),
-        variable_mw=system.p_max @ (np.isin(study.case.fuels, VARIABLE) & system.plant.units.generators),
+        variable_mw=system.p_max @ (np.isin(study.case.fuels, VARIABLE) & system.equipment.units.generators),
         curtailed_mw=table.hour.map(unused).fillna(0.0),
         shed_mw=study.shed_mva.real.clip(min=0).sum(axis=1),
     )
 
 
 def _energy(day: int, study: Study) -> pd.DataFrame:
-    sells, fuels = study.case.system.plant.units.kind <= Resource.STORAGE, np.array(study.case.fuels)
+    sells, fuels = study.case.system.equipment.units.kind <= Resource.STORAGE, np.array(study.case.fuels)
     given = study.by_unit("p_mw").clip(min=0).sum(axis=0) * sells
     rows = [(day, fuel, given @ (fuels == fuel)) for fuel in FAMILIES if fuel in fuels[sells]]
     return pd.DataFrame(rows, columns=["day", "fuel", "mwh"])

@@ -183,7 +183,7 @@ class Study:
         """Each hour's part of `total_cost` and of `shortfall_cost`. A start or a stop counts in its own hour."""
         system, hours = self.case.system, self.case.hours
         cost = bid_costs(system, self.by_unit("on"), self.by_unit("p_mw")).sum(axis=1)
-        cost += (self.awards_mw * system.plant.products.price).sum(axis=(1, 2))
+        cost += (self.awards_mw * system.equipment.products.price).sum(axis=(1, 2))
         penalty = self.shortfalls.groupby("hour").cost.sum().reindex(hours, fill_value=0.0).to_numpy()
         return pd.DataFrame({"hour": hours, "total_cost": cost, "shortfall_cost": penalty})
 
@@ -291,7 +291,7 @@ class Study:
         Returns:
             An array of [hour, unit]. The other resources, such as stores, follow the generating units.
         """
-        names, own = self.case.system.plant.units.names, self.schedule
+        names, own = self.case.system.equipment.units.names, self.schedule
         if len(names) > len(self.case.tables["units"]) and not own.empty:
             own = pd.concat([own[["hour", "unit", column]], self._as_units[["hour", "unit", column]]])
         return self._matrix(own, "unit", names, column)
@@ -328,7 +328,7 @@ class Study:
         Returns:
             An array of [hour, reserve product].
         """
-        return self._matrix(self.reserve_prices, "product", self.case.system.plant.products.names, column)
+        return self._matrix(self.reserve_prices, "product", self.case.system.equipment.products.names, column)
 
     @property
     def demand_value(self) -> float:
@@ -373,7 +373,7 @@ class Study:
         Returns:
             An array of [hour, bus].
         """
-        return self._matrix(self.buses, "bus", list(self.case.system.plant.grid.node_of), column)
+        return self._matrix(self.buses, "bus", list(self.case.system.equipment.grid.node_of), column)
 
     def by_node(self, column: str) -> Array:
         """Get one column of the `buses` table by node. Buses that closed switches join are one node.
@@ -384,7 +384,7 @@ class Study:
         Returns:
             An array of [hour, node].
         """
-        grid, by_bus = self.case.system.plant.grid, self.by_bus(column)
+        grid, by_bus = self.case.system.equipment.grid, self.by_bus(column)
         matrix = np.full((len(by_bus), grid.size), np.nan)
         matrix[:, list(grid.node_of.values())] = by_bus
         return matrix
@@ -395,7 +395,7 @@ class Study:
         Returns:
             The prices of energy by [hour, node], and the prices of reserve by [hour, product].
         """
-        grid, products = self.case.system.plant.grid, self.case.system.plant.products
+        grid, products = self.case.system.equipment.grid, self.case.system.equipment.products
         by_node = np.zeros((len(self.case.hours), grid.size))
         by_node[:, list(grid.node_of.values())] = self._matrix(self.extended_prices, "bus", list(grid.node_of), "price")
         return by_node, self._matrix(self.extended_reserve_prices, "product", products.names, "price")
@@ -409,7 +409,7 @@ class Study:
         Returns:
             An array of [hour, shunt].
         """
-        return self._matrix(self.shunts, "shunt", self.case.system.plant.shunts.names, column)
+        return self._matrix(self.shunts, "shunt", self.case.system.equipment.shunts.names, column)
 
     def by_branch(self, column: str) -> Array:
         """Get one column of the `branches` table as an array.
@@ -420,7 +420,7 @@ class Study:
         Returns:
             An array of [hour, branch].
         """
-        branches = self.case.system.plant.grid.branches
+        branches = self.case.system.equipment.grid.branches
         keys = [str(key) for key in zip(branches.names, branches.from_bus, branches.to_bus, strict=True)]
         table = self.branches
         labels = [str(key) for key in zip(table.branch, table.from_bus.tolist(), table.to_bus.tolist(), strict=True)]
@@ -439,7 +439,7 @@ class Study:
     @cached_property
     def prices(self) -> pd.DataFrame:
         """A table of each hour's dearest accepted bid block and its unit. This is the price of the paper's Figure 2."""
-        units, rows = self.case.system.plant.units, list[tuple[Any, ...]]()
+        units, rows = self.case.system.equipment.units, list[tuple[Any, ...]]()
         for t, (hour, p_mw) in enumerate(zip(self.case.system.hours, self.by_unit("p_mw"), strict=True), start=1):
             gives = units.generators & (p_mw > 0)
             accepted = np.where((hour.accepted(p_mw) > ACCEPTED_MW) & gives[:, None], hour.block_price, np.nan)

@@ -12,7 +12,7 @@ import pandas as pd
 from scuc_lab.benders.reserve import master_shortfalls
 from scuc_lab.benders.results import Run, Schedule
 from scuc_lab.case.constraints import CONSTRAINT
-from scuc_lab.case.system import BASE, Array, Hour, Plant, System
+from scuc_lab.case.system import BASE, Array, Equipment, Hour, System
 from scuc_lab.model.roles import Formulation, roles_in
 from scuc_lab.resources import RESOURCES
 from scuc_lab.resources.base import Columns
@@ -35,14 +35,14 @@ def study_tables(system: System, run: Run, price_parts: Mapping[int, dict[str, A
     hours = run.schedule.hours if run.schedule else []
     for t, result in enumerate(hours):
         assert run.schedule is not None
-        commitment, plant = run.schedule.commitment, system.plant_in(t)
+        commitment, equipment = run.schedule.commitment, system.equipment_in(t)
         of_hour = {
-            "schedule": [_units(plant, commitment.on[t], result)],
-            "buses": [_buses(plant, system.hours[t], result, price_parts.get(t, {"energy": result.pricing.lmp}))],
-            "branches": [_branches(plant, result)],
-            "shunts": [_shunts(plant, commitment.shunt_on[t], result)],
-            "fictitious": list(_fictitious(plant, result)),
-            "actions": [_actions(plant, result)],
+            "schedule": [_units(equipment, commitment.on[t], result)],
+            "buses": [_buses(equipment, system.hours[t], result, price_parts.get(t, {"energy": result.pricing.lmp}))],
+            "branches": [_branches(equipment, result)],
+            "shunts": [_shunts(equipment, commitment.shunt_on[t], result)],
+            "fictitious": list(_fictitious(equipment, result)),
+            "actions": [_actions(equipment, result)],
         }
         for resource in RESOURCES:
             of_hour |= {name: [rows] for name, rows in resource.result_tables(system, run.schedule, t).items()}
@@ -50,7 +50,7 @@ def study_tables(system: System, run: Run, price_parts: Mapping[int, dict[str, A
             parts[name] += [{"hour": [t + 1] * len(next(iter(piece.values()))), **piece} for piece in pieces]
     tables = {name: typed(name, _stacked(pieces)) for name, pieces in parts.items()}
     tables["shortfalls"] = shortfall_table(system, run.schedule)
-    if system.plant.grid.dc:  # it says nothing of voltages and reactive power
+    if system.equipment.grid.dc:  # it says nothing of voltages and reactive power
         for name, columns in AC_ONLY.items():
             tables[name][columns] = np.nan
     rows: dict[str, list[Any]] = {"iterations": run.iterations, "causes": run.causes}
@@ -61,8 +61,8 @@ def _stacked(pieces: list[Columns]) -> Columns | None:
     return {column: [value for piece in pieces for value in piece[column]] for column in pieces[0]} if pieces else None
 
 
-def _units(plant: Plant, on: Array, result: HourResult) -> Columns:
-    units, own = plant.units, slice(int(plant.units.generators.sum()))
+def _units(equipment: Equipment, on: Array, result: HourResult) -> Columns:
+    units, own = equipment.units, slice(int(equipment.units.generators.sum()))
     return {
         "unit": units.names[own],
         "bus": units.buses[own],
@@ -72,14 +72,14 @@ def _units(plant: Plant, on: Array, result: HourResult) -> Columns:
     }
 
 
-def _buses(plant: Plant, hour: Hour, result: HourResult, parts: dict[str, Array]) -> Columns:
-    nodes = np.array(list(plant.grid.node_of.values()))
+def _buses(equipment: Equipment, hour: Hour, result: HourResult, parts: dict[str, Array]) -> Columns:
+    nodes = np.array(list(equipment.grid.node_of.values()))
     # Buses that switches join share a node, whose load is shown at the first of them.
-    first = np.array([plant.grid.node_names[node] == bus for bus, node in plant.grid.node_of.items()])
+    first = np.array([equipment.grid.node_names[node] == bus for bus, node in equipment.grid.node_of.items()])
     live = np.where(result.live[0], 1.0, np.nan)
     priced = live * (np.nan if result.fictitious else 1.0)  # a penalty is not a price
     return {
-        "bus": list(plant.grid.node_of),
+        "bus": list(equipment.grid.node_of),
         "vm_pu": (result.vm[0] * live)[nodes],
         "va_degree": np.degrees(result.va[0] * live)[nodes],
         "load_mw": hour.load_mw[nodes] * first,
@@ -90,9 +90,9 @@ def _buses(plant: Plant, hour: Hour, result: HourResult, parts: dict[str, Array]
     }
 
 
-def _branches(plant: Plant, result: HourResult) -> Columns:
-    branches = plant.grid.branches
-    at_from, at_to = plant.grid.flows(result.vm[0] * result.live[0], result.va[0], result.tap)
+def _branches(equipment: Equipment, result: HourResult) -> Columns:
+    branches = equipment.grid.branches
+    at_from, at_to = equipment.grid.flows(result.vm[0] * result.live[0], result.va[0], result.tap)
     return {
         "branch": branches.names,
         "from_bus": branches.from_bus,
@@ -106,34 +106,34 @@ def _branches(plant: Plant, result: HourResult) -> Columns:
     }
 
 
-def _shunts(plant: Plant, on: Array, result: HourResult) -> Columns:
-    shunts = plant.shunts
-    on = shunts.in_network if plant.grid.dc else on
+def _shunts(equipment: Equipment, on: Array, result: HourResult) -> Columns:
+    shunts = equipment.shunts
+    on = shunts.in_network if equipment.grid.dc else on
     q_mvar = on * shunts.mvar * (result.vm[0] ** 2 * result.live[0])[shunts.node] + 0.0
     return {"shunt": shunts.names, "bus": shunts.buses, "on": on, "q_mvar": q_mvar}
 
 
-def _fictitious(plant: Plant, result: HourResult) -> Iterator[Columns]:
+def _fictitious(equipment: Equipment, result: HourResult) -> Iterator[Columns]:
     if not result.fictitious:
         return
     power = np.array(list(result.fictitious_power.values()))
     size, outages = np.abs(power.real) + np.abs(power.imag), list(result.fictitious_power)
     states, nodes = np.nonzero(size >= min(FICTITIOUS_TOLERANCE, size.max()))
-    live = roles_in(plant, Formulation(blocks=2), outages, result.setting.on).live
+    live = roles_in(equipment, Formulation(blocks=2), outages, result.setting.on).live
     yield {
         "outage": [outages[state].name for state in states],
-        "bus": [plant.grid.node_names[node] for node in nodes],
+        "bus": [equipment.grid.node_names[node] for node in nodes],
         "p_mw": power.real[states, nodes],
         "q_mvar": power.imag[states, nodes],
         "lost_load": ~live[states, nodes],
     }
 
 
-def _actions(plant: Plant, result: HourResult) -> Columns:
+def _actions(equipment: Equipment, result: HourResult) -> Columns:
     states, units = np.nonzero(result.moves_mw[1:])
     return {
         "outage": [result.outages[state].name for state in states],
-        "unit": [plant.units.names[unit] for unit in units],
+        "unit": [equipment.units.names[unit] for unit in units],
         "change_mw": result.moves_mw[1:][states, units],
     }
 

@@ -46,7 +46,7 @@ class ContingencyPanel(Panel):
     def _clicked(self, element: str) -> None:
         """List it in every hour or, if it is listed, take it off. A bus stands for its units."""
         case, outages = self.session.case, self.session.outages
-        units = case.system.plant.units
+        units = case.system.equipment.units
         at_bus = [f"unit {name}" for name, bus in zip(units.names, units.buses, strict=True) if f"bus {bus}" == element]
         names = [name for name in (element, *at_bus) if name in case.outages]
         if missing := [name for name in names if not outages.get(name)]:
@@ -62,13 +62,13 @@ def described(case: Case, listed: Sequence[str] = ()) -> list[dict[str, Any]]:
     """
     if case.network is None:
         return []
-    plant, buses = case.system.plant, case.network.net.bus.rename(index=case.network.names)
+    equipment, buses = case.system.equipment, case.network.net.bus.rename(index=case.network.names)
     zones = case.zones.set_index("bus").zone if len(case.zones) else buses.zone.dropna().astype(str)
     areas, kv, rows = zones.groupby(level=0).agg(list).to_dict(), buses.vn_kv.to_dict(), []
     for position, outage in enumerate(case.catalogue.with_those_in(listed)):
-        branches, k = plant.grid.branches, outage.unit
+        branches, k = equipment.grid.branches, outage.unit
         ends = [bus for b in outage.branches for bus in (branches.from_bus[b], branches.to_bus[b]) if bus in kv]
-        ends += [plant.units.buses[end] for end in outage.units]
+        ends += [equipment.units.buses[end] for end in outage.units]
         levels = sorted({f"{kv[bus]:g} kV" for bus in ends})
         is_transformer = len(levels) > 1 or any("trafo" in branches.elements[b][0] for b in outage.branches)
         kind = "Transformers" if is_transformer else "Lines"

@@ -101,7 +101,7 @@ class EpsilonPanel(Panel):
         study = self.session.study
         self.start.disabled = study is None or bool(self.session.activity)
         if study is None or self.tried is not study:
-            self.paper.value = self.session.case.system.plant.grid.size <= SMALL
+            self.paper.value = self.session.case.system.equipment.grid.size <= SMALL
             self.chart.show(
                 waiting("ε is the share of the cost by which master and slaves may still differ when a solve stops.")
             )

@@ -56,7 +56,7 @@ class WhyPricePanel(Panel):
         self.text.value = self.limits.value = ""
         if not self.has_schedule(self.chart):
             return
-        set_choices(self.bus, list(study.case.system.plant.grid.node_of), session.bus)
+        set_choices(self.bus, list(study.case.system.equipment.grid.node_of), session.bus)
         self.set_hour(self.hour)
         bus = self.bus.value
         try:

@@ -65,7 +65,10 @@ class MapPanel(Panel):
             return
         if self.states is not (states := session.map_states()):
             self.states, self.map.network = states, network_in_operation(states)
-            self.find.options = [*(f"bus {bus}" for bus in study.case.system.plant.grid.node_of), *study.case.outages]
+            self.find.options = [
+                *(f"bus {bus}" for bus in study.case.system.equipment.grid.node_of),
+                *study.case.outages,
+            ]
         self.set_hour(self.play)
         self.set_hour(self.slider)
         self.map.state = state_in_operation(study.case, states.state(session.hour, session.outage), session.bus)
@@ -99,7 +102,7 @@ class MapPanel(Panel):
         with session.reporting():
             if element.startswith("bus ") and JOINED not in element:
                 case = session.study.case
-                session.choose_bus(list(case.system.plant.grid.node_of)[case.bus_position(element[4:])])
+                session.choose_bus(list(case.system.equipment.grid.node_of)[case.bus_position(element[4:])])
             elif session.study.case.network:
                 session.outage = BASE if session.outage == element else element
 
@@ -134,7 +137,7 @@ class BesideMapPanel(Panel):
         explains = study is not None and session.outage == BASE
         self.why.layout.display, self.text.layout.display = (None, "none") if explains else ("none", None)
         self.why.set_shown(explains)
-        is_branch = study is not None and session.outage in study.case.system.plant.grid.branches.names
+        is_branch = study is not None and session.outage in study.case.system.equipment.grid.branches.names
         self.maintenance.layout.display = None if is_branch else "none"
         if is_branch:
             self.first.max = self.last.max = len(study.case.hours)
@@ -161,7 +164,7 @@ class BesideMapPanel(Panel):
             ]
         if (loading := np.nan_to_num(state.loading) * (state.band != DC)).any():
             b = int(loading.argmax())
-            name = session.study.case.system.plant.grid.branches.names[b]
+            name = session.study.case.system.equipment.grid.branches.names[b]
             share = f"{state.loading[b]:.0f}\N{NO-BREAK SPACE}%"
             lines += [f"The fullest branch is then {name}, at {share} of its emergency rating."]
         broken = [sentence(each.sentence) for each in state.broken]

@@ -50,7 +50,7 @@ class PriceOverTimePanel(Panel):
 
     def _typed(self, names: list[str]) -> None:
         if self.session.study:
-            buses = {str(bus): bus for bus in self.session.study.case.system.plant.grid.node_of}
+            buses = {str(bus): bus for bus in self.session.study.case.system.equipment.grid.node_of}
             self.session.buses = [buses[name] for name in names if name in buses]
             self.refresh()
 
@@ -75,7 +75,7 @@ class BusPricePanel(Panel):
 
     def _clicked(self, trace: int, point: int) -> None:
         self.session.hour = self.hours.value[trace]
-        self.session.choose_bus(list(self.session.study.case.system.plant.grid.node_of)[point])
+        self.session.choose_bus(list(self.session.study.case.system.equipment.grid.node_of)[point])
 
 
 class ExtendedPricePanel(Panel):

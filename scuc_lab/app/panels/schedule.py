@@ -31,7 +31,7 @@ class SchedulePanel(Panel):
         if not self.has_schedule(self.commitment, self.dispatch):
             return
         study, wanted = self.session.study, self.search.value.strip().lower()
-        units, fuels = study.case.system.plant.units, study.case.fuels[: len(study.case.tables["units"])]
+        units, fuels = study.case.system.equipment.units, study.case.fuels[: len(study.case.tables["units"])]
         set_choices(self.fuel, [ANY_FUEL, *((fuel.capitalize(), fuel) for fuel in FAMILIES if fuel in fuels)])
         found = {
             name: moves

@@ -154,7 +154,7 @@ class Checks:
         unmodelled = result.unmodelled_cost if is_final or result.unmodelled_cost < 0 else 0.0
         if cuts.has_cut_from(result) and unmodelled <= TOO_HIGH:
             return
-        cut = dispatch_cut(system.plant, self.form, result)
+        cut = dispatch_cut(system.equipment, self.form, result)
         cut = replace(cut, constant=cut.constant + unmodelled)
         cuts.add(result, cut, rows if self.devices.network_rows else ())
 

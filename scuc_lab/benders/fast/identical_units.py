@@ -21,7 +21,7 @@ def identical_groups(system: System) -> list[list[int]]:
 
     A unit whose ramps can bind, or whose start-up cost depends on how long it was off, is a group of its own.
     """
-    units, rules = system.plant.units, system.rules
+    units, rules = system.equipment.units, system.rules
     alone = system.ramp_limited | (rules.cold_startup_cost > rules.startup_cost) | ~units.generators
     alone[[k for outage in set().union(*system.outages) for k in outage.more_units]] = True
     traits = np.reshape([row for resource in RESOURCES for row in resource.traits(system)], (-1, len(units.names)))
@@ -60,7 +60,7 @@ def with_real_units(system: System, schedule: Schedule, groups: Sequence[Sequenc
     place = np.vstack([assign_units(on, groups) for on in np.split(schedule.commitment.on, len(system.parts))])
     on = np.take_along_axis(schedule.commitment.on, place, axis=1)
     hours = [
-        _reordered(hour, order, system.plant.units.names) for hour, order in zip(schedule.hours, place, strict=True)
+        _reordered(hour, order, system.equipment.units.names) for hour, order in zip(schedule.hours, place, strict=True)
     ]
     return replace(schedule, commitment=replace(schedule.commitment, on=on), hours=hours)
 

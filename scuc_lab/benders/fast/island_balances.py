@@ -23,17 +23,17 @@ def balance_cuts(
 
 
 def _cuts(system: System, t: int, outage: Outage, form: Formulation, price: float) -> Iterator[Cut]:
-    plant, hour = system.plant_in(t), system.hours[t]
-    grid, units, no_shunts = plant.grid, plant.units, np.zeros(len(plant.shunts.names))
+    equipment, hour = system.equipment_in(t), system.hours[t]
+    grid, units, no_shunts = equipment.grid, equipment.units, np.zeros(len(equipment.shunts.names))
     if not grid.is_passive:
         return
     checkpoint()
-    for island in plant.islands(outage):
+    for island in equipment.islands(outage):
         if not (outage == NO_OUTAGE or (island.cut_off and not form.drop) or outage.units):
             continue
         here = np.isin(units.node, island.nodes) & outage.spares(len(units.names))
         moves = form.governor or form.corrective_minutes > 0 or not island.cut_off
-        may_move = form.movable(plant) if island.cut_off and not form.governor else units.responds
+        may_move = form.movable(equipment) if island.cut_off and not form.governor else units.responds
         responds = here & may_move & (outage != NO_OUTAGE and moves)
         load = float(system.net_load_mw[t, island.nodes].sum())
         if outage.unit is None or hour.p_max[outage.units].max() > system.reserve_mw[t]:  # else the reserve covers it

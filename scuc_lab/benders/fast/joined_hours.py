@@ -63,7 +63,8 @@ class JoinedHours:
         """
         rough = {solved: span for span, solved in spans.items() if solved.accuracy < Accuracy.EXACT}  # equal ones once
         work = [
-            again(self.system.plant, self.form, spans[s], listed[s.start : s.stop], self.ramps) for s in rough.values()
+            again(self.system.equipment, self.form, spans[s], listed[s.start : s.stop], self.ramps)
+            for s in rough.values()
         ]
         finished = dict(zip(rough, pool.map(secure, work), strict=True))
         for span, before in list(spans.items()):
@@ -112,14 +113,14 @@ class JoinedHours:
         memory = self.memory
         memory.starts[span.start] = solved
         for t, hour, rows, listed in zip(span, solved.hours, solved.rows, solved.listed, strict=True):
-            near = BaseLimits.near(self.system.plant, hour)
+            near = BaseLimits.near(self.system.equipment, hour)
             memory.limits[t] = replace(near, branches=near.branches | memory.limits.get(t, near).branches)
             if listed.outages:
                 memory.rows[t] = rows
 
     def _work(self, settings: Sequence[Setting], listed: Sequence[OutageList], span: range) -> Work:
         copies = tuple(() if self.as_rows else listed[t].outages for t in span)
-        task = Task(self.system.plant, self.form, tuple(settings[t] for t in span), copies, self.ramps)
+        task = Task(self.system.equipment, self.form, tuple(settings[t] for t in span), copies, self.ramps)
         if all(t in self.memory.limits for t in span):
             task = replace(task, limits=tuple(self.memory.limits[t] for t in span))
         last = self.memory.starts.get(span.start) if self.as_rows else None

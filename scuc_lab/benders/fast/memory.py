@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from scuc_lab.benders.cut_pool import CutPool
 from scuc_lab.benders.master import Master
-from scuc_lab.case.system import Hour, Plant
+from scuc_lab.case.system import Equipment, Hour
 from scuc_lab.digest import digest
 from scuc_lab.model.master import Cut
 from scuc_lab.model.roles import Formulation
@@ -68,9 +68,9 @@ class MemoryStore:
         self._kept: dict[tuple[str, Formulation], Memory] = {}  # one at most
 
     @contextmanager
-    def borrow(self, plant: Plant, form: Formulation, reuse: bool) -> Iterator[Memory]:
+    def borrow(self, equipment: Equipment, form: Formulation, reuse: bool) -> Iterator[Memory]:
         """Take the memory out of the store for the length of a solve, so that two threads never share it."""
-        key = plant.key, form
+        key = equipment.key, form
         memory = (self._kept.pop(key, None) if reuse else None) or Memory()
         yield memory
         memory.trim()

@@ -96,7 +96,7 @@ class FastMethod:
         if ties:
             settings, in_bids = ties.as_bids(system, spans)
         together = [(solved, checks.listed[span.start : span.stop]) for span, solved in spans.items()]
-        hours = priced_hours(system.plant, self.form, together, pool, checks.hours.ramps, settings)
+        hours = priced_hours(system.equipment, self.form, together, pool, checks.hours.ramps, settings)
         if ties:
             hours = [hour.with_constraint_prices(own) for hour, own in zip(hours, in_bids, strict=True)]
         return replace(schedule, hours=hours, energy_value=ties.energy if ties else None)

@@ -25,7 +25,7 @@ LEANING = 0.6  # below 1, so that a unit that is a third on is rounded up: too f
 
 def relaxed_settings(system: System, penalty: float, form: Formulation, plan: Plan | None = None) -> list[Setting]:
     """The settings of the relaxed slaves. Of the rules that link hours, only the initial state and the stores apply."""
-    rules, generators, settings = system.rules, system.plant.units.generators, []
+    rules, generators, settings = system.rules, system.equipment.units.generators, []
     bound_for = np.where(rules.initial_h > 0, rules.min_up, rules.min_down) - np.abs(rules.initial_h)
     for t, hour in enumerate(system.hours):
         state = np.where(
@@ -40,7 +40,7 @@ def relaxed_settings(system: System, penalty: float, form: Formulation, plan: Pl
             capacity_mw=min(capacity, most),
         )
         low, high = np.where(state == 1, hour.window_mw, [[-np.inf], [np.inf]])
-        shunts = np.ones(len(system.plant.shunts.names))
+        shunts = np.ones(len(system.equipment.shunts.names))
         setting = Setting(hour, np.nan_to_num(state, nan=1), shunts, low, high, penalty, choice=choice)
         settings.append(under_plan(system, t, setting, plan))
     return settings
@@ -59,7 +59,7 @@ def charged_to(result: HourResult, on: Array) -> HourResult:
 
 def pulls(system: System, groups: Groups, chosen: Sequence[Setting | None]) -> Commitment:
     """How strongly to steer each unit, from 1 for on to −1 for off. Of identical units, the first ones run."""
-    on, shunt_on = np.zeros(system.p_max.shape), np.zeros((len(chosen), len(system.plant.shunts.names)))
+    on, shunt_on = np.zeros(system.p_max.shape), np.zeros((len(chosen), len(system.equipment.shunts.names)))
     for t, setting in enumerate(chosen):
         if setting is not None:
             for group in groups:

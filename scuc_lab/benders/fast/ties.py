@@ -32,16 +32,16 @@ AT_THE_RAMP_MW = 0.01
 
 
 def ties_hours(system: System) -> bool:
-    return len(system.storage) > 0 or bool(is_in_bands(system.plant.constraints).any())
+    return len(system.storage) > 0 or bool(is_in_bands(system.equipment.constraints).any())
 
 
 def with_best_plan(checks: Checks, schedule: Schedule, spans: Spans) -> tuple[Schedule, Spans]:
     """Go on with the Benders loop for the plan alone, whatever ε is, until the master promises nothing better."""
     system, master, penalty = checks.system, checks.master, checks.penalty
-    allowed = BUS_HOURS_ON_DC if system.plant.grid.dc else BUS_HOURS_ON_AC
+    allowed = BUS_HOURS_ON_DC if system.equipment.grid.dc else BUS_HOURS_ON_AC
     schedule, tried = replace(schedule, hours=[hour for hour in by_hour(spans) if hour]), set[str]()
     with suppress(Stopped):
-        for _ in range(min(allowed // (system.plant.grid.size * len(system.hours)), MOST_PLANS)):
+        for _ in range(min(allowed // (system.equipment.grid.size * len(system.hours)), MOST_PLANS)):
             cost = schedule.objective(penalty)
             if checks.clock.should_stop() or schedule.fictitious:
                 break
@@ -74,13 +74,13 @@ class Ties:
 
     @classmethod
     def of(cls, master: Master, system: System, commitment: Commitment) -> Ties | None:
-        m, units, stores = master.model, len(system.plant.units.names), system.storage.at
+        m, units, stores = master.model, len(system.equipment.units.names), system.storage.at
         working = [(s, t) for s, t in m.is_charging if commitment.stored_mw[t, s]]  # one at rest could go either way
         charging = np.array([commitment.stored_mw[t, s] < 0 for s, t in working], float)
         with master.held_to(commitment), master.milp.holding([m.is_charging[at] for at in working], charging, 0.0):
             if master.relaxed_bound() == -np.inf:
                 return None
-            in_zone = np.array([zone.nodes[system.plant.units.node[stores]] for zone in system.zones], float)
+            in_zone = np.array([zone.nodes[system.equipment.units.node[stores]] for zone in system.zones], float)
             of_zones = master.shadow_prices(m.zonal_real_reserve, len(in_zone)) @ in_zone.reshape(
                 len(in_zone), len(stores)
             )
@@ -108,7 +108,7 @@ class Ties:
             ramp[t] = self.ramp[t] * binds[t]
         settings, in_bids = [], []
         for t, hour in enumerate(hour for solved in spans.values() for hour in solved.hours):
-            setting, prices = as_bids(system.plant.constraints, hour.setting, self.constraint[t])
+            setting, prices = as_bids(system.equipment.constraints, hour.setting, self.constraint[t])
             setting = self._with_stores_bidding(system, t, setting) if len(system.storage) else setting
             price, (down, up) = setting.hour.block_price.copy(), self.for_reserve[t]
             price[:, 1:] += (ramp[t] - ramp[t + 1] + up - down)[:, None]
