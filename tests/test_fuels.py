@@ -126,6 +126,12 @@ def test_the_bids_of_a_built_in_case_can_be_read_and_changed_as_whole_prices(rts
         assert doubled.system.hours[0].block_price == pytest.approx(2 * rts24.system.hours[0].block_price)
 
 
+def test_a_unit_whose_new_fuel_has_no_price_keeps_its_bids():
+    case = coal_and_gas()
+    relabelled = case.replace(units=case.units.assign(fuel=["Lignite", "gas"]))
+    assert relabelled.key == case.key and "The fuel of Coal has no price" in relabelled.notes[0]
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [

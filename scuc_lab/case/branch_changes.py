@@ -91,6 +91,7 @@ def check_maintenance(system: System, table: pd.DataFrame, catalogue: Catalogue,
         cause = (
             f"with {listed(rows.branch.unique())} out in {hours_phrase(h + 1 for h in (t, *later))}, bus "
             f"{listed(equipment.grid.node_names[node] for node in nodes)} is cut off, and the units there cannot "
-            f"serve its {system.net_load_mw[t, nodes].sum():,.1f} MW of load in hour {t + 1}. Choose other hours or branches."
+            f"serve its {system.net_load_mw[t, nodes].sum():,.1f} MW of load in hour {t + 1}. "
+            "Choose other hours or branches."
         )
         problems.add("branches", rows.index[0], "in_service", cause)

@@ -15,7 +15,7 @@ import pandas as pd
 
 import scuc_lab
 from scuc_lab.case import alternatives, variants
-from scuc_lab.case.constraint_tables import constraint_rows, constraints_in_hours
+from scuc_lab.case.constraint_tables import constraint_rows, constraints_in_hours, has_limit_over_all_hours
 from scuc_lab.case.fuel_costs import FuelUse, with_fuel_in_price, with_fuel_price
 from scuc_lab.case.fuels import CONDENSER, DEMAND, LINK, OTHER, STORAGE, family_of
 from scuc_lab.case.network import Network
@@ -204,6 +204,8 @@ class Case:
         if "net" in changes:
             network = None if changes["net"] is None else Network(changes["net"])
         frames = {name: changes.get(name, self.tables[name]) for name in TABLES}
+        if "units" in changes and "bids" not in changes:  # a unit whose new fuel has no price then keeps its bids
+            frames["bids"] = self.bids
         new_settings = dataclasses.replace(self.settings, **{k: changes[k] for k in changes.keys() & settings})
         return scuc_lab.case_from_frames(new_settings, frames, network, self.notes)
 
@@ -382,12 +384,16 @@ class Case:
         """
         if day not in range(1, len(self.days) + 1):
             raise InputError(f"The case has no day {day}. Its days are 1 to {len(self.days)}.")
-        if day == 1 or self.tables["units"].initial_h.isna().all():
-            return self.with_hours(self.days[day - 1])
-        units = self.units.assign(initial_h=None, initial_mw=None)
-        case = self.replace(**self.changes_for(self.days[day - 1]), units=units)
-        note = f"This is day {day} of a longer case, whose initial states do not apply. Hour 1 may have any unit on."
-        return dataclasses.replace(case, notes=(*case.notes, note))
+        changes, notes = self.changes_for(self.days[day - 1]), []
+        if day > 1 and self.tables["units"].initial_h.notna().any():
+            changes["units"] = self.units.assign(initial_h=None, initial_mw=None)
+            notes.append(
+                f"This is day {day} of a longer case, whose initial states do not apply. Hour 1 may have any unit on."
+            )
+        if len(self.days) > 1 and has_limit_over_all_hours(self):
+            notes.append(f"Day {day} has an even share of the CO2 cap, and of any other limit over all hours.")
+        case = self.replace(**changes)
+        return dataclasses.replace(case, notes=(*case.notes, *notes))
 
     def with_forced(self, unit: str, on: bool, hours: Iterable[int] | None = None) -> Case:
         """Force a unit on or off. This overrides its `must_run`.

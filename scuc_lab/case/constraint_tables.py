@@ -53,12 +53,15 @@ def constraints_in_hours(case: Case, new: Mapping[int, int], changes: Mapping[st
     return {"constraints": kept, "terms": terms, "co2_cap_t": cap and cap * share}
 
 
+def has_limit_over_all_hours(case: Case) -> bool:
+    return case.settings.co2_cap_t is not None or bool((case.tables["constraints"].over == "all").any())
+
+
 def shared_by_days(case: Case) -> Case:
     """For a simulation. Each limit over all hours, and the CO2 cap, becomes a limit for each day, by its hours."""
-    cap, table = case.settings.co2_cap_t, case.tables["constraints"]
-    if len(case.days) == 1 or (cap is None and not (table.over == "all").any()):
+    if len(case.days) == 1 or not has_limit_over_all_hours(case):
         return case
-    if cap is not None:
+    if (cap := case.settings.co2_cap_t) is not None:
         terms = {"co2": case.tables["units"].unit.tolist()}
         case = case.replace(**constraint_rows(case, "CO2 cap", terms, {"max": cap, "over": "all"}), co2_cap_t=None)
     table = case.constraints

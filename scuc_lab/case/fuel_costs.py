@@ -45,11 +45,14 @@ def with_fuel_in_price(tables: Tables) -> pd.DataFrame:
     return bids.assign(price=bids.price.mask(bids.fuel_cost.abs() > 0, (bids.price + bids.fuel_cost).round(DECIMALS)))
 
 
-def without_fuel_in_price(tables: Tables) -> pd.DataFrame:
+def without_fuel_in_price(tables: Tables, problems: Problems) -> pd.DataFrame:
     """The way back from `with_fuel_in_price`. A block whose fuel now has no price keeps its whole price."""
     bids, units = tables["bids"], tables["units"]
     if (includes := bids.fuel_cost.notna()).any():
         is_priced = bids.unit.isin(units.unit[_plain(units.fuel).isin(_plain(tables["fuels"].fuel))])
+        if len(unpriced := bids.unit[includes & ~is_priced].unique()):
+            cause = "has no price in fuels.csv. Those bids keep their whole price, and their CO2 is not counted."
+            problems.notes.append(f"The fuel of {listed(unpriced)} {cause}")
         is_apart = (bids.fuel_cost.abs() > 0) & is_priced & bids.heat_rate.notna()
         price = bids.price.mask(is_apart, (bids.price - bids.fuel_cost).round(DECIMALS) + 0.0)
         bids = bids.assign(price=price, heat_rate=bids.heat_rate.mask(includes & ~is_priced), fuel_cost=np.nan)

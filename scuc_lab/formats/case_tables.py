@@ -102,7 +102,7 @@ def _read_tables(
 def _checked_bids(tables: checks.Tables, settings: Settings, problems: Problems) -> tuple[Bids, FuelUse | None]:
     """The bids that are available in each hour, at the prices that the market sees, and the fuel that they burn."""
     horizon = int(np.nanmax([1, tables["load"].hour.max(), tables["bids"].hour.max()]))
-    tables["bids"] = without_fuel_in_price(tables)
+    tables["bids"] = without_fuel_in_price(tables, problems)
     bids, fuel_use = expand_bids(tables["bids"], tables["units"], horizon, problems), None
     if not problems.damaged & {"fuels", "availability", "units"}:
         bids, fuel_use = offered(bids, tables, settings, problems)
