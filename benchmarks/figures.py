@@ -2,7 +2,7 @@
 
     uv run python benchmarks/figures.py RTS_GMLC_FOLDER ACTIVSG_FOLDER [--only PART ...]
 
-Run it on an idle machine. It takes about 40 minutes on two cores.
+Run it on an idle machine. It takes about half an hour on two cores.
 """
 
 import argparse

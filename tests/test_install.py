@@ -63,13 +63,3 @@ def test_help_loads_no_solver_and_no_pandapower():
 
 
 @pytest.mark.long
-def test_a_deferred_library_loads_on_first_use_and_only_in_a_process_of_our_own():
-    script = (
-        "import sys, scuc_lab.deferred; {}; import scuc_lab.api, scipy.stats, pandapower as pp;"
-        "print('scipy.stats.distributions' in sys.modules, scipy.stats.norm.cdf(0), len(pp.networks.case9().bus))"
-    )
-    printed = [
-        subprocess.check_output([sys.executable, "-c", script.format(first)], text=True).split()
-        for first in ("scuc_lab.deferred.defer_imports()", "pass")
-    ]
-    assert printed == [["False", "0.5", "9"], ["True", "0.5", "9"]]

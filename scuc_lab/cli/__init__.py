@@ -16,7 +16,6 @@ from pathlib import Path
 from scuc_lab import __version__
 from scuc_lab.cli import studies
 from scuc_lab.cli.studies import BAD_INPUT, NOT_SOLVED, OK
-from scuc_lab.deferred import defer_imports
 from scuc_lab.errors import InputError
 from scuc_lab.options import CASE_OPTIONS, CHOICES, LOOK_AHEAD_HOURS, Options
 
@@ -34,8 +33,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # for consoles that lack ε or a user's letters
-    if arguments is None:  # the process is ours
-        defer_imports()
     gc.set_threshold(50_000)  # importing and building models make many objects and no garbage
     atexit.register(gc.freeze)  # so that Python does not spend a second collecting them as it exits
     typed = list(sys.argv[1:] if arguments is None else arguments)

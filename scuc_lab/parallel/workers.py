@@ -17,7 +17,6 @@ from typing import Any
 import loky
 
 from scuc_lab.clock import Clock, Stopped
-from scuc_lab.deferred import defer_imports
 from scuc_lab.errors import InputError
 from scuc_lab.parallel.shared_data import SharedData
 
@@ -111,7 +110,6 @@ def _start_worker(parent: int, prepare: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which ends the solve in good order
     exit_with_parent(parent)
     loky.process_executor._MAX_MEMORY_LEAK_SIZE = 2**31  # kept models are no leak, and have their own limit
-    defer_imports()
     if prepare:
         pkgutil.resolve_name(prepare)()
     gc.freeze()
