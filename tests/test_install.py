@@ -60,6 +60,3 @@ def test_from_a_git_url(environment, tmp_path):
 def test_help_loads_no_solver_and_no_pandapower():
     code = "import sys, scuc_lab.cli; print({'pandapower', 'pyomo', 'pandas', 'casadi'} & set(sys.modules))"
     assert run(sys.executable, "-c", code).strip() == "set()"
-
-
-@pytest.mark.long
