@@ -169,7 +169,7 @@ def test_a_cut_that_is_far_too_high_keeps_only_what_is_known_of_its_own_commitme
         ({"cc": 0.01}, Verdict.GO_ON),
         ({"cc": -0.01, "cuts_are_lowered": True}, Verdict.CUTS_TOO_HIGH),
         ({"best_cost": np.nan}, Verdict.STALLED),
-        ({"cc": 0.01, "repeated": True, "master_is_spent": True}, Verdict.STALLED),
+        ({"cc": 0.01, "repeated": True, "master_at_tightest_gap": True}, Verdict.STALLED),
         ({"lower_estimate": 951, "search_has_ended": True}, Verdict.CONVERGED),
         ({"lower_estimate": 949, "search_has_ended": True}, Verdict.GAP_TOO_WIDE),
     ],

@@ -70,6 +70,7 @@ def test_an_hour_whose_settings_ignore_the_outages_is_named_and_still_charged(mo
     study = sl.check(corridor([50, 100], ["line 1-2"]), {"hour": [1, 2], "A": [50, 100], "B": 0}, **DC)
     assert "In hour 2, the voltages, taps, shunts and spot prices take no account of outages" in repr(study)
     assert study.shortfalls.amount.tolist() == pytest.approx([40], abs=1e-2) and study.status == "short"
+    assert "add --mend" in repr(study)
 
 
 def test_a_check_covers_the_losses_and_changes_nothing_else():
@@ -83,11 +84,20 @@ def test_a_check_covers_the_losses_and_changes_nothing_else():
     assert "forced output" in set(sl.audit_study(lower).violations.check)
 
 
+@pytest.mark.parametrize("network", ["none", "dc", "ac"])
+def test_a_check_does_not_take_uncovered_load_for_losses(network):
+    case = case_of([unit("A")], [100, 100], triangle())
+    study = sl.check(case, {"hour": [1, 2], "A": [60, 100]}, network=network)
+    assert "In hour 1, the schedule does not cover the load" in repr(study) and "40.0 MW more" in repr(study)
+    assert study.redispatch.cause.iloc[0] == "the losses, and load that the schedule does not cover"
+
+
 @pytest.mark.parametrize("network", ["none", "dc"])
 def test_of_equally_cheap_answers_mend_moves_least(network):
     case = case_of([unit("A"), unit("B")], [100], triangle())
     study = sl.mend(case, {"hour": 1, "unit": ["A", "B"], "p_mw": [85, 15]}, network=network)
     assert study.redispatch.empty and study.total_cost == pytest.approx(2000, abs=1e-3)
+    assert "No unit's output has to change" in repr(study) and "redispatch.csv" not in repr(study)
 
 
 @pytest.mark.parametrize("seed", quick_and_long(range(3), quick=1))

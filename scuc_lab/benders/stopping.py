@@ -30,9 +30,7 @@ class Standing:
     best_cost: float  # of the best acceptable schedule so far; NaN before there is one
     lower_estimate: float  # the master has ruled out anything cheaper
     repeated: bool = False  # this commitment has been tried before
-    master_at_tightest_gap: bool = (
-        False  # it is solved as closely as it ever will be, and no other rule bounds the search
-    )
+    master_at_tightest_gap: bool = False  # it will never be solved more closely, and no other rule ends the search
     cuts_are_lowered: bool = False  # the method lowers a cut that a slave shows to be too high
     search_has_ended: bool = False  # a quick search found nothing cheaper by ε
     plan_may_mend: bool = False  # the fictitious power is so little that another plan for the stores may remove it

@@ -106,7 +106,7 @@ def _parser() -> argparse.ArgumentParser:
         add("--out", metavar="FOLDER", type=Path, required=command is simulate, help="where to write the result")
         if command is not simulate:
             add("--day", type=int, metavar="N", help="only this day of a longer case")
-        _add_options_of_solve(command)
+        _add_options_of_solve(command, can_certify=command is not check)
     check.add_argument("schedule", metavar="SCHEDULE", type=Path, help="a CSV file or workbook of outputs, or a result")
     check.add_argument("--mend", action="store_true", help="find the cheapest redispatch that secures it")
     scenarios.add_argument(
@@ -168,7 +168,7 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _add_options_of_solve(command: argparse.ArgumentParser, has_result: bool = True) -> None:
+def _add_options_of_solve(command: argparse.ArgumentParser, has_result: bool = True, can_certify: bool = True) -> None:
     add = command.add_argument
     add("--method", choices=CHOICES["method"], help="default: %(default)s")
     add(
@@ -184,8 +184,9 @@ def _add_options_of_solve(command: argparse.ArgumentParser, has_result: bool = T
     add("--workers", type=int, metavar="N", help="processes for the hours (default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="send the hours to this Dask scheduler")
     add("--time-limit", type=float, metavar="SECONDS", help="stop after so long, and return the best schedule so far")
-    if has_result:
+    if has_result and can_certify:
         add("--certify", action="store_true", help="also prove a lower bound on the cost")
+    if has_result:
         add("--extended-prices", action="store_true", help="also settle at the prices of a relaxed commitment")
     add("--max-iterations", type=int, metavar="N", help="default: %(default)s")
     add("--verbose", action="store_true", help="show the solver's steps, and the traceback of a step that fails")

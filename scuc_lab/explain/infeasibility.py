@@ -70,7 +70,7 @@ WORDS = {
         "{element} lacks {amount} to reach its final energy",
         "lower its final_mwh, or raise its initial_mwh or charge_mw",
     ),
-    "constraint": ("{element} is missed by at least {amount}", "ease that limit"),
+    "constraint": ("{element} is missed by at least {amount}", "ease that limit, perhaps by more than this amount"),
     "conflict": (
         "the rules of a unit contradict each other",
         "check the unit's forced hours and hourly bids against its initial state, minimum times and ramps",

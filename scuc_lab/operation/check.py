@@ -14,7 +14,7 @@ from scuc_lab.api import solve_with
 from scuc_lab.case.case import Case
 from scuc_lab.case.system import BASE, Array, System
 from scuc_lab.errors import InputError
-from scuc_lab.explain.redispatch import redispatch
+from scuc_lab.explain.redispatch import redispatch, uncovered_load_mw
 from scuc_lab.formats.case_folder import load_case
 from scuc_lab.formats.schedule_file import GivenSchedule, read_schedule
 from scuc_lab.pipeline import Steering
@@ -31,8 +31,9 @@ BASE_CASE_ONLY = (
     f"{MOST_OUTAGES_HELPED} outages violate a limit, or where the search for better settings was stopped."
 )
 CHECKED = (
-    "The units run as {source} says, and none gives less. Those that respond to outages may give more, which covers "
-    "the losses at least cost. Voltages, taps, shunts, stores, DC lines and reserve are chosen to suit."
+    "The units are forced on or off as {source} says, and none gives less. Those that respond to outages may give "
+    "more, which covers the losses at least cost. Voltages, taps, shunts, stores, DC lines and reserve are chosen to "
+    "suit."
 )
 MENDED = "Every unit that runs in {source} is kept on. Others may start, and any output may change."
 
@@ -126,7 +127,7 @@ def _read(case: Case | str | Path, schedule: Any, day: int | None) -> tuple[Case
         raise InputError(
             *(
                 f"{given.source}{f', row {given.row[t, k]}' if given.row[t, k] else ''}: in hour {t + 1}, unit "
-                f"{system.equipment.units.names[k]} {cause}. Mend the schedule, or the unit's limits in the case."
+                f"{system.equipment.units.names[k]} {cause}. Correct the schedule, or the unit's limits in the case."
                 for t, k, cause in faults
             )
         )
@@ -196,9 +197,25 @@ def _with_moves(study: Study, given: GivenSchedule, on: Array, is_mended: bool) 
     as_given = bid_costs(system, np.pad(np.nan_to_num(on), others), np.pad(given.p_mw, others))[:, : on.shape[1]].sum()
     moves, more = redispatch(study, given.p_mw, is_mended), study.total_cost - as_given
     up, down = moves.change_mw.clip(lower=0).sum(), -moves.change_mw.clip(upper=0).sum()
-    message = (
-        f"As given, the units' outputs cost {dollars(as_given)}. {'Mended' if is_mended else 'With its losses'}, the "
-        f"schedule costs {dollars(abs(more))} {'less' if round(more) < 0 else 'more'}. Units go up by {up:,.1f} MWh "
-        f"and down by {down:z,.1f} MWh, as redispatch.csv lists."
-    )
-    return replace(study, redispatch=moves, messages=(message, *study.messages))
+    cost = f"As given, the units' outputs cost {dollars(as_given)}."
+    if len(moves):
+        cost += (
+            f" {'Mended' if is_mended else 'With what the units must add'}, the schedule costs {dollars(abs(more))} "
+            f"{'less' if round(more) < 0 else 'more'}. Units go up by {up:,.1f} MWh and down by {down:z,.1f} MWh, as "
+            "redispatch.csv lists."
+        )
+    else:
+        cost += " No unit's output has to change."
+    advice = [] if is_mended else _advice(study, given)
+    return replace(study, redispatch=moves, messages=(*advice, cost, *study.messages))
+
+
+def _advice(study: Study, given: GivenSchedule) -> Iterator[str]:
+    """Say where a checked schedule does not cover the load, and how to go on if it is not secure."""
+    if (uncovered := uncovered_load_mw(study, given.p_mw)).any():
+        yield (
+            f"In {hours_phrase(np.flatnonzero(uncovered) + 1)}, the schedule does not cover the load. Besides the "
+            f"losses, the units must give as much as {uncovered.max():,.1f} MW more, and this result includes that."
+        )
+    if study.status == "short":
+        yield "To find the cheapest redispatch that secures this schedule, add --mend, or call sl.mend."

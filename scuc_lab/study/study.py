@@ -24,7 +24,7 @@ from scuc_lab.study.costs import bid_costs
 from scuc_lab.study.emissions import emissions
 from scuc_lab.study.resources import awards_matrix, curtailment
 from scuc_lab.study.shortfalls import grouped, in_prices, sentences, shed_mva
-from scuc_lab.study.verdict import Verdict, has_ac_state, verdict_of
+from scuc_lab.study.verdict import Verdict, has_ac_state, has_forced_outputs, verdict_of
 from scuc_lab.text import counted, dollars, hours_phrase, section, state_phrase
 
 STATUSES = ("solved", "short", "stopped", "infeasible")  # from the best to the worst
@@ -148,9 +148,10 @@ class Study:
             return ""
         estimate = " On an AC network, that is an estimate and not a proof." if has_ac_state(self) else ""
         counting = ", penalties included" if self.shortfall_cost > 0 else ""
+        held = " that keeps the given outputs" if has_forced_outputs(self) else ""
         return (
             f"The {self.options.search} search left a gap of {100 * self.gap:z.2f} %: "
-            f"the best schedule may be that much cheaper{counting}.{estimate}"
+            f"the best schedule{held} may be that much cheaper{counting}.{estimate}"
         )
 
     @cached_property
@@ -465,13 +466,13 @@ class Study:
         if self.curtailed_mwh >= 0.05:
             share = 100 * self.curtailed_mwh / self.curtailment.available_mw.sum()
             yield f"Wind and solar are curtailed by {self.curtailed_mwh:,.1f} MWh, or {share:.1f} %."
-        if self.co2_t:
+        if self.co2_t and self.fictitious.empty:  # fictitious power emits nothing, so the total would mislead
             mmbtu = self.emissions.fuel_mmbtu.sum()
             yield f"The units burn {mmbtu:,.0f} MMBtu of fuel, and emit {self.co2_t:,.1f} t of CO2."
         if self.co2_t and (carbon := self.case.settings.carbon_price):
             yield f"At {carbon:g} $/t, that CO2 costs {dollars(carbon * self.co2_t)}, which is part of the total cost."
         if self.co2_price:
-            yield f"The CO2 cap binds. One more tonne would save {dollars(self.co2_price, 2)}."
+            yield f"The CO2 cap binds. One more tonne would save {dollars(self.co2_price, 2)}, its shadow price."
         if (self.case.markups != 1).any():
             yield "Some units have a markup. The total cost counts their offers, and their profit counts their cost."
         if len(self.actions):

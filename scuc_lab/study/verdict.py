@@ -60,6 +60,11 @@ def has_ac_state(study: Study) -> bool:
     return study.options.network == "ac" and study.case.network is not None
 
 
+def has_forced_outputs(study: Study) -> bool:
+    """Does the case hold units at given outputs, as it does in the check of another tool's schedule?"""
+    return any(hour.forced_mw is not None for hour in study.case.system.hours)
+
+
 def is_sound(study: Study, audit: Audit | None) -> bool:
     """Whether the audit finds no fault within the study's own model. What AC finds in a DC schedule is none."""
     if audit is None or has_ac_state(study):
@@ -75,8 +80,7 @@ def verdict_of(study: Study) -> Verdict:
 def _security(study: Study) -> Answer:
     brief, sentences, is_alarm = _state_of_security(study)
     if unsecurable := [outage for outage in study.causes.outage.unique() if outage != BASE]:
-        is_held = any(hour.forced_mw is not None for hour in study.case.system.hours)
-        none = "With the units held as given, no" if is_held else "No"
+        none = "With the units held as given, no" if has_forced_outputs(study) else "No"
         sentences.append(
             f"{none} schedule was found that survives the loss of {listed(unsecurable, MOST_NAMED, 'or')}."
         )
@@ -90,8 +94,10 @@ def _state_of_security(study: Study) -> tuple[str, list[str], bool]:
         why = "the solve was stopped before it found one" if study.status == "stopped" else "none meets every limit"
         return "No schedule", [f"There is no schedule: {why}."], True
     if not study.fictitious.empty:
-        when = hours_phrase(study.fictitious.hour)
-        return "Not secure", [f"Not secure. In {when}, the schedule needs fictitious power, which no unit gives."], True
+        needs = f"In {hours_phrase(study.fictitious.hour)}, the schedule needs fictitious power, which no unit gives."
+        if len(missed := study.causes.element[study.causes.kind == "constraint"].unique()):
+            return "Not secure", [f"Not secure. No schedule was found that meets {listed(missed)}.", needs], True
+        return "Not secure", ["Not secure.", needs], True
     if violated := violation_sentences(study.shortfalls, study.buses):
         return "Not secure", ["Not secure.", *violated], True
     if not is_sound(study, study.audit):

@@ -101,7 +101,8 @@ def _positions(table: Table, columns: Sequence[Column | None], header: Row, prob
 def _missing_columns(table: Table, positions: dict[Column, int]) -> str:
     """Say which required columns the header lacks. Empty if it has them all."""
     if missing := [column.name for column in table.columns if column.required and column not in positions]:
-        return f"the header lacks {' and '.join(missing)}. The columns are {', '.join(c.name for c in table.columns)}."
+        accepted = ", ".join(column.name for column in table.columns)
+        return f"the header lacks {' and '.join(missing)}. The accepted columns are {accepted}."
     return ""
 
 
