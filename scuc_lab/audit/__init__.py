@@ -1,4 +1,4 @@
-"""Checks a study from its tables alone, on pandapower's model of the network. Shares no equation with ours."""
+"""The audit checks a study from its tables alone, on pandapower's network. It shares no equation with the solver."""
 
 from __future__ import annotations
 
@@ -44,7 +44,7 @@ def audit_study(study: Study, workers: int | None = None) -> Audit:
 
 
 def audit_over_time(study: Study) -> Audit:
-    """Only what ties hours together: ramps, minimum times, start costs and stored energy. It runs no power flow."""
+    """Check only what links the hours: ramps, minimum times, start costs and stored energy. No power flow is run."""
     findings = Findings()
     check_over_time(study, findings)
     check_storage(study, findings)
@@ -52,7 +52,7 @@ def audit_over_time(study: Study) -> Audit:
 
 
 def audit_on(pool: Pool, study: Study, known: dict[str, Any]) -> Audit:
-    """Blocks of power flows that are `known` from an earlier audit are not run again."""
+    """Audit a study on a pool of workers. Power flows that are `known` from an earlier audit are not run again."""
     findings, security = Findings(missed={} if study.options.shortfalls == "price" else None), []
     with reporting_failure("The audit", failures := list[str]()):
         check_tables(study, findings)
@@ -86,7 +86,7 @@ def check_network(
 def _check_without_ac_state(
     study: Study, findings: Findings, moves: Moves, pool: Pool, known: dict[str, Any]
 ) -> list[Any]:
-    """What it lists is held against DC power flows. The AC ones then tell what else it misses."""
+    """Check a study that was not made on AC. DC power flows test its claims, and AC ones show what else it violates."""
     news, listed = Findings(), {(hour, outage, element) for hour, outage, _, element, _ in keys_of(study.shortfalls)}
     security = check_network(study, news, moves, pool, known)
     if study.options.network == "dc" and study.fictitious.empty:

@@ -34,7 +34,8 @@ def checked_moves(study: Study, findings: Findings) -> dict[State, Array]:
             here = np.isin(units.node, island.nodes)
             if island.cut_off and rule == "drop":
                 free &= ~here
-            elif not island.cut_off or rule == "governor":  # else the response would carry others beyond their ramps
+            # Otherwise the response would take other units past their ramps.
+            elif not island.cut_off or rule == "governor":
                 total = change[here].sum()
                 findings.equal("sum of the moves", ["the units"], total, "MW", 0.0, hour=t + 1, outage=outage.name)
         down, up = (np.where(free, ramp, 0) * hours for ramp in (rules.ramp_down, rules.ramp_up))

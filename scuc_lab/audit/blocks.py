@@ -1,4 +1,4 @@
-"""The audit's power flows in blocks: on the workers if they are many, and not again for a block that is as it was."""
+"""Runs the audit's power flows in blocks. Large audits use the workers, and an unchanged block is not run again."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ class Block:
 @dataclass(frozen=True, eq=False)
 class Checked:
     findings: Findings
-    security: list[tuple[Any, ...]]  # rows of that table
+    security: list[tuple[Any, ...]]  # rows of security.csv
 
 
 def is_worth_sharing(study: Study) -> bool:
@@ -51,7 +51,7 @@ class Auditor:
         self.flows, self.checks = PowerFlows(study, moves, dc), Checks(study, Findings(), moves, dc)
 
     def check_network(self, findings: Findings, pool: Pool, known: dict[str, Any]) -> list[Any]:
-        """Returns the rows of the security table. `known` holds the blocks of earlier audits, by content."""
+        """Check every state, and return the rows of security.csv. `known` holds the results of earlier audits."""
         system = self.study.case.system
         size = max(BLOCK_SIZE // system.equipment.grid.size, 1)
         blocks = [
@@ -86,7 +86,7 @@ class Auditor:
         return digest(repr((block, rules, outages)), system.equipment, system.hours[t], *of_hour, *chain(*moves))
 
     def check(self, blocks: Sequence[Block]) -> list[Checked]:
-        """`runpp` confirms each block's base state, and its outages of highest loading and most extreme voltages."""
+        """Check one block. `runpp` confirms its base case, and the outages with the most extreme flows and voltages."""
         flows, checks = self.flows.afresh(), copy.copy(self.checks)  # a worker may have several threads
         priced = self.study.options.shortfalls == "price"
         hours = sorted({block.hour for block in blocks})

@@ -18,7 +18,7 @@ from scuc_lab.case.system import Array
 
 
 def confirm(flows: PowerFlows, found: Mapping[State, tuple[Flow, Findings]]) -> None:
-    """Whatever `runpp` disagrees with in a state is added to the findings that come with it."""
+    """Run these states again with `runpp`, and add each disagreement to that state's findings."""
     for states in flows.batches([state for state, (flow, _) in found.items() if flow.slack.any()]):
         _confirm(flows, states, found)
 
@@ -54,7 +54,7 @@ def _confirm(flows: PowerFlows, states: Sequence[State], found: Mapping[State, t
 
 
 def _run(flows: PowerFlows, stack: Stack, own: Sequence[Flow]) -> bool:
-    """It starts from the voltages that it is to confirm. From elsewhere it could miss a state close to collapse."""
+    """Call `runpp` from the voltages that it is to confirm. From a flat start it could miss a state near collapse."""
     net, node_of = stack.net, flows.equipment.grid.node_of
     nodes = {index: node_of[name] for index, name in flows.network.names.items() if name in node_of}
     start = pd.DataFrame(
@@ -72,7 +72,7 @@ def _run(flows: PowerFlows, stack: Stack, own: Sequence[Flow]) -> bool:
 
 
 def _at(column: pd.Series, indices: Array) -> Array:
-    """NaN for an index that the column lacks."""
+    """Look up an array of indices in a column. An index that the column lacks gives NaN."""
     return column.reindex(indices.ravel()).to_numpy(float).reshape(indices.shape)
 
 

@@ -35,7 +35,7 @@ def check_constraints(study: Study, findings: Findings) -> None:
 def check_interfaces(
     constraints: Constraints, hour: Hour, t: int, outage: str, mw: dict[str, Array], findings: Findings
 ) -> None:
-    """`mw` gives each quantity in this state: the `flow` into each end, and each unit's `output` and `on`."""
+    """Check the constraints that count flows. `mw` holds this state's `flow`, `output` and `on`."""
     for c in np.flatnonzero(constraints.has_flows if outage == BASE else constraints.after_outages).tolist():
         total = sum(getattr(constraints, quantity)[c] @ values for quantity, values in mw.items())
         _compare(constraints, c, total, np.array(hour.bounds)[:, c], t, outage, findings)
@@ -44,7 +44,10 @@ def check_interfaces(
 def _compare(
     constraints: Constraints, c: int, total: float, limits: Any, t: int, outage: str, findings: Findings
 ) -> None:
-    """What has a price must be listed as a shortfall. Any other miss is a violation."""
+    """Compare a constraint's sum with its limits.
+
+    A miss that has a penalty is a shortfall, and any other a violation.
+    """
     label, measure, (low, high) = constraints.labels[c], constraints.measures[c], limits
     excess = max(low - total, total - high)
     key, tolerance = (t + 1, outage, CONSTRAINT, label, measure), TOLERANCE * constraints.scale[c]

@@ -17,7 +17,10 @@ Key = tuple[int, str, str, str, str]  # hour, outage, kind, element and measure,
 
 @dataclass
 class Findings:
-    """Values are [element] for the stated hour, or [hour, element] if none is stated. NaN is not compared."""
+    """The violations that the audit has found so far.
+
+    Values are [element] for the stated hour, or [hour, element] if none is stated. NaN is not compared.
+    """
 
     rows: list[tuple[Any, ...]] = field(default_factory=list)
     missed: dict[Key, float] | None = None  # where shortfalls are priced, the limits that have a price go here
@@ -49,7 +52,10 @@ class Findings:
         outage: str = BASE,
         kinds: tuple[str, str] | None = None,
     ) -> None:
-        """`kinds` name the shortfalls below `low` and above `high`, if the limit is one that has a price."""
+        """Record each value that lies outside its limits.
+
+        `kinds` name the shortfalls below `low` and above `high`, if the limit is one that has a price.
+        """
         priced = kinds if self.missed is not None else None
         excess = np.maximum(np.subtract(low, value), np.subtract(value, high))
         if not (beyond := excess > TOLERANCE[measure] * (0.01 if priced else 1)).any():

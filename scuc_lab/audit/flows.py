@@ -28,7 +28,7 @@ State = tuple[int, Outage]  # the hour counts from 0
 
 @dataclass(frozen=True, eq=False)
 class Flow:
-    """Voltages are NaN where the network is dead."""
+    """The power flow of one state. Voltages are NaN where the network is dead."""
 
     running: Array  # [unit]
     p_mw: Array
@@ -45,7 +45,7 @@ class Flow:
 
 @dataclass(frozen=True, eq=False)
 class _Roles:
-    """[state, unit], and then [state, node]."""
+    """The part that each unit and node plays in a power flow. Arrays are [state, unit] or [state, node]."""
 
     running: Array
     scheduled_mw: Array  # before it responds
@@ -61,7 +61,7 @@ def _by_hour(states: Sequence[State]) -> Iterator[list[State]]:
 
 
 class PowerFlows:
-    """`moves` are corrective, in MW by unit. With `dc`, it is pandapower's DC power flow."""
+    """Solves a study's states, after the corrective `moves` (in MW by unit). With `dc`, it runs DC power flows."""
 
     def __init__(self, study: Study, moves: Mapping[State, Array] | None = None, dc: bool = False) -> None:
         self.moves, self.dc, self.base = moves or {}, dc, dict[int, Array]()
@@ -70,7 +70,7 @@ class PowerFlows:
         self.equipment, self.ac = self.system.equipment, has_ac_state(study)
         grid = self.equipment.grid
         index_of = {name: index for index, name in self.network.names.items()}
-        self.nodes = np.unique(list(grid.node_of.values()))  # those that are buses
+        self.nodes = np.unique(list(grid.node_of.values()))  # without the star points of transformers
         self.buses = [index_of[grid.node_names[node]] for node in self.nodes]
         self.on, self.p_mw = study.by_unit("on") == 1, study.by_unit("p_mw")
         self.tap, self.shunt_on = study.by_branch("tap_ratio"), study.by_shunt("on")
@@ -80,7 +80,7 @@ class PowerFlows:
             self.setpoint[:, at] = np.where(stated > 0, stated, self.setpoint[:, at])
 
     def _usual_voltages(self) -> Array:
-        """For a schedule that states none: the network's own set points, else the middle of the band."""
+        """Voltages for a schedule that states none: the network's set points, or else the middle of each band."""
         grid, net = self.equipment.grid, self.network.net
         vm = grid.normal_vm.mean(axis=1)
         for table in (net.gen, net.ext_grid):
@@ -132,12 +132,15 @@ class PowerFlows:
             flows = self._flows(batch, roles, near, at, in_stack)
             flows = [
                 None if outage.shunts else flow for (_, outage), flow in zip(batch, flows, strict=True)
-            ]  # it kept them
+            ]  # the base case's model still includes a lost shunt
             others = self._solve_in_full([state for state, flow in zip(batch, flows, strict=True) if flow is None])
             yield from (flow or next(others) for flow in flows)
 
     def _solved(self, states: Sequence[State], roles: _Roles) -> tuple[Solver, Array, Array]:
-        """With the rows that each state's nodes and branches have in pandapower's model."""
+        """Solve the states.
+
+        Returns the solver, and the rows of each state's nodes and branches in pandapower's model.
+        """
         with quietly():
             model, branches = (stack := self.stack(states)).convert(), self.equipment.grid.branches
         in_model, rows = stack.model_branches(branches.elements), np.full(roles.held.shape, -1)
@@ -169,7 +172,7 @@ class PowerFlows:
         return [None if no_flow else Flow(*values) for no_flow, values in zip(failed, found, strict=True)]
 
     def _start(self, states: Sequence[State], rows: Array, size: int) -> Array | None:
-        """The hour's own voltages, once all are known."""
+        """The voltages to start from: those of each hour's base case. Returns None until all of these are known."""
         if not all(t in self.base and np.isfinite(self.base[t]).any() for t, _ in states):
             return None
         start = np.ones(size + 1, complex)
@@ -211,7 +214,7 @@ class PowerFlows:
         )
 
     def _left_running(self, t: int, outage: Outage) -> Array:
-        """A DC line stops at both ends if one is dropped."""
+        """A mask of the units that still run after an outage. A DC line stops at both ends if one end is cut off."""
         left, ends = outage.spares(self.on.shape[1]), self.equipment.links.ends
         may_be_dropped = len(ends) and self.study.options.islands == "drop"
         for island in self.system.equipment_in(t).islands(outage) if may_be_dropped else ():
@@ -250,7 +253,7 @@ class PowerFlows:
         return _Roles(running, scheduled + moves, up, down, held, slack, served)
 
     def stack(self, states: Sequence[State]) -> Stack:
-        """The passive network of each state: its outage, taps and shunts."""
+        """Build a copy of the network for each state, with that state's outage, taps and shunts."""
         stack, hours = Stack(self.network.passive, len(states)), [t for t, _ in states]
         net, branches, shunts = stack.net, self.equipment.grid.branches, self.equipment.shunts
         lost = defaultdict(list)
