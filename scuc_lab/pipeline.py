@@ -96,7 +96,10 @@ def solve_case(
 def solver_for(
     case: Case, system: System, options: Options, clock: Clock, store: MemoryStore, reuse: bool = True
 ) -> Iterator[Solver]:
-    """The solver leaves what it learns in the `store`. With `reuse`, it starts from what is there."""
+    """Make the solver for a case.
+
+    It leaves what it learns in the `store`, and with `reuse` starts from what is there.
+    """
     if options.network == "none" or case.network is None:
         yield Solver(options, Pool(clock), None)
         return
@@ -165,7 +168,7 @@ class Solver:
         return replace(study, messages=(*messages, *case.notes))
 
     def run_to_a_schedule(self, system: System, report: Report = lambda _: None) -> Run:
-        """For a solve that others wait for. If the time limit leaves no secure schedule, it is doubled."""
+        """Run a solve that later ones depend on. If the time limit leaves no secure schedule, the limit is doubled."""
         found, clock, limit = self.run(system, report), self.clock, self.options.time_limit
         for doubled in range(MOST_DOUBLINGS if limit else 0):
             has_none = found.status == "stopped" and (found.schedule is None or found.schedule.fictitious)

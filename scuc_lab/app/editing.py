@@ -30,7 +30,7 @@ def sheet_of(case: Case, sheets: Sheets, table: str) -> pd.DataFrame:
 
 
 def with_cell(sheet: pd.DataFrame, row: int, column: str, text: str) -> pd.DataFrame:
-    """A row beyond the last is added."""
+    """Copy a sheet with one cell changed. A row beyond the last is added."""
     sheet = sheet.reindex(range(max(len(sheet), row + 1)), fill_value="")
     sheet.loc[row, column] = text
     return sheet

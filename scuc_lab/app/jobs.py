@@ -35,7 +35,7 @@ class Jobs(t.HasTraits):
 
     @contextmanager
     def reporting(self) -> Iterator[None]:
-        """Whatever goes wrong inside shows as a sentence in the page."""
+        """Within a `with` block, show any error as a sentence on the page."""
         try:
             yield
         except Exception as error:

@@ -22,7 +22,7 @@ PARTS = {"results": LARGE, "controls": [name for name in WORK if name not in LAR
 
 
 class Handover:
-    """Takes up what the page that was in this tab `before` left behind, and keeps the files of this page up to date."""
+    """Restores the work of the page that was in this tab before a reload, and keeps saving the work of this page."""
 
     def __init__(self, session: Session, before: str, now: str) -> None:
         self.session, self.now, self.due = session, now, set[str]()
@@ -43,7 +43,7 @@ class Handover:
                 self._changed(part, None)
 
     def _path(self, page: str, part: str) -> Path:
-        """A server that is started again has another process number, and so does not take up old work."""
+        """The file for a part of a page's work. It has the server's process number, so a restart ignores old work."""
         return self.folder / digest(os.getppid(), page, part)
 
     def _changed(self, part: str, _: Any) -> None:

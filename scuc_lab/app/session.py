@@ -1,4 +1,4 @@
-"""What one page is asking for, and what it has been told."""
+"""The state of one dashboard page: its case, its controls and its results."""
 
 from __future__ import annotations
 
@@ -48,7 +48,10 @@ def outage_grid(case: Case) -> dict[str, list[int]]:
 
 @lru_cache(maxsize=1)
 def _results_key(case: Case) -> str:
-    """Two cases with one key have one schedule, but can still differ in their fuel, their CO2 and their profits."""
+    """A key for a case's results.
+
+    It also covers fuel, CO2 and profits, which can differ while the schedule does not.
+    """
     return digest(case.key, case.fuel_use, case.markups, float(case.settings.carbon_price))
 
 
@@ -61,7 +64,10 @@ def _extended(_: Any, study: Study) -> Study:
 
 
 class Session(Jobs):
-    """Panels that share a session stay in step. Two sessions share nothing but the cache on disk."""
+    """The case, controls and results that panels share.
+
+    Panels that share a session stay in step. Two sessions share nothing but the cache on disk.
+    """
 
     case = t.Any()
     day = t.Int()  # of a longer case, from 1; or 0 for all its days
@@ -117,7 +123,7 @@ class Session(Jobs):
         return source if isinstance(source, Session) else cls(source)
 
     def open(self, source: Case | Study | Simulation | str | Path) -> None:
-        """Another case, with its own outages, load, reserve and rules of security. A result is shown as it is.
+        """Open another case, with its own outages, load, reserve and rules of security. A result is shown as it is.
 
         The work on the present case is kept, and `choose_case` returns to it.
         """
@@ -131,7 +137,7 @@ class Session(Jobs):
         self._open(opened, self._unused(f"{opened.case.name} (result)" if isinstance(opened, Study) else opened.name))
 
     def open_day(self, day: int, real_time: bool = False) -> None:
-        """One day of the simulation, as it was planned or as it really happened."""
+        """Open one day of the simulation, as it was planned or as it really happened."""
         study = (self.simulation.real_time if real_time else self.simulation).day(day)
         self._keep()
         self._open(study, f"{self.simulation.name} (simulation)", day)
@@ -185,7 +191,7 @@ class Session(Jobs):
         return next(label for label in (name, *numbered) if label not in self.kept)
 
     def edit(self, **tables: Any) -> None:
-        """Other tables for the same case. The controls stay, as far as they still apply."""
+        """Replace tables of the open case. The controls stay, as far as they still apply."""
         self.adopt(editing.with_tables(self.case, tables), tables)
 
     def adopt(self, case: Case, changed: Iterable[str]) -> None:
@@ -196,17 +202,17 @@ class Session(Jobs):
             self._check_sheets()
 
     def set_fuel_price(self, fuel: str, price: float) -> None:
-        """An edit of fuels.csv. If the fuel has hourly prices, `price` becomes their mean."""
+        """Change a price in fuels.csv. If the fuel has hourly prices, `price` becomes their mean."""
         self.adopt(editing.with_mean_fuel_price(self.case, fuel, price), ["fuels"])
 
     def set_carbon_price(self, price: float) -> None:
-        """An edit of the case's carbon price, in $/t."""
+        """Change the case's carbon price, in $/t."""
         if not price >= 0:
             raise InputError(f"The carbon price cannot be {price:g} $/t. Give a number from 0.")
         self.adopt(self.case.replace(carbon_price=price), [])
 
     def type_cell(self, table: str, row: int, column: str, text: str) -> None:
-        """An edit that is refused stays in its table, until another edit mends it or it is undone."""
+        """Type into one cell. An edit that is refused stays in its table, until it is corrected or undone."""
         with self._undoable():
             if names := editing.renaming(self.case, self.sheets, table, row, column, text):
                 old, new = (f"{column} {name}" for name in names)
@@ -246,7 +252,7 @@ class Session(Jobs):
             self.refusal = ""
 
     def _replace_case(self, new: Case) -> None:
-        """An outage that was listed in every hour is listed in the new hours too."""
+        """Switch to an edited case. An outage that was listed in every hour is listed in any new hours too."""
         old = self.case
         if self.reserve_mw == old.system.reserve_mw.max() != new.system.reserve_mw.max():
             self.reserve_mw = float(new.system.reserve_mw.max())
@@ -259,13 +265,16 @@ class Session(Jobs):
         self.day = min(self.day, len(new.days))
 
     def leave_out(self, outages: list[str]) -> None:
-        """Solve again without them. Every result says so until they are listed again."""
+        """Solve again without these outages. Every result says so, until they are listed again."""
         self.left_out = list(dict.fromkeys([*self.left_out, *outages]))
         self.outages = {name: [] if name in outages else hours for name, hours in self.outages.items()}
         self.solve()
 
     def list_and_solve(self, outage: str, wait: bool = False) -> None:
-        """Solve again with one more outage in every hour. Unless another is pinned, this study is, to compare with."""
+        """Solve again with one more outage in every hour.
+
+        This study is pinned for comparison, unless another one is.
+        """
         self.outages = self.outages | {self.case.outage(outage).name: list(self.case.hours)}
         self._pin_and_solve(wait)
 
@@ -283,7 +292,7 @@ class Session(Jobs):
         self.solve(wait)
 
     def price_shortfalls(self, wait: bool = False) -> None:
-        """Solve again, with every limit at its price."""
+        """Solve again, and let every limit be violated for its penalty."""
         self.shortfalls = "price"
         self.solve(wait)
 
@@ -326,7 +335,7 @@ class Session(Jobs):
             raise InputError(f"With Load at {self.load_percent:g} %, {cause}") from None
 
     def solve(self, wait: bool = False) -> None:
-        """Returns at once, unless told to `wait`. The panels follow as the solve goes on."""
+        """Start a solve, and return at once unless told to `wait`. The panels follow its progress."""
         self.cancel()
         self.error = self.notice = ""
         with self.reporting():
@@ -349,20 +358,23 @@ class Session(Jobs):
         return False
 
     def solve_market(self, wait: bool = False) -> None:
-        """The market without constraints, for a study that came without it."""
+        """Solve the market without network constraints, if the study came without that comparison."""
         asked = cache.unconstrained(self.study.case, self.study.options)
         self.run(
             "Solving the market", lambda found: setattr(self, "unconstrained", found), _solve_once, *asked, wait=wait
         )
 
     def add_extended_prices(self, wait: bool = False) -> None:
-        """To the study that is shown."""
+        """Add extended prices to the study that is shown."""
         self.run(
             "Relaxing the commitment", lambda found: setattr(self, "study", found), _extended, self.study, wait=wait
         )
 
     def choose_bus(self, bus: BusName) -> None:
-        """Explain its price, and draw it beside the others, in place of the bus that was chosen before."""
+        """Choose the bus whose price is explained.
+
+        Its price is also drawn, in place of the bus that was chosen before.
+        """
         if bus not in self.buses:
             self.buses = [*(other for other in self.buses if other != self._clicked_bus), bus][-len(SERIES) :]
             self._clicked_bus = bus
@@ -433,7 +445,7 @@ class Session(Jobs):
         return {name: exact.get(name, getattr(self, name)) for name in CONTROLS}
 
     def _mark_stale(self, _: Any = None) -> None:
-        """A study of all days answers for each of them."""
+        """Mark whether the study still matches the controls. A study of all days also matches any one of its days."""
         asked = self._asked() | ({} if self.answered["day"] else {"day": 0})
         self.stale = self.study is not None and (asked != self.answered or bool(self.refusal))
 

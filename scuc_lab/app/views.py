@@ -21,7 +21,7 @@ class View:
 
 
 class Views(w.VBox):
-    """A view is built when it is first shown."""
+    """Several views, of which one is shown at a time. A view is built when it is first shown."""
 
     def __init__(self, session: Session, views: Sequence[View]) -> None:
         self.session, self.views, self._shown = session, views, False

@@ -111,7 +111,7 @@ class Upload(anywidget.AnyWidget):
 
 
 class TableEditor(anywidget.AnyWidget):
-    """Cells are text, which the case's own reader then checks."""
+    """An editable table. Its cells are text, which the case's own reader then checks."""
 
     _esm = _static("editor.js")
     table: Any = t.Dict({"columns": [], "data": []}).tag(sync=True)
@@ -123,7 +123,7 @@ class TableEditor(anywidget.AnyWidget):
 
 
 class Page(anywidget.AnyWidget):
-    """Brings the style sheet, and tells when a browser has drawn it."""
+    """Loads the style sheet, and reports when a browser has drawn the page."""
 
     _esm = _static("page.js")
     _css = markup.STYLE + _static("app.css") + _static("map.css")

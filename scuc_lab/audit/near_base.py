@@ -1,4 +1,4 @@
-"""Newton steps for an hour's outages that all use one factorisation: of pandapower's Jacobian with nothing out.
+"""Solves all outages of an hour with one factorisation, that of pandapower's Jacobian for the base case.
 
 The lost branch and the voltages that are let go change only a few of its rows, which a small dense system makes up
 for. The steps need not be exact, since a state counts only once the mismatch of its own admittances is gone. One that
@@ -22,7 +22,10 @@ LOCAL = 4  # P and Q at both ends of a branch
 
 
 class BaseJacobian:
-    """Rows are all P and then all Q. Columns are the angles, and then the logarithms of the voltages."""
+    """The factorised Jacobian of the base case.
+
+    Rows are all P and then all Q. Columns are the angles, and then the logarithms of the voltages.
+    """
 
     def __init__(self, base: Solver) -> None:
         self.base, self.size, self.voltage = base, len(base.live), np.nan_to_num(base.voltage, nan=1.0)
@@ -41,13 +44,13 @@ class BaseJacobian:
         self.q_by_setpoint = self.q_rows @ self.by_setpoint
 
     def answer_to(self, rows: Array) -> Array:
-        """A column for each of these rows: the step if it alone is off by one."""
+        """The Newton step for a mismatch of 1 in each of these rows, as one column for each."""
         unit = np.zeros((2 * self.size, len(rows)), order="F")
         unit[rows, np.arange(len(rows))] = 1
         return self.lu.solve(unit)
 
     def of_branches(self, branches: Array) -> tuple[Array, Array]:
-        """Their own parts, as [branch, row, column], and where those rows and columns stand."""
+        """What each branch adds to the Jacobian, as [branch, row, column], and where in the Jacobian that goes."""
         ends, voltage = self.base.ends[:, branches], self.voltage
         parts = np.zeros((len(branches), 2, LOCAL), complex)
         for side, y in enumerate((self.base.y_from, self.base.y_to)):
@@ -73,7 +76,7 @@ class NearBase(Solver):
         unforeseen = self._total(self.holding & ~np.tile(jacobian.base.holding, count)) > 0
         self.failed = self.live & ((self._total(np.tile(jacobian.reference, count)) != 1) | unforeseen)
 
-        # A branch to a part that is dead may stay in the Jacobian: that part then asks for nothing.
+        # A branch that leads to a dead island may stay in the Jacobian, since that island draws no power.
         parts, self.local = jacobian.of_branches(kept.argmin(axis=1))
         both_live = np.take_along_axis(self.live.reshape(count, size), self.local[:, :2], axis=1).all(axis=1)
         self.lost = parts * (both_live & ((~kept).sum(axis=1) == 1))[:, None, None]

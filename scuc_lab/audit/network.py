@@ -1,4 +1,4 @@
-"""Limits and claims, checked against the power flows."""
+"""Checks the network's limits, and the figures that a study states, against the audit's power flows."""
 
 from __future__ import annotations
 
@@ -74,7 +74,7 @@ class Checks:
         within("reactive limit", self.nodes, q_mvar, "Mvar", q_min, q_max, kinds=("reactive",) * 2, **when)
 
     def _real_power(self, t: int, outage: Outage, flow: Flow, when: dict[str, Any]) -> None:
-        """Load that is shed with nothing out is taken off beforehand, so there no more may be missing."""
+        """Check that each island balances and that no load is lost, beyond the load that the study says it sheds."""
         equipment, findings, least = self.system.equipment_in(t), self.findings, self.system.p_min[t]
         short = when | {"kinds": None if outage.name == BASE else ("surplus", "load")}
         unfed = (equipment.grid.demand_mw(self.system.hours[t]) - self.shed_mw[t].clip(min=0)) * np.isnan(flow.vm)
@@ -101,7 +101,7 @@ class Checks:
             )
 
     def claims(self, t: int, flow: Flow) -> None:
-        """The tables must state what the power flow finds."""
+        """Check that the study's tables state what the power flow finds."""
         grid, branches, findings = self.equipment.grid, self.equipment.grid.branches, self.findings
         at, buses = list(grid.node_of.values()), [f"bus {name}" for name in grid.node_of]
         findings.within(

@@ -15,7 +15,10 @@ CLEAR_MW = 0.5  # closer to a limit than this, such a solver still gives the lim
 
 
 def check_prices(study: Study, findings: Findings) -> None:
-    """The prices of an hour that is approximate, or of a solve that was stopped, promise nothing."""
+    """Check the prices against their parts and the marginal bids.
+
+    Approximate hours are left out of both checks, and a stopped solve is left out of the second.
+    """
     is_approximate = np.isin(study.case.hours, study.approximate_hours)[:, None]
     exact = ~is_approximate & (study.status != "stopped")
     lmp, parts = study.by_bus("lmp"), np.array([study.by_bus(f"lmp_{part}") for part in PRICE_PARTS])

@@ -75,7 +75,7 @@ def _check_awards(study: Study, findings: Findings) -> None:
 
 
 def _check_offline_awards(study: Study, awards: Array, findings: Findings) -> None:
-    """`awards` are those of the units that are off. Each must be free to start, and able to reach that output."""
+    """Check the reserve `awards` of units that are off. Each must be free to start, and able to reach that output."""
     system, on = study.case.system, study.by_unit("on")
     most = np.minimum(system.equipment.products.offline.max(axis=0), system.p_max).clip(min=0)
     for k in np.flatnonzero(system.rules.min_down > 1):

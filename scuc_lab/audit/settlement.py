@@ -54,7 +54,7 @@ def _prices(study: Study, bids: Array, load: Array) -> dict[str, tuple[Array, Ar
 
 
 def _compare(table: pd.DataFrame, rule: str, party: str, due: pd.DataFrame, findings: Findings) -> None:
-    """`due` has a row for each unit or bus that the table must have under this rule."""
+    """Compare the stated payments under one rule with those that are `due`, by unit or by bus."""
     rows = table[table.rule == rule]
     stated = rows.drop_duplicates(party, keep=False).set_index(party).reindex(due.index)
     if len(stated) != len(rows) or stated[due.columns].isna().any(axis=None):

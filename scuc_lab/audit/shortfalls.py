@@ -1,4 +1,4 @@
-"""The shortfalls that a study lists must be those that the audit finds: none hidden, shrunk or invented."""
+"""Checks that a study lists exactly the shortfalls that the audit finds, each with its right amount."""
 
 from __future__ import annotations
 
@@ -24,12 +24,12 @@ def keys_of(table: pd.DataFrame) -> list[Key]:
 
 
 def _is_shed(key: Key) -> bool:
-    """Such a row is put into the power flows, which then show if it is true."""
+    """Whether a shortfall is shed load or dumped power in the base case. The power flows take those as given."""
     return key[1] == BASE and key[2] in ("load", "surplus")
 
 
 def check_listed(study: Study, findings: Findings) -> None:
-    """Each row must make sense, before anything relies on it."""
+    """Check that each row of shortfalls.csv has a known hour, kind and place, and a positive amount."""
     networked = study.options.network != "none" and study.case.network is not None
     places = {f"bus {name}" for name in study.case.system.equipment.grid.node_names} if networked else {WHOLE_SYSTEM}
     constraints = study.case.system.equipment.constraints

@@ -26,10 +26,10 @@ from scuc_lab.case.system import BASE_MVA, Array
 TOLERANCE = 1e-8  # of the mismatch at any bus
 MOST_STEPS, MOST_SWITCHES = 20, 40  # steps count from the last switch
 LONGEST_STEP = 0.5  # radians, or the logarithm of a voltage; a longer step can jump past the solution
-NEARLY = 1e-2  # mismatch below which reactive outputs mean something
+NEARLY = 1e-2  # the mismatch below which reactive limits are checked
 SWITCH_SINGLY_AFTER = 6  # rounds, since switching all units at once can cycle
 LEAST_VM = 0.5  # a solution below it is on the unstable side
-STILL_GOING = 0.6  # once a smaller share of the buses is, the others are set aside
+STILL_GOING = 0.6  # when fewer than this share of the buses are still being solved, the others are set aside
 _FOUND = "voltage", "q", "lacking", "at_limit", "failed"
 
 
@@ -47,7 +47,7 @@ class Buses:
 
 
 class Solver:
-    """After `run`, `voltage` is NaN on an island that is dead, and on one that has `failed`."""
+    """Solves a stack of power flows. After `run`, `voltage` is NaN on an island that is dead or has `failed`."""
 
     def __init__(self, model: dict[str, Any], buses: Buses, dc: bool) -> None:
         self.model, self.buses, self.dc, size = model, buses, dc, len(model["bus"])
@@ -101,7 +101,7 @@ class Solver:
         return room / self._total(room)
 
     def run(self, start: Array | None) -> None:
-        """Without a `start`, the angles start from the DC power flow."""
+        """Solve every island. Without a `start`, the angles start from a DC power flow."""
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # a singular matrix is a state that failed
             if self.dc:
@@ -174,7 +174,10 @@ class Solver:
         self.voltage[at] *= self.buses.setpoint[at] / np.abs(self.voltage[at])
 
     def _switch(self, margin: Array) -> Array:
-        """Units beyond a reactive limit let their voltage go, and take it back once it has crossed its set point."""
+        """Switch buses between PV and PQ at their units' reactive limits.
+
+        Returns a mask of the islands that changed.
+        """
         buses = self.buses
         beyond = np.where(self.holding, np.maximum(self.q - buses.q_max, buses.q_min - self.q), 0)
         back = self.at_limit * (np.abs(self.voltage) - buses.setpoint) > margin / 10

@@ -38,7 +38,7 @@ class Stack:
         return position + len(self.single[table]) * np.arange(self.copies)[:, None]
 
     def convert(self) -> dict[str, Any]:
-        """pandapower's matrices' data. With a slack at every bus, it drops no island."""
+        """Convert the net to pandapower's arrays. Every bus is made a slack first, so that no island is dropped."""
         pp.create_gens(self.net, self.net.bus.index[self.net.bus.in_service.astype(bool)], p_mw=0.0, slack=True)
         self.model = power_flow_model(self.net)
         return self.model

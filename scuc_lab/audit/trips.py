@@ -18,7 +18,7 @@ class Broken:
     element: str  # as in `line 7-8`, `bus 7` or `unit G9`
     label: str  # a few words, for the map
     sentence: str
-    is_limit: bool = True  # what the rule `drop` lets go is none
+    is_limit: bool = True  # False for load or output that the rule `drop` lets an outage cut off
 
 
 @dataclass(frozen=True, eq=False)

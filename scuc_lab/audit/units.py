@@ -1,4 +1,4 @@
-"""What needs no power flow: unit limits, ramps, minimum times, reserve and cost."""
+"""The checks that need no power flow: unit limits, ramps, minimum times, reserve and cost."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from scuc_lab.study.verdict import has_ac_state
 
 
 def check_tables(study: Study, findings: Findings) -> None:
-    """Every value that the other checks rely on must be there, once."""
+    """Check that the tables hold every value that the other checks need, exactly once."""
     equipment, ac = study.case.system.equipment, has_ac_state(study)
     for kind, names, read, columns in (
         ("", equipment.units.labels, study.by_unit, ["on", "p_mw", "q_mvar"] if ac else ["on", "p_mw"]),
@@ -53,7 +53,7 @@ def check_units(study: Study, findings: Findings) -> None:
 
 
 def _check_stated_load(study: Study, findings: Findings) -> None:
-    """Buses that switches join share a node, whose load stands at the first of them."""
+    """Compare the stated loads with the case. Where switches join buses, the first of them has their load."""
     grid, hours = study.case.system.equipment.grid, study.case.system.hours
     names, nodes = [f"bus {name}" for name in grid.node_of], list(grid.node_of.values())
     is_first = [grid.node_names[node] == name for name, node in grid.node_of.items()]
@@ -63,7 +63,7 @@ def _check_stated_load(study: Study, findings: Findings) -> None:
 
 
 def check_over_time(study: Study, findings: Findings) -> None:
-    """What ties a unit's hours together: ramps, minimum times, and the cost with that of its starts."""
+    """Check what links a unit's hours: its ramps, its minimum times, and the cost including its starts."""
     system, on, p_mw = study.case.system, study.by_unit("on"), study.by_unit("p_mw")
     _check_ramps(study, on, p_mw, findings)
     _check_minimum_times(study, on, findings)
@@ -94,7 +94,7 @@ def _check_minimum_times(study: Study, on: Array, findings: Findings) -> None:
     for k, name in enumerate(system.equipment.units.labels):
         for t, was_on, hours, known in changes(on[:, k], rules.initial_h[k]):
             check, least = ("minimum up time", rules.min_up) if was_on else ("minimum down time", rules.min_down)
-            if known and not (study.is_real_time and was_on and system.p_max[t, k] == 0):  # or it failed
+            if known and not (study.is_real_time and was_on and system.p_max[t, k] == 0):  # a unit may fail early
                 findings.within(check, [name], hours, "h", low=least[k], hour=t + 1)
 
 

@@ -39,7 +39,7 @@ from scuc_lab.case.system import (
 
 
 def one_bus_grid(tables: Tables) -> Grid:
-    """Without a network, all the buses that the tables name are one node."""
+    """Make the grid of a case without a network, in which all the buses that the tables name are one node."""
     named = (bus for name in ("units", "load", "storage", "demand") for bus in tables[name].bus.dropna())
     buses = list(dict.fromkeys(named)) or [1]
     none: dict = {f.name: () if "tuple" in str(f.type) else np.zeros(0, int) for f in fields(Branches)}
@@ -231,7 +231,7 @@ def check_forced_outputs(system: System, table: pd.DataFrame, problems: Problems
 
 
 def check_supply(system: System, tables: Tables, problems: Problems) -> None:
-    """Load that no schedule could serve, whatever the network does."""
+    """Report load that no schedule could serve, whatever the network does."""
     equipment, load = system.equipment, tables["load"]
     islands = equipment.islands()
     for island in islands:

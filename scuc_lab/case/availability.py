@@ -13,7 +13,7 @@ from scuc_lab.case.system import Array, Rules
 
 
 def available_bids(bids: Bids, table: pd.DataFrame, units: pd.DataFrame, problems: Problems) -> Bids:
-    """What is left of the bids in each hour. Those of a unit that can draw power begin so far below zero."""
+    """The part of the bids that is available in each hour. The bids of a unit that can draw power begin below zero."""
     check_availability("availability", table, bids.mw.sum(axis=2), units, problems)
     if not (draw := units.draw_mw.fillna(0).to_numpy()).any():
         return _within_availability(bids, table, units)
@@ -32,7 +32,7 @@ def available_bids(bids: Bids, table: pd.DataFrame, units: pd.DataFrame, problem
 
 
 def check_availability(name: str, table: pd.DataFrame, bid_mw: Array, units: pd.DataFrame, problems: Problems) -> None:
-    """`bid_mw` is the sum of each unit's blocks, as [hour, unit]."""
+    """Check the availability table against `bid_mw`, which is the sum of each unit's blocks as [hour, unit]."""
     at = table.hour.to_numpy(int) - 1, pd.Index(units.unit).get_indexer(table.unit)
     lowest = 0.0 - units.draw_mw.fillna(0).to_numpy()[at[1]]
     for column in ("max_mw", "min_mw"):
@@ -51,7 +51,10 @@ def check_availability(name: str, table: pd.DataFrame, bid_mw: Array, units: pd.
 
 
 def _within_availability(bids: Bids, table: pd.DataFrame, units: pd.DataFrame) -> Bids:
-    """`max_mw` cuts the bids from the top. `min_mw` moves the cheapest of the rest into the indivisible first block."""
+    """Fit a unit's blocks to its availability.
+
+    `max_mw` cuts them from the top, and `min_mw` moves the cheapest of the rest into the indivisible first block.
+    """
     if table.empty:
         return bids
     at = table.hour.to_numpy(int) - 1, pd.Index(units.unit).get_indexer(table.unit)
@@ -69,7 +72,9 @@ def _within_availability(bids: Bids, table: pd.DataFrame, units: pd.DataFrame) -
 
 
 def out_of_service(tables: dict[str, pd.DataFrame], bids: Bids, rules: Rules, forced: Array) -> tuple[Rules, Array]:
-    """A unit that offers 0 MW is off, unless it never offers more, or is forced on in that very hour.
+    """Find when each unit is out of service.
+
+    A unit that offers 0 MW is off, unless it never offers more, or is forced on in that very hour.
 
     What it has no say in gives way: a run that began before hour 1, and must-run, until it has rested.
     """

@@ -20,7 +20,7 @@ class Bids:
 
 
 def expand_bids(bids: pd.DataFrame, units: pd.DataFrame, horizon: int, problems: Problems) -> Bids:
-    """A row with an hour replaces, in that hour, the same block's row without one."""
+    """Expand the bids to every hour. A row with an hour replaces, in that hour, the same block's row without one."""
     blocks = max(int(bids.block.max()), 2)
     if blocks > limits.MAX_BLOCKS or horizon * len(units) * blocks > limits.MAX_BID_CELLS:
         cause = (
@@ -62,7 +62,7 @@ def check_bids(bids: Bids, units: pd.DataFrame, problems: Problems) -> None:
 
 
 def check_start_limits(bids: Bids, units: pd.DataFrame, problems: Problems) -> None:
-    """A unit must be able to reach its minimum output in the hour it starts, and to leave it."""
+    """Check that each unit can reach its minimum output in the hour it starts, and can stop from that output."""
     minimum = np.where(bids.mw.sum(axis=2) > 0, bids.mw[:, :, 0], np.inf).min(axis=0)
     minimum[np.isinf(minimum)] = 0
     always_on = units.must_run == 1

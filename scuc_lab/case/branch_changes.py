@@ -74,7 +74,7 @@ def _with_limits(branches: Branches, rows: Iterator[tuple[float, list[int], Any]
 
 
 def check_maintenance(system: System, table: pd.DataFrame, catalogue: Catalogue, problems: Problems) -> None:
-    """Maintenance must not cut load off from the units that could serve it."""
+    """Check that maintenance does not cut load off from the units that could serve it."""
     equipment, hours = system.equipment, dict[tuple[BranchChanges, int], list[int]]()
     whole = {tuple(island.nodes) for island in equipment.islands()}
     for t, hour in enumerate(system.hours):

@@ -16,7 +16,10 @@ Element = tuple[str, int]  # pandapower's table and index
 
 
 def split_circuits(net: Any, source: str) -> dict[Element, list[Element]]:
-    """In place. The new rows come last, so that no other circuit changes its name. Returns each row's circuits."""
+    """Split each row of parallel circuits into single ones, in place, and return each row's circuits.
+
+    The new rows come last, so that no other circuit changes its name.
+    """
     circuits: dict[Element, list[Element]] = {}
     for name, kind in _SWITCH_KIND.items():
         table, count = net[name].copy(), column(net[name], "parallel", 1)

@@ -29,7 +29,10 @@ def constraint_rows(case: Case, name: str, terms: Mapping[str, Any], limits: Map
 
 
 def constraints_in_hours(case: Case, new: Mapping[int, int], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """`new` renumbers the hours that stay. Each of them keeps an even share of a limit over several hours."""
+    """The constraints of only some hours, which `new` renumbers.
+
+    Each hour keeps an even share of a limit over several hours.
+    """
     table, cap, share = case.constraints, case.settings.co2_cap_t, len(new) / len(case.hours)
     if table.empty or not new:
         return {"co2_cap_t": cap and cap * share}
@@ -58,7 +61,7 @@ def has_limit_over_all_hours(case: Case) -> bool:
 
 
 def shared_by_days(case: Case) -> Case:
-    """For a simulation. Each limit over all hours, and the CO2 cap, becomes a limit for each day, by its hours."""
+    """Share each limit over all hours, and the CO2 cap, among the days of a simulation, by their hours."""
     if len(case.days) == 1 or not has_limit_over_all_hours(case):
         return case
     if (cap := case.settings.co2_cap_t) is not None:
@@ -76,7 +79,10 @@ def shared_by_days(case: Case) -> Case:
 
 
 def terms_without(case: Case, element: str) -> dict[str, Any]:
-    """After a unit or DC line such as `unit G9` is retired. A constraint that has no other term goes too."""
+    """Remove the terms of a retired unit or DC line, such as `unit G9`.
+
+    A constraint with no other term is removed too.
+    """
     terms, spellings = case.terms, {element.casefold(), element.removeprefix("unit ").casefold()}
     terms = terms[~terms.element.map(str.casefold).isin(spellings)]
     return {"terms": terms, "constraints": case.constraints[case.constraints.constraint.isin(terms.constraint)]}

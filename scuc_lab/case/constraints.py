@@ -17,7 +17,10 @@ _NO_ROWS, _NO_FLAGS = partial(np.zeros, (0, 1)), partial(np.zeros, 0, bool)
 
 @dataclass(frozen=True, eq=False)
 class Constraints:
-    """Each is a sum of terms between two limits. The limits stand in each `Hour`, or else in a `Budget`."""
+    """The user's constraints.
+
+    Each is a sum of terms between two limits, which stand in each `Hour` or in a `Budget`.
+    """
 
     labels: tuple[str, ...] = ()  # as sentences and tables name them
     output: Array = field(default_factory=_NO_ROWS)  # [constraint, unit]: the factor on its MW
@@ -37,7 +40,7 @@ class Constraints:
 
     @cached_property
     def has_flows(self) -> Array:
-        """Such a constraint is part of the network. The master holds all others."""
+        """A mask of the constraints that count flows. The slaves hold these, and the master holds all others."""
         return np.count_nonzero(self.flow, axis=1) > 0
 
     @cached_property
@@ -46,17 +49,20 @@ class Constraints:
 
     @cached_property
     def measures(self) -> list[str]:
-        """Empty for one that only counts which units are on."""
+        """The unit of measure of each constraint. It is empty for one that only counts which units are on."""
         kinds = [self.co2.any(axis=1), self.has_outputs & self.is_budget, self.has_outputs | self.has_flows]
         return np.select(kinds, ["t", "MWh", "MW"], "").tolist()
 
     @cached_property
     def scale(self) -> Array:
-        """What one MW or one unit can add to each, and at least 1. Tolerances grow with it."""
+        """The most that one MW or one unit can add to each constraint, and at least 1. Tolerances grow with it."""
         return np.abs(np.c_[self.output, self.on, self.co2, self.flow]).max(axis=1, initial=1.0)
 
     def prices(self, default: float) -> Array:
-        """For missing each. `default` is for those without a penalty, and is infinite if they may not be missed."""
+        """The penalty for missing each constraint.
+
+        `default` is for those without one, and is infinite if they must hold.
+        """
         return np.where(np.isnan(self.penalty), default, self.penalty)
 
 

@@ -16,7 +16,7 @@ def as_modelled(case: Case, network: str) -> System:
 
 
 def real_power_only(system: System) -> System:
-    """Every voltage is 1 pu, taps stay as they are, and there is no reactive power."""
+    """Make the DC model, in which every voltage is 1 pu, the taps are fixed, and there is no reactive power."""
     grid, units, shunts = system.equipment.grid, system.equipment.units, system.equipment.shunts
     if none := [name for name, x in zip(grid.branches.names, grid.branches.reactance, strict=True) if x == 0]:
         raise InputError(f"The DC model needs a reactance on every branch, and {none[0]} has none.")

@@ -24,7 +24,7 @@ HIGHEST_CO2 = 1.0  # t/MMBtu, about ten times coal's. A figure above it is in kg
 
 @dataclass(frozen=True, eq=False)
 class FuelUse:
-    """Of the units of units.csv, in the blocks that each hour has available."""
+    """The fuel that the units of units.csv burn, in the blocks that each hour has available."""
 
     heat_rate: Array  # [hour, unit, block] in MMBtu/MWh
     co2: Array  # [hour, unit] in t/MMBtu

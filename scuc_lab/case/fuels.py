@@ -27,6 +27,6 @@ _FAMILY_OF = {word: family for family, words in FAMILIES.items() for word in wor
 
 
 def family_of(fuel: object) -> str:
-    """By the last word that is known: 'Hard Coal' is coal, and 'gas oil' is oil."""
+    """The family of a fuel, by the last known word of its name: 'Hard Coal' is coal, and 'gas oil' is oil."""
     words = re.findall(r"[a-z]+", fuel.lower()) if isinstance(fuel, str) else []
     return next((_FAMILY_OF[word] for word in reversed(words) if word in _FAMILY_OF), OTHER)

@@ -16,7 +16,7 @@ def text(cell: object) -> str:
 
 
 def bus(cell: object) -> int | str:
-    """A bus keeps the number or the name that the user knows."""
+    """Read a bus's name. It stays the number or the text that the user knows."""
     name = text(cell)
     if re.fullmatch(r"\d(\.\d+)?[eE]\+0\d", name, re.ASCII):  # a spreadsheet's scientific format
         name = text(float(name))

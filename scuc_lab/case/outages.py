@@ -44,7 +44,7 @@ class Catalogue:
                     self._spellings.setdefault(_plain(f"line {one}-{other}{circuit}"), outage)
 
     def find(self, name: str) -> Outage:
-        """Raises ValueError with the cause, as the end of a sentence."""
+        """Find an outage by its name. Raises ValueError with the cause, as the end of a sentence."""
         if len(parts := self.parts(name)) == 1:
             return parts[0]
         return Outage(
@@ -81,7 +81,7 @@ class Catalogue:
 
 
 def _buses(grid: Grid, tables: Mapping[str, pd.DataFrame], singles: Sequence[Outage]) -> list[Outage]:
-    """The loss of a bus-bar takes every branch, unit, demand bid and DC line that is connected to it."""
+    """The outage of each bus-bar, which takes every branch, unit, demand bid and DC line that is connected to it."""
     node_of = {str(bus).lower(): node for bus, node in grid.node_of.items()}
     demands = tables["demand"].groupby("demand", sort=False).bus.first() if len(tables["demand"]) else ()
     ends = (bus for pair in zip(tables["links"].from_bus, tables["links"].to_bus, strict=True) for bus in pair)

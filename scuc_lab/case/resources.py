@@ -44,7 +44,7 @@ class Storage:
 
     @property
     def key(self) -> str:
-        """A highest final level counts only if one is stated, so that a simulation of format 2 still knows its case."""
+        """A hash of the stores. A highest final level counts only if it is stated, so that format 2 keeps its keys."""
         left_out = None if np.isfinite(self.final_max_mwh).any() else "final_max_mwh"
         return digest(*(getattr(self, each.name) for each in fields(self) if each.name != left_out))
 
@@ -80,7 +80,7 @@ class Products:
 
     @property
     def offers(self) -> list[tuple[int, int]]:
-        """Each as its product and its unit."""
+        """Every offer of reserve, as a pair of a product and a unit."""
         return [(j, k) for j, k in np.argwhere(self.offered_mw > 0).tolist()]
 
     @property
@@ -98,7 +98,10 @@ class Products:
         return sorted({(k, int(self.side[j])) for j, k in self.offers})
 
     def ramp_limits(self, ramps: Array, span_mw: Array) -> list[tuple[int, list[int], float]]:
-        """Each that could bind: a unit, the products due within some time, and the MW that it can move by then."""
+        """The ramp limits that could bind.
+
+        Each is a unit, the products due within some time, and the MW that it can move by then.
+        """
         limits = []
         for k, side in self.providers:
             for minutes in sorted(set(self.minutes[self.offered_by(k, side)].tolist()) - {np.inf}):

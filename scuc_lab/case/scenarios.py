@@ -11,7 +11,10 @@ from scuc_lab.case.system import System
 
 
 def stacked(parts: Sequence[System], weights: Sequence[float]) -> System:
-    """The scenarios have the same equipment. Nothing but the commitment ties one scenario's hours to another's."""
+    """Join the scenarios into one system, one after another.
+
+    They share their equipment, and only the commitment links their hours.
+    """
     first = parts[0]
     if len(parts) == 1:
         return first

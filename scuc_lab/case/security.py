@@ -13,7 +13,7 @@ REALISTIC = dict(zip(SECURITY_OPTIONS, ("price", 0.0, "drop", "limited"), strict
 
 @dataclass(frozen=True)
 class ShortfallPrices:
-    """In $ for each hour and each state in which a limit is missed. docs/security.md gives the reasons."""
+    """The penalties, in $ for each hour and state in which a limit is violated. docs/security.md gives the reasons."""
 
     load: float = 10_000.0  # a MW, of surplus too
     reserve: float = 1_000.0  # a MW
@@ -24,5 +24,5 @@ class ShortfallPrices:
     constraint: float = added(5_000.0)  # one unit of an own constraint that states no penalty
 
     def of(self, kind: str) -> float:
-        """For a kind of `shortfalls.csv`."""
+        """The penalty for one of the kinds that `shortfalls.csv` lists."""
         return 0.0 if kind == "cut off" else float(getattr(self, "load" if kind == "surplus" else kind))

@@ -43,7 +43,7 @@ class Outage:
         return [k for k in (self.unit, self.other_end, *self.more_units) if k is not None]
 
     def happens(self, on: Array) -> bool:
-        """The loss of units that are all off is no outage."""
+        """Whether the outage changes anything. The loss of units that are all off does not."""
         return bool(self.branches or self.shunts or not self.units or (on[self.units] > 0).any())
 
     def spares(self, count: int) -> Array:
@@ -93,7 +93,7 @@ class Branches:
 
     @property
     def tapped(self) -> Array:
-        """The positions of those whose ratio is a decision."""
+        """The positions of the branches whose tap ratio is a decision."""
         return np.flatnonzero(self.tap_min < self.tap_max)
 
 
@@ -120,7 +120,7 @@ class Grid:
 
     @cached_property
     def in_service(self) -> Array:
-        """By branch, with nothing out but what is under maintenance."""
+        """A mask of the branches that are in service in the base case, which excludes those under maintenance."""
         return ~np.isin(np.arange(len(self.branches.names)), self.changes.out)
 
     def changed(self, changes: BranchChanges) -> Grid:
@@ -195,7 +195,7 @@ class Units:
 
     @property
     def generators(self) -> Array:
-        """A mask of those of units.csv."""
+        """A mask of the units of units.csv, as against stores, DC lines and demand bids."""
         return self.kind == Resource.UNIT
 
     @cached_property
@@ -208,7 +208,7 @@ class Units:
 
     @property
     def regulates(self) -> Array:
-        """A unit with no reactive range cannot hold a voltage."""
+        """A mask of the units that can hold a voltage, which needs a reactive range."""
         return self.q_max > self.q_min
 
 
@@ -305,7 +305,7 @@ class Equipment:
         return len(self.islands(outage)) > len(self.islands())
 
     def can_leave_a_surplus(self, outage: Outage, drop: bool) -> bool:
-        """Can it take load away, so that the units must come down by more than a change in losses?"""
+        """Whether an outage can take load away, so that the units must come down by more than a change in losses."""
         return (drop and self.splits(outage)) or bool(outage.units and self.units.draws[outage.units].any())
 
     def _find_islands(self, lost: tuple[int, ...], lost_units: tuple[int, ...]) -> list[Island]:
@@ -435,33 +435,36 @@ class System:
 
     @cached_property
     def window_mw(self) -> Array:
-        """[(least, most), hour, unit]"""
+        """The output that is forced with nothing out, as [(least, most), hour, unit]."""
         return np.stack([hour.window_mw for hour in self.hours], axis=1)
 
     @cached_property
     def firm_mw(self) -> Array:
-        """[hour, unit]: what (10) counts for being on. A store counts as load, and a DC line not at all."""
+        """The capacity that (10) counts for being on, as [hour, unit].
+
+        A store counts as load, and a DC line not at all.
+        """
         return self.p_max * np.isin(self.equipment.units.kind, (Resource.UNIT, Resource.DEMAND))
 
     def capacity_mw(self, on: Array, stored_mw: Array) -> Array:
-        """[hour, unit]: each one's part of (10), given what the stores give."""
+        """Each unit's part of (10), as [hour, unit], given what the stores give."""
         capacity = on * self.firm_mw
         capacity[:, self.storage.at] = stored_mw
         return capacity
 
     def bid_cost(self, p_mw: Array) -> Array:
-        """[hour, unit]: what the accepted blocks cost, the first included. Demand has a value, and no cost."""
+        """The cost of the accepted blocks, the first included, as [hour, unit]. Demand has a value, and no cost."""
         cost = np.array([(h.accepted(p) * h.block_price).sum(axis=1) for h, p in zip(self.hours, p_mw, strict=True)])
         return cost * (self.equipment.units.kind != Resource.DEMAND)
 
     def demand_value(self, p_mw: Array) -> Array:
-        """[hour, unit]: what the demand that is served has bid."""
+        """The bid value of the demand that is served, as [hour, unit]."""
         price = np.array([hour.block_price[:, 1] for hour in self.hours])
         return -p_mw * price * (self.equipment.units.kind == Resource.DEMAND)
 
     @cached_property
     def net_load_mw(self) -> Array:
-        """[hour, node]: the load less the fixed injections."""
+        """The load less the fixed injections, as [hour, node]."""
         return np.array([hour.load_mw for hour in self.hours]) - self.equipment.grid.fixed_mva.real
 
     @cached_property

@@ -63,7 +63,7 @@ def line_like(case: Case, branch: str) -> dict[str, float]:
 
 
 def listing_the_new(old: Case, new: Case) -> Case:
-    """A case that lists every single outage in every hour goes on doing so."""
+    """List a new element's outage, if the case lists every single outage in every hour."""
     listed = old.tables["contingencies"]
     always = {part.name for name in listed.outage[listed.hour.isna()] for part in old.catalogue.parts(name)}
     if not old.outages or not always.issuperset(old.outages):

@@ -10,7 +10,7 @@ from jupyter_server.services.kernels.kernelmanager import AsyncMappingKernelMana
 
 
 class Kernels(AsyncMappingKernelManager):
-    """A spare kernel's idle time counts from when a tab takes it.
+    """Voila's kernels, changed so that a spare kernel's idle time counts from when a tab takes it.
 
     Voila hides a kernel from the check for idleness while it is spare, but lets its idle time run. One that had waited
     for long would be ended as soon as it was handed out, before its tab had connected.

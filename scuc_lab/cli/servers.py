@@ -53,7 +53,7 @@ def _say_when_ready(port: int) -> None:
 
 
 def _encryption() -> list[str]:
-    """Between the server and its kernels, which other users of the machine could otherwise listen to."""
+    """Encrypt the traffic between the server and its kernels, which other users of the machine could read."""
     import zmq
 
     return ["--KernelManager.transport_encryption=auto"] if zmq.has("curve") else []

@@ -18,7 +18,7 @@ OK, BAD_INPUT, NOT_SOLVED, SHORT = 0, 2, 3, 4
 
 
 def _options(args: Namespace) -> dict[str, Any]:
-    """It also starts the workers, which load their solvers while this process loads pandapower."""
+    """Read the options, and start the workers, which load their solvers while this process loads pandapower."""
     given = {field.name: value for field in fields(Options) if (value := getattr(args, field.name)) is not None}
     options = Options(**given)
     from scuc_lab.benders.pools import warm_up

@@ -71,7 +71,7 @@ class Progress:
 
 
 def commands_that_go_on(study: Study, typed: list[str]) -> list[str]:
-    """After `infeasible`: what was typed, with the outages that cannot be secured left out, or with prices."""
+    """Suggest commands after `infeasible`: the same one without the unsecurable outages, or with priced shortfalls."""
     if study.status != "infeasible" or study.options.shortfalls == "price":
         return []
     without = [word for outage in unsecurable_outages(study.causes) for word in ("--except", outage)]

@@ -27,7 +27,7 @@ MOST_UNITS = 6
 
 @dataclass(frozen=True)
 class Decision:
-    """What the master proposes."""
+    """The commitment that the master proposes."""
 
     running: tuple[str, ...]
     first_blocks: float
@@ -36,7 +36,7 @@ class Decision:
 
 @dataclass(frozen=True)
 class Operation:
-    """What the slave makes of it."""
+    """The dispatch that the slave finds for a commitment."""
 
     operating_cost: float  # with the penalty
     fictitious: float
@@ -46,7 +46,10 @@ class Operation:
 
 
 class ByHand:
-    """`master_model` and `slave_model` are the Pyomo models, to be printed. Shunts stay on."""
+    """Benders decomposition, one step at a time.
+
+    `master_model` and `slave_model` are the Pyomo models, to be printed. Shunts stay on.
+    """
 
     def __init__(self, case: Case, hour: int) -> None:
         self.case = case.with_hours([hour])
@@ -88,7 +91,7 @@ class ByHand:
         return pd.Series([cut.constant, *cut.unit_slopes], ["constant", *self.names], name="cut").round(2)
 
     def enumerate(self) -> pd.DataFrame:
-        """Every commitment with enough capacity, each with its slave solved."""
+        """List every commitment that has enough capacity, and solve its slave."""
         needed, rows = self.system.net_load_mw.sum() + self.system.reserve_mw[0], {}
         first_blocks = self.hour.block_price[:, 0] * self.hour.p_min + self.system.rules.no_load_cost
         for size in range(1, len(self.names) + 1):
@@ -105,7 +108,7 @@ class ByHand:
         return pd.DataFrame(rows.values(), pd.Index(list(rows), tupleize_cols=False, name="running"), columns)
 
     def plot_cuts(self) -> go.Figure:
-        """What each cut says that each commitment costs, under what it really costs."""
+        """Plot each commitment's true operating cost, and what each cut estimates for it."""
         truth = self.enumerate()
         claims = [[cut.value(self._on(running), self._shunts_on) for running in truth.index] for cut in self.cuts]
         return cuts_figure([" + ".join(running) for running in truth.index], truth.operating_cost.tolist(), claims)

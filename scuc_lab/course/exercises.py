@@ -52,7 +52,7 @@ ANSWERS = {
 
 
 def check(answer: object, expected: object, *, within: float = 0.01, hint: str = "") -> None:
-    """Numbers may differ by `within`. Text may differ in letter case."""
+    """Compare an answer with the right one. Numbers may differ by `within`, and text in letter case."""
     if answer is None:
         print("Not answered yet: put your answer in place of None, and run the cell again.")
     elif not isinstance(expected, Real):
@@ -67,7 +67,7 @@ def check(answer: object, expected: object, *, within: float = 0.01, hint: str =
 
 
 def check_exercise(name: str, answer: object) -> None:
-    """Against the answer of an exercise of the course, such as "3.1"."""
+    """Say whether an answer to an exercise of the course, such as "3.1", is right."""
     if name not in ANSWERS:
         raise InputError(f"The course has no exercise '{name}'.{suggestion(str(name), ANSWERS)}")
     expected, within = ANSWERS[name]

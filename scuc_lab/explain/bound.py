@@ -83,7 +83,7 @@ def run_cone_task(task: Task) -> ConeResult | None:
 
 
 def certified_bound(system: System, form: Formulation, schedule: Schedule, pool: Pool, epsilon: float) -> float | None:
-    """No secure schedule costs less. Whenever the pool's clock ends the work, the bound so far holds."""
+    """Prove a cost below which there is no secure schedule. If the time runs out, the bound so far is still valid."""
     penalty, bound = first_penalty(system), -math.inf
     master = Master(build_dispatch_master(system, identical_groups(system)), pool.clock.should_stop)
     master.add_cuts(balance_cuts(system, system.outages, form, penalty))

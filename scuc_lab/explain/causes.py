@@ -88,7 +88,10 @@ class Unsecurable:
         return sorted(filter(None, self.verdicts.values()), key=lambda cause: cause.hour)
 
     def listed(self, all_aside: bool = False) -> list[OutageList]:
-        """An outage whose voltage sinks, and that nothing can secure, is set aside: its rows would say nothing true."""
+        """Return the lists of outages to secure.
+
+        An unsecurable outage whose voltage sinks is set aside, because its linearised limits would be wrong.
+        """
         listed, ever = [], {outage for (_, outage), cause in self.verdicts.items() if cause}
         for t, outages in enumerate(self.system.outages):
             # If shortfalls are forbidden, one unsecurable hour is enough. Securing the others would be wasted cost.
@@ -122,7 +125,7 @@ class Unsecurable:
         return before != [of.key for of in self.listed()]
 
     def _test(self, states: list[State]) -> None:
-        """Each state on its own, with every unit free to give anything from nothing to its limits."""
+        """Solve each state on its own, with every unit free to give anything from zero to its maximum."""
         states = [state for state in states if state not in self.verdicts]
         trials = [(t, outage, list(self._tasks(t, outage)), not self.priced) for t, outage in states]
         self.verdicts.update(zip(states, self.pool.map(_test_state, trials, "suspect outages"), strict=True))
@@ -157,7 +160,11 @@ def _test_state(trial: tuple[int, Outage, list[Task], bool]) -> Cause | None:
 
 
 def _generous(equipment: Equipment) -> Equipment:
-    """Every reactive range includes zero. No reserve is bought. Shunts too many to enumerate become condensers."""
+    """Relax the equipment for that test.
+
+    Every reactive range includes zero, no reserve is bought, and shunts that are too many to enumerate become
+    condensers.
+    """
     units, shunts, own = equipment.units, equipment.shunts, equipment.constraints
     # Of the own constraints, only those stay that count flows alone and have no penalty.
     stays, no_units = np.isnan(own.penalty) & ~own.has_outputs & ~own.on.any(axis=1), own.on[:, :0]

@@ -43,7 +43,7 @@ OWN_WEIGHT = 0.01  # an own constraint gives way first, so that it is named if t
 
 
 def conflicts(system: System, lossless: bool, should_stop: Callable[[], bool]) -> list[Cause]:
-    """The least that must give. Empty if the market without a network can be cleared."""
+    """Find the smallest violation that the market without a network needs. Empty if that market can be cleared."""
     m = build_market(system, singles(system), tight=False)
     m.total_cost.deactivate()
     m.missed = VarList(within=NonNegativeReals)

@@ -24,7 +24,7 @@ def _prices(study: Study, t: int) -> Array:
 
 
 def in_the_price(study: Study, t: int) -> Iterator[str]:
-    """A sentence for each that binds in this hour. An interface is among the price's drivers instead."""
+    """A sentence for each constraint that binds in this hour. Interfaces are among the price's drivers instead."""
     constraints, prices = study.case.system.equipment.constraints, _prices(study, t)
     for c in np.flatnonzero(prices):
         label, price, measure = sentence(constraints.labels[c]), prices[c], constraints.measures[c]

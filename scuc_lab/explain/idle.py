@@ -15,7 +15,10 @@ MOST_NAMED = 4
 
 
 def idle_units(study: Study) -> list[str]:
-    """A sentence for each purpose. Condensers and units that are forced on need none."""
+    """Explain the units that are on without output, with a sentence for each purpose.
+
+    Condensers and units that are forced on need no explanation.
+    """
     system, names = study.case.system, study.case.system.equipment.units.names
     on, q_mvar = study.by_unit("on") == 1, np.nan_to_num(study.by_unit("q_mvar"))
     idle = on & (np.abs(study.by_unit("p_mw")) < ACCEPTED_MW) & (system.p_max > 0) & (system.forced != 1)

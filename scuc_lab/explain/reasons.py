@@ -48,7 +48,10 @@ class Reasons:
         self.loss = self.cost - self.price * self.p_mw
 
     def table(self, asked: tuple[int, int] | None = None, trials: bool = True) -> pd.DataFrame:
-        """On a large network, a trial takes seconds. It is then run only for the hour and unit `asked` about."""
+        """The reason why each unit runs.
+
+        On a large network, a trial solve takes seconds, so it is run only for the hour and unit that are `asked` about.
+        """
         out_of_merit = (
             self.on & self.system.equipment.units.generators & (self.loss > OUT_OF_MERIT * np.abs(self.cost) + 0.01)
         )
@@ -70,7 +73,7 @@ class Reasons:
         return typed("reasons", rows)
 
     def _direct(self, t: int, k: int) -> Reason | None:
-        """What the hour's own prices and margins tell."""
+        """The reasons that follow from the hour's own prices and margins."""
         system, units = self.system, self.system.equipment.units
         if system.forced[t, k] == 1:
             is_weather = self.study.case.fuels[k] in VARIABLE

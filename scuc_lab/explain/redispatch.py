@@ -40,7 +40,10 @@ def uncovered_load_mw(study: Study, given_mw: Array) -> Array:
 
 
 def _causes(study: Study, hour: int, nodes: Array, change_mw: Array) -> list[str]:
-    """A limit calls for more power where it raises the price, against the other buses at which units move."""
+    """Name the limit that calls for each move.
+
+    A limit calls for more power at a bus whose price it raises, compared with the other buses at which units move.
+    """
     drivers = study.drivers[(study.drivers.hour == hour) & (study.drivers.kind != "losses")]
     if drivers.empty or not len(nodes):
         return [NO_LIMIT] * len(nodes)

@@ -93,7 +93,7 @@ def _read_file(path: Path, overrides: dict[str, Any]) -> Case:
 
 
 def unpack(path: Path, scratch: Path, head: str, required: bool = True, above: bool = False) -> Path | None:
-    """Only the plain files at and below the one called `head` are written, under names that stay inside `scratch`.
+    """Unpack the plain files of the folder that holds the file `head`. No name may lead outside `scratch`.
 
     With `above`, so are those of the folder above it.
     """

@@ -46,7 +46,7 @@ class Entry:
 
 
 def with_outage_list(case: Case, path: Path) -> Case:
-    """The file's outages, in every hour. One that is not wholly understood is left out, and a note names it."""
+    """List the file's outages in every hour. One that is not wholly understood is left out, and a note names it."""
     if case.network is None:
         raise InputError(f"{case.name} has no network, and so cannot have the outages of {path.name}.")
     lines = list(enumerate(decode(read_bytes(path), path.name, "latin-1")[0].splitlines(), start=1))

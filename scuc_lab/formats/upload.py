@@ -52,7 +52,10 @@ class Tables:
 
 
 def case_from_upload(name: str, content: bytes, current: Case, read_zip: Callable[[Path], Any] = load_case) -> Any:
-    """A zip or a network file makes a new case, or what `read_zip` does. Tables replace those of the `current` one."""
+    """Make a case from an upload.
+
+    A zip or a network file makes a new case, and tables replace those of the `current` one.
+    """
     found = read_upload(name, content, read_zip)
     return found.applied_to(current) if isinstance(found, Tables) else found
 

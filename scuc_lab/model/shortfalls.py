@@ -14,7 +14,10 @@ Model = Any
 
 
 def declare_shortfalls(m: Model, form: Formulation) -> None:
-    """The fictitious sources of section 4.4 keep every slave solvable. With prices they are load shed and surplus."""
+    """Declare the fictitious sources of section 4.4, which keep every slave solvable.
+
+    Where shortfalls are priced, they are shed load and surplus.
+    """
     m.p_source, m.p_sink, m.q_source, m.q_sink = (
         Var(m.states, m.nodes, within=NonNegativeReals, initialize=0.0) for _ in range(4)
     )

@@ -69,7 +69,7 @@ def export(
     on_activity: Callable[[str], None] | None = None,
     **given: Any,
 ) -> Export:
-    """`write_model`, with word of what was written."""
+    """Write the model as `write_model` does, and also report what was written."""
     _check_target(path := Path(path))
     case, options = case_and_options(case, contingencies, without, given, day)
     refuse_if_too_long(case)

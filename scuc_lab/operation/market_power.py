@@ -50,7 +50,7 @@ CAUTION = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MarketPower:
-    """Made by `market_power`. The studies are listed by seller, and a solve that was never begun is not among them."""
+    """The result of `market_power`. The studies are listed by seller, without any solve that was never begun."""
 
     markup: float
     rule: str

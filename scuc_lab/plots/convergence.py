@@ -13,7 +13,7 @@ CC = "CC, the convergence criterion, is the share of the cost on which master an
 
 
 def convergence(iterations: pd.DataFrame, epsilon: float, title: str = "Convergence") -> go.Figure:
-    """Costs above and CC below, on log scales, since the first iterations are orders of magnitude off."""
+    """Plot the costs above and CC below, on log scales, since the first iterations are orders of magnitude off."""
     if iterations.empty:
         return notice(title, "No iteration has finished.")
     x, master = iterations.iteration.tolist(), iterations.master_total_cost
@@ -134,7 +134,7 @@ def price_of_epsilon(trials: pd.DataFrame) -> go.Figure:
 
 
 def _cc_trace(iterations: pd.DataFrame, x: str, epsilon: float, colour: str) -> dict:
-    """CC can be zero or negative, which a log scale lacks. It is then drawn as a triangle at the bottom."""
+    """Draw the convergence criterion. A log scale cannot show 0 or less, so that is a triangle at the bottom."""
     lowest = epsilon / 30
     shapes = np.where(iterations.cc < lowest, "triangle-down", "circle")
     symbols = [

@@ -59,7 +59,7 @@ def price_waterfall(study: Study, bus: BusName, hour: int) -> go.Figure:
 
 
 def waterfall_of(explained: PriceExplanation, upright: bool = True) -> go.Figure:
-    """On its side, it fits a narrow column."""
+    """Draw a price's parts as a waterfall, which can lie on its side to fit a narrow column."""
     bus, hour = explained.bus, explained.hour
     values = [*explained.parts.values(), explained.lmp]
     title = f"The price at bus {plain(bus)} in hour {hour}{', set by a penalty' if explained.by_shortfall else ''}"

@@ -29,7 +29,10 @@ BLANK = (
 
 
 def headline(study: Study, unconstrained: Study | None = None, period: str = "") -> list[Figure]:
-    """`period` names the days that the cost is for, where it could be mistaken for that of others."""
+    """Make the headline of a result.
+
+    `period` names the days that the cost is for, where it could be mistaken for that of others.
+    """
     verdict, (security, cost, gap, audit, network) = study.verdict, BLANK
     is_secure = verdict.security.brief == "Secure"
     penalty = "penalty not included" if study.shortfall_cost > 0 else "bids, starts and stops"

@@ -29,7 +29,7 @@ class Layout:
 
 @lru_cache(maxsize=8)
 def layout(case: Case) -> Layout:
-    """From the case's `buses` table, else the network's coordinates, else from who is joined to whom."""
+    """Place the buses: by the case's `buses` table, else by the network's coordinates, else by their connections."""
     grid = case.system.equipment.grid
     stated = {bus: (x, y) for bus, x, y in case.buses[["bus", "x", "y"]].itertuples(index=False)}
     stated = stated or (case.network.coordinates if case.network else {})
@@ -60,7 +60,7 @@ def _placed(size: int, ends: Array, known: dict[int, Array]) -> Array:
 
 
 def _by_stress(size: int, ends: Array) -> Array:
-    """Distance on the page follows the number of branches between. networkx takes 4 s for that at 500 buses."""
+    """Place the buses so that distance follows the number of branches between. networkx needs 4 s for 500 buses."""
     if size < 3:
         return np.c_[np.arange(size), np.zeros(size)]
     joined = coo_array((np.ones(len(ends)), tuple(ends.T.astype(np.int32))), (size, size)).tocsr()
@@ -90,7 +90,7 @@ def _by_stress(size: int, ends: Array) -> Array:
 
 
 def _apart(points: Array) -> Array:
-    """A substation's buses share a place, and a town's nearly do. Each is moved until it can be seen and clicked."""
+    """Move apart the buses of one substation or town, until each can be seen and clicked."""
     least, rng = ROOM / max(len(points), 50) ** 0.5, np.random.default_rng(0)
     for _ in range(ROUNDS):
         one, other = KDTree(points).query_pairs(0.97 * least, output_type="ndarray").T

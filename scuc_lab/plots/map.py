@@ -77,7 +77,7 @@ def _caption(state: MapState) -> str:
 
 
 class _Diagram:
-    """Every state has the same traces, so that one frame can turn into the next."""
+    """The traces of the map. Every state has the same ones, so that one frame can turn into the next."""
 
     def __init__(self, states: MapStates) -> None:
         self.states, self.equipment, places = states, states.equipment, layout(states.case)
@@ -122,7 +122,10 @@ class _Diagram:
         return traces
 
     def _arrows(self, state: MapState) -> dict[str, Any]:
-        """Each points away from an unseen point before it. It also carries the branch's figures."""
+        """Draw an arrow on each branch, with its figures as hover text.
+
+        It points away from an unseen point behind it.
+        """
         mw, loading = np.nan_to_num(state.p_from_mw), np.nan_to_num(state.loading)
         start = np.where((mw >= 0)[:, None], self.lines[:, 0], self.lines[:, 1])
         middle = self.lines.mean(axis=1)
@@ -141,7 +144,7 @@ class _Diagram:
         return {"x": x, "y": y, "mode": "markers", "marker": marker, "showlegend": False, **hover(np.repeat(texts, 2))}
 
     def _units(self, state: MapState) -> list[dict[str, Any]]:
-        """Discs behind the bus, each as large as its fuel and those inside it. A key follows each."""
+        """Draw the units as discs behind their bus, each as large as its fuel and those inside it, with a legend."""
         fuels, inside, traces = np.array(self.states.case.fuels), np.zeros(self.equipment.grid.size), list[Any]()
         for fuel in (fuel for fuel in FAMILIES if fuel in fuels and fuel not in (DEMAND, LINK)):
             mw = self.equipment.by_node(np.abs(np.nan_to_num(state.output_mw)) * (fuels == fuel))
@@ -185,7 +188,7 @@ class _Diagram:
         ]
 
     def _labels(self, state: MapState, flagged: Array) -> dict[str, Any]:
-        """As many as there is room for: trouble first, and then the prices furthest from the middle."""
+        """Label as many buses as there is room for: violations first, then the prices furthest from the middle."""
         price = np.nan_to_num(state.price, nan=0.0)
         boxes, chosen, air = np.zeros((0, 4)), [], 1.0 if len(self.buses) <= FEW else 1.8
         for i in np.lexsort((-np.abs(price - np.median(price)), ~flagged)).tolist():

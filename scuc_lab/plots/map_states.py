@@ -75,7 +75,7 @@ class Scale:
 
     @property
     def ticks(self) -> dict[float, str]:
-        """An end that prices pass says so, and how far."""
+        """The ticks of the colour bar. If prices go beyond one of its ends, that end says how far."""
         decimals = 0 if self.high - self.low > 20 else 1 if self.high - self.low > 2 else 2
         values = np.linspace(self.low, self.high, 3).tolist()
         first, middle, last = (f"{value:z,.{decimals}f}" for value in values)
@@ -131,7 +131,7 @@ class MapStates:
         return MapState(t + 1, Outage(BASE), self._title(t, BASE), remark.strip(), *numbers, broken, True)
 
     def _broken(self, t: int, row: Any) -> Broken:
-        """For a row of the study's shortfalls with nothing out."""
+        """Describe for the map a shortfall of the base case."""
         by = f"{amount_text(row.amount)} {row.measure}".strip()
         label = f"{by} {BEYOND.get(row.kind, 'short')}"
         if row.kind == "voltage":

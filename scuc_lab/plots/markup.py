@@ -18,7 +18,7 @@ MONEY |= {"day_ahead", "balancing", "reserve", "cost_difference", "penalty_diffe
 
 
 def escape(text: object) -> str:
-    """A dollar sign gets an element of its own, or Jupyter would read what lies between two as LaTeX."""
+    """Escape text for HTML. A dollar sign gets an element of its own, or Jupyter would read two of them as LaTeX."""
     return html.escape(str(text)).replace("$", "<span>$</span>")
 
 
@@ -43,7 +43,7 @@ def sections(texts: Mapping[str, Iterable[str]]) -> str:
 
 
 def folded(lines: list[str], tone: str, more: str = "") -> str:
-    """The start of the first line shows. The rest, and the HTML in `more`, open over the page and move nothing."""
+    """Show the start of the first line. The rest, and the HTML in `more`, open over the page and move nothing."""
     if not lines:
         return ""
     button = "<b>More</b>" if len(lines) > 1 or more else ""

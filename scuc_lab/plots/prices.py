@@ -49,7 +49,7 @@ def market_price(study: Study, unconstrained: Study | None = None) -> go.Figure:
 
 
 def why_dearer_without_constraints(study: Study, unconstrained: Study) -> str:
-    """Constraints never make the day cheaper, but they can make its dearest bid so. Empty if they do not."""
+    """A sentence for hours whose dearest accepted bid is higher without constraints. Empty if there are none."""
     free = unconstrained.prices
     if len(free) != len(study.prices) or (dearer := free[free.price > study.prices.price + 0.005]).empty:
         return ""
@@ -78,7 +78,7 @@ def _price_steps(study: Study, name: str, colour: str, dash: str) -> dict:
 
 
 def _unit_names(study: Study, colour: str, row: int) -> list[dict]:
-    """A strip above the prices. The longest spells are named, as far as there is room, each over a bar of its hours."""
+    """Name the marginal units in a strip above the prices, the longest spells first, as far as there is room."""
     prices = study.prices
     apart = len(prices) * (max(len(unit or "") for unit in prices.unit) + 2) / MOST_LETTERS
     spells = [rows.index for _, rows in prices.groupby((prices.unit != prices.unit.shift()).cumsum())]

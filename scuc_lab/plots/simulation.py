@@ -199,7 +199,7 @@ class SimulationPlots:
 
 
 def _prices(simulation: Simulation, bus: BusName | None) -> pd.Series:
-    """By hour."""
+    """The prices of the simulation, by hour."""
     if bus is None:
         return simulation.hours.set_index("hour").price
     if (rows := simulation.lmp[simulation.lmp.bus.astype(str) == str(bus)]).empty:

@@ -74,12 +74,12 @@ TEMPLATE = go.layout.Template(
 
 
 def plain(text: object) -> str:
-    """Plotly reads labels as HTML, LaTeX and templates. A user's name must show as it is written."""
+    """Escape a user's name so that it shows as written. Plotly would read it as HTML, LaTeX or a template."""
     return html.escape(str(text), quote=False).replace("$", "&#36;").replace("%", "&#37;")
 
 
 def figure(title: str, traces: list[Any], caption: str = "", **layout: Any) -> go.Figure:
-    """A `caption` says under the title how to read the figure. It is plain text."""
+    """Make an empty figure. The `caption` is plain text under the title, which says how to read the figure."""
     lines = textwrap.wrap(caption, CAPTION_WIDTH, break_on_hyphens=False)
     heading = {"text": title, "subtitle": {"text": "<br>".join(map(plain, lines))}} if lines else {"text": title}
     margin = {"t": 44 + 16 * len(lines) + 4 * bool(lines)} | layout.pop("margin", {})
@@ -91,7 +91,7 @@ def axis(title: str, **more: Any) -> dict[str, Any]:
 
 
 def hour_axis(hours: int | Case, **more: Any) -> dict[str, Any]:
-    """Given a case that has a date, it shows that."""
+    """Set up an axis of hours. It shows dates and times if the case has a date."""
     case, count = (hours, len(hours.hours)) if isinstance(hours, Case) else (None, hours)
     step = 1 if count <= 12 else 2 if count <= 24 else 6 if count <= 72 else 24
     title, ticks = "Hour", dict[str, Any](tick0=0, dtick=step)
@@ -108,7 +108,7 @@ def hour_axis(hours: int | Case, **more: Any) -> dict[str, Any]:
 
 
 def name_axis(title: str, names: list[Any], most: int = 40, **more: Any) -> dict[str, Any]:
-    """For names at positions 0, 1, 2, ... Of many, only every so many is written."""
+    """Set up an axis for names at positions 0, 1, 2 and so on. Of many names, only some are written."""
     shown = range(0, len(names), max(-(-len(names) // most), 1))
     return axis(title, tickvals=list(shown), ticktext=[plain(names[i]) for i in shown], showgrid=False, **more)
 

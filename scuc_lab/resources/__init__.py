@@ -32,7 +32,7 @@ def with_resources(system: System, inputs: Inputs) -> System:
 
 
 def refuse_what_cannot_be_solved(system: System, options: Options) -> None:
-    """On a network."""
+    """Raise InputError if a resource of this case cannot be solved on a network."""
     if options.move_resources and not options.corrective_minutes:
         raise InputError("Stores and DC lines need time to move after an outage. Also give --corrective MINUTES.")
     beyond = [name for resource in RESOURCES for name in resource.beyond_the_paper(system)]

@@ -36,31 +36,34 @@ class Plan:
 
 
 class ResourceModel:
-    """A kind of resource overrides the steps in which it has a part. They are listed in the order of a solve."""
+    """The interface of a kind of resource.
+
+    A subclass overrides the steps that it needs, which are listed in the order of a solve.
+    """
 
     by_hour: ClassVar[tuple[str, ...]] = ()  # its components of the master that are read by hour, also over scenarios
 
     def check(self, inputs: Inputs) -> None:
-        """Report what is wrong with its tables."""
+        """Report what is wrong with the resource's tables."""
 
     def injections(self, system: System, inputs: Inputs) -> list[Injection]:
-        """What the network is to see of it, as further units."""
+        """The resource as the network sees it, which is as further units."""
         return []
 
     def attach(self, system: System, inputs: Inputs) -> System:
-        """The system with its arrays. By now, the injections of every resource stand among the units."""
+        """Add the resource's arrays to the system. The injections of every resource are already among the units."""
         return system
 
     def beyond_the_paper(self, system: System) -> list[str]:
-        """What the case has of it that a master without outputs cannot schedule."""
+        """Name what the case uses of this resource that the paper's master, which has no outputs, cannot schedule."""
         return []
 
     def refusal(self, system: System) -> str:
-        """A sentence that says why it cannot be solved on a network. Empty if it can."""
+        """A sentence that says why the resource cannot be solved on a network. Empty if it can."""
         return ""
 
     def refusal_in_simulation(self, system: System, real_time: bool) -> str:
-        """The same for a solve of one day at a time, and then perhaps of one hour at a time."""
+        """A sentence that says why the resource cannot be simulated day by day, or hour by hour. Empty if it can."""
         return ""
 
     def traits(self, system: System) -> Iterable[Array]:
@@ -68,27 +71,27 @@ class ResourceModel:
         return ()
 
     def declare(self, m: Model, system: System) -> None:
-        """Its variables of the master that the commitment's rules name."""
+        """Declare the resource's variables of the master, ahead of the commitment rules that use them."""
 
     def add_to_master(self, m: Model, system: System, priced: bool) -> None:
-        """Its rows in a master that has every unit's output."""
+        """Add the resource's constraints to a master that holds every unit's output."""
 
     def add_rules(self, m: Model, system: System, priced: bool) -> Any:
-        """Its rules over all units, in any master. Returns what missing them costs."""
+        """Add the resource's rules over all units, in any master. Returns the penalty for missing them."""
         return 0
 
     def master_cost(self, m: Model, hour: int) -> Any:
         return 0
 
     def switches(self, m: Model) -> list[Any]:
-        """Its binary variables of the master."""
+        """The resource's binary variables in the master."""
         return []
 
     def needs_plan(self, m: Model) -> bool:
         return False
 
     def plan(self, m: Model, by_hour: Callable[[Any], Array]) -> dict[str, Array]:
-        """Its fields of the `Plan`. `by_hour` gives a variable's values as [hour, index]."""
+        """Read the resource's fields of the `Plan`. `by_hour` gives a variable's values as [hour, index]."""
         return {}
 
     def held_to(self, m: Model, plan: Plan) -> list[Held]:
@@ -100,17 +103,17 @@ class ResourceModel:
         return setting
 
     def add_to_hour(self, m: Model, equipment: Equipment) -> None:
-        """Its rows in a slave, before the network is built."""
+        """Add the resource's constraints to a slave, before the network is built."""
 
     def add_to_network(self, m: Model, equipment: Equipment, form: Formulation) -> Any:
-        """Its limits in a slave, once the flows are known. Returns what missing them costs."""
+        """Add the resource's limits to a slave, once the flows are known. Returns the penalty for missing them."""
         return 0
 
     def hour_cost(self, m: Model) -> Any:
         return 0
 
     def hour_values(self, equipment: Equipment, form: Formulation, setting: Setting) -> dict[str, Array]:
-        """Its parameters of a slave, by name."""
+        """The values of the resource's parameters in a slave, by name."""
         return {}
 
     def shortfalls(self, system: System, on: Array, p_mw: Array, priced: bool) -> Iterable[tuple[int, str, float, str]]:
@@ -118,9 +121,9 @@ class ResourceModel:
         return ()
 
     def result_tables(self, system: System, schedule: Schedule, t: int) -> Mapping[str, Columns]:
-        """One hour's rows of its tables in a study."""
+        """One hour's rows of the resource's tables in a study."""
         return {}
 
     def as_units(self, study: Study) -> list[tuple[Any, Any, Any, Any]]:
-        """The way back from those tables: columns of hours, of the injections' names, of MW and of Mvar."""
+        """Read the resource's injections back from a study's tables, as columns of hours, names, MW and Mvar."""
         return []

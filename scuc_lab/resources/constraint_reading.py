@@ -81,7 +81,7 @@ def with_constraints(system: System, inputs: Inputs) -> System:
 
 
 def _factors(system: System, inputs: Inputs, names: list[str], count: int) -> dict[str, Array]:
-    """By quantity, as [constraint, unit or end]."""
+    """The factor of each term, by quantity, as [constraint, unit or branch end]."""
     terms, equipment = inputs.tables["terms"], system.equipment
     factors = {quantity: np.zeros((count, len(equipment.units.names))) for quantity in QUANTITIES}
     factors["flow"] = np.zeros((count, 2 * len(equipment.grid.branches.names)))
@@ -132,7 +132,10 @@ def _check_terms(inputs: Inputs, constraints: Constraints, c: int, rows: pd.Data
 
 
 def _limits(system: System, inputs: Inputs, rows: pd.DataFrame, over: str | None) -> dict[range, tuple[float, float]]:
-    """By the hours that they are over. A row with an hour overrides one without, for all of that hour's day."""
+    """Read the limits, grouped by the hours that they cover.
+
+    A row with an hour overrides one without, for all of that hour's day.
+    """
     every = range(len(system.hours))
     days = [range(day[0] - 1, day[-1]) for day in inputs.settings.days(range(1, len(every) + 1))]
     spans = [every] if over == "all" else days if over == "day" else [every[t : t + 1] for t in every]
@@ -150,7 +153,10 @@ def _limits(system: System, inputs: Inputs, rows: pd.DataFrame, over: str | None
 
 
 def _co2_rates(system: System, inputs: Inputs, constraints: Constraints) -> list[Array]:
-    """By hour, as [unit, block]. If a later block were cleaner, a limit on CO2 would have it taken out of its turn."""
+    """The CO2 rates of each hour, as [unit, block].
+
+    A later block must not be cleaner, or a cap would take it out of its turn.
+    """
     rates = np.zeros((len(system.hours), *system.hours[0].block_mw.shape))
     if inputs.fuel_use is not None:
         own = inputs.fuel_use.co2_per_mwh

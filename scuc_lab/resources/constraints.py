@@ -67,7 +67,10 @@ class ConstraintModel(ResourceModel):
 
         @m.Constraint(range(len(constraints)), m.hours)
         def constraint_terms(m: Model, c: int, hour: int) -> Any:
-            """Its dual is what the limits make of one more unit of the sum in this hour."""
+            """Define each constraint's sum in each hour.
+
+            The dual of this row is the value of one more unit of that sum.
+            """
             if constraints.has_flows[c]:
                 return m.constraint_sum[c, hour] == 0
             total = sum(factor * m.is_on[k, hour] for k, factor in _terms(constraints.on[c]))
@@ -91,7 +94,7 @@ class ConstraintModel(ResourceModel):
         return bool(is_in_bands(m.system.equipment.constraints).any())
 
     def plan(self, m: Model, by_hour: Callable[[Any], Array]) -> dict[str, Array]:
-        """Each hour may have what the master gives it, and an even share of whatever the limits leave over."""
+        """Give each hour its part of each limit: what the master uses there, and an even share of what is left over."""
         system, planned = m.system, by_hour(m.constraint_sum)
         band = np.array([_bounds(hour) for hour in system.hours])
         for limit in (
@@ -115,7 +118,10 @@ class ConstraintModel(ResourceModel):
         m.block_co2 = Param(m.units if counts_co2 else [], [0, *m.blocks], mutable=True, initialize=0.0)
 
     def add_to_network(self, m: Model, equipment: Equipment, form: Formulation) -> Any:
-        """Only an interface may be missed here. Whether to miss any other constraint is for the master to decide."""
+        """Add the interfaces, which a slave may violate for a penalty.
+
+        For other constraints, the master decides that.
+        """
         constraints, count = equipment.constraints, len(equipment.grid.branches.names)
         price = constraints.prices(form.prices.constraint if form.prices else np.inf)
         own = np.flatnonzero(constraints.has_flows | constraints.has_outputs).tolist()
@@ -125,7 +131,10 @@ class ConstraintModel(ResourceModel):
 
         @m.Constraint(held)
         def own_limit(m: Model, s: int, c: int) -> Any:
-            """After an outage the flows are that state's. A unit counts as it is scheduled, unless it is lost."""
+            """Limit an interface in one state.
+
+            A unit counts with its scheduled value, unless it is the one that is lost.
+            """
             total = sum(f * m.p_flow[s, e % count, ("from", "to")[e // count]] for e, f in _terms(constraints.flow[c]))
             total += sum(f * m.survives[s, k] * m.p[k] for k, f in _terms(constraints.output[c]))
             total += sum(f / BASE_MVA * m.survives[s, k] * m.is_on[k] for k, f in _terms(constraints.on[c]))
@@ -148,7 +157,7 @@ class ConstraintModel(ResourceModel):
         return {"band": (band + leeway) / BASE_MVA, **rates}
 
     def shortfalls(self, system: System, on: Array, p_mw: Array, priced: bool) -> Iterator[tuple[int, str, float, str]]:
-        """A limit over several hours is listed in the last of them."""
+        """List the violated constraints. A limit over several hours is listed in the last of them."""
         constraints = system.equipment.constraints
         if not (limits := master_limits(system)):
             return
@@ -161,7 +170,7 @@ class ConstraintModel(ResourceModel):
 
 
 def is_in_bands(constraints: Constraints) -> Array:
-    """A mask of those that the master holds, and that the slaves must keep to as well."""
+    """A mask of the constraints that the master holds, and that the slaves must keep to as well."""
     return constraints.has_outputs & ~constraints.has_flows
 
 
@@ -184,7 +193,7 @@ def unit_sums(constraints: Constraints, hour: Hour, on: Array, p_mw: Array) -> A
 
 
 def as_bids(constraints: Constraints, setting: Setting, price: Array) -> tuple[Setting, Array]:
-    """For the solve that sets prices. `price` is the master's, in $ for one more unit of each constraint's sum.
+    """Add the constraints' `price`, in $ for one more unit of each sum, to the bids of the solve that sets prices.
 
     The share of a budget is lifted, and the bids carry its price in its place. So it is with an hour's own limit that
     is missed. Returns the setting, and the prices that its bids now carry.

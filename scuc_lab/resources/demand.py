@@ -25,7 +25,7 @@ class DemandModel(ResourceModel):
             inputs.check_rows_agree("demand", ["bus"])
 
     def injections(self, system: System, inputs: Inputs) -> list[Injection]:
-        """It takes all that it asks for, and offers to give some of that up at its price."""
+        """Model a demand bid as a unit that takes all it asks for, and offers to give some of that up at its price."""
         found = []
         for name, rows in inputs.tables["demand"].groupby("demand", sort=False):
             mw, least, price = (hourly(rows, key, len(system.hours)) for key in ("mw", "min_mw", "price"))

@@ -38,7 +38,10 @@ class LinkModel(ResourceModel):
             inputs.problems.unreadable("links", None, None, "this table needs a network. Name one in case.toml.")
 
     def injections(self, system: System, inputs: Inputs) -> list[Injection]:
-        """A converter has no reactive range, unless nothing else on its AC network could hold a voltage."""
+        """Model each end of a DC line as a unit.
+
+        It has no reactive range, unless nothing else on its AC network could hold a voltage.
+        """
         tables, equipment, horizon, found = inputs.tables, system.equipment, len(system.hours), []
         island = equipment.grid.islands()
         fed = set(
@@ -77,7 +80,7 @@ class LinkModel(ResourceModel):
 
         @m.Constraint(two_way, ENDS, m.hours)
         def one_direction(m: Model, link: int, end: int, hour: int) -> Any:
-            """At a negative price it would otherwise send both ways, to burn energy."""
+            """A DC line sends in one direction at a time. At a negative price, it would otherwise burn energy."""
             backward = m.runs_backward[link, hour]
             return m.sent[link, end, hour] <= float(most[link, end]) * (backward if end else 1 - backward)
 
@@ -104,7 +107,7 @@ class LinkModel(ResourceModel):
         return setting if setting.choice else replace(setting, low_mw=low)
 
     def add_to_hour(self, m: Model, equipment: Equipment) -> None:
-        """A slave chooses the flow, within the direction that the master chose."""
+        """Let a slave choose the flow, within the direction that the master chose."""
         links = equipment.links
         m.links = Set(initialize=range(len(links)))
         m.sent = Var(m.links, ENDS, within=NonNegativeReals, initialize=0.0)
@@ -124,7 +127,7 @@ class LinkModel(ResourceModel):
         return {"most_sent": (-least_mw[equipment.links.ends]).clip(min=0) / BASE_MVA}
 
     def result_tables(self, system: System, schedule: Schedule, t: int) -> Mapping[str, Columns]:
-        """As for a branch, what goes into it at each end."""
+        """The rows of links.csv, with the power that goes into the DC line at each end, as for a branch."""
         equipment, result = system.equipment, schedule.hours[t]
         columns: Columns = {"link": equipment.links.names}
         for side, at in zip(("from", "to"), equipment.links.ends.T, strict=True):

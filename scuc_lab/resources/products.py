@@ -42,7 +42,7 @@ class ProductModel(ResourceModel):
             inputs.problems.unreadable("products", row, "direction", cause)
 
     def attach(self, system: System, inputs: Inputs) -> System:
-        """An offer from outside a product's zone counts for nothing."""
+        """Add the reserve products to the system. An offer from outside a product's zone is ignored."""
         tables, units, horizon = inputs.tables, system.equipment.units, len(system.hours)
         groups = tables["products"].groupby("product", sort=False)
         table, offers = groups.first(), tables["offers"]
@@ -93,7 +93,10 @@ class ProductModel(ResourceModel):
         return ""
 
     def traits(self, system: System) -> Iterable[Array]:
-        """A unit stands alone if its offer depends on how long it has been off."""
+        """The offers in which identical units must agree.
+
+        A unit whose offer depends on its time off is identical to no other.
+        """
         products = system.equipment.products
         has_past = (products.offline.sum(axis=0) > 0) & (system.rules.min_down > 1)
         return *products.offered_mw, *products.price, *products.offline, np.cumsum(has_past) * has_past
@@ -165,7 +168,10 @@ class ProductModel(ResourceModel):
         return m.product_cost[hour]
 
     def add_to_hour(self, m: Model, equipment: Equipment) -> None:
-        """What is missing always has a price, so that a row is never met by a hair's breadth alone."""
+        """Add the reserve awards to a slave.
+
+        Missing reserve always has a price, so that the requirement is never only just feasible.
+        """
         products = equipment.products
         limits = products.ramp_limits(equipment.units.ramps, np.full(len(m.units), np.inf))
         m.products, m.offers = Set(initialize=range(len(products))), Set(dimen=2, initialize=products.offers)
@@ -188,7 +194,7 @@ class ProductModel(ResourceModel):
 
         @m.Constraint(products.providers)
         def room_for_reserve(m: Model, unit: int, side: int) -> Any:
-            """`sustained` is the unit's limit, or what a store's energy allows."""
+            """Output and reserve stay within `sustained`: the unit's limit, or what a store's energy allows."""
             held = sum(m.award[j, unit] for j in products.offered_by(unit, side))
             return held + side * (m.p[unit] - m.is_on[unit] * m.sustained[unit, side]) - if_off(unit, side) <= 0
 
@@ -228,7 +234,7 @@ class ProductModel(ResourceModel):
         }
 
     def result_tables(self, system: System, schedule: Schedule, t: int) -> Mapping[str, Columns]:
-        """What is not asked for has no price, and a penalty is none."""
+        """The rows of the reserve tables. A product that is not required has no price, and a penalty is not a price."""
         result, names, units = schedule.hours[t], system.equipment.products.names, system.equipment.units.names
         holders, products = np.nonzero(result.awards_mw.T > LEAST_AWARD_MW)
         awards = {"unit": [units[k] for k in holders], "product": [names[j] for j in products]}
@@ -256,7 +262,10 @@ def quick_to_start(system: System, units: pd.DataFrame) -> Array:
 
 
 def _from_a_start(system: System, minutes: Array, may_be_off: Array) -> Array:
-    """[product, unit]: a start brings a unit to its minimum output, or as far as it ramps by its earliest product."""
+    """The MW that each unit can offer from a start, as [product, unit].
+
+    That is its minimum output, or as far as it ramps by its earliest product.
+    """
     earliest = np.where(may_be_off, minutes[:, None], np.inf).min(axis=0)
     ramped = system.rules.ramp_up * np.maximum(earliest, 1e-9).clip(max=60) / 60
     reach = np.minimum(np.maximum(system.p_min.max(axis=0), ramped), system.rules.startup_mw)
@@ -264,7 +273,7 @@ def _from_a_start(system: System, minutes: Array, may_be_off: Array) -> Array:
 
 
 def resting(system: System, on: Array) -> Array:
-    """[hour, unit]: off, and held so by its minimum down time. Only non-spinning reserve asks."""
+    """A mask by [hour, unit] of the units that their minimum down time keeps off, for non-spinning reserve."""
     found, rules = np.zeros(on.shape, bool), system.rules
     for t, running in enumerate(on > 0.5 if system.equipment.products.offline.any() else ()):
         if t % system.period == 0:

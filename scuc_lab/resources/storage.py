@@ -51,7 +51,7 @@ class StorageModel(ResourceModel):
         inputs.check_reactive_range("storage")
 
     def injections(self, system: System, inputs: Inputs) -> list[Injection]:
-        """Its blocks lead from full charging up to rest, and from there to full discharging."""
+        """Model a store as a unit, whose blocks lead from full charging up to rest, and on to full discharging."""
         return [
             Injection(
                 Resource.STORAGE,
@@ -86,7 +86,7 @@ class StorageModel(ResourceModel):
         return ["storage"] if len(system.storage) else []
 
     def declare(self, m: Model, system: System) -> None:
-        """It comes before the rest, since (10) counts what they give and take."""
+        """Declare the stores' charge and discharge early, since (10) counts them."""
         at = system.storage.at
         m.stores = Set(initialize=range(len(at)))
         m.charge = Var(m.stores, m.hours, bounds=lambda _, store, hour: (0, -system.p_min[hour, at[store]]))
@@ -111,14 +111,17 @@ class StorageModel(ResourceModel):
 
         @m.Expression(m.stores, m.hours)
         def energy_kept(m: Model, store: int, hour: int) -> Any:
-            """What is left from the hour before."""
+            """The energy that is left in a store from the hour before."""
             cyclic = np.isnan(storage.initial_mwh[store])
             before = m.energy[store, (hour - 1) % (last + 1)] if hour or cyclic else float(storage.initial_mwh[store])
             return float(storage.retention[store]) * before
 
         @m.Expression((0, 1), m.stores, m.hours)
         def energy_reach(m: Model, is_most: int, store: int, hour: int) -> Any:
-            """The least and the most that it could keep up. Upward it may use its inflow, and downward spill it."""
+            """The least and the most output that a store could sustain.
+
+            Upward it may use its inflow, and downward spill it.
+            """
             kept = m.energy_kept[store, hour]
             if is_most:
                 return float(storage.discharge_efficiency[store]) * (kept + float(storage.inflow_mw[store, hour]))
@@ -126,7 +129,7 @@ class StorageModel(ResourceModel):
 
         @m.Constraint(m.stores, m.hours)
         def energy_carried(m: Model, store: int, hour: int) -> Any:
-            """Written so that the dual is what one more stored MWh is worth."""
+            """A store's energy balance, written so that its dual is the value of one more stored MWh."""
             gained = float(storage.charge_efficiency[store]) * m.charge[store, hour] + float(
                 storage.inflow_mw[store, hour]
             )
@@ -135,7 +138,7 @@ class StorageModel(ResourceModel):
 
         @m.Constraint(m.stores, m.hours, (1, -1))
         def one_way_at_a_time(m: Model, store: int, hour: int, side: int) -> Any:
-            """At a negative price a store would otherwise do both, to burn energy."""
+            """A store does not charge and discharge at once. At a negative price, it would otherwise burn energy."""
             if (store, hour) not in m.is_charging:
                 return Constraint.Skip
             if side < 0:
@@ -160,7 +163,7 @@ class StorageModel(ResourceModel):
         return [(variable, mw, mw) for variable, mw in zip(variables, values, strict=True)]
 
     def under_plan(self, system: System, t: int, setting: Setting, plan: Plan) -> Setting:
-        """Each store is held at its output."""
+        """Hold each store at the output that the master planned."""
         storage, hour, low, high = system.storage, setting.hour, setting.low_mw.copy(), setting.high_mw.copy()
         at = storage.at
         low[at] = high[at] = plan.stored_mw[t].clip(hour.p_min[at], hour.p_max[at])

@@ -84,7 +84,7 @@ def filled(column: pd.Series, default: float) -> Array:
 
 
 def hourly(rows: pd.DataFrame, name: str, horizon: int) -> Array:
-    """A row with an hour overrides one without."""
+    """Expand a column to every hour. A row with an hour overrides one without."""
     values = np.zeros(horizon)
     for hour, value in rows.sort_values("hour", na_position="first")[["hour", name]].itertuples(index=False):
         values[slice(None) if np.isnan(hour) else int(hour) - 1] = np.nan_to_num(value)
@@ -97,7 +97,7 @@ def reactive_range(row: pd.Series, usual: float) -> tuple[float, float]:
 
 
 def with_injections(system: System, added: list[Injection]) -> System:
-    """They are always connected, have no rules, and keep their set points after an outage."""
+    """Add injections as units. They are always on, have no commitment rules, and keep their output after an outage."""
     units, grid, count = system.equipment.units, system.equipment.grid, len(added)
     buses = tuple(grid.node_names[0] if each.bus is None else each.bus for each in added)
     units = Units(

@@ -21,7 +21,7 @@ ROUGH = 2e-4  # the same where only a cut is wanted: a fifth of the usual ε
 LEFT_TO_MEND = 1e-3  # of the hour's cost, in a stage. It is the usual ε, and can only make a cut too low
 ROUGH_MISS = 0.01  # pu by which a relaxed hour may miss a limit
 ROUGHLY_PAID = 0.03  # the share of its shortfalls' cost by which an hour may also be off. A tenth saves hardly a round
-VERY_SHORT = 0.2  # the share of its cost from which shortfalls make any cut of an hour a deep one
+VERY_SHORT = 0.2  # if shortfalls are this share of an hour's cost, even a rough cut is strong enough
 FAR_OFF = np.array([0.05, 0.003, 0.05, 0.05, 0.05, 0.05])  # pu, by kind of limit
 
 

@@ -48,7 +48,7 @@ class Moves:
         return row, pair, slopes.move[row, self.unit[pair]]
 
     def add_limits(self, extension: Extension, columns: dict[str, Array], add_rows: AddRows, price: float) -> None:
-        """Each unit stays within its limits, and an island's moves cancel. `add_rows` states linearised equations."""
+        """Keep each unit within its limits, and make an island's moves cancel. `add_rows` adds linearised equations."""
         states, at, unit = self.states, (self.state, self.unit), self.unit
         roles, controls, hour = states.roles, states.controls, states.controls.hour
         slack_node = states.by_island(roles.slack * np.arange(roles.slack.shape[1]))[:, states.equipment.units.node]
@@ -90,7 +90,10 @@ class Moves:
             self._price_the_reach(extension)
 
     def _add_links(self, extension: Extension) -> None:
-        """What a DC line sends arrives less its losses. In each state, its direction is that of the last round."""
+        """Add each DC line's loss equation.
+
+        In each state, the line keeps the direction that it had in the last round.
+        """
         links, p_mw = self.states.equipment.links, self.states.controls.p_mw
         factors = _link_factors(self.states)
         for link, ends in enumerate(links.ends):
@@ -101,7 +104,7 @@ class Moves:
                 self.enter(extension, rows, np.flatnonzero(self.unit == end), factor)
 
     def _price_the_reach(self, extension: Extension) -> None:
-        """In the solve that sets prices, a store may have a little more or less energy, at what the master pays."""
+        """In the solve that sets prices, let a store use a little more or less energy, at the master's price for it."""
         if (prices := self.setting.reach_price) is None:
             return
         stores, leeway = (

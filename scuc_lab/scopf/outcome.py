@@ -21,7 +21,7 @@ class Accuracy(IntEnum):
     """How accurately an hour must be solved. A trial commitment only needs a cut, and so less than a schedule does."""
 
     NONE = -1  # not even enough for a cut
-    ROUGH = 0  # until the hour's cost is known, or it is clearly very short. Limits may still be missed
+    ROUGH = 0  # until the cost is known, or is clearly dominated by shortfalls. Limits may still be violated
     CLOSE = 1  # until the slave's cost is near to what the power flows say
     EXACT = 2  # until they agree
 
@@ -66,7 +66,7 @@ class ScopfResult:
     network: list[list[NetworkRow]] = field(default_factory=list)  # by hour, for the master
     point: Point | None = None
     rounds: int = 0
-    copies: bool = False  # the slave held some
+    copies: bool = False  # the slave held full copies of the network for some outages
     accuracy: Accuracy = Accuracy.EXACT  # if less, it ended early because it was allowed to, and can be finished later
     failure: str = ""
 

@@ -131,7 +131,7 @@ class HourResult:
 
     @property
     def lmp(self) -> Array:
-        """A MW more load must be served in every state, so the spot price adds up their duals.
+        """The spot prices. One more MW of load must be served in every state, so each price adds up the states' duals.
 
         In an hour that sheds load, a MW more at a bus that is shed or has no load may be cheaper to shed too.
         """

@@ -23,7 +23,7 @@ MVAR_PER_PU = 1000.0  # roughly what moves a transmission bus's voltage; it weig
 
 
 def prices_in_force(form: Formulation, penalty: float) -> ShortfallPrices:
-    """Where shortfalls are forbidden, the penalty on fictitious power stands for all their prices."""
+    """The penalty for each kind of shortfall. Where shortfalls are forbidden, it is that on fictitious power."""
     voltage = penalty * MVAR_PER_PU
     return form.prices or ShortfallPrices(penalty, penalty, penalty, voltage, penalty, voltage / 10, penalty)
 

@@ -16,7 +16,7 @@ TRUSTED, LARGEST_JUMP = 0.1, 10.0  # the last step should have cost this share o
 
 
 class StepControl:
-    """The cost of a step d is ½ Σ stiffness·d² + ½ |directions·d|². Both vanish as the rounds converge."""
+    """Adds ½ Σ stiffness·d² + ½ |directions·d|² to the cost of a step d. Both terms vanish as the rounds converge."""
 
     def __init__(self, stiffness: Array) -> None:
         self.stiffness, self.directions = stiffness, np.zeros((0, len(stiffness)))

@@ -54,7 +54,7 @@ class _Step:
 
 class BlockLU:
     def __init__(self, size: int, one: Array, other: Array) -> None:
-        """`one` and `other` are the ends of the branches."""
+        """Plan the factorisation for a network whose branches run from `one` to `other`."""
         sets = list(_elimination(size, one.tolist(), other.tolist()))
         self._slot: dict[tuple[int, int], int] = {}
         for pivots in sets:
@@ -88,7 +88,10 @@ class BlockLU:
         return np.ascontiguousarray(blocks[self._mirror].swapaxes(1, 2))
 
     def factorise(self, blocks: Array) -> Array:
-        """In place. `blocks` is [block, 2, 2, matrix]. A singular matrix gives NaN, and leaves the others alone."""
+        """Factorise `blocks`, which is [block, 2, 2, matrix], in place.
+
+        A singular matrix gives NaN, and spoils no other.
+        """
         for step in self._steps:
             (a, b), (c, d) = blocks[step.diagonal].transpose(1, 2, 0, 3)
             inverse = (np.array([[d, -b], [-c, a]]) / (a * d - b * c)).transpose(2, 0, 1, 3)
@@ -99,7 +102,7 @@ class BlockLU:
         return blocks
 
     def solve(self, factors: Array, right: Array) -> Array:
-        """`right` is [node, 2, right-hand side, matrix]."""
+        """Solve each factorised matrix for `right`, which is [node, 2, right-hand side, matrix]."""
         x = right.astype(factors.dtype, order="C")
         for step in self._steps:
             if len(step.owner):
@@ -117,7 +120,7 @@ def _times(left: Array, right: Array) -> Any:
 
 
 def _elimination(size: int, one: list[int], other: list[int]) -> Iterator[dict[int, list[int]]]:
-    """By multiple minimum degree: sets of unconnected nodes, each with the neighbours that it has by then."""
+    """Order the elimination by multiple minimum degree. Each step has unconnected nodes, with their neighbours."""
     around: dict[int, set[int]] = {node: set() for node in range(size)}
     for start, end in zip(one, other, strict=True):
         if start != end:

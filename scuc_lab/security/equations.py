@@ -50,7 +50,10 @@ class Power:
 
 class Equations:
     def __init__(self, equipment: Equipment, tap: Array, shunt_on: Array, in_service: Array) -> None:
-        """`shunt_on` is [state, shunt], and `in_service` is [state, branch]."""
+        """Set up the equations of a batch of states.
+
+        `shunt_on` is [state, shunt], and `in_service` is [state, branch].
+        """
         self.pattern, self.dc, b = pattern_of(equipment), equipment.grid.dc, equipment.grid.branches
         self.connected, self.count = np.ascontiguousarray(np.tile(in_service, 2).T), len(tap)
         shunt = np.repeat(np.conj(equipment.grid.shunt)[:, None], len(in_service), axis=1)
@@ -91,7 +94,10 @@ class Equations:
         return -self.y_mutual.imag * self.connected * (va[self.pattern.near] - va[self.pattern.far] - self.shift)
 
     def jacobian(self, power: Power, live: Array, free: Array, slack: Array, dtype: type) -> Array:
-        """As blocks for `BlockLU`. Where a node is not `live`, or its voltage not `free`, the row says "no change"."""
+        """The Jacobian, as blocks for `BlockLU`.
+
+        Nodes that are not `live`, and voltages that are not `free`, stay fixed.
+        """
         pattern = self.pattern
         blocks: Array = np.zeros((pattern.lu.blocks, 2, 2, live.shape[1]), dtype)
         mutual, around = pattern.by_slot(power.mutual), pattern.by_near(power.mutual)

@@ -16,7 +16,7 @@ from scuc_lab.security.states import Solved, States
 
 @dataclass(frozen=True, eq=False)
 class Gradients:
-    """A row for each limit, in per unit. The units' response, and all voltages that are not held, follow."""
+    """The gradient of each limit, in per unit. It includes the units' response, and the voltages that are not held."""
 
     p: Array  # [limit, node]: for power injected in the limit's own state
     q: Array
@@ -77,7 +77,7 @@ def _gradients(states: States, solved: Solved, limits: Limits) -> Gradients:
 
 
 def _for_units(states: States, share: Array, target_mw: Array, move: Array, limits: Limits) -> tuple[Array, Array]:
-    """A unit's output and commitment act through what it injects, and through the room that it has to respond."""
+    """The gradients for each unit's output and commitment, which act through its injection and its headroom."""
     hour, roles, row = states.controls.hour, states.roles, np.arange(len(limits))
     output, on = move * (1 - share), move * share * target_mw
     for i in row[limits.kind == Kind.BALANCE]:

@@ -51,7 +51,10 @@ def moved_on(last: tuple[Controls, Solved], controls: Controls) -> Solved:
 
 
 def power_flows(states: States, start: Solved | None = None) -> Solved:
-    """A state that fails from its `start` is tried from the base case too, unless it had collapsed before."""
+    """Solve the states.
+
+    One that fails from its `start` is tried again from the base case, unless it collapsed before.
+    """
     solved = from_base(states.controls, len(states)) if start is None else start
     limited, warm = states.form.limited and not states.equipment.grid.dc, ~solved.collapsed & (start is not None)
     with np.errstate(all="ignore"):  # a state that diverges becomes NaN, and is called collapsed
@@ -179,7 +182,7 @@ class _Newton:
         self.power, self.steps = self.equations.at(of["vm"], of["va"]), self.steps + 1
 
     def _switch(self, error: Array) -> Array:
-        """Units beyond a reactive limit let their voltage go, and those that could hold it again do."""
+        """Switch nodes between PV and PQ, as their units reach or leave their reactive limits."""
         of, margin = self.of, np.where(error < SWITCH_BELOW, np.maximum(error, 10 * TOLERANCE), np.inf)
         q, holding = self.power.injected.imag + self.load.imag, of["held"] & (of["at_limit"] == 0)
         beyond = np.where(holding & ~of["anchored"], np.maximum(q - of["q_max"], of["q_min"] - q), 0)

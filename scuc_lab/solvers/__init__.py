@@ -5,4 +5,4 @@ WHOLE = 1e-6  # a value this near to a whole number is one
 
 
 class UnknownExpression(TypeError):
-    """Guessing at an expression could give a wrong optimum in silence, so it is refused."""
+    """Raised for an expression that cannot be translated, since a guess could give a wrong optimum."""

@@ -23,7 +23,7 @@ Array = NDArray[Any]
 
 
 def dive(milp: Milp, series: Array, solve: Callable[[], float], below: float) -> bool:
-    """Is there a solution `below` that cost? If the dive finds one, it is `milp`'s last solution.
+    """Dive for a solution that costs less than `below`. Returns whether one was found, which `milp` then holds.
 
     Each row of `series` holds the columns of one unit's hours. They are fixed first, the dearest unit first, and then
     any other binary variables. `solve` solves the relaxation, and returns −∞ if it cannot.
@@ -34,7 +34,7 @@ def dive(milp: Milp, series: Array, solve: Callable[[], float], below: float) ->
     if found and below == np.inf and milp.solver != "highs":
         milp.improve(HANDED_GAP, HANDED_NODES)
         with milp.integers_held():
-            solve()  # it may know of rows that the solver was not given
+            solve()  # `solve` may add rows that the other solver was not given
     return found
 
 
@@ -73,7 +73,10 @@ def _dive(milp: Milp, series: Array, solve: Callable[[], float], below: float) -
 
 
 def _next_to_fix(x: Array, series: Array, costs: Array, integers: Array) -> Array:
-    """The dearest fraction in the series with its like neighbours, or else any other. Empty if none is left."""
+    """Choose the columns to fix next: the dearest fractional one, with the neighbouring hours of similar value.
+
+    If the series have no fraction left, any other fractional integer is chosen. The result is empty if there is none.
+    """
     is_fraction = np.abs(x - x.round()) > WHOLE
     fractions, values = is_fraction[series] & (series >= 0), x[series]
     if not fractions.any():

@@ -14,7 +14,11 @@ NEGLIGIBLE = 1e-11  # a smaller coefficient is rounding
 
 
 class Extension:
-    """Columns count on from the problem's own. Rows count from 0, and their multipliers follow the problem's."""
+    """Extra variables and rows for a problem.
+
+    The new columns are numbered after the problem's own, and the new rows from 0. Their multipliers come after the
+    problem's.
+    """
 
     def __init__(self, columns: int) -> None:
         self.own, self.columns, self.rows = columns, columns, 0
@@ -34,12 +38,12 @@ class Extension:
         return np.arange(self.rows - count, self.rows)
 
     def add_entries(self, rows: Any, columns: Any, values: Any) -> None:
-        """The three are broadcast against each other."""
+        """Add coefficients to the new rows. `rows`, `columns` and `values` are broadcast against each other."""
         entries = np.array([part.ravel() for part in np.broadcast_arrays(rows, columns, values)], dtype=float)
         self._entries.append(entries[:, np.abs(entries[2]) > NEGLIGIBLE])
 
     def add_springs(self, columns: Array, stiffness: Any, rest: Any) -> None:
-        """The cost gains ½ · stiffness · (x − rest)². At most one for each column."""
+        """Add ½ · stiffness · (x − rest)² to the cost. A column may have only one such term."""
         self._springs.append(_table(len(columns), columns, stiffness, rest))
 
     def arguments(self, own: dict[str, Array]) -> dict[str, Array]:

@@ -15,7 +15,7 @@ from scuc_lab.solvers.linear import Matrix
 
 _STATUS = highspy.HighsModelStatus
 _FINISHED = _STATUS.kOptimal, _STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible
-# To rule out a cheaper solution, these take longer than the nodes that they save.
+# Features that are off while a search looks for a cheaper solution, because they take longer than they save.
 _FOR_A_PROOF = {
     "mip_heuristic_run_rens": False,
     "mip_allow_cut_separation_at_nodes": False,
@@ -39,7 +39,7 @@ class Outcome:
 
 
 class Milp:
-    """The model is handed over once. Tell of each change with `add`, `remove` or `refresh`.
+    """A mixed-integer model in HiGHS. It is translated once, so report each change with `add`, `remove` or `refresh`.
 
     The `solver` makes every search with integers. The relaxations and their duals are always HiGHS's.
     """
@@ -49,11 +49,11 @@ class Milp:
         self.solver = solver
         if solver != "highs":
             others.check(solver, self._matrix)
-        self.is_late: Callable[[float], bool] = lambda gap: False  # then a solution with this gap will do
+        self.is_late: Callable[[float], bool] = lambda gap: False  # if True, a solution with this gap is accepted
         self.seconds_left: Callable[[], float] = lambda: np.inf  # HiGHS does not ask `should_stop` inside an LP
         self.solution: Any = np.zeros(0)  # the last one, by column
         self._basis: Any = None
-        self._last_node: float | None = None  # of a search below a limit
+        self._last_node: float | None = None  # the node at which a search with `below` ends
         self._had_enough = False
 
         def interrupt(event: Any) -> None:
@@ -66,7 +66,7 @@ class Milp:
         self._highs.cbMipInterrupt.subscribe(interrupt)
 
     def _should_end(self, has_one: bool, nodes: float, gap: float) -> bool:
-        """A search asks this as it goes, and tells whether it has a solution."""
+        """Whether a running search should end. `has_one` says whether it has found a solution yet."""
         if has_one and self._last_node is not None:
             self._last_node = min(self._last_node, nodes + NODES_TO_IMPROVE)
         self._had_enough = nodes > (self._last_node or np.inf)
@@ -85,13 +85,16 @@ class Milp:
             self._basis = None
 
     def refresh(self, variables: Iterable[Any]) -> None:
-        """After their bounds or domains changed."""
+        """Pass on new bounds or domains of these variables to HiGHS."""
         self._matrix.refresh(variables)
 
     def solve(
         self, gap: float = 0.0, round_first: bool = False, below: float = np.inf, nodes: int | None = None
     ) -> Outcome:
-        """`round_first` is for a model whose relaxation is nearly integral: rounding it gives HiGHS a start.
+        """Solve to this gap.
+
+        With `round_first`, HiGHS starts from the rounded relaxation, which suits a model whose relaxation is nearly
+        integral.
 
         With `below`, only cheaper solutions count. If there are none, that is the bound. With `nodes`, the search
         ends after so many.
@@ -133,15 +136,18 @@ class Milp:
                 self._highs.setOptionValue(name, value)
 
     def in_small_steps(self) -> AbstractContextManager[None]:
-        """For a while, HiGHS does not perturb the costs. After a small change, undoing that takes most iterations."""
+        """Within a `with` block, HiGHS does not perturb the costs.
+
+        After a small change, undoing the perturbation would take most of the iterations.
+        """
         return self._options(dual_simplex_cost_perturbation_multiplier=0.0)
 
     def giving_up_above(self, cost: float) -> AbstractContextManager[None]:
-        """For a while, the solve of a relaxation fails as soon as it is known to cost more."""
+        """Within a `with` block, the solve of a relaxation fails as soon as it is known to cost more than this."""
         return self._options(objective_bound=float(cost))
 
     def _limit_time(self, with_integers: bool) -> None:
-        """HiGHS times a search with integers from its start, but an LP on a clock that adds up all runs."""
+        """Set HiGHS's time limit. It counts from the start of a search with integers, but over all runs for an LP."""
         elapsed = 0.0 if with_integers else self._highs.getRunTime()
         self._highs.setOptionValue("time_limit", elapsed + max(self.seconds_left(), 0) + 0.1)
 
@@ -161,14 +167,14 @@ class Milp:
         return Outcome(objective, bound, self._had_enough or status in _FINISHED)
 
     def improve(self, gap: float, nodes: int) -> None:
-        """The other solver searches from the last solution. That one stays, unless it finds one as cheap."""
+        """Let the other solver search from the last solution, and keep the cheaper of the two solutions."""
         costs = self.costs
         start = np.pad(self.solution, (0, len(costs) - len(self.solution)))  # later rows may have brought variables
         if self._hand_over(gap, nodes, start).objective is None or costs @ self.solution > costs @ start:
             self.solution = start
 
     def _hand_over(self, gap: float, nodes: int, start: Any = None) -> Outcome:
-        """A search by the other solver."""
+        """Pass the search to the other solver, and load the solution that it finds."""
         self._had_enough, problem = False, others.Problem.of(self._matrix)
         seconds = min(max(self.seconds_left(), 0) + 0.1, others.INFINITE)
         found = others.search(self.solver, problem, others.Limits(gap, nodes, seconds, self._should_end), start)
@@ -180,7 +186,7 @@ class Milp:
 
     @contextmanager
     def nudged(self, variables: Sequence[Any], extra_cost: Any) -> Iterator[None]:
-        """For a while, each variable costs this much more. Objective and bound then include that."""
+        """Within a `with` block, add `extra_cost` to these variables. The objective and the bound then include it."""
         columns = self._matrix.columns(variables)
         present, columns = columns >= 0, columns[columns >= 0]
         own = self.costs[columns]
@@ -191,7 +197,7 @@ class Milp:
             self._highs.changeColsCost(len(columns), columns, own)
 
     def relaxed_bound(self) -> float:
-        """The optimum without integers. A search with them loses the basis, so it is kept here."""
+        """Solve the relaxation, and return its optimum. Its basis is saved, because a search with integers loses it."""
         highs = self._highs
         if self._basis is not None and not highs.getBasis().valid:
             self.basis, self._basis = self._basis, None
@@ -215,7 +221,7 @@ class Milp:
 
     @property
     def basis(self) -> tuple[Any, int]:
-        """The last relaxation's, with its number of rows. Set it to start from there again."""
+        """The basis of the last relaxation, and its number of rows. Set it to start from that basis again."""
         return self._highs.getBasis(), self._highs.getNumRow()
 
     @basis.setter
@@ -228,7 +234,7 @@ class Milp:
 
     @property
     def size(self) -> int:
-        """The entries of its matrix."""
+        """The number of nonzero entries in the matrix."""
         return int(self._highs.getNumNz())
 
     def columns(self, variables: Iterable[Any]) -> Any:
@@ -240,7 +246,7 @@ class Milp:
 
     @contextmanager
     def bounds_restored(self, columns: Any) -> Iterator[None]:
-        """Afterwards, these columns get back the bounds that they have now."""
+        """When a `with` block ends, give these columns back the bounds that they had before it."""
         lp = self._highs.getLp()
         try:
             yield
@@ -248,7 +254,7 @@ class Milp:
             self.set_bounds(columns, np.array(lp.col_lower_)[columns], np.array(lp.col_upper_)[columns])
 
     def holding(self, variables: Sequence[Any], values: Any, leeway: Any) -> AbstractContextManager[None]:
-        """For a while, each variable stays this near its value."""
+        """Within a `with` block, keep each of these variables near its value."""
         return self._held(self.columns(variables), values, leeway)
 
     @contextmanager
@@ -293,6 +299,6 @@ class Milp:
         return Outcome(cost, bound, cost - bound <= gap * abs(cost))
 
     def duals(self, constraint: Any) -> Any:
-        """After a solve without integers: how the objective changes as each right-hand side rises."""
+        """The duals of a constraint after a relaxed solve: how the objective changes as each right-hand side rises."""
         row_of, duals = self._matrix.row_of, self._highs.getSolution().row_dual
         return np.array([duals[row_of[row]] * self._matrix.scale_of.get(row, 1.0) for row in constraint.values()])

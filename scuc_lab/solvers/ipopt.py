@@ -90,7 +90,7 @@ class Point:
 
 
 class Nlp:
-    """A constraint on one bare variable becomes that variable's bound. Any other is a row."""
+    """A nonlinear model for Ipopt. A constraint on a single variable becomes its bound, and any other becomes a row."""
 
     def __init__(self, model: Any) -> None:
         self._span: dict[str, slice] = {}
@@ -163,7 +163,9 @@ class Nlp:
         left_out: Array | None = None,
         once: bool = False,
     ) -> Solution:
-        """The columns `at_zero` are held there. With rows `left_out`, even none, the problem is also reduced.
+        """Solve with the columns `at_zero` held at zero.
+
+        If `left_out` is given, those rows are dropped, and the problem is reduced.
 
         `once` makes one short attempt, for a problem that may have no solution.
         """

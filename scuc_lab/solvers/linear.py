@@ -46,11 +46,11 @@ class Matrix:
         self.highs.changeColsCost(len(cost), np.array(list(cost), np.int32), np.array(list(cost.values())))
 
     def columns(self, variables: Iterable[Any]) -> Array:
-        """−1 for one that HiGHS has not heard of."""
+        """The column of each variable, or −1 for a variable that no row has used yet."""
         return np.array([self.column_of.get(id(variable), -1) for variable in variables], np.int32)
 
     def add(self, constraints: Iterable[Any], scaled: bool = False) -> None:
-        """A row that is `scaled` is divided by so much that no entry exceeds `LARGEST_ENTRY`."""
+        """Add constraints as rows. If they are `scaled`, each is divided so that no entry exceeds `LARGEST_ENTRY`."""
         limits, starts, columns, values = [], [], list[int](), list[float]()
         for constraint in constraints:
             low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
@@ -84,7 +84,7 @@ class Matrix:
         self.row_of = dict(zip(self.row_of, range(len(self.row_of)), strict=True))
 
     def refresh(self, variables: Iterable[Any]) -> None:
-        """After their bounds or domains changed."""
+        """Pass on new bounds or domains of these variables to HiGHS."""
         known = [variable for variable in variables if id(variable) in self.column_of]
         bounds = np.array([(v.value, v.value) if v.fixed else v.bounds for v in known], float).reshape(-1, 2)
         columns, whole = self.columns(known), np.array([variable.is_integer() for variable in known], bool)

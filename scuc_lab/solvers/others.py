@@ -37,7 +37,7 @@ class Problem:
 
     @classmethod
     def of(cls, matrix: Matrix) -> Problem:
-        """As HiGHS holds it now, with the bounds, costs and rows that hold only for a while."""
+        """Read the problem as HiGHS holds it now, including any temporary bounds, costs and rows."""
         lp = matrix.highs.getLp()
         entries = lp.a_matrix_
         kind = csr_array if entries.format_ == highspy.MatrixFormat.kRowwise else csc_array
@@ -74,7 +74,7 @@ class Found:
 
 
 def search(solver: str, problem: Problem, limits: Limits, start: Array | None = None) -> Found:
-    """Raises InputError if the solver is not installed, or if its licence does not allow the search."""
+    """Run one search. Raises InputError if the solver is not installed, or if its licence does not allow it."""
     package, run = _SOLVERS[solver]
     try:
         library = import_module(package)
@@ -96,7 +96,7 @@ def search(solver: str, problem: Problem, limits: Limits, start: Array | None = 
 
 
 def check(solver: str, matrix: Matrix) -> None:
-    """Fail now, and not minutes into a solve. A licence counts columns and rows, so empty ones are enough."""
+    """Test the solver and its licence before a long solve, on an empty problem of the master's size."""
     columns, rows = (1, 1) if solver == "scip" else (matrix.highs.getNumCol(), matrix.highs.getNumRow())
     x, y = np.zeros(columns), np.zeros(rows)
     empty = Problem(x, 0.0, x, x, x == 0, csr_array((rows, columns)), y, y)
@@ -242,7 +242,7 @@ def _cplex(cplex: Any, problem: Problem, limits: Limits, start: Array | None) ->
 
 
 def _refused(solver: str, error: Exception) -> InputError:
-    """For a licence that is missing or has expired, and for whatever else the solver gives a reason for."""
+    """Make the error for a solver that refuses to run, for example because its licence has expired."""
     reason = " ".join(str(error).split()).rstrip(".")
     return InputError(f"{NAMES[solver]} cannot solve the master ({reason}): mend that, or solve with --solver highs.")
 

@@ -1,4 +1,4 @@
-"""A problem without the rows that say nothing, and with a bound for each row that says no more than one.
+"""Makes a problem smaller: rows without limits are dropped, and a row on one variable becomes its bound.
 
 Nearly all of Ipopt's time is its factorisation, which grows with every row, binding or not.
 """
@@ -14,7 +14,9 @@ Array = NDArray[Any]
 
 
 class Reduction:
-    """`entries` are the Jacobian's rows and columns, and `slopes` its values: NaN in a row that is not linear.
+    """A problem without its needless rows.
+
+    `entries` are the Jacobian's rows and columns, and `slopes` its values: NaN in a row that is not linear.
 
     `values` are those of the rows at `x`, where each fixed variable has its value.
     """

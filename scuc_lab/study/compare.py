@@ -18,7 +18,10 @@ MODELS = {"ac": "on the AC network", "dc": "on a DC network", "none": "without a
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """Each figure is the later study's less the earlier's. The tables cover the hours, units and buses in both."""
+    """The differences between two studies, each the later less the earlier.
+
+    The tables cover the hours, units and buses that both have.
+    """
 
     cost: float  # of the whole studies, without penalties
     commitment: pd.DataFrame  # unit × hour: +1 now on, −1 now off
@@ -119,7 +122,7 @@ def side_by_side(studies: Mapping[str, Study]) -> pd.DataFrame:
 
 
 def _figures(study: Study) -> dict[str, Any]:
-    """The mean price is what the load pays. A schedule with fictitious power has no cost to compare."""
+    """One study's figures. The mean price is what the load pays. With fictitious power, there is no cost to compare."""
     priced = study.buses.dropna(subset="lmp")
     cost = study.total_cost if is_secure(study) and study.total_cost is not None else np.nan
     return {

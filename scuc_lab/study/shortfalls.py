@@ -34,7 +34,7 @@ def violation(kind: str, elements: str) -> str:
 
 
 def time_phrase(hours: Iterable[int], element: str, measure: str) -> str:
-    """'in hour 4'. A limit over several hours is listed in the last of them, and so gets 'by the end of hour 4'."""
+    """Write a time as 'in hour 4' or, for a limit over several hours, as 'by the end of hour 4'."""
     return f"{'by the end of' if measure == 'MWh' or element == CO2_CAP else 'in'} {hours_phrase(hours)}"
 
 

@@ -489,5 +489,5 @@ class Study:
 
 
 def is_secure(study: Study) -> bool:
-    """Can its schedule be run, so that a next day may begin where it ends?"""
+    """Whether the schedule can be run, so that a next day may begin where it ends."""
     return not study.schedule.empty and study.fictitious.empty and study.status != "infeasible"

@@ -30,7 +30,10 @@ AC_ONLY = {
 
 
 def study_tables(system: System, run: Run, price_parts: Mapping[int, dict[str, Array]]) -> dict[str, pd.DataFrame]:
-    """`price_parts` holds the hours whose prices were taken apart. The tables that explain are left empty."""
+    """Put a run into a study's tables, except those that explain it.
+
+    `price_parts` holds the hours whose prices were taken apart.
+    """
     parts: dict[str, list[Columns]] = {name: [] for name in TABLES}
     hours = run.schedule.hours if run.schedule else []
     for t, result in enumerate(hours):
@@ -139,7 +142,7 @@ def _actions(equipment: Equipment, result: HourResult) -> Columns:
 
 
 def shortfall_table(system: System, schedule: Schedule | None) -> pd.DataFrame:
-    """Where shortfalls are forbidden, it says what a schedule that is not secure misses, at no price."""
+    """Make shortfalls.csv. Where shortfalls are forbidden, it lists what an insecure schedule violates, at no price."""
     if schedule is None:
         return typed("shortfalls")
     priced = schedule.hours[0].priced

@@ -22,7 +22,10 @@ Source = Session | Study | Simulation | Case | str | Path
 
 
 class Panel(w.VBox):
-    """`build` makes the widgets once. `draw` fills them whenever a trait in `follows` changes."""
+    """The base of all panels.
+
+    `build` makes the widgets once. `draw` fills them whenever a trait in `follows` changes.
+    """
 
     follows: tuple[str, ...] = ("study",)
     shows_results = True  # and so fades when they are stale
@@ -45,7 +48,7 @@ class Panel(w.VBox):
         raise NotImplementedError
 
     def set_shown(self, shown: bool) -> None:
-        """A panel on a hidden tab puts off drawing."""
+        """Tell the panel whether it is visible. A hidden panel puts off drawing until it is shown."""
         self._shown = shown
         if self._behind:
             self.refresh()
@@ -59,11 +62,11 @@ class Panel(w.VBox):
                 self.draw()
 
     def on_change(self, widget: w.Widget, trait: str) -> None:
-        """What the user puts into the widget goes to the session."""
+        """Send what the user enters in a widget to the session."""
         self.on_input(widget, lambda value: setattr(self.session, trait, value))
 
     def on_input(self, widget: w.Widget, action: Callable[[Any], None], name: str = "value") -> None:
-        """For changes that the user makes, and not those that `draw` does."""
+        """React to the changes that the user makes in a widget, but not to those that `draw` makes."""
 
         def changed(change: Any) -> None:
             if not self._drawing:
@@ -94,7 +97,7 @@ class Panel(w.VBox):
             widget.min, widget.max, widget.value = hours[0], hours[-1], hour
 
     def show(self, chart: Chart, figure: go.Figure) -> None:
-        """A figure of hours, narrowed to the day that is picked."""
+        """Show a figure of hours, narrowed to the day that is picked."""
         hours = self.session.hours_in_view
         if figure.layout.xaxis.uirevision == HOURS and hours != self.session.study.case.hours:
             day = {"range": [hours[0] - 0.5, hours[-1] + 0.5], "tickvals": None, "ticktext": None, "dtick": 2}
@@ -102,7 +105,7 @@ class Panel(w.VBox):
         chart.show(figure)
 
     def has_schedule(self, *charts: Chart) -> bool:
-        """If not, the charts say so."""
+        """Whether there is a schedule to draw. If there is none, the charts say so."""
         study = self.session.study
         if study is not None and not study.schedule.empty:
             return True
@@ -126,7 +129,7 @@ class Panel(w.VBox):
 
 
 def _carry_help(widget: w.Widget) -> None:
-    """ipywidgets does not show the tooltip of a dropdown or a checkbox. It travels as a class, for static/page.js."""
+    """Pass a control's help to static/page.js as a class, since ipywidgets shows no tooltip on some controls."""
     if isinstance(widget, w.Dropdown | w.Checkbox) and widget.tooltip:
         widget.add_class(f"help:{quote(widget.tooltip)}")
     for child in getattr(widget, "children", ()):
@@ -143,17 +146,17 @@ def row(*widgets: w.Widget) -> w.HBox:
 
 
 def split(*widgets: w.Widget) -> w.HBox:
-    """Equal columns."""
+    """Lay out widgets in columns of equal width."""
     return w.HBox(widgets).add_class("scuc-split")
 
 
 def stack(*widgets: w.Widget) -> w.VBox:
-    """Equal rows."""
+    """Lay out widgets in rows of equal height."""
     return w.VBox(widgets).add_class("scuc-stack")
 
 
 def set_choices(dropdown: w.Dropdown, choices: list[Any], preferred: Any = None) -> None:
-    """Choices are values or (label, value). The selection stays if it can."""
+    """Replace a control's choices, which are values or (label, value) pairs. The selection stays if it can."""
     values = [choice[1] if isinstance(choice, tuple) else choice for choice in choices]
     chosen = next((value for value in (preferred, dropdown.value) if value in values), values[0] if values else None)
     if tuple(choices) != dropdown.options:

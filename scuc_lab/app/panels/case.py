@@ -77,7 +77,7 @@ class CasePanel(Panel):
             self.session.type_cell(table, row, column, text)
 
     def _uploaded(self, name: str, content: bytes) -> None:
-        """Single tables are an edit of the present case, so its controls stay."""
+        """Open the uploaded files. Single tables count as an edit of the present case, so its controls stay."""
         session = self.session
         with session.reporting():
             found = read_upload(name, content, case_or_study)

@@ -44,7 +44,7 @@ class ContingencyPanel(Panel):
         self.map.state = state_of_choice(case, {name for name, hours in outages.items() if hours})
 
     def _clicked(self, element: str) -> None:
-        """List it in every hour or, if it is listed, take it off. A bus stands for its units."""
+        """List the clicked element's outage in every hour, or unlist it. A click on a bus stands for its units."""
         case, outages = self.session.case, self.session.outages
         units = case.system.equipment.units
         at_bus = [f"unit {name}" for name, bus in zip(units.names, units.buses, strict=True) if f"bus {bus}" == element]

@@ -120,7 +120,7 @@ def _simulated_days(simulation: Simulation) -> list[tuple[str, int]]:
 
 
 def download(session: Session, label: str, help: str, make: Callable[[], tuple[str, bytes]]) -> Download:
-    """`make` returns the file's name and its content."""
+    """Make a download button. `make` returns the file's name and its content."""
 
     def named() -> tuple[str, bytes] | None:
         with session.reporting():

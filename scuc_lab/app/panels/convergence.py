@@ -42,7 +42,7 @@ def _asked_about(study: Study | None) -> tuple[Case, Options]:
 
 
 class ConvergencePanel(Panel):
-    """Grows iteration by iteration while a solve runs. A button sets the two methods side by side."""
+    """The chart of convergence, which grows while a solve runs. A button sets the two methods side by side."""
 
     follows = ("study", "iterations", "activity")
 

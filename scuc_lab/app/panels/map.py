@@ -92,7 +92,7 @@ class MapPanel(Panel):
             self._clicked(found[0])
 
     def _tripped_too(self, element: str) -> None:
-        """Together with what is out already. A bus then stands for the loss of its bus-bar."""
+        """Add an element to the outage that is already tripped. A bus then stands for the loss of its bus-bar."""
         with self.session.reporting():
             before = "" if self.session.outage == BASE else self.session.outage + JOINED
             self.session.outage = self.session.study.case.outage(before + element).name

@@ -31,7 +31,7 @@ from scuc_lab.scopf.results import HourResult
 from scuc_lab.scopf.shortfalls import prices_in_force
 from scuc_lab.text import counted, dollars
 
-CRITICAL_PER_HOUR = 5  # an hour that is short in any case is short after every outage, and they cannot all be critical
+CRITICAL_PER_HOUR = 5  # a violation in the base case recurs after every outage, and they cannot all be critical
 
 log = logging.getLogger(__name__)
 
@@ -45,8 +45,8 @@ class Checks:
         self.penalty, self.lower_estimate = first_penalty(self.system), -np.inf
         self.listed: Sequence[OutageList] = []
         self.balances: list[tuple[int, Cut]] = []
-        self.critical: set[Outage] = set()  # those that have bound, or been short, in any hour
-        self.tried: set[str] = set()  # the commitments that have met every outage
+        self.critical: set[Outage] = set()  # the outages that have bound or caused a violation in any hour
+        self.tried: set[str] = set()  # the commitments that have been checked under every outage
         self.tried_units: set[str] = set()  # the same by their units alone, whatever the stores did
         self.seconds = 0.0  # spent on all checks so far
         self.set_outage_lists([OutageList(outages) for outages in self.system.outages])

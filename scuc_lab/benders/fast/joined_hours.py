@@ -85,7 +85,7 @@ class JoinedHours:
         return bool(np.any(np.maximum(change - self.ramps[0], -change - self.ramps[1]) > RAMP_TOLERANCE_MW))
 
     def _solve_spans(self, settings: Sequence[Setting], listed: Sequence[OutageList], spans: list[range]) -> Spans:
-        """Equal spans are solved once, and those that were solved before are not solved again."""
+        """Solve these spans. Equal spans are solved once, and those that were solved before are not solved again."""
         memory, ramps, alike = self.memory, digest(*self.ramps), defaultdict(list)
         for span in spans:
             key = digest([settings[t] for t in span], [listed[t].key for t in span], len(span) > 1 and ramps)

@@ -31,7 +31,7 @@ Results = Sequence[HourResult | None]
 class Search:
     def __init__(self, checks: Checks, groups: Groups, epsilon: float, quick: bool) -> None:
         self.checks, self.master, self.groups, self.epsilon, self.quick = checks, checks.master, groups, epsilon, quick
-        self.last: tuple[Proposal, Results] | None = None  # the last commitment that met every outage
+        self.last: tuple[Proposal, Results] | None = None  # the last one checked under every outage
         self.best_cost, self.fruitless = np.inf, 0
         self.has_branched = False  # in the last free search
         self.has_many_outages = max(map(len, checks.system.outages)) > MANY_OUTAGES

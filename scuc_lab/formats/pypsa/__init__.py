@@ -71,7 +71,7 @@ def _snapshots(n: Any, title: str, start: datetime | None, hours: int | None, no
 
 
 def _add_load(source: Source) -> pd.Series:
-    """Returns each bus's highest load, in MW."""
+    """Add the loads, and return each bus's highest load in MW."""
     loads, buses = source.n.loads, source.buses.index
     loads = loads[loads.active & loads.bus.isin(buses)]
     mva = (source.hourly("Load", "p_set").fillna(0) + 1j * source.hourly("Load", "q_set").fillna(0))[loads.index]

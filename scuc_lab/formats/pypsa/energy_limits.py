@@ -20,7 +20,7 @@ class NotTakenError(Exception):
 
 
 def add_energy_limits(source: Source) -> float | None:
-    """Returns the CO2 cap in tonnes, if there is one. The other limits become rows of the source."""
+    """Add the energy limits as constraints. Returns the CO2 cap in tonnes, if there is one."""
     n, hours, cap = source.n, len(source.snapshots), None
     whole = n.snapshot_weightings.generators.sum()
     share = hours / (whole or hours)

@@ -32,7 +32,7 @@ def is_pypsa(source: Any) -> bool:
 
 @contextmanager
 def reading(name: str) -> Iterator[None]:
-    """PyPSA keeps quiet, asks the internet nothing, and whatever it raises is the file's fault."""
+    """Within a `with` block, PyPSA prints nothing and stays offline. Any error that it raises is blamed on the file."""
     try:
         import pypsa
     except ImportError:
@@ -54,7 +54,7 @@ def reading(name: str) -> Iterator[None]:
 
 
 def open_network(source: Any, notes: list[str]) -> Any:
-    """A network of its own, within `reading`. The notes gain the tables of a file that PyPSA passes over."""
+    """Read a network, within a `reading` block. A note names each table of the file that PyPSA ignores."""
     import pypsa
 
     if not isinstance(source, Path):
@@ -111,7 +111,7 @@ def _look_into_folder(folder: Path, blank: Any, notes: list[str]) -> tuple[list[
 
 
 def _check_whole(path: Path, notes: list[str]) -> None:
-    """PyPSA would fill the cells that a file has lost with its defaults, such as a price of 0."""
+    """Refuse a file that has lost cells, which PyPSA would fill with its defaults, such as a price of 0."""
     text = decode(read_bytes(path), path.name)[0]
     rows, ends_a_line = list(csv.reader(io.StringIO(text, newline=""))), text.endswith(("\n", "\r"))
     for number, row in enumerate(rows, start=1):
@@ -132,7 +132,7 @@ def _check_whole(path: Path, notes: list[str]) -> None:
 
 
 def _check_numbers(folder: Path, blank: Any) -> None:
-    """PyPSA would say only that something is no float."""
+    """Name any cell that should be a number and is not. PyPSA's own error would not say where it is."""
     import pandas as pd
 
     for component in blank.components.values():

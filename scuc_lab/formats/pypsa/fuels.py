@@ -17,7 +17,7 @@ ASSUMED = (
 
 
 def add_fuels(source: Source, generators: pd.DataFrame, draws: list[bool]) -> pd.DataFrame:
-    """Returns the hourly heat rates of the generators that burn fuel: those that emit, or whose efficiency is not 1.
+    """Add the fuels, and return the hourly heat rates of the generators that emit, or whose efficiency is not 1.
 
     `draws` says of each generator whether it can take power.
     """

@@ -29,7 +29,10 @@ NOTES = {
 
 
 def add_generators(source: Source, count: int, network: Network, peak_mw: Array) -> None:
-    """A quadratic cost becomes up to `count` blocks. `peak_mw` is each bus's highest load."""
+    """Add the generators as units.
+
+    A quadratic cost becomes up to `count` blocks. `peak_mw` is each bus's highest load.
+    """
     generators, rows = source.present(source.n.generators[source.n.generators["sign"] == 1], "p_nom"), source.rows
     hourly = {name: source.hourly("Generator", name) for name in ("p_min_pu", "p_max_pu", "p_set", "marginal_cost")}
     limits = {name: _limits(source, g, hourly) for name, g in generators.iterrows()}

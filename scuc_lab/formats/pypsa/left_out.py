@@ -56,7 +56,7 @@ NO_INPUTS = "carriers", "shapes", "sub_networks", "line_types", "transformer_typ
 
 
 def left_out(n: Any, buses: pd.Index, folded: Collection[str]) -> Iterator[str]:
-    """`folded` are the buses that became part of a storage unit."""
+    """Name what the import leaves out. `folded` are the buses that became part of a storage unit."""
     for component in n.components.values():
         name, table = component.list_name, component.static
         if name in READ:

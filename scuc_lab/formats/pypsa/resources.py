@@ -18,7 +18,7 @@ ONE_WAY = (
 
 
 def add_storage(source: Source) -> set[str]:
-    """Returns the buses that, with two links and a store, became one storage unit."""
+    """Add the storage. Returns the buses that, with two links and a store, became one storage unit."""
     inflow = source.hourly("StorageUnit", "inflow")
     for name, s in source.present(source.n.storage_units, "p_nom").iterrows():
         what = f"storage unit {name}"
@@ -82,7 +82,7 @@ def _through_links(source: Source, charger: pd.Series, discharger: pd.Series) ->
 
 
 def _add_store(source: Source, store: pd.Series, initial: float | None, inflow: Array, **columns: Any) -> None:
-    """Its energy counts from its lowest level. A cyclic store has no `initial` energy."""
+    """Add one store, whose energy counts from its lowest level. A cyclic store has no `initial` energy."""
     taken = {*source.n.generators.index, *(row["unit"] for row in source.rows["storage"])}
     unit, inflow = f"{store.name} store" if store.name in taken else store.name, inflow.astype(float)
     level: dict[str, float] = {"cyclic": 1}

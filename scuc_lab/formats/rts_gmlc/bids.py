@@ -41,7 +41,7 @@ def read_bids(gen: SourceTable, modelled: list[int], notes: list[str]) -> dict[s
 
 
 def _blocks(gen: SourceTable, producing: list[int], surcharge: dict[int, float]) -> Rows:
-    """The first point of a heat-rate curve is the minimum output.
+    """Make a unit's blocks from its heat-rate curve, whose first point is the minimum output.
 
     `surcharge` has each unit that burns fuel, with the $/MMBtu that it pays above the price in fuels.csv.
     """

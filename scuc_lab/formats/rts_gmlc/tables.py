@@ -22,7 +22,7 @@ REAL_TIME_STEPS = 12  # in an hour
 
 
 def source_folder(path: Path) -> Path:
-    """`SourceData`, given itself, `RTS_Data`, or the folder above that."""
+    """Find the folder `SourceData`. The path may be that folder, `RTS_Data`, or the folder above that."""
     for inside in ("", "SourceData", "RTS_Data/SourceData"):
         if found := _find(path, f"{inside}/gen.csv"):
             return found.parent
@@ -30,7 +30,7 @@ def source_folder(path: Path) -> Path:
 
 
 def _find(folder: Path, relative: str) -> Path | None:
-    """Whatever the letter case: the published pointers say HYDRO, and the folder is Hydro."""
+    """Find a file in any letter case, since the published pointers say HYDRO where the folder is Hydro."""
     for part in filter(None, relative.replace("\\", "/").split("/")):
         members = {path.name.lower(): path for path in folder.iterdir()} if folder.is_dir() else {}
         if part not in (".", "..") and part.lower() not in members:
@@ -82,7 +82,7 @@ class SourceTable:
 
 
 def _row_for_each_hour(table: SourceTable, name: str) -> SourceTable:
-    """Some files of reserve have a row for each day, and a column for each hour."""
+    """Reshape a series to a row for each hour. Some files of reserve have a row for each day instead."""
     if table.has("Period") or not table.has("24"):
         return table
     dates = zip(*map(table.text, ("Year", "Month", "Day")), strict=True)
@@ -112,7 +112,7 @@ class TimeSeries:
         self.files = {key: file for key, file in files.items() if file not in self.absent}
 
     def of(self, category: str, name: str, parameter: str, column: str | None = None) -> Array | None:
-        """In MW, as the files are: the pointers' scaling factors are already applied."""
+        """Read a series in MW. The files already include the pointers' scaling factors."""
         file = self.files.get((category, name, parameter))
         if file is None:
             return None
