@@ -19,8 +19,9 @@ _empty = cache(lambda: pp.create_empty_network(sn_mva=100, add_stdtypes=False))
 
 
 def quick_and_long(values, quick=2):
-    """For `parametrize`: the first few are among the quick tests, and the others among the long ones."""
-    return [pytest.param(value, marks=() if i < quick else pytest.mark.long) for i, value in enumerate(values)]
+    """For `parametrize`: the first few are quick tests, and the others long ones. A tuple gives several arguments."""
+    rows = [value if isinstance(value, tuple) else (value,) for value in values]
+    return [pytest.param(*row, marks=() if i < quick else pytest.mark.long) for i, row in enumerate(rows)]
 
 
 def network(lines, loads, slack=1):

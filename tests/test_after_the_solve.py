@@ -3,7 +3,7 @@
 import pytest
 
 import scuc_lab as sl
-from cases import case_of, network, triangle, unit
+from cases import case_of, network, quick_and_long, triangle, unit
 from scuc_lab import errors
 from scuc_lab.cli import main
 from scuc_lab.plots.report import report_html
@@ -13,15 +13,17 @@ UNITS = [unit("A", 1, 10, 200), unit("B", 2, 20, 200)]
 
 @pytest.mark.parametrize(
     ("step", "exit_code"),
-    [
-        ("benders.fast.method.priced_hours", 0),
-        ("explain.price_parts.attribute", 0),
-        ("pipeline.explain_causes", 0),
-        ("pipeline.certified_bound", 0),
-        ("pipeline.Reasons", 0),
-        ("api.settle", 0),
-        ("audit.check_network", 3),
-    ],
+    quick_and_long(
+        [
+            ("benders.fast.method.priced_hours", 0),
+            ("explain.price_parts.attribute", 0),
+            ("pipeline.explain_causes", 0),
+            ("pipeline.certified_bound", 0),
+            ("pipeline.Reasons", 0),
+            ("api.settle", 0),
+            ("audit.check_network", 3),
+        ]
+    ),
 )
 def test_a_step_that_fails_is_named_and_the_schedule_is_kept(tmp_path, monkeypatch, capsys, step, exit_code):
     def fail(*_):
@@ -46,16 +48,18 @@ def test_a_branch_without_reactance():
 
 @pytest.mark.parametrize(
     ("listed", "options", "sentence"),
-    [
-        ("none", {}, "None of the network's 5 outages was checked."),
-        ("all", {"network": "none"}, "None of the network's 5 outages was checked."),
-        ("all", {}, "Outages checked: 5 of the network's 5."),
-        (
-            {"outage": ["line 1-2", "unit B"], "hour": [None, 2]},
-            {},
-            "Outages checked: 2 of the network's 5, 1 of them in some hours only. Not checked: 3.",
-        ),
-    ],
+    quick_and_long(
+        [
+            ("none", {}, "None of the network's 5 outages was checked."),
+            ("all", {"network": "none"}, "None of the network's 5 outages was checked."),
+            ("all", {}, "Outages checked: 5 of the network's 5."),
+            (
+                {"outage": ["line 1-2", "unit B"], "hour": [None, 2]},
+                {},
+                "Outages checked: 2 of the network's 5, 1 of them in some hours only. Not checked: 3.",
+            ),
+        ]
+    ),
 )
 def test_a_result_says_how_many_outages_were_checked(tmp_path, capsys, listed, options, sentence):
     study = sl.solve(case_of(UNITS, [90, 100], triangle()), contingencies=listed, **options)

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import scuc_lab as sl
-from cases import case_of, network, triangle, unit
+from cases import case_of, network, quick_and_long, triangle, unit
 from scuc_lab.audit import audit_on, blocks, solver
 from scuc_lab.audit.flows import PowerFlows
 from scuc_lab.cli import main
@@ -34,21 +34,24 @@ def test_rts24_without_contingencies_fails_on_the_island_of_bus_7(rts24):
 
 @pytest.mark.parametrize(
     ("file", "row", "column", "change", "check"),
-    [
-        ("buses", "bus == 3", "vm_pu", 0.001, "stated voltage"),
-        ("buses", "bus == 23", "vm_pu", -0.001, "stated reactive output"),
-        ("buses", "bus == 3", "va_degree", 0.1, "stated angle"),
-        ("buses", "bus == 3", "vm_pu", np.nan, "the voltage is missing"),
-        ("schedule", "unit == 'G22'", "p_mw", -0.5, "real power balance of its island"),
-        ("schedule", "unit == 'G22'", "q_mvar", -1, "stated reactive output"),
-        ("schedule", "unit == 'G22'", "on", -1, "output limit"),
-        ("schedule", "unit == 'G1'", "on", 1, "output limit"),
-        ("schedule", "unit == 'G1'", "q_mvar", 5, "reactive limit"),
-        ("schedule", "unit == 'G1'", "on", 2, "on is missing or impossible"),
-        ("shunts", "bus == 6", "on", -1, "voltage limit"),
-        ("branches", "branch == 'line 3-24'", "tap_ratio", 0.005, "stated voltage"),
-        ("branches", "branch == 'line 1-2'", "p_to_mw", 1, "stated flow"),
-    ],
+    quick_and_long(
+        [
+            ("buses", "bus == 3", "vm_pu", 0.001, "stated voltage"),
+            ("buses", "bus == 23", "vm_pu", -0.001, "stated reactive output"),
+            ("buses", "bus == 3", "va_degree", 0.1, "stated angle"),
+            ("buses", "bus == 3", "vm_pu", np.nan, "the voltage is missing"),
+            ("schedule", "unit == 'G22'", "p_mw", -0.5, "real power balance of its island"),
+            ("schedule", "unit == 'G22'", "q_mvar", -1, "stated reactive output"),
+            ("schedule", "unit == 'G22'", "on", -1, "output limit"),
+            ("schedule", "unit == 'G1'", "on", 1, "output limit"),
+            ("schedule", "unit == 'G1'", "q_mvar", 5, "reactive limit"),
+            ("schedule", "unit == 'G1'", "on", 2, "on is missing or impossible"),
+            ("shunts", "bus == 6", "on", -1, "voltage limit"),
+            ("branches", "branch == 'line 3-24'", "tap_ratio", 0.005, "stated voltage"),
+            ("branches", "branch == 'line 1-2'", "p_to_mw", 1, "stated flow"),
+        ],
+        quick=3,
+    ),
 )
 def test_one_altered_cell_fails(rts24_study, tmp_path, capsys, file, row, column, change, check):
     path = rts24_study.save(tmp_path / "result") / f"{file}.csv"

@@ -15,7 +15,7 @@ pytestmark = pytest.mark.long
 TINY = {
     "changes.py": ("three_bus --workers 1", "without pull"),
     "dashboard.py": ("--tiny", "three_bus: slider"),
-    "figures.py": ("{data}/rts-gmlc none --only questions real_days --hours 1 --repeats 1", "15 January"),
+    "figures.py": ("{data}/rts-gmlc none --only real_days --hours 1", "15 January"),
     "pglib.py": ("case5_pjm__api", "1 of 1 are solved"),
 }
 RUN_BY_OTHERS = {"egret_dc.py", "measuring.py"}

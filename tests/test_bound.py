@@ -46,7 +46,9 @@ ELEMENTS = {
 
 
 @pytest.mark.parametrize("method", quick_and_long(["fast", "paper"], quick=1))
-@pytest.mark.parametrize("kind", ["ward", "impedance ward", "drawing generator", "ward and generator"])
+@pytest.mark.parametrize(
+    "kind", quick_and_long(["ward", "impedance ward", "drawing generator", "ward and generator"], quick=1)
+)
 def test_a_fixed_draw_that_is_cut_off_is_lost_load(kind, method):
     ELEMENTS[kind](net := with_a_spur(), 10)
     case = case_of([unit("A", 0, 20, 200)], [50], net, ["line 1-2"])
@@ -59,7 +61,7 @@ def test_a_fixed_draw_that_is_cut_off_is_lost_load(kind, method):
 
 
 @pytest.mark.parametrize("seed", quick_and_long(range(2), quick=1))
-@pytest.mark.parametrize("kind", ELEMENTS)
+@pytest.mark.parametrize("kind", quick_and_long(ELEMENTS, quick=4))
 def test_the_bound_never_exceeds_the_enumerated_optimum(kind, seed):
     rng = np.random.default_rng([seed, len(kind)])
     ELEMENTS[kind](net := with_a_spur(), rng.uniform(4, 15))

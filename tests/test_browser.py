@@ -204,6 +204,7 @@ def test_widgets_draw_inside_jupyterlab(tmp_path):
     assert (tmp_path / "01_quick_start.ipynb").exists()
 
 
+@pytest.mark.long
 def test_the_report_works_offline_and_keeps_names_as_text(tmp_path):
     units = [unit(HOSTILE, 1, 10), unit("</script>$a$%{x}", 2, 20, least=10)]
     folder = sl.solve(case_of(units, [50, 150], triangle(), reserve=[60, 0]).replace(name=HOSTILE)).save(

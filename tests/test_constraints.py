@@ -159,6 +159,7 @@ def test_each_day_of_a_simulation_keeps_its_own_budget():
     assert [simulation.day(day).by_unit("p_mw")[:, 0].sum() for day in (1, 2)] == pytest.approx([240, 120])
 
 
+@pytest.mark.long
 def test_a_simulation_shares_a_limit_over_all_hours_among_its_days():
     case = with_hydro([130] * 36, max=360, over="all")
     simulation = sl.simulate(case, network="none")
@@ -167,6 +168,7 @@ def test_a_simulation_shares_a_limit_over_all_hours_among_its_days():
         sl.simulate(case.replace(actual_load=[{"hour": 1, "load_mw": 120}]))
 
 
+@pytest.mark.long
 def test_each_scenario_keeps_the_budget():
     scenarios = [{"scenario": "low", "load_factor": 0.5}, {"scenario": "high", "load_factor": 1}]
     case = with_hydro(max=50, over="day").replace(scenarios=scenarios)
@@ -203,6 +205,7 @@ def test_extended_prices_and_the_proved_bound_keep_to_the_constraints():
     assert study.certified_bound == pytest.approx(3200, abs=0.1)
 
 
+@pytest.mark.long
 def test_real_time_keeps_an_hourly_limit():
     case = with_hydro(max=50).replace(actual_load=[{"hour": 2, "load_mw": 170}])
     real_time = sl.simulate(case, network="dc", workers=1).real_time.day(1)

@@ -61,6 +61,7 @@ def test_a_result_names_the_hour_whose_rounds_never_agreed(three_bus, monkeypatc
     assert sl.load_study(folder).approximate_hours == (3,)
 
 
+@pytest.mark.long
 def test_a_rough_hour_that_cannot_be_finished_is_named(monkeypatch):
     def only_roughly(work):
         return (

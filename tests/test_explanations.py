@@ -56,7 +56,7 @@ def test_a_limit_that_binds_only_after_an_outage_is_security(three_bus_study):
     assert "rating of line 2-3 after the loss of line 1-3" in sl.why_price(three_bus_study, 3, 3).text
 
 
-@pytest.mark.parametrize("slack", [2, 3, 4])
+@pytest.mark.parametrize("slack", quick_and_long([2, 3, 4], quick=1))
 def test_the_price_does_not_depend_on_the_reference_bus(slack):
     """Bus 4 is itself cut off by an outage."""
     lines = [(1, 2, 0.01, 0.05, 999), (1, 3, 0.01, 0.05, 999), (2, 3, 0.01, 0.05, 90), (3, 4, 0.01, 0.05, 999)]

@@ -99,6 +99,7 @@ def dies_once(marker):
     return task
 
 
+@pytest.mark.long
 def test_a_task_whose_worker_dies_is_run_again(tmp_path):
     with workers.open_pool(2, None, Clock(), PREPARE) as pool:
         assert pool.map(dies_once(tmp_path / "died"), range(5)) == [0, 1, 4, 9, 16]
@@ -264,6 +265,7 @@ def test_a_sweep_gives_one_row_for_each_scenario(three_bus, cluster):
         )
 
 
+@pytest.mark.long
 def test_an_interrupted_sweep_keeps_what_it_finished(three_bus, tmp_path):
     options = {"load": [0.5, 0.6, 0.7], "out": tmp_path, "workers": 1}
     assert sl.sweep(three_bus, on_scenario=lambda _: signal.raise_signal(signal.SIGINT), **options).load.tolist() == [

@@ -106,6 +106,7 @@ def test_fewer_hours_have_their_share_of_the_cap():
     assert coal_and_gas(co2_cap_t=180).with_hours([2]).settings.co2_cap_t == 90
 
 
+@pytest.mark.long
 def test_each_day_of_a_simulation_has_its_share_of_the_cap():
     simulation = sl.simulate(coal_and_gas([100] * 48, co2_cap_t=3600), network="none")
     assert [simulation.day(day).co2_t for day in (1, 2)] == pytest.approx([1800, 1800])

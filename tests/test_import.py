@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import scuc_lab as sl
-from cases import case_of, network, triangle, unit
+from cases import case_of, network, quick_and_long, triangle, unit
 from scuc_lab.case.network import Network
 from scuc_lab.cli import main
 from scuc_lab.formats.network_files import matlab, read_network_file
@@ -91,6 +91,7 @@ def test_a_small_file_is_read_as_it_is_meant(tmp_path):
 
 
 @given(st.data())
+@pytest.mark.long
 def test_random_branches_give_the_same_admittance(tmp_path_factory, data):
     def pick(*values):
         return data.draw(st.sampled_from(values))
@@ -109,6 +110,7 @@ def test_random_branches_give_the_same_admittance(tmp_path_factory, data):
     assert_same_admittance(write(tmp_path_factory.mktemp("m"), text))
 
 
+@pytest.mark.long
 def test_every_reference_file_has_its_admittance(reference_data):
     for path in sorted(reference_data.glob("networks/*.m")):
         assert_same_admittance(path)
@@ -116,13 +118,15 @@ def test_every_reference_file_has_its_admittance(reference_data):
 
 @pytest.mark.parametrize(
     ("name", "optimum"),
-    [
-        ("pglib_opf_case5_pjm", 17_552),
-        ("pglib_opf_case14_ieee", 2_178.1),
-        ("pglib_opf_case24_ieee_rts", 63_352),
-        ("pglib_opf_case118_ieee", 97_214),
-        ("RTS_GMLC", 231_536.19),
-    ],
+    quick_and_long(
+        [
+            ("pglib_opf_case5_pjm", 17_552),
+            ("pglib_opf_case14_ieee", 2_178.1),
+            ("pglib_opf_case24_ieee_rts", 63_352),
+            ("pglib_opf_case118_ieee", 97_214),
+            ("RTS_GMLC", 231_536.19),
+        ]
+    ),
 )
 def test_a_snapshot_reaches_the_published_optimum(reference_data, tmp_path, name, optimum):
     source = reference_data / "networks" / f"{name}.m"
@@ -335,12 +339,14 @@ def two_buses(*generators):
 
 @pytest.mark.parametrize(
     ("generators", "note", "status", "cost"),
-    [
-        ([(1, 0, 0, 20), (2, 30, 0, 5)], "it is the slack", "solved", 70 * 20 + 30 * 5),
-        ([(1, 0, 0, 20), (2, 130, 0, 25)], "snapshot", "solved", 100 * 25),
-        ([(1, 60, 0, 20)], "Shortfalls are priced, because the load of hour 1, 100.0 MW", "short", 60 * 20),
-        ([(2, 0, 0, 20)], "A unit Slack", "solved", 100 * 30),
-    ],
+    quick_and_long(
+        [
+            ([(1, 0, 0, 20), (2, 30, 0, 5)], "it is the slack", "solved", 70 * 20 + 30 * 5),
+            ([(1, 0, 0, 20), (2, 130, 0, 25)], "snapshot", "solved", 100 * 25),
+            ([(1, 60, 0, 20)], "Shortfalls are priced, because the load of hour 1, 100.0 MW", "short", 60 * 20),
+            ([(2, 0, 0, 20)], "A unit Slack", "solved", 100 * 30),
+        ]
+    ),
 )
 def test_a_file_that_can_be_read_gets_its_folder(tmp_path, generators, note, status, cost):
     (tmp_path / "grid.m").write_text(two_buses(*generators))

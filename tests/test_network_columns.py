@@ -76,6 +76,7 @@ def test_an_open_switch_opens_all_circuits_of_its_row():
     assert study.total_cost == pytest.approx(10 * 50 + 50 * 50, abs=0.01)
 
 
+@pytest.mark.long
 def test_a_result_with_the_circuits_as_one_branch_still_opens_and_passes(tmp_path):
     case = case_of(UNITS, [100], double_circuit())
     whole = build_case(case.settings, sheets_of(case.tables), Network(case.net, whole_rows=True))

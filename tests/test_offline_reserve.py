@@ -35,6 +35,7 @@ def test_otherwise_the_unit_must_run(change):
     assert study.total_cost == pytest.approx(3230 + 300 * ("initial_h" not in change))
 
 
+@pytest.mark.long
 def test_real_time_buys_it_from_the_unit_that_is_off_too():
     case = with_a_turbine([100, 100], min_down_h=3).replace(actual_load=[{"hour": 2, "load_mw": 90}])
     real_time = sl.simulate(case, workers=1).real_time.day(1)

@@ -123,7 +123,7 @@ def test_ctrl_c_in_a_search_stops_the_solve(solver):
 
 
 @pytest.mark.parametrize(
-    "expected",
+    ("options", "cost", "lmp"),
     quick_and_long(
         [
             ({"network": "none"}, 20 * 190 + 50 * 10 + 30, [20, 20]),
@@ -133,9 +133,8 @@ def test_ctrl_c_in_a_search_stops_the_solve(solver):
         ]
     ),
 )
-def test_the_solver_commits_the_units(solver, searches, expected):
+def test_the_solver_commits_the_units(solver, searches, options, cost, lmp):
     """Line 1-3 takes two thirds of what A sends, so A gives at most 90 MW. B must start for the reserve anyway."""
-    options, cost, lmp = expected
     units = [unit("A", 1, 20, 160), unit("B", 3, 50, 100, 10, startup_cost=30, initial_h=-1)]
     case = case_of(units, [50, 150], triangle(mva=(999, 60, 999)), reserve=20)
     study = sl.solve(case, solver=solver, reuse=False, **options)

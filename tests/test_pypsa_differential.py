@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import scuc_lab as sl
-from cases import quick_and_long
 
 pypsa = pytest.importorskip("pypsa")
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -170,7 +169,8 @@ def compare(n, changed):
     return False
 
 
-@pytest.mark.parametrize("seeds", quick_and_long([range(2), range(2, 8)], quick=1))
+@pytest.mark.parametrize("seeds", [range(2), range(2, 8)])
+@pytest.mark.long
 def test_the_inputs_that_are_read_mean_what_they_do_in_pypsa(seeds):
     """PyPSA takes some seconds for each, so the seeds are few. A seed draws about twenty inputs."""
     assert sum(compare(*drawn(seed)) for seed in seeds) >= len(seeds) / 2

@@ -199,6 +199,7 @@ def test_the_papers_method_has_no_quick_search(three_bus):
         sl.solve(three_bus, method="paper", search="quick")
 
 
+@pytest.mark.long
 def test_the_same_command_gives_the_same_result_on_any_number_of_workers(rts24, as_if_large):
     case = rts24.with_hours([7, 8, 18])
     one, two = (sl.solve(case, search="quick", shortfalls="price", workers=count, reuse=False) for count in (1, 2))
@@ -206,6 +207,7 @@ def test_the_same_command_gives_the_same_result_on_any_number_of_workers(rts24, 
     assert (one.total_cost, one.gap) == pytest.approx((two.total_cost, two.gap), rel=1e-7)
 
 
+@pytest.mark.long
 def test_simulations_and_scenarios_search_quickly_too():
     case = case_of([unit("A", 1, 10), unit("B", 3, 20, least=10)], [50] * 24 + [120], triangle())
     simulation = sl.simulate(case, network="dc", search="quick", look_ahead=0, workers=1)

@@ -50,6 +50,7 @@ def test_only_a_quick_unit_starts_and_both_settlements_are_as_by_hand():
     assert real.audit.passed and real.day(1).is_real_time and sl.audit_study(real.day(1)).passed
 
 
+@pytest.mark.long
 def test_a_unit_that_is_started_keeps_its_minimum_time_into_the_next_day():
     real = sl.simulate(windy([40] * 23 + [20] + [40] * 4, min_up_h=3, quick_start=1)).real_time
     assert output(real, "Peak")[22:] == pytest.approx([0, 10, 5, 5, 0, 0]) and real.audit.passed
@@ -99,6 +100,7 @@ def test_with_actuals_as_forecast_real_time_repeats_the_plan_across_midnight(see
     assert planned.real_time.total_cost == pytest.approx(planned.total_cost, rel=1e-3)
 
 
+@pytest.mark.long
 def test_a_quick_unit_is_not_kept_on_where_the_forecast_has_no_room_for_it():
     """Mid would save in hour 2, but could then not rest before hour 5. In hour 3, Base has all that it can give up."""
     units = [

@@ -75,6 +75,7 @@ def test_scenarios_of_format_2():
     assert_holds(result.costs, FORMAT_2 / "scenarios" / "scenarios.csv")
 
 
+@pytest.mark.long
 def test_a_simulation_of_format_2_goes_on_without_solving_a_day_again(tmp_path):
     saved, solved = sl.load_simulation(FORMAT_2 / "simulation"), []
     assert_holds(saved.schedule, saved.folder / "schedule.csv")

@@ -129,14 +129,16 @@ def two_networks(far_price=50, far_unit=True, **link):
 @NETWORKS
 @pytest.mark.parametrize(
     ("case", "ends", "cost", "lmp"),
-    [
-        ({}, (50, -40), 150 * 20 + 60 * 50, (20, 50)),
-        ({"max_mw": 200}, (125, -100), 225 * 20, (20, 25)),
-        ({"max_mw": 200, "far_unit": False}, (125, -100), 225 * 20, (20, 25)),
-        ({"far_price": 10}, (-40, 50), 60 * 20 + 150 * 10, (20, 10)),
-        ({"far_price": 10, "min_mw": 10}, (10, -8), 110 * 20 + 92 * 10, (20, 10)),
-        ({"far_price": 22}, (0, 0), 100 * 20 + 100 * 22, (20, 22)),  # the spread does not pay for the losses
-    ],
+    quick_and_long(
+        [
+            ({}, (50, -40), 150 * 20 + 60 * 50, (20, 50)),
+            ({"max_mw": 200}, (125, -100), 225 * 20, (20, 25)),
+            ({"max_mw": 200, "far_unit": False}, (125, -100), 225 * 20, (20, 25)),
+            ({"far_price": 10}, (-40, 50), 60 * 20 + 150 * 10, (20, 10)),
+            ({"far_price": 10, "min_mw": 10}, (10, -8), 110 * 20 + 92 * 10, (20, 10)),
+            ({"far_price": 22}, (0, 0), 100 * 20 + 100 * 22, (20, 22)),  # the spread does not pay for the losses
+        ]
+    ),
 )
 def test_a_dc_line_between_two_networks(model, case, ends, cost, lmp):
     study = solved(two_networks(**case), model)
@@ -375,6 +377,7 @@ def test_a_fault_in_a_resource_is_named(tables, message):
         case_of(TWO_UNITS, [50], triangle(), **tables)
 
 
+@pytest.mark.long
 def test_the_battery_of_lesson_14_sets_the_price_that_its_text_gives():
     """Its charger is full in hour 1. A further MW in hour 3 takes 1 / 0.8 from gas at 20."""
     study = solved(sl.load_case("three_bus").replace(storage=battery(charge_efficiency=0.8)), "ac")

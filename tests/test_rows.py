@@ -52,7 +52,7 @@ def by_copies(case, rules, on=ALL_ON, **changes):
     return operate(case, [setting], [0], **RULES[rules])[0]
 
 
-@pytest.mark.parametrize("rules", RULES)
+@pytest.mark.parametrize("rules", quick_and_long(RULES, quick=3))
 @pytest.mark.parametrize("seed", quick_and_long(range(3), quick=1))
 def test_rows_and_copies_reach_the_same_cost(seed, rules):
     case = case_for(seed, rules)
@@ -88,7 +88,7 @@ def test_a_price_is_the_cost_of_one_more_mw(rules):
         assert result.lmp[node] == pytest.approx(np.clip(result.lmp[node], min(slopes), max(slopes)), rel=2e-3)
 
 
-@pytest.mark.parametrize("rules", quick_and_long(reversed(RULES)))
+@pytest.mark.parametrize("rules", quick_and_long(reversed(RULES), quick=1))
 def test_both_methods_find_the_best_commitment_and_pass_the_audit(rules):
     case = case_for(3, rules)
     for_running = case.system.hours[0].block_price[:, 0] * 5 + case.units.no_load_cost.to_numpy()
@@ -167,7 +167,7 @@ def test_an_export_is_held_back_from_a_collapse_that_no_limit_foretells():
     assert 100 < study.by_unit("p_mw")[0, 0] < 137.4
 
 
-@pytest.mark.parametrize("rules", ["the paper's", "drop", "priced", "all at once"])
+@pytest.mark.parametrize("rules", quick_and_long(["the paper's", "drop", "priced", "all at once"], quick=1))
 @pytest.mark.parametrize("seed", quick_and_long(range(3), quick=1))
 def test_watching_a_few_states_and_holding_few_limits_changes_no_cost(seed, rules, monkeypatch):
     case = case_for(seed, rules)

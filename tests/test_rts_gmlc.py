@@ -177,6 +177,7 @@ def test_a_damaged_cell_is_read_or_named(tmp_path_factory, name, position, text)
         assert error.problems
 
 
+@pytest.mark.long
 def test_the_real_time_wind_is_averaged_to_hours(reference_data):
     folder = reference_data / "rts-gmlc"
     case = sl.import_case(folder, start="2020-07-05T23:00", hours=2)

@@ -76,6 +76,7 @@ def test_on_an_ac_network_it_is_the_best_of_all_commitments(seed):
     assert (result.schedule.groupby(["hour", "unit"]).on.nunique() == 1).all()
 
 
+@pytest.mark.long
 def test_no_ramp_or_store_leads_from_one_scenario_into_the_next():
     """Two equal scenarios, whose last hour is far from their first."""
     battery = {"unit": "Battery", "bus": 2, "charge_mw": 10, "discharge_mw": 10, "energy_mwh": 20, "initial_mwh": 10}

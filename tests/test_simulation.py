@@ -70,12 +70,15 @@ def week(tmp_path_factory):
 
 @pytest.mark.parametrize(
     ("file", "row", "change", "check"),
-    [
-        ("schedule", "hour == 25 and unit == 'Base'", {"p_mw": 10.0}, "ramp limit"),
-        ("schedule", "hour == 24 and unit == 'Base'", {"on": 0, "p_mw": 0.0}, "minimum down time"),
-        ("storage", "hour == 48", {"energy_mwh": 17.3}, "stored energy"),
-        ("schedule", "hour == 49 and unit == 'Peak'", {"on": 1, "p_mw": 1.0}, "total cost"),
-    ],
+    quick_and_long(
+        [
+            ("schedule", "hour == 25 and unit == 'Base'", {"p_mw": 10.0}, "ramp limit"),
+            ("schedule", "hour == 24 and unit == 'Base'", {"on": 0, "p_mw": 0.0}, "minimum down time"),
+            ("storage", "hour == 48", {"energy_mwh": 17.3}, "stored energy"),
+            ("schedule", "hour == 49 and unit == 'Peak'", {"on": 1, "p_mw": 1.0}, "total cost"),
+        ],
+        quick=1,
+    ),
 )
 def test_the_joined_audit_finds_what_is_wrong_at_midnight(week, file, row, change, check):
     simulation = sl.load_simulation(week[1].folder)
@@ -189,6 +192,7 @@ def test_what_has_rows_in_only_some_days_keeps_its_place():
     assert simulation.audit.passed
 
 
+@pytest.mark.long
 def test_on_a_network_each_day_is_audited_and_starts_from_the_rows_of_the_last(monkeypatch):
     from scuc_lab.benders.fast import joined_hours
 
@@ -203,6 +207,7 @@ def test_on_a_network_each_day_is_audited_and_starts_from_the_rows_of_the_last(m
     assert started[0] is None and any(started[firsts[0] : firsts[0] + 8])  # its first round
 
 
+@pytest.mark.long
 def test_a_year_opens_and_solve_says_how_to_choose_a_day(tmp_path, capsys):
     year = case_of([unit("A", 1, 10)], 50 + np.arange(8784) // 24 / 10).save(tmp_path / "year")
     assert main(["solve", str(year)]) == 2 and "366 days with --day N" in capsys.readouterr().err
@@ -227,6 +232,7 @@ def test_the_charts_and_the_report_show_the_simulation_s_own_figures(week, tmp_p
     assert "Price duration" in (tmp_path / "report.html").read_text("utf-8")
 
 
+@pytest.mark.long
 def test_each_day_is_charged_the_shortfalls_of_its_own_hours():
     """With line 1-2 out, line 1-3 carries all the load. Each MW beyond its 100 costs 500 $."""
     net, start = triangle(mva=(999, 100, 999)), "2026-03-02T23:00"
@@ -246,14 +252,21 @@ def second_day_short():
 
 @pytest.mark.parametrize(
     ("file", "old", "new", "finding"),
-    [
-        ("summary.json", r'"status": "short"', '"status": "solved"', "its status is solved, but the days give short"),
-        ("summary.json", r'"shortfall_cost": [\d.]+', '"shortfall_cost": 0', "its shortfall_cost is 0, but"),
-        ("days.csv", r"(?m)^2,.*\n", "", "days.csv, it has 1 rows, but the days give 2"),
-        ("days.csv", ",short,", ",solved,", "its status in row 3"),
-        ("shortfalls.csv", r"(?m)^30,.*\n", "", "shortfalls.csv, it has 0 rows"),
-        ("lmp.csv", r"(?m)^(2,[^,]*,)[\d.]+", r"\g<1>77", "its lmp in row 3"),
-    ],
+    quick_and_long(
+        [
+            (
+                "summary.json",
+                r'"status": "short"',
+                '"status": "solved"',
+                "its status is solved, but the days give short",
+            ),
+            ("summary.json", r'"shortfall_cost": [\d.]+', '"shortfall_cost": 0', "its shortfall_cost is 0, but"),
+            ("days.csv", r"(?m)^2,.*\n", "", "days.csv, it has 1 rows, but the days give 2"),
+            ("days.csv", ",short,", ",solved,", "its status in row 3"),
+            ("shortfalls.csv", r"(?m)^30,.*\n", "", "shortfalls.csv, it has 0 rows"),
+            ("lmp.csv", r"(?m)^(2,[^,]*,)[\d.]+", r"\g<1>77", "its lmp in row 3"),
+        ]
+    ),
 )
 def test_the_audit_holds_a_simulation_against_its_days(second_day_short, tmp_path, capsys, file, old, new, finding):
     folder = shutil.copytree(second_day_short.folder, tmp_path / "out")
@@ -287,6 +300,7 @@ def test_a_cyclic_store_ends_a_simulation_where_it_began():
     assert simulation.storage.energy_mwh.iloc[-1] == pytest.approx(0, abs=1e-6) and simulation.audit.passed
 
 
+@pytest.mark.long
 def test_a_store_that_must_end_empty_takes_no_more_than_it_can_give_back_in_time():
     """Power is paid for on day 2. The store could take 240 MWh then, but can give back only 24 on day 3."""
     prices = [10] * 24 + [-20] * 24 + [10] * 24
@@ -298,6 +312,7 @@ def test_a_store_that_must_end_empty_takes_no_more_than_it_can_give_back_in_time
     assert (simulation.status, simulation.total_cost) == ("solved", pytest.approx(50 * sum(prices) - 24 * 30))
 
 
+@pytest.mark.long
 def test_a_reservoir_whose_water_comes_late_can_still_be_simulated():
     """240 MWh flow in on the third day, and the lake must keep 200 of them. It gives the other 40."""
     lake = {"unit": "Lake", "charge_mw": 0, "discharge_mw": 30, "energy_mwh": 500, "initial_mwh": 50, "final_mwh": 250}
@@ -306,6 +321,7 @@ def test_a_reservoir_whose_water_comes_late_can_still_be_simulated():
     assert (simulation.status, simulation.total_cost) == ("solved", pytest.approx((72 * 50 - 40) * 40))
 
 
+@pytest.mark.long
 def test_a_level_that_the_case_never_stated_makes_no_day_infeasible():
     """The unit has nothing to spare until the second day, when it fills the battery."""
     battery = BATTERY | {"initial_mwh": 0, "final_mwh": 40}

@@ -95,6 +95,7 @@ def test_an_unconverged_slave_gives_no_cut(three_bus, monkeypatch, method):
     assert "Ipopt failed" in study.messages[0]
 
 
+@pytest.mark.long
 def test_a_limit_ends_a_worker_in_the_middle_of_its_task():
     clock = Clock()
     with workers.open_pool(1, None, clock, PREPARE, apart=True) as pool:

@@ -206,6 +206,7 @@ def test_a_row_pasted_twice_is_no_change_of_the_clocks():
     st.sampled_from(["UTC", "Europe/Madrid", "America/Chicago", "Asia/Kolkata"]),
     st.randoms(),
 )
+@pytest.mark.long
 def test_timestamps_with_an_offset_may_come_in_any_order(first, hours, minutes, zone, random):
     n = 60 // minutes
     times = stamps(first.replace(hour=12, minute=0, second=0, microsecond=0), hours * n, f"{minutes}min", zone)
