@@ -85,6 +85,11 @@ def test_a_grouped_sentence_is_true_of_each_member():
     assert alone.startswith("After the loss of line C, in hour 2, the voltage collapses")
 
 
+def test_a_single_outage_is_named_with_all_that_it_causes():
+    table = shortfalls((1, "line A", "voltage", "bus 1"), (1, "line A", "flow", "line B"))
+    assert violation_sentences(table)[1] == "The loss of line A causes an overload and a voltage violation."
+
+
 def test_each_outage_is_counted_once_by_its_gravest_violation():
     table = shortfalls(
         (1, "line A", "voltage", "bus 1"), (2, "line A", "collapse", "the network"), (1, "line B", "voltage", "bus 1")

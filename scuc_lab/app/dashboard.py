@@ -31,9 +31,9 @@ TABS = {
     "What runs?": [
         View("Schedule", "What each fuel produces, and which units are on.", [[SchedulePanel]]),
         View("Why this unit", "Why a unit runs although it earns less than it bids.", [[WhyUnitPanel]]),
-        View("Storage and wind", "What is stored, and what goes unused.", [[StoragePanel]]),
-        View("Reserve and DC lines", "What is held back, and what is sent.", [[ReservePanel]]),
-        View("CO2", "What is burnt, and what that emits.", [[EmissionsPanel]]),
+        View("Storage and wind", "How the stores run, and how much wind and sun is curtailed.", [[StoragePanel]]),
+        View("Reserve and DC lines", "The reserve that is bought, and the DC flows.", [[ReservePanel]]),
+        View("CO2", "The fuel that is burnt, and its CO2.", [[EmissionsPanel]]),
     ],
     "What price?": [
         View("By hour", "The paper's Figures 2 and 4.", [[MarketPricePanel], [PriceOverTimePanel]]),

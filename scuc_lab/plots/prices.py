@@ -10,7 +10,7 @@ import plotly.graph_objects as go
 from scuc_lab.case.system import BusName
 from scuc_lab.plots.theme import BLUE, GREY, ORANGE, PRICE, SERIES, axis, figure, hour_axis, hover, name_axis, plain
 from scuc_lab.study.study import Study
-from scuc_lab.text import hours_phrase, listed, sentence
+from scuc_lab.text import hours_phrase, listed
 
 MOST_LETTERS = 45  # of all the names along a line
 MOST_BARS = 80  # more are drawn as dots
@@ -53,7 +53,7 @@ def why_dearer_without_constraints(study: Study, unconstrained: Study) -> str:
     free = unconstrained.prices
     if len(free) != len(study.prices) or (dearer := free[free.price > study.prices.price + 0.005]).empty:
         return ""
-    text = f"{sentence(hours_phrase(dearer.hour))}: higher without constraints. There the market "
+    text = f"In {hours_phrase(dearer.hour)}, it is higher without constraints. That market "
     kinds = dearer.merge(unconstrained.reasons, on=["hour", "unit"]).reason
     capacity = [
         (each.by_unit("on") * each.case.system.firm_mw)[dearer.hour - 1].sum() for each in (study, unconstrained)

@@ -52,7 +52,7 @@ def stored_energy(study: Study) -> go.Figure:
     power = study.by_store("discharge_mw") - study.by_store("charge_mw")
     caption = "Above zero a store discharges, and below zero it charges. The energy is that at the hour's end."
     if len(names) > MOST_NAMED:
-        caption += " The value is their mean, by size."
+        caption += " The value is the mean of the stores, weighted by size."
         names, value = [f"All {len(names)} stores"], (value @ size / (size.sum() or 1))[:, None]
         energy, power = energy.sum(axis=1, keepdims=True), power.sum(axis=1, keepdims=True)
     traces = []
@@ -124,8 +124,8 @@ def reserve(study: Study) -> go.Figure:
     return figure(
         title,
         traces,
-        ("Reserve down is below zero. " if (products.side < 0).any() else "")
-        + "A price is the offer, and what the unit forgoes in energy.",
+        ("Downward reserve is drawn below zero. " if (products.side < 0).any() else "")
+        + "The price covers the offer and the profit forgone on energy.",
         **{"barmode": "relative", "bargap": 0.08, "showlegend": True},
         xaxis=hour_axis(study.case, anchor="y2"),
         yaxis=axis("Bought (MW)", domain=UPPER),
@@ -153,8 +153,8 @@ def dc_lines(study: Study) -> go.Figure:
         )
         for place, i in enumerate(shown)
     ]
-    caption = "Below zero it runs backward."
+    caption = "A negative flow runs from the second bus to the first."
     if len(shown) < len(links):
-        caption += f" The {MOST_NAMED} busiest of {len(links)}."
+        caption += f" These are the {MOST_NAMED} busiest of {len(links)} lines."
     across, up = hour_axis(study.case), axis("Flow (MW)", rangemode="tozero")
     return figure(title, traces, caption, xaxis=across, yaxis=up, showlegend=True)

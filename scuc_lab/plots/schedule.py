@@ -49,10 +49,10 @@ def commitment(study: Study, units: Sequence[str] | None = None) -> go.Figure:
         shown = (moving(study) | (own.sum() <= FEW_UNITS)) & own
         if not shown.any():
             shown[np.argsort(-p_mw.sum(axis=0)[own], kind="stable")[:MOST_STEADY]] = True
-            caption += " No unit starts or stops. These produce most."
+            caption += " No unit starts or stops. These units produce most."
         always, never = (int((own & ~shown & state).sum()) for state in (on.any(axis=0), ~on.any(axis=0)))
         if always or never:
-            caption += f" Hidden: {counted(always, 'unit')} on whenever available, {never} always off."
+            caption += f" Not shown: {counted(always, 'unit')} on whenever available, and {never} always off."
     if not shown.any():
         return notice("Commitment", "No unit is left to show.")
     rows = by_fuel(case, np.flatnonzero(shown), on.sum(axis=0))

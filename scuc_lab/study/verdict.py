@@ -134,7 +134,8 @@ def violation_sentences(shortfalls: pd.DataFrame, buses: pd.DataFrame | None = N
         words = list(AFTER_AN_OUTAGE.values())
         kinds = [(words[rank], count) for rank, count in gravest.value_counts().sort_index().items()]
         if len(gravest) == 1:
-            sentences.append(f"The loss of {gravest.index[0]} causes {kinds[0][0]}.")
+            caused = [words for kind, words in AFTER_AN_OUTAGE.items() if (after.kind == kind).any()]
+            sentences.append(f"The loss of {gravest.index[0]} causes {listed(caused)}.")
         elif len(kinds) == 1:
             sentences.append(f"Each of {len(gravest):,} outages causes {kinds[0][0]}.")
         else:

@@ -20,8 +20,9 @@ from scuc_lab.study.folder import case_or_study
 
 HELP = (
     "Upload a file of MATPOWER, pandapower, PSS/E, PyPSA or PGLib-UC, a zipped folder, or tables as Excel or CSV. "
-    "Edit a cell and press Enter. The last row adds one, and an emptied row is removed. Then press Solve."
+    "Edit a cell and press Enter. To add a row, type into the last one. To remove a row, empty it. Then press Solve."
 )
+FUEL_IS_ADDED = "A block with a heat_rate costs its price plus its fuel, at the price in the table fuels."
 PENDING = "These edits are kept, but cannot be solved yet. Mend them, in this table or another, or press Undo."
 
 
@@ -67,7 +68,8 @@ class CasePanel(Panel):
         refusal = markup.sentences([PENDING, *session.refusal.splitlines()], "bad") if session.refusal else ""
         about = markup.sentences(filter(None, [f"{case.name}: {case.size}.", case.settings.description]))
         assumed = markup.sections({"Assumptions": case.notes})
-        self.about.value = markup.sentences([HELP], "quiet") + refusal + about + assumed
+        hints = [HELP, FUEL_IS_ADDED] if name == "bids" and len(case.tables["fuels"]) else [HELP]
+        self.about.value = markup.sentences(hints, "quiet") + refusal + about + assumed
         self.undo.disabled = not session.history
         sheet = sheet_of(case, session.sheets, name)
         self.editor.table = {"name": name, "columns": list(sheet.columns), "data": sheet.to_numpy().tolist()}

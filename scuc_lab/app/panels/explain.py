@@ -71,8 +71,9 @@ class WhyPricePanel(Panel):
             [explained.text + ("" if np.isnan(reactive) else f" Reactive power costs {reactive:z.2f} $/Mvarh here.")]
         )
         limits = study.limits[study.limits.hour == session.hour].nlargest(MOST_LIMITS, "shadow_price")
+        kind = limits.kind.replace("constraint", "limit")
         table = {
-            "limit": limits.side + " " + limits.kind.replace("constraint", "limit") + ", " + limits.element,
+            "limit": (limits.side + " " + kind).mask(kind == "island", "island's balance") + ", " + limits.element,
             "outage": limits.outage.replace("base", "none"),
             "shadow_price": limits.shadow_price,
             "per": limits.measure,
