@@ -92,7 +92,7 @@ def test_a_cap_that_does_not_bind_changes_nothing():
 def test_a_cap_that_cannot_be_met_is_named():
     study = sl.solve(coal_and_gas(co2_cap_t=100), workers=1)  # gas first gives 220 × 0.4 + 20 = 108 t
     assert study.status == "infeasible" and "In hours 1-2, the CO2 cap is missed by at least 8 t" in repr(study)
-    assert "No schedule was found that meets the CO2 cap" in repr(study.verdict) and "emit" not in repr(study)
+    assert "No schedule was found that meets the CO2 cap" in repr(study.verdict) and study.co2_t is None
 
 
 def test_a_cap_that_only_the_losses_put_out_of_reach_is_named():

@@ -111,6 +111,15 @@ def test_the_best_window_is_that_of_the_lowest_load():
     assert sum(len(trace.x) for trace in windows.plot().data) == 3
 
 
+def test_only_the_starts_that_are_asked_for_are_tried():
+    case = corridor([100, 70, 50, 90])
+    table = sl.maintenance_windows(case, "line 1-2", 2, starts=[3, 1], **DC).table
+    assert table.first_hour.tolist() == [1, 3] and table.added_cost.tolist() == pytest.approx([2000, 1200], abs=0.1)
+    for starts in ([4], [], "2", [1.5]):
+        with pytest.raises(sl.InputError, match="can only start in hours 1-3"):
+            sl.maintenance_windows(case, "line 1-2", 2, starts=starts)
+
+
 @pytest.mark.parametrize("method", ["fast", "paper"])
 def test_both_circuits_on_a_tower(method):
     """Their loss leaves the way through bus 3, of 30 MVA. B rises only as far as A's share of the headroom lets it."""

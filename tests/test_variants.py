@@ -8,7 +8,7 @@ import pytest
 from test_maintenance import DC, corridor
 
 import scuc_lab as sl
-from cases import case_of, enumerated_optimum, quick_and_long, random_case, triangle, unit
+from cases import case_of, enumerated_optimum, network, quick_and_long, random_case, triangle, unit
 from scuc_lab import app
 from scuc_lab.cli import main
 
@@ -71,6 +71,16 @@ def test_an_hour_whose_settings_ignore_the_outages_is_named_and_still_charged(mo
     assert "In hour 2, the voltages, taps, shunts and spot prices take no account of outages" in repr(study)
     assert study.shortfalls.amount.tolist() == pytest.approx([40], abs=1e-2) and study.status == "short"
     assert "add --mend" in repr(study)
+
+
+def test_a_check_says_so_if_it_relieves_a_limit_with_the_losses():
+    """A sends 59.8 MW over two lines of 60 MVA. One line alone has no room for the 0.3 MW of losses too."""
+    net = network([(1, 2, 0.02, 0.05, 60)] * 2, {2: 100})
+    case = case_of([unit("A"), unit("B", 2, price=50)], [100], net, ["line 1-2"])
+    tight, loose = (sl.check(case, {"hour": [1], "A": a, "B": 100 - a}) for a in (59.8, 40))
+    assert "depends on which units cover the losses" in tight.verdict.security.text
+    assert "because of the rating of line 1-2#2" in tight.redispatch.set_index("unit").cause["B"]
+    assert "losses" not in loose.verdict.security.text and loose.redispatch.cause.tolist() == ["the losses"]
 
 
 def test_a_check_covers_the_losses_and_changes_nothing_else():

@@ -27,6 +27,10 @@ def test_a_secure_day_answers_the_four_questions_in_order(three_bus_study):
     assert audit == "An independent audit of 6 power flows confirms these figures."
 
 
+def test_a_list_that_changes_by_the_hour_is_not_passed_off_as_the_whole_day_s(rts24_study):
+    assert rts24_study.verdict.security.text.endswith("The list changes by the hour, and some hours have only 1.")
+
+
 def test_a_collapse_is_the_first_thing_that_every_view_says(collapsed):
     """105 MWh at 20 $/MWh, and one collapse at its default penalty."""
     verdict = collapsed.verdict
@@ -95,7 +99,8 @@ def test_each_outage_is_counted_once_by_its_gravest_violation():
         (1, "line A", "voltage", "bus 1"), (2, "line A", "collapse", "the network"), (1, "line B", "voltage", "bus 1")
     )
     assert violation_sentences(table)[1] == (
-        "Each of 2 outages violates a limit. At worst, 1 causes a voltage collapse and 1 causes a voltage violation."
+        "Each of 2 outages violates a limit. "
+        "By their gravest effect, 1 causes a voltage collapse and 1 causes a voltage violation."
     )
 
 

@@ -414,6 +414,11 @@ class System:
     def equipment_in(self, t: int) -> Equipment:
         return self.equipment.at(self.hours[t])
 
+    @property
+    def has_forced_outputs(self) -> bool:
+        """Whether units are held at given outputs, as they are in the check of another tool's schedule."""
+        return any(hour.forced_mw is not None for hour in self.hours)
+
     def shortfall_price(self, kind: str, element: str, priced: bool) -> float:
         """The penalty of a row of shortfalls.csv. A constraint's own applies even if shortfalls are forbidden."""
         usual, constraints = priced * self.shortfall_prices.of(kind), self.equipment.constraints

@@ -152,8 +152,9 @@ def explain_unsecurable(causes: pd.DataFrame, case: Case) -> list[str]:
         return []
     worst = next(causes[causes.outage != BASE].nlargest(1, "amount").itertuples())
     forced = _forced_units(case, worst)
+    none = "With the units held as given, nothing" if case.system.has_forced_outputs else "No choice of units"
     return [
-        f"No choice of units was found that could secure {listed(outages)} in the hours that causes.csv lists. "
+        f"{none} was found that could secure {listed(outages)} in the hours that causes.csv lists. "
         "The violations in those states carry their penalty, but do not enter the spot prices."
         + (f" {forced} {state_phrase(worst.outage)}." if forced else "")
     ]

@@ -9,6 +9,7 @@ from scuc_lab.case.system import Array
 from scuc_lab.explain.price import WORTH_SAYING, limit_phrase
 from scuc_lab.study.columns import typed
 from scuc_lab.study.study import Study
+from scuc_lab.study.verdict import PLACED_FOR
 
 LEAST_MOVE_MW = 0.01
 LOSSES, NO_LIMIT = "the losses", "no limit of the network: the losses, reserve or a cheaper dispatch"
@@ -19,14 +20,14 @@ OTHER_LOSSES = 0.01  # of the output: what shunts, DC lines and the rounding of 
 def redispatch(study: Study, given_mw: Array, is_mended: bool) -> pd.DataFrame:
     """A row for each unit and hour whose output differs from `given_mw`."""
     units, change = study.case.system.equipment.units, study.by_unit("p_mw")[:, : given_mw.shape[1]] - given_mw
-    rows, uncovered = [], uncovered_load_mw(study, given_mw)
-    for t, of_hour in enumerate(change):
-        moved = np.flatnonzero(np.abs(of_hour) > LEAST_MOVE_MW)
+    rows, uncovered, on = [], uncovered_load_mw(study, given_mw), study.by_unit("on")[:, : given_mw.shape[1]]
+    for t, of_hour in enumerate(np.where(np.abs(change) > LEAST_MOVE_MW, change, 0.0)):
         if is_mended:
-            causes = _causes(study, t + 1, units.node[moved], of_hour[moved])
+            causes = [limit or NO_LIMIT for limit in _limits_behind(study, t + 1, of_hour, np.abs(of_hour))]
         else:
-            causes = [UNCOVERED_LOAD if uncovered[t] else LOSSES] * len(moved)
-        rows += [(t + 1, units.names[k], of_hour[k], cause) for k, cause in zip(moved, causes, strict=True)]
+            need, limits = UNCOVERED_LOAD if uncovered[t] else LOSSES, _limits_behind(study, t + 1, of_hour, on[t])
+            causes = [f"{need}{PLACED_FOR}{limit}" if limit else need for limit in limits]
+        rows += [(t + 1, units.names[k], of_hour[k], causes[k]) for k in np.flatnonzero(of_hour)]
     return typed("redispatch", rows)
 
 
@@ -39,18 +40,19 @@ def uncovered_load_mw(study: Study, given_mw: Array) -> Array:
     return np.where(beyond > OTHER_LOSSES * np.abs(given_mw).sum(axis=1) + LEAST_MOVE_MW, beyond, 0.0)
 
 
-def _causes(study: Study, hour: int, nodes: Array, change_mw: Array) -> list[str]:
-    """Name the limit that calls for each move.
+def _limits_behind(study: Study, hour: int, change_mw: Array, weights: Array) -> list[str]:
+    """Name the limit that calls for each unit's move, or give an empty name if none does.
 
-    A limit calls for more power at a bus whose price it raises, compared with the other buses at which units move.
+    A limit calls for more power at a bus if it raises the price there by more than at the units' buses on average.
+    That average has these `weights`.
     """
     drivers = study.drivers[(study.drivers.hour == hour) & (study.drivers.kind != "losses")]
-    if drivers.empty or not len(nodes):
-        return [NO_LIMIT] * len(nodes)
+    if drivers.empty or not weights.any():
+        return [""] * len(change_mw)
+    equipment = study.case.system.equipment
+    buses = [equipment.grid.node_names[node] for node in equipment.units.node[: len(change_mw)]]
     by_limit = drivers.assign(limit=[limit_phrase(row) for row in drivers.itertuples()])
     adds = by_limit.pivot_table("price", "bus", "limit", "sum", fill_value=0.0, sort=False)
-    at_units = adds.reindex(
-        [study.case.system.equipment.grid.node_names[node] for node in nodes], fill_value=0.0
-    ).to_numpy()
-    calls_for = (at_units - np.average(at_units, axis=0, weights=np.abs(change_mw))) * np.sign(change_mw)[:, None]
-    return [adds.columns[row.argmax()] if row.max() > WORTH_SAYING else NO_LIMIT for row in calls_for]
+    at_units = adds.reindex(buses, fill_value=0.0).to_numpy()
+    calls_for = (at_units - np.average(at_units, axis=0, weights=weights)) * np.sign(change_mw)[:, None]
+    return [adds.columns[row.argmax()] if row.max() > WORTH_SAYING else "" for row in calls_for]

@@ -32,8 +32,7 @@ BASE_CASE_ONLY = (
 )
 CHECKED = (
     "The units are forced on or off as {source} says, and none gives less. Those that respond to outages may give "
-    "more, which covers the losses at least cost. Voltages, taps, shunts, stores, DC lines and reserve are chosen to "
-    "suit."
+    "more, to cover the losses. Voltages, taps, shunts, stores, DC lines and reserve are chosen to suit."
 )
 MENDED = "Every unit that runs in {source} is kept on. Others may start, and any output may change."
 

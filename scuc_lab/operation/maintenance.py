@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
@@ -64,7 +65,9 @@ class MaintenanceWindows:
         return f"{text} Costs that differ by less than {dollars(best.tolerance)} are within the solves' tolerance."
 
 
-def maintenance_windows(case: Case | str | Path, branch: str, hours: int, **options: Any) -> MaintenanceWindows:
+def maintenance_windows(
+    case: Case | str | Path, branch: str, hours: int, *, starts: Iterable[int] | None = None, **options: Any
+) -> MaintenanceWindows:
     """Find the cheapest hours for a branch's maintenance, by solving the case once for each possible window.
 
     Each solve starts from the cuts of those before it. After Ctrl-C, the windows that were solved so far are returned.
@@ -73,6 +76,7 @@ def maintenance_windows(case: Case | str | Path, branch: str, hours: int, **opti
         case: A case, the path of one, or the name of a built-in case.
         branch: The line or transformer to take out, such as "line 15-21".
         hours: How many consecutive hours the work takes.
+        starts: The hours in which the work may start, such as `range(7, 13)`. By default, any hour.
         **options: The options of `solve`.
 
     Returns:
@@ -86,7 +90,7 @@ def maintenance_windows(case: Case | str | Path, branch: str, hours: int, **opti
     branch = case.system.equipment.grid.branches.names[branch_position(case, branch)]
     if not (isinstance(hours, Integral) and 1 <= hours <= len(case.hours)):
         raise InputError(f"The maintenance lasts {hours} hours. Give a whole number from 1 to {len(case.hours)}.")
-    windows = [case.hours[start : start + hours] for start in range(len(case.hours) - hours + 1)]
+    windows = [range(first, first + hours) for first in _starts(case, hours, starts)]
     variants, refusals = {}, []
     for window in windows:
         try:
@@ -105,6 +109,17 @@ def maintenance_windows(case: Case | str | Path, branch: str, hours: int, **opti
             break
     rows = [(w[0], w[-1], *_outcome(plain, studies.get(w[0]), w[0] in variants)) for w in windows]
     return MaintenanceWindows(branch, plain, studies, pd.DataFrame(rows, columns=COLUMNS).astype({"added_cost": float}))
+
+
+def _starts(case: Case, hours: int, asked: Iterable[int] | None) -> list[int]:
+    """The hours in which a window begins. Each must leave time to finish the work within the case."""
+    possible = list(range(1, len(case.hours) - hours + 2))
+    if asked is None:
+        return possible
+    wanted = list(asked) if isinstance(asked, Iterable) else [asked]
+    if not wanted or any(first not in possible for first in wanted):
+        raise InputError(f"starts is {asked}, but work of {hours} h can only start in {hours_phrase(possible)}.")
+    return [first for first in possible if first in wanted]
 
 
 def _outcome(plain: Study, study: Study | None, is_possible: bool) -> tuple[Any, ...]:

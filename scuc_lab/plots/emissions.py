@@ -23,7 +23,7 @@ TRACE = 1e-3  # t or MMBtu: less than this is the solver's rounding
 
 def emissions(study: Study, by: str = "fuel") -> go.Figure:
     """The CO2 of each hour: stacked by "fuel", or with a row for each "unit"."""
-    settings, tonnes = study.case.settings, study.co2_t or 0
+    settings, tonnes = study.case.settings, study.emissions.co2_t.sum()
     caption = f"The units emit {tonnes:z,.0f} t."
     if settings.carbon_price:
         caption += f" At {settings.carbon_price:g} $/t, that costs {dollars(settings.carbon_price * tonnes)}."

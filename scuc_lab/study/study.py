@@ -24,7 +24,7 @@ from scuc_lab.study.costs import bid_costs
 from scuc_lab.study.emissions import emissions
 from scuc_lab.study.resources import awards_matrix, curtailment
 from scuc_lab.study.shortfalls import grouped, in_prices, sentences, shed_mva
-from scuc_lab.study.verdict import Verdict, has_ac_state, has_forced_outputs, verdict_of
+from scuc_lab.study.verdict import Verdict, has_ac_state, verdict_of
 from scuc_lab.text import counted, dollars, hours_phrase, section, state_phrase
 
 STATUSES = ("solved", "short", "stopped", "infeasible")  # from the best to the worst
@@ -148,7 +148,7 @@ class Study:
             return ""
         estimate = " On an AC network, that is an estimate and not a proof." if has_ac_state(self) else ""
         counting = ", penalties included" if self.shortfall_cost > 0 else ""
-        held = " that keeps the given outputs" if has_forced_outputs(self) else ""
+        held = " that keeps the given outputs" if self.case.system.has_forced_outputs else ""
         return (
             f"The {self.options.search} search left a gap of {100 * self.gap:z.2f} %: "
             f"the best schedule{held} may be that much cheaper{counting}.{estimate}"
@@ -355,8 +355,9 @@ class Study:
 
     @property
     def co2_t(self) -> float | None:
-        """The tonnes of CO2 emitted over all hours. It is None without a schedule, or without heat rates."""
-        return float(self.emissions.co2_t.sum()) if len(self.emissions) else None
+        """The tonnes of CO2 emitted over all hours. It is None without a real schedule, or without heat rates."""
+        is_known = len(self.emissions) and self.fictitious.empty  # fictitious power emits nothing, which would mislead
+        return float(self.emissions.co2_t.sum()) if is_known else None
 
     @property
     def co2_price(self) -> float | None:
@@ -466,7 +467,7 @@ class Study:
         if self.curtailed_mwh >= 0.05:
             share = 100 * self.curtailed_mwh / self.curtailment.available_mw.sum()
             yield f"Wind and solar are curtailed by {self.curtailed_mwh:,.1f} MWh, or {share:.1f} %."
-        if self.co2_t and self.fictitious.empty:  # fictitious power emits nothing, so the total would mislead
+        if self.co2_t:
             mmbtu = self.emissions.fuel_mmbtu.sum()
             yield f"The units burn {mmbtu:,.0f} MMBtu of fuel, and emit {self.co2_t:,.1f} t of CO2."
         if self.co2_t and (carbon := self.case.settings.carbon_price):

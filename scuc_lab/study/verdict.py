@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 # What an AC power flow finds in a schedule that was made on DC is reported, but is no fault of the schedule.
 AC_FINDINGS = "voltage|flow|angle|reactive|island|lost load|after a move"
 ON_DC = "on DC, "
+PLACED_FOR = ", covered at this unit because of "  # in a cause of redispatch.csv, and followed by a limit
 MOST_NAMED = 4
 AFTER_AN_OUTAGE = {  # from the gravest down
     "collapse": "a voltage collapse",
@@ -60,11 +61,6 @@ def has_ac_state(study: Study) -> bool:
     return study.options.network == "ac" and study.case.network is not None
 
 
-def has_forced_outputs(study: Study) -> bool:
-    """Does the case hold units at given outputs, as it does in the check of another tool's schedule?"""
-    return any(hour.forced_mw is not None for hour in study.case.system.hours)
-
-
 def is_sound(study: Study, audit: Audit | None) -> bool:
     """Whether the audit finds no fault within the study's own model. What AC finds in a DC schedule is none."""
     if audit is None or has_ac_state(study):
@@ -80,13 +76,24 @@ def verdict_of(study: Study) -> Verdict:
 def _security(study: Study) -> Answer:
     brief, sentences, is_alarm = _state_of_security(study)
     if unsecurable := [outage for outage in study.causes.outage.unique() if outage != BASE]:
-        none = "With the units held as given, no" if has_forced_outputs(study) else "No"
+        none = "With the units held as given, no" if study.case.system.has_forced_outputs else "No"
         sentences.append(
             f"{none} schedule was found that survives the loss of {listed(unsecurable, MOST_NAMED, 'or')}."
         )
+    sentences += _placed_losses(study.redispatch)
     sentences += cut_off_sentence(study.shortfalls)
     sentences += [note for note in study.case.notes if note.startswith(LEFT_OUT)]
     return Answer(brief, " ".join(sentences), is_alarm)
+
+
+def _placed_losses(moves: pd.DataFrame) -> Iterator[str]:
+    """Say so if the check of a schedule has relieved a limit by its choice of the units that cover the losses."""
+    if len(placed := moves[moves.cause.str.contains(PLACED_FOR, regex=False)]):
+        mw, worst = placed.groupby("hour").change_mw.sum().max(), placed.cause[placed.change_mw.idxmax()]
+        yield (
+            f"This depends on which units cover the losses. In {hours_phrase(placed.hour)}, up to {mw:,.1f} MW of them "
+            f"are placed to relieve a limit, such as {worst.partition(PLACED_FOR)[2]}."
+        )
 
 
 def _state_of_security(study: Study) -> tuple[str, list[str], bool]:
@@ -106,8 +113,11 @@ def _state_of_security(study: Study) -> tuple[str, list[str], bool]:
         return "Within limits", ["Load and reserve are met. The case has no network, and so no outages."], False
     if study.options.network == "none":
         return "Not checked", ["Security was not checked, because the market was cleared without its network."], False
-    outages = len({outage for listed in study.case.system.outages for outage in listed})
+    by_hour = study.case.system.outages
+    outages = len({outage for of_hour in by_hour for outage in of_hour})
     secure = secure_sentence(outages, " on the DC model" if study.options.network == "dc" else "")
+    if (fewest := min(map(len, by_hour))) < outages:
+        secure += f" The list changes by the hour, and some hours have {f'only {fewest:,}' if fewest else 'none'}."
     if study.audit and not study.audit.passed:
         on_ac = f"On the AC network, it would violate {counted(len(study.audit.violations), 'limit')}."
         return "Only on DC", [secure, on_ac], True
@@ -140,7 +150,7 @@ def violation_sentences(shortfalls: pd.DataFrame, buses: pd.DataFrame | None = N
             sentences.append(f"Each of {len(gravest):,} outages causes {kinds[0][0]}.")
         else:
             by_kind = listed(f"{count:,} {'causes' if count == 1 else 'cause'} {kind}" for kind, count in kinds)
-            sentences.append(f"Each of {len(gravest):,} outages violates a limit. At worst, {by_kind}.")
+            sentences.append(f"Each of {len(gravest):,} outages violates a limit. By their gravest effect, {by_kind}.")
     return sentences
 
 
