@@ -35,7 +35,7 @@ def test_every_script_is_covered():
     assert {path.name for path in FOLDER.glob("*.py")} == TINY.keys() | RUN_BY_OTHERS
 
 
-@pytest.mark.parametrize("script", [pytest.param(s, marks=[NEEDS_CHROMIUM] * (s in NEED_CHROMIUM)) for s in TINY])
+@pytest.mark.parametrize("script", [pytest.param(s, marks=NEEDS_CHROMIUM if s in NEED_CHROMIUM else ()) for s in TINY])
 def test_a_benchmark_runs(script, measuring, request):
     template, words = TINY[script]
     data = request.getfixturevalue("reference_data") if "{data}" in template else None
