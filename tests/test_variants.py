@@ -78,7 +78,7 @@ def test_a_check_says_so_if_it_relieves_a_limit_with_the_losses():
     net = network([(1, 2, 0.02, 0.05, 60)] * 2, {2: 100})
     case = case_of([unit("A"), unit("B", 2, price=50)], [100], net, ["line 1-2"])
     tight, loose = (sl.check(case, {"hour": [1], "A": a, "B": 100 - a}) for a in (59.8, 40))
-    assert "depends on which units cover the losses" in tight.verdict.security.text
+    assert "losses are covered where that relieves a limit" in tight.verdict.security.text
     assert "because of the rating of line 1-2#2" in tight.redispatch.set_index("unit").cause["B"]
     assert "losses" not in loose.verdict.security.text and loose.redispatch.cause.tolist() == ["the losses"]
 

@@ -91,8 +91,9 @@ def _placed_losses(moves: pd.DataFrame) -> Iterator[str]:
     if len(placed := moves[moves.cause.str.contains(PLACED_FOR, regex=False)]):
         mw, worst = placed.groupby("hour").change_mw.sum().max(), placed.cause[placed.change_mw.idxmax()]
         yield (
-            f"This depends on which units cover the losses. In {hours_phrase(placed.hour)}, up to {mw:,.1f} MW of them "
-            f"are placed to relieve a limit, such as {worst.partition(PLACED_FOR)[2]}."
+            f"In {hours_phrase(placed.hour)}, up to {mw:,.1f} MW of the losses are covered where that relieves a "
+            f"limit, such as {worst.partition(PLACED_FOR)[2]}. If other units covered them, the day could be less "
+            "secure."
         )
 
 
