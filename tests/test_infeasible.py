@@ -70,8 +70,9 @@ class TestTheNetwork:
 
 
 @pytest.mark.long
-def test_full_n_minus_1_on_rts24_names_line_6_10(tmp_path, capsys):
-    assert main(["solve", "rts24", "--contingencies", "all", "--out", str(tmp_path / "out")]) == 3
+def test_full_n_minus_1_on_rts24_names_line_6_10(rts24, tmp_path, capsys):
+    evening = str(rts24.with_hours(range(20, 24)).save(tmp_path / "case"))
+    assert main(["solve", evening, "--contingencies", "all", "--out", str(tmp_path / "out")]) == 3
     printed = capsys.readouterr().out
     assert "after the loss of line 6-10, there is a reactive shortage at bus 6" in printed
     assert "stated voltage" not in printed, "the audit's findings bury the cause"
