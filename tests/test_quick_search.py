@@ -86,6 +86,21 @@ def test_a_dive_tries_a_dear_unit_both_ways():
     assert market.relaxed_bound() == pytest.approx(1300, abs=0.01), "it leaves nothing fixed"
 
 
+def test_a_dive_ends_although_highs_misses_a_fixed_value_by_a_little(monkeypatch):
+    system = lumpy().system
+    market = master.Master(build_market(system, singles(system)))
+    exact, solves = market.relaxed_bound, []
+
+    def a_little_off():
+        solves.append(exact())
+        assert len(solves) <= 1 + 2 * 3, "the relaxation, and each of the three units on and off"
+        market.milp.solution = market.milp.solution * (1 - 2e-6)
+        return solves[-1]
+
+    monkeypatch.setattr(market, "relaxed_bound", a_little_off)
+    assert market.dive().commitment.on.tolist() == [[1, 0, 1]]
+
+
 @pytest.mark.parametrize("model", ["none", "dc", "ac"])
 def test_a_gap_above_5_percent_is_stopped_unless_a_few_nodes_close_it(model, monkeypatch):
     case = lumpy(triangle())

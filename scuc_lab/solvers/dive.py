@@ -1,6 +1,7 @@
 """A dive: from the relaxation to a solution in whole numbers, by fixing a few binary variables at a time.
 
-Each step takes at most two warm solves of the relaxation and is never undone, so the work is bounded.
+Each step fixes a variable that was free, takes a few warm solves of the relaxation and is never undone. The work is
+therefore bounded.
 """
 
 from __future__ import annotations
@@ -66,21 +67,23 @@ def _dive(milp: Milp, series: Array, solve: Callable[[], float], below: float) -
     with milp.bounds_restored(integers), milp.in_small_steps():
         cost = cost_with(integers[:0], 0, 1)
         while cost < below and not milp.should_stop():
-            if not len(columns := _next_to_fix(milp.solution, series, costs, integers)):
+            if not len(columns := _next_to_fix(milp.solution, series, costs, milp.free(integers))):
                 return True
             cost = step(columns, cost)
     return False
 
 
-def _next_to_fix(x: Array, series: Array, costs: Array, integers: Array) -> Array:
+def _next_to_fix(x: Array, series: Array, costs: Array, free: Array) -> Array:
     """Choose the columns to fix next: the dearest fractional one, with the neighbouring hours of similar value.
 
     If the series have no fraction left, any other fractional integer is chosen. The result is empty if there is none.
+    Only the `free` columns count, because HiGHS may return 0.999998 for a column that is already fixed at 1.
     """
-    is_fraction = np.abs(x - x.round()) > WHOLE
+    is_fraction = np.zeros(len(x), bool)
+    is_fraction[free] = np.abs(x[free] - x[free].round()) > WHOLE
     fractions, values = is_fraction[series] & (series >= 0), x[series]
     if not fractions.any():
-        return integers[is_fraction[integers]][:1]
+        return np.flatnonzero(is_fraction)[:1]
     row, at = np.unravel_index(np.where(fractions, costs[series] + values, -np.inf).argmax(), series.shape)
     alike = fractions[row] & (np.abs(values[row] - values[row, at]) < ALIKE)
     stretch = np.cumsum(~alike)

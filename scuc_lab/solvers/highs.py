@@ -240,6 +240,11 @@ class Milp:
     def columns(self, variables: Iterable[Any]) -> Any:
         return self._matrix.columns(variables)
 
+    def free(self, columns: Any) -> Any:
+        """Those of these columns, which must be in rising order, that their bounds do not fix to one value."""
+        _, count, _, low, high, _ = self._highs.getCols(len(columns), columns)
+        return columns[low[:count] < high[:count]]
+
     def set_bounds(self, columns: Any, low: Any, high: Any) -> None:
         low, high = (np.broadcast_to(bound, len(columns)).astype(float) for bound in (low, high))
         self._highs.changeColsBounds(len(columns), columns.astype(np.int32), low, high)
