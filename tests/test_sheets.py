@@ -59,7 +59,7 @@ def test_it_reads_like_the_clean_file(read, tables, note):
         ({"load": "hour,2,9\n1,10,40\n"}, "the network has no bus 9"),
         ({"load": "hour,2,North\n1,10,40\n"}, "the case has no bus North"),
         ({"load": "hour,2,2\n1,10,40\n"}, "it repeats the hour and bus"),
-        ({"load": "hour,forecast,actual\n1,10,40\n"}, "the header lacks load_mw"),
+        ({"load": "hour,forecast,actual\n1,10,40\n"}, "the header lacks load_mw.* a column of MW for each bus"),
     ],
 )
 def test_what_could_be_misread_is_refused(read, tables, cause):

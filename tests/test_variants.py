@@ -55,6 +55,9 @@ def test_a_schedule_is_checked_and_then_mended(tmp_path, capsys):
     folder = str(corridor([50, 100], ["line 1-2"]).save(tmp_path / "case"))
     (path := tmp_path / "theirs.csv").write_text("hour;A;B\n1;50,0;0\n2;100;0\n")
     assert main(["check", folder, str(path), "--network", "dc", "--out", str(tmp_path / "checked")]) == 3
+    printed = capsys.readouterr().out
+    assert (printed.count("The master chooses"), printed.count("chosen again to suit them.\n iter")) == (1, 1)
+    assert "The loss of line 1-2 causes an overload (40 MVA)." in printed
     (short,) = sl.load_study(tmp_path / "checked").shortfalls.itertuples()
     assert (short.hour, short.outage, short.element) == (2, "line 1-2", "line 1-2#2")
     assert short.amount == pytest.approx(40, abs=1e-2)

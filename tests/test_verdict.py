@@ -91,16 +91,22 @@ def test_a_grouped_sentence_is_true_of_each_member():
 
 def test_a_single_outage_is_named_with_all_that_it_causes():
     table = shortfalls((1, "line A", "voltage", "bus 1"), (1, "line A", "flow", "line B"))
-    assert violation_sentences(table)[1] == "The loss of line A causes an overload and a voltage violation."
+    table = table.assign(amount=[0.02, 40], measure=["pu", "MVA"])
+    assert violation_sentences(table)[1] == (
+        "The loss of line A causes an overload (40 MVA) and a voltage violation (0.02 pu)."
+    )
 
 
 def test_each_outage_is_counted_once_by_its_gravest_violation():
     table = shortfalls(
         (1, "line A", "voltage", "bus 1"), (2, "line A", "collapse", "the network"), (1, "line B", "voltage", "bus 1")
-    )
+    ).assign(amount=[0.3, 1, 0.02])
     assert violation_sentences(table)[1] == (
         "Each of 2 outages violates a limit. "
-        "By their gravest effect, 1 causes a voltage collapse and 1 causes a voltage violation."
+        "By their gravest effect, 1 causes a voltage collapse and 1 causes a voltage violation (0.02 pu)."
+    )
+    assert violation_sentences(table[table.hour == 1])[1] == (
+        "Each of 2 outages causes a voltage violation (up to 0.3 pu)."
     )
 
 

@@ -27,6 +27,7 @@ class Table:
     columns: tuple[Column, ...]
     key: tuple[str, ...]  # no two rows may agree in all of these
     required: bool = False
+    column_for_each: str = ""  # "unit" or "bus", if the table may also have a column of MW for each of those
 
 
 UNIT = Column("unit", "text", required=True)
@@ -165,7 +166,7 @@ TABLES = {
     for table in (
         Table("units", _UNITS, ("unit",), required=True),
         Table("bids", _BIDS, ("unit", "block", "hour"), required=True),
-        Table("load", _LOAD, ("hour", "bus"), required=True),
+        Table("load", _LOAD, ("hour", "bus"), required=True, column_for_each="bus"),
         Table("contingencies", (Column("outage", "text", required=True), HOUR), ()),
         Table("branches", _BRANCHES, ("branch", "hour")),
         Table("buses", _BUSES, ("bus",)),
@@ -173,7 +174,7 @@ TABLES = {
         Table("zones", (_ZONE, Column("bus", "bus", required=True)), ("zone", "bus")),
         Table("reserves", _RESERVES, ("zone", "hour")),
         Table("forced", _FORCED, ("unit", "hour")),
-        Table("availability", _AVAILABILITY, ("unit", "hour")),
+        Table("availability", _AVAILABILITY, ("unit", "hour"), column_for_each="unit"),
         Table("storage", _STORAGE, ("unit",)),
         Table("inflows", (UNIT, _MW, HOUR), ("unit", "hour")),
         Table("links", _LINKS, ("link",)),
@@ -183,11 +184,13 @@ TABLES = {
         Table("fuels", _FUELS, ("fuel", "hour")),
         Table("constraints", _CONSTRAINTS, ("constraint", "hour")),
         Table("terms", _TERMS, ("constraint", "quantity", "element")),
-        Table("actual_load", _OTHER_LOAD, ("hour", "bus")),
-        Table("actual_availability", _AVAILABILITY, ("unit", "hour")),
+        Table("actual_load", _OTHER_LOAD, ("hour", "bus"), column_for_each="bus"),
+        Table("actual_availability", _AVAILABILITY, ("unit", "hour"), column_for_each="unit"),
         Table("scenarios", (_SCENARIO, Column("weight"), Column("load_factor", minimum=0)), ("scenario",)),
-        Table("scenario_load", (_SCENARIO, *_OTHER_LOAD), ("scenario", "hour", "bus")),
-        Table("scenario_availability", (_SCENARIO, *_AVAILABILITY), ("scenario", "unit", "hour")),
+        Table("scenario_load", (_SCENARIO, *_OTHER_LOAD), ("scenario", "hour", "bus"), column_for_each="bus"),
+        Table(
+            "scenario_availability", (_SCENARIO, *_AVAILABILITY), ("scenario", "unit", "hour"), column_for_each="unit"
+        ),
     )
 }
 # Another tool's schedule, for `check`. It is no part of a case.
@@ -203,4 +206,5 @@ SCHEDULE = Table(
     ),
     ("hour", "unit"),
     required=True,
+    column_for_each="unit",
 )

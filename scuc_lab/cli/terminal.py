@@ -25,9 +25,10 @@ LAYOUT = "{:>5} {:>16} {:>18} {:>10} {:>14} {:>8}  {}"
 class Progress:
     """A line for each iteration. In between, a terminal shows the activity on one line that is written over."""
 
-    def __init__(self) -> None:
+    def __init__(self, before_another_solve: str = "Another solve begins.") -> None:
         self.started = self.spoke = time.perf_counter()
         self.width = 0
+        self.heading, self.later_heading = LEGEND, before_another_solve
 
     def __enter__(self) -> Progress:
         return self
@@ -53,7 +54,8 @@ class Progress:
         self._overwrite("")
         self.spoke = time.perf_counter()
         if row.iteration == 1:
-            print(LEGEND)
+            print(self.heading)
+            self.heading = self.later_heading
             print(
                 LAYOUT.format("iter", "master total $", "slave operating $", "CC", "fictitious", "seconds", "").rstrip()
             )

@@ -140,19 +140,29 @@ def violation_sentences(shortfalls: pd.DataFrame, buses: pd.DataFrame | None = N
         sentences.append(f"With nothing out, {'; '.join(_worst_of_each_kind(base, buses))}.")
     elif len(after):
         sentences.append("No limit is violated with nothing out.")
-    if len(after):
-        gravest = after.kind.map({kind: rank for rank, kind in enumerate(AFTER_AN_OUTAGE)}).groupby(after.outage).min()
-        words = list(AFTER_AN_OUTAGE.values())
-        kinds = [(words[rank], count) for rank, count in gravest.value_counts().sort_index().items()]
-        if len(gravest) == 1:
-            caused = [words for kind, words in AFTER_AN_OUTAGE.items() if (after.kind == kind).any()]
-            sentences.append(f"The loss of {gravest.index[0]} causes {listed(caused)}.")
-        elif len(kinds) == 1:
-            sentences.append(f"Each of {len(gravest):,} outages causes {kinds[0][0]}.")
-        else:
-            by_kind = listed(f"{count:,} {'causes' if count == 1 else 'cause'} {kind}" for kind, count in kinds)
-            sentences.append(f"Each of {len(gravest):,} outages violates a limit. By their gravest effect, {by_kind}.")
-    return sentences
+    return [*sentences, _after_outages(after)] if len(after) else sentences
+
+
+def _after_outages(after: pd.DataFrame) -> str:
+    """All that a single outage causes, or else how many outages have each kind of violation as their gravest."""
+    rank = after.kind.map(list(AFTER_AN_OUTAGE).index)
+    if (outages := after.outage.nunique()) == 1:
+        return f"The loss of {after.outage.iloc[0]} causes {listed(_effect(rows) for _, rows in after.groupby(rank))}."
+    gravest = after[rank == rank.groupby(after.outage).transform("min")]
+    effects = {_effect(rows): rows.outage.nunique() for _, rows in gravest.groupby(rank)}
+    if len(effects) == 1:
+        return f"Each of {outages:,} outages causes {_effect(gravest)}."
+    by_kind = listed(f"{count:,} {'causes' if count == 1 else 'cause'} {effect}" for effect, count in effects.items())
+    return f"Each of {outages:,} outages violates a limit. By their gravest effect, {by_kind}."
+
+
+def _effect(rows: pd.DataFrame) -> str:
+    """Name violations of one kind, with the size of the largest if they can be compared."""
+    worst = rows.loc[rows.amount.idxmax()]
+    if worst.kind == "collapse" or rows.measure.nunique() > 1:
+        return AFTER_AN_OUTAGE[worst.kind]
+    size = f"{'up to ' if len(rows) > 1 else ''}{amount_text(worst.amount)} {worst.measure}".strip()
+    return f"{AFTER_AN_OUTAGE[worst.kind]} ({size})"
 
 
 def _worst_of_each_kind(base: pd.DataFrame, buses: pd.DataFrame | None) -> Iterator[str]:
