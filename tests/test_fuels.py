@@ -95,6 +95,12 @@ def test_a_cap_that_cannot_be_met_is_named():
     assert "No schedule was found that meets the CO2 cap" in repr(study.verdict) and study.co2_t is None
 
 
+def test_the_penalty_of_a_missed_cap_is_not_passed_off_as_a_saving():
+    study = sl.solve(coal_and_gas(co2_cap_t=100), network="dc", shortfalls="price", workers=1)
+    assert "The CO2 cap is exceeded. Its shadow price of $5,000.00 a tonne is the penalty." in repr(study)
+    assert "The CO2 cap is missed, at a penalty of 5,000.00 $ per t" in sl.why_price(study, 3, 1).text
+
+
 def test_a_cap_that_only_the_losses_put_out_of_reach_is_named():
     """Without losses, 108 t would do."""
     study = sl.solve(coal_and_gas(net=triangle(r=0.03, x=0.1), co2_cap_t=108.5), workers=1)

@@ -28,6 +28,7 @@ def test_maintenance_and_a_rating_count_only_in_their_hours(method):
     assert study.by_bus("lmp")[:, 1] == pytest.approx([10, 50, 50], abs=0.01)
     assert study.by_branch("p_from_mw")[1] == pytest.approx([0, 60], abs=1e-3)
     assert "the rating of line 1-2#2" in sl.why_price(study, 2, 2).text.lower()
+    assert "- Out of service: line 1-2 in hour 2.\n- With another rating: line 1-2#2 in hour 3." in repr(study)
     assert not study.audit.violations.check.str.startswith("on DC").any()
 
 

@@ -56,7 +56,7 @@ def test_a_schedule_is_checked_and_then_mended(tmp_path, capsys):
     (path := tmp_path / "theirs.csv").write_text("hour;A;B\n1;50,0;0\n2;100;0\n")
     assert main(["check", folder, str(path), "--network", "dc", "--out", str(tmp_path / "checked")]) == 3
     printed = capsys.readouterr().out
-    assert (printed.count("The master chooses"), printed.count("chosen again to suit them.\n iter")) == (1, 1)
+    assert (printed.count("The master chooses"), printed.count("chosen for the outages too.\n iter")) == (1, 1)
     assert "The loss of line 1-2 causes an overload (40 MVA)." in printed
     (short,) = sl.load_study(tmp_path / "checked").shortfalls.itertuples()
     assert (short.hour, short.outage, short.element) == (2, "line 1-2", "line 1-2#2")
@@ -84,6 +84,19 @@ def test_a_check_says_so_if_it_relieves_a_limit_with_the_losses():
     assert "losses are covered where that relieves a limit" in tight.verdict.security.text
     assert "because of the rating of line 1-2#2" in tight.redispatch.set_index("unit").cause["B"]
     assert "losses" not in loose.verdict.security.text and loose.redispatch.cause.tolist() == ["the losses"]
+
+
+def test_a_start_for_reserve_is_not_blamed_on_a_line_that_happens_to_be_full():
+    """The line takes 60 of A's 100 MW. A and B have 200 MW for 100 of load and 120 of reserve, so C must start."""
+    units = [unit("A", 1, 10), unit("B", 2, 50), unit("C", 2, 90, 40, 10)]
+    case = case_of(units, [100], network([(1, 2, 0, 0.05, 60)], {2: 100}), reserve=120)
+    moves = sl.mend(case, {"hour": [1], "A": 90, "B": 10}, **DC).redispatch
+    assert moves.change_mw.tolist() == pytest.approx([-30, 20, 10], abs=0.01)
+    assert moves.cause.tolist() == [
+        "the rating of line 1-2",
+        "the rating of line 1-2",
+        "a start, because without it the system is 20 MW short of its load plus reserve",
+    ]
 
 
 def test_a_check_covers_the_losses_and_changes_nothing_else():

@@ -64,7 +64,9 @@ def check(args: Namespace) -> int:
 
     if args.out:
         replaceable_files(args.out)
-    with Progress("Some outages violate a limit, so the voltages and taps are chosen again to suit them.") as shown:
+    with Progress(
+        "The voltages and taps were chosen with nothing out. They are now chosen for the outages too."
+    ) as shown:
         run = mend if args.mend else check
         study = run(args.case, args.schedule, **given, on_iteration=shown.iteration, on_activity=shown.activity)
     print(f"\n{study!r}")

@@ -78,4 +78,5 @@ def commands_that_go_on(study: Study, typed: list[str]) -> list[str]:
         return []
     without = [word for outage in unsecurable_outages(study.causes) for word in ("--except", outage)]
     join = subprocess.list2cmdline if os.name == "nt" else shlex.join
-    return [f"    {join(['scuc-lab', *typed, *more])}" for more in (without, ["--shortfalls", "price"]) if more]
+    commands = [f"    {join(['scuc-lab', *typed, *more])}" for more in (without, ["--shortfalls", "price"]) if more]
+    return ["", "You can go on with:", *commands]

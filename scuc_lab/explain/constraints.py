@@ -29,8 +29,11 @@ def in_the_price(study: Study, t: int) -> Iterator[str]:
     for c in np.flatnonzero(prices):
         label, price, measure = sentence(constraints.labels[c]), prices[c], constraints.measures[c]
         if measure:
+            missed = study.shortfalls[study.shortfalls.element == constraints.labels[c]]
+            is_penalty = np.isclose(missed.cost / missed.amount, abs(price), rtol=1e-3).any()
+            state = "is missed, at a penalty" if is_penalty else "binds, at a shadow price"
             yield (
-                f"{label} binds, at a shadow price of {abs(price):,.2f} $ per {measure}. The units that it counts run "
+                f"{label} {state} of {abs(price):,.2f} $ per {measure}. The units that it counts run "
                 f"as if that were {'added to' if price > 0 else 'taken off'} their bids, and so this price includes "
                 "it wherever one of them sets it."
             )

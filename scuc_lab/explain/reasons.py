@@ -84,7 +84,11 @@ class Reasons:
         if (self.local[t, k] - self.price[t, k]) * self.p_mw[t, k] > self.loss[t, k] / 2 and (drivers.price > 0).any():
             top = next(drivers[drivers.price > 0].itertuples())
             return _kind(top.outage, top.kind), f"of {limit_phrase(top)}"
-        awards = self.study.awards_mw[t, :, k]
+        return self.for_reserve(t, k)
+
+    def for_reserve(self, t: int, k: int) -> Reason | None:
+        """The reserve or capacity that this hour would lack without the unit, if any."""
+        system, units, awards = self.system, self.system.equipment.units, self.study.awards_mw[t, :, k]
         for j in np.argsort(-awards, kind="stable").tolist():
             if awards[j] > ACCEPTED_MW and awards[j] > self._spare_for(t, j, k) + ACCEPTED_MW:
                 return "reserve", f"it holds {awards[j]:,.4g} MW of {system.equipment.products.names[j]}"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -25,7 +25,7 @@ from scuc_lab.study.emissions import emissions
 from scuc_lab.study.resources import awards_matrix, curtailment
 from scuc_lab.study.shortfalls import grouped, in_prices, sentences, shed_mva
 from scuc_lab.study.verdict import Verdict, has_ac_state, verdict_of
-from scuc_lab.text import counted, dollars, hours_phrase, section, state_phrase
+from scuc_lab.text import counted, dollars, hours_phrase, listed, section, state_phrase
 
 STATUSES = ("solved", "short", "stopped", "infeasible")  # from the best to the worst
 ACCEPTED_MW = 1e-3  # less of a block than this is the solver's rounding
@@ -204,7 +204,7 @@ class Study:
         if not self.case.outages or self.schedule.empty:
             return ""
         every = len(self.case.all_outages)
-        hours = Counter(outage.name for listed in self.case.system.outages for outage in listed)
+        hours = Counter(outage.name for of_hour in self.case.system.outages for outage in of_hour)
         if not (hours and self.audit and len(self.audit.security)):
             return f"None of the network's {counted(every, 'outage')} was checked."
         partly = sum(count < len(self.case.hours) for count in hours.values())
@@ -457,7 +457,9 @@ class Study:
         lines = [f"{self.case.name}: {self.status} after {iterations}, in {self.seconds:.1f} s."]
         lines += self.verdict.sentences()
         lines += section("Violations", self.violation_sentences())
-        lines += section("Details", [*self.remarks, *self._figures(), self.outage_coverage])
+        lines += section(
+            "Details", [*self.remarks, *_branch_changes(self.case), *self._figures(), self.outage_coverage]
+        )
         return "\n".join(lines + section("Assumptions", self.assumptions))
 
     def _figures(self) -> Iterator[str]:
@@ -467,13 +469,7 @@ class Study:
         if self.curtailed_mwh >= 0.05:
             share = 100 * self.curtailed_mwh / self.curtailment.available_mw.sum()
             yield f"Wind and solar are curtailed by {self.curtailed_mwh:,.1f} MWh, or {share:.1f} %."
-        if self.co2_t:
-            mmbtu = self.emissions.fuel_mmbtu.sum()
-            yield f"The units burn {mmbtu:,.0f} MMBtu of fuel, and emit {self.co2_t:,.1f} t of CO2."
-        if self.co2_t and (carbon := self.case.settings.carbon_price):
-            yield f"At {carbon:g} $/t, that CO2 costs {dollars(carbon * self.co2_t)}, which is part of the total cost."
-        if self.co2_price:
-            yield f"The CO2 cap binds. One more tonne would save {dollars(self.co2_price, 2)}, its shadow price."
+        yield from self._emission_figures()
         if (self.case.markups != 1).any():
             yield "Some units have a markup. The total cost counts their offers, and their profit counts their cost."
         if len(self.actions):
@@ -487,6 +483,31 @@ class Study:
             yield f"Spot prices range from {prices}, and are highest{where} in hour {int(top.hour)}."
         if len(hours := self.shortfalls_in_prices.hour):
             yield f"In {hours_phrase(hours)}, spot prices include the penalty of a violated limit."
+
+    def _emission_figures(self) -> Iterator[str]:
+        if self.co2_t:
+            mmbtu = self.emissions.fuel_mmbtu.sum()
+            yield f"The units burn {mmbtu:,.0f} MMBtu of fuel, and emit {self.co2_t:,.1f} t of CO2."
+        if self.co2_t and (carbon := self.case.settings.carbon_price):
+            yield f"At {carbon:g} $/t, that CO2 costs {dollars(carbon * self.co2_t)}, which is part of the total cost."
+        if self.co2_price and (self.shortfalls.element == CO2_CAP).any():
+            yield f"The CO2 cap is exceeded. Its shadow price of {dollars(self.co2_price, 2)} a tonne is the penalty."
+        elif self.co2_price:
+            yield f"The CO2 cap binds. One more tonne would save {dollars(self.co2_price, 2)}, its shadow price."
+
+
+def _branch_changes(case: Case) -> Iterator[str]:
+    """Name the branches that are out of service or have another rating, with their hours."""
+    out, rerated = defaultdict[int, list[int]](list), defaultdict[int, list[int]](list)
+    for hour, of_hour in enumerate(case.system.hours, 1):
+        for branch in of_hour.changes.out:
+            out[branch].append(hour)
+        for branch, *_ in of_hour.changes.ratings:
+            rerated[branch].append(hour)
+    names = case.system.equipment.grid.branches.names
+    for heading, hours in (("Out of service", out), ("With another rating", rerated)):
+        if hours:
+            yield f"{heading}: {listed(f'{names[branch]} in {hours_phrase(hours[branch])}' for branch in hours)}."
 
 
 def is_secure(study: Study) -> bool:

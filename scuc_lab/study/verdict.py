@@ -99,7 +99,8 @@ def _placed_losses(moves: pd.DataFrame) -> Iterator[str]:
 
 def _state_of_security(study: Study) -> tuple[str, list[str], bool]:
     if study.schedule.empty:
-        why = "the solve was stopped before it found one" if study.status == "stopped" else "none meets every limit"
+        none = "none meets every limit" if study.causes.proved.any() else "none was found that meets every limit"
+        why = "the solve was stopped before it found one" if study.status == "stopped" else none
         return "No schedule", [f"There is no schedule: {why}."], True
     if not study.fictitious.empty:
         needs = f"In {hours_phrase(study.fictitious.hour)}, the schedule needs fictitious power, which no unit gives."

@@ -102,7 +102,7 @@ def _missing_columns(table: Table, positions: dict[Column, int]) -> str:
     """Say which required columns the header lacks. Empty if it has them all."""
     if missing := [column.name for column in table.columns if column.required and column not in positions]:
         accepted = ", ".join(column.name for column in table.columns)
-        cause = f"the header lacks {' and '.join(missing)}. The accepted columns are {accepted}."
+        cause = f"the header lacks {listed(missing)}. The accepted columns are {accepted}."
         if each := table.column_for_each:
             cause += f" You may also give a column of MW for each {each}, headed by its name in the case."
         return cause
