@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -71,6 +72,20 @@ def _with_limits(branches: Branches, rows: Iterator[tuple[float, list[int], Any]
         for name, value in stated.items():
             limits[name][at] = value
     return replace(branches, **limits)
+
+
+def branch_change_sentences(system: System) -> Iterator[str]:
+    """Name the branches that are out of service or have another rating, with their hours."""
+    out, rerated = defaultdict[int, list[int]](list), defaultdict[int, list[int]](list)
+    for hour, of_hour in enumerate(system.hours, 1):
+        for branch in of_hour.changes.out:
+            out[branch].append(hour)
+        for branch, *_ in of_hour.changes.ratings:
+            rerated[branch].append(hour)
+    names = system.equipment.grid.branches.names
+    for heading, hours in (("Out of service", out), ("With another rating", rerated)):
+        if hours:
+            yield f"{heading}: {listed(f'{names[branch]} in {hours_phrase(hours[branch])}' for branch in hours)}."
 
 
 def check_maintenance(system: System, table: pd.DataFrame, catalogue: Catalogue, problems: Problems) -> None:

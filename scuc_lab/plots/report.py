@@ -10,6 +10,7 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
+from scuc_lab.case.branch_changes import branch_change_sentences
 from scuc_lab.case.system import BASE
 from scuc_lab.explain.price import SIGN, why_price
 from scuc_lab.plots import markup
@@ -124,7 +125,9 @@ def _violations_and_changes(study: Study) -> Iterator[str]:
         yield "<h2>Violations</h2>" + markup.sentences(violations)
     if len(study.shortfalls):
         yield _charts(study.plot.shortfalls())
-    if remarks := list(filter(None, [*study.remarks, study.outage_coverage])):
+    if remarks := list(
+        filter(None, [*study.remarks, *branch_change_sentences(study.case.system), study.outage_coverage])
+    ):
         yield "<h2>Details</h2>" + markup.sentences(remarks)
     if len(study.redispatch):
         largest = study.redispatch.sort_values("change_mw", key=abs, ascending=False)

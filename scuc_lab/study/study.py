@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 import scuc_lab
+from scuc_lab.case.branch_changes import branch_change_sentences
 from scuc_lab.case.case import LEFT_OUT, Case
 from scuc_lab.case.constraints import CO2_CAP
 from scuc_lab.case.system import Array
@@ -25,7 +26,7 @@ from scuc_lab.study.emissions import emissions
 from scuc_lab.study.resources import awards_matrix, curtailment
 from scuc_lab.study.shortfalls import grouped, in_prices, sentences, shed_mva
 from scuc_lab.study.verdict import Verdict, has_ac_state, verdict_of
-from scuc_lab.text import counted, dollars, hours_phrase, listed, section, state_phrase
+from scuc_lab.text import counted, dollars, hours_phrase, section, state_phrase
 
 STATUSES = ("solved", "short", "stopped", "infeasible")  # from the best to the worst
 ACCEPTED_MW = 1e-3  # less of a block than this is the solver's rounding
@@ -458,7 +459,8 @@ class Study:
         lines += self.verdict.sentences()
         lines += section("Violations", self.violation_sentences())
         lines += section(
-            "Details", [*self.remarks, *_branch_changes(self.case), *self._figures(), self.outage_coverage]
+            "Details",
+            [*self.remarks, *branch_change_sentences(self.case.system), *self._figures(), self.outage_coverage],
         )
         return "\n".join(lines + section("Assumptions", self.assumptions))
 
@@ -494,20 +496,6 @@ class Study:
             yield f"The CO2 cap is exceeded. Its shadow price of {dollars(self.co2_price, 2)} a tonne is the penalty."
         elif self.co2_price:
             yield f"The CO2 cap binds. One more tonne would save {dollars(self.co2_price, 2)}, its shadow price."
-
-
-def _branch_changes(case: Case) -> Iterator[str]:
-    """Name the branches that are out of service or have another rating, with their hours."""
-    out, rerated = defaultdict[int, list[int]](list), defaultdict[int, list[int]](list)
-    for hour, of_hour in enumerate(case.system.hours, 1):
-        for branch in of_hour.changes.out:
-            out[branch].append(hour)
-        for branch, *_ in of_hour.changes.ratings:
-            rerated[branch].append(hour)
-    names = case.system.equipment.grid.branches.names
-    for heading, hours in (("Out of service", out), ("With another rating", rerated)):
-        if hours:
-            yield f"{heading}: {listed(f'{names[branch]} in {hours_phrase(hours[branch])}' for branch in hours)}."
 
 
 def is_secure(study: Study) -> bool:
