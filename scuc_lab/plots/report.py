@@ -125,9 +125,8 @@ def _violations_and_changes(study: Study) -> Iterator[str]:
         yield "<h2>Violations</h2>" + markup.sentences(violations)
     if len(study.shortfalls):
         yield _charts(study.plot.shortfalls())
-    if remarks := list(
-        filter(None, [*study.remarks, *branch_change_sentences(study.case.system), study.outage_coverage])
-    ):
+    changes = branch_change_sentences(study.case.system)
+    if remarks := list(filter(None, [*study.remarks, *changes, study.outage_coverage])):
         yield "<h2>Details</h2>" + markup.sentences(remarks)
     if len(study.redispatch):
         largest = study.redispatch.sort_values("change_mw", key=abs, ascending=False)

@@ -458,10 +458,8 @@ class Study:
         lines = [f"{self.case.name}: {self.status} after {iterations}, in {self.seconds:.1f} s."]
         lines += self.verdict.sentences()
         lines += section("Violations", self.violation_sentences())
-        lines += section(
-            "Details",
-            [*self.remarks, *branch_change_sentences(self.case.system), *self._figures(), self.outage_coverage],
-        )
+        details = [*self.remarks, *branch_change_sentences(self.case.system), *self._figures(), self.outage_coverage]
+        lines += section("Details", details)
         return "\n".join(lines + section("Assumptions", self.assumptions))
 
     def _figures(self) -> Iterator[str]:
