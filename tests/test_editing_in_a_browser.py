@@ -31,6 +31,7 @@ from cases import collapsing
 pytestmark = [NEEDS_CHROMIUM, pytest.mark.long]
 ROOT = Path(__file__).parents[1]
 IDLE_SECONDS = 20  # in place of two minutes
+SLOW_RELOAD_SECONDS = 6  # longer than a page waits between its checks of the kernel
 IMPATIENT = (
     "import sys; from scuc_lab.cli import main, servers; "
     f"servers.IDLE_SECONDS, servers.CHECK_SECONDS = {IDLE_SECONDS}, 1; main(sys.argv[1:])"
@@ -59,6 +60,17 @@ def download(page, label, folder):
         press(page, label)
     started.value.save_as(path := folder / started.value.suggested_filename)
     return path
+
+
+def reload_slowly(page):
+    """The old page ends its kernel at once, and stays open until the new page arrives."""
+
+    def hold_back(route):
+        time.sleep(SLOW_RELOAD_SECONDS)
+        route.continue_()
+
+    page.route(page.url, hold_back, times=1)
+    page.reload()
 
 
 def test_no_work_is_lost(three_bus_study, tmp_path):
@@ -106,8 +118,8 @@ def test_no_work_is_lost(three_bus_study, tmp_path):
         assert download(page, "Folder", tmp_path).name == "three_bus-result.zip"
 
         # By now the spare kernel has waited for longer than an idle one may live.
-        page.wait_for_timeout(1000 * max(IDLE_SECONDS + 15 - (time.monotonic() - opened), 0))
-        page.reload()
+        page.wait_for_timeout(1000 * max(IDLE_SECONDS + 15 - SLOW_RELOAD_SECONDS - (time.monotonic() - opened), 0))
+        reload_slowly(page)
         expect(page.locator(".scuc-epsilon input")).to_have_value("0.05")
         choose(page, "Case", "three_bus (result)")
         expect(message).to_contain_text("Secure.")
