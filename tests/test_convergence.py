@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import scuc_lab as sl
-from cases import case_of, form_of, radial_case, setting_of, triangle, unit
+from cases import case_of, form_of, quick_and_long, radial_case, setting_of, triangle, unit
 from scuc_lab import errors
 from scuc_lab.benders.fast import joined_hours
 from scuc_lab.cli import main
@@ -47,7 +47,7 @@ def test_an_hour_reports_converged_approximate_or_failed(monkeypatch):
     assert failed.convergence is Convergence.FAILED and "Maximum_Iterations_Exceeded" in failed.summary
 
 
-@pytest.mark.parametrize("shortfalls", ["forbid", "price"])
+@pytest.mark.parametrize("shortfalls", quick_and_long(["forbid", "price"], quick=1))
 def test_a_result_names_the_hour_whose_rounds_never_agreed(three_bus, monkeypatch, tmp_path, shortfalls):
     assert sl.solve(three_bus, shortfalls=shortfalls, reuse=False).approximate_hours == ()
     never_agreeing_above(monkeypatch, three_bus.load.load_mw.max() - 1)

@@ -289,6 +289,7 @@ def test_the_most_example(reference_data, model, columns, published):
     assert sl.solve(case, network=model, epsilon=1e-6).total_cost == pytest.approx(published, abs=0.02)
 
 
+@pytest.mark.long
 def test_what_dc_misses_is_a_finding_and_not_a_failure(tmp_path, capsys):
     case = case_of([unit("A", q_max_mvar=200)], [60], network([(1, 2, 0, 0.25, 999)], {2: (60, 45)}))
     out = tmp_path / "out"

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import scuc_lab as sl
-from cases import case_of, network, triangle, unit
+from cases import case_of, network, quick_and_long, triangle, unit
 from scuc_lab.benders.fast.identical_units import identical_groups
 
 both_methods = pytest.mark.parametrize("method", ["paper", "fast"])
@@ -38,7 +38,7 @@ def test_one_outage_changes_the_commitment_of_three_bus(three_bus, method):
 
 
 @both_methods
-@pytest.mark.parametrize("peak", [201, 216, 230, 259])
+@pytest.mark.parametrize("peak", quick_and_long([201, 216, 230, 259]))
 def test_three_bus_at_any_peak(three_bus, method, peak):
     """A fictitious source lets κ go negative, which must not make the peaker look harmful."""
     study = secure(three_bus.replace(load={"hour": [1], "load_mw": [peak]}), method=method, reuse=False)

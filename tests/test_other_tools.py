@@ -120,6 +120,7 @@ def pypsa_network():
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.long
 def test_pypsa_s_own_optimum_is_ours_from_each_kind_of_source(pypsa_network, tmp_path):
     pypsa_network.export_to_netcdf(tmp_path / "small.nc")
     pypsa_network.export_to_csv_folder(tmp_path / "small")

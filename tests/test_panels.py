@@ -3,7 +3,7 @@
 import pytest
 
 import scuc_lab as sl
-from cases import case_of, network, triangle, two_lines, unit
+from cases import case_of, network, quick_and_long, triangle, two_lines, unit
 from scuc_lab import app
 from scuc_lab.operation import cache
 from scuc_lab.options import Options
@@ -23,19 +23,19 @@ RESOURCES = {
 }
 STUDIES = {
     "solved": lambda case: sl.solve(case, certify=True),
-    "dc": lambda case: sl.solve(case, network="dc"),
-    "no network": lambda case: sl.solve(case, network="none"),
-    "one bus": lambda _: sl.solve(case_of([unit("A")], [50])),
-    "fictitious": lambda case: sl.solve(case, method="paper", max_iterations=1),
     "short": lambda _: sl.solve(two_lines(shortfall_prices={"flow": 30}), shortfalls="price"),
     "shed": lambda _: sl.solve(case_of([unit("A")], [150], triangle(), shortfalls="price")),
     "corrective": lambda _: sl.solve(two_lines(), corrective_minutes=10, islands="drop", voltage_control="limited"),
     "resources": lambda case: sl.solve(case.replace(**RESOURCES)),
     "no schedule": lambda case: sl.solve(case.with_reserve(500)),
+    "dc": lambda case: sl.solve(case, network="dc"),
+    "no network": lambda case: sl.solve(case, network="none"),
+    "one bus": lambda _: sl.solve(case_of([unit("A")], [50])),
+    "fictitious": lambda case: sl.solve(case, method="paper", max_iterations=1),
 }
 
 
-@pytest.mark.parametrize("kind", STUDIES)
+@pytest.mark.parametrize("kind", quick_and_long(STUDIES, quick=6))
 def test_every_panel_and_the_report_cope(three_bus, kind):
     session = app.Session(STUDIES[kind](three_bus))
     for name in app.__all__:

@@ -249,14 +249,14 @@ def prices_outside_their_range(x, study):
                 yield ("spot", "reserve")[which], at, prices[at], left, right
 
 
-@pytest.mark.parametrize("seed", quick_and_long(range(12), quick=3))
+@pytest.mark.parametrize("seed", quick_and_long(range(12), quick=2))
 def test_every_price_is_a_derivative_of_the_cost(seed):
     x = drawn(seed)
     study = sl.solve(case_from(x), network="dc", epsilon=1e-6, workers=1, reuse=False)
     assert list(prices_outside_their_range(x, study)) == []
 
 
-@pytest.mark.parametrize("seed", quick_and_long(range(100, 108), quick=2))
+@pytest.mark.parametrize("seed", quick_and_long(range(100, 108), quick=1))
 def test_so_it_is_with_fuels_and_own_constraints(seed):
     x = with_own_limits(drawn(seed), seed)
     study = sl.solve(case_from(x), network="dc", epsilon=1e-6, workers=1, reuse=False)

@@ -47,7 +47,7 @@ def as_if_large(monkeypatch):
     monkeypatch.setattr(master, "SMALL", 0)
 
 
-@pytest.mark.parametrize("seed", quick_and_long(range(8)))
+@pytest.mark.parametrize("seed", quick_and_long(range(8), quick=1))
 def test_on_dc_the_gap_covers_the_true_distance_and_thorough_finds_the_optimum(seed, as_if_large):
     case = random_case(seed)
     optimum = enumerated_optimum(case, network="dc")
@@ -62,7 +62,7 @@ def test_on_dc_the_gap_covers_the_true_distance_and_thorough_finds_the_optimum(s
     assert quick.status == ("solved" if quick.gap <= 0.05 else "stopped")
 
 
-@pytest.mark.parametrize("seed", quick_and_long(range(4)))
+@pytest.mark.parametrize("seed", quick_and_long(range(4), quick=1))
 def test_with_stages_thorough_still_equals_enumeration_on_ac(seed, as_if_large):
     case = random_case(20 + seed)
     study, optimum = sl.solve(case, reuse=False), enumerated_optimum(case)

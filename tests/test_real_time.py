@@ -56,6 +56,7 @@ def test_a_unit_that_is_started_keeps_its_minimum_time_into_the_next_day():
     assert output(real, "Peak")[22:] == pytest.approx([0, 10, 5, 5, 0, 0]) and real.audit.passed
 
 
+@pytest.mark.long
 def test_an_hour_knows_nothing_of_later_actuals():
     case = windy([40, 35, 30, 40])
     case = case.replace(units=case.units.assign(ramp_up_mw=[None, 5, None, None], startup_mw=70))
@@ -77,6 +78,7 @@ def test_a_unit_that_fails_breaks_no_rule_and_rests_before_it_returns():
     assert output(real, "Coal") == pytest.approx([20, 0, 0, 20, 20]) and real.audit.passed
 
 
+@pytest.mark.long
 def test_a_store_is_emptied_before_load_is_shed():
     battery = {"unit": "Battery", "charge_mw": 10, "discharge_mw": 10, "energy_mwh": 20, "initial_mwh": 20, "price": 1}
     real = sl.simulate(windy([40, 0, 40]).replace(storage=[battery])).real_time

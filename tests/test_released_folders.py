@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 import scuc_lab as sl
+from cases import quick_and_long
 from scuc_lab.cli import main
 
 SAVED = Path(__file__).parent / "format_1"
@@ -34,7 +35,7 @@ def test_a_case_of_format_1():
     assert sl.solve(case, islands="governor").total_cost == pytest.approx(stated["total_cost"], rel=1e-3)
 
 
-@pytest.mark.parametrize(("status", "exit_code"), [("solved", 0), ("infeasible", 3)])
+@pytest.mark.parametrize(("status", "exit_code"), quick_and_long([("solved", 0), ("infeasible", 3)], quick=1))
 def test_a_result_of_format_1(status, exit_code, tmp_path):
     folder = SAVED / status
     stated = json.loads((folder / "summary.json").read_text())

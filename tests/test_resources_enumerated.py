@@ -82,7 +82,7 @@ def cost_less_value(x, choices):
     return found.fun + x["no_load"] * sum(a + b for a, b, _, _ in choices) if found.success else np.inf
 
 
-@pytest.mark.parametrize("seed", quick_and_long(range(10)))
+@pytest.mark.parametrize("seed", quick_and_long(range(10), quick=1))
 def test_the_optimum_the_bound_and_the_money(seed):
     x = drawn(seed)
     of_hour = list(itertools.product((0, 1), repeat=4))

@@ -78,7 +78,7 @@ def test_a_rough_hour_is_not_overrated_and_can_be_finished(accuracy, rules):
     assert (finished.convergence, finished.cost) == (Convergence.CONVERGED, pytest.approx(optimum, rel=1e-3))
 
 
-@pytest.mark.parametrize("rules", quick_and_long(reversed(RULES), quick=3))
+@pytest.mark.parametrize("rules", quick_and_long(reversed(RULES), quick=1))
 def test_a_price_is_the_cost_of_one_more_mw(rules):
     case, step = case_for(0, rules), 0.05
     result, cost, hour = by_rows(case, rules), by_copies(case, rules).cost, case.system.hours[0]

@@ -164,6 +164,7 @@ def test_a_day_without_a_schedule_ends_the_run_and_says_why():
     assert "Day 2 has no secure schedule" in repr(simulation) and "hour 7" in repr(simulation)
 
 
+@pytest.mark.long
 def test_a_time_limit_that_leaves_no_schedule_is_extended(three_bus, monkeypatch):
     from scuc_lab.benders.loop import Loop
 
@@ -179,6 +180,7 @@ def test_a_time_limit_that_leaves_no_schedule_is_extended(three_bus, monkeypatch
     assert simulation.status == "solved" and "was extended" in repr(simulation.day(1))
 
 
+@pytest.mark.long
 def test_what_has_rows_in_only_some_days_keeps_its_place():
     bids = [("A", 1, 0, 10, None), ("A", 2, 100, 10, None), ("B", 1, 0, 5, 30), ("B", 2, 20, 5, 30)]
     case = case_of([unit("A"), unit("B")], [50] * 48).replace(
